@@ -1,0 +1,8 @@
+pkg_check_modules(UNWIND REQUIRED IMPORTED_TARGET libunwind-ptrace libunwind-generic)
+pkg_check_modules(ELFUTILS REQUIRED IMPORTED_TARGET libdw libelf)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+add_library(unknot_inspector STATIC ${sources})
+# gc/include is here for layout.h alone: the inspector does not link the runtime.
+target_include_directories(unknot_inspector PUBLIC ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/gc/include)
+target_link_libraries(unknot_inspector PUBLIC PkgConfig::UNWIND PkgConfig::ELFUTILS Threads::Threads)

@@ -1,0 +1,24 @@
+/* Errors travel back to the caller as one line: what failed, why, and what to do. */
+#pragma once
+
+#include <stdbool.h>
+
+enum error_kind {
+    ERROR_FAILED,
+    ERROR_USAGE,     /* the request itself was wrong */
+    ERROR_BUSY,      /* the target was caught at a bad moment; another capture may do */
+    ERROR_CANCELLED, /* the user asked to stop */
+};
+
+struct error {
+    enum error_kind kind;
+    char message[640];
+};
+
+__attribute__((format(printf, 3, 4))) void error_set(struct error *error, enum error_kind kind,
+                                                     const char *format, ...);
+
+/* Each of these is false, so that a function can end with `return FAIL(error, ...)`. */
+#define FAIL_AS(error, kind, ...) (error_set((error), (kind), __VA_ARGS__), false)
+#define FAIL(error, ...) FAIL_AS(error, ERROR_FAILED, __VA_ARGS__)
+#define FAIL_MEMORY(error) FAIL(error, "out of memory; free some, or inspect a snapshot on a larger machine")

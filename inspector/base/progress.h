@@ -1,0 +1,30 @@
+/* How long work tells its caller where it is, and learns that it should stop. */
+#pragma once
+
+#include "inspector/base/error.h"
+
+#include <stdint.h>
+
+struct progress {
+    /* `total` is 0 where it is not known. Returns false to cancel. */
+    bool (*report)(void *context, const char *phase, uint64_t done, uint64_t total);
+    void *context;
+};
+
+enum { PROGRESS_STRIDE = 1 << 16 };
+
+/* False, with ERROR_CANCELLED, if the work should stop. `progress` may be null. */
+static inline bool progress_report(const struct progress *progress, const char *phase, uint64_t done,
+                                   uint64_t total, struct error *error)
+{
+    if (!progress || !progress->report || progress->report(progress->context, phase, done, total))
+        return true;
+    return FAIL_AS(error, ERROR_CANCELLED, "cancelled");
+}
+
+/* The same for each turn of a tight loop: only one call in PROGRESS_STRIDE goes through. */
+static inline bool progress_tick(const struct progress *progress, const char *phase, uint64_t done,
+                                 uint64_t total, struct error *error)
+{
+    return done % PROGRESS_STRIDE != 0 || progress_report(progress, phase, done, total, error);
+}

@@ -1,0 +1,158 @@
+#include "inspector/graph/graph.h"
+
+#include "inspector/base/column.h"
+
+enum { FIRST_CAPACITY = 1024 };
+
+void graph_deinit(struct graph *graph)
+{
+    column_destroy(graph->address);
+    column_destroy(graph->count);
+    column_destroy(graph->type);
+    column_destroy(graph->size);
+    column_destroy(graph->first_edge);
+    column_destroy(graph->edge_target);
+    column_destroy(graph->edge_label);
+    VECTOR_FREE(&graph->types);
+    VECTOR_FREE(&graph->labels);
+    VECTOR_FREE(&graph->roots);
+    index_map_deinit(&graph->type_index);
+    index_map_deinit(&graph->label_index);
+    names_deinit(&graph->names);
+    *graph = (struct graph){0};
+}
+
+static void *grown(struct graph *graph, void *column, uint32_t count, size_t element_size)
+{
+    void *larger = graph->failed ? NULL : column_grow(column, count, element_size);
+    graph->failed = !larger;
+    return larger ? larger : column;
+}
+
+static uint32_t next_capacity(struct graph *graph, uint32_t capacity, uint64_t wanted)
+{
+    uint64_t doubled = capacity ? (uint64_t)capacity * 2 : FIRST_CAPACITY;
+    uint64_t larger = wanted > doubled ? wanted : doubled;
+    graph->failed |= wanted > GRAPH_LIMIT;
+    return (uint32_t)(larger < GRAPH_LIMIT ? larger : GRAPH_LIMIT);
+}
+
+bool graph_reserve_nodes(struct graph *graph, uint64_t count)
+{
+    if (count <= graph->node_capacity)
+        return true;
+    uint32_t capacity = next_capacity(graph, graph->node_capacity, count);
+    graph->address = grown(graph, graph->address, capacity, sizeof *graph->address);
+    graph->count = grown(graph, graph->count, capacity, sizeof *graph->count);
+    graph->type = grown(graph, graph->type, capacity, sizeof *graph->type);
+    graph->size = grown(graph, graph->size, capacity, sizeof *graph->size);
+    graph->first_edge = grown(graph, graph->first_edge, capacity + 1, sizeof *graph->first_edge);
+    if (!graph->failed)
+        graph->node_capacity = capacity;
+    return !graph->failed;
+}
+
+bool graph_reserve_edges(struct graph *graph, uint64_t count)
+{
+    if (count <= graph->edge_capacity)
+        return true;
+    uint32_t capacity = next_capacity(graph, graph->edge_capacity, count);
+    graph->edge_target = grown(graph, graph->edge_target, capacity, sizeof *graph->edge_target);
+    graph->edge_label = grown(graph, graph->edge_label, capacity, sizeof *graph->edge_label);
+    if (!graph->failed)
+        graph->edge_capacity = capacity;
+    return !graph->failed;
+}
+
+static const char *intern_or_empty(struct graph *graph, const char *string)
+{
+    return names_intern(&graph->names, string ? string : "");
+}
+
+static bool same_type(const struct node_type *a, const struct node_type *b)
+{
+    return a->kind == b->kind && a->name == b->name && a->where == b->where && a->opaque == b->opaque;
+}
+
+type_id graph_type(struct graph *graph, const struct node_type *type)
+{
+    struct node_type own = *type;
+    own.name = intern_or_empty(graph, type->name);
+    own.where = names_intern(&graph->names, type->where);
+
+    uint64_t key = hash_next((uintptr_t)own.name, (uintptr_t)own.where);
+    for (uint32_t index; (index = index_map_get(&graph->type_index, key)) != INDEX_NONE; key++) {
+        if (same_type(&graph->types.items[index], &own))
+            return index;
+    }
+    type_id id = (type_id)graph->types.count;
+    if (VECTOR_PUSH(&graph->types, own) && index_map_put(&graph->type_index, key, id))
+        return id;
+    graph->failed = true;
+    return 0;
+}
+
+static bool same_label(const struct label *a, const struct label *b)
+{
+    return a->strength == b->strength && a->rank == b->rank && a->name == b->name && a->step == b->step &&
+           a->access == b->access && a->where == b->where && a->remedy == b->remedy && a->key == b->key &&
+           a->hidden == b->hidden;
+}
+
+/* Takes a label whose text is interned. One without a key becomes its own general form. */
+static label_id find_or_add_label(struct graph *graph, struct label label)
+{
+    uint64_t key = hash_next(hash_next((uintptr_t)label.name, (uintptr_t)label.where),
+                             hash_next((uintptr_t)label.key, (uintptr_t)label.step));
+    for (label_id id; (id = index_map_get(&graph->label_index, key)) != INDEX_NONE; key++) {
+        if (same_label(graph_label_at(graph, id), &label))
+            return id;
+    }
+    label_id id = (label_id)graph->labels.count << LABEL_STRENGTH_BITS | label.strength;
+    if (!label.key)
+        label.general = id;
+    if (label_index(id) == graph->labels.count && VECTOR_PUSH(&graph->labels, label) &&
+        index_map_put(&graph->label_index, key, id))
+        return id;
+    graph->failed = true;
+    return 0;
+}
+
+label_id graph_label(struct graph *graph, const struct label *label)
+{
+    struct label own = *label;
+    own.name = intern_or_empty(graph, label->name);
+    own.step = intern_or_empty(graph, label->step);
+    own.access = intern_or_empty(graph, label->access);
+    own.where = names_intern(&graph->names, label->where);
+    own.remedy = names_intern(&graph->names, label->remedy);
+    own.key = NULL;
+    own.general = find_or_add_label(graph, own);
+    if (!label->key)
+        return own.general;
+    own.key = names_intern(&graph->names, label->key);
+    return find_or_add_label(graph, own);
+}
+
+void graph_add_root(struct graph *graph, const struct root *root)
+{
+    if (root->node == NO_NODE)
+        return;
+    struct root own = *root;
+    own.kind = intern_or_empty(graph, root->kind);
+    own.name = intern_or_empty(graph, root->name);
+    own.where = names_intern(&graph->names, root->where);
+    graph->failed |= !VECTOR_PUSH(&graph->roots, own);
+}
+
+bool graph_finish(struct graph *graph, struct error *error)
+{
+    if (graph->node_count == GRAPH_LIMIT || graph->edge_count == GRAPH_LIMIT)
+        return FAIL(error, "the heap has over %u values or references, which is more than unknot can hold",
+                    GRAPH_LIMIT - 1);
+    if (!graph_reserve_nodes(graph, 1) || graph->failed || graph->names.failed)
+        return FAIL_MEMORY(error);
+    graph_begin_edges(graph, graph->node_count);
+    graph->first_edge[graph->node_count] = graph->edge_count;
+    return true;
+}

@@ -1,0 +1,223 @@
+/* The heap model that every runtime shares: nodes in flat columns, edges in compressed rows.
+ *
+ * A reader adds nodes in any order, and at any time. It gives each node's edges in one go, in rising
+ * order of node, so it may discover nodes as it goes:
+ *
+ *     for (node_id node = 0; node < graph->node_count; node++) {
+ *         graph_begin_edges(graph, node);
+ *         ... graph_add_edge(graph, graph_add_node(graph, ...), label) ...
+ *     }
+ *
+ * Columns move as they grow. If memory runs out the graph is marked failed and ignores what follows, so
+ * a reader need not check each call; graph_finish reports it. The graph interns and escapes all text. */
+#pragma once
+
+#include "inspector/base/address.h"
+#include "inspector/base/error.h"
+#include "inspector/base/names.h"
+
+typedef uint32_t node_id;
+typedef uint32_t type_id;
+typedef uint32_t label_id;
+
+#define NO_NODE UINT32_MAX
+/* The count of a node that is never garbage. Nor is one with a count of 0: it is being released. */
+#define COUNT_STATIC UINT32_MAX
+/* The most nodes, and the most edges. */
+#define GRAPH_LIMIT (UINT32_C(1) << 31)
+
+enum node_kind {
+    NODE_OBJECT, /* an instance of a class */
+    NODE_ARRAY,
+    NODE_STRING,
+    NODE_REFERENCE,
+    NODE_RESOURCE,
+    NODE_INTERNAL, /* no value of the language, and in no total of nodes: an explicit allocation, say */
+    /* Internal too, and alive only while all of its holders are: a weak map's entry, with a count of 2
+     * and a counted edge from the map and from the key. */
+    NODE_JOINT,
+};
+
+struct node_type {
+    enum node_kind kind;
+    const char *name;  /* "Order", "array" */
+    const char *where; /* "src/Order.php:7", or null. Types that differ only here are different shapes */
+    bool opaque;       /* it may hold counted references that the reader cannot see */
+};
+
+/* How readily a developer would cut an edge, least first. */
+enum label_rank {
+    RANK_INTERNAL, /* the engine's own: a reference cell's value */
+    RANK_ELEMENT,  /* an element of an array or container */
+    RANK_BUILTIN,  /* a field of a class that the user did not write */
+    RANK_VARIABLE, /* the user's, but no field: a closure's $this, a generator's variable */
+    RANK_DYNAMIC,  /* a field that the user's code sets without declaring it */
+    RANK_DECLARED, /* a field that the user's code declares */
+};
+
+enum edge_strength {
+    EDGE_COUNTED,   /* known to be in the target's count. In a heap without counts, any edge that is traced */
+    EDGE_UNCOUNTED, /* keeps its target alive, but is not known to be in the count */
+    EDGE_SUSPECTED, /* a word in opaque storage that looks like a pointer, and may be in the count */
+};
+
+/* A loop reads `Order --$items[*]--> Item`: the steps between two objects are joined.
+ * A path reads `$orders[3]->items`: it joins the `access` of each edge, or what the reader's name_step says.
+ */
+struct label {
+    enum edge_strength strength;
+    enum label_rank rank;
+    const char *name;   /* as a cut, by the class that declares it: "Order::$items", "array[*]" */
+    const char *step;   /* "$items", "[*]"; empty for an edge that the language does not show */
+    const char *access; /* "->items", "[*]"; likewise */
+    const char *where;  /* "class at src/Order.php:7", or null */
+    const char *
+        remedy; /* a sentence or two on how to cut it, or null. "{target}" stands for the class it leads to */
+    /* For an element under a key that the source spells out, "['parent']"; otherwise null. Labels that
+     * differ only here count as one in shapes and cuts, and the advice names the keys that lead back. */
+    const char *key;
+    bool hidden; /* the runtime's own collector does not follow it, and so never frees a cycle through it */
+
+    label_id general; /* set by the graph: the same label without its key */
+};
+
+enum root_hold {
+    HOLD_COUNTED,   /* alive, and one of the node's counts is this root's */
+    HOLD_UNCOUNTED, /* alive, but not known to be in the count */
+    HOLD_AMBIGUOUS, /* proves nothing; only gives a name to a node that the counts show is held from outside
+                     */
+};
+
+struct root {
+    node_id node;
+    enum root_hold hold;
+    const char *kind;  /* "global", "static property", "frame", "stack" */
+    const char *name;  /* starts a path, so it reads like source: "$cache", "Cache::$shared" */
+    const char *where; /* "run() at src/Job.php:31", or null */
+};
+
+struct graph {
+    bool uncounted; /* set by the reader: there are no counts, and only the roots keep nodes alive */
+    bool failed;
+
+    uint32_t node_count, node_capacity;
+    address_t *address;
+    uint32_t *count;
+    type_id *type;
+    uint32_t *size;       /* packed: see graph_bytes */
+    uint32_t *first_edge; /* once finished, node_count + 1 long */
+
+    uint32_t edge_count, edge_capacity;
+    node_id *edge_target;
+    label_id *edge_label;
+    uint32_t rows; /* how many nodes have begun their edges */
+
+    VECTOR(struct node_type) types;
+    VECTOR(struct label) labels;
+    VECTOR(struct root) roots;
+    struct index_map type_index, label_index;
+    struct names names;
+};
+
+/* A zeroed graph is empty. */
+void graph_deinit(struct graph *graph);
+
+/* Equal descriptions get the same id. These hash their text: keep the id, and do not ask for each node. */
+type_id graph_type(struct graph *graph, const struct node_type *type);
+label_id graph_label(struct graph *graph, const struct label *label);
+
+/* Ignores a root at NO_NODE. Where several hold one node, paths start from the first that was added. */
+void graph_add_root(struct graph *graph, const struct root *root);
+
+/* Makes room for this many in all. It is never needed, but saves growing step by step. */
+bool graph_reserve_nodes(struct graph *graph, uint64_t count);
+bool graph_reserve_edges(struct graph *graph, uint64_t count);
+
+/* Closes the last row. Analysis takes only a finished graph. */
+bool graph_finish(struct graph *graph, struct error *error);
+
+/* A size of 2 GiB or more is kept in pages, under this bit. */
+#define SIZE_IN_PAGES (UINT32_C(1) << 31)
+enum { SIZE_PAGE_SHIFT = 12 };
+
+/* The bytes that the node alone owns, as the allocator rounds them. */
+static inline uint64_t graph_bytes(const struct graph *graph, node_id node)
+{
+    uint32_t size = graph->size[node];
+    return size < SIZE_IN_PAGES ? size : (uint64_t)(size - SIZE_IN_PAGES) << SIZE_PAGE_SHIFT;
+}
+
+static inline void graph_set_bytes(struct graph *graph, node_id node, uint64_t bytes)
+{
+    graph->size[node] = (uint32_t)(bytes < SIZE_IN_PAGES ? bytes : bytes >> SIZE_PAGE_SHIFT | SIZE_IN_PAGES);
+}
+
+/* NO_NODE if memory ran out. */
+static inline node_id graph_add_node(struct graph *graph, address_t address, type_id type, uint32_t count,
+                                     uint64_t bytes)
+{
+    node_id node = graph->node_count;
+    if (node == graph->node_capacity && !graph_reserve_nodes(graph, (uint64_t)node + 1))
+        return NO_NODE;
+    graph->node_count = node + 1;
+    graph->address[node] = address;
+    graph->type[node] = type;
+    graph->count[node] = count;
+    graph_set_bytes(graph, node, bytes);
+    return node;
+}
+
+/* Nodes that were passed over get no edges. */
+static inline void graph_begin_edges(struct graph *graph, node_id node)
+{
+    while (graph->rows <= node && graph->rows < graph->node_count)
+        graph->first_edge[graph->rows++] = graph->edge_count;
+}
+
+/* Adds an edge from the node that last began its edges. Ignores one to NO_NODE. */
+static inline void graph_add_edge(struct graph *graph, node_id target, label_id label)
+{
+    uint32_t edge = graph->edge_count;
+    if (target == NO_NODE ||
+        (edge == graph->edge_capacity && !graph_reserve_edges(graph, (uint64_t)edge + 1)))
+        return;
+    graph->edge_count = edge + 1;
+    graph->edge_target[edge] = target;
+    graph->edge_label[edge] = label;
+}
+
+/* A label's id holds its strength, so that following an edge needs no look-up. */
+enum { LABEL_STRENGTH_BITS = 2 };
+
+static inline enum edge_strength label_strength(label_id label)
+{
+    return (enum edge_strength)(label & ((1U << LABEL_STRENGTH_BITS) - 1));
+}
+
+/* Its place in `graph->labels`. */
+static inline uint32_t label_index(label_id label)
+{
+    return label >> LABEL_STRENGTH_BITS;
+}
+
+static inline const struct label *graph_label_at(const struct graph *graph, label_id label)
+{
+    return &graph->labels.items[label_index(label)];
+}
+
+static inline const struct node_type *graph_type_of(const struct graph *graph, node_id node)
+{
+    return &graph->types.items[graph->type[node]];
+}
+
+/* Whether nodes of this kind are counted in reports. */
+static inline bool kind_is_value(enum node_kind kind)
+{
+    return kind < NODE_INTERNAL;
+}
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `edge` is a name being declared */
+#define FOR_EACH_EDGE(graph, node, edge)                                                          \
+    for (uint32_t edge = (graph)->first_edge[node], edge##_end = (graph)->first_edge[(node) + 1]; \
+         edge < edge##_end; edge++)
+/* NOLINTEND(bugprone-macro-parentheses) */

@@ -1,0 +1,53 @@
+/* What a reader makes of an image: the graph, and the facts that go with it. */
+#pragma once
+
+#include "inspector/graph/graph.h"
+#include "inspector/target/image.h"
+
+/* Allocations of one size that belong to no node, and that the reader cannot name. */
+struct size_class {
+    uint64_t size; /* of each; 0 for those that are too large to have a class */
+    uint64_t count, bytes;
+};
+
+/* Memory that is explained, though it belongs to no node: "compiled code", "object store". */
+struct overhead {
+    const char *what;
+    uint64_t bytes;
+};
+
+struct collector_record {
+    bool known;
+    uint64_t runs, nanoseconds, objects_freed;
+    uint64_t fruitless_runs; /* how many of the latest runs, in a row, freed next to nothing */
+};
+
+struct heap {
+    const struct reader *reader;
+    struct image *image; /* not owned */
+    void *state;         /* the reader's own */
+    struct graph graph;
+
+    /* Text in a heap is a literal, or lives in `graph.names`. */
+    const char *runtime; /* "PHP" */
+    const char *version; /* "8.2.37" */
+    const char *mode;    /* "counted", "fpm-fcgi", or null */
+
+    uint64_t reserved_bytes;  /* taken from the system */
+    uint64_t allocated_bytes; /* in use */
+    uint64_t explained_bytes; /* of those, in nodes or in `overheads` */
+    VECTOR(struct overhead) overheads;
+    VECTOR(struct size_class) unexplained;
+    struct collector_record collector;
+
+    VECTOR(const char *) warnings;
+    uint64_t warnings_dropped;
+};
+
+enum { WARNING_LIMIT = 20 };
+
+/* Adds a warning, unless the same text is there. Past WARNING_LIMIT they are only counted. */
+__attribute__((format(printf, 2, 3))) void heap_warn(struct heap *heap, const char *format, ...);
+
+/* Releases the reader's state too. A zeroed heap may be released. */
+void heap_deinit(struct heap *heap);

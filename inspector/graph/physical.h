@@ -1,0 +1,75 @@
+/* The physical heap, in the words that both runtimes share. A reader fills these only when asked.
+ * The caller passes them zeroed and frees their vectors. Their text is a literal, or lives in the
+ * graph's names. */
+#pragma once
+
+#include "inspector/graph/graph.h"
+
+/* An Immix block, a PHP chunk, or one allocation that is too large for either. */
+struct block {
+    address_t address;
+    uint64_t size, used_bytes;
+    uint32_t line_size;  /* 0 where a block is one allocation */
+    uint32_t used_lines; /* those that cannot be reused as they stand */
+    const char *kind;    /* "block", "overflow", "lazy-bump", "large"; "chunk", "huge" */
+    int32_t thread;      /* whose heap it is in, or 0 */
+};
+
+/* In order of address. */
+typedef VECTOR(struct block) block_list;
+
+/* An entry of the object map. */
+struct allocation {
+    address_t address;
+    uint64_t size;
+    node_id node;     /* the node that it is, or whose storage it is; or NO_NODE */
+    const char *what; /* "block header", "elements", a call site; null where it is the node itself */
+};
+
+/* In order of address, and without overlaps. */
+typedef VECTOR(struct allocation) allocation_list;
+
+enum pin_cause {
+    PIN_EXPLICIT, /* an explicit allocation, or a word in one */
+    PIN_STACK,
+    PIN_REGISTER,
+    PIN_SLOT, /* a few live slots keep a page or a chunk from being released */
+};
+
+struct pin {
+    enum pin_cause cause;
+    address_t line; /* the first pinned line */
+    uint32_t lines, line_size;
+    address_t address;   /* what is pinned; for PIN_SLOT, one of the slots */
+    node_id node;        /* or NO_NODE */
+    uint64_t held_bytes; /* what this pin alone would keep from being reused */
+
+    const char *site;     /* PIN_EXPLICIT: "server.c:88" */
+    int32_t thread;       /* PIN_STACK and PIN_REGISTER */
+    const char *function; /* likewise; null if the stack could not be unwound that far */
+    const char *register_name;
+    address_t word;   /* where the ambiguous word is, if it is in memory */
+    uint64_t offset;  /* how far into the object it points */
+    const char *note; /* anything more, in a few words: "3 of 73 slots of 56 bytes", or null */
+};
+
+struct pin_report {
+    VECTOR(struct pin) pins;
+    uint64_t pinned_lines, held_bytes; /* no line or byte counts twice */
+    const char *note;                  /* a sentence or two on what the pins mean in this runtime */
+};
+
+struct explicit_site {
+    const char *site; /* "server.c:88"; without lifetimes, what the allocations are, or their size class */
+    uint64_t allocations, bytes, ephemeral;
+    uint64_t live, live_bytes;
+    uint64_t saved_bytes; /* what the lazy bump pointer saved, or would save */
+};
+
+struct explicit_report {
+    VECTOR(struct explicit_site) sites; /* one for each site, over all heaps */
+    bool lifetimes_recorded;            /* if not, only `live` and `live_bytes` are known */
+    bool lazy_bump;                     /* the savings are real, not "would be" */
+    const char *placement;              /* "lazy-bump", "in-heap", "malloc", "mixed", or null */
+    const char *note;                   /* or null */
+};

@@ -1,0 +1,19 @@
+#include "inspector/readers.h"
+
+static const struct reader *const readers[] = {
+    NULL,
+};
+
+const struct reader *reader_for(struct image *image, struct error *error)
+{
+    for (const struct reader *const *reader = readers; *reader; reader++) {
+        enum recognition found = (*reader)->recognise(image, error);
+        if (found != RUNTIME_ABSENT)
+            return found == RUNTIME_FOUND ? *reader : NULL;
+    }
+    error_set(
+        error, ERROR_FAILED,
+        "process %d (%s) runs neither PHP nor libunknot_gc; check the id, and for a wrapper give its child's",
+        image_pid(image), image_program(image));
+    return NULL;
+}

@@ -1,0 +1,86 @@
+/* The inside of an image, for the code in this folder that builds one. Readers use image.h. */
+#pragma once
+
+#include "inspector/base/error.h"
+#include "inspector/base/names.h"
+#include "inspector/target/image.h"
+
+#include <sys/user.h>
+
+enum { TARGET_PAGE = 4096, TARGET_HUGE_PAGE = 2 << 20 };
+
+/* A larger mapping is a sanitizer's shadow or a bare reservation, and counts as unreadable. */
+#define MAPPING_SIZE_LIMIT (UINT64_C(1) << 40)
+
+/* Where an image gets the memory that it does not hold yet. */
+struct image_source {
+    /* Reads whole pages of one mapping: all of them, or none. */
+    bool (*read)(void *context, address_t address, void *into, uint64_t size);
+    /* May be null. Opens the file behind a mapping, or returns -1. */
+    int (*open_file)(void *context, const struct mapping *mapping);
+    void (*close)(void *context);
+    void *context;
+};
+
+/* A mapping, and our copy of it. The copies of adjacent mappings are adjacent too. */
+struct region {
+    struct mapping mapping;
+    uint8_t *local;   /* null if it cannot be read */
+    bool whole;       /* every page of `local` is right */
+    uint64_t *loaded; /* otherwise, a bit for each page that is; null while none is */
+};
+
+/* A stretch of our own address space that stands for one of the target's. */
+struct mirror {
+    uint64_t start, end;
+    uint8_t *local;
+    void *reservation;
+    size_t reservation_size;
+};
+
+/* A loaded program or library. Tables that it lacks are at address 0. */
+struct module {
+    const struct mapping *first;
+    const char *name; /* without its folder */
+    address_t end;
+    uint64_t bias;
+    address_t symbols, strings, gnu_hash, sysv_hash, eh_frame_hdr;
+    struct function_table *functions; /* made on first use */
+};
+
+struct image {
+    int32_t pid;
+    int32_t live_thread; /* for a running process, a thread to reach it by; otherwise 0 */
+    const char *program;
+    struct image_source source;
+    struct names names;
+
+    struct region *regions;
+    size_t region_count;
+    const struct region *recent[2];
+    VECTOR(struct mirror) mirrors;
+
+    VECTOR(struct thread) threads;
+    struct native_stack *stacks; /* one for each thread, with null frames until it is unwound */
+
+    VECTOR(struct module) modules;
+    bool modules_found;
+};
+
+/* Takes the source over, even when it fails. Null if memory ran out. */
+struct image *image_create(int32_t pid, const char *program, struct image_source source);
+
+/* Gives the image its mappings, which must be page-aligned, in order and apart; none of their memory is
+ * loaded. If it is called again, pages that were faulted in stay so where the mappings have not moved. */
+bool image_set_mappings(struct image *image, const struct mapping *mappings, size_t count,
+                        struct error *error);
+void image_release_memory(struct image *image);
+
+struct region *image_region_at(const struct image *image, address_t address);
+bool region_has_page(const struct region *region, uint64_t page);
+/* Records whether these pages of `local` are right. False if memory ran out. */
+bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bool loaded);
+
+/* Fills a thread from the kernel's register sets. `vector` may be null. */
+void thread_set_registers(struct thread *thread, const struct user_regs_struct *general,
+                          const struct user_fpregs_struct *vector);

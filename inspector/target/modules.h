@@ -1,0 +1,13 @@
+/* The programs and libraries in an image, read from their loaded headers. */
+#pragma once
+
+#include "inspector/target/image_parts.h"
+
+/* Null if the address is in none. */
+struct module *image_module_at(struct image *image, address_t address);
+
+/* The number of entries in the module's dynamic symbol table. */
+uint32_t module_symbol_count(struct image *image, const struct module *module);
+
+/* Whether the open file starts with the page that the module was loaded from, build id and all. */
+bool module_matches_file(struct image *image, const struct module *module, int file);

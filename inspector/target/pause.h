@@ -1,0 +1,30 @@
+/* Stops every thread of a process for a moment.
+ *
+ * The target comes to no harm whatever becomes of us. PTRACE_SEIZE sends no signal and the kernel
+ * resumes a seized thread when its tracer dies; a signal that a thread stopped for is left pending in
+ * the kernel, never taken from it; and a process that was already stopped stays so. */
+#pragma once
+
+#include "inspector/base/error.h"
+#include "inspector/base/vector.h"
+#include "inspector/target/image.h"
+
+typedef VECTOR(struct thread) thread_list;
+
+struct pause {
+    int32_t pid;
+    uint64_t limit_ns; /* 0 for none */
+    /* Runs on another thread while the target is stopped. It should give up at `deadline_ns`. */
+    bool (*work)(void *context, const thread_list *threads, uint64_t deadline_ns, struct error *error);
+    void *context;
+    uint64_t paused_ns; /* set on return */
+};
+
+bool pause_process(struct pause *pause, struct error *error);
+
+/* Reads the name and registers of a thread that the calling thread has in a ptrace stop. */
+bool read_stopped_thread(int32_t id, struct thread *thread);
+
+/* Both are always false. */
+bool fail_pause_limit(int32_t pid, uint64_t limit_ns, struct error *error);
+bool fail_process_gone(int32_t pid, struct error *error);

@@ -1,0 +1,148 @@
+#include "inspector/base/replacement.h"
+
+#include "inspector/base/clock.h"
+#include "inspector/base/index_map.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static const char *remedy_for(int cause)
+{
+    switch (cause) {
+    case ENOSPC:
+    case EDQUOT:
+        return "make room, or name a file on another disk";
+    case EFBIG:
+        return "raise `ulimit -f`, or name a file on another disk";
+    case ENOENT:
+        return "create its folder first";
+    case EISDIR:
+        return "name a file in it";
+    default:
+        return "name another file";
+    }
+}
+
+static bool give_up(struct replacement *replacement, struct error *error)
+{
+    int cause = errno;
+    replacement_abandon(replacement);
+    return FAIL(error, "cannot write %s: %s; %s", replacement->path, strerror(cause), remedy_for(cause));
+}
+
+static int folder_length(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash ? (int)(slash + 1 - path) : 0;
+}
+
+static bool fits_a_path(int length)
+{
+    errno = ENAMETOOLONG;
+    return length < PATH_MAX;
+}
+
+/* Gives a name beside the target to the nameless `file`, or to a new file if that is -1. */
+static int make_draft(struct replacement *replacement, int file, mode_t mode)
+{
+    char draft[PATH_MAX], nameless[64];
+    if (!fits_a_path(snprintf(draft, sizeof draft, "%.*s.unknot-%016" PRIx64,
+                              folder_length(replacement->target), replacement->target,
+                              hash_next(clock_now_ns(), (uint64_t)getpid()))))
+        return -1;
+    snprintf(nameless, sizeof nameless, "/proc/self/fd/%d", file);
+    if (file < 0)
+        file = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+    else if (linkat(AT_FDCWD, nameless, AT_FDCWD, draft, AT_SYMLINK_FOLLOW) != 0)
+        return -1;
+    if (file >= 0)
+        memcpy(replacement->draft, draft, sizeof draft);
+    return file;
+}
+
+/* Not every file system has nameless files, and naming one takes /proc. */
+static int open_beside_target(struct replacement *replacement, mode_t mode)
+{
+    char folder[PATH_MAX + 1];
+    snprintf(folder, sizeof folder, "%.*s.", folder_length(replacement->target), replacement->target);
+    int file = access("/proc/self/fd", F_OK) == 0 ? open(folder, O_TMPFILE | O_WRONLY | O_CLOEXEC, mode) : -1;
+    return file >= 0 ? file : make_draft(replacement, -1, mode);
+}
+
+static int open_destination(struct replacement *replacement, mode_t mode)
+{
+    const char *path = replacement->path;
+    struct stat existing, standard;
+    /* The kernel follows the links first, and so refuses one that another user left in /tmp. */
+    if (stat(path, &existing) != 0) {
+        bool is_new = errno == ENOENT && path[0] &&
+                      fits_a_path(snprintf(replacement->target, sizeof replacement->target, "%s", path));
+        return is_new ? open_beside_target(replacement, mode) : -1;
+    }
+    for (int file = STDOUT_FILENO; file <= STDERR_FILENO; file++) {
+        if (fstat(file, &standard) == 0 && standard.st_dev == existing.st_dev &&
+            standard.st_ino == existing.st_ino)
+            return fcntl(file, F_DUPFD_CLOEXEC, 0);
+    }
+    if (!S_ISREG(existing.st_mode))
+        return open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);
+    return realpath(path, replacement->target) ? open_beside_target(replacement, mode) : -1;
+}
+
+/* A plain stream remembers that a write failed, but not why. */
+static ssize_t write_through(void *cookie, const char *bytes, size_t size)
+{
+    struct replacement *replacement = cookie;
+    size_t done = 0;
+    while (done < size && !replacement->cause) {
+        ssize_t written = write(replacement->file, bytes + done, size - done);
+        if (written > 0)
+            done += (size_t)written;
+        else if (written == 0 || errno != EINTR)
+            replacement->cause = written ? errno : EIO;
+    }
+    return (ssize_t)done;
+}
+
+bool replacement_open(struct replacement *replacement, const char *path, mode_t mode, struct error *error)
+{
+    *replacement = (struct replacement){.path = path};
+    if ((replacement->file = open_destination(replacement, mode)) < 0)
+        return give_up(replacement, error);
+    replacement->stream = fopencookie(replacement, "w", (cookie_io_functions_t){.write = write_through});
+    if (!replacement->stream)
+        close(replacement->file);
+    return replacement->stream || give_up(replacement, error);
+}
+
+bool replacement_commit(struct replacement *replacement, struct error *error)
+{
+    int file = replacement->file;
+    fflush(replacement->stream);
+    if ((errno = replacement->cause))
+        return give_up(replacement, error);
+    if (replacement->target[0] &&
+        (fsync(file) != 0 || (!replacement->draft[0] && make_draft(replacement, file, 0) < 0) ||
+         rename(replacement->draft, replacement->target) != 0))
+        return give_up(replacement, error);
+    replacement->draft[0] = '\0';
+    replacement_abandon(replacement);
+    return true;
+}
+
+void replacement_abandon(struct replacement *replacement)
+{
+    if (replacement->stream) {
+        fclose(replacement->stream);
+        close(replacement->file);
+    }
+    if (replacement->draft[0])
+        unlink(replacement->draft);
+    replacement->stream = NULL;
+    replacement->draft[0] = '\0';
+}

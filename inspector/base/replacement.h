@@ -1,0 +1,29 @@
+/* Writes a file whole or not at all. The new contents have no name until they are safely on disk, so a
+ * full disk, a failure or SIGKILL leaves no half file and spoils no older one.
+ *
+ * A symbolic link is followed. A pipe, a device, or the file that is already our standard output or
+ * error is written as it is, since it cannot be replaced. */
+#pragma once
+
+#include "inspector/base/error.h"
+
+#include <limits.h>
+#include <stdio.h>
+#include <sys/types.h>
+
+/* It must stay where it is while it is open. */
+struct replacement {
+    FILE *stream; /* write here; errors may be left for the commit to notice */
+    int file;
+    int cause;             /* errno of the first write that failed */
+    const char *path;      /* as the caller gave it; not owned */
+    char target[PATH_MAX]; /* the name to take, or empty when writing in place */
+    char draft[PATH_MAX];  /* the name that the contents have meanwhile, if any */
+};
+
+/* The umask applies to `mode`. */
+bool replacement_open(struct replacement *replacement, const char *path, mode_t mode, struct error *error);
+
+/* One of these two ends every replacement that opened. Abandoning an ended or zeroed one does nothing. */
+bool replacement_commit(struct replacement *replacement, struct error *error);
+void replacement_abandon(struct replacement *replacement);

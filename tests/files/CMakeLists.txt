@@ -1,0 +1,8 @@
+file(GLOB units CONFIGURE_DEPENDS test_*.c)
+foreach(unit IN LISTS units)
+  get_filename_component(name ${unit} NAME_WE)
+  string(REPLACE "test_" "" name ${name})
+  add_executable(files_${name} ${unit})
+  target_link_libraries(files_${name} PRIVATE unknot_inspector PkgConfig::CMOCKA)
+  add_test(NAME files.${name} COMMAND files_${name})
+endforeach()

@@ -1,0 +1,75 @@
+/* Memory for nodes: from the current hole, the overflow block or the large-object space.
+ * An allocation may collect, but never runs a destructor. */
+#ifndef UNKNOT_GC_ALLOCATE_H
+#define UNKNOT_GC_ALLOCATE_H
+
+#include <string.h>
+
+#include "debug.h"
+#include "heap.h"
+#include "node.h"
+
+/* Moves the cursor to a hole of `size` bytes or more, or else sets the heap's error. */
+bool uki_refill(struct uk_heap *heap, struct cursor *cursor, size_t size);
+/* These two return memory whose header holds UK_BIT_LARGE, or nothing. */
+struct uk_header *uki_allocate_slowly(struct uk_heap *heap, size_t size);
+struct uk_header *uki_allocate_large(struct uk_heap *heap, size_t size, bool zeroed);
+void uki_link_large(struct uk_heap *heap, struct uk_large *large);
+void uki_unlink_large(struct uk_heap *heap, struct uk_large *large);
+void uki_free_large(struct uk_heap *heap, struct uk_large *large);
+
+/* A node of `size` bytes, all zeros after its header. Nothing knows of it until it is published, which
+ * must happen before the next allocation. */
+static inline void *allocate(struct uk_heap *heap, size_t size, uint32_t bits)
+{
+    struct uk_header *node;
+    if (size <= UK_LARGE_BYTES && bump_fits(&heap->record.small, size)) {
+        node = bump_take(&heap->record.small, size);
+    } else {
+        node = uki_allocate_slowly(heap, size);
+        if (!node)
+            return NULL;
+        bits |= node->bits;
+    }
+    heap->plain_values += (bits & UK_KIND_MASK) > UK_KIND_OBJECT;
+    uint64_t header = heap->record.birth | (uint64_t)bits << 32;
+    memcpy(node, &header, sizeof header);
+    return node;
+}
+
+static inline uk_value publish(struct uk_heap *heap, struct uk_header *node)
+{
+    if (node->bits & UK_BIT_LARGE)
+        uki_link_large(heap, large_of(node));
+    else
+        uk_impl_show(node);
+    uk_impl_in_order();
+    return value_of(node);
+}
+
+static inline void vacate_granules(struct uk_heap *heap, struct uk_header *node)
+{
+    *uk_impl_map_word(node) &= ~uk_impl_map_bit(node);
+    if (UK_IMPL_RARELY(!chunk_of(node)->dirty[block_index(node)]))
+        uki_block_soil(heap, block_of(node));
+}
+
+/* Gives a node's memory back, whatever its slots hold. */
+static inline void vacate(struct uk_heap *heap, struct uk_header *node)
+{
+    if (UK_IMPL_RARELY(node->bits & UK_BIT_LARGE))
+        uki_free_large(heap, large_of(node));
+    else
+        vacate_granules(heap, node);
+}
+
+/* The same, but a debug heap keeps it for a while. */
+static inline void deallocate(struct uk_heap *heap, struct uk_header *node)
+{
+    if (UK_IMPL_RARELY(heap->quarantine))
+        uki_quarantine(heap, node);
+    else
+        vacate(heap, node);
+}
+
+#endif

@@ -1,0 +1,162 @@
+#include "ambiguous.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+#include "walk.h"
+
+/* Present only in a program that runs under AddressSanitizer, which may keep locals off the stack. */
+extern void *__asan_get_current_fake_stack(void) __attribute__((weak, visibility("default")));
+extern void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address, void **begin, void **end)
+    __attribute__((weak, visibility("default")));
+
+typedef uintptr_t __attribute__((may_alias)) any_word;
+
+/* A chunk or a large value. */
+struct span {
+    uintptr_t start;
+    uint32_t bytes;
+    bool is_chunk;
+};
+
+struct finder {
+    struct span *spans; /* by address */
+    size_t span_count;
+    struct uk_header **found;
+    uint32_t sense;
+};
+
+bool uki_find_stack(struct uk_heap *heap)
+{
+    static _Thread_local struct uk_bump stack;
+    pthread_attr_t attributes;
+    if (!stack.limit && pthread_getattr_np(pthread_self(), &attributes) == 0) {
+        void *low;
+        size_t size;
+        if (pthread_attr_getstack(&attributes, &low, &size) == 0)
+            stack = (struct uk_bump){low, (char *)low + size};
+        pthread_attr_destroy(&attributes);
+    }
+    heap->record.stack_low = stack.cursor;
+    heap->record.stack_top = stack.limit;
+    uintptr_t here = (uintptr_t)__builtin_frame_address(0);
+    return here >= (uintptr_t)stack.cursor && here < (uintptr_t)stack.limit;
+}
+
+static int by_start(const void *a, const void *b)
+{
+    uintptr_t first = ((const struct span *)a)->start, second = ((const struct span *)b)->start;
+    return (first > second) - (first < second);
+}
+
+static void list_spans(const struct uk_heap *heap, struct finder *finder)
+{
+    for (struct uk_chunk *chunk = heap->record.chunks; chunk; chunk = chunk->next)
+        finder->spans[finder->span_count++] = (struct span){(uintptr_t)chunk, UK_CHUNK_BYTES, true};
+    for (struct uk_large *large = heap->record.large; large; large = large->next)
+        if (kind_of(node_of_large(large)) != UK_KIND_EXPLICIT)
+            finder->spans[finder->span_count++] =
+                (struct span){(uintptr_t)node_of_large(large), (uint32_t)large->size, false};
+    qsort(finder->spans, finder->span_count, sizeof *finder->spans, by_start);
+}
+
+/* Backs up through the object map to the nearest header in the block, and checks its size. */
+static struct uk_header *node_around(uintptr_t address)
+{
+    const uint64_t *word = uk_impl_map_word((void *)address);
+    uint64_t bit = uk_impl_map_bit((void *)address), starts = *word & (bit | (bit - 1));
+    uintptr_t base = address - address % MAP_WORD_BYTES;
+    for (; !starts; starts = *--word, base -= MAP_WORD_BYTES)
+        if (base % UK_BLOCK_BYTES == 0 || address - base >= UK_LARGE_BYTES)
+            return NULL;
+    uintptr_t start = base + (uintptr_t)(63 - __builtin_clzll(starts)) * UK_GRANULE_BYTES;
+    return address - start < size_of((struct uk_header *)start) ? (struct uk_header *)start : NULL;
+}
+
+static struct uk_header *node_at(const struct finder *finder, uintptr_t address)
+{
+    const struct span *span = finder->spans;
+    for (size_t count = finder->span_count; count > 1; count -= count / 2)
+        span += span[count / 2].start <= address ? count / 2 : 0;
+    if (!finder->span_count || address - span->start >= span->bytes)
+        return NULL;
+    return span->is_chunk ? node_around(address) : (struct uk_header *)span->start;
+}
+
+/* One such word may stand for any number of references, so the shared bit stays as it is. */
+__attribute__((no_sanitize_address)) static void scan_words(struct finder *finder, const void *start,
+                                                            const void *end)
+{
+    uintptr_t at = ((uintptr_t)start + sizeof(any_word) - 1) & ~(sizeof(any_word) - 1);
+    for (; at + sizeof(any_word) <= (uintptr_t)end; at += sizeof(any_word)) {
+        struct uk_header *node = node_at(finder, *(const any_word *)at);
+        if (node && kind_of(node) != UK_KIND_EXPLICIT && (node->bits & UK_BIT_MARK) != finder->sense) {
+            node->bits = (node->bits ^ UK_BIT_MARK) & ~(uint32_t)UK_BIT_WAS_SHARED;
+            *finder->found++ = node;
+        }
+    }
+}
+
+__attribute__((noinline, no_sanitize_address)) static void scan_stack_from_here(struct finder *finder,
+                                                                                const char *top)
+{
+    const any_word *word = __builtin_frame_address(0);
+    scan_words(finder, word, top);
+    void *fake_stack = __asan_get_current_fake_stack ? __asan_get_current_fake_stack() : NULL;
+    for (void *begin, *end; fake_stack && (const char *)word < top; word++)
+        if (__asan_addr_is_in_fake_stack(fake_stack, (void *)*word, &begin, &end))
+            scan_words(finder, begin, end);
+}
+
+__attribute__((noinline)) static void scan_registers_and_stack(struct finder *finder, const char *top)
+{
+    __builtin_unwind_init(); /* spills the registers that our callers may have values in */
+    scan_stack_from_here(finder, top);
+    uk_impl_in_order(); /* not a tail call, which would drop them first */
+}
+
+static void scan_explicit(struct finder *finder, const struct uk_explicit *allocation)
+{
+    scan_words(finder, allocation + 1, (const char *)(allocation + 1) + allocation->size);
+}
+
+static void scan_explicit_in_block(struct finder *finder, struct block *block)
+{
+    block->holds_explicit = *block_space(block) == UK_SPACE_LAZY_BUMP;
+    for (size_t word = 0; word < UK_BLOCK_MAP_WORDS; word++) {
+        for (uint64_t starts = block_map(block)[word]; starts; starts &= starts - 1) {
+            struct uk_header *node = first_start(block_start(block) + word * MAP_WORD_BYTES, starts);
+            if (kind_of(node) != UK_KIND_EXPLICIT)
+                continue;
+            scan_explicit(finder, (struct uk_explicit *)node);
+            block->holds_explicit = true;
+            if (*block_space(block) == UK_SPACE_VALUES)
+                *finder->found++ = node;
+        }
+    }
+}
+
+static void scan_all_explicit(const struct uk_heap *heap, struct finder *finder)
+{
+    if (unbumped(heap))
+        scan_explicit(finder, unbumped(heap));
+    for (struct chunk *chunk = (struct chunk *)heap->record.chunks; chunk; chunk = next_chunk(chunk))
+        for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++)
+            if (chunk->blocks[index].holds_explicit)
+                scan_explicit_in_block(finder, &chunk->blocks[index]);
+    for (struct uk_large *large = heap->record.large; large; large = large->next)
+        if (kind_of(node_of_large(large)) == UK_KIND_EXPLICIT)
+            scan_explicit(finder, (struct uk_explicit *)node_of_large(large));
+}
+
+struct uk_header **uki_mark_ambiguous_roots(struct uk_heap *heap, void *spans, struct uk_header **found)
+{
+    struct finder finder = {.spans = spans, .found = found, .sense = mark_sense(heap)};
+    list_spans(heap, &finder);
+    scan_registers_and_stack(&finder, heap->record.stack_top);
+    scan_all_explicit(heap, &finder);
+    for (const struct uk_root *root = heap->record.roots; root; root = root->next)
+        if (root->ambiguous)
+            scan_words(&finder, root->slots, root->slots + root->count);
+    return finder.found;
+}

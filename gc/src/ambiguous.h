@@ -1,0 +1,21 @@
+/* The ambiguous roots of a one-bit heap: words of the stack, the registers, explicit allocations and
+ * ranges that the program names, any of which may point to a value or into one. */
+#ifndef UNKNOT_GC_AMBIGUOUS_H
+#define UNKNOT_GC_AMBIGUOUS_H
+
+#include "heap.h"
+
+/* Records the bounds of this thread's stack in the heap. False if we are not running on that stack. */
+bool uki_find_stack(struct uk_heap *heap);
+
+/* Marks each value that such a word points into, and puts it in `found`; so too the explicit allocations
+ * that lie among values. Returns the end of them. `spans` has two words for each chunk and large node. */
+struct uk_header **uki_mark_ambiguous_roots(struct uk_heap *heap, void *spans, struct uk_header **found);
+
+/* Which value of the mark bit means "marked". It changes with every trace, so no pass has to clear marks. */
+static inline uint32_t mark_sense(const struct uk_heap *heap)
+{
+    return (uint32_t)(heap->record.birth >> 32) & UK_BIT_MARK;
+}
+
+#endif

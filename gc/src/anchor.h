@@ -1,0 +1,25 @@
+/* What all heaps of a process share, and a debugger finds first: the list of heaps, the classes and
+ * the call sites. One lock guards changes; classes and sites are never removed. */
+#ifndef UNKNOT_GC_ANCHOR_H
+#define UNKNOT_GC_ANCHOR_H
+
+#include <unknot/gc.h>
+
+extern struct uk_anchor uki_anchor;
+extern const struct uk_class *uki_classes[UK_MAX_CLASSES];
+
+void uki_lock(void);
+void uki_unlock(void);
+
+/* Memory for a heap, zeroed but for its uk_request, or NULL. It is kept for the next heap, never freed. */
+struct uk_heap *uki_anchor_new_heap(void);
+void uki_anchor_keep_heap(struct uk_heap *heap);
+
+void uki_anchor_add_heap(struct uk_heap_record *heap);
+void uki_anchor_remove_heap(struct uk_heap_record *heap);
+/* Puts the class's number in its header. False if there are too many. */
+bool uki_anchor_add_class(struct uk_class *type);
+/* Numbers the site if it is new. Zero if memory ran out. */
+uint32_t uki_anchor_number_site(struct uk_site *site);
+
+#endif

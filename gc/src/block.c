@@ -1,0 +1,213 @@
+#include "block.h"
+
+#include <string.h>
+
+#include "chunk.h"
+#include "debug.h"
+#include "heap.h"
+#include "node.h"
+
+/* A sweep waits until this many lines have been opened for each dirty block. Without that, a nearly
+ * full heap would sweep a whole block for every line that it gets back. */
+enum { LINES_PER_SWEPT_BLOCK = 4 };
+
+struct hole {
+    unsigned first, end; /* lines */
+};
+
+/* One bit for each byte of the word that is not zero. */
+static uint64_t nonzero_bytes(uint64_t word)
+{
+    const uint64_t low_bits = UINT64_C(0x7f7f7f7f7f7f7f7f);
+    uint64_t tops = (((word & low_bits) + low_bits) | word) & ~low_bits;
+    return tops * UINT64_C(0x0002040810204081) >> 56;
+}
+
+/* The first line from `line` on whose bit, after an exclusive or with `flip`, is set. */
+static unsigned find_line(const uint64_t *lines, unsigned line, uint64_t flip)
+{
+    for (; line < UK_BLOCK_LINES; line = (line | 63) + 1) {
+        uint64_t rest = (lines[line / 64] ^ flip) >> line % 64;
+        if (rest)
+            return line + (unsigned)__builtin_ctzll(rest);
+    }
+    return UK_BLOCK_LINES;
+}
+
+/* Its `first` is UK_BLOCK_LINES if there is none. */
+static struct hole next_hole(const struct block *block, unsigned line)
+{
+    unsigned first = find_line(block->taken, line, UINT64_MAX);
+    return (struct hole){first, find_line(block->taken, first, 0)};
+}
+
+/* The line after the end of the last node that starts in `line`. */
+static unsigned line_after_nodes(const struct block *block, unsigned line)
+{
+    unsigned starts = ((const uint8_t *)block_map(block))[line];
+    size_t offset = (size_t)line * UK_LINE_BYTES + (size_t)(31 - __builtin_clz(starts)) * UK_GRANULE_BYTES;
+    size_t end = offset + size_of((const struct uk_header *)(block_start(block) + offset));
+    return (unsigned)((end + UK_LINE_BYTES - 1) / UK_LINE_BYTES);
+}
+
+/* Works out the taken lines, and returns the length of the longest hole. A line where nothing starts
+ * may still hold the tail of a node, which costs one look at a header for each hole. */
+static unsigned measure(struct block *block)
+{
+    const uint64_t *map = block_map(block);
+    for (unsigned word = 0; word < LINE_WORDS; word++) {
+        uint64_t lines = 0;
+        for (unsigned i = 0; i < 8; i++)
+            lines |= nonzero_bytes(map[8 * word + i]) << 8 * i;
+        block->taken[word] = lines;
+    }
+    unsigned longest = 0, free_lines = 0;
+    for (struct hole hole = next_hole(block, 0); hole.first < hole.end; hole = next_hole(block, hole.end)) {
+        unsigned clear = hole.first ? line_after_nodes(block, hole.first - 1) : 0;
+        for (; hole.first < clear; hole.first++)
+            block->taken[hole.first / 64] |= UINT64_C(1) << hole.first % 64;
+        free_lines += hole.end - hole.first;
+        longest = (unsigned)larger(longest, hole.end - hole.first);
+    }
+    block->taken_lines = (uint16_t)(UK_BLOCK_LINES - free_lines);
+    return longest;
+}
+
+static char *line_start(const struct block *block, unsigned line)
+{
+    return block_start(block) + (size_t)line * UK_LINE_BYTES;
+}
+
+static size_t hole_bytes(struct hole hole)
+{
+    return (size_t)(hole.end - hole.first) * UK_LINE_BYTES;
+}
+
+static void poison_holes(const struct block *block)
+{
+    for (struct hole hole = next_hole(block, 0); hole.first < hole.end; hole = next_hole(block, hole.end))
+        memset(line_start(block, hole.first), POISON, hole_bytes(hole));
+}
+
+static struct recycler *recycler_of(struct uk_heap *heap, enum uk_space space)
+{
+    return space == UK_SPACE_VALUES ? &heap->blocks.values : &heap->blocks.lazy_bump;
+}
+
+static void sweep_block(struct uk_heap *heap, struct block *block)
+{
+    block_unlink(block);
+    unsigned longest = measure(block);
+    if (heap->options.debug)
+        poison_holes(block);
+    if (longest == UK_BLOCK_LINES) {
+        uki_block_retire(heap, block);
+    } else if (longest) {
+        struct recycler *recycler = recycler_of(heap, *block_space(block));
+        size_t class = smaller(longest, HOLE_CLASSES) - 1;
+        block_push(&recycler->lists[class], block);
+        recycler->classes |= UINT64_C(1) << class;
+    }
+}
+
+void uki_block_soil(struct uk_heap *heap, struct block *block)
+{
+    bool *dirty = &chunk_of(block)->dirty[block->index];
+    if (*dirty)
+        return;
+    *dirty = true;
+    block->next_dirty = heap->blocks.dirty;
+    heap->blocks.dirty = block;
+    heap->blocks.dirty_count++;
+}
+
+void uki_sweep(struct uk_heap *heap)
+{
+    struct blocks *blocks = &heap->blocks;
+    for (struct block *block = blocks->dirty; block; block = block->next_dirty) {
+        chunk_of(block)->dirty[block->index] = false;
+        if (!block->open) /* closing makes it dirty again */
+            sweep_block(heap, block);
+    }
+    blocks->dirty = NULL;
+    blocks->dirty_count = blocks->opened_lines = blocks->released_bytes = 0;
+}
+
+static void enter_hole(struct uk_heap *heap, struct cursor *cursor, struct hole hole, bool is_zero)
+{
+    char *start = line_start(cursor->block, hole.first);
+    if (cursor->space == UK_SPACE_VALUES && !is_zero)
+        memset(start, 0, hole_bytes(hole));
+    *cursor->bump = (struct uk_bump){start, start + hole_bytes(hole)};
+    cursor->next_line = hole.end;
+    heap->blocks.opened_lines += hole.end - hole.first;
+}
+
+bool uki_cursor_advance(struct uk_heap *heap, struct cursor *cursor, size_t size)
+{
+    if (!cursor->block)
+        return false;
+    struct hole hole = next_hole(cursor->block, cursor->next_line);
+    while (hole.first < UK_BLOCK_LINES && hole_bytes(hole) < size)
+        hole = next_hole(cursor->block, hole.end);
+    if (hole.first == UK_BLOCK_LINES)
+        return false;
+    enter_hole(heap, cursor, hole, false);
+    return true;
+}
+
+/* The block whose longest hole is the shortest that will do, which saves long holes for long nodes. */
+static struct block *best_fit(struct recycler *recycler, size_t size)
+{
+    uint64_t fitting = UINT64_MAX << (size - 1) / UK_LINE_BYTES;
+    while (recycler->classes & fitting) {
+        int class = __builtin_ctzll(recycler->classes & fitting);
+        if (recycler->lists[class])
+            return recycler->lists[class];
+        recycler->classes &= ~(UINT64_C(1) << class);
+    }
+    return NULL;
+}
+
+static void enter_block(struct cursor *cursor, struct block *block)
+{
+    block_unlink(block);
+    block->open = true;
+    cursor->block = block;
+    cursor->next_line = 0;
+}
+
+bool uki_cursor_recycle(struct uk_heap *heap, struct cursor *cursor, size_t size)
+{
+    struct recycler *recycler = recycler_of(heap, cursor->space);
+    struct block *block = best_fit(recycler, size);
+    if (!block && heap->blocks.opened_lines >= LINES_PER_SWEPT_BLOCK * heap->blocks.dirty_count) {
+        uki_sweep(heap);
+        block = best_fit(recycler, size);
+    }
+    if (!block)
+        return false;
+    enter_block(cursor, block);
+    return uki_cursor_advance(heap, cursor, size);
+}
+
+bool uki_cursor_open_empty(struct uk_heap *heap, struct cursor *cursor)
+{
+    bool is_zero = !heap->blocks.empty;
+    struct block *block = uki_block_acquire(heap, cursor->space);
+    if (!block)
+        return false;
+    enter_block(cursor, block);
+    enter_hole(heap, cursor, (struct hole){0, UK_BLOCK_LINES}, is_zero);
+    return true;
+}
+
+void uki_cursor_close(struct uk_heap *heap, struct cursor *cursor)
+{
+    if (!cursor->block)
+        return;
+    cursor->block->open = false;
+    uki_block_soil(heap, cursor->block);
+    cursor->block = NULL;
+    *cursor->bump = (struct uk_bump){NULL, NULL};
+}

@@ -1,0 +1,138 @@
+/* Blocks and their lines: which lines are taken, which blocks have holes, and the cursors that fill them.
+ *
+ * Freeing a node only clears its bit in the object map and calls its block dirty. A sweep later reads
+ * the maps of the dirty blocks, and files each block by its longest hole. */
+#ifndef UNKNOT_GC_BLOCK_H
+#define UNKNOT_GC_BLOCK_H
+
+#include <unknot/gc.h>
+
+enum {
+    LINE_WORDS = UK_BLOCK_LINES / 64,
+    HOLE_CLASSES = UK_LARGE_BYTES / UK_LINE_BYTES, /* holes of 1 line, 2 lines, ... enough for any node */
+};
+
+struct block {
+    struct block *next;
+    struct block **link; /* what points here, or NULL if it is on no list: full, or open */
+    struct block *next_dirty;
+    uint64_t taken[LINE_WORDS]; /* a bit for each line, as of the last sweep */
+    uint16_t taken_lines;
+    uint16_t survivor_lines; /* `taken_lines` just after the last trace */
+    uint8_t index;           /* in its chunk */
+    bool open;               /* a cursor is in it */
+    bool holds_explicit;
+    bool evacuating;
+};
+
+struct chunk {
+    struct uk_chunk record;
+    bool dirty[UK_CHUNK_BLOCKS];
+    uint64_t rooted_blocks; /* the root buffer: a bit for each block and line that may hold a purple node */
+    uint64_t rooted_lines[UK_CHUNK_BLOCKS * LINE_WORDS];
+    struct block blocks[UK_CHUNK_BLOCKS];
+};
+
+static_assert(sizeof(struct chunk) <= UK_BLOCK_BYTES, "the first block describes the chunk");
+
+/* The blocks of one space that have holes, by the longest. */
+struct recycler {
+    uint64_t classes; /* a bit for each list that may have a block */
+    struct block *lists[HOLE_CLASSES];
+};
+
+struct blocks {
+    struct block *dirty;
+    size_t dirty_count;
+    size_t opened_lines;   /* since the last sweep */
+    size_t released_bytes; /* since the last sweep, roughly */
+    struct block *empty;   /* UK_SPACE_EMPTY */
+    struct block *absent;  /* UK_SPACE_NONE */
+    size_t chunks, used, spare;
+    struct recycler values, lazy_bump;
+};
+
+struct cursor {
+    struct uk_bump *bump; /* the hole that it is in */
+    struct block *block;
+    unsigned next_line;
+    enum uk_space space;
+};
+
+static inline struct chunk *chunk_of(const void *address)
+{
+    return (struct chunk *)((uintptr_t)address & ~(uintptr_t)(UK_CHUNK_BYTES - 1));
+}
+
+static inline struct chunk *next_chunk(const struct chunk *chunk)
+{
+    return (struct chunk *)chunk->record.next;
+}
+
+static inline size_t block_index(const void *address)
+{
+    return (uintptr_t)address % UK_CHUNK_BYTES / UK_BLOCK_BYTES;
+}
+
+static inline struct block *block_of(const void *address)
+{
+    return &chunk_of(address)->blocks[block_index(address)];
+}
+
+static inline char *block_start(const struct block *block)
+{
+    return (char *)chunk_of(block) + (size_t)block->index * UK_BLOCK_BYTES;
+}
+
+static inline uint64_t *block_map(const struct block *block)
+{
+    return uk_impl_map_word(block_start(block));
+}
+
+static inline uint8_t *block_space(const struct block *block)
+{
+    return &chunk_of(block)->record.spaces[block->index];
+}
+
+static inline void block_push(struct block **list, struct block *block)
+{
+    block->next = *list;
+    block->link = list;
+    if (*list)
+        (*list)->link = &block->next;
+    *list = block;
+}
+
+static inline void block_unlink(struct block *block)
+{
+    if (!block->link)
+        return;
+    *block->link = block->next;
+    if (block->next)
+        block->next->link = block->link;
+    block->link = NULL;
+}
+
+static inline bool bump_fits(const struct uk_bump *bump, size_t size)
+{
+    return size <= (uintptr_t)bump->limit - (uintptr_t)bump->cursor;
+}
+
+static inline void *bump_take(struct uk_bump *bump, size_t size)
+{
+    char *memory = bump->cursor;
+    bump->cursor += size;
+    return memory;
+}
+
+void uki_block_soil(struct uk_heap *heap, struct block *block);
+void uki_sweep(struct uk_heap *heap);
+
+/* Each of these three moves the cursor to a hole of `size` bytes or more, and says whether it found
+ * one: further on in its block; in a block with holes; in an empty block. The last two need it closed. */
+bool uki_cursor_advance(struct uk_heap *heap, struct cursor *cursor, size_t size);
+bool uki_cursor_recycle(struct uk_heap *heap, struct cursor *cursor, size_t size);
+bool uki_cursor_open_empty(struct uk_heap *heap, struct cursor *cursor);
+void uki_cursor_close(struct uk_heap *heap, struct cursor *cursor);
+
+#endif

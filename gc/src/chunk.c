@@ -1,0 +1,174 @@
+#include "chunk.h"
+
+#include <string.h>
+#include <sys/mman.h>
+
+#include "heap.h"
+
+enum {
+    SMALL_PAGE_CHUNKS = 2, /* a small heap, such as an idle thread's, should not cost a huge page */
+    ALWAYS_SPARE_BYTES = 8 << 20,
+};
+
+static struct chunk *map_aligned_chunk(void)
+{
+    const size_t span = 2 * (size_t)UK_CHUNK_BYTES;
+    char *start = mmap(NULL, span, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (start == MAP_FAILED)
+        return NULL;
+    /* The highest place, since mappings grow downwards and neighbouring chunks then merge into one. */
+    char *chunk = (char *)chunk_of(start + UK_CHUNK_BYTES);
+    size_t before = (size_t)(chunk - start);
+    munmap(start, before);
+    if (before < UK_CHUNK_BYTES)
+        munmap(chunk + UK_CHUNK_BYTES, UK_CHUNK_BYTES - before);
+    return (struct chunk *)chunk;
+}
+
+/* Returns its first block, which is on the list of absent ones. */
+static struct block *add_chunk(struct uk_heap *heap)
+{
+    struct chunk *chunk = map_aligned_chunk();
+    if (!chunk) {
+        fail(heap, UK_ERROR_NO_MEMORY);
+        return NULL;
+    }
+    (void)madvise(chunk, UK_CHUNK_BYTES,
+                  heap->blocks.chunks < SMALL_PAGE_CHUNKS ? MADV_NOHUGEPAGE : MADV_HUGEPAGE);
+    for (uint8_t index = UK_CHUNK_BLOCKS - 1; index > 0; index--) {
+        chunk->blocks[index].index = index;
+        block_push(&heap->blocks.absent, &chunk->blocks[index]);
+    }
+    chunk->record.next = heap->record.chunks;
+    uk_impl_in_order();
+    heap->record.chunks = &chunk->record;
+    heap->blocks.chunks++;
+    return &chunk->blocks[1];
+}
+
+bool uki_within_limit(struct uk_heap *heap, size_t bytes)
+{
+    return !heap->options.limit || used_bytes(heap) + bytes <= heap->options.limit ||
+           fail(heap, UK_ERROR_LIMIT);
+}
+
+struct block *uki_block_acquire(struct uk_heap *heap, enum uk_space space)
+{
+    struct blocks *blocks = &heap->blocks;
+    struct block *block = blocks->empty ? blocks->empty : blocks->absent;
+    if (!uki_within_limit(heap, (size_t)UK_BLOCK_BYTES * (block ? 1 : 2)))
+        return NULL;
+    block = block ? block : add_chunk(heap);
+    if (!block)
+        return NULL;
+    blocks->spare -= block == blocks->empty;
+    blocks->used++;
+    block_unlink(block);
+    block->holds_explicit = space == UK_SPACE_LAZY_BUMP;
+    *block_space(block) = (uint8_t)space;
+    note_peak(heap);
+    return block;
+}
+
+void uki_block_retire(struct uk_heap *heap, struct block *block)
+{
+    *block_space(block) = UK_SPACE_EMPTY;
+    block->survivor_lines = 0;
+    block->holds_explicit = false;
+    block_push(&heap->blocks.empty, block);
+    heap->blocks.used--;
+    heap->blocks.spare++;
+}
+
+static bool is_unused(const struct chunk *chunk)
+{
+    for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++)
+        if (chunk->record.spaces[index] > UK_SPACE_EMPTY)
+            return false;
+    return true;
+}
+
+static void unmap_unused_chunks(struct uk_heap *heap, size_t keep)
+{
+    struct uk_chunk **link = &heap->record.chunks;
+    while (*link && (heap->blocks.spare > keep || keep == 0)) {
+        struct chunk *chunk = (struct chunk *)*link;
+        if (!is_unused(chunk)) {
+            link = &chunk->record.next;
+            continue;
+        }
+        for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++) {
+            heap->blocks.spare -= chunk->record.spaces[index] == UK_SPACE_EMPTY;
+            block_unlink(&chunk->blocks[index]);
+        }
+        *link = chunk->record.next;
+        heap->blocks.chunks--;
+        munmap(chunk, UK_CHUNK_BYTES);
+    }
+}
+
+/* Gives back each run of empty blocks in the chunk with one call. */
+static void discard_empty_blocks(struct uk_heap *heap, struct chunk *chunk, size_t keep)
+{
+    for (size_t first = 1, end; first < UK_CHUNK_BLOCKS; first = end + 1) {
+        for (end = first; end < UK_CHUNK_BLOCKS && chunk->record.spaces[end] == UK_SPACE_EMPTY; end++)
+            if (heap->blocks.spare - (end - first) <= keep)
+                break;
+        if (end == first)
+            continue;
+        /* Otherwise the kernel would fill the gap again to make a huge page. */
+        (void)madvise(chunk, UK_CHUNK_BYTES, MADV_NOHUGEPAGE);
+        /* Locked memory cannot be discarded, and then would not read as zeros. */
+        if (madvise(block_start(&chunk->blocks[first]), (end - first) * UK_BLOCK_BYTES, MADV_DONTNEED) != 0)
+            return;
+        for (size_t index = first; index < end; index++) {
+            block_unlink(&chunk->blocks[index]);
+            block_push(&heap->blocks.absent, &chunk->blocks[index]);
+            chunk->record.spaces[index] = UK_SPACE_NONE;
+            heap->blocks.spare--;
+        }
+    }
+}
+
+void uki_trim_to(struct uk_heap *heap, size_t spare_bytes)
+{
+    size_t keep = spare_bytes / UK_BLOCK_BYTES;
+    uki_sweep(heap);
+    unmap_unused_chunks(heap, keep);
+    struct chunk *chunk = (struct chunk *)heap->record.chunks;
+    for (; chunk && heap->blocks.spare > keep; chunk = next_chunk(chunk))
+        discard_empty_blocks(heap, chunk, keep);
+}
+
+void uki_trim_excess(struct uk_heap *heap)
+{
+    uki_sweep(heap);
+    size_t used = used_bytes(heap);
+    size_t expected = is_counted(heap) ? 2 * used : heap->pace.heap_bytes;
+    size_t wanted = larger(larger(expected, heap->options.minimum), used + ALWAYS_SPARE_BYTES) - used;
+    /* The margin keeps a heap that hovers at one size from calling the system at every sweep. */
+    if (heap->blocks.spare * UK_BLOCK_BYTES > wanted + wanted / 4)
+        uki_trim_to(heap, wanted);
+}
+
+void uki_empty_all_blocks(struct uk_heap *heap)
+{
+    for (struct chunk *chunk = (struct chunk *)heap->record.chunks; chunk; chunk = next_chunk(chunk)) {
+        for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++) {
+            if (chunk->record.spaces[index] <= UK_SPACE_EMPTY)
+                continue;
+            memset(block_map(&chunk->blocks[index]), 0, UK_BLOCK_MAP_WORDS * sizeof(uint64_t));
+            uki_block_soil(heap, &chunk->blocks[index]);
+        }
+    }
+    uki_sweep(heap);
+}
+
+void uk_heap_trim(struct uk_heap *heap)
+{
+    uki_cursor_close(heap, &heap->small);
+    uki_cursor_close(heap, &heap->overflow);
+    if (!unbumped(heap))
+        uki_cursor_close(heap, &heap->lazy);
+    uki_trim_to(heap, 0);
+}

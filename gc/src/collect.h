@@ -1,0 +1,31 @@
+/* The collectors, and when they run. None of these runs a destructor: they put objects on the heap's
+ * doomed list, for the next safe point. */
+#ifndef UNKNOT_GC_COLLECT_H
+#define UNKNOT_GC_COLLECT_H
+
+#include <unknot/gc.h>
+
+/* The nodes that one run found alive, and those that it freed. */
+struct outcome {
+    size_t survivors;
+    size_t freed;
+    size_t freed_objects;
+};
+
+/* Each collector is given work space: this many words for every node that the heap could hold. */
+enum { SCRATCH_WORDS_PER_NODE = 3 };
+
+struct outcome uki_collect_whole_heap(struct uk_heap *heap, struct uk_header **scratch);
+struct outcome uki_collect_from_roots(struct uk_heap *heap, struct uk_header **scratch);
+struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch);
+
+void uki_pace_start(struct uk_heap *heap);
+/* The heap is about to take `bytes` more. */
+void uki_collect_before_growing(struct uk_heap *heap, size_t bytes);
+/* An allocation has failed. */
+void uki_collect_for_room(struct uk_heap *heap);
+void uki_collect_full_buffer(struct uk_heap *heap);
+/* Serves `unknot collect` in the middle of an allocation, if that needs no destructor. */
+void uki_serve_request_quietly(struct uk_heap *heap);
+
+#endif

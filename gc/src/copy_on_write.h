@@ -1,0 +1,42 @@
+/* What strings, vecs and dicts share: deciding to copy, and putting a new node in the place of an old. */
+#ifndef UNKNOT_GC_COPY_ON_WRITE_H
+#define UNKNOT_GC_COPY_ON_WRITE_H
+
+#include "allocate.h"
+#include "release.h"
+
+/* The node in `slot`, or NULL with the heap's error set if it is of another kind. */
+static inline void *expect_kind(struct uk_heap *heap, const uk_value *slot, enum uk_kind kind)
+{
+    check_use(heap, *slot);
+    if (has_kind(*slot, kind))
+        return uk_impl_node(*slot);
+    fail(heap, UK_ERROR_TYPE);
+    return NULL;
+}
+
+static inline bool must_copy(const struct uk_heap *heap, uk_value value)
+{
+    return uk_is_shared(value) || heap->options.blind_copy_on_write;
+}
+
+/* Half as much again, so that a run of appends takes linear time. */
+static inline size_t grown_capacity(size_t capacity, size_t needed)
+{
+    return needed <= capacity ? capacity : larger(needed, capacity + capacity / 2);
+}
+
+/* Publishes `fresh` in `slot`. It holds the content of the node that was there: as references of its own
+ * if that node is shared, or else in its stead. */
+void uki_succeed(struct uk_heap *heap, uk_value *slot, struct uk_header *fresh);
+
+/* An unpublished, empty vec or dict with at least `capacity` slots. */
+struct uk_array *uki_array_new(struct uk_heap *heap, enum uk_kind kind, size_t capacity);
+/* What the copy of a shared array holds where the original holds `value`. */
+uk_value uki_copy_element(uk_value value);
+
+/* The string's hash, which is never zero. */
+uint32_t uki_string_hash(struct uk_string *string);
+uint32_t uki_hash_word(uint64_t word);
+
+#endif

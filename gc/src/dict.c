@@ -1,0 +1,165 @@
+/* An ordered hash table. Entries lie in order of insertion in the dict's slots, where the collectors
+ * see them as they see a vec's. The index after them is open-addressed, and at most half full. */
+#include "copy_on_write.h"
+
+enum { MIN_ENTRIES = 2 };
+
+struct index {
+    uint32_t entries;   /* that are not removed */
+    uint32_t buckets[]; /* one for each slot: the position of an entry's value, or zero */
+};
+
+static struct index *index_of(struct uk_array *dict)
+{
+    return (struct index *)(items_of(dict) + dict->capacity);
+}
+
+static bool is_key(uk_value key)
+{
+    return (key.bits & 1) || has_kind(key, UK_KIND_STRING);
+}
+
+static uint32_t hash_of(uk_value key)
+{
+    return key.bits & 1 ? uki_hash_word(key.bits) : uki_string_hash((struct uk_string *)uk_impl_node(key));
+}
+
+static bool matches(uk_value held, uk_value key, uint32_t hash)
+{
+    return uk_same(held, key) ||
+           (uk_impl_is_node(held) && uk_impl_is_node(key) &&
+            ((struct uk_string *)uk_impl_node(held))->hash == hash && uk_string_equal(held, key));
+}
+
+/* The key's bucket, or the empty one where it would go. A removed entry keeps its bucket. */
+static uint32_t *bucket_of(struct uk_array *dict, uk_value key)
+{
+    uint32_t hash = hash_of(key), mask = dict->capacity - 1, at = hash & mask;
+    uint32_t *buckets = index_of(dict)->buckets;
+    while (buckets[at] && !matches(items_of(dict)[buckets[at] - 1], key, hash))
+        at = (at + 1) & mask;
+    return &buckets[at];
+}
+
+static uk_value *append(struct uk_array *dict, uint32_t *bucket, uk_value key, uk_value value)
+{
+    uk_value *entry = items_of(dict) + dict->length;
+    entry[0] = key;
+    entry[1] = value;
+    *bucket = dict->length + 1;
+    index_of(dict)->entries++;
+    uk_impl_in_order();
+    dict->length += 2;
+    return &entry[1];
+}
+
+static struct uk_array *unpublished(struct uk_heap *heap, size_t entries)
+{
+    size_t capacity = MIN_ENTRIES;
+    while (capacity < entries && capacity <= MAX_NODE_BYTES)
+        capacity *= 2;
+    return uki_array_new(heap, UK_KIND_DICT, 2 * capacity);
+}
+
+uk_value uk_dict_new(struct uk_heap *heap, size_t capacity)
+{
+    struct uk_array *dict = unpublished(heap, capacity);
+    return dict ? publish(heap, &dict->header) : uk_null();
+}
+
+/* Puts a dict without removed entries, and with room for `entries`, in the place of the one in `slot`. */
+static struct uk_array *replace(struct uk_heap *heap, uk_value *slot, size_t entries)
+{
+    struct uk_array *fresh = unpublished(heap, entries);
+    if (!fresh)
+        return NULL;
+    bool is_shared = uk_is_shared(*slot);
+    uk_value key, value;
+    for (size_t position = 0; uk_dict_next(*slot, &position, &key, &value);)
+        append(fresh, bucket_of(fresh, key), is_shared ? uk_retain(key) : key,
+               is_shared ? uki_copy_element(value) : value);
+    uki_succeed(heap, slot, &fresh->header);
+    return fresh;
+}
+
+static struct uk_array *expect_dict_and_key(struct uk_heap *heap, uk_value *slot, uk_value key)
+{
+    check_use(heap, key);
+    return is_key(key) || fail(heap, UK_ERROR_TYPE) ? expect_kind(heap, slot, UK_KIND_DICT) : NULL;
+}
+
+uk_value *uk_dict_slot(struct uk_heap *heap, uk_value *dict, uk_value key)
+{
+    struct uk_array *array = expect_dict_and_key(heap, dict, key);
+    if (!array)
+        return NULL;
+    uint32_t *bucket = bucket_of(array, key);
+    bool is_full = !*bucket && array->length == array->capacity;
+    if (is_full || must_copy(heap, *dict)) {
+        size_t entries = index_of(array)->entries;
+        array = replace(heap, dict, is_full ? entries + entries / 2 + 1 : entries + !*bucket);
+        if (!array)
+            return NULL;
+        bucket = bucket_of(array, key);
+    }
+    return *bucket ? &items_of(array)[*bucket] : append(array, bucket, uk_retain(key), uk_null());
+}
+
+bool uk_dict_set(struct uk_heap *heap, uk_value *dict, uk_value key, uk_value given)
+{
+    check_use(heap, given);
+    uk_value *slot = uk_dict_slot(heap, dict, key);
+    if (slot)
+        uk_assign(heap, slot, given);
+    else
+        uk_release(heap, given);
+    return slot != NULL;
+}
+
+bool uk_dict_remove(struct uk_heap *heap, uk_value *dict, uk_value key)
+{
+    if (!expect_dict_and_key(heap, dict, key))
+        return false;
+    if (!uk_dict_find(*dict, key))
+        return true;
+    uk_value *slot = uk_dict_slot(heap, dict, key);
+    if (!slot)
+        return false;
+    /* The dict is in order before a destructor can look at it. */
+    uk_value value = uk_take(slot), held_key = uk_take(slot - 1);
+    index_of((struct uk_array *)uk_impl_node(*dict))->entries--;
+    uk_release(heap, held_key);
+    uk_release(heap, value);
+    return true;
+}
+
+size_t uk_dict_length(uk_value dict)
+{
+    return has_kind(dict, UK_KIND_DICT) ? index_of((struct uk_array *)uk_impl_node(dict))->entries : 0;
+}
+
+const uk_value *uk_dict_find(uk_value dict, uk_value key)
+{
+    if (!has_kind(dict, UK_KIND_DICT) || !is_key(key))
+        return NULL;
+    struct uk_array *array = (struct uk_array *)uk_impl_node(dict);
+    uint32_t position = *bucket_of(array, key);
+    return position ? &items_of(array)[position] : NULL;
+}
+
+bool uk_dict_next(uk_value dict, size_t *position, uk_value *key, uk_value *value)
+{
+    if (!has_kind(dict, UK_KIND_DICT))
+        return false;
+    struct slots slots = slots_of(uk_impl_node(dict));
+    while (*position < slots.count) {
+        const uk_value *entry = slots.first + *position;
+        *position += 2;
+        if (!uk_is_null(entry[0])) {
+            *key = entry[0];
+            *value = entry[1];
+            return true;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,162 @@
+#include "explicit.h"
+
+#include <stdlib.h>
+
+#include "allocate.h"
+#include "release.h"
+
+/* Another allocation is coming, so the latest one was not ephemeral. Only now does the lazy cursor move. */
+static inline void settle_latest(struct uk_heap *heap)
+{
+    struct uk_heap_record *record = &heap->record;
+    struct uk_explicit *latest = record->latest;
+    if (!latest)
+        return;
+    if (unbumped(heap)) {
+        uk_impl_show(latest);
+        uk_impl_in_order();
+        record->lazy.cursor += uk_impl_explicit_bytes(latest->size);
+    }
+    record->latest = NULL;
+    uk_impl_tally(&record->sites[latest->site].lasting, latest);
+}
+
+static bool make_room_for_site(struct uk_heap *heap, uint32_t number)
+{
+    struct uk_heap_record *record = &heap->record;
+    uint32_t capacity = 2 * number + 8;
+    struct uk_site_tallies *old = record->sites, *sites = calloc(capacity, sizeof *sites);
+    if (!sites)
+        return false;
+    if (old)
+        memcpy(sites, old, record->site_capacity * sizeof *sites);
+    uk_impl_in_order();
+    record->sites = sites;
+    uk_impl_in_order();
+    record->site_capacity = capacity;
+    free(old);
+    return true;
+}
+
+/* Zero if memory ran out. */
+static uint32_t site_number(struct uk_heap *heap, struct uk_site *site)
+{
+    uint32_t number = __atomic_load_n(&site->number, __ATOMIC_RELAXED);
+    if (number == 0)
+        number = uki_anchor_number_site(site);
+    return number < heap->record.site_capacity || make_room_for_site(heap, number) ? number : 0;
+}
+
+static void fill_header(struct uk_explicit *allocation, uint32_t bits, size_t size, uint32_t site)
+{
+    *allocation = (struct uk_explicit){{0, UK_KIND_EXPLICIT | bits}, (uint32_t)size, site};
+    uk_impl_in_order();
+}
+
+static struct uk_header *place(struct uk_heap *heap, size_t bytes)
+{
+    if (bytes > UK_LARGE_BYTES || heap->record.placement == UK_PLACE_MALLOC)
+        return uki_allocate_large(heap, bytes, false);
+    if (heap->record.placement == UK_PLACE_IN_HEAP) {
+        struct uk_header *node = allocate(heap, bytes, 0);
+        if (node)
+            block_of(node)->holds_explicit = true;
+        return node;
+    }
+    if (!bump_fits(heap->lazy.bump, bytes) && !uki_refill(heap, &heap->lazy, bytes))
+        return NULL;
+    struct uk_header *node = bump_take(heap->lazy.bump, bytes);
+    node->bits = 0;
+    return node;
+}
+
+__attribute__((noinline)) static void *place_and_record(struct uk_heap *heap, size_t size,
+                                                        struct uk_site *site)
+{
+    uint32_t number = site_number(heap, site);
+    if (number == 0 || size > MAX_NODE_BYTES) {
+        fail(heap, number ? UK_ERROR_TOO_LARGE : UK_ERROR_NO_MEMORY);
+        return NULL;
+    }
+    struct uk_explicit *allocation = (struct uk_explicit *)place(heap, uk_impl_explicit_bytes(size));
+    if (!allocation)
+        return NULL;
+    fill_header(allocation, allocation->header.bits & UK_BIT_LARGE, size, number);
+    if (heap->record.lazy.cursor == (char *)allocation + uk_impl_explicit_bytes(size))
+        heap->record.lazy.cursor = (char *)allocation;
+    else
+        publish(heap, &allocation->header);
+    uk_impl_in_order();
+    heap->record.latest = allocation;
+    return allocation + 1;
+}
+
+/* After a lasting allocation the next one usually fits right behind it, so that case comes first. */
+void *uk_impl_malloc(struct uk_heap *heap, size_t size, struct uk_site *site)
+{
+    struct uk_heap_record *record = &heap->record;
+    settle_latest(heap);
+    uint32_t number = __atomic_load_n(&site->number, __ATOMIC_RELAXED);
+    if (number == 0 || number >= record->site_capacity ||
+        size > UK_LARGE_BYTES - sizeof(struct uk_explicit) ||
+        !bump_fits(&record->lazy, sizeof(struct uk_explicit) + size))
+        return place_and_record(heap, size, site);
+    struct uk_explicit *allocation = (struct uk_explicit *)record->lazy.cursor;
+    fill_header(allocation, 0, size, number);
+    record->latest = allocation;
+    return allocation + 1;
+}
+
+void uk_impl_free(struct uk_heap *heap, void *memory)
+{
+    if (!memory)
+        return;
+    struct uk_heap_record *record = &heap->record;
+    struct uk_explicit *allocation = (struct uk_explicit *)memory - 1;
+    if (UK_IMPL_RARELY(heap->quarantine))
+        uki_check_explicit(allocation);
+    struct uk_site_tallies *site = &record->sites[allocation->site];
+    if (allocation == record->latest) {
+        record->latest = NULL;
+        uk_impl_tally(&site->ephemeral, allocation);
+        if (uk_impl_explicit_bytes(allocation->size) > UK_LARGE_BYTES)
+            uk_impl_tally(&site->oversize, allocation);
+    } else {
+        uk_impl_tally(&site->freed, allocation);
+    }
+    size_t bytes = allocation->size;
+    uk_impl_in_order();
+    deallocate(heap, &allocation->header);
+    note_released(heap, bytes);
+}
+
+static void add_tally(struct uk_tally *sum, struct uk_tally part)
+{
+    sum->count += part.count;
+    sum->bytes += part.bytes;
+}
+
+struct uk_site_tallies uki_explicit_totals(const struct uk_heap *heap)
+{
+    const struct uk_heap_record *record = &heap->record;
+    struct uk_site_tallies all = {0};
+    for (uint32_t i = 0; i < record->site_capacity; i++) {
+        add_tally(&all.ephemeral, record->sites[i].ephemeral);
+        add_tally(&all.lasting, record->sites[i].lasting);
+        add_tally(&all.freed, record->sites[i].freed);
+        add_tally(&all.immortal, record->sites[i].immortal);
+    }
+    if (record->latest)
+        uk_impl_tally(&all.lasting, record->latest);
+    return all;
+}
+
+void uki_explicit_abandon(struct uk_heap *heap)
+{
+    settle_latest(heap);
+    for (uint32_t i = 0; i < heap->record.site_capacity; i++) {
+        struct uk_site_tallies *site = &heap->record.sites[i];
+        site->immortal.count = site->lasting.count - site->freed.count;
+        site->immortal.bytes = site->lasting.bytes - site->freed.bytes;
+    }
+}

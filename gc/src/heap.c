@@ -1,0 +1,188 @@
+/* A heap's life from uk_heap_create to uk_heap_destroy, its errors and its named roots. */
+#include "heap.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "allocate.h"
+#include "ambiguous.h"
+#include "collect.h"
+#include "explicit.h"
+#include "release.h"
+
+enum { DEFAULT_MINIMUM = 4 << 20, DEFAULT_GROWTH_PERCENT = 200, MAX_GROWTH_PERCENT = 100000 };
+
+static bool is_valid(const struct uk_options *options)
+{
+    for (size_t i = 0; i < sizeof options->reserved / sizeof *options->reserved; i++)
+        if (options->reserved[i])
+            return false;
+    return (unsigned)options->mode <= UK_MODE_ONE_BIT && (unsigned)options->placement <= UK_PLACE_MALLOC &&
+           (unsigned)options->trigger <= UK_TRIGGER_OFF && options->growth_percent > 100 &&
+           options->growth_percent <= MAX_GROWTH_PERCENT && options->minimum <= SIZE_MAX / 4;
+}
+
+static void initialise(struct uk_heap *heap)
+{
+    struct uk_heap_record *record = &heap->record;
+    record->mode = heap->options.mode;
+    record->placement = heap->options.placement;
+    record->trigger = heap->options.trigger;
+    record->limit = heap->options.limit;
+    record->thread = (uint32_t)gettid();
+    record->birth = is_counted(heap) ? 1 : 0;
+    heap->small = (struct cursor){.bump = &record->small, .space = UK_SPACE_VALUES};
+    heap->overflow = (struct cursor){.bump = &record->overflow, .space = UK_SPACE_VALUES};
+    heap->lazy = (struct cursor){.bump = heap->options.debug ? &heap->debug_lazy : &record->lazy,
+                                 .space = UK_SPACE_LAZY_BUMP};
+    if (!is_counted(heap))
+        uki_find_stack(heap);
+    uki_pace_start(heap);
+}
+
+struct uk_heap *uk_impl_heap_create(const struct uk_options *options, bool debug)
+{
+    struct uk_options chosen = options ? *options : (struct uk_options){0};
+    chosen.debug |= debug;
+    chosen.minimum = chosen.minimum ? chosen.minimum : DEFAULT_MINIMUM;
+    chosen.growth_percent = chosen.growth_percent ? chosen.growth_percent : DEFAULT_GROWTH_PERCENT;
+    if (!is_valid(&chosen)) {
+        errno = EINVAL;
+        return NULL;
+    }
+    struct uk_heap *heap = uki_anchor_new_heap();
+    if (!heap)
+        return NULL;
+    heap->options = chosen;
+    heap->quarantine = chosen.debug ? uki_quarantine_create() : NULL;
+    if (chosen.debug && !heap->quarantine) {
+        uki_anchor_keep_heap(heap);
+        return NULL;
+    }
+    initialise(heap);
+    uki_anchor_add_heap(&heap->record);
+    return heap;
+}
+
+static void remove_root(struct uk_root **link)
+{
+    struct uk_root *root = *link;
+    *link = root->next;
+    uk_impl_in_order();
+    free(root);
+}
+
+static void drop_everything(struct uk_heap *heap)
+{
+    uki_flush_quarantine(heap);
+    uki_explicit_abandon(heap);
+    uki_cursor_close(heap, &heap->small);
+    uki_cursor_close(heap, &heap->overflow);
+    uki_cursor_close(heap, &heap->lazy);
+    uki_take_roots(heap, NULL);
+    uki_empty_all_blocks(heap);
+    while (heap->record.large)
+        uki_free_large(heap, heap->record.large);
+    while (heap->record.roots)
+        remove_root(&heap->record.roots);
+    uki_table_clear(&heap->weak_references);
+    uki_list_clear(&heap->mortals);
+    uki_list_clear(&heap->record.doomed);
+    heap->destructors_left = heap->survivor_bytes = heap->plain_values = 0;
+}
+
+static void say_farewell(struct uk_heap *heap)
+{
+    uki_anchor.before_release(&heap->record);
+    uki_destruct_all(heap);
+}
+
+void uk_heap_reset(struct uk_heap *heap)
+{
+    say_farewell(heap);
+    begin_busy(heap);
+    drop_everything(heap);
+    end_busy(heap);
+    uki_pace_start(heap);
+    uki_trim_excess(heap);
+}
+
+void uk_heap_destroy(struct uk_heap *heap)
+{
+    if (!heap)
+        return;
+    say_farewell(heap);
+    uki_anchor_remove_heap(&heap->record);
+    drop_everything(heap);
+    uki_trim_to(heap, 0);
+    free(heap->record.sites);
+    free(heap->quarantine);
+    __atomic_store_n(&heap->record.request.flag, 0, __ATOMIC_RELEASE);
+    uki_anchor_keep_heap(heap);
+}
+
+void *uk_heap_context(const struct uk_heap *heap)
+{
+    return heap->options.context;
+}
+
+enum uk_error uk_heap_error(struct uk_heap *heap)
+{
+    enum uk_error error = heap->error;
+    heap->error = UK_OK;
+    return error;
+}
+
+const char *uk_error_text(enum uk_error error)
+{
+    static const char *const texts[] = {
+        [UK_OK] = "no error",
+        [UK_ERROR_LIMIT] = "the heap has reached its limit",
+        [UK_ERROR_NO_MEMORY] = "the system is out of memory",
+        [UK_ERROR_TOO_LARGE] = "one value or allocation cannot be larger than 2 GiB",
+        [UK_ERROR_TYPE] = "a value is not of the type that the function takes",
+        [UK_ERROR_RANGE] = "the vec has no element at that index",
+    };
+    return (size_t)error < sizeof texts / sizeof *texts ? texts[error] : "unknown error";
+}
+
+static bool add_root(struct uk_heap *heap, const char *name, struct uk_root wanted)
+{
+    size_t name_bytes = strlen(name) + 1;
+    struct uk_root *root = malloc(sizeof *root + name_bytes);
+    if (!root)
+        return fail(heap, UK_ERROR_NO_MEMORY);
+    *root = wanted;
+    root->name = memcpy(root + 1, name, name_bytes);
+    root->next = heap->record.roots;
+    uk_impl_in_order();
+    heap->record.roots = root;
+    return true;
+}
+
+bool uk_root_add(struct uk_heap *heap, const char *name, uk_value *slots, size_t count)
+{
+    return add_root(heap, name, (struct uk_root){.slots = slots, .count = count});
+}
+
+static uk_value *first_word(const void *start)
+{
+    return (uk_value *)(((uintptr_t)start + sizeof(uk_value) - 1) & ~(sizeof(uk_value) - 1));
+}
+
+bool uk_root_add_range(struct uk_heap *heap, const char *name, void *start, size_t bytes)
+{
+    size_t skipped = smaller(bytes, (uintptr_t)first_word(start) - (uintptr_t)start);
+    size_t count = (bytes - skipped) / sizeof(uk_value);
+    return add_root(heap, name, (struct uk_root){.slots = first_word(start), .count = count, .ambiguous = 1});
+}
+
+void uk_root_remove(struct uk_heap *heap, const void *start)
+{
+    struct uk_root **link = &heap->record.roots;
+    while (*link && (*link)->slots != first_word(start))
+        link = &(*link)->next;
+    if (*link)
+        remove_root(link);
+}

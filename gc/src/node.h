@@ -1,0 +1,112 @@
+/* The shape of a node: its kind, its size and its slots. */
+#ifndef UNKNOT_GC_NODE_H
+#define UNKNOT_GC_NODE_H
+
+#include <unknot/gc.h>
+
+#include "anchor.h"
+
+/* Keeps lengths within 32 bits, and slot indices clear of the sentinel counts. */
+#define MAX_NODE_BYTES ((size_t)1 << 31)
+
+/* The names follow, in the same allocation. */
+struct whole_class {
+    struct uk_class record;
+    uk_destructor *destructor;
+};
+
+struct slots {
+    uk_value *first;
+    size_t count;
+};
+
+static inline uk_value value_of(const void *node)
+{
+    return uk_impl_value((uintptr_t)node);
+}
+
+static inline enum uk_kind kind_of(const struct uk_header *node)
+{
+    return (enum uk_kind)(node->bits & UK_KIND_MASK);
+}
+
+static inline bool has_kind(uk_value value, enum uk_kind kind)
+{
+    return uk_impl_is_node(value) && kind_of(uk_impl_node(value)) == kind;
+}
+
+static inline uint32_t colour_of(const struct uk_header *node)
+{
+    return node->bits & UK_COLOUR_MASK;
+}
+
+static inline void paint(struct uk_header *node, uint32_t colour)
+{
+    node->bits = (node->bits & ~(uint32_t)UK_COLOUR_MASK) | colour;
+}
+
+static inline const struct uk_class *class_of(const struct uk_header *node)
+{
+    return uki_classes[node->bits >> UK_CLASS_SHIFT];
+}
+
+static inline uk_value *items_of(struct uk_array *array)
+{
+    return (uk_value *)(array + 1);
+}
+
+static inline struct slots slots_of(struct uk_header *node)
+{
+    size_t count = node->bits >> UK_SLOTS_SHIFT & UK_MANY_SLOTS;
+    if (__builtin_expect(count != UK_MANY_SLOTS, 1))
+        return (struct slots){(uk_value *)(node + 1), count};
+    if (kind_of(node) == UK_KIND_OBJECT)
+        return (struct slots){(uk_value *)(node + 1), class_of(node)->field_count};
+    struct uk_array *array = (struct uk_array *)node;
+    return (struct slots){items_of(array), array->length};
+}
+
+static inline size_t whole_granules(size_t bytes)
+{
+    return (bytes + UK_GRANULE_BYTES - 1) & ~(size_t)(UK_GRANULE_BYTES - 1);
+}
+
+static inline size_t string_bytes(size_t capacity)
+{
+    return whole_granules(UK_STRING_BYTES + capacity + 1);
+}
+
+static inline size_t array_bytes(enum uk_kind kind, size_t capacity)
+{
+    size_t index = kind == UK_KIND_DICT ? (capacity + 1) * sizeof(uint32_t) : 0;
+    return whole_granules(sizeof(struct uk_array) + capacity * sizeof(uk_value) + index);
+}
+
+static inline size_t size_of(const struct uk_header *node)
+{
+    switch (kind_of(node)) {
+    case UK_KIND_OBJECT:
+        return class_of(node)->size;
+    case UK_KIND_VEC:
+    case UK_KIND_DICT:
+        return array_bytes(kind_of(node), ((const struct uk_array *)node)->capacity);
+    case UK_KIND_STRING:
+        return string_bytes(((const struct uk_string *)node)->capacity);
+    case UK_KIND_EXPLICIT:
+        return uk_impl_explicit_bytes(((const struct uk_explicit *)node)->size);
+    default:
+        return sizeof(struct uk_box);
+    }
+}
+
+static inline struct uk_large *large_of(struct uk_header *node)
+{
+    return (struct uk_large *)node - 1;
+}
+
+static inline struct uk_header *node_of_large(struct uk_large *large)
+{
+    return (struct uk_header *)(large + 1);
+}
+
+#endif

@@ -1,0 +1,130 @@
+/* Classes, and the making of objects where the inline path cannot. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "allocate.h"
+#include "release.h"
+
+enum { MAX_FIELDS = 1 << 20, MAX_DATA_BYTES = 1 << 30 };
+
+static bool is_valid(const struct uk_class_options *options)
+{
+    if (!options || !options->name || options->field_count > MAX_FIELDS ||
+        options->data_size > MAX_DATA_BYTES)
+        return false;
+    for (size_t i = 0; i < sizeof options->reserved / sizeof *options->reserved; i++)
+        if (options->reserved[i])
+            return false;
+    for (size_t i = 0; i < options->field_count; i++)
+        if (!options->fields || !options->fields[i])
+            return false;
+    return true;
+}
+
+static const char *keep_name(char **spare, const char *name)
+{
+    const char *kept = *spare;
+    *spare = stpcpy(*spare, name) + 1;
+    return kept;
+}
+
+static struct whole_class *copy_names(const struct uk_class_options *options)
+{
+    const char *file = options->file ? options->file : "";
+    size_t bytes = sizeof(struct whole_class) + strlen(options->name) + 1 + strlen(file) + 1;
+    for (size_t i = 0; i < options->field_count; i++)
+        bytes += sizeof(char *) + strlen(options->fields[i]) + 1;
+    struct whole_class *type = calloc(1, bytes);
+    if (!type)
+        return NULL;
+    const char **fields = (const char **)(type + 1);
+    char *spare = (char *)(fields + options->field_count);
+    type->record.name = keep_name(&spare, options->name);
+    type->record.file = keep_name(&spare, file);
+    type->record.field_names = fields;
+    for (size_t i = 0; i < options->field_count; i++)
+        fields[i] = keep_name(&spare, options->fields[i]);
+    return type;
+}
+
+const struct uk_class *uk_class_define(const struct uk_class_options *options)
+{
+    if (!is_valid(options)) {
+        errno = EINVAL;
+        return NULL;
+    }
+    struct whole_class *whole = copy_names(options);
+    if (!whole)
+        return NULL;
+    whole->destructor = options->destructor;
+    struct uk_class *type = &whole->record;
+    type->field_count = (uint32_t)options->field_count;
+    type->data_size = (uint32_t)options->data_size;
+    type->line = options->line;
+    type->size = (uint32_t)whole_granules(sizeof(struct uk_header) + type->field_count * sizeof(uk_value) +
+                                          type->data_size);
+    type->inline_size = options->destructor || type->size > UK_LARGE_BYTES ? UINT64_C(1) << 62 : type->size;
+    type->header = (UK_KIND_OBJECT | (options->destructor ? UK_BIT_DESTRUCTOR : 0) |
+                    smaller(type->field_count, UK_MANY_SLOTS) << UK_SLOTS_SHIFT)
+                   << 32;
+    if (uki_anchor_add_class(type))
+        return type;
+    free(whole);
+    errno = ENOSPC;
+    return NULL;
+}
+
+const char *uk_class_name(const struct uk_class *type)
+{
+    return type->name;
+}
+
+ptrdiff_t uk_class_field(const struct uk_class *type, const char *name)
+{
+    for (uint32_t i = 0; i < type->field_count; i++)
+        if (strcmp(type->field_names[i], name) == 0)
+            return i;
+    return -1;
+}
+
+const struct uk_class *uk_object_class(uk_value object)
+{
+    return has_kind(object, UK_KIND_OBJECT) ? class_of(uk_impl_node(object)) : NULL;
+}
+
+void *uk_impl_object_data(uk_value object)
+{
+    struct slots fields = slots_of(uk_impl_node(object));
+    return fields.first + fields.count;
+}
+
+static uk_value make_object(struct uk_heap *heap, const struct uk_class *type)
+{
+    uint32_t bits = (uint32_t)(type->header >> 32);
+    bool is_listed = (bits & UK_BIT_DESTRUCTOR) && !is_counted(heap);
+    if (is_listed && !uki_list_reserve(&heap->mortals)) {
+        fail(heap, UK_ERROR_NO_MEMORY);
+        return uk_null();
+    }
+    struct uk_header *object = allocate(heap, type->size, bits);
+    if (!object)
+        return uk_null();
+    if (is_listed)
+        uki_list_push(&heap->mortals, object);
+    heap->destructors_left += (bits & UK_BIT_DESTRUCTOR) != 0;
+    return publish(heap, object);
+}
+
+uk_value uk_impl_object_new(struct uk_heap *heap, const struct uk_class *type)
+{
+    enum uk_error earlier = heap->error;
+    uk_safe_point(heap);
+    uk_value object = make_object(heap, type);
+    if (uk_is_null(object) && heap->record.doomed.count) {
+        /* The room that is wanted may belong to garbage that waits for its destructors. */
+        heap->error = earlier;
+        uki_destruct_doomed(heap);
+        object = make_object(heap, type);
+    }
+    return object;
+}

@@ -1,0 +1,110 @@
+#include "static.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "copy_on_write.h"
+
+/* For uk_heap_verify, and so that leak checkers know that these are meant to last. */
+static struct table all_static;
+
+struct copier {
+    struct table copies;       /* by original, so that what was shared stays shared */
+    struct uk_node_list nodes; /* the copies, whose slots still point to originals until their turn */
+};
+
+static struct uk_header *new_static(size_t size)
+{
+    struct uk_header *node = calloc(1, size);
+    uki_lock();
+    bool is_listed = node && uki_table_add(&all_static, node);
+    uki_unlock();
+    if (is_listed)
+        return node;
+    free(node);
+    return NULL;
+}
+
+static void discard(struct uk_header *node)
+{
+    uki_lock();
+    uki_table_remove(&all_static, node);
+    uki_unlock();
+    free(node);
+}
+
+bool uki_is_static(const struct uk_header *node)
+{
+    uki_lock();
+    bool is_static = uki_table_find(&all_static, node) && node->count == UK_COUNT_STATIC;
+    uki_unlock();
+    return is_static;
+}
+
+static uk_value keep(struct uk_header *node)
+{
+    node->count = UK_COUNT_STATIC;
+    node->bits &= UK_KIND_MASK | UK_MANY_SLOTS << UK_SLOTS_SHIFT;
+    if (kind_of(node) == UK_KIND_STRING)
+        uki_string_hash((struct uk_string *)node);
+    return value_of(node);
+}
+
+/* Points the slot at the static copy of what it holds. Returns an errno value. */
+static int copy_slot(struct copier *copier, uk_value *slot)
+{
+    if (!uk_impl_is_node(*slot) || uk_impl_node(*slot)->count == UK_COUNT_STATIC)
+        return 0;
+    struct uk_header *original = uk_impl_node(*slot);
+    enum uk_kind kind = kind_of(original);
+    if (kind == UK_KIND_OBJECT || kind == UK_KIND_CELL || kind == UK_KIND_WEAK)
+        return EINVAL;
+    uintptr_t *known = uki_table_add(&copier->copies, original);
+    if (!known)
+        return ENOMEM;
+    if (!*known) {
+        struct uk_header *copy = uki_list_reserve(&copier->nodes) ? new_static(size_of(original)) : NULL;
+        if (!copy)
+            return ENOMEM;
+        uki_list_push(&copier->nodes, memcpy(copy, original, size_of(original)));
+        *known = (uintptr_t)copy;
+    }
+    slot->bits = *known;
+    return 0;
+}
+
+uk_value uk_static_copy(uk_value value)
+{
+    struct copier copier = {0};
+    int error = copy_slot(&copier, &value);
+    for (size_t i = 0; i < copier.nodes.count && !error; i++) {
+        struct slots slots = slots_of(copier.nodes.nodes[i]);
+        for (size_t j = 0; j < slots.count && !error; j++)
+            error = copy_slot(&copier, &slots.first[j]);
+    }
+    for (size_t i = 0; i < copier.nodes.count; i++) {
+        if (error)
+            discard(copier.nodes.nodes[i]);
+        else
+            keep(copier.nodes.nodes[i]);
+    }
+    uki_table_clear(&copier.copies);
+    uki_list_clear(&copier.nodes);
+    if (error)
+        errno = error;
+    return error ? uk_null() : value;
+}
+
+uk_value uk_static_string(const char *text)
+{
+    size_t length = strlen(text);
+    struct uk_string *string =
+        length < MAX_NODE_BYTES ? (struct uk_string *)new_static(string_bytes(length)) : NULL;
+    if (!string) {
+        errno = ENOMEM;
+        return uk_null();
+    }
+    *string = (struct uk_string){{.bits = UK_KIND_STRING}, (uint32_t)length, (uint32_t)length, 0};
+    memcpy((char *)string + UK_STRING_BYTES, text, length + 1);
+    return keep(&string->header);
+}

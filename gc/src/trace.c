@@ -1,0 +1,214 @@
+/* The tracing collector of one-bit mode. Ambiguous roots are resolved through the old object map, and
+ * so are pinned: only a node's first visit can move it. The map is then cleared, and marking builds the
+ * new one, from which the sweep reads the free lines. Dead nodes are never touched. */
+#include "allocate.h"
+#include "ambiguous.h"
+#include "collect.h"
+#include "evacuate.h"
+#include "release.h"
+
+/* Nodes wait this many turns between the request for their memory and the look at it. */
+enum { PREFETCH_DISTANCE = 16 };
+
+struct tracer {
+    struct uk_heap *heap;
+    struct uk_header **stack, **top; /* marked nodes whose slots are still to be visited */
+    uint32_t sense;
+    bool is_evacuating;
+    size_t marked;       /* in blocks */
+    size_t marked_plain; /* values that are not objects, large ones too */
+    struct evacuator evacuator;
+};
+
+static bool is_marked(const struct tracer *tracer, const struct uk_header *node)
+{
+    return (node->bits & UK_BIT_MARK) == tracer->sense || kind_of(node) == UK_KIND_FORWARDED;
+}
+
+/* Where a node is now, after moving it if that is due. Weak references know their targets by address. */
+static struct uk_header *relocate(struct tracer *tracer, struct uk_header *node)
+{
+    if (kind_of(node) == UK_KIND_FORWARDED)
+        return uk_impl_node(((struct uk_box *)node)->content);
+    if (is_marked(tracer, node) || (node->bits & (UK_BIT_LARGE | UK_BIT_TIED)) || !block_of(node)->evacuating)
+        return node;
+    return uki_evacuate(tracer->heap, &tracer->evacuator, node);
+}
+
+/* Follows one exact edge, and returns the new top of the stack. The first edge to a node clears its
+ * shared bit and a second one brings it back, which frees a bit that was stuck. */
+static inline struct uk_header **visit(struct tracer *tracer, uk_value *slot, struct uk_header **top,
+                                       uint32_t sense, bool is_evacuating)
+{
+    struct uk_header *node = uk_impl_node(*slot);
+    if (!uk_impl_is_node(*slot) || node->count < 0)
+        return top;
+    if (is_evacuating) {
+        node = relocate(tracer, node);
+        *slot = value_of(node);
+    }
+    uint32_t bits = node->bits;
+    if ((bits & UK_BIT_MARK) != sense) {
+        uint32_t was_shared = bits & UK_BIT_SHARED ? UK_BIT_WAS_SHARED : 0;
+        node->bits = ((bits ^ UK_BIT_MARK) & ~(uint32_t)(UK_BIT_SHARED | UK_BIT_WAS_SHARED)) | was_shared;
+        *top++ = node;
+    } else if (bits & UK_BIT_WAS_SHARED) {
+        node->bits = bits ^ (UK_BIT_SHARED | UK_BIT_WAS_SHARED);
+    }
+    return top;
+}
+
+static inline __attribute__((always_inline)) void drain_as(struct tracer *tracer, bool is_evacuating)
+{
+    struct uk_header **top = tracer->top, **const stack = tracer->stack;
+    const uint32_t sense = tracer->sense;
+    size_t marked = 0, plain = 0;
+    while (top > stack) {
+        struct uk_header *node = *--top;
+        if (!(node->bits & UK_BIT_LARGE)) {
+            *uk_impl_map_word(node) |= uk_impl_map_bit(node);
+            marked++;
+        }
+        plain += kind_of(node) != UK_KIND_OBJECT && kind_of(node) != UK_KIND_EXPLICIT;
+        struct slots slots = slots_of(node);
+        for (size_t i = 0; i < slots.count; i++) {
+            if (UK_IMPL_RARELY(i + PREFETCH_DISTANCE < slots.count))
+                __builtin_prefetch(uk_impl_node(slots.first[i + PREFETCH_DISTANCE]), 1);
+            top = visit(tracer, &slots.first[i], top, sense, is_evacuating);
+        }
+    }
+    tracer->top = top;
+    tracer->marked += marked;
+    tracer->marked_plain += plain;
+}
+
+static void drain(struct tracer *tracer)
+{
+    if (tracer->is_evacuating)
+        drain_as(tracer, true);
+    else
+        drain_as(tracer, false);
+}
+
+static void visit_root(struct tracer *tracer, uk_value *slot)
+{
+    tracer->top = visit(tracer, slot, tracer->top, tracer->sense, tracer->is_evacuating);
+}
+
+static void visit_list(struct tracer *tracer, struct uk_node_list *list)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        uk_value value = value_of(list->nodes[i]);
+        visit_root(tracer, &value);
+        list->nodes[i] = uk_impl_node(value);
+    }
+}
+
+static void mark_from_roots(struct tracer *tracer)
+{
+    for (struct uk_root *root = tracer->heap->record.roots; root; root = root->next)
+        for (size_t i = 0; i < root->count && !root->ambiguous; i++)
+            visit_root(tracer, &root->slots[i]);
+    visit_list(tracer, &tracer->heap->record.doomed);
+    drain(tracer);
+}
+
+/* Dead objects with destructors move to the doomed list, and live on until those have run. */
+static void doom_dead_mortals(struct tracer *tracer)
+{
+    struct uk_node_list *mortals = &tracer->heap->mortals, *doomed = &tracer->heap->record.doomed;
+    size_t kept = 0;
+    for (size_t i = 0; i < mortals->count; i++)
+        if (is_marked(tracer, mortals->nodes[i]) || !uki_list_push(doomed, mortals->nodes[i]))
+            mortals->nodes[kept++] = mortals->nodes[i];
+    mortals->count = kept;
+    visit_list(tracer, mortals);
+    visit_list(tracer, doomed);
+    drain(tracer);
+}
+
+static void clear_weak_references(const struct tracer *tracer)
+{
+    struct table *table = &tracer->heap->weak_references;
+    for (size_t i = 0; i < table->capacity; i++) {
+        const struct table_entry *entry = &table->entries[i];
+        while (entry->key && !(is_marked(tracer, entry->key) && is_marked(tracer, (void *)entry->word)))
+            uki_untie(tracer->heap, (struct uk_header *)entry->word);
+    }
+}
+
+/* Returns how many nodes they showed. */
+static size_t clear_object_maps(struct uk_heap *heap)
+{
+    size_t nodes = 0;
+    for (struct chunk *chunk = (struct chunk *)heap->record.chunks; chunk; chunk = next_chunk(chunk)) {
+        for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++) {
+            if (chunk->record.spaces[index] != UK_SPACE_VALUES)
+                continue;
+            uint64_t *map = block_map(&chunk->blocks[index]);
+            for (size_t word = 0; word < UK_BLOCK_MAP_WORDS; word++) {
+                nodes += (size_t)__builtin_popcountll(map[word]);
+                map[word] = 0;
+            }
+            uki_block_soil(heap, &chunk->blocks[index]);
+        }
+    }
+    return nodes;
+}
+
+static void sweep_large(const struct tracer *tracer, struct outcome *outcome)
+{
+    for (struct uk_large *large = tracer->heap->record.large, *next; large; large = next) {
+        next = large->next;
+        if (kind_of(node_of_large(large)) == UK_KIND_EXPLICIT)
+            continue;
+        if (is_marked(tracer, node_of_large(large))) {
+            outcome->survivors++;
+        } else {
+            deallocate(tracer->heap, node_of_large(large));
+            outcome->freed++;
+        }
+    }
+}
+
+static void sweep_blocks(struct uk_heap *heap)
+{
+    uki_sweep(heap);
+    heap->survivor_bytes = heap->large_bytes;
+    for (struct chunk *chunk = (struct chunk *)heap->record.chunks; chunk; chunk = next_chunk(chunk)) {
+        for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++) {
+            struct block *block = &chunk->blocks[index];
+            block->evacuating = false;
+            block->survivor_lines = chunk->record.spaces[index] == UK_SPACE_VALUES ? block->taken_lines : 0;
+            if (chunk->record.spaces[index] > UK_SPACE_EMPTY)
+                heap->survivor_bytes += (size_t)block->taken_lines * UK_LINE_BYTES;
+        }
+    }
+}
+
+struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch)
+{
+    if (!uki_find_stack(heap))
+        return (struct outcome){0};
+    uki_flush_quarantine(heap);
+    uki_cursor_close(heap, &heap->small);
+    uki_cursor_close(heap, &heap->overflow);
+    heap->record.birth ^= (uint64_t)UK_BIT_MARK << 32;
+
+    struct tracer tracer = {.heap = heap, .sense = mark_sense(heap)};
+    tracer.stack = scratch + 2 * (heap->blocks.chunks + heap->large_count);
+    tracer.top = uki_mark_ambiguous_roots(heap, scratch, tracer.stack);
+    size_t nodes = clear_object_maps(heap);
+    tracer.is_evacuating = uki_evacuation_begin(heap, &tracer.evacuator);
+    mark_from_roots(&tracer);
+    doom_dead_mortals(&tracer);
+    clear_weak_references(&tracer);
+    uki_cursor_close(heap, &tracer.evacuator.cursor);
+
+    struct outcome outcome = {.survivors = tracer.marked, .freed = nodes - tracer.marked};
+    sweep_large(&tracer, &outcome);
+    outcome.freed_objects = outcome.freed - (heap->plain_values - tracer.marked_plain);
+    heap->plain_values = tracer.marked_plain;
+    sweep_blocks(heap);
+    return outcome;
+}

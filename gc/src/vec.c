@@ -1,0 +1,82 @@
+#include "copy_on_write.h"
+
+uk_value uk_vec_new(struct uk_heap *heap, size_t capacity)
+{
+    struct uk_array *vec = uki_array_new(heap, UK_KIND_VEC, capacity);
+    return vec ? publish(heap, &vec->header) : uk_null();
+}
+
+static struct uk_array *replace(struct uk_heap *heap, uk_value *slot, size_t capacity)
+{
+    struct uk_array *fresh = uki_array_new(heap, UK_KIND_VEC, capacity);
+    if (!fresh)
+        return NULL;
+    /* Asked only now, since a collection may just have freed the other holder. */
+    struct uk_array *old = (struct uk_array *)uk_impl_node(*slot);
+    if (uk_is_shared(*slot)) {
+        for (uint32_t i = 0; i < old->length; i++)
+            items_of(fresh)[i] = uki_copy_element(items_of(old)[i]);
+    } else {
+        memcpy(items_of(fresh), items_of(old), old->length * sizeof(uk_value));
+    }
+    fresh->length = old->length;
+    uki_succeed(heap, slot, &fresh->header);
+    return fresh;
+}
+
+/* The vec in `slot`, which is the caller's alone and has room for `more` elements. */
+static inline struct uk_array *writable(struct uk_heap *heap, uk_value *slot, size_t more)
+{
+    struct uk_array *vec = expect_kind(heap, slot, UK_KIND_VEC);
+    if (!vec || (vec->length + more <= vec->capacity && !must_copy(heap, *slot)))
+        return vec;
+    return replace(heap, slot, grown_capacity(vec->capacity, vec->length + 4 * more));
+}
+
+uk_value *uk_vec_slot(struct uk_heap *heap, uk_value *vec, size_t index)
+{
+    struct uk_array *array = expect_kind(heap, vec, UK_KIND_VEC);
+    if (array && index >= array->length) {
+        fail(heap, UK_ERROR_RANGE);
+        return NULL;
+    }
+    array = writable(heap, vec, 0);
+    return array ? &items_of(array)[index] : NULL;
+}
+
+bool uk_vec_set(struct uk_heap *heap, uk_value *vec, size_t index, uk_value given)
+{
+    check_use(heap, given);
+    uk_value *slot = uk_vec_slot(heap, vec, index);
+    if (slot)
+        uk_assign(heap, slot, given);
+    else
+        uk_release(heap, given);
+    return slot != NULL;
+}
+
+bool uk_vec_push(struct uk_heap *heap, uk_value *vec, uk_value given)
+{
+    check_use(heap, given);
+    struct uk_array *array = writable(heap, vec, 1);
+    if (!array) {
+        uk_release(heap, given);
+        return false;
+    }
+    items_of(array)[array->length] = given;
+    uk_impl_in_order();
+    array->length++;
+    return true;
+}
+
+bool uk_vec_pop(struct uk_heap *heap, uk_value *vec, uk_value *last)
+{
+    struct uk_array *array = expect_kind(heap, vec, UK_KIND_VEC);
+    uk_value *slot = array ? uk_vec_slot(heap, vec, (size_t)array->length - 1) : NULL;
+    if (!slot)
+        return false;
+    uk_value value = uk_take(slot);
+    ((struct uk_array *)uk_impl_node(*vec))->length--;
+    *last = value;
+    return true;
+}

@@ -1,0 +1,65 @@
+/* Visits every node that the object maps and the list of large nodes show. The node in hand may be freed. */
+#ifndef UNKNOT_GC_WALK_H
+#define UNKNOT_GC_WALK_H
+
+#include "heap.h"
+#include "node.h"
+
+enum {
+    MAP_WORD_BYTES = 64 * UK_GRANULE_BYTES, /* what one word of the object map covers */
+    CHUNK_MAP_WORDS = UK_CHUNK_BLOCKS * UK_BLOCK_MAP_WORDS,
+};
+
+struct walk {
+    uint64_t starts; /* the bits of map word `word` that are still to come */
+    size_t word;
+    struct chunk *chunk;
+    struct uk_large *large;
+};
+
+struct census {
+    size_t values, objects, bytes;
+};
+
+/* The node of the lowest bit of `starts`, whose bit 0 stands for `base`. */
+static inline struct uk_header *first_start(char *base, uint64_t starts)
+{
+    return (struct uk_header *)(base + (size_t)__builtin_ctzll(starts) * UK_GRANULE_BYTES);
+}
+
+static inline struct walk walk_start(const struct uk_heap *heap)
+{
+    return (struct walk){.chunk = (struct chunk *)heap->record.chunks, .large = heap->record.large};
+}
+
+static inline struct uk_header *walk_next(struct walk *walk)
+{
+    while (UK_IMPL_RARELY(!walk->starts)) {
+        if (!walk->chunk) {
+            struct uk_large *large = walk->large;
+            if (!large)
+                return NULL;
+            walk->large = large->next;
+            return node_of_large(large);
+        }
+        if (++walk->word < CHUNK_MAP_WORDS) {
+            walk->starts = walk->chunk->record.object_map[walk->word];
+        } else {
+            walk->chunk = next_chunk(walk->chunk);
+            walk->word = 0;
+        }
+    }
+    struct uk_header *node = first_start((char *)walk->chunk + walk->word * MAP_WORD_BYTES, walk->starts);
+    walk->starts &= walk->starts - 1;
+    return node;
+}
+
+/* Whether it is a value, and neither freed nor on its way there. */
+static inline bool is_whole_value(const struct uk_header *node)
+{
+    return node->count >= 0 && kind_of(node) != UK_KIND_EXPLICIT;
+}
+
+struct census uki_census(const struct uk_heap *heap);
+
+#endif

@@ -1,0 +1,43 @@
+/* What the runtime's unit tests share: heaps that are verified as they end, and a few shapes. */
+#pragma once
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <cmocka.h>
+#include <unknot/gc.h>
+
+/* A helper whose frame and registers are gone once it returns, so that they keep nothing alive. */
+#define APART __attribute__((noinline))
+
+#define OPEN_HEAP(...) open_heap((struct uk_options){__VA_ARGS__})
+struct uk_heap *open_heap(struct uk_options options);
+void assert_sound(struct uk_heap *heap);
+/* Verifies it, then destroys it. */
+void close_heap(struct uk_heap *heap);
+
+uint64_t values_in(struct uk_heap *heap);
+uint64_t collections_of(struct uk_heap *heap);
+void assert_text(uk_value string, const char *expected);
+
+enum { LEFT, RIGHT };
+
+/* An object with the fields `left` and `right`, which takes 32 bytes. */
+uk_value new_pair(struct uk_heap *heap);
+/* The same, with a destructor that calls the one last given here, which may be NULL. */
+uk_value new_mortal(struct uk_heap *heap);
+void set_destructor(uk_destructor *destructor);
+/* How many destructors ran since set_destructor. */
+size_t destructed(void);
+
+/* Links two objects to each other by LEFT. Takes the second, and returns the first. */
+uk_value tie(struct uk_heap *heap, uk_value first, uk_value given);
+/* `length` objects, linked by LEFT. */
+uk_value new_chain(struct uk_heap *heap, size_t length, uk_value (*make)(struct uk_heap *));
+
+/* Wipes the stack below the caller, where finished calls leave words that a tracing heap would believe. */
+void scrub_stack(void);
+/* The two together. */
+size_t scrub_and_collect(struct uk_heap *heap);

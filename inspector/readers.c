@@ -1,6 +1,9 @@
 #include "inspector/readers.h"
 
+#include "inspector/immix/immix.h"
+
 static const struct reader *const readers[] = {
+    &immix_reader,
     NULL,
 };
 

@@ -1,0 +1,18 @@
+/* Finding the runtime without symbols, and following the lists that start at its anchor. */
+#pragma once
+
+#include "inspector/graph/reader.h"
+
+#define UK_LAYOUT_REMOTE
+#include <unknot/layout.h>
+
+/* A process has one anchor for each library that links the runtime statically. */
+enum { MAX_ANCHORS = 8, MAX_HEAPS = 1 << 16 };
+
+/* Returns how many it found, up to `limit`. Those of another layout have only their first members. */
+size_t find_anchors(struct image *image, struct uk_anchor *anchors, size_t limit);
+/* False, with the reason, for a layout that we do not know. */
+bool check_layout(struct image *image, const struct uk_anchor *anchor, struct error *error);
+
+enum recognition immix_recognise(struct image *image, struct error *error);
+bool immix_is_busy(struct image *image);

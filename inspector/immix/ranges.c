@@ -1,0 +1,197 @@
+#include "inspector/immix/ranges.h"
+
+#include "inspector/immix/locate.h"
+
+#include <inttypes.h>
+
+#define MAX_RANGE_BYTES (UINT64_C(1) << 34)
+
+/* glibc keeps a thread's descriptor at the top of its stack, and this covers it. */
+enum { DESCRIPTOR_BYTES = 4096, WORD = sizeof(uint64_t) };
+
+static uint64_t lesser(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
+/* Any heap's values may be on any stack. */
+static void lose_range(struct immix *immix, const struct range *range)
+{
+    if (range->heap) {
+        range->heap->is_damaged = true;
+        heap_warn(immix->heap,
+                  "the root %s at 0x%" PRIx64 " cannot be read; call uk_root_remove before its memory goes",
+                  range->name, range->base);
+    } else {
+        immix->lacks_stacks = true;
+    }
+}
+
+static void add_range(struct immix *immix, struct range range)
+{
+    range.base = range.start;
+    if (range.start % WORD || range.end - range.start > MAX_RANGE_BYTES || range.end < range.start)
+        lose_range(immix, &range);
+    else
+        immix->graph->failed |= !VECTOR_PUSH(&immix->ranges, range);
+}
+
+static void list_named(struct immix *immix, struct remote_heap *heap)
+{
+    struct uk_root root;
+    for (uint64_t at = heap->record.roots; read_link(immix, heap, at, &root, sizeof root); at = root.next)
+        add_range(immix,
+                  (struct range){.kind = root.ambiguous ? RANGE_WORDS : RANGE_NAMED,
+                                 .start = root.slots,
+                                 .end = root.slots + lesser(root.count, MAX_RANGE_BYTES) * WORD,
+                                 .name = names_intern(&immix->graph->names, read_name(immix, root.name)),
+                                 .is_single = root.count == 1,
+                                 .heap = heap});
+}
+
+/* A stack's mapping may have merged with its neighbours, so this looks for a nearer end. */
+static uint64_t stack_end(const struct immix *immix, const struct thread *thread,
+                          const struct mapping *mapping)
+{
+    uint64_t sp = thread->registers[REGISTER_RSP], end = mapping->start.raw + mapping->size;
+    if (thread->thread_pointer.raw > sp && thread->thread_pointer.raw < end)
+        end = lesser(end, (thread->thread_pointer.raw + DESCRIPTOR_BYTES) & ~(uint64_t)(WORD - 1));
+    size_t next = spans_up_to(immix, sp);
+    return next < immix->spans.count ? lesser(end, immix->spans.items[next].address) : end;
+}
+
+static void list_stack(struct immix *immix, size_t thread_index)
+{
+    const struct thread *thread = image_thread(immix->image, thread_index);
+    uint64_t sp = thread->registers[REGISTER_RSP] & ~(uint64_t)(WORD - 1);
+    const struct mapping *mapping = image_mapping_at(immix->image, address_of(sp));
+    if (!mapping) {
+        immix->lacks_stacks = true;
+        return;
+    }
+    add_range(immix, (struct range){.kind = RANGE_STACK,
+                                    .start = sp - lesser(sp - mapping->start.raw, STACK_RED_ZONE),
+                                    .end = stack_end(immix, thread, mapping),
+                                    .thread_index = thread_index});
+}
+
+/* A thread in a signal handler or a coroutine has left frames on its own stack, to an unknown depth. */
+static void list_stack_left_behind(struct immix *immix, const struct remote_heap *heap)
+{
+    if (is_counted(heap) || !heap->has_thread)
+        return;
+    uint64_t low = heap->record.stack_low, top = heap->record.stack_top;
+    uint64_t sp = image_thread(immix->image, heap->thread_index)->registers[REGISTER_RSP];
+    const struct mapping *mapping = image_mapping_at(immix->image, address_of(top - 1));
+    if (!mapping || !mapping->readable || (sp >= low && sp < top))
+        return;
+    add_range(immix, (struct range){.kind = RANGE_STACK,
+                                    .start = low > mapping->start.raw ? low : mapping->start.raw,
+                                    .end = top,
+                                    .thread_index = heap->thread_index});
+}
+
+static int by_kind_and_start(const void *a, const void *b)
+{
+    const struct range *first = a, *second = b;
+    return first->kind != second->kind ? COMPARE(first->kind, second->kind)
+                                       : COMPARE(first->start, second->start);
+}
+
+static void view_ranges(struct immix *immix)
+{
+    VECTOR_SORT(&immix->ranges, by_kind_and_start);
+    size_t kept = 0;
+    for (size_t i = 0; i < immix->ranges.count; i++) {
+        struct range range = immix->ranges.items[i];
+        const struct range *previous = kept ? &immix->ranges.items[kept - 1] : NULL;
+        if (previous && previous->kind == range.kind && previous->end > range.start)
+            range.start = previous->end;
+        range.end &= ~(uint64_t)(WORD - 1);
+        if (range.start >= range.end)
+            continue;
+        range.words = image_view(immix->image, address_of(range.start), range.end - range.start);
+        if (range.words)
+            immix->ranges.items[kept++] = range;
+        else
+            lose_range(immix, &range);
+    }
+    immix->ranges.count = kept;
+}
+
+bool list_ranges(struct immix *immix)
+{
+    immix->lacks_stacks = image_thread_count(immix->image) == 0;
+    for (size_t i = 0; i < image_thread_count(immix->image); i++)
+        list_stack(immix, i);
+    for (size_t i = 0; i < immix->heaps.count; i++) {
+        list_named(immix, &immix->heaps.items[i]);
+        list_stack_left_behind(immix, &immix->heaps.items[i]);
+    }
+    view_ranges(immix);
+    return !immix->graph->failed;
+}
+
+struct scanner {
+    struct immix *immix;
+    word_visitor *visit;
+    void *context;
+};
+
+static void scan_word(const struct scanner *scanner, struct ambiguous_word *word, uint64_t value)
+{
+    word->value = value;
+    word->node = node_around(scanner->immix, value);
+    if (word->node != NO_NODE)
+        scanner->visit(scanner->context, word);
+}
+
+static void scan_downwards(const struct scanner *scanner, struct ambiguous_word word, const uint64_t *words,
+                           uint64_t start, uint64_t bytes)
+{
+    for (uint64_t i = bytes / WORD; i-- > 0;) {
+        word.address = address_of(start + i * WORD);
+        scan_word(scanner, &word, words[i]);
+    }
+}
+
+static void scan_ranges(const struct scanner *scanner, enum range_kind kind)
+{
+    for (size_t i = 0; i < scanner->immix->ranges.count; i++) {
+        const struct range *range = &scanner->immix->ranges.items[i];
+        struct ambiguous_word word = {.cause = kind == RANGE_STACK ? PIN_STACK : PIN_EXPLICIT,
+                                      .thread_index = range->thread_index,
+                                      .range = range->name};
+        if (range->kind == kind)
+            scan_downwards(scanner, word, range->words, range->start, range->end - range->start);
+    }
+}
+
+void visit_ambiguous_words(struct immix *immix, word_visitor *visit, void *context)
+{
+    const struct scanner scanner = {immix, visit, context};
+    scan_ranges(&scanner, RANGE_WORDS);
+    for (size_t i = 0; i < immix->extras.count; i++) {
+        const struct extra *extra = &immix->extras.items[i];
+        uint64_t start = extra->address + sizeof(struct uk_explicit);
+        const uint64_t *words =
+            extra->payload ? image_view(immix->image, address_of(start), extra->payload) : NULL;
+        if (words)
+            scan_downwards(&scanner, (struct ambiguous_word){.cause = PIN_EXPLICIT, .site = extra->site},
+                           words, start, extra->payload);
+    }
+    scan_ranges(&scanner, RANGE_STACK);
+    for (size_t i = 0; i < image_thread_count(immix->image); i++) {
+        struct ambiguous_word word = {.cause = PIN_REGISTER, .thread_index = i};
+        for (word.which = 0; word.which < REGISTER_COUNT; word.which++)
+            scan_word(&scanner, &word, image_thread(immix->image, i)->registers[word.which]);
+    }
+}
+
+const char *function_of_word(struct immix *immix, const struct ambiguous_word *word)
+{
+    const struct native_stack *stack = image_stack(immix->image, word->thread_index);
+    const struct native_frame *frame = word->cause == PIN_STACK ? stack_owner_of_word(stack, word->address)
+                                                                : stack_owner_of_register(stack, word->which);
+    return frame ? names_intern(&immix->graph->names, frame->function) : NULL;
+}

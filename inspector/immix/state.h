@@ -1,0 +1,132 @@
+/* What the reader keeps beside the graph, and the steps that fill it.
+ *
+ * Nodes are numbered in order of address, so a chunk's object map and a running count turn an address
+ * into a node by arithmetic. Static values are never garbage and belong to no heap, so they are no nodes. */
+#pragma once
+
+#include "inspector/immix/anchor.h"
+
+#define NO_LABEL UINT32_MAX
+
+enum {
+    MAP_WORD_BYTES = 64 * UK_GRANULE_BYTES, /* what one word of the object map covers */
+    CHUNK_MAP_WORDS = UK_CHUNK_BYTES / MAP_WORD_BYTES,
+    MAX_NAME_BYTES = 4096,
+};
+
+struct remote_class {
+    bool was_read, is_sound;
+    struct uk_class record;
+    type_id type;
+    label_id *labels; /* of its fields; null, and then each NO_LABEL, until it is needed */
+};
+
+/* One copy of the library. */
+struct remote_runtime {
+    struct uk_anchor anchor;
+    struct remote_class *classes; /* by number, up to anchor.last_class */
+    VECTOR(const char *) sites;   /* "file.c:88", by number; null where there is none */
+};
+
+struct remote_heap {
+    uint64_t address;
+    struct uk_heap_record record;
+    struct remote_runtime *runtime;
+    int32_t thread;
+    size_t thread_index;
+    bool has_thread; /* the one that made it is still there */
+    bool is_damaged; /* part of it, or of what holds its values, could not be read */
+};
+
+/* The starts of nodes that one word of an object map shows, and how many nodes come before them. */
+struct rank {
+    uint64_t starts;
+    node_id before;
+};
+
+/* A chunk, or one large allocation. */
+struct span {
+    uint64_t address, size;
+    const uint8_t *bytes;
+    struct remote_heap *heap;
+    bool is_chunk;
+    struct rank *ranks; /* of a chunk */
+    node_id first_node, end_node;
+};
+
+/* An entry of an object map that is no node: an explicit allocation, or what is being freed. */
+struct extra {
+    uint64_t address;
+    uint32_t size;
+    uint32_t payload; /* the bytes after an explicit allocation's header */
+    const char *site; /* null if it is being freed */
+};
+
+enum range_kind {
+    RANGE_NAMED, /* slots, from uk_root_add */
+    RANGE_WORDS, /* ambiguous words, from uk_root_add_range */
+    RANGE_STACK,
+};
+
+struct range {
+    enum range_kind kind;
+    uint64_t start, end;
+    uint64_t base; /* `start`, before any overlap was cut off */
+    const uint64_t *words;
+    const char *name;
+    size_t thread_index;      /* of a stack */
+    bool is_single;           /* one named slot */
+    struct remote_heap *heap; /* that named it, or null */
+};
+
+struct immix {
+    struct heap *heap;
+    struct image *image;
+    struct graph *graph;
+    struct remote_runtime runtimes[MAX_ANCHORS];
+    size_t runtime_count;
+    VECTOR(struct remote_heap) heaps;
+    VECTOR(struct span) spans;   /* in order of address, and without overlaps */
+    VECTOR(struct extra) extras; /* likewise */
+    VECTOR(struct range) ranges;
+    struct rank *ranks; /* of all chunks */
+    size_t chunk_count;
+    struct index_map visited; /* the records of every list, so that none is followed twice */
+    bool has_counted, has_one_bit;
+    bool lacks_stacks; /* not every stack could be read */
+
+    type_id types[UK_KIND_MASK + 1]; /* by kind, but for objects */
+    label_id element_label, key_label, entry_label, content_label;
+    struct index_map keyed_labels; /* by the address of a static key */
+};
+
+/* In heaps.c. Finds the anchors, heaps, sites and spans. */
+bool read_heaps(struct immix *immix, struct error *error);
+/* Reads the record at `address` in a list of `owner`, which may be null. False at the list's end, and
+ * with a warning where it is broken. */
+bool read_link(struct immix *immix, struct remote_heap *owner, uint64_t address, void *record, size_t size);
+/* Never null. It lives in the image. */
+const char *read_name(struct immix *immix, uint64_t address);
+const char *site_name(const struct remote_runtime *runtime, uint32_t number);
+
+/* In nodes.c, edges.c and roots.c. */
+bool add_nodes(struct immix *immix, const struct progress *progress, struct error *error);
+bool add_edges(struct immix *immix, const struct progress *progress, struct error *error);
+bool add_roots(struct immix *immix, struct error *error);
+
+/* In fields.c. */
+uint64_t immix_fields(struct heap *heap, node_id node, uint64_t first, uint64_t limit, field_visitor *visit,
+                      void *context);
+bool immix_name_step(struct heap *heap, node_id node, uint32_t edge, struct text *step);
+
+/* In blocks.c, pins.c and explicit.c. */
+bool immix_blocks(struct heap *heap, block_list *blocks, struct error *error);
+bool immix_allocations(struct heap *heap, const struct block *block, allocation_list *allocations,
+                       struct error *error);
+bool immix_pins(struct heap *heap, struct pin_report *report, struct error *error);
+bool immix_explicit(struct heap *heap, struct explicit_report *report, struct error *error);
+
+static inline bool is_counted(const struct remote_heap *heap)
+{
+    return heap->record.mode == UK_MODE_COUNTED;
+}

@@ -42,7 +42,7 @@ bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct er
         if (!is_copied(&image->regions[i]))
             continue;
         bool sparse = is_anonymous(mapping) || mapping->size > WHOLE_FILE_LIMIT;
-        if (sparse && (scan_resident_runs(pagemap, whole, plan) || read_resident_runs(pagemap, whole, plan)))
+        if (sparse && list_resident_runs(pagemap, whole, plan))
             continue;
         if (!VECTOR_PUSH(plan, whole))
             return FAIL_MEMORY(error);

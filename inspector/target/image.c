@@ -29,6 +29,7 @@ void image_destroy(struct image *image)
         function_table_destroy(image->modules.items[i].functions);
     VECTOR_FREE(&image->modules);
     image_release_memory(image);
+    VECTOR_FREE(&image->warnings);
     names_deinit(&image->names);
     image->source.close(image->source.context);
     free(image);
@@ -47,6 +48,28 @@ const char *image_program(const struct image *image)
 size_t image_children(const struct image *image, int32_t *children, size_t limit)
 {
     return image->live_thread ? procfs_children(image->pid, children, limit) : 0;
+}
+
+bool image_warn(struct image *image, const char *format, ...)
+{
+    struct text text = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    text_vformat(&text, format, arguments);
+    va_end(arguments);
+    const char *warning = names_intern(&image->names, text_string(&text));
+    text_deinit(&text);
+    return VECTOR_PUSH(&image->warnings, warning);
+}
+
+size_t image_warning_count(const struct image *image)
+{
+    return image->warnings.count;
+}
+
+const char *image_warning(const struct image *image, size_t index)
+{
+    return image->warnings.items[index];
 }
 
 size_t image_thread_count(const struct image *image)

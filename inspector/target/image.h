@@ -18,6 +18,10 @@ const char *image_program(const struct image *image);
 /* For a running process, writes up to `limit` ids of its children and returns how many it wrote. */
 size_t image_children(const struct image *image, int32_t *children, size_t limit);
 
+/* What the image is known to lack, such as a library that a core file needs. */
+size_t image_warning_count(const struct image *image);
+const char *image_warning(const struct image *image, size_t index);
+
 /* ---- Memory ---- */
 
 /* Our copy of `size` bytes, or null unless all of them are readable. It is aligned as `address` is.

@@ -4,6 +4,7 @@
 #include "inspector/base/error.h"
 #include "inspector/base/names.h"
 #include "inspector/target/image.h"
+#include "inspector/target/residency.h"
 
 #include <sys/user.h>
 
@@ -12,12 +13,17 @@ enum { TARGET_PAGE = 4096, TARGET_HUGE_PAGE = 2 << 20 };
 /* A larger mapping is a sanitizer's shadow or a bare reservation, and counts as unreadable. */
 #define MAPPING_SIZE_LIMIT (UINT64_C(1) << 40)
 
+/* Nothing that is fetched on demand is this large, so a length like it came from a bad pointer. */
+enum { DEMAND_READ_LIMIT = 256 << 20 };
+
 /* Where an image gets the memory that it does not hold yet. */
 struct image_source {
     /* Reads whole pages of one mapping: all of them, or none. */
     bool (*read)(void *context, address_t address, void *into, uint64_t size);
     /* May be null. Opens the file behind a mapping, or returns -1. */
     int (*open_file)(void *context, const struct mapping *mapping);
+    /* Appends the pages of a mapping that are known to hold something. False if memory ran out. */
+    bool (*list_pages)(void *context, const struct mapping *mapping, run_list *runs);
     void (*close)(void *context);
     void *context;
 };
@@ -54,6 +60,7 @@ struct image {
     const char *program;
     struct image_source source;
     struct names names;
+    VECTOR(const char *) warnings;
 
     struct region *regions;
     size_t region_count;
@@ -70,6 +77,9 @@ struct image {
 /* Takes the source over, even when it fails. Null if memory ran out. */
 struct image *image_create(int32_t pid, const char *program, struct image_source source);
 
+/* False if memory ran out. */
+__attribute__((format(printf, 2, 3))) bool image_warn(struct image *image, const char *format, ...);
+
 /* Gives the image its mappings, which must be page-aligned, in order and apart; none of their memory is
  * loaded. If it is called again, pages that were faulted in stay so where the mappings have not moved. */
 bool image_set_mappings(struct image *image, const struct mapping *mappings, size_t count,
@@ -77,6 +87,7 @@ bool image_set_mappings(struct image *image, const struct mapping *mappings, siz
 void image_release_memory(struct image *image);
 
 struct region *image_region_at(const struct image *image, address_t address);
+bool page_is_zero(const void *page);
 bool region_has_page(const struct region *region, uint64_t page);
 /* Records whether these pages of `local` are right. False if memory ran out. */
 bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bool loaded);

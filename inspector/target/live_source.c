@@ -11,9 +11,6 @@
 #include <string.h>
 #include <unistd.h>
 
-/* Nothing that is fetched on demand is this large, so a length like it came from a bad pointer. */
-enum { READ_LIMIT = 256 << 20 };
-
 struct live_source {
     int32_t thread;
     int memory;
@@ -23,7 +20,8 @@ struct live_source {
 static bool read_memory(void *context, address_t address, void *into, uint64_t size)
 {
     const struct live_source *source = context;
-    return size <= READ_LIMIT && pread(source->memory, into, size, (off_t)address.raw) == (ssize_t)size;
+    return size <= DEMAND_READ_LIMIT &&
+           pread(source->memory, into, size, (off_t)address.raw) == (ssize_t)size;
 }
 
 /* The first two ways reach a file that an upgrade has deleted; map_files needs privilege. */
@@ -45,6 +43,18 @@ static int open_mapped_file(void *context, const struct mapping *mapping)
     return file;
 }
 
+/* Where the kernel will not say, no page is known to. */
+static bool list_pages(void *context, const struct mapping *mapping, run_list *runs)
+{
+    const struct live_source *source = context;
+    int pagemap = procfs_open(source->thread, "pagemap");
+    if (pagemap >= 0) {
+        list_resident_runs(pagemap, (struct page_run){mapping->start, mapping->size}, runs);
+        close(pagemap);
+    }
+    return true;
+}
+
 static void close_source(void *context)
 {
     struct live_source *source = context;
@@ -64,8 +74,9 @@ struct image *live_image_create(int32_t pid, int32_t thread, int memory)
     if (readlink(link, source->program, sizeof source->program - 1) > 0)
         strip_deleted_mark(source->program);
 
-    struct image *image = image_create(
-        pid, source->program, (struct image_source){read_memory, open_mapped_file, close_source, source});
+    struct image *image =
+        image_create(pid, source->program,
+                     (struct image_source){read_memory, open_mapped_file, list_pages, close_source, source});
     if (image)
         image->live_thread = thread;
     return image;

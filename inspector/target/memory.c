@@ -19,6 +19,12 @@ struct region *image_region_at(const struct image *image, address_t address)
     return NULL;
 }
 
+bool page_is_zero(const void *page)
+{
+    static const uint8_t zeros[TARGET_PAGE];
+    return memcmp(page, zeros, sizeof zeros) == 0;
+}
+
 bool region_has_page(const struct region *region, uint64_t page)
 {
     return region->whole || (region->loaded && region->loaded[page / 64] >> page % 64 & 1);

@@ -198,10 +198,22 @@ bool image_symbol(struct image *image, const char *name, address_t *address, uin
     return false;
 }
 
+bool header_matches_file(const void *loaded, int file)
+{
+    union {
+        Elf64_Ehdr header;
+        uint8_t bytes[TARGET_PAGE];
+    } start;
+    const Elf64_Ehdr *header = loaded;
+    ssize_t length = pread(file, &start, sizeof start, 0);
+    start.header.e_shoff = header->e_shoff;
+    start.header.e_shnum = header->e_shnum;
+    start.header.e_shstrndx = header->e_shstrndx;
+    return length >= (ssize_t)sizeof *header && memcmp(&start, loaded, (size_t)length) == 0;
+}
+
 bool module_matches_file(struct image *image, const struct module *module, int file)
 {
-    uint8_t start[TARGET_PAGE];
-    const void *loaded = image_view(image, module->first->start, sizeof start);
-    ssize_t length = pread(file, start, sizeof start, 0);
-    return loaded && length >= (ssize_t)sizeof(Elf64_Ehdr) && memcmp(start, loaded, (size_t)length) == 0;
+    const void *loaded = image_view(image, module->first->start, TARGET_PAGE);
+    return loaded && header_matches_file(loaded, file);
 }

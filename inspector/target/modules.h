@@ -11,3 +11,5 @@ uint32_t module_symbol_count(struct image *image, const struct module *module);
 
 /* Whether the open file starts with the page that the module was loaded from, build id and all. */
 bool module_matches_file(struct image *image, const struct module *module, int file);
+/* The same, given that page. Stripping a file does not change the answer. */
+bool header_matches_file(const void *loaded, int file);

@@ -77,3 +77,8 @@ bool read_resident_runs(int pagemap, struct page_run range, run_list *runs)
     }
     return true;
 }
+
+bool list_resident_runs(int pagemap, struct page_run range, run_list *runs)
+{
+    return scan_resident_runs(pagemap, range, runs) || read_resident_runs(pagemap, range, runs);
+}

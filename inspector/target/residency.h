@@ -17,3 +17,5 @@ typedef VECTOR(struct page_run) run_list;
 bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs);
 /* Reads an entry for every page. */
 bool read_resident_runs(int pagemap, struct page_run range, run_list *runs);
+/* The first of those two that works. */
+bool list_resident_runs(int pagemap, struct page_run range, run_list *runs);

@@ -1,0 +1,57 @@
+/* An ELF core file, as the code in this folder takes it apart. A snapshot is one too. */
+#pragma once
+
+#include "inspector/target/file/extents.h"
+#include "inspector/target/process.h"
+
+#include <elf.h>
+
+/* A file beyond these is refused. Whatever else we allocate is in proportion to its size. */
+enum {
+    CORE_SEGMENT_LIMIT = 1 << 22,
+    CORE_MAPPING_LIMIT = 1 << 18,
+    CORE_THREAD_LIMIT = 1 << 16,
+    CORE_NOTES_LIMIT = 256 << 20,
+};
+
+struct core_thread {
+    struct thread thread;
+    VECTOR(struct native_frame) frames; /* a snapshot's */
+    bool complete;
+};
+
+/* Text points into `notes`, and has not been made printable. */
+struct core {
+    const char *path;
+    int file;
+    uint64_t size;
+    VECTOR(Elf64_Phdr) segments; /* the loaded ones, in order of address and apart */
+    VECTOR(char) notes;
+
+    bool is_snapshot;
+    int32_t pid;
+    char name[16];
+    const char *program;
+    struct capture_cost cost;
+    address_t entry, vdso, stack; /* an address in each, or 0 */
+    VECTOR(struct core_thread) threads;
+    VECTOR(struct mapping) mappings; /* a core's notes list only those of files */
+    VECTOR(const char *) warnings;
+};
+
+/* The steps of opening one, in order. The last two are not for snapshots. */
+bool core_read_headers(struct core *core, struct error *error);
+bool core_read_notes(struct core *core, struct error *error);
+bool core_infer_mappings(struct core *core, struct error *error);
+/* A core leaves out what the process had not changed; this finds that in the program and its libraries. */
+bool core_add_module_files(const struct core *core, const char *exe, struct image *image,
+                           struct extents *extents, struct error *error);
+
+/* The segment that starts exactly there, or null. */
+const Elf64_Phdr *core_segment_at(const struct core *core, address_t start);
+
+/* Whether the path is one that the kernel gives to memory which processes share. */
+bool is_shared_memory(const char *path);
+
+/* Always false. `what` finishes "FILE is damaged: ". */
+bool fail_damaged(const struct core *core, const char *what, struct error *error);

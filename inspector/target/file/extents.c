@@ -1,0 +1,199 @@
+#include "inspector/target/file/extents.h"
+
+#include "inspector/target/budget.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+static uint64_t least(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
+bool read_at(int file, uint64_t offset, void *into, uint64_t size)
+{
+    for (uint64_t done = 0; done < size;) {
+        ssize_t got = pread(file, (uint8_t *)into + done, size - done, (off_t)(offset + done));
+        if (got == 0)
+            errno = ENODATA;
+        if (got <= 0 && errno != EINTR)
+            return false;
+        done += got > 0 ? (uint64_t)got : 0;
+    }
+    return true;
+}
+
+/* The index of the first extent that ends after the address. */
+static size_t first_reaching(const struct extents *extents, address_t address)
+{
+    size_t low = 0, high = extents->list.count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (extents->list.items[middle].start.raw + extents->list.items[middle].size <= address.raw)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+/* The next part of `range` that an extent covers, starting with extent `*index`. */
+static bool next_part(const struct extents *extents, size_t *index, struct page_run range,
+                      struct extent *part)
+{
+    uint64_t end = range.start.raw + range.size;
+    if (*index == extents->list.count || extents->list.items[*index].start.raw >= end)
+        return false;
+    *part = extents->list.items[(*index)++];
+    uint64_t skipped = range.start.raw - least(range.start.raw, part->start.raw);
+    part->start.raw += skipped;
+    part->offset += skipped;
+    part->size = least(part->size - skipped, end - part->start.raw);
+    part->stored = least(part->stored - least(part->stored, skipped), part->size);
+    return true;
+}
+
+/* Pages that are not loaded yet are zeros already. */
+static bool read_memory(void *context, address_t address, void *into, uint64_t size)
+{
+    const struct extents *extents = context;
+    struct page_run range = {address, size};
+    struct extent part;
+    uint64_t covered = 0;
+    if (size > DEMAND_READ_LIMIT)
+        return false;
+    for (size_t i = first_reaching(extents, address); next_part(extents, &i, range, &part);)
+        covered += part.size;
+    for (size_t i = first_reaching(extents, address);
+         covered == size && next_part(extents, &i, range, &part);) {
+        if (!read_at(part.file, part.offset, (uint8_t *)into + (part.start.raw - address.raw), part.stored))
+            return false;
+    }
+    return covered == size;
+}
+
+static int open_module(void *context, const struct mapping *mapping)
+{
+    const struct extents *extents = context;
+    for (size_t i = 0; i < extents->files.count; i++) {
+        if (mapping->start.raw && extents->files.items[i].module.raw == mapping->start.raw)
+            return fcntl(extents->files.items[i].file, F_DUPFD_CLOEXEC, 0);
+    }
+    return -1;
+}
+
+static bool list_pages(void *context, const struct mapping *mapping, run_list *runs)
+{
+    struct extent part;
+    for (size_t i = first_reaching(context, mapping->start);
+         next_part(context, &i, (struct page_run){mapping->start, mapping->size}, &part);) {
+        if (!VECTOR_PUSH(runs, (struct page_run){part.start, part.size}))
+            return false;
+    }
+    return true;
+}
+
+static void close_source(void *context)
+{
+    struct extents *extents = context;
+    for (size_t i = 0; i < extents->files.count; i++)
+        close(extents->files.items[i].file);
+    VECTOR_FREE(&extents->files);
+    VECTOR_FREE(&extents->list);
+    free(extents);
+}
+
+struct image_source extents_source(struct extents *extents)
+{
+    return (struct image_source){.read = read_memory,
+                                 .open_file = open_module,
+                                 .list_pages = list_pages,
+                                 .close = close_source,
+                                 .context = extents};
+}
+
+struct loader {
+    const char *path;
+    uint8_t *buffer; /* of a huge page */
+    struct budget budget;
+    uint64_t used;
+};
+
+/* gcore writes out the pages that a process never touched. Here they should cost nothing. */
+static void place_piece(struct loader *loader, uint8_t *local, uint64_t size)
+{
+    memset(loader->buffer + size, 0, -size % TARGET_PAGE);
+    uint64_t filled = 0;
+    for (uint64_t at = 0; at < size; at += TARGET_PAGE)
+        filled += page_is_zero(loader->buffer + at) ? 0 : TARGET_PAGE;
+    if (size == TARGET_HUGE_PAGE && filled > size / 2 && madvise(local, size, MADV_HUGEPAGE) == 0)
+        filled = size;
+    for (uint64_t at = 0; at < size; at += TARGET_PAGE) {
+        if (!page_is_zero(loader->buffer + at))
+            memcpy(local + at, loader->buffer + at, TARGET_PAGE);
+    }
+    loader->used += filled;
+}
+
+/* The kernel leaves those pages as holes in the file, which may add up to terabytes. */
+static uint64_t hole_at(int file, uint64_t offset)
+{
+    off_t data = lseek(file, (off_t)offset, SEEK_DATA);
+    if (data < 0)
+        return errno == ENXIO ? MAPPING_SIZE_LIMIT : 0;
+    return ((uint64_t)data - offset) / TARGET_PAGE * TARGET_PAGE;
+}
+
+static bool load_part(struct loader *loader, const struct extent *part, uint8_t *local, struct error *error)
+{
+    for (uint64_t at = 0, size; (at += hole_at(part->file, part->offset + at)) < part->stored; at += size) {
+        size = least(part->stored - at, TARGET_HUGE_PAGE - (part->start.raw + at) % TARGET_HUGE_PAGE);
+        if (!read_at(part->file, part->offset + at, loader->buffer, size))
+            return FAIL(error, "cannot read %s: %s; copy it again", loader->path, strerror(errno));
+        place_piece(loader, local + at, size);
+        if (loader->used > loader->budget.bytes)
+            return FAIL(error, "%s holds more than the %.0f MB that %s leaves; open it on a larger machine",
+                        loader->path, (double)loader->budget.bytes / 1e6, loader->budget.limited_by);
+    }
+    return true;
+}
+
+static bool load_region(struct loader *loader, const struct extents *extents, struct region *region,
+                        struct error *error)
+{
+    struct page_run range = {region->mapping.start, region->mapping.size};
+    struct extent part;
+    uint64_t covered = 0;
+    for (size_t i = first_reaching(extents, range.start); next_part(extents, &i, range, &part);)
+        covered += part.size;
+    if (covered < range.size)
+        return true;
+    for (size_t i = first_reaching(extents, range.start); next_part(extents, &i, range, &part);) {
+        if (!load_part(loader, &part, region->local + (part.start.raw - range.start.raw), error))
+            return false;
+    }
+    region->whole = true;
+    return true;
+}
+
+static int by_start(const void *left, const void *right)
+{
+    return COMPARE(((const struct extent *)left)->start.raw, ((const struct extent *)right)->start.raw);
+}
+
+bool extents_load(struct extents *extents, struct image *image, const char *path, struct error *error)
+{
+    VECTOR_SORT(&extents->list, by_start);
+    struct loader loader = {.path = path, .buffer = malloc(TARGET_HUGE_PAGE), .budget = memory_budget("")};
+    bool loaded = loader.buffer || FAIL_MEMORY(error);
+    for (size_t i = 0; loaded && i < image->region_count; i++) {
+        struct region *region = &image->regions[i];
+        if (region->local && region->mapping.writable && !region->mapping.shared)
+            loaded = load_region(&loader, extents, region, error);
+    }
+    free(loader.buffer);
+    return loaded;
+}

@@ -1,0 +1,20 @@
+/* Images in files: snapshots, and core files from the kernel or gcore. docs/files.md has the format. */
+#pragma once
+
+#include "inspector/target/process.h"
+
+#include <stdio.h>
+
+/* `exe` may be null. It is where a core's program or library is now, or a folder that holds them.
+ * `cost` is that of the capture which a snapshot saved; a core has bytes, but no pause. */
+bool image_open_file(const char *path, const char *exe, struct image **image, struct capture_cost *cost,
+                     struct error *error);
+
+/* Loads all that a reader might ever ask an image for: its program, its libraries and its shared memory.
+ * A process that has ended since the capture can no longer give them, which the image then warns of. */
+bool snapshot_gather(struct image *image, const struct progress *progress, struct error *error);
+
+/* Writes the pages that the image holds, its threads and their stacks. It never seeks, and leaves a failed
+ * write for the caller to find in the stream. */
+bool snapshot_write(struct image *image, const struct capture_cost *cost, FILE *stream,
+                    const struct progress *progress, uint64_t *size, struct error *error);

@@ -1,0 +1,117 @@
+#include "inspector/target/file/core.h"
+#include "inspector/target/file/file.h"
+#include "inspector/target/procfs.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static bool open_core(struct core *core, struct error *error)
+{
+    struct stat facts;
+    if (stat(core->path, &facts) == 0 && !S_ISREG(facts.st_mode))
+        return FAIL(error, "%s is %s", core->path,
+                    S_ISDIR(facts.st_mode)
+                        ? "a folder; give a snapshot or a core file in it"
+                        : "a pipe or a device; save what it holds in a file, and give that");
+    if ((core->file = open_regular_file(core->path)) < 0 || fstat(core->file, &facts) != 0)
+        return FAIL(error, "cannot open %s: %s; %s", core->path, strerror(errno),
+                    errno == EACCES ? "a capture holds secrets, so only its owner may read it"
+                                    : "a target is a process id, a snapshot or a core file");
+    core->size = (uint64_t)facts.st_size;
+    return true;
+}
+
+static void core_deinit(struct core *core)
+{
+    if (core->file >= 0)
+        close(core->file);
+    for (size_t i = 0; i < core->threads.count; i++)
+        VECTOR_FREE(&core->threads.items[i].frames);
+    VECTOR_FREE(&core->threads);
+    VECTOR_FREE(&core->segments);
+    VECTOR_FREE(&core->notes);
+    VECTOR_FREE(&core->mappings);
+    VECTOR_FREE(&core->warnings);
+}
+
+static bool set_mappings(const struct core *core, struct image *image, struct error *error)
+{
+    return image_set_mappings(image, core->mappings.items, core->mappings.count, error) ||
+           FAIL(error, "cannot open %s: %s", core->path, error->message);
+}
+
+/* Where a segment outlasts its bytes, a snapshot means zeros, and a core means that it left the rest out. */
+static bool add_segments(const struct core *core, struct extents *extents)
+{
+    int file = dup(core->file);
+    if (file < 0 || !VECTOR_PUSH(&extents->files, (struct backing_file){.file = file}))
+        return false;
+    for (size_t i = 0; i < core->segments.count; i++) {
+        const Elf64_Phdr *segment = &core->segments.items[i];
+        struct extent extent = {address_of(segment->p_vaddr),
+                                core->is_snapshot ? segment->p_memsz : segment->p_filesz, segment->p_filesz,
+                                segment->p_offset, file};
+        if (extent.size && !VECTOR_PUSH(&extents->list, extent))
+            return false;
+    }
+    return true;
+}
+
+/* The image takes the frames over. A thread without any is unwound on demand. */
+static bool add_threads(struct core *core, struct image *image)
+{
+    if (!VECTOR_RESERVE(&image->threads, core->threads.count) ||
+        !(image->stacks = calloc(core->threads.count, sizeof *image->stacks)))
+        return false;
+    for (size_t i = 0; i < core->threads.count; i++) {
+        struct core_thread *saved = &core->threads.items[i];
+        image->threads.items[image->threads.count++] = saved->thread;
+        for (size_t k = 0; k < saved->frames.count; k++) {
+            struct native_frame *frame = &saved->frames.items[k];
+            frame->function = names_intern(&image->names, frame->function);
+            frame->module = names_intern(&image->names, frame->module);
+        }
+        image->stacks[i] = (struct native_stack){saved->frames.items, saved->frames.count, saved->complete};
+        saved->frames.items = NULL;
+    }
+    return true;
+}
+
+static bool add_warnings(const struct core *core, struct image *image)
+{
+    for (size_t i = 0; i < core->warnings.count; i++) {
+        if (!image_warn(image, "%s", core->warnings.items[i]))
+            return false;
+    }
+    return true;
+}
+
+static bool build_image(struct core *core, const char *exe, struct image **image, struct error *error)
+{
+    struct extents *extents = calloc(1, sizeof *extents);
+    if (!extents || !(*image = image_create(core->pid, core->program, extents_source(extents))) ||
+        !add_segments(core, extents) || !add_threads(core, *image) || !add_warnings(core, *image))
+        return FAIL_MEMORY(error);
+    return set_mappings(core, *image, error) &&
+           (core->is_snapshot || core_add_module_files(core, exe, *image, extents, error)) &&
+           extents_load(extents, *image, core->path, error);
+}
+
+bool image_open_file(const char *path, const char *exe, struct image **image, struct capture_cost *cost,
+                     struct error *error)
+{
+    struct core core = {.path = path, .file = -1};
+    *image = NULL;
+    bool opened = open_core(&core, error) && core_read_headers(&core, error) &&
+                  core_read_notes(&core, error) && (core.is_snapshot || core_infer_mappings(&core, error)) &&
+                  build_image(&core, exe, image, error);
+    *cost = core.cost;
+    core_deinit(&core);
+    if (!opened) {
+        image_destroy(*image);
+        *image = NULL;
+    }
+    return opened;
+}

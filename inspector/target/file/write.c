@@ -1,0 +1,156 @@
+/* Writes an image as an ELF core: a header, the table of segments, the notes, and then the pages. */
+#include "inspector/target/file/core.h"
+#include "inspector/target/file/file.h"
+#include "inspector/target/file/write_notes.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+enum { WRITE_PIECE = 8 << 20 };
+
+/* Each segment is some pages that hold something, and the empty ones after them, which are not stored. */
+struct layout {
+    VECTOR(Elf64_Phdr) segments; /* the notes come first */
+    int own_pagemap;
+    run_list touched;
+};
+
+static bool add_pages(struct layout *layout, const struct mapping *mapping, uint64_t offset, uint64_t size,
+                      bool stored)
+{
+    uint64_t start = mapping->start.raw + offset;
+    Elf64_Phdr *last = &layout->segments.items[layout->segments.count - 1];
+    if (!size)
+        return true;
+    if (offset && last->p_vaddr + last->p_memsz == start && (!stored || last->p_filesz == last->p_memsz)) {
+        last->p_memsz += size;
+        last->p_filesz += stored ? size : 0;
+        return true;
+    }
+    Elf64_Phdr segment = {
+        .p_type = PT_LOAD,
+        .p_flags = PF_R | (mapping->writable ? PF_W : 0U) | (mapping->executable ? PF_X : 0U),
+        .p_vaddr = start,
+        .p_filesz = stored ? size : 0,
+        .p_memsz = size,
+        .p_align = TARGET_PAGE,
+    };
+    return VECTOR_PUSH(&layout->segments, segment);
+}
+
+static bool add_loaded_pages(struct layout *layout, const struct region *region, uint64_t from, uint64_t to)
+{
+    for (uint64_t at = from; at < to; at += TARGET_PAGE) {
+        if (region_has_page(region, at / TARGET_PAGE) &&
+            !add_pages(layout, &region->mapping, at, TARGET_PAGE, !page_is_zero(region->local + at)))
+            return false;
+    }
+    return true;
+}
+
+/* The pages of our own copy that we never touched are zeros, and a reservation has terabytes of them. */
+static bool add_region(struct layout *layout, const struct region *region)
+{
+    struct page_run copy = {address_of((uintptr_t)region->local), region->mapping.size};
+    layout->touched.count = 0;
+    if (!region->whole || !list_resident_runs(layout->own_pagemap, copy, &layout->touched))
+        return !(region->whole || region->loaded) || add_loaded_pages(layout, region, 0, copy.size);
+
+    uint64_t done = 0;
+    for (size_t i = 0; i < layout->touched.count; i++) {
+        uint64_t from = layout->touched.items[i].start.raw - copy.start.raw;
+        uint64_t to = from + layout->touched.items[i].size;
+        if (!add_pages(layout, &region->mapping, done, from - done, false) ||
+            !add_loaded_pages(layout, region, from, to))
+            return false;
+        done = to;
+    }
+    return add_pages(layout, &region->mapping, done, copy.size - done, false);
+}
+
+static bool plan_segments(struct layout *layout, const struct image *image, size_t notes_size,
+                          struct error *error)
+{
+    Elf64_Phdr notes = {.p_type = PT_NOTE, .p_filesz = notes_size, .p_align = 4};
+    bool planned = VECTOR_PUSH(&layout->segments, notes);
+    for (size_t i = 0; planned && i < image->region_count; i++)
+        planned = !image->regions[i].local || add_region(layout, &image->regions[i]);
+    if (!planned)
+        return FAIL_MEMORY(error);
+    return (layout->segments.count <= CORE_SEGMENT_LIMIT && notes_size <= CORE_NOTES_LIMIT &&
+            image->region_count <= CORE_MAPPING_LIMIT && image->threads.count <= CORE_THREAD_LIMIT) ||
+           FAIL(error,
+                "process %d has more mappings, threads or scattered pages than a snapshot holds; inspect it "
+                "live",
+                image->pid);
+}
+
+/* Returns the size of the whole file. */
+static uint64_t write_headers(struct layout *layout, const struct text *notes, FILE *stream)
+{
+    static const uint8_t padding[TARGET_PAGE];
+    size_t count = layout->segments.count;
+    bool many = count >= PN_XNUM;
+    Elf64_Shdr section = {.sh_size = 1, .sh_info = (uint32_t)count};
+    Elf64_Ehdr header = {
+        .e_ident = {ELFMAG0, ELFMAG1, ELFMAG2, ELFMAG3, ELFCLASS64, ELFDATA2LSB, EV_CURRENT},
+        .e_type = ET_CORE,
+        .e_machine = EM_X86_64,
+        .e_version = EV_CURRENT,
+        .e_ehsize = sizeof header,
+        .e_phoff = sizeof header + (many ? sizeof section : 0),
+        .e_phentsize = sizeof(Elf64_Phdr),
+        .e_phnum = many ? PN_XNUM : (uint16_t)count,
+        .e_shoff = many ? sizeof header : 0,
+        .e_shentsize = many ? sizeof section : 0,
+        .e_shnum = many,
+    };
+    layout->segments.items[0].p_offset = header.e_phoff + count * sizeof(Elf64_Phdr);
+    uint64_t end = layout->segments.items[0].p_offset + notes->length, gap = -end % TARGET_PAGE;
+    end += gap;
+    for (size_t i = 1; i < count; i++) {
+        layout->segments.items[i].p_offset = end;
+        end += layout->segments.items[i].p_filesz;
+    }
+    fwrite(&header, sizeof header, 1, stream);
+    fwrite(&section, sizeof section, many, stream);
+    fwrite(layout->segments.items, sizeof(Elf64_Phdr), count, stream);
+    fwrite(notes->data, 1, notes->length, stream);
+    fwrite(padding, 1, gap, stream);
+    return end;
+}
+
+static bool write_pages(const struct layout *layout, struct image *image, FILE *stream,
+                        const struct progress *progress, uint64_t total, struct error *error)
+{
+    for (size_t i = 1; i < layout->segments.count; i++) {
+        const Elf64_Phdr *segment = &layout->segments.items[i];
+        const uint8_t *pages = image_view(image, address_of(segment->p_vaddr), segment->p_filesz);
+        for (uint64_t at = 0; at < segment->p_filesz && !ferror(stream); at += WRITE_PIECE) {
+            if (!progress_report(progress, "saving", segment->p_offset + at, total, error))
+                return false;
+            fwrite(pages + at, 1, segment->p_filesz - at < WRITE_PIECE ? segment->p_filesz - at : WRITE_PIECE,
+                   stream);
+        }
+    }
+    return true;
+}
+
+bool snapshot_write(struct image *image, const struct capture_cost *cost, FILE *stream,
+                    const struct progress *progress, uint64_t *size, struct error *error)
+{
+    struct text notes = {0};
+    struct layout layout = {.own_pagemap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC)};
+    append_snapshot_notes(&notes, image, cost);
+    bool written = notes.failed ? FAIL_MEMORY(error) : plan_segments(&layout, image, notes.length, error);
+    if (written) {
+        *size = write_headers(&layout, &notes, stream);
+        written = write_pages(&layout, image, stream, progress, *size, error);
+    }
+    if (layout.own_pagemap >= 0)
+        close(layout.own_pagemap);
+    VECTOR_FREE(&layout.segments);
+    VECTOR_FREE(&layout.touched);
+    text_deinit(&notes);
+    return written;
+}

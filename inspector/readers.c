@@ -20,3 +20,12 @@ const struct reader *reader_for(struct image *image, struct error *error)
         image_pid(image), image_program(image));
     return NULL;
 }
+
+bool plan_endings(struct image *image, struct ending_plan *plan)
+{
+    for (const struct reader *const *reader = readers; *reader; reader++) {
+        if ((*reader)->plan_endings && (*reader)->plan_endings(image, plan))
+            return true;
+    }
+    return false;
+}

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "inspector/base/progress.h"
+#include "inspector/graph/ending.h"
 #include "inspector/graph/heap.h"
 #include "inspector/graph/physical.h"
 
@@ -88,4 +89,9 @@ struct reader {
 
     /* One request for each heap. A runtime that is only ever read fails, and says what to do instead. */
     bool (*collect_requests)(struct heap *heap, collect_request_list *requests, struct error *error);
+
+    /* May be null. False if the runtime is absent. `run` asks again and again while a program is being
+     * loaded, perhaps before any of its code has run, with an image that has no threads and fetches memory on
+     * demand. */
+    bool (*plan_endings)(struct image *image, struct ending_plan *plan);
 };

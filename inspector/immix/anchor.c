@@ -1,7 +1,5 @@
 #include "inspector/immix/anchor.h"
 
-#include "inspector/immix/immix.h"
-
 #include <string.h>
 
 enum {
@@ -110,14 +108,4 @@ bool immix_is_busy(struct image *image)
         next = record.next;
     }
     return false;
-}
-
-size_t immix_release_hooks(struct image *image, address_t *hooks, size_t limit)
-{
-    struct uk_anchor anchors[MAX_ANCHORS];
-    size_t found = find_anchors(image, anchors, MAX_ANCHORS), count = 0;
-    for (size_t i = 0; i < found && count < limit; i++)
-        if (anchors[i].before_release)
-            hooks[count++] = address_of(anchors[i].before_release);
-    return count;
 }

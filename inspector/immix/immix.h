@@ -5,6 +5,4 @@
 
 extern const struct reader immix_reader;
 
-/* The address of the function that each copy of the runtime calls, with a heap that is still whole, just
- * before it resets or destroys that heap. Writes up to `limit` of them, and returns how many it wrote. */
-size_t immix_release_hooks(struct image *image, address_t *hooks, size_t limit);
+bool immix_plan_endings(struct image *image, struct ending_plan *plan);

@@ -110,4 +110,5 @@ const struct reader immix_reader = {
     .pins = immix_pins,
     .explicit_allocations = immix_explicit,
     .collect_requests = immix_collect_requests,
+    .plan_endings = immix_plan_endings,
 };

@@ -1,0 +1,224 @@
+#include "inspector/launch/launch.h"
+
+#include "inspector/base/clock.h"
+#include "inspector/launch/tracees.h"
+#include "inspector/readers.h"
+#include "inspector/target/process.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { NUDGE_NS = 2 * NS_PER_MS };
+
+static const struct ending at_exit = {.name = "exit", .moment = "the program's exit"};
+
+struct launch {
+    struct tracees tracees;
+    struct ending_plan plan; /* valid unless the tracees are watched for loading */
+    bool reached_a_point, reached_exit;
+    struct error silence;
+
+    int32_t held; /* the thread whose ending is being looked at, or 0 */
+    thread_list threads;
+    struct launch_stop stop;
+    struct ending at_signal;
+    char moment[64];
+};
+
+/* Null on failure, which is then the reason for having no ending. */
+static struct image *peek(struct launch *launch)
+{
+    struct process *process;
+    struct image *image = NULL;
+    if (process_open(launch->tracees.pid, &process, &launch->silence)) {
+        process_peek(process, &image, &launch->silence);
+        process_close(process);
+    }
+    return image;
+}
+
+/* The dynamic linker maps a whole library before it maps the code over it, which would wipe a breakpoint. */
+static bool is_mapped_as_code(const struct image *image, const struct ending_plan *plan, bool *in_library)
+{
+    for (size_t i = 0; i < plan->count; i++) {
+        const struct mapping *mapping = image_mapping_at(image, plan->points[i].function);
+        if (!mapping || !mapping->executable)
+            return false;
+        *in_library |= strcmp(mapping->path, image_program(image)) != 0;
+    }
+    return true;
+}
+
+static void plant_plan(struct launch *launch, struct image *image, const struct ending_plan *plan,
+                       int32_t thread)
+{
+    struct breakpoints *breakpoints = &launch->tracees.breakpoints;
+    bool in_library = false, planted = true;
+    if (!is_mapped_as_code(image, plan, &in_library))
+        return;
+    for (size_t i = 0; i < plan->count; i++)
+        planted &= breakpoints_add(breakpoints, thread, plan->points[i]);
+    /* A host may unload its runtime and load it again, as Apache does. The linker calls this each time. */
+    struct ending_point linker = {0};
+    if (in_library && image_symbol(image, "_dl_debug_state", &linker.function, NULL))
+        breakpoints_add(breakpoints, thread, linker);
+
+    launch->plan = *plan;
+    launch->reached_a_point = false;
+    launch->tracees.watch_loading = false;
+    error_set(&launch->silence, ERROR_FAILED,
+              planted ? "%s ended without ever having a heap, so there is nothing to report"
+                      : "cannot set a breakpoint in %s; attach to it while it runs instead",
+              image_program(image));
+}
+
+static void look_for_runtime(struct launch *launch, int32_t thread)
+{
+    struct image *image = launch->tracees.watch_loading ? peek(launch) : NULL;
+    struct ending_plan plan = {0};
+    if (!image)
+        return;
+    if (plan_endings(image, &plan))
+        plant_plan(launch, image, &plan, thread);
+    else
+        error_set(&launch->silence, ERROR_FAILED,
+                  "%s ran neither PHP nor libunknot_gc. Its children are not followed: have it `exec` the "
+                  "program, or put `unknot run --` right before the program",
+                  image_program(image));
+    image_destroy(image);
+}
+
+/* The held thread comes first, since a capture reads the process through that one. */
+static bool read_threads(struct launch *launch)
+{
+    const struct tracees *tracees = &launch->tracees;
+    thread_list *threads = &launch->threads;
+    if (!VECTOR_RESERVE(threads, 1 + tracees->list.count + tracees->killed.count) ||
+        !read_stopped_thread(launch->held, &threads->items[0]))
+        return false;
+    threads->count = 1;
+    for (size_t i = 0; i < tracees->list.count; i++) {
+        const struct tracee *tracee = &tracees->list.items[i];
+        if (tracee->id != launch->held && tracee->state >= TRACEE_STOPPED)
+            threads->count += read_stopped_thread(tracee->id, &threads->items[threads->count]);
+    }
+    for (size_t i = 0; i < tracees->killed.count; i++)
+        threads->items[threads->count++] = tracees->killed.items[i];
+    return true;
+}
+
+/* False if another thread ended the program, or replaced it, before all had stopped. */
+static bool hold(struct launch *launch, struct tracee wanted)
+{
+    launch->held = wanted.id;
+    tracees_stop_all(&launch->tracees);
+    const struct tracee *held = tracees_find(&launch->tracees, wanted.id);
+    return held && held->state == wanted.state && read_threads(launch);
+}
+
+static const struct ending *ending_at_breakpoint(struct launch *launch)
+{
+    struct tracees *tracees = &launch->tracees;
+    const struct thread *caller = &launch->threads.items[0];
+    const struct breakpoint *breakpoint =
+        breakpoints_find(&tracees->breakpoints, address_of(caller->registers[REGISTER_RIP]));
+    if (!breakpoint || !breakpoint->point.ending) {
+        tracees->watch_loading |= breakpoints_drop_unloaded(&tracees->breakpoints, caller->id);
+        return NULL;
+    }
+    if (breakpoint->point.applies) {
+        struct image *image = peek(launch);
+        bool applies = image && breakpoint->point.applies(image, caller);
+        image_destroy(image);
+        if (!applies)
+            return NULL;
+    }
+    launch->reached_a_point = true;
+    return breakpoint->point.ending;
+}
+
+static const struct ending *ending_at_exit(struct launch *launch)
+{
+    look_for_runtime(launch, launch->held);
+    struct image *image = launch->tracees.watch_loading ? NULL : peek(launch);
+    bool has_heap = image && launch->plan.has_heap_left(image, launch->reached_a_point);
+    image_destroy(image);
+    if (!has_heap || !launch->tracees.fatal_signal)
+        return has_heap ? &at_exit : NULL;
+    snprintf(launch->moment, sizeof launch->moment, "a fatal signal (%s)",
+             strsignal(launch->tracees.fatal_signal));
+    launch->at_signal = (struct ending){.name = "signal", .moment = launch->moment};
+    return &launch->at_signal;
+}
+
+/* Deals with one thread that wants attention; false if none does. */
+static bool attend(struct launch *launch, const struct ending **ending)
+{
+    struct tracees *tracees = &launch->tracees;
+    for (size_t i = 0; i < tracees->list.count; i++) {
+        struct tracee *tracee = &tracees->list.items[i];
+        if (tracee->state == TRACEE_LOADED) {
+            tracee->state = TRACEE_STOPPED;
+            look_for_runtime(launch, tracee->id);
+        } else if (tracee->state == TRACEE_AT_BREAKPOINT) {
+            *ending = hold(launch, *tracee) ? ending_at_breakpoint(launch) : NULL;
+            return true;
+        } else if (tracee->state == TRACEE_AT_EXIT && !launch->reached_exit) {
+            *ending = hold(launch, *tracee) ? ending_at_exit(launch) : NULL;
+            launch->reached_exit = true;
+            return true;
+        }
+    }
+    return false;
+}
+
+bool launch_start(char *const *words, struct launch **launch, struct error *error)
+{
+    if (!(*launch = calloc(1, sizeof **launch)))
+        return FAIL_MEMORY(error);
+    error_set(&(*launch)->silence, ERROR_FAILED, "%s was killed as it started", words[0]);
+    if (tracees_start(&(*launch)->tracees, words, error))
+        return true;
+    launch_finish(*launch);
+    *launch = NULL;
+    return false;
+}
+
+const struct launch_stop *launch_next(struct launch *launch)
+{
+    struct tracees *tracees = &launch->tracees;
+    const struct ending *ending = NULL;
+    while (!ending && !tracees->gone) {
+        tracees_step(tracees, launch->held);
+        launch->held = 0;
+        if (!attend(launch, &ending) && !tracees->gone) {
+            tracees_resume(tracees, 0);
+            tracees_await(tracees);
+        }
+    }
+    launch->stop = (struct launch_stop){tracees->pid, ending, &launch->threads};
+    return ending ? &launch->stop : NULL;
+}
+
+bool launch_nudge(struct launch *launch)
+{
+    if (launch->reached_exit || launch->threads.count < 2)
+        return false;
+    tracees_resume(&launch->tracees, launch->held);
+    clock_sleep_ns(NUDGE_NS);
+    return hold(launch, (struct tracee){.id = launch->held, .state = TRACEE_AT_BREAKPOINT});
+}
+
+void launch_explain_silence(const struct launch *launch, struct error *error)
+{
+    *error = launch->silence;
+}
+
+int launch_finish(struct launch *launch)
+{
+    int status = launch->tracees.status;
+    tracees_deinit(&launch->tracees);
+    VECTOR_FREE(&launch->threads);
+    free(launch);
+    return status;
+}

@@ -1,0 +1,33 @@
+/* Starts a program under ptrace, and stops it each time one of its heaps is about to end.
+ *
+ * The program has our streams, our signal dispositions and our process group, and gets the signals that are
+ * sent to us. It dies if we do. Its children are not followed. One thread makes all of these calls, and has
+ * its signals blocked from the start of a launch to its finish. */
+#pragma once
+
+#include "inspector/graph/ending.h"
+#include "inspector/target/pause.h"
+
+struct launch;
+
+/* Valid until the program next runs. */
+struct launch_stop {
+    int32_t pid;
+    const struct ending *ending;
+    const thread_list *threads; /* for capture_options.stopped */
+};
+
+/* `words` ends with a null, and the first is looked up in PATH. */
+bool launch_start(char *const *words, struct launch **launch, struct error *error);
+
+/* Runs the program up to its next ending. Null once it is gone. */
+const struct launch_stop *launch_next(struct launch *launch);
+
+/* Lets the other threads run for a moment, for when one was caught in its collector. False if none can. */
+bool launch_nudge(struct launch *launch);
+
+/* Sets the error to why a program that is gone had no ending. */
+void launch_explain_silence(const struct launch *launch, struct error *error);
+
+/* Releases a launch whose program is gone, and returns the status that wait() gave. */
+int launch_finish(struct launch *launch);

@@ -1,0 +1,89 @@
+/* Starts the program, traced from before its first instruction. */
+#include "inspector/launch/tracees.h"
+#include "inspector/target/refusal.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/ptrace.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+/* Without its tracer the program would die at a breakpoint, later and for no reason that it could give.
+ * The child of a vfork is not traced: it shares our breakpoints, but only to call exec. */
+enum {
+    TRACE_OPTIONS = PTRACE_O_EXITKILL | PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEEXEC |
+                    PTRACE_O_TRACEEXIT | PTRACE_O_TRACESYSGOOD,
+};
+
+static _Noreturn void become_program(char *const *words, const struct relay *relay, int channel)
+{
+    char go;
+    if (read(channel, &go, sizeof go) == sizeof go) {
+        relay_restore(relay);
+        execvp(words[0], words);
+        int cause = errno;
+        send(channel, &cause, sizeof cause, MSG_NOSIGNAL);
+    }
+    _exit(EXIT_FAILURE);
+}
+
+static bool fail_to_start(const char *program, int cause, struct error *error)
+{
+    const char *remedy = "check the command";
+    if (cause == ENOENT && access(program, F_OK) == 0)
+        remedy = strchr(program, '/') ? "its interpreter is missing, so check its first line"
+                                      : "put ./ or its interpreter before it";
+    else if (cause == ENOENT)
+        remedy = "check its name, and PATH";
+    else if (cause == EACCES)
+        remedy = "make it executable, or put its interpreter before it";
+    return FAIL(error, "cannot start %s: %s; %s", program, strerror(cause), remedy);
+}
+
+static bool trace_until_exec(struct tracees *tracees, const char *program, int channel, struct error *error)
+{
+    int32_t pid = tracees->pid;
+    if (ptrace(PTRACE_SEIZE, pid, NULL, (void *)TRACE_OPTIONS) != 0) {
+        explain_failure(pid, pid, errno, error);
+        kill(pid, SIGKILL);
+        waitpid(pid, NULL, 0);
+        return false;
+    }
+    tracees->list.items[tracees->list.count++] = (struct tracee){.id = pid, .state = TRACEE_RUNNING};
+    send(channel, "", 1, MSG_NOSIGNAL);
+    while (!tracees->execs && !tracees->gone) {
+        tracees_resume(tracees, 0);
+        tracees_await(tracees);
+    }
+    int cause;
+    return tracees->execs || recv(channel, &cause, sizeof cause, MSG_DONTWAIT) != sizeof cause ||
+           fail_to_start(program, cause, error);
+}
+
+bool tracees_start(struct tracees *tracees, char *const *words, struct error *error)
+{
+    int channel[2];
+    relay_init(&tracees->relay);
+    if (!VECTOR_RESERVE(&tracees->list, 1))
+        return FAIL_MEMORY(error);
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, channel) != 0)
+        return FAIL(error, "cannot start %s: %s; raise `ulimit -n`", words[0], strerror(errno));
+    if ((tracees->pid = fork()) == 0) {
+        close(channel[0]);
+        become_program(words, &tracees->relay, channel[1]);
+    }
+    bool started = tracees->pid > 0
+                       ? trace_until_exec(tracees, words[0], channel[0], error)
+                       : FAIL(error, "cannot start %s: %s; raise `ulimit -u`", words[0], strerror(errno));
+    close(channel[0]);
+    close(channel[1]);
+    return started;
+}
+
+void tracees_deinit(struct tracees *tracees)
+{
+    relay_deinit(&tracees->relay);
+    VECTOR_FREE(&tracees->list);
+    VECTOR_FREE(&tracees->killed);
+}

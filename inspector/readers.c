@@ -1,9 +1,11 @@
 #include "inspector/readers.h"
 
 #include "inspector/immix/immix.h"
+#include "inspector/php/php.h"
 
 static const struct reader *const readers[] = {
     &immix_reader,
+    &php_reader,
     NULL,
 };
 

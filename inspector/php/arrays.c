@@ -1,0 +1,66 @@
+#include "inspector/php/arrays.h"
+
+#define ELEMENT_REMEDY "Unset the element when the array is done, or store a WeakReference or a copy there."
+
+static const struct part element_part = {"array[*]", "[*]", "[*]", RANK_ELEMENT, .remedy = ELEMENT_REMEDY};
+static const struct part named_element_part = {
+    "array[*]", "[*]", "[*]", RANK_ELEMENT, .remedy = ELEMENT_REMEDY, .member_is_key = true};
+
+void arrays_init(struct php *php)
+{
+    php->element_label = place_label(php, &(struct place){.part = &element_part}, (struct zval){0});
+}
+
+static void add_packed_edges(struct php *php, const struct table *table)
+{
+    const uint8_t *end = table->slots + (uint64_t)table->used * table->stride;
+    for (const uint8_t *slot = table->slots; slot < end; slot += table->stride) {
+        struct zval value = load_zval(slot, 0);
+        if (zval_is_counted(value))
+            graph_add_edge(php->graph, node_of(php, value), php->element_label);
+    }
+}
+
+static struct place place_of_element(struct php *php, const struct table *table, struct element element)
+{
+    if (!element.key.raw)
+        return (struct place){.part = &element_part, .key = {KEY_INDEX, element.hash}};
+    struct place place = {.part = &element_part, .key = {KEY_STRING, element.key.raw}};
+    /* A key that the source spells out is interned. */
+    if (zval_type(element.value) != TYPE_STRING && !key_is_counted(php, table, element.key)) {
+        place.part = &named_element_part;
+        place.member = element.key;
+    }
+    return place;
+}
+
+void walk_array(struct walk *walk, address_t array)
+{
+    struct php *php = walk->php;
+    struct table table = walk_table(walk, array, USE_ELEMENTS);
+    if (!table.counts_values || !table.used)
+        return;
+    if (table.flags & TABLE_PACKED && !walk->visit) {
+        add_packed_edges(php, &table);
+        return;
+    }
+    for (uint32_t i = 0; i < table.used; i++) {
+        struct element element = table_at(&table, i);
+        if (zval_type(element.value) == TYPE_UNDEFINED)
+            continue;
+        if (walk->visit || zval_is_counted(element.value))
+            walk_value(walk, place_of_element(php, &table, element), element.value);
+        walk_key(walk, &table, element.key);
+    }
+}
+
+void walk_reference(struct walk *walk, address_t reference)
+{
+    static const struct part value_part = {
+        "reference", "", .remedy = "Assign null to the variable when it is done, or pass it by value."};
+    walk_zval_at(walk, (struct place){.part = &value_part}, reference, REFERENCE_VALUE);
+    /* The typed properties that share the cell are listed elsewhere once there are two. */
+    address_t sources = peek_address(walk->php, reference, REFERENCE_SOURCES);
+    if (sources.raw & 1)
+        claim(walk->php, sources, walk->node, USE_STATE);
+}

@@ -1,0 +1,101 @@
+#include "inspector/php/calls.h"
+
+enum role { ROLE_NONE, ROLE_BEGINS, ROLE_SENDS_ONE, ROLE_SENDS_MANY, ROLE_ENDS };
+
+static const uint8_t roles[UINT8_MAX + 1] = {
+    [OP_INIT_FCALL] = ROLE_BEGINS,
+    [OP_INIT_FCALL_BY_NAME] = ROLE_BEGINS,
+    [OP_INIT_NS_FCALL_BY_NAME] = ROLE_BEGINS,
+    [OP_INIT_DYNAMIC_CALL] = ROLE_BEGINS,
+    [OP_INIT_USER_CALL] = ROLE_BEGINS,
+    [OP_INIT_METHOD_CALL] = ROLE_BEGINS,
+    [OP_INIT_STATIC_METHOD_CALL] = ROLE_BEGINS,
+    [OP_INIT_PARENT_HOOK_CALL] = ROLE_BEGINS,
+    [OP_NEW] = ROLE_BEGINS,
+    [OP_SEND_VAL] = ROLE_SENDS_ONE,
+    [OP_SEND_VAL_EX] = ROLE_SENDS_ONE,
+    [OP_SEND_VAR] = ROLE_SENDS_ONE,
+    [OP_SEND_VAR_EX] = ROLE_SENDS_ONE,
+    [OP_SEND_VAR_NO_REF] = ROLE_SENDS_ONE,
+    [OP_SEND_VAR_NO_REF_EX] = ROLE_SENDS_ONE,
+    [OP_SEND_FUNC_ARG] = ROLE_SENDS_ONE,
+    [OP_SEND_REF] = ROLE_SENDS_ONE,
+    [OP_SEND_USER] = ROLE_SENDS_ONE,
+    [OP_SEND_ARRAY] = ROLE_SENDS_MANY,
+    [OP_SEND_UNPACK] = ROLE_SENDS_MANY,
+    [OP_CHECK_UNDEF_ARGS] = ROLE_SENDS_MANY,
+    [OP_DO_FCALL] = ROLE_ENDS,
+    [OP_DO_ICALL] = ROLE_ENDS,
+    [OP_DO_UCALL] = ROLE_ENDS,
+    [OP_DO_FCALL_BY_NAME] = ROLE_ENDS,
+    [OP_CALLABLE_CONVERT] = ROLE_ENDS,
+};
+
+/* A call's frame says how many arguments it will have, and the rest of its slots are stale. To learn how many
+ * it has, this goes back from the instruction before `*op` to the one that began the call, and leaves `*op`
+ * there. False if there is none. */
+static bool count_sent(struct php *php, const struct frame *frame, uint32_t *op, uint32_t *count)
+{
+    uint32_t depth = 0;
+    bool known = false;
+    for (const uint8_t *bytes; (bytes = frame_op(php, frame, --*op)) && php_spend(php, 1);) {
+        enum role role = roles[bytes[OP_CODE]];
+        if (role == ROLE_ENDS) {
+            depth++;
+        } else if (role == ROLE_BEGINS && depth) {
+            depth--;
+        } else if (role == ROLE_BEGINS) {
+            *count = known ? *count : 0;
+            return true;
+        } else if (role != ROLE_NONE && !depth && !known) {
+            /* Sending by name, or many at once, keeps the frame's own number up to date. */
+            known = true;
+            if (role == ROLE_SENDS_ONE && bytes[OP_OPERAND_2_KIND] != OPERAND_CONSTANT &&
+                load_u32(bytes, OP_OPERAND_2) < *count)
+                *count = load_u32(bytes, OP_OPERAND_2);
+        }
+    }
+    return false;
+}
+
+static void walk_call(struct walk *walk, const struct frame *frame, address_t call, uint32_t sent)
+{
+    static const struct part pending = {
+        "pending call in %o", "(pending call)", .rank = RANK_BUILTIN,
+        .remedy = "Suspend in a statement of its own, and make the call after it.", .may_be_stale = true};
+    struct php *php = walk->php;
+    const uint8_t *header = peek_bytes(php, call, 0, FRAME_SLOTS + (uint64_t)sent * ZVAL_SIZE);
+    if (!header || !php_spend(php, sent))
+        return;
+    struct place place = {
+        .part = &pending, .owner = frame->function->owner, .hidden = !php->layout->collects_calls};
+    uint32_t info = load_u32(header, FRAME_INFO);
+    for (uint64_t i = 0; i < sent; i++)
+        walk_value(walk, place, load_zval(header, FRAME_SLOTS + i * ZVAL_SIZE));
+    if (info & CALL_HOLDS_THIS)
+        walk_object_at(walk, place, call, FRAME_THIS);
+    if (info & CALL_HOLDS_CLOSURE)
+        walk_value(walk, place, closure_of_call(header));
+    if (info & CALL_HAS_NAMED_ARGUMENTS && php->layout->has_named_arguments)
+        walk_value(walk, place, zval_holding(load_address(header, FRAME_NAMED_ARGUMENTS), TYPE_ARRAY));
+}
+
+void walk_pending_calls(struct walk *walk, const struct frame *frame)
+{
+    struct php *php = walk->php;
+    const uint8_t *current = frame->calls.raw ? frame_op(php, frame, frame->op) : NULL;
+    if (!current)
+        return;
+    /* An instruction that makes a call has taken it off the list. Any other has not yet changed the list. */
+    uint32_t op = roles[current[OP_CODE]] == ROLE_ENDS ? frame->op + 1 : frame->op;
+    frame_list calls = {0};
+    frames_list(php, frame->calls, &calls);
+    for (size_t i = 0; i < calls.count; i++) {
+        address_t call = calls.items[frame->calls_reversed ? calls.count - 1 - i : i];
+        uint32_t sent = peek_u32(php, call, FRAME_ARGUMENT_COUNT);
+        if (!count_sent(php, frame, &op, &sent))
+            break;
+        walk_call(walk, frame, call, sent);
+    }
+    VECTOR_FREE(&calls);
+}

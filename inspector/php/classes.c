@@ -1,0 +1,188 @@
+#include "inspector/php/classes.h"
+
+#include <inttypes.h>
+
+/* The first that a class or one of its built-in ancestors is called decides. */
+static const struct known_class {
+    const char *name; /* a final '*' stands for any ending */
+    enum family family;
+    uint32_t least_prefix;
+    bool iterator_caches;
+} known_classes[] = {
+    {"Closure", FAMILY_CLOSURE, 0, false},
+    {"Generator", FAMILY_GENERATOR, 0, false},
+    {"Fiber", FAMILY_FIBER, 0, false},
+    {"WeakReference", FAMILY_WEAK_REFERENCE, WORD, false},
+    {"WeakMap", FAMILY_WEAK_MAP, TABLE_SIZE, false},
+    {"Reflection*", FAMILY_REFLECTION, REFLECTION_SIZE, false},
+    {"ArrayObject", FAMILY_ARRAY, ZVAL_SIZE, false},
+    {"ArrayIterator", FAMILY_ARRAY, ZVAL_SIZE, false},
+    {"SplFixedArray", FAMILY_FIXED_ARRAY, FIXED_ELEMENTS + WORD, false},
+    {"SplDoublyLinkedList", FAMILY_LIST, WORD, false},
+    {"SplHeap", FAMILY_HEAP, WORD, false},
+    {"SplPriorityQueue", FAMILY_PRIORITY_QUEUE, WORD, false},
+    {"SplObjectStorage", FAMILY_OBJECT_STORAGE, TABLE_SIZE, false},
+    {"MultipleIterator", FAMILY_OBJECT_STORAGE, TABLE_SIZE, false},
+    {"IteratorIterator", FAMILY_OUTER_ITERATOR, OUTER_SIZE, false},
+    {"RecursiveIteratorIterator", FAMILY_RECURSIVE_ITERATOR, RECURSIVE_DEPTH + WORD, false},
+    {"__iterator_wrapper", FAMILY_ENGINE_ITERATOR, 0, false},
+    {"InternalIterator", FAMILY_INTERNAL_ITERATOR, 0, false},
+    {"FilesystemIterator", FAMILY_INERT, 0, true},
+    {"SplFileObject", FAMILY_OPAQUE, 0, false},
+    {"SplFileInfo", FAMILY_INERT, 0, false},
+    {"DatePeriod", FAMILY_INERT, 0, true},
+    {"DateTime*", FAMILY_INERT, 0, false},
+    {"DateInterval", FAMILY_INERT, 0, false},
+    {"HashContext", FAMILY_INERT, 0, false},
+    {"Random\\*", FAMILY_INERT, 0, false},
+};
+
+static const struct known_class *known_class_named(struct string name)
+{
+    for (size_t i = 0; i < sizeof known_classes / sizeof *known_classes; i++) {
+        const char *known = known_classes[i].name;
+        size_t length = strcspn(known, "*");
+        if ((known[length] ? name.length >= length : name.length == length) &&
+            memcmp(name.bytes, known, length) == 0)
+            return &known_classes[i];
+    }
+    return NULL;
+}
+
+static bool same_handler(struct php *php, address_t handlers, uint64_t offset)
+{
+    return peek_address(php, handlers, offset).raw == peek_address(php, php->standard_handlers, offset).raw;
+}
+
+static void find_family(struct php *php, struct class *class)
+{
+    class->built_in = class->owner;
+    class->collected = !same_handler(php, class->handlers, php->layout->get_gc);
+    /* An object that is freed like any other can hold nothing more. */
+    if (!class->prefix && same_handler(php, class->handlers, HANDLERS_FREE))
+        return;
+    class->family = FAMILY_OPAQUE;
+    for (address_t at = class->address; at.raw && php_spend(php, FUEL_PER_EDGE);
+         at = peek_address(php, at, CLASS_PARENT)) {
+        if (peek_u8(php, at, CLASS_KIND) == CODE_USER)
+            continue;
+        const struct known_class *known =
+            known_class_named(peek_string(php, peek_address(php, at, CLASS_NAME)));
+        if (known && class->prefix >= known->least_prefix) {
+            class->family = known->family;
+            class->iterator_caches = known->iterator_caches;
+            class->built_in = class_owner(php, at);
+            return;
+        }
+    }
+}
+
+#define CLASS_AT "class at "
+
+static const char *class_position(struct php *php, address_t class)
+{
+    if (peek_u8(php, class, CLASS_KIND) != CODE_USER)
+        return NULL;
+    uint64_t file = php->layout->class.file;
+    return names_format(&php->graph->names, CLASS_AT "%s:%" PRIu32,
+                        peek_name(php, peek_address(php, class, file)), peek_u32(php, class, file + WORD));
+}
+
+struct owner class_owner(struct php *php, address_t class)
+{
+    return (struct owner){peek_name(php, peek_address(php, class, CLASS_NAME)), class_position(php, class)};
+}
+
+static struct class *read_class(struct php *php, address_t address, address_t handlers, uint64_t size)
+{
+    const uint8_t *entry = php_view(php, address, CLASS_METHODS);
+    const uint8_t *table = php_view(php, handlers, HANDLERS_FREE);
+    if (!entry || entry[CLASS_KIND] > CODE_USER) {
+        php_bad_pointer(php, address);
+        return NULL;
+    }
+    uint32_t slot_count = load_u32(entry, CLASS_SLOT_COUNT),
+             prefix = table ? load_u32(table, HANDLERS_PREFIX) : 0;
+    uint64_t least_size = (uint64_t)prefix + OBJECT_SLOTS + (uint64_t)slot_count * ZVAL_SIZE;
+    if (!table || least_size > size) {
+        php_bad_pointer(php, table ? address : handlers);
+        return NULL;
+    }
+    if (!peek_string(php, load_address(entry, CLASS_NAME)).length ||
+        !php_spend(php, FUEL_PER_NAME + slot_count)) {
+        php_bad_pointer(php, load_u64(entry, CLASS_NAME) ? load_address(entry, CLASS_NAME) : address);
+        return NULL;
+    }
+
+    struct class *class = malloc(sizeof *class + slot_count * sizeof *class->labels);
+    if (!class || !VECTOR_PUSH(&php->classes, class)) {
+        free(class);
+        php->failed = true;
+        return NULL;
+    }
+    *class = (struct class){.address = address,
+                            .handlers = handlers,
+                            .prefix = prefix,
+                            .slot_count = slot_count,
+                            .least_size = least_size,
+                            .owner = class_owner(php, address)};
+    memset(class->labels, 0xff, slot_count * sizeof *class->labels);
+    return class;
+}
+
+struct class *class_find(struct php *php, address_t address, address_t handlers, uint64_t size)
+{
+    uint64_t key = hash_next(address.raw, handlers.raw);
+    for (uint32_t index; (index = index_map_get(&php->class_index, key)) != INDEX_NONE; key++) {
+        struct class *class = php->classes.items[index];
+        if (class->address.raw == address.raw && class->handlers.raw == handlers.raw)
+            return class;
+    }
+    struct class *class = php->reading ? read_class(php, address, handlers, size) : NULL;
+    if (!class)
+        return NULL;
+    php->failed |= !index_map_put(&php->class_index, key, (uint32_t)php->classes.count - 1);
+    find_family(php, class);
+    class->type = graph_type(
+        php->graph,
+        &(struct node_type){.kind = NODE_OBJECT,
+                            .name = class->owner.name,
+                            .where = class->owner.where ? class->owner.where + strlen(CLASS_AT) : NULL,
+                            .opaque = class->family == FAMILY_OPAQUE});
+    return class;
+}
+
+struct place class_slot_place(struct php *php, const struct class *class, uint32_t slot)
+{
+    static const struct part declared = {"%o::$%m", "$%m", "->%m", .rank = RANK_DECLARED};
+    static const struct part built_in = {"%o::$%m", "$%m", "->%m", RANK_BUILTIN,
+                                         .remedy =
+                                             "Keep what the object says, rather than the object itself."};
+    static const struct part trace = {
+        "%o::$%m", "$%m", "->%m", RANK_BUILTIN,
+        .remedy = "Set zend.exception_ignore_args=1, so that stack traces hold no arguments."};
+    static const struct part nameless = {"%o (slot *)", "slot *", .rank = RANK_INTERNAL};
+
+    address_t properties = peek_address(php, class->address, php->layout->class.slot_properties);
+    address_t property = peek_address(php, properties, (uint64_t)slot * WORD);
+    if (!property.raw)
+        return (struct place){.part = &nameless, .owner = class->owner, .key = {KEY_INDEX, slot}};
+
+    address_t declarer = peek_address(php, property, php->layout->member_class);
+    struct place place = {.part = &declared,
+                          .owner =
+                              declarer.raw == class->address.raw ? class->owner : class_owner(php, declarer),
+                          .member = peek_address(php, property, PROPERTY_NAME)};
+    if (!place.owner.where)
+        place.part =
+            string_is(string_unmangled(peek_string(php, place.member)), "trace") ? &trace : &built_in;
+    return place;
+}
+
+void classes_deinit(struct php *php)
+{
+    for (size_t i = 0; i < php->classes.count; i++)
+        free(php->classes.items[i]);
+    VECTOR_FREE(&php->classes);
+    index_map_deinit(&php->class_index);
+}

@@ -1,0 +1,273 @@
+#include "inspector/php/engine.h"
+
+#include "inspector/php/load.h"
+
+#include <sys/syscall.h>
+
+enum { MODULE_LIMIT = 1024, NAME_BYTES = 64, WORKER_LIMIT = 40 };
+
+address_t engine_symbol(struct image *image, const char *name)
+{
+    address_t address;
+    return image_symbol(image, name, &address, NULL) ? address : address_of(0);
+}
+
+/* Null where it cannot be read, which fails every check here. */
+static address_t pointer_at(struct image *image, address_t base, uint64_t offset)
+{
+    address_t value;
+    return image_read_address(image, address_add(base, offset), &value) ? value : address_of(0);
+}
+
+static bool byte_is(struct image *image, address_t base, uint64_t offset, uint8_t mask, uint8_t value)
+{
+    const uint8_t *byte = image_view(image, address_add(base, offset), 1);
+    return byte && (*byte & mask) == value;
+}
+
+static bool text_is(struct image *image, address_t address, const char *expected)
+{
+    const char *text = image_string(image, address, NAME_BYTES);
+    return text && strcmp(text, expected) == 0;
+}
+
+/* ---- Which PHP ---- */
+
+/* The standard extension has PHP's own version, and the flags of the build. */
+static address_t find_standard_module(struct image *image, address_t registry)
+{
+    address_t buckets = pointer_at(image, registry, TABLE_DATA);
+    uint32_t used = 0;
+    image_read_u32(image, address_add(registry, TABLE_USED), &used);
+    for (uint64_t i = 0; i < used && i < MODULE_LIMIT; i++) {
+        address_t module = pointer_at(image, buckets, i * BUCKET_SIZE);
+        if (text_is(image, pointer_at(image, module, MODULE_NAME), "standard"))
+            return module;
+    }
+    return address_of(0);
+}
+
+address_t engine_relative_operand(struct image *image, address_t code)
+{
+    enum { MODE_MASK = 0xc7, MODE_RELATIVE = 0x05, OPERAND_BYTES = 5 };
+    const uint8_t *operand = image_view(image, code, OPERAND_BYTES);
+    if (!operand || (operand[0] & MODE_MASK) != MODE_RELATIVE)
+        return address_of(0);
+    return address_add(code, OPERAND_BYTES + (uint64_t)(int64_t)(int32_t)load_u32(operand, 1));
+}
+
+/* The collector's globals are not exported, but gc_protected() does nothing except load one of them. */
+static address_t find_collector_flags(struct image *image)
+{
+    enum { PROLOGUE_LIMIT = 16, MOVZX_BYTE = 0xb6, MOV_BYTE = 0x8a };
+    address_t getter = engine_symbol(image, "gc_protected");
+    const uint8_t *code = image_view(image, getter, PROLOGUE_LIMIT);
+    for (uint64_t i = 0; code && i < PROLOGUE_LIMIT; i++) {
+        address_t flag = engine_relative_operand(image, address_add(getter, i + 1));
+        if ((code[i] == MOVZX_BYTE || code[i] == MOV_BYTE) && flag.raw)
+            return address_back(flag, GC_PROTECTED);
+    }
+    return address_of(0);
+}
+
+static bool identify(struct engine *engine, struct image *image, struct error *error)
+{
+    int32_t pid = image_pid(image);
+    if (!engine->executor.raw || !engine->compiler.raw)
+        return FAIL(error,
+                    "process %d runs a thread-safe (ZTS) build of PHP, which unknot cannot read; "
+                    "run the program on a build without thread safety",
+                    pid);
+    address_t module = find_standard_module(image, engine->modules);
+    engine->version = image_string(image, pointer_at(image, module, MODULE_VERSION), VERSION_LIMIT);
+    if (!engine->version)
+        return FAIL(error,
+                    "process %d has PHP in it, but PHP is not started, or is older than 7.4; "
+                    "try again once it runs a script",
+                    pid);
+
+    char *rest;
+    unsigned long major = strtoul(engine->version, &rest, 10);
+    unsigned long minor = *rest == '.' ? strtoul(rest + 1, NULL, 10) : 0;
+    engine->layout = php_layout_for(major, minor);
+    if (!engine->layout)
+        return FAIL(error, "process %d runs PHP %lu.%lu, and unknot reads 7.4 to 8.5; run it on one of those",
+                    pid, major, minor);
+    if (!byte_is(image, module, MODULE_DEBUG, UINT8_MAX, 0))
+        return FAIL(error,
+                    "process %d runs a debug build of PHP, which lays out its heap differently; "
+                    "run the program on a build made without --enable-debug",
+                    pid);
+    return true;
+}
+
+static bool fail_verification(const struct engine *engine, const char *part, struct error *error)
+{
+    return FAIL(error,
+                "this build of PHP %u.%u does not keep its %s where unknot expects, so no report would be "
+                "right; use a stock build, or a newer unknot",
+                engine->layout->major, engine->layout->minor, part);
+}
+
+/* ---- What it is doing ---- */
+
+static bool in_request(const struct engine *engine, struct image *image)
+{
+    return !byte_is(image, engine->executor, engine->layout->eg.exception + EG_ACTIVE, UINT8_MAX, 0);
+}
+
+static bool is_server(const struct engine *engine)
+{
+    return strcmp(engine->sapi, "cli") != 0;
+}
+
+static bool refuse_master(const struct engine *engine, struct image *image, struct error *error)
+{
+    int32_t workers[WORKER_LIMIT + 1];
+    if (!is_server(engine) || in_request(engine, image))
+        return false;
+    size_t count = image_children(image, workers, WORKER_LIMIT + 1);
+    if (!count)
+        return false;
+    struct text list = {0};
+    for (size_t i = 0; i < count && i < WORKER_LIMIT; i++)
+        text_format(&list, "%s%d", i ? ", " : "", workers[i]);
+    error_set(error, ERROR_FAILED,
+              "process %d is the master of a pool and runs no script; give one of its workers: %s%s",
+              image_pid(image), text_string(&list), count > WORKER_LIMIT ? ", ..." : "");
+    text_deinit(&list);
+    return true;
+}
+
+enum recognition engine_find(struct engine *engine, struct image *image, struct error *error)
+{
+    *engine = (struct engine){.modules = engine_symbol(image, "module_registry")};
+    if (!engine->modules.raw || !engine_symbol(image, "php_request_shutdown").raw)
+        return RUNTIME_ABSENT;
+    engine->executor = engine_symbol(image, "executor_globals");
+    engine->compiler = engine_symbol(image, "compiler_globals");
+    if (!identify(engine, image, error))
+        return RUNTIME_REFUSED;
+
+    engine->sapi = image_string(image, pointer_at(image, engine_symbol(image, "sapi_module"), 0), NAME_BYTES);
+    engine->collector_flags = find_collector_flags(image);
+    if (!engine->sapi || !image_view(image, engine->collector_flags, GC_FLAG_COUNT)) {
+        (void)fail_verification(engine, "collector's state", error);
+        return RUNTIME_REFUSED;
+    }
+    return refuse_master(engine, image, error) ? RUNTIME_REFUSED : RUNTIME_FOUND;
+}
+
+static bool class_is_named(struct image *image, address_t class, const char *name)
+{
+    return text_is(image, address_add(pointer_at(image, class, CLASS_NAME), STRING_BYTES), name);
+}
+
+/* Exception::$message is the first slot of a class that every build has. */
+static bool classes_fit(const struct php_layout *layout, struct image *image)
+{
+    address_t class = pointer_at(image, engine_symbol(image, "zend_ce_exception"), 0);
+    address_t property = pointer_at(image, pointer_at(image, class, layout->class.slot_properties), 0);
+    return class_is_named(image, class, "Exception") &&
+           pointer_at(image, property, layout->member_class).raw == class.raw;
+}
+
+static bool is_table(struct image *image, address_t base, uint64_t offset)
+{
+    return byte_is(image, base, offset + HEADER_INFO, INFO_TYPE_MASK, TYPE_ARRAY);
+}
+
+static bool executor_fits(const struct engine *engine, struct image *image)
+{
+    const struct php_layout *layout = engine->layout;
+    address_t classes = pointer_at(image, engine->executor, layout->eg.functions + EG_CLASSES);
+    return classes.raw && classes.raw == pointer_at(image, engine->compiler, CG_CLASSES).raw &&
+           is_table(image, engine->executor, EG_GLOBALS) &&
+           is_table(image, engine->executor, layout->eg.resources) &&
+           is_table(image, engine->executor, layout->eg.weak_references) &&
+           (!layout->eg.lazy_objects || is_table(image, engine->executor, layout->eg.lazy_objects)) &&
+           is_table(image, engine->compiler, layout->cg.arena + CG_INTERNED_STRINGS);
+}
+
+bool engine_check_request(const struct engine *engine, struct image *image, struct error *error)
+{
+    /* This instruction is made at start-up, and stands just before the flag that marks a request. */
+    if (!byte_is(image, engine->executor, engine->layout->eg.exception + EG_EXCEPTION_OP + OP_CODE, UINT8_MAX,
+                 OP_HANDLE_EXCEPTION))
+        return fail_verification(engine, "executor's state", error);
+    if (!in_request(engine, image)) {
+        if (!is_server(engine) || !engine_at_rest(image))
+            return FAIL_AS(error, ERROR_BUSY, "PHP was starting or ending a script");
+        return FAIL(error,
+                    "worker %d is idle, and PHP frees its whole heap after each request; "
+                    "attach while it serves one",
+                    image_pid(image));
+    }
+    if (!executor_fits(engine, image))
+        return engine_at_rest(image) ? fail_verification(engine, "executor's state", error)
+                                     : FAIL_AS(error, ERROR_BUSY, "PHP's tables were not where they belong");
+    return classes_fit(engine->layout, image) || fail_verification(engine, "classes", error);
+}
+
+bool engine_thread_at_rest(struct image *image, const struct thread *thread)
+{
+    switch (thread->system_call) {
+    /* The allocator makes these in the middle of an operation, */
+    case SYS_mmap:
+    case SYS_munmap:
+    case SYS_mremap:
+    case SYS_mprotect:
+    case SYS_madvise:
+    case SYS_brk:
+    case SYS_prctl:
+    /* and the engine's signal handler makes these, at any instruction. */
+    case SYS_rt_sigprocmask:
+    case SYS_rt_sigaction:
+    case SYS_rt_sigreturn:
+    case SYS_setitimer:
+        return false;
+    default:
+        /* A breakpoint leaves the thread on the function's first byte, or just past it. */
+        return thread->system_call >= 0 || address_within(address_of(thread->registers[REGISTER_RIP]),
+                                                          engine_symbol(image, "php_request_shutdown"), 2);
+    }
+}
+
+bool engine_at_rest(struct image *image)
+{
+    for (size_t i = 0; i < image_thread_count(image); i++) {
+        if (!engine_thread_at_rest(image, image_thread(image, i)))
+            return false;
+    }
+    return image_thread_count(image) > 0;
+}
+
+enum collector_state engine_collector(const struct engine *engine, struct image *image)
+{
+    const uint8_t *flags = image_view(image, engine->collector_flags, GC_FLAG_COUNT);
+    /* When its buffer of roots is full, the collector turns itself off by staying "active". */
+    if (flags[GC_FULL])
+        return COLLECTOR_OFF;
+    if (!flags[GC_ACTIVE])
+        return flags[GC_ENABLED] ? COLLECTOR_ON : COLLECTOR_OFF;
+    if (!byte_is(image, engine->compiler, engine->layout->cg.unclean_shutdown, UINT8_MAX, 0))
+        return COLLECTOR_BROKEN;
+    /* It only ever waits inside a destructor, and by then it has restored the counts. */
+    return engine_at_rest(image) ? COLLECTOR_ON : COLLECTOR_RUNNING;
+}
+
+size_t engine_thread(const struct image *image)
+{
+    for (size_t i = 0; i < image_thread_count(image); i++) {
+        if (image_thread(image, i)->id == image_pid(image))
+            return i;
+    }
+    return 0;
+}
+
+bool engine_is_collecting(struct image *image)
+{
+    const uint8_t *flags = image_view(image, find_collector_flags(image), GC_FLAG_COUNT);
+    /* A fatal error protects the collector, and then waiting would not help. */
+    return flags && flags[GC_ACTIVE] && !flags[GC_PROTECTED] && !engine_at_rest(image);
+}

@@ -1,0 +1,46 @@
+/* Finds the Zend engine in a process, checks the tabled layout against it, and says what it is doing. */
+#pragma once
+
+#include "inspector/graph/reader.h"
+#include "inspector/php/layout.h"
+
+enum { VERSION_LIMIT = 64 };
+
+struct engine {
+    const struct php_layout *layout;
+    const char *version, *sapi; /* the image's */
+    address_t executor, compiler, modules;
+    address_t collector_flags;
+};
+
+/* Reads only what is fixed once PHP has started. Also refuses the master of a pool of workers. */
+enum recognition engine_find(struct engine *engine, struct image *image, struct error *error);
+
+/* Fails unless a request is under way, and the layout holds for the structures that every request has. */
+bool engine_check_request(const struct engine *engine, struct image *image, struct error *error);
+
+/* The address of a symbol, or null. */
+address_t engine_symbol(struct image *image, const char *name);
+
+/* The address that the instruction at `code` takes relative to the next one, if its operand is of that
+ * kind; otherwise null. `code` points at the byte that follows the opcode. */
+address_t engine_relative_operand(struct image *image, address_t code);
+
+/* Whether a thread stands between two whole operations of the engine. */
+bool engine_thread_at_rest(struct image *image, const struct thread *thread);
+bool engine_at_rest(struct image *image);
+
+/* The index of the thread that runs scripts. */
+size_t engine_thread(const struct image *image);
+
+/* Whether the collector has lowered the counts. It needs no engine, and reads only a few words. */
+bool engine_is_collecting(struct image *image);
+
+enum collector_state {
+    COLLECTOR_ON,
+    COLLECTOR_OFF,
+    COLLECTOR_RUNNING, /* the counts are lowered, and will be restored */
+    COLLECTOR_BROKEN,  /* a fatal error ended its run, and they will not */
+};
+
+enum collector_state engine_collector(const struct engine *engine, struct image *image);

@@ -1,0 +1,163 @@
+#include "inspector/php/executor.h"
+
+#include "inspector/php/code.h"
+#include "inspector/php/coroutines.h"
+#include "inspector/php/root_walk.h"
+
+#include <inttypes.h>
+
+static address_t executor_field(const struct php *php, uint64_t offset)
+{
+    return address_add(php->engine.executor, offset);
+}
+
+static void claim_interned_strings(struct php *php)
+{
+    address_t address = address_add(php->engine.compiler, php->layout->cg.arena + CG_INTERNED_STRINGS);
+    struct table strings = claim_table(php, address, USE_INTERNED);
+    for (uint32_t i = 0; i < strings.used; i++)
+        claim(php, table_at(&strings, i).key, NO_NODE, USE_INTERNED);
+}
+
+void executor_claim(struct php *php)
+{
+    const struct php_layout *layout = php->layout;
+    address_t arena = peek_address(php, php->engine.compiler, layout->cg.arena);
+    while (claim(php, arena, NO_NODE, USE_ARENA))
+        arena = peek_address(php, arena, ARENA_PREVIOUS);
+    claim_interned_strings(php);
+    claim_vm_stack(php, peek_address(php, php->engine.executor, layout->eg.functions + EG_VM_PAGE), NO_NODE,
+                   USE_VM_STACK);
+    claim_table(php, executor_field(php, layout->eg.weak_references), USE_TABLES);
+    claim_table(php, executor_field(php, layout->eg.resources), USE_TABLES);
+
+    /* Emptied tables of variables, kept for reuse. */
+    address_t end = peek_address(php, php->engine.executor, EG_SYMBOL_CACHE_END);
+    for (uint64_t at = EG_SYMBOL_CACHE; at < EG_SYMBOL_CACHE_LIMIT && executor_field(php, at).raw < end.raw;
+         at += WORD)
+        claim_table(php, peek_address(php, php->engine.executor, at), USE_TABLES);
+}
+
+void executor_add_globals(struct php *php)
+{
+    static const struct part global = {.step = "$%m"};
+    static const struct part numbered = {.step = "$*"};
+    struct root_walk roots = root_walk(php, "global");
+    struct scope scope = {.named = &global, .unnamed = &numbered, .use = USE_TABLES, .follows_slots = true};
+    walk_scope_elements(&roots.walk, &scope, executor_field(php, EG_GLOBALS));
+}
+
+address_t executor_frame(struct php *php)
+{
+    return peek_address(php, php->engine.executor, php->layout->eg.functions + EG_FRAME);
+}
+
+static void add_frame(struct php *php, const struct frame *frame)
+{
+    const struct function *function = frame->function;
+    /* Each fiber that is running has a VM stack of its own. */
+    if (!(frame->info & CALL_IS_GENERATOR))
+        claim_vm_stack(php, frame->address, NO_NODE, USE_VM_STACK);
+    if (frame->info & CALL_IS_FILE) {
+        address_t code = load_address(frame->header, FRAME_FUNCTION);
+        code_read(php, code);
+        claim(php, code, NO_NODE, USE_CODE);
+        claim(php, peek_address(php, code, php->layout->function.cache), NO_NODE, USE_CODE);
+    }
+    struct root_walk roots = root_walk(php, "frame");
+    roots.where = function->is_user
+                      ? names_format(&php->graph->names, "%s at %s:%" PRIu32, function->owner.name,
+                                     function->file, frame_line(php, frame))
+                      : function->owner.name;
+    walk_frame(&roots.walk, frame);
+}
+
+void executor_add_frames(struct php *php)
+{
+    frame_list frames = {0};
+    frames_list(php, executor_frame(php), &frames);
+    /* The outermost frame that holds a value is the one that holds it longest. */
+    for (size_t i = frames.count; i-- && php_spend(php, FUEL_PER_NAME);) {
+        struct frame frame;
+        if (frame_open(php, frames.items[i], &frame) && !frame_is_generators(php, &frame))
+            add_frame(php, &frame);
+    }
+    VECTOR_FREE(&frames);
+}
+
+static void add_handler(struct php *php, const char *kind, uint64_t current, uint64_t stack,
+                        const struct part parts[2])
+{
+    address_t fields = executor_field(php, php->layout->eg.error_handler);
+    struct root_walk roots = root_walk(php, kind);
+    walk_zval_at(&roots.walk, (struct place){.part = &parts[0]}, fields, current);
+    address_t earlier = peek_address(php, fields, stack + STACK_ELEMENTS);
+    root_walk_row(&roots, (struct place){.part = &parts[1]}, earlier,
+                  peek_u32(php, fields, stack + STACK_COUNT));
+    claim(php, earlier, NO_NODE, USE_TABLES);
+}
+
+void executor_add_handlers(struct php *php)
+{
+    static const struct part errors[] = {{.step = "{error handler}"}, {.step = "{earlier error handler *}"}};
+    static const struct part exceptions[] = {{.step = "{exception handler}"},
+                                             {.step = "{earlier exception handler *}"}};
+    static const struct part thrown = {.step = "{exception being thrown}"};
+    add_handler(php, "error handler", 0, EG_ERROR_HANDLERS, errors);
+    add_handler(php, "exception handler", EG_EXCEPTION_HANDLER, EG_EXCEPTION_HANDLERS, exceptions);
+
+    struct root_walk roots = root_walk(php, "exception");
+    roots.uncounted = true;
+    address_t fields = executor_field(php, php->layout->eg.exception);
+    walk_object_at(&roots.walk, (struct place){.part = &thrown}, fields, 0);
+    walk_object_at(&roots.walk, (struct place){.part = &thrown}, fields, EG_PREVIOUS_EXCEPTION);
+}
+
+static bool push_frame(struct php *php, const struct frame *frame, script_stack *stack)
+{
+    return VECTOR_PUSH(
+        stack, (struct script_frame){frame->function->name, frame->function->file, frame_line(php, frame)});
+}
+
+/* A placeholder stands for the generators that wait in a `yield from` for the one that runs. */
+static bool push_delegators(struct php *php, address_t placeholder, script_stack *stack)
+{
+    size_t first = stack->count;
+    address_t fields;
+    for (address_t at = peek_address(php, placeholder, FRAME_THIS);
+         node_of_object(php, at) != NO_NODE && stack->count - first < php->object_count &&
+         php_spend(php, FUEL_PER_NAME);
+         at = peek_address(php, fields, GENERATOR_DELEGATE)) {
+        struct frame frame;
+        fields = address_add(at, php->layout->generator.frame);
+        if (!frame_open(php, peek_address(php, fields, 0), &frame) || !frame_is_generators(php, &frame))
+            break;
+        frame_find_yield(php, &frame);
+        if (!push_frame(php, &frame, stack))
+            return false;
+    }
+    for (size_t low = first, high = stack->count; low + 1 < high; low++, high--) {
+        struct script_frame outer = stack->items[low];
+        stack->items[low] = stack->items[high - 1];
+        stack->items[high - 1] = outer;
+    }
+    return true;
+}
+
+bool executor_script_frames(struct heap *heap, size_t thread_index, script_stack *stack, struct error *error)
+{
+    struct php *php = heap->state;
+    if (thread_index != engine_thread(heap->image))
+        return true;
+    php_refuel(php);
+    frame_list frames = {0};
+    frames_list(php, executor_frame(php), &frames);
+    bool fits = true;
+    for (size_t i = 0; fits && i < frames.count; i++) {
+        struct frame frame;
+        fits = frame_open(php, frames.items[i], &frame) ? push_frame(php, &frame, stack)
+                                                        : push_delegators(php, frames.items[i], stack);
+    }
+    VECTOR_FREE(&frames);
+    return fits || FAIL_MEMORY(error);
+}

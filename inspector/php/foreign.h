@@ -1,0 +1,25 @@
+/* Memory whose layout is not known: the C storage of extensions, and their globals. It is scanned word by
+ * word once all else is claimed, so that a stray pointer takes nothing from its true owner. */
+#pragma once
+
+#include "inspector/php/walk.h"
+
+/* Notes storage of the walk's node for later. If it `holds_values`, what it points at becomes suspected
+ * edges. */
+void foreign_add(struct walk *walk, address_t address, uint64_t size, bool holds_values);
+
+/* Scans all that was noted. */
+void foreign_scan_nodes(struct php *php);
+
+struct scan {
+    struct php *php;
+    node_id node; /* gets the allocations that are found, or NO_NODE */
+    enum use use;
+    /* May be null. Sees each node that a word points at. */
+    void (*found)(struct scan *scan, node_id node);
+};
+
+/* Scans `size` bytes, and claims and scans each unclaimed allocation that they lead to. */
+void foreign_scan(struct scan *scan, address_t address, uint64_t size);
+/* The same, starting from one word. */
+void foreign_scan_pointer(struct scan *scan, address_t pointer);

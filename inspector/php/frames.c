@@ -1,0 +1,224 @@
+#include "inspector/php/frames.h"
+
+#include "inspector/php/calls.h"
+
+#define UNTIL_IT_ENDS "Let it run to its end, or drop it, when its work is done."
+
+static const struct part variable = {
+    "$%m in %o", "$%m", .rank = RANK_VARIABLE,
+    .remedy = "Unset the variable before it suspends, or hold a WeakReference in it. " UNTIL_IT_ENDS};
+static const struct part this = {"$this in %o", "$this", .rank = RANK_VARIABLE,
+                                 .remedy =
+                                     "Make the method static, and pass it what it needs. " UNTIL_IT_ENDS};
+static const struct part closure = {"closure of %o", "(closure)", .rank = RANK_INTERNAL};
+static const struct part argument = {"argument of %o", "(argument *)", .rank = RANK_BUILTIN,
+                                     .remedy = UNTIL_IT_ENDS};
+static const struct part named_arguments = {"named arguments of %o", "(named arguments)",
+                                            .rank = RANK_BUILTIN, .remedy = UNTIL_IT_ENDS};
+static const struct part all_variables = {"variables of %o", "(variables)", .rank = RANK_INTERNAL};
+static const struct part loop = {"foreach in %o", "(foreach)", .rank = RANK_BUILTIN, .remedy = UNTIL_IT_ENDS,
+                                 .may_be_stale = true};
+static const struct part temporary = {"temporary in %o", "(temporary)", .rank = RANK_BUILTIN,
+                                      .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+static const struct part pending = {"finally in %o", "(finally)", .rank = RANK_BUILTIN,
+                                    .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+
+void frames_list(struct php *php, address_t first, frame_list *frames)
+{
+    /* A list that loops comes back to a frame that was marked at a power of two. */
+    address_t marked = address_of(0);
+    for (address_t at = first; peek_bytes(php, at, 0, FRAME_SLOTS);
+         at = peek_address(php, at, FRAME_PREVIOUS)) {
+        if (at.raw == marked.raw || !php_spend(php, FUEL_PER_EDGE)) {
+            php_bad_pointer(php, at);
+            frames->count = 0;
+            return;
+        }
+        if (!VECTOR_PUSH(frames, at)) {
+            php->failed = true;
+            return;
+        }
+        if (!(frames->count & (frames->count - 1)))
+            marked = at;
+    }
+}
+
+static uint32_t op_number(const struct function *function, address_t op)
+{
+    uint64_t offset = op.raw - function->ops.raw;
+    return offset % OP_SIZE == 0 && offset / OP_SIZE < function->op_count ? (uint32_t)(offset / OP_SIZE)
+                                                                          : NO_OP;
+}
+
+bool frame_open(struct php *php, address_t address, struct frame *frame)
+{
+    const uint8_t *header = peek_bytes(php, address, 0, FRAME_SLOTS);
+    struct function *function = header ? function_at(php, load_address(header, FRAME_FUNCTION)) : NULL;
+    if (!function)
+        return false;
+    *frame = (struct frame){address, header, load_u32(header, FRAME_INFO), function, .op = NO_OP};
+    if (function->is_user) {
+        frame->op = op_number(function, load_address(header, FRAME_OP));
+        frame->calls = load_address(header, FRAME_CALL);
+    }
+    return true;
+}
+
+const uint8_t *frame_op(struct php *php, const struct frame *frame, uint32_t op)
+{
+    return op < frame->function->op_count
+               ? peek_bytes(php, frame->function->ops, (uint64_t)op * OP_SIZE, OP_SIZE)
+               : NULL;
+}
+
+void frame_find_yield(struct php *php, struct frame *frame)
+{
+    if (!php->layout->generator.rests_on_yield && frame->op != NO_OP)
+        frame->op--;
+    const uint8_t *op = frame_op(php, frame, frame->op);
+    if (!op || (op[OP_CODE] != OP_YIELD && op[OP_CODE] != OP_YIELD_FROM))
+        frame->op = NO_OP;
+}
+
+uint32_t frame_line(struct php *php, const struct frame *frame)
+{
+    uint32_t op = frame->op;
+    if (op == NO_OP)
+        op = op_number(frame->function,
+                       peek_address(php, php->engine.executor, php->layout->eg.exception + EG_THROWING_OP));
+    const uint8_t *bytes = frame_op(php, frame, op == NO_OP ? 0 : op);
+    return bytes ? load_u32(bytes, OP_LINE) : 0;
+}
+
+bool frame_is_generators(struct php *php, const struct frame *frame)
+{
+    return frame->info & CALL_IS_GENERATOR &&
+           !(peek_u8(php, load_address(frame->header, FRAME_RESULT), php->layout->generator.flags) &
+             GENERATOR_RUNNING);
+}
+
+static struct place frame_place(const struct frame *frame, const struct part *part, bool hidden)
+{
+    return (struct place){.part = part, .owner = frame->function->owner, .hidden = hidden};
+}
+
+/* The bytes of `count` slots from the `first`, or null. */
+static const uint8_t *frame_slots(struct php *php, const struct frame *frame, uint64_t first, uint32_t count)
+{
+    const uint8_t *slots =
+        peek_bytes(php, frame->address, FRAME_SLOTS + first * ZVAL_SIZE, (uint64_t)count * ZVAL_SIZE);
+    return slots && php_spend(php, count) ? slots : NULL;
+}
+
+static void walk_variables(struct walk *walk, const struct frame *frame)
+{
+    struct php *php = walk->php;
+    const struct function *function = frame->function;
+    /* A file borrows the table of whoever included it. While it runs, the variables that it shares move to
+     * its own frame and leave stale copies behind, so only the table tells where each one is. */
+    if (frame->info & CALL_IS_FILE)
+        return;
+    if (frame->info & CALL_HAS_SYMBOLS) {
+        struct scope scope = {function->owner, &variable, NULL, &all_variables, USE_VARIABLES, true};
+        walk_scope(walk, &scope, load_address(frame->header, FRAME_SYMBOLS));
+        return;
+    }
+    const uint8_t *slots = frame_slots(php, frame, 0, function->variable_count);
+    struct place place = frame_place(frame, &variable, false);
+    for (uint64_t i = 0; slots && i < function->variable_count; i++) {
+        struct zval value = load_zval(slots, i * ZVAL_SIZE);
+        if (!walk->visit && !zval_is_counted(value))
+            continue;
+        place.member = peek_address(php, function->variables, i * WORD);
+        walk_value(walk, place, value);
+    }
+}
+
+/* Those that no variable has: all of a built-in function's, and those beyond a user's parameters. */
+static void walk_arguments(struct walk *walk, const struct frame *frame)
+{
+    const struct function *function = frame->function;
+    uint32_t count = load_u32(frame->header, FRAME_ARGUMENT_COUNT);
+    bool hidden = !function->is_user;
+    if (frame->info & CALL_HAS_NAMED_ARGUMENTS && walk->php->layout->has_named_arguments)
+        walk_value(walk, frame_place(frame, &named_arguments, hidden),
+                   zval_holding(load_address(frame->header, FRAME_NAMED_ARGUMENTS), TYPE_ARRAY));
+    if (function->is_user && (!(frame->info & CALL_HAS_EXTRA_ARGUMENTS) || count < function->parameter_count))
+        return;
+    count -= function->parameter_count;
+    const uint8_t *slots =
+        frame_slots(walk->php, frame, (uint64_t)function->variable_count + function->temporary_count, count);
+    struct place place = frame_place(frame, &argument, hidden);
+    for (uint64_t i = 0; slots && i < count; i++) {
+        place.key = (struct key){KEY_INDEX, function->parameter_count + i + 1};
+        walk_value(walk, place, load_zval(slots, i * ZVAL_SIZE));
+    }
+}
+
+/* Instructions name a temporary by its distance from the start of the frame. */
+static bool is_temporary(const struct function *function, uint32_t offset)
+{
+    uint64_t first = FRAME_SLOTS + (uint64_t)function->variable_count * ZVAL_SIZE;
+    return offset % ZVAL_SIZE == 0 && offset >= first &&
+           (offset - first) / ZVAL_SIZE < function->temporary_count;
+}
+
+static void walk_temporaries(struct walk *walk, const struct frame *frame)
+{
+    const struct function *function = frame->function;
+    const uint8_t *range =
+        peek_bytes(walk->php, function->ranges, 0, (uint64_t)function->range_count * RANGE_SIZE);
+    /* They are in order of their start. */
+    for (uint32_t i = 0; range && i < function->range_count && load_u32(range, RANGE_START) <= frame->op &&
+                         php_spend(walk->php, 1);
+         i++, range += RANGE_SIZE) {
+        uint32_t kind = load_u32(range, RANGE_VARIABLE) & RANGE_KIND_MASK;
+        uint32_t offset = load_u32(range, RANGE_VARIABLE) - kind;
+        if (frame->op < load_u32(range, RANGE_END) && is_temporary(function, offset) &&
+            (kind == RANGE_TEMPORARY || kind == RANGE_LOOP || kind == RANGE_NEW))
+            walk_zval_at(walk, frame_place(frame, kind == RANGE_LOOP ? &loop : &temporary, kind == RANGE_NEW),
+                         frame->address, offset);
+    }
+}
+
+/* A finally block holds the exception that it will throw again, or the value that it will return. */
+static void walk_finally(struct walk *walk, const struct frame *frame, uint32_t last_op)
+{
+    struct php *php = walk->php;
+    const uint8_t *last = frame_op(php, frame, last_op);
+    if (!last || last[OP_CODE] != OP_FAST_RET || !is_temporary(frame->function, load_u32(last, OP_OPERAND_1)))
+        return;
+    address_t reason = address_add(frame->address, load_u32(last, OP_OPERAND_1));
+    struct place place = frame_place(frame, &pending, true);
+    walk_object_at(walk, place, reason, FINALLY_EXCEPTION);
+    const uint8_t *caller = frame_op(php, frame, peek_u32(php, reason, FINALLY_CALLER));
+    if (caller && caller[OP_OPERAND_2_KIND] & OPERAND_TEMPORARY &&
+        is_temporary(frame->function, load_u32(caller, OP_OPERAND_2)))
+        walk_zval_at(walk, place, frame->address, load_u32(caller, OP_OPERAND_2));
+}
+
+static void walk_finally_blocks(struct walk *walk, const struct frame *frame)
+{
+    const struct function *function = frame->function;
+    const uint8_t *try = peek_bytes(walk->php, function->tries, 0, (uint64_t)function->try_count * TRY_SIZE);
+    for (uint32_t i = 0; try && i < function->try_count && php_spend(walk->php, 1); i++, try += TRY_SIZE) {
+        if (load_u32(try, TRY_FINALLY) <= frame->op && frame->op < load_u32(try, TRY_FINALLY_END))
+            walk_finally(walk, frame, load_u32(try, TRY_FINALLY_END));
+    }
+}
+
+void walk_frame(struct walk *walk, const struct frame *frame)
+{
+    if (frame->info & CALL_HOLDS_THIS)
+        walk_object_at(walk, frame_place(frame, &this, false), frame->address, FRAME_THIS);
+    if (frame->function->is_user)
+        walk_variables(walk, frame);
+    walk_arguments(walk, frame);
+    if (frame->info & CALL_HOLDS_CLOSURE)
+        walk_value(walk, frame_place(frame, &closure, false), closure_of_call(frame->header));
+    if (frame->op == NO_OP)
+        return;
+    walk_temporaries(walk, frame);
+    walk_finally_blocks(walk, frame);
+    walk_pending_calls(walk, frame);
+}

@@ -1,0 +1,40 @@
+/* What a frame of the VM holds, whether it is running or belongs to a generator or a fiber. */
+#pragma once
+
+#include "inspector/php/functions.h"
+#include "inspector/php/walk.h"
+
+#define NO_OP UINT32_MAX
+
+struct frame {
+    address_t address;
+    const uint8_t *header;
+    uint32_t info;
+    struct function *function;
+    uint32_t op;         /* the instruction that is under way, or NO_OP */
+    address_t calls;     /* the innermost call that is being set up */
+    bool calls_reversed; /* `calls` is the outermost, as a generator keeps them */
+};
+
+typedef VECTOR(address_t) frame_list;
+
+/* Follows the links from `first`. Leaves the list empty, with a warning, if they come back on themselves. */
+void frames_list(struct php *php, address_t first, frame_list *frames);
+
+/* False for a frame that runs no function, such as the placeholder of a `yield from`. */
+bool frame_open(struct php *php, address_t address, struct frame *frame);
+
+/* The bytes of an instruction, or null. */
+const uint8_t *frame_op(struct php *php, const struct frame *frame, uint32_t op);
+
+/* For a generator that is not running. Its temporaries and calls can be trusted only at the instruction that
+ * suspended it, so this sets `op` to that or to NO_OP. */
+void frame_find_yield(struct php *php, struct frame *frame);
+
+/* The line that it is at; 0 in a built-in function. */
+uint32_t frame_line(struct php *php, const struct frame *frame);
+
+/* Whether the frame belongs to a generator that is not running, and which therefore speaks for it. */
+bool frame_is_generators(struct php *php, const struct frame *frame);
+
+void walk_frame(struct walk *walk, const struct frame *frame);

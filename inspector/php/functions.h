@@ -1,0 +1,26 @@
+/* What the reader knows of a function: its name and place, and how its frames are laid out. */
+#pragma once
+
+#include "inspector/php/places.h"
+
+#define NO_TYPE UINT32_MAX
+
+struct function {
+    address_t ops, scope, name_string; /* closures made from one function are copies that share these */
+    bool is_user;
+    const char *name;     /* "Feed::read", "{closure}", "{main}" */
+    const char *file;     /* null for a built-in function */
+    const char *position; /* "src/Feed.php:12"; likewise */
+    struct owner owner;   /* "Feed::read()" */
+    uint32_t parameter_count, variable_count, temporary_count, op_count, range_count, try_count;
+    address_t variables, ranges, tries;
+    type_id closure_type, generator_type; /* NO_TYPE until they are needed */
+};
+
+/* Null, with a warning, if there is no function at `address`. */
+struct function *function_at(struct php *php, address_t address);
+
+/* The type of the closures or generators that run a function: each function's are a shape of their own. */
+type_id function_type(struct php *php, const struct function *function, const char *class, type_id *cached);
+
+void functions_deinit(struct php *php);

@@ -1,0 +1,179 @@
+#include "inspector/php/hooks.h"
+
+#include "inspector/php/executor.h"
+#include "inspector/php/foreign.h"
+
+#include <inttypes.h>
+
+enum { GLOBALS_LIMIT = 1 << 20, NAME_BYTES = 64 };
+
+struct naming {
+    struct scan scan;
+    const char *kind, *name;
+};
+
+static void name_root(struct scan *scan, node_id node)
+{
+    const struct naming *naming = (const struct naming *)scan;
+    if (php_spend(scan->php, FUEL_PER_NAME))
+        graph_add_root(scan->php->graph,
+                       &(struct root){node, HOLD_AMBIGUOUS, naming->kind, naming->name, NULL});
+}
+
+static struct naming naming(struct php *php, enum use use, const char *kind, const char *name)
+{
+    return (struct naming){{php, NO_NODE, use, name ? name_root : NULL}, kind, name};
+}
+
+static void scan_numbered(struct php *php, enum use use, const char *kind, uint32_t number, address_t record)
+{
+    if (!php_spend(php, FUEL_PER_NAME))
+        return;
+    struct naming roots =
+        naming(php, use, kind, names_format(&php->graph->names, "{%s %" PRIu32 "}", kind, number));
+    foreign_scan_pointer(&roots.scan, record);
+}
+
+static void scan_table(struct php *php, const char *kind, address_t address)
+{
+    struct table table = claim_table(php, address, USE_TABLES);
+    for (uint32_t i = 0, number = 0; i < table.used; i++) {
+        address_t record = table_pointer(php, &table, i);
+        if (record.raw)
+            scan_numbered(php, USE_TABLES, kind, ++number, record);
+    }
+}
+
+static void scan_output_handlers(struct php *php)
+{
+    address_t stack = engine_symbol(php->image, "output_globals");
+    address_t handlers = peek_address(php, stack, STACK_ELEMENTS);
+    uint64_t room = claim(php, handlers, NO_NODE, USE_TABLES) / WORD;
+    for (uint32_t i = 0; i < room && i < peek_u32(php, stack, STACK_COUNT); i++)
+        scan_numbered(php, USE_OUTPUT, "output handler", i + 1,
+                      peek_address(php, handlers, (uint64_t)i * WORD));
+}
+
+static bool is_unclaimed_table(struct php *php, address_t address)
+{
+    struct slot slot;
+    return memory_find(&php->memory, address, &slot) && !slot_is_claimed(&slot) &&
+           slot_value_type(php, &slot) == TYPE_ARRAY;
+}
+
+/* Since 8.0 the table of autoloaders is a private variable. It is the first that the engine's hook loads. */
+static address_t find_autoloaders(struct php *php)
+{
+    enum { PROLOGUE_LIMIT = 96, MOV_LOAD = 0x8b, COMPARE_WITH_BYTE = 0x83 };
+    address_t hook = peek_address(php, engine_symbol(php->image, "zend_autoload"), 0);
+    const uint8_t *code = php_view(php, hook, PROLOGUE_LIMIT);
+    for (uint64_t i = 0; code && i < PROLOGUE_LIMIT; i++) {
+        address_t variable = engine_relative_operand(php->image, address_add(hook, i + 1));
+        if (!variable.raw || (code[i] != MOV_LOAD && code[i] != COMPARE_WITH_BYTE))
+            continue;
+        address_t table = peek_address(php, variable, code[i] == COMPARE_WITH_BYTE);
+        if (is_unclaimed_table(php, table))
+            return table;
+    }
+    return address_of(0);
+}
+
+static void scan_module(struct php *php, address_t module)
+{
+    const char *name = image_string(php->image, peek_address(php, module, MODULE_NAME), NAME_BYTES);
+    address_t globals = peek_address(php, module, MODULE_GLOBALS);
+    uint64_t size = peek_address(php, module, MODULE_GLOBALS_SIZE).raw;
+    if (!name || !size || size > GLOBALS_LIMIT || !php_spend(php, FUEL_PER_NAME))
+        return;
+    if (php->layout->autoloaders_in_module && strcmp(name, "SPL") == 0)
+        scan_table(php, "autoloader", peek_address(php, globals, SPL_AUTOLOADERS));
+    struct naming roots =
+        naming(php, USE_EXTENSIONS, "extension", names_format(&php->graph->names, "{%s extension}", name));
+    foreign_scan(&roots.scan, globals, size);
+}
+
+static void scan_globals(struct php *php)
+{
+    /* The engine's own have no name, since all that they count is known. */
+    static const struct {
+        const char *symbol, *name;
+    } known[] = {
+        {"basic_globals", "{standard extension}"},
+        {"file_globals", "{stream functions}"},
+        {"core_globals", "{request variables}"},
+        {"sapi_globals", "{server interface}"},
+        {"output_globals", NULL},
+        {"executor_globals", NULL},
+        {"compiler_globals", NULL},
+    };
+    for (size_t i = 0; i < sizeof known / sizeof *known; i++) {
+        address_t address;
+        uint64_t size;
+        struct naming roots =
+            naming(php, known[i].name ? USE_EXTENSIONS : USE_TABLES, "extension", known[i].name);
+        if (image_symbol(php->image, known[i].symbol, &address, &size) && size <= GLOBALS_LIMIT)
+            foreign_scan(&roots.scan, address, size);
+    }
+}
+
+/* The engine's private variables lie around its public ones, in one or two writable mappings. */
+static void scan_private_variables(struct php *php)
+{
+    struct naming claims = naming(php, USE_EXTENSIONS, NULL, NULL);
+    const struct mapping *last = image_mapping_at(php->image, php->engine.executor);
+    const struct mapping *both[] = {last,
+                                    last ? image_mapping_at(php->image, address_back(last->start, 1)) : NULL};
+    for (size_t i = 0; i < 2; i++) {
+        if (both[i] && both[i]->writable && both[i]->size <= GLOBALS_LIMIT)
+            foreign_scan(&claims.scan, both[i]->start, both[i]->size);
+    }
+}
+
+static void name_resources(struct php *php)
+{
+    struct table table = peek_table(php, address_add(php->engine.executor, php->layout->eg.resources));
+    for (uint32_t i = 0; i < table.used && php_spend(php, FUEL_PER_NAME); i++) {
+        struct element element = table_at(&table, i);
+        node_id node =
+            zval_type(element.value) == TYPE_RESOURCE ? node_known(php, element.value.target) : NO_NODE;
+        if (node != NO_NODE)
+            graph_add_root(php->graph, &(struct root){node, HOLD_AMBIGUOUS, "resource",
+                                                      names_format(&php->graph->names,
+                                                                   "{resource #%" PRIu64 "}", element.hash),
+                                                      NULL});
+    }
+}
+
+/* A fatal error drops the frames, and leaves their values where they were. */
+static void scan_abandoned_frames(struct php *php)
+{
+    address_t fields = address_add(php->engine.executor, php->layout->eg.functions);
+    address_t page = peek_address(php, fields, EG_VM_PAGE), top = peek_address(php, fields, EG_VM_TOP);
+    struct naming roots = naming(php, USE_VM_STACK, "frame", "{variable of a call that never returned}");
+    struct slot slot;
+    while (memory_find(&php->memory, page, &slot) && top.raw - page.raw <= slot.size &&
+           php_spend(php, PAGE_BYTES)) {
+        foreign_scan(&roots.scan, page, top.raw - page.raw);
+        page = peek_address(php, page, VM_PAGE_PREVIOUS);
+        top = peek_address(php, page, VM_PAGE_TOP);
+    }
+}
+
+void hooks_add_roots(struct php *php)
+{
+    php->guessing = true;
+    scan_table(php, "shutdown function",
+               peek_address(php, engine_symbol(php->image, "basic_globals"), BG_SHUTDOWN_FUNCTIONS));
+    if (!php->layout->autoloaders_in_module)
+        scan_table(php, "autoloader", find_autoloaders(php));
+    scan_output_handlers(php);
+    name_resources(php);
+    struct table modules = peek_table(php, php->engine.modules);
+    for (uint32_t i = 0; i < modules.used; i++)
+        scan_module(php, table_pointer(php, &modules, i));
+    scan_globals(php);
+    scan_private_variables(php);
+    if (!executor_frame(php).raw)
+        scan_abandoned_frames(php);
+    php->guessing = false;
+}

@@ -1,0 +1,84 @@
+#include "inspector/php/in_flight.h"
+
+#include "inspector/php/executor.h"
+
+/* Only the innermost calls can be between two stores. The others wait for a call to return. */
+enum { STACK_LIMIT = 256 << 10 };
+
+struct at_hand {
+    struct php *php;
+    struct index_map allocations; /* those that a word points into */
+};
+
+static void keep_alive(struct php *php, node_id node)
+{
+    graph_add_root(php->graph,
+                   &(struct root){node, HOLD_UNCOUNTED, "engine", "{in use by the engine}", NULL});
+}
+
+static void note_word(struct at_hand *at_hand, uint64_t word)
+{
+    struct php *php = at_hand->php;
+    struct slot slot;
+    if (!memory_find(&php->memory, address_of(word), &slot) ||
+        index_map_get(&at_hand->allocations, slot.address.raw) != INDEX_NONE)
+        return;
+    php->failed |= !index_map_put(&at_hand->allocations, slot.address.raw, 0);
+    keep_alive(php, node_in_allocation(php, &slot));
+}
+
+static void note_words(struct at_hand *at_hand, address_t address, uint64_t size)
+{
+    const uint8_t *bytes = php_view(at_hand->php, address, size);
+    if (!bytes || !php_spend(at_hand->php, size / WORD))
+        return;
+    for (uint64_t at = 0; at + WORD <= size; at += WORD)
+        note_word(at_hand, load_u64(bytes, at));
+}
+
+static void note_thread(struct at_hand *at_hand, const struct thread *thread)
+{
+    struct php *php = at_hand->php;
+    for (size_t i = 0; i < REGISTER_COUNT; i++)
+        note_word(at_hand, thread->registers[i]);
+
+    address_t pointer = address_of(thread->registers[REGISTER_RSP] & ~(uint64_t)(WORD - 1));
+    const struct mapping *stack = image_mapping_at(php->image, pointer);
+    if (!stack)
+        return;
+    uint64_t below = pointer.raw - stack->start.raw, above = stack->size - below;
+    /* The frames beyond the point that a fatal error would jump to are older than the running script. */
+    address_t bailout =
+        peek_address(php, php->engine.executor, php->layout->eg.functions - EG_BAILOUT_BEFORE_FUNCTIONS);
+    if (address_within(bailout, pointer, above) && executor_frame(php).raw)
+        above = bailout.raw - pointer.raw;
+    below = below < STACK_RED_ZONE ? below : STACK_RED_ZONE;
+    note_words(at_hand, address_back(pointer, below), below + (above < STACK_LIMIT ? above : STACK_LIMIT));
+}
+
+/* The frame's variables are roots already. Which temporaries are live is known only between instructions. */
+static void note_temporaries(struct at_hand *at_hand)
+{
+    struct frame frame;
+    if (frame_open(at_hand->php, executor_frame(at_hand->php), &frame))
+        note_words(
+            at_hand,
+            address_add(frame.address, FRAME_SLOTS + (uint64_t)frame.function->variable_count * ZVAL_SIZE),
+            (uint64_t)frame.function->temporary_count * ZVAL_SIZE);
+}
+
+void in_flight_add_roots(struct php *php)
+{
+    struct at_hand at_hand = {.php = php};
+    for (size_t i = 0; i < image_thread_count(php->image); i++) {
+        if (!engine_thread_at_rest(php->image, image_thread(php->image, i)))
+            note_thread(&at_hand, image_thread(php->image, i));
+    }
+    note_temporaries(&at_hand);
+    for (size_t i = 0; i < php->claims.count; i++) {
+        struct claim claim = php->claims.items[i];
+        if (claim.node != NO_NODE && index_map_get(&at_hand.allocations, claim.address.raw) != INDEX_NONE)
+            keep_alive(php, claim.node);
+    }
+    index_map_deinit(&at_hand.allocations);
+}

@@ -1,0 +1,97 @@
+/* The Zend allocator's heap: chunks of 2 MiB, their pages of 4 KiB, the slots in runs of pages, and the
+ * huge allocations that stand alone. It tells which allocation an address is in, and keeps count of those
+ * that the reader has explained. */
+#pragma once
+
+#include "inspector/graph/heap.h"
+#include "inspector/php/load.h"
+
+enum {
+    CHUNK_SHIFT = 21,
+    CHUNK_SIZE = 1 << CHUNK_SHIFT,
+    PAGE_BYTES = 4096,
+    CHUNK_PAGES = CHUNK_SIZE / PAGE_BYTES,
+    LARGEST_SLOT = 3072,
+};
+
+/* A run is a few pages of equal slots. A large allocation is a run with one slot. */
+struct page {
+    uint32_t slot_size; /* 0 in a free page */
+    uint16_t first;     /* of its run */
+    /* These are kept in the first page of a run. */
+    uint16_t pages, slots, free_slots, explained_slots;
+    uint32_t nodes; /* where nodes.c keeps this page's values, or 0 */
+};
+
+struct chunk {
+    address_t address;
+    const uint8_t *bytes;
+    uint64_t *free, *claimed; /* a bit for each word; null until one is set */
+    struct page pages[CHUNK_PAGES];
+};
+
+struct huge_block {
+    address_t address;
+    uint64_t size;
+    bool claimed;
+};
+
+struct zend_heap {
+    VECTOR(struct chunk *) chunks; /* these two are in order of address */
+    VECTOR(struct huge_block) huge;
+    VECTOR(address_t) cached_chunks; /* empty, and kept for reuse */
+    address_t main_chunk;
+    struct chunk **by_number; /* open addressing */
+    uint64_t number_mask;
+    bool failed; /* memory ran out */
+};
+
+/* An allocation that is in use. */
+struct slot {
+    address_t address;
+    uint64_t size;
+    struct chunk *chunk; /* with `run`; or else `huge` */
+    struct page *run;
+    struct huge_block *huge;
+};
+
+/* Finds the heap from any of its allocations among `seeds`, and reads its page maps and free lists. */
+bool memory_init(struct zend_heap *memory, struct heap *heap, const address_t *seeds, size_t seed_count,
+                 struct error *error);
+void memory_deinit(struct zend_heap *memory);
+
+static inline uint64_t chunk_offset(address_t address)
+{
+    return address.raw & (CHUNK_SIZE - 1);
+}
+
+static inline struct chunk *memory_chunk(const struct zend_heap *memory, address_t address)
+{
+    for (uint64_t at = address.raw >> CHUNK_SHIFT;; at++) {
+        struct chunk *chunk = memory->by_number[at & memory->number_mask];
+        if (!chunk || address_within(address, chunk->address, CHUNK_SIZE))
+            return chunk;
+    }
+}
+
+static inline struct page *chunk_run(struct chunk *chunk, address_t address)
+{
+    return &chunk->pages[chunk->pages[chunk_offset(address) / PAGE_BYTES].first];
+}
+
+static inline address_t run_address(const struct chunk *chunk, const struct page *run)
+{
+    return address_add(chunk->address, (uint64_t)run->first * PAGE_BYTES);
+}
+
+/* The run after `run`, or the first if that is null. Null after the last. */
+struct page *chunk_next_run(struct chunk *chunk, const struct page *run);
+
+/* The allocation that `address` points into. False if there is none, or it is free. */
+bool memory_find(const struct zend_heap *memory, address_t address, struct slot *slot);
+/* One slot of a run. False if it is free. */
+bool run_slot(struct chunk *chunk, struct page *run, uint32_t index, struct slot *slot);
+
+bool slot_is_claimed(const struct slot *slot);
+/* Counts an allocation as explained. False if it was already. */
+bool memory_claim(struct zend_heap *memory, const struct slot *slot);

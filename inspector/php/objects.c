@@ -1,0 +1,175 @@
+#include "inspector/php/objects.h"
+
+#include "inspector/php/closures.h"
+#include "inspector/php/containers.h"
+#include "inspector/php/coroutines.h"
+#include "inspector/php/foreign.h"
+#include "inspector/php/iterators.h"
+#include "inspector/php/weak.h"
+
+void objects_init(struct php *php)
+{
+    if (!php->layout->eg.lazy_objects)
+        return;
+    php->lazy_objects =
+        claim_table(php, address_add(php->engine.executor, php->layout->eg.lazy_objects), USE_TABLES);
+    for (uint32_t i = 0; i < php->lazy_objects.used; i++) {
+        if (table_pointer(php, &php->lazy_objects, i).raw)
+            php->failed |= !index_map_put(&php->lazy_index, table_at(&php->lazy_objects, i).hash, i);
+    }
+}
+
+static inline bool open_in_slot(struct php *php, address_t address, struct slot *slot, struct object *object)
+{
+    const uint8_t *header =
+        memory_find(&php->memory, address, slot) ? php_view(php, address, OBJECT_SLOTS) : NULL;
+    uint32_t info = header ? load_u32(header, HEADER_INFO) : 0;
+    if ((info & INFO_TYPE_MASK) == TYPE_OBJECT) {
+        struct class *class = info & INFO_FREED ? NULL : class_of(php, header, slot->size);
+        if (!class)
+            return false;
+        *object = (struct object){address, header, class, slot->address, slot->size};
+        if (address.raw - slot->address.raw == class->prefix && class->least_size <= slot->size)
+            return true;
+    }
+    php_bad_pointer(php, address);
+    return false;
+}
+
+bool object_open(struct php *php, address_t address, struct object *object)
+{
+    struct slot slot;
+    return open_in_slot(php, address, &slot, object);
+}
+
+void walk_bound_callback(struct walk *walk, struct place place, address_t callback)
+{
+    walk_object_at(walk, place, callback, BOUND_OBJECT);
+    walk_object_at(walk, place, callback, BOUND_CLOSURE);
+}
+
+static void walk_laziness(struct walk *walk, const struct object *object)
+{
+    static const struct part instance = {"%o (real instance)", "(real instance)", .rank = RANK_BUILTIN};
+    static const struct part initializer = {
+        "%o (lazy initializer)", "(lazy initializer)", .rank = RANK_VARIABLE,
+        .remedy = "Declare the initializer static, and let it capture no owner of the lazy object."};
+    struct php *php = walk->php;
+    struct slot slot;
+    uint32_t index = index_map_get(&php->lazy_index, load_u32(object->header, OBJECT_HANDLE));
+    if (index == INDEX_NONE)
+        return;
+    address_t record = table_pointer(php, &php->lazy_objects, index);
+    if (!walk_own(walk, record, LAZY_FLAGS + WORD, USE_STATE, &slot))
+        return;
+    struct place place = {.part = &initializer, .owner = object->class->owner};
+    if (load_u32(object->header, OBJECT_LAZINESS) & LAZY_UNINITIALISED) {
+        walk_bound_callback(walk, place, record);
+        walk_zval_at(walk, place, record, LAZY_CALLABLE);
+    } else if (load_u32(object->header, OBJECT_LAZINESS) & LAZY_PROXY) {
+        place.part = &instance;
+        walk_object_at(walk, place, record, LAZY_INSTANCE);
+    }
+}
+
+static void walk_reflection(struct walk *walk, const struct object *object)
+{
+    static const struct part subject = {
+        "%o (subject)", "(subject)", .rank = RANK_BUILTIN,
+        .remedy = "Reflect on the class rather than the object, or drop the reflector after use."};
+    uint64_t fields = object->class->prefix - REFLECTION_SIZE;
+    walk_zval_at(walk, object_place(object, &subject), object->start, fields + REFLECTION_SUBJECT);
+    foreign_add(walk, address_add(object->start, fields + REFLECTION_RECORD), WORD, false);
+}
+
+static void walk_foreign(struct walk *walk, const struct object *object)
+{
+    const struct class *class = object->class;
+    bool holds_values = class->family == FAMILY_OPAQUE;
+    if (class->prefix)
+        foreign_add(walk, object->start, class->prefix, holds_values);
+    else
+        foreign_add(walk, address_add(object->start, class->least_size), object->size - class->least_size,
+                    holds_values);
+}
+
+static void (*const walk_family[])(struct walk *, const struct object *) = {
+    [FAMILY_INERT] = walk_foreign,
+    [FAMILY_OPAQUE] = walk_foreign,
+    [FAMILY_CLOSURE] = walk_closure,
+    [FAMILY_GENERATOR] = walk_generator,
+    [FAMILY_FIBER] = walk_fiber,
+    [FAMILY_WEAK_REFERENCE] = walk_weak_reference,
+    [FAMILY_WEAK_MAP] = walk_weak_map,
+    [FAMILY_REFLECTION] = walk_reflection,
+    [FAMILY_ARRAY] = walk_array_object,
+    [FAMILY_FIXED_ARRAY] = walk_fixed_array,
+    [FAMILY_LIST] = walk_list,
+    [FAMILY_HEAP] = walk_heap,
+    [FAMILY_PRIORITY_QUEUE] = walk_heap,
+    [FAMILY_OBJECT_STORAGE] = walk_object_storage,
+    [FAMILY_OUTER_ITERATOR] = walk_outer_iterator,
+    [FAMILY_RECURSIVE_ITERATOR] = walk_recursive_iterator,
+    [FAMILY_ENGINE_ITERATOR] = walk_engine_iterator,
+    [FAMILY_INTERNAL_ITERATOR] = walk_internal_iterator,
+};
+
+static void walk_beyond_slots(struct walk *walk, const struct object *object)
+{
+    static const struct part named = {"%o::$%m", "$%m", "->%m", .rank = RANK_DYNAMIC};
+    static const struct part unnamed = {"%o::${*}", "${*}", "->*", .rank = RANK_DYNAMIC};
+    static const struct part shared = {"%o (properties)", "(properties)", .rank = RANK_INTERNAL};
+    const struct class *class = object->class;
+    /* Its elements that point at the slots are passed over. */
+    struct scope properties = {class->owner, &named, &unnamed, &shared, .use = USE_PROPERTIES};
+    walk_scope(walk, &properties, load_address(object->header, OBJECT_PROPERTIES));
+    if (walk->php->lazy_index.count)
+        walk_laziness(walk, object);
+    walk->hidden = !class->collected;
+    if (class->family != FAMILY_PLAIN)
+        walk_family[class->family](walk, object);
+}
+
+static struct zval slot_value(const struct object *object, uint32_t slot)
+{
+    return load_zval(object->header, OBJECT_SLOTS + (uint64_t)slot * ZVAL_SIZE);
+}
+
+void walk_object(struct walk *walk, const struct object *object)
+{
+    for (uint32_t slot = 0; slot < object->class->slot_count; slot++)
+        walk_value(walk, class_slot_place(walk->php, object->class, slot), slot_value(object, slot));
+    walk_beyond_slots(walk, object);
+}
+
+__attribute__((noinline)) static label_id label_slot(struct php *php, struct class *class, uint32_t slot,
+                                                     struct zval value)
+{
+    struct place place = class_slot_place(php, class, slot);
+    return class->labels[slot] = place_label(php, &place, value);
+}
+
+void object_read(struct php *php, node_id node)
+{
+    struct graph *graph = php->graph;
+    struct object object;
+    struct slot allocation;
+    if (!open_in_slot(php, graph->address[node], &allocation, &object) ||
+        !memory_claim(&php->memory, &allocation))
+        return;
+    struct class *class = object.class;
+    graph->type[node] = class->type;
+    graph->count[node] = load_u32(object.header, HEADER_COUNT);
+    graph_set_bytes(graph, node, object.size);
+
+    for (uint32_t slot = 0; slot < class->slot_count; slot++) {
+        struct zval value = slot_value(&object, slot);
+        if (!zval_is_counted(value))
+            continue;
+        label_id label = class->labels[slot];
+        graph_add_edge(graph, node_of(php, value),
+                       label != NO_LABEL ? label : label_slot(php, class, slot, value));
+    }
+    if (class->family != FAMILY_PLAIN || load_u64(object.header, OBJECT_PROPERTIES) || php->lazy_index.count)
+        walk_beyond_slots(&(struct walk){.php = php, .node = node}, &object);
+}

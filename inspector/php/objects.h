@@ -1,0 +1,34 @@
+/* What objects hold. Properties are the same for all; the rest depends on the class's family. */
+#pragma once
+
+#include "inspector/php/classes.h"
+#include "inspector/php/walk.h"
+
+/* An object whose class is known, and which fits in its allocation. */
+struct object {
+    address_t address;
+    const uint8_t *header;
+    struct class *class;
+    address_t start; /* of its allocation, where its C storage is if it has a prefix */
+    uint64_t size;
+};
+
+/* Reads the engine's table of lazy objects. */
+void objects_init(struct php *php);
+
+/* False if there is no such object at `address`. */
+bool object_open(struct php *php, address_t address, struct object *object);
+
+/* Gives an object's node its type, count, size and edges. */
+void object_read(struct php *php, node_id node);
+
+void walk_object(struct walk *walk, const struct object *object);
+
+/* A callback in the engine's resolved form, which counts its object and its closure. */
+void walk_bound_callback(struct walk *walk, struct place place, address_t callback);
+
+/* A place in the object's C storage. */
+static inline struct place object_place(const struct object *object, const struct part *part)
+{
+    return (struct place){.part = part, .owner = object->class->built_in};
+}

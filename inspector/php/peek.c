@@ -1,0 +1,132 @@
+#include "inspector/php/peek.h"
+
+#include <inttypes.h>
+
+enum { REMEMBERED_POINTERS = 4096 };
+
+void php_bad_pointer(struct php *php, address_t address)
+{
+    if (!php->reading || php->guessing || !address.raw ||
+        index_map_get(&php->bad_pointers, address.raw) != INDEX_NONE)
+        return;
+    if (php->bad_pointers.count < REMEMBERED_POINTERS)
+        php->failed |= !index_map_put(&php->bad_pointers, address.raw, 0);
+    if (!php->at_rest) {
+        heap_warn(php->heap, "PHP was in the middle of changing some values, which were left out");
+    } else if (php->current == NO_NODE) {
+        heap_warn(php->heap, "the engine has a bad pointer, 0x%" PRIx64 "; what it leads to was left out",
+                  address.raw);
+    } else {
+        heap_warn(php->heap,
+                  "the %s at 0x%" PRIx64 " has a bad pointer, 0x%" PRIx64 "; what it leads to was left out",
+                  graph_type_of(php->graph, php->current)->name, php->graph->address[php->current].raw,
+                  address.raw);
+    }
+}
+
+bool php_first_visit(struct php *php, address_t address)
+{
+    if (index_map_get(&php->visited, address.raw) != INDEX_NONE || !php_spend(php, FUEL_PER_EDGE))
+        return false;
+    php->failed |= !index_map_put(&php->visited, address.raw, 0);
+    return true;
+}
+
+const uint8_t *peek_bytes(struct php *php, address_t base, uint64_t offset, uint64_t size)
+{
+    const uint8_t *bytes = base.raw ? php_view(php, address_add(base, offset), size) : NULL;
+    if (!bytes && size)
+        php_bad_pointer(php, base);
+    return bytes;
+}
+
+uint8_t peek_u8(struct php *php, address_t base, uint64_t offset)
+{
+    const uint8_t *bytes = peek_bytes(php, base, offset, 1);
+    return bytes ? *bytes : 0;
+}
+
+uint32_t peek_u32(struct php *php, address_t base, uint64_t offset)
+{
+    const uint8_t *bytes = peek_bytes(php, base, offset, sizeof(uint32_t));
+    return bytes ? load_u32(bytes, 0) : 0;
+}
+
+address_t peek_address(struct php *php, address_t base, uint64_t offset)
+{
+    const uint8_t *bytes = peek_bytes(php, base, offset, WORD);
+    return bytes ? load_address(bytes, 0) : address_of(0);
+}
+
+struct zval peek_zval(struct php *php, address_t base, uint64_t offset)
+{
+    const uint8_t *bytes = peek_bytes(php, base, offset, ZVAL_SIZE);
+    return bytes ? load_zval(bytes, 0) : (struct zval){.info = TYPE_UNDEFINED};
+}
+
+address_t peek_request_pointer(struct php *php, address_t base, uint64_t offset)
+{
+    const struct php_layout *layout = php->layout;
+    address_t field = peek_address(php, base, offset);
+    if (!(field.raw & 1))
+        return layout->map_is_direct ? field : peek_address(php, field, 0);
+    address_t map = peek_address(php, php->engine.compiler, layout->cg.map_base);
+    return peek_address(php, address_add(map, field.raw - layout->map_bias), 0);
+}
+
+struct string peek_string(struct php *php, address_t address)
+{
+    const uint8_t *header = peek_bytes(php, address, 0, STRING_BYTES);
+    if (header && (load_u32(header, HEADER_INFO) & INFO_TYPE_MASK) == TYPE_STRING) {
+        uint64_t length = load_u64(header, STRING_LENGTH);
+        const uint8_t *bytes = peek_bytes(php, address, STRING_BYTES, length);
+        if (bytes)
+            return (struct string){(const char *)bytes, length};
+    } else {
+        php_bad_pointer(php, address);
+    }
+    return (struct string){"", 0};
+}
+
+const char *peek_name(struct php *php, address_t address)
+{
+    struct string name = peek_string(php, address);
+    size_t limit = name.length < NAME_LIMIT ? name.length : NAME_LIMIT;
+    return names_intern_bytes(&php->graph->names, name.bytes, strnlen(name.bytes, limit));
+}
+
+struct string string_unmangled(struct string name)
+{
+    if (!name.length || name.length > NAME_LIMIT * UINT64_C(4) || name.bytes[0] != '\0')
+        return name;
+    /* The name of an anonymous class has a NUL of its own. */
+    const char *start = (const char *)memrchr(name.bytes, '\0', name.length) + 1;
+    return (struct string){start, name.length - (uint64_t)(start - name.bytes)};
+}
+
+struct table peek_table(struct php *php, address_t address)
+{
+    const uint8_t *header = peek_bytes(php, address, 0, TABLE_SIZE);
+    if (!header)
+        return (struct table){0};
+    struct table table = {
+        .data = load_address(header, TABLE_DATA),
+        .used = load_u32(header, TABLE_USED),
+        .count = load_u32(header, TABLE_COUNT),
+        .flags = load_u32(header, TABLE_FLAGS),
+        .counts_values = load_u64(header, TABLE_DESTRUCTOR) == php->value_destructor.raw,
+    };
+    uint32_t type = load_u32(header, HEADER_INFO) & INFO_TYPE_MASK;
+    /* A table that is being destroyed has the type of null. */
+    if (type == TYPE_NULL || (type == TYPE_ARRAY && table.flags & TABLE_UNINITIALISED))
+        return (struct table){0};
+    if (type != TYPE_ARRAY || table.used > load_u32(header, TABLE_CAPACITY)) {
+        php_bad_pointer(php, address);
+        return (struct table){0};
+    }
+    table.stride = table.flags & TABLE_PACKED ? php->layout->packed_stride : BUCKET_SIZE;
+    table.slots = peek_bytes(php, table.data, 0, (uint64_t)table.used * table.stride);
+    if (!table.slots || !php_spend(php, table.used))
+        table.used = table.count = 0;
+    return table;
+}

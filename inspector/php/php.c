@@ -1,0 +1,191 @@
+#include "inspector/php/php.h"
+
+#include "inspector/php/arrays.h"
+#include "inspector/php/declarations.h"
+#include "inspector/php/describe.h"
+#include "inspector/php/executor.h"
+#include "inspector/php/foreign.h"
+#include "inspector/php/hooks.h"
+#include "inspector/php/in_flight.h"
+#include "inspector/php/late_edges.h"
+#include "inspector/php/pages.h"
+#include "inspector/php/values.h"
+#include "inspector/php/weak.h"
+
+static enum recognition recognise(struct image *image, struct error *error)
+{
+    struct engine engine;
+    return engine_find(&engine, image, error);
+}
+
+static bool check_collector(struct php *php, struct error *error)
+{
+    struct heap *heap = php->heap;
+    enum collector_state state = engine_collector(&php->engine, php->image);
+    if (state == COLLECTOR_RUNNING)
+        return FAIL_AS(error, ERROR_BUSY, "it was in its collector");
+    if (state == COLLECTOR_BROKEN)
+        return FAIL(error, "a fatal error ended a run of PHP's collector, which left the counts wrong; "
+                           "raise memory_limit, or look at the process earlier");
+    heap->mode = names_format(&heap->graph.names, "%s%s", php->engine.sapi,
+                              state == COLLECTOR_OFF ? ", collector off" : "");
+    const uint8_t *totals = php->layout->times_collector
+                                ? image_view(php->image, php->engine.collector_flags, GC_NANOSECONDS + WORD)
+                                : NULL;
+    if (totals)
+        heap->collector = (struct collector_record){.known = true,
+                                                    .runs = load_u32(totals, GC_RUNS),
+                                                    .objects_freed = load_u32(totals, GC_FREED),
+                                                    .nanoseconds = load_u64(totals, GC_NANOSECONDS)};
+    return true;
+}
+
+/* Null where it cannot be read. The heap is not yet known, so this cannot peek. */
+static address_t engine_pointer(const struct php *php, address_t base, uint64_t offset)
+{
+    address_t value;
+    return image_read_address(php->image, address_add(base, offset), &value) ? value : address_of(0);
+}
+
+static bool find_heap(struct php *php, struct error *error)
+{
+    const struct php_layout *layout = php->layout;
+    const struct zend_heap *memory = &php->memory;
+    const address_t seeds[] = {
+        engine_pointer(php, php->engine.executor, EG_GLOBALS + TABLE_DATA),
+        engine_pointer(php, php->engine.executor, layout->eg.functions + EG_VM_PAGE),
+        engine_pointer(php, php->engine.compiler, layout->cg.arena),
+        engine_pointer(php, php->engine.executor, layout->eg.store + STORE_BUCKETS),
+    };
+    if (!memory_init(&php->memory, php->heap, seeds, sizeof seeds / sizeof *seeds, error))
+        return false;
+    php->heap->reserved_bytes = (memory->chunks.count + memory->cached_chunks.count) * CHUNK_SIZE;
+    for (size_t i = 0; i < memory->huge.count; i++)
+        php->heap->reserved_bytes += memory->huge.items[i].size;
+    return true;
+}
+
+static bool open_engine(struct php *php, struct error *error)
+{
+    struct heap *heap = php->heap;
+    enum recognition found = engine_find(&php->engine, php->image, error);
+    if (found != RUNTIME_FOUND)
+        return found == RUNTIME_ABSENT &&
+               FAIL(error, "process %d no longer runs PHP; check the id", image_pid(php->image));
+    php->layout = php->engine.layout;
+    php->at_rest = engine_at_rest(php->image);
+    heap->runtime = "PHP";
+    heap->version = names_intern(&heap->graph.names, php->engine.version);
+    if (!engine_check_request(&php->engine, php->image, error) || !check_collector(php, error) ||
+        !find_heap(php, error))
+        return false;
+    if (php->layout->untested)
+        heap_warn(heap,
+                  "unknot is not tested on PHP %u.%u, though this build passed its checks of the layout",
+                  php->layout->major, php->layout->minor);
+
+    php->value_destructor = engine_pointer(php, php->engine.executor, EG_GLOBALS + TABLE_DESTRUCTOR);
+    php->standard_handlers = engine_symbol(php->image, "std_object_handlers");
+    php->closure_class = engine_pointer(php, engine_symbol(php->image, "zend_ce_closure"), 0);
+    php->user_iterator_mark = engine_symbol(php->image, "zend_user_it_invalidate_current");
+    return true;
+}
+
+static bool build_graph(struct php *php, const struct progress *progress, struct error *error)
+{
+    executor_claim(php);
+    if (!nodes_add_objects(php, error))
+        return false;
+    arrays_init(php);
+    objects_init(php);
+    executor_add_globals(php);
+    declarations_read(php);
+    executor_add_frames(php);
+    executor_add_handlers(php);
+
+    if (!values_read(php, progress, error))
+        return false;
+    if (php->failed || php->graph->failed)
+        return FAIL_MEMORY(error);
+    weak_apply_old_rule(php);
+    foreign_scan_nodes(php);
+    late_edges_insert(php);
+
+    hooks_add_roots(php);
+    if (!php->at_rest)
+        in_flight_add_roots(php);
+    values_claim_rest(php);
+    claims_total(php);
+    return !(php->failed || php->memory.failed) || FAIL_MEMORY(error);
+}
+
+static bool read_heap(struct heap *heap, const struct progress *progress, struct error *error)
+{
+    struct php *php = heap->state = calloc(1, sizeof *php);
+    if (!php)
+        return FAIL_MEMORY(error);
+    php->heap = heap;
+    php->graph = &heap->graph;
+    php->image = heap->image;
+    php->current = NO_NODE;
+    if (!open_engine(php, error))
+        return false;
+
+    php_refuel(php);
+    php->reading = true;
+    bool built = build_graph(php, progress, error);
+    php->reading = false;
+    if (!built || php->fuel)
+        return built;
+    /* Edges that are left out only hide garbage, but the roots of an operation in flight are needed. */
+    if (!php->at_rest)
+        return FAIL_AS(error, ERROR_BUSY, "its heap did not add up");
+    heap_warn(heap, "the heap is damaged, and reading it took too many steps; part of it was left out");
+    return true;
+}
+
+static void release(void *state)
+{
+    struct php *php = state;
+    memory_deinit(&php->memory);
+    nodes_deinit(php);
+    classes_deinit(php);
+    functions_deinit(php);
+    index_map_deinit(&php->bad_pointers);
+    index_map_deinit(&php->visited);
+    index_map_deinit(&php->label_index);
+    index_map_deinit(&php->lazy_index);
+    VECTOR_FREE(&php->claims);
+    VECTOR_FREE(&php->late_edges);
+    VECTOR_FREE(&php->foreign);
+    VECTOR_FREE(&php->key_caches[0].keys);
+    VECTOR_FREE(&php->key_caches[1].keys);
+    free(php);
+}
+
+static bool refuse_to_collect(struct heap *heap, collect_request_list *requests, struct error *error)
+{
+    (void)requests;
+    return FAIL(
+        error, "process %d runs PHP, which unknot only reads; call gc_collect_cycles() in the script instead",
+        image_pid(heap->image));
+}
+
+const struct reader php_reader = {
+    .block_word = "chunk",
+    .line_word = "page",
+    .allocation_word = "slot",
+    .recognise = recognise,
+    .is_busy = engine_is_collecting,
+    .read = read_heap,
+    .release = release,
+    .id = describe_id,
+    .fields = describe_fields,
+    .name_step = describe_step,
+    .blocks = pages_blocks,
+    .allocations = pages_allocations,
+    .pins = pages_pins,
+    .explicit_allocations = pages_explicit,
+    .script_frames = executor_script_frames,
+    .collect_requests = refuse_to_collect,
+};

@@ -1,0 +1,16 @@
+/* A walk whose values become roots. The `step` of each place is the root's name. */
+#pragma once
+
+#include "inspector/php/walk.h"
+
+struct root_walk {
+    struct walk walk;
+    const char *kind;
+    const char *where; /* or null, to take the place's */
+    bool uncounted;    /* the same count may be met twice */
+};
+
+struct root_walk root_walk(struct php *php, const char *kind);
+
+/* Walks `count` zvals in a row, each in the same place. */
+void root_walk_row(struct root_walk *roots, struct place place, address_t values, uint32_t count);

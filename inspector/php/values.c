@@ -1,0 +1,126 @@
+#include "inspector/php/values.h"
+
+#include "inspector/php/arrays.h"
+#include "inspector/php/resources.h"
+#include "inspector/php/weak.h"
+
+#define PHASE "reading values"
+
+void walk_node(struct walk *walk)
+{
+    address_t address = walk->php->graph->address[walk->node];
+    struct object object;
+    switch (graph_type_of(walk->php->graph, walk->node)->kind) {
+    case NODE_OBJECT:
+        if (object_open(walk->php, address, &object))
+            walk_object(walk, &object);
+        break;
+    case NODE_ARRAY:
+        walk_array(walk, address);
+        break;
+    case NODE_REFERENCE:
+        walk_reference(walk, address);
+        break;
+    case NODE_RESOURCE:
+        walk_resource(walk, address);
+        break;
+    case NODE_JOINT:
+    case NODE_INTERNAL:
+        if (walk->node >= walk->php->object_count)
+            walk_weak_entry(walk, address);
+        break;
+    case NODE_STRING:
+        break;
+    }
+}
+
+/* Gives edges to each node that has none yet, and to those that this turns up. */
+static bool read_rows(struct php *php, const struct progress *progress, struct error *error)
+{
+    struct graph *graph = php->graph;
+    for (node_id node = graph->rows; node < graph->node_count; node++) {
+        if (!progress_tick(progress, PHASE, node, graph->node_count, error))
+            return false;
+        graph_begin_edges(graph, node);
+        php->current = node;
+        if (node < php->object_count)
+            object_read(php, node);
+        else if (graph->type[node] != php->string_type)
+            walk_node(&(struct walk){.php = php, .node = node});
+    }
+    php->current = NO_NODE;
+    return true;
+}
+
+/* Calls `visit` for each unclaimed allocation of `size` bytes, or of any size if that is 0. */
+static void sweep(struct php *php, uint32_t size, void (*visit)(struct php *, const struct slot *))
+{
+    for (size_t i = 0; i < php->memory.chunks.count; i++) {
+        struct chunk *chunk = php->memory.chunks.items[i];
+        for (struct page *run = NULL; (run = chunk_next_run(chunk, run));) {
+            struct slot slot;
+            if (size && run->slot_size != size)
+                continue;
+            for (uint32_t index = 0;
+                 index < run->slots && run->explained_slots + run->free_slots < run->slots; index++) {
+                if (run_slot(chunk, run, index, &slot) && !slot_is_claimed(&slot))
+                    visit(php, &slot);
+            }
+        }
+    }
+    for (size_t i = 0; !size && i < php->memory.huge.count; i++) {
+        struct huge_block *block = &php->memory.huge.items[i];
+        if (!block->claimed)
+            visit(php, &(struct slot){.address = block->address, .size = block->size, .huge = block});
+    }
+}
+
+static void add_if_array(struct php *php, const struct slot *slot)
+{
+    if (slot_value_type(php, slot) == TYPE_ARRAY &&
+        peek_address(php, slot->address, TABLE_DESTRUCTOR).raw == php->value_destructor.raw)
+        node_in_slot(php, slot);
+}
+
+static void add_if_reference(struct php *php, const struct slot *slot)
+{
+    if (slot_value_type(php, slot) == TYPE_REFERENCE)
+        node_in_slot(php, slot);
+}
+
+static void add_resources(struct php *php)
+{
+    struct table table = peek_table(php, address_add(php->engine.executor, php->layout->eg.resources));
+    for (uint32_t i = 0; i < table.used; i++) {
+        struct zval value = table_at(&table, i).value;
+        if (zval_type(value) == TYPE_RESOURCE)
+            node_of(php, value);
+    }
+}
+
+bool values_read(struct php *php, const struct progress *progress, struct error *error)
+{
+    add_resources(php);
+    if (!read_rows(php, progress, error))
+        return false;
+    /* What only looks like a value has no count that edges could explain, and so is never garbage. */
+    php->guessing = true;
+    sweep(php, TABLE_SIZE, add_if_array);
+    bool done = read_rows(php, progress, error);
+    sweep(php, REFERENCE_SIZE, add_if_reference);
+    done = done && read_rows(php, progress, error);
+    php->guessing = false;
+    return done;
+}
+
+static void claim_if_engines(struct php *php, const struct slot *slot)
+{
+    enum zend_type type = slot_value_type(php, slot);
+    if (type == TYPE_STRING || type == TYPE_EXPRESSION)
+        claim_slot(php, slot, NO_NODE, type == TYPE_STRING ? USE_ENGINE_STRINGS : USE_EXPRESSIONS);
+}
+
+void values_claim_rest(struct php *php)
+{
+    sweep(php, 0, claim_if_engines);
+}

@@ -1,0 +1,85 @@
+#include "inspector/php/weak.h"
+
+#include "inspector/php/knots.h"
+#include "inspector/php/late_edges.h"
+
+#define UNSET_ENTRY "Unset the entry when it is done, or let its value reach the key through a WeakReference."
+
+const struct part weak_referent_part = {"WeakReference (referent)", "(referent)", .rank = RANK_INTERNAL};
+static const struct part from_map = {"WeakMap[*]", "[*]", "[*]", RANK_ELEMENT, .remedy = UNSET_ENTRY};
+static const struct part from_key = {"WeakMap entry", "(its WeakMap entry)", .rank = RANK_INTERNAL,
+                                     .remedy = UNSET_ENTRY};
+static const struct part to_value = {"WeakMap value", "", .rank = RANK_INTERNAL, .remedy = UNSET_ENTRY};
+
+void walk_weak_reference(struct walk *walk, const struct object *object)
+{
+    if (walk->visit)
+        walk_object_at(walk, object_place(object, &weak_referent_part), object->start, WEAK_REFERENT);
+}
+
+address_t weak_entry_key(struct php *php, address_t entry)
+{
+    /* The key's address is the entry's index, in later releases without its low bits. */
+    address_t key = peek_address(php, entry, BUCKET_HASH), shifted = address_of(key.raw << WEAK_KEY_SHIFT);
+    if (node_of_object(php, shifted) != NO_NODE)
+        return shifted;
+    return node_of_object(php, key) != NO_NODE ? key : address_of(0);
+}
+
+static void add_entry(struct php *php, address_t entry, address_t key)
+{
+    enum { HOLDERS = 2 };
+    struct zval none = {0};
+    node_id node = graph_add_node(php->graph, entry, php->entry_type, HOLDERS, 0);
+    graph_add_edge(php->graph, node, place_label(php, &(struct place){.part = &from_map}, none));
+    late_edge_add(php, node_of_object(php, key), node,
+                  place_label(php, &(struct place){.part = &from_key}, none));
+}
+
+void walk_weak_map(struct walk *walk, const struct object *object)
+{
+    struct php *php = walk->php;
+    struct table table = walk_table(walk, object->start, USE_ELEMENTS);
+    for (uint32_t i = 0; !(table.flags & TABLE_PACKED) && i < table.used; i++) {
+        struct zval value = table_at(&table, i).value;
+        if (zval_type(value) == TYPE_UNDEFINED || (!walk->visit && !zval_is_counted(value)))
+            continue;
+        address_t entry = address_add(table.data, (uint64_t)i * BUCKET_SIZE),
+                  key = weak_entry_key(php, entry);
+        if (key.raw && walk->visit)
+            walk_value(walk, (struct place){.part = &from_map, .key = {KEY_OBJECT, key.raw}}, value);
+        else if (key.raw)
+            add_entry(php, entry, key);
+    }
+}
+
+void walk_weak_entry(struct walk *walk, address_t entry)
+{
+    walk_zval_at(walk, (struct place){.part = &to_value}, entry, 0);
+}
+
+void weak_apply_old_rule(struct php *php)
+{
+    if (php->layout->collects_weak_entries || !php->late_edges.count)
+        return;
+    struct graph *graph = php->graph;
+    struct knots knots;
+    late_edges_sort(php);
+    if (!knots_find(php, &knots)) {
+        php->failed = true;
+        return;
+    }
+    type_id strong = graph_type(graph, &(struct node_type){.kind = NODE_INTERNAL, .name = "WeakMap entry"});
+    size_t kept = 0;
+    for (size_t i = 0; i < php->late_edges.count; i++) {
+        struct late_edge edge = php->late_edges.items[i];
+        if (knots_tie(&knots, edge.from, edge.to)) {
+            graph->type[edge.to] = strong;
+            graph->count[edge.to] = 1;
+        } else {
+            php->late_edges.items[kept++] = edge;
+        }
+    }
+    php->late_edges.count = kept;
+    knots_deinit(&knots);
+}

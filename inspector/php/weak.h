@@ -1,0 +1,19 @@
+/* WeakReference and WeakMap. An entry of a map is a node of its own, which the map and the key both hold,
+ * and which holds the value: the value goes when either of the two does. */
+#pragma once
+
+#include "inspector/php/objects.h"
+
+/* The referent is no edge, and only a visitor sees it. */
+extern const struct part weak_referent_part;
+
+void walk_weak_reference(struct walk *walk, const struct object *object);
+void walk_weak_map(struct walk *walk, const struct object *object);
+void walk_weak_entry(struct walk *walk, address_t entry);
+
+/* The object that an entry is filed under, or null. */
+address_t weak_entry_key(struct php *php, address_t entry);
+
+/* Before 8.3, an entry whose value leads back to its key lives as long as its map, and keeps the key alive.
+ * Takes such entries from their keys. Needs every row, and no late edges but those of the keys. */
+void weak_apply_old_rule(struct php *php);

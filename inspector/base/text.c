@@ -47,6 +47,15 @@ void text_append_bytes(struct text *text, const void *bytes, size_t length)
     text->data[text->length] = '\0';
 }
 
+void text_append_count(struct text *text, uint64_t count)
+{
+    char digits[20], *end = digits + sizeof digits, *first = end;
+    do {
+        *--first = (char)('0' + count % 10);
+    } while (count /= 10);
+    text_append_bytes(text, first, (size_t)(end - first));
+}
+
 void text_format(struct text *text, const char *format, ...)
 {
     va_list arguments;

@@ -20,6 +20,8 @@ void text_deinit(struct text *text);
 
 void text_append(struct text *text, const char *string);
 void text_append_bytes(struct text *text, const void *bytes, size_t length);
+/* In decimal; several times as fast as text_format. */
+void text_append_count(struct text *text, uint64_t count);
 __attribute__((format(printf, 2, 3))) void text_format(struct text *text, const char *format, ...);
 __attribute__((format(printf, 2, 0))) void text_vformat(struct text *text, const char *format,
                                                         va_list arguments);

@@ -156,3 +156,34 @@ bool graph_finish(struct graph *graph, struct error *error)
     graph->first_edge[graph->node_count] = graph->edge_count;
     return true;
 }
+
+bool graph_has_kind(const struct graph *graph, enum node_kind kind)
+{
+    for (size_t i = 0; i < graph->types.count; i++) {
+        if (graph->types.items[i].kind == kind)
+            return true;
+    }
+    return false;
+}
+
+bool graph_has_strength(const struct graph *graph, enum edge_strength strength)
+{
+    for (size_t i = 0; i < graph->labels.count; i++) {
+        if (graph->labels.items[i].strength == strength)
+            return true;
+    }
+    return false;
+}
+
+node_id graph_edge_source(const struct graph *graph, uint32_t edge)
+{
+    node_id low = 0, high = graph->node_count;
+    while (high - low > 1) {
+        node_id middle = low + (high - low) / 2;
+        if (graph->first_edge[middle] <= edge)
+            low = middle;
+        else
+            high = middle;
+    }
+    return low;
+}

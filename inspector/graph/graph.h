@@ -216,6 +216,17 @@ static inline bool kind_is_value(enum node_kind kind)
     return kind < NODE_INTERNAL;
 }
 
+static inline enum node_kind graph_kind(const struct graph *graph, node_id node)
+{
+    return graph_type_of(graph, node)->kind;
+}
+
+bool graph_has_kind(const struct graph *graph, enum node_kind kind);
+bool graph_has_strength(const struct graph *graph, enum edge_strength strength);
+
+/* The node that an edge leaves. It takes a binary search. */
+node_id graph_edge_source(const struct graph *graph, uint32_t edge);
+
 /* NOLINTBEGIN(bugprone-macro-parentheses): `edge` is a name being declared */
 #define FOR_EACH_EDGE(graph, node, edge)                                                          \
     for (uint32_t edge = (graph)->first_edge[node], edge##_end = (graph)->first_edge[(node) + 1]; \

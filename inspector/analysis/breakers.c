@@ -1,0 +1,132 @@
+#include "inspector/analysis/breakers.h"
+
+#include "inspector/base/column.h"
+
+/* The replay's `pending` holds 0 for a node not yet seen, 1 + its depth for one on the path, and this
+ * for one from which no loop is left. */
+#define CLEARED UINT32_MAX
+
+bool breaker_search_init(struct replay *replay, struct preference *preference, struct breaker_search *search)
+{
+    const struct graph *graph = replay->grouping->scope.graph;
+    *search = (struct breaker_search){
+        .replay = replay,
+        .preference = preference,
+        .path_edge = column_create(graph->node_count, sizeof *search->path_edge),
+        .label_loop = calloc(graph->labels.count + 1, sizeof *search->label_loop),
+    };
+    return search->path_edge && search->label_loop;
+}
+
+void breaker_search_deinit(struct breaker_search *search)
+{
+    column_destroy(search->path_edge);
+    free(search->label_loop);
+}
+
+/* A full set loses its worst label. */
+static void insert(struct preference *preference, struct label_set *set, label_id label)
+{
+    size_t at = set->count;
+    set->count += set->count < CUT_LIMIT;
+    for (; at && preference_prefers(preference, label, set->items[at - 1]); at--) {
+        if (at < CUT_LIMIT)
+            set->items[at] = set->items[at - 1];
+    }
+    if (at < CUT_LIMIT)
+        set->items[at] = label;
+}
+
+static label_id label_at_depth(const struct breaker_search *search, uint32_t depth)
+{
+    const struct graph *graph = search->replay->grouping->scope.graph;
+    return graph_label_at(graph, graph->edge_label[search->path_edge[depth]])->general;
+}
+
+/* The path's edges from `first` up to `end` are a loop. */
+static void break_loop(struct breaker_search *search, uint32_t first, uint32_t end, struct breakers *breakers)
+{
+    struct label_set on_loop = {.count = 0};
+    search->loops++;
+    for (uint32_t depth = first; depth < end; depth++) {
+        label_id label = label_at_depth(search, depth);
+        if (search->label_loop[label_index(label)] != search->loops)
+            insert(search->preference, &on_loop, label);
+        search->label_loop[label_index(label)] = search->loops;
+    }
+
+    struct label_set *common = &breakers->common;
+    if (!breakers->chosen.count)
+        *common = on_loop;
+    size_t kept = 0;
+    for (size_t i = 0; i < common->count; i++) {
+        if (search->label_loop[label_index(common->items[i])] == search->loops)
+            common->items[kept++] = common->items[i];
+    }
+    common->count = kept;
+    insert(search->preference, &breakers->chosen, on_loop.items[0]);
+    replay_sever(search->replay, on_loop.items[0], true);
+}
+
+/* Shortens the path to before its first edge that is now cut, and returns its new depth. */
+static uint32_t retreat(const struct breaker_search *search, uint32_t depth)
+{
+    const struct replay *replay = search->replay;
+    uint32_t kept = 1;
+    while (kept < depth && !replay_is_severed(replay, label_at_depth(search, kept - 1)))
+        kept++;
+    for (uint32_t i = kept; i < depth; i++)
+        replay->pending[replay->stack[i]] = 0;
+    return kept;
+}
+
+static uint32_t descend(const struct breaker_search *search, uint32_t depth, node_id node)
+{
+    search->replay->stack[depth] = node;
+    search->path_edge[depth] = search->replay->grouping->scope.graph->first_edge[node];
+    return search->replay->pending[node] = depth + 1;
+}
+
+static void search_from(struct breaker_search *search, node_id start, size_t limit, struct breakers *breakers)
+{
+    const struct replay *replay = search->replay;
+    const struct graph *graph = replay->grouping->scope.graph;
+    for (uint32_t depth = descend(search, 0, start); depth && breakers->chosen.count < limit;) {
+        node_id node = replay->stack[depth - 1];
+        uint32_t edge = search->path_edge[depth - 1];
+        if (edge == graph->first_edge[node + 1]) {
+            replay->pending[node] = CLEARED;
+            depth--;
+            continue;
+        }
+        node_id target = graph->edge_target[edge];
+        uint32_t place = replay->pending[target];
+        if (place == CLEARED || replay_is_severed(replay, graph->edge_label[edge]) ||
+            !grouping_edge_on_cycle(replay->grouping, node, edge)) {
+            search->path_edge[depth - 1]++;
+        } else if (!place) {
+            depth = descend(search, depth, target);
+        } else {
+            break_loop(search, place - 1, depth, breakers);
+            depth = retreat(search, depth);
+        }
+    }
+}
+
+void find_breakers(struct breaker_search *search, size_t limit, struct breakers *breakers)
+{
+    struct replay *replay = search->replay;
+    const node_id *nodes = replay_nodes(replay);
+    uint32_t total = replay->group->node_count;
+    breakers->chosen.count = breakers->common.count = 0;
+
+    /* A node that a retreat leaves unseen comes after the start, since all that come before are cleared. */
+    for (uint32_t i = 0; i < total && breakers->chosen.count < limit; i++) {
+        if (!replay->pending[nodes[i]] && grouping_on_cycle(replay->grouping, nodes[i]))
+            search_from(search, nodes[i], limit, breakers);
+    }
+    for (uint32_t i = 0; i < total; i++)
+        replay->pending[nodes[i]] = 0;
+    for (size_t i = 0; i < breakers->chosen.count; i++)
+        replay_sever(replay, breakers->chosen.items[i], false);
+}

@@ -1,0 +1,19 @@
+/* How many nodes there are of each type, and how many bytes are their own. */
+#pragma once
+
+#include "inspector/analysis/reach.h"
+
+struct census_row {
+    type_id type;
+    uint64_t count, bytes;
+    uint64_t garbage_count, garbage_bytes;
+};
+
+struct census {
+    VECTOR(struct census_row) rows; /* largest first; none for a type without nodes */
+    struct totals totals;
+};
+
+bool census_init(const struct graph *graph, const struct reach *reach, struct census *census,
+                 struct error *error);
+void census_deinit(struct census *census);

@@ -1,0 +1,226 @@
+#include "inspector/analysis/cuts.h"
+
+#include <string.h>
+
+enum {
+    ALTERNATIVE_LIMIT = 2,
+    LOOP_LIMIT = 8,
+    SINGLES_TRIED = 8,
+    /* A cut costs a few replays of its group. On a large heap, fewer are listed. */
+    FEWEST_CUTS = 12,
+    NODES_TIMES_CUTS = 32 << 20,
+};
+
+struct adviser {
+    struct heap *heap;
+    struct replay replay;
+    struct preference preference;
+    struct breaker_search search;
+    size_t cut_limit;
+};
+
+static enum label_rank rank_of(const struct adviser *adviser, label_id label)
+{
+    return graph_label_at(&adviser->heap->graph, label)->rank;
+}
+
+static bool frees_all(struct adviser *adviser, const label_id *labels, size_t count)
+{
+    return replay_cuts(&adviser->replay, HOLDERS_IN_GROUP, labels, count).nodes ==
+           adviser->replay.group->node_count;
+}
+
+/* Finds labels that free the group alone. One that no developer can cut, such as the elements of all
+ * arrays, does not take the place of several that they can. */
+static void find_singles(struct adviser *adviser, const struct breakers *breakers, struct label_set *singles)
+{
+    enum label_rank least = rank_of(adviser, breakers->chosen.items[breakers->chosen.count - 1]);
+    least = least < RANK_VARIABLE ? least : RANK_VARIABLE;
+    for (size_t i = 0; i < breakers->common.count && i < SINGLES_TRIED && singles->count <= ALTERNATIVE_LIMIT;
+         i++) {
+        label_id label = breakers->common.items[i];
+        bool known = singles->count && singles->items[0] == label;
+        if (!known && rank_of(adviser, label) >= least && frees_all(adviser, &label, 1))
+            singles->items[singles->count++] = label;
+    }
+}
+
+/* Drops each label that the others make needless, the worst first. */
+static void prune(struct adviser *adviser, struct label_set *set)
+{
+    for (size_t i = set->count; i-- && set->count > 1;) {
+        struct label_set without = *set;
+        without.count--;
+        memmove(&without.items[i], &without.items[i + 1], (without.count - i) * sizeof *without.items);
+        if (frees_all(adviser, without.items, without.count))
+            *set = without;
+    }
+}
+
+/* Stable, so that among equals the preferred label stays first. */
+static void order_by_gain(struct adviser *adviser, struct label_set *set)
+{
+    uint64_t gains[CUT_LIMIT];
+    for (size_t i = 0; i < set->count; i++) {
+        label_id label = set->items[i];
+        uint64_t gain = replay_cuts(&adviser->replay, HOLDERS_IN_GROUP, &label, 1).bytes;
+        size_t at = i;
+        for (; at && gains[at - 1] < gain; at--) {
+            gains[at] = gains[at - 1];
+            set->items[at] = set->items[at - 1];
+        }
+        gains[at] = gain;
+        set->items[at] = label;
+    }
+}
+
+/* Fills `singles`, or else `several`. The best label of the first loop is most often all that it takes. */
+static void choose_labels(struct adviser *adviser, struct label_set *singles, struct label_set *several)
+{
+    struct breakers breakers;
+    find_breakers(&adviser->search, 1, &breakers);
+    if (rank_of(adviser, breakers.chosen.items[0]) >= RANK_VARIABLE &&
+        frees_all(adviser, breakers.chosen.items, 1))
+        *singles = breakers.chosen;
+    else
+        find_breakers(&adviser->search, adviser->cut_limit, &breakers);
+    find_singles(adviser, &breakers, singles);
+    if (singles->count)
+        return;
+    *several = breakers.chosen;
+    if (frees_all(adviser, several->items, several->count))
+        prune(adviser, several);
+    order_by_gain(adviser, several);
+}
+
+static enum holders holders_of(const struct adviser *adviser)
+{
+    const struct scope *scope = &adviser->replay.grouping->scope;
+    return scope->fate == FATE_GARBAGE && !scope->graph->uncounted ? HOLDERS_ALL : HOLDERS_IN_GROUP;
+}
+
+/* `proved` says that a replay has shown these labels to free all, but for other groups that hold it. */
+static uint64_t bytes_freed(struct adviser *adviser, const label_id *labels, size_t count, bool proved)
+{
+    struct replay *replay = &adviser->replay;
+    if (proved && (replay->closed || holders_of(adviser) == HOLDERS_IN_GROUP))
+        return replay->group->totals.bytes;
+    return replay_cuts(replay, holders_of(adviser), labels, count).bytes;
+}
+
+static bool advise(struct adviser *adviser, const struct group *group, struct advice *advice)
+{
+    struct label_set singles = {.count = 0}, cuts = {.count = 0};
+    replay_choose_group(&adviser->replay, group);
+    preference_choose_group(&adviser->preference, group);
+    choose_labels(adviser, &singles, &cuts);
+    if (singles.count)
+        cuts.items[cuts.count++] = singles.items[0];
+    if (!VECTOR_RESERVE(&advice->cuts, cuts.count))
+        return false;
+
+    uint64_t freed = 0;
+    for (size_t i = 0; i < cuts.count; i++) {
+        uint64_t so_far = bytes_freed(adviser, cuts.items, i + 1, singles.count > 0);
+        struct cut *cut = &advice->cuts.items[advice->cuts.count++];
+        *cut = (struct cut){cuts.items[i],
+                            preference_target(&adviser->preference, cuts.items[i]),
+                            so_far - freed,
+                            {.length = 0}};
+        freed = so_far;
+        if (i < LOOP_LIMIT &&
+            !loop_through(&adviser->replay, &cuts, i, &adviser->heap->graph.names, &cut->loop))
+            return false;
+    }
+    if (freed < group->totals.bytes) {
+        uint64_t alone = replay_cuts(&adviser->replay, HOLDERS_IN_GROUP, cuts.items, cuts.count).bytes;
+        advice->held_bytes = alone > freed ? alone - freed : 0;
+        advice->left_bytes = group->totals.bytes - freed - advice->held_bytes;
+    }
+    for (size_t i = 1; i < singles.count; i++) {
+        struct cut other = {.label = singles.items[i],
+                            .target = preference_target(&adviser->preference, singles.items[i]),
+                            .frees_bytes = bytes_freed(adviser, &singles.items[i], 1, true)};
+        if (!VECTOR_PUSH(&advice->alternatives, other))
+            return false;
+    }
+    return true;
+}
+
+static size_t cut_limit_for(const struct grouping *grouping)
+{
+    uint64_t nodes = 1;
+    for (size_t i = 0; i < grouping->groups.count; i++)
+        nodes += grouping->groups.items[i].node_count;
+    uint64_t limit = NODES_TIMES_CUTS / nodes;
+    return limit < FEWEST_CUTS ? FEWEST_CUTS : limit > CUT_LIMIT ? CUT_LIMIT : limit;
+}
+
+static int freeing_most_first(const void *left, const void *right)
+{
+    const struct common_cut *a = left, *b = right;
+    int order = COMPARE(b->frees_bytes, a->frees_bytes);
+    return order ? order : COMPARE(a->first->label, b->first->label);
+}
+
+static bool find_common_cuts(const struct grouping *grouping, struct counsel *counsel)
+{
+    struct index_map by_label = {0};
+    bool kept = true;
+    for (size_t i = 0; i < counsel->count && kept; i++) {
+        const struct cut *cut = &counsel->advice[i].cuts.items[0];
+        uint32_t place = index_map_get(&by_label, cut->label);
+        if (place == INDEX_NONE) {
+            place = (uint32_t)counsel->common.count;
+            kept = VECTOR_PUSH(&counsel->common, (struct common_cut){.first = cut}) &&
+                   index_map_put(&by_label, cut->label, place);
+        }
+        if (kept) {
+            counsel->common.items[place].groups++;
+            counsel->common.items[place].cycles += grouping->groups.items[i].cycles;
+            counsel->common.items[place].frees_bytes += cut->frees_bytes;
+        }
+    }
+    index_map_deinit(&by_label);
+    VECTOR_SORT(&counsel->common, freeing_most_first);
+    return kept;
+}
+
+bool counsel_init(struct heap *heap, const struct grouping *grouping, const struct progress *progress,
+                  struct counsel *counsel, struct error *error)
+{
+    enum { GROUPS_PER_REPORT = 256 };
+    *counsel = (struct counsel){0};
+    if (!grouping->groups.count)
+        return true;
+    struct adviser adviser = {.heap = heap, .cut_limit = cut_limit_for(grouping)};
+    counsel->advice = calloc(grouping->groups.count, sizeof *counsel->advice);
+    bool going = (counsel->advice && replay_init(grouping, &adviser.replay) &&
+                  preference_init(heap, grouping, &adviser.preference) &&
+                  breaker_search_init(&adviser.replay, &adviser.preference, &adviser.search)) ||
+                 FAIL_MEMORY(error);
+    for (size_t i = 0; going && i < grouping->groups.count; i++) {
+        counsel->count++;
+        going = (i % GROUPS_PER_REPORT ||
+                 progress_report(progress, "replaying cuts", i, grouping->groups.count, error)) &&
+                (advise(&adviser, &grouping->groups.items[i], &counsel->advice[i]) || FAIL_MEMORY(error));
+    }
+    breaker_search_deinit(&adviser.search);
+    preference_deinit(&adviser.preference);
+    replay_deinit(&adviser.replay);
+    return going && (find_common_cuts(grouping, counsel) || FAIL_MEMORY(error));
+}
+
+void counsel_deinit(struct counsel *counsel)
+{
+    for (size_t i = 0; i < counsel->count; i++) {
+        struct advice *advice = &counsel->advice[i];
+        for (size_t k = 0; k < advice->cuts.count; k++)
+            VECTOR_FREE(&advice->cuts.items[k].loop.hops);
+        VECTOR_FREE(&advice->cuts);
+        VECTOR_FREE(&advice->alternatives);
+    }
+    free(counsel->advice);
+    VECTOR_FREE(&counsel->common);
+    *counsel = (struct counsel){0};
+}

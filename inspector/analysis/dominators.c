@@ -1,0 +1,178 @@
+/* Lengauer and Tarjan's method, with path compression. The simpler SEMI-NCA is quadratic on a long list
+ * whose items an array holds as well, which real heaps have. */
+#include "inspector/analysis/dominators.h"
+
+#include "inspector/base/column.h"
+
+/* Nodes go by their depth-first numbers. Number 0 is a root above all the entries. */
+enum working_column { NODE, ANCESTOR, SEMI, BEST, DOMINATOR, BUCKET, FIRST_SOURCE, STACK, COLUMN_COUNT };
+
+struct tree {
+    const struct graph *graph;
+    const struct reach *reach;
+    const struct progress *progress;
+    uint32_t count;   /* of numbers */
+    uint32_t *number; /* by node */
+    uint32_t *sources;
+    uint32_t *column[COLUMN_COUNT];
+};
+
+static const char phase[] = "finding holders";
+
+static void number_from(struct tree *tree, node_id entry)
+{
+    const struct graph *graph = tree->graph;
+    uint32_t *node_of = tree->column[NODE], *parent = tree->column[ANCESTOR],
+             *next_edge = tree->column[STACK];
+    uint32_t current = 0;
+    for (node_id found = entry; found != NO_NODE || current;) {
+        if (found != NO_NODE) {
+            parent[tree->count] = current;
+            current = tree->number[found] = tree->count++;
+            node_of[current] = found;
+            next_edge[current] = graph->first_edge[found];
+        }
+        node_id node = node_of[current];
+        uint32_t edge = next_edge[current], end = graph->first_edge[node + 1];
+        while (edge < end &&
+               (tree->number[graph->edge_target[edge]] || !edge_retains(graph, tree->reach, node, edge)))
+            edge++;
+        next_edge[current] = edge;
+        found = edge < end ? graph->edge_target[edge] : NO_NODE;
+        current = edge < end ? current : parent[current];
+    }
+}
+
+static bool number_nodes(struct tree *tree, struct error *error)
+{
+    struct entries entries;
+    bool found = entries_init(tree->graph, tree->reach, &entries, error);
+    tree->count = 1;
+    for (uint32_t i = 0; found && i < entries.count; i++) {
+        if (!tree->number[entries.nodes[i]])
+            number_from(tree, entries.nodes[i]);
+    }
+    for (uint32_t number = 0; number < tree->count; number++)
+        tree->column[SEMI][number] = tree->column[BEST][number] = number;
+    for (uint32_t i = 0; found && i < entries.count; i++)
+        tree->column[SEMI][tree->number[entries.nodes[i]]] = 0;
+    entries_deinit(&entries);
+    return found;
+}
+
+/* The sources of the edges into number N are from FIRST_SOURCE[N] up to FIRST_SOURCE[N + 1]. */
+static void list_sources(const struct tree *tree)
+{
+    const struct graph *graph = tree->graph;
+    uint32_t *first = tree->column[FIRST_SOURCE];
+    for (node_id node = 0; node < graph->node_count; node++) {
+        FOR_EACH_EDGE (graph, node, edge)
+            first[tree->number[graph->edge_target[edge]]] += edge_retains(graph, tree->reach, node, edge);
+    }
+    for (uint32_t number = 1; number <= tree->count; number++)
+        first[number] += first[number - 1];
+    for (node_id node = 0; node < graph->node_count; node++) {
+        FOR_EACH_EDGE (graph, node, edge) {
+            if (edge_retains(graph, tree->reach, node, edge))
+                tree->sources[--first[tree->number[graph->edge_target[edge]]]] = tree->number[node];
+        }
+    }
+}
+
+/* Among `number` and its ancestors that are greater than `done`, the one with the least semidominator. */
+static uint32_t least_above(const struct tree *tree, uint32_t number, uint32_t done)
+{
+    uint32_t *ancestor = tree->column[ANCESTOR], *best = tree->column[BEST], *stack = tree->column[STACK];
+    const uint32_t *semi = tree->column[SEMI];
+    size_t depth = 0;
+    for (uint32_t at = number; ancestor[at] > done; at = ancestor[at])
+        stack[depth++] = at;
+    while (depth) {
+        uint32_t at = stack[--depth], above = ancestor[at];
+        if (semi[best[above]] < semi[best[at]])
+            best[at] = best[above];
+        ancestor[at] = ancestor[above];
+    }
+    return best[number];
+}
+
+/* Until its semidominator's turn comes, a number's DOMINATOR links it into that one's bucket. */
+static bool find_dominators(const struct tree *tree, struct error *error)
+{
+    uint32_t *semi = tree->column[SEMI], *dominator = tree->column[DOMINATOR], *bucket = tree->column[BUCKET];
+    const uint32_t *first = tree->column[FIRST_SOURCE];
+    for (uint32_t number = tree->count - 1; number; number--) {
+        if (!progress_tick(tree->progress, phase, tree->count - number, tree->count, error))
+            return false;
+        for (uint32_t waiting = bucket[number], next; waiting; waiting = next) {
+            uint32_t least = least_above(tree, waiting, number);
+            next = dominator[waiting];
+            dominator[waiting] = semi[least] < number ? least : number;
+        }
+        for (uint32_t i = first[number]; i < first[number + 1]; i++) {
+            uint32_t source = tree->sources[i];
+            uint32_t candidate = source <= number ? source : semi[least_above(tree, source, number)];
+            semi[number] = candidate < semi[number] ? candidate : semi[number];
+        }
+        if (semi[number]) {
+            dominator[number] = bucket[semi[number]];
+            bucket[semi[number]] = number;
+        }
+    }
+    for (uint32_t number = 1; number < tree->count; number++) {
+        if (dominator[number] != semi[number])
+            dominator[number] = dominator[dominator[number]];
+    }
+    return true;
+}
+
+static void sum_retained(const struct tree *tree, struct dominators *dominators)
+{
+    const uint32_t *node_of = tree->column[NODE], *dominator = tree->column[DOMINATOR];
+    for (uint32_t number = tree->count - 1; number; number--) {
+        node_id node = node_of[number], parent = dominator[number] ? node_of[dominator[number]] : NO_NODE;
+        dominators->parent[node] = parent;
+        dominators->retained[node] += graph_bytes(tree->graph, node);
+        if (parent != NO_NODE)
+            dominators->retained[parent] += dominators->retained[node];
+    }
+}
+
+bool dominators_init(const struct graph *graph, const struct reach *reach, const struct progress *progress,
+                     struct dominators *dominators, struct error *error)
+{
+    size_t size = (size_t)graph->node_count + 2;
+    struct tree tree = {.graph = graph,
+                        .reach = reach,
+                        .progress = progress,
+                        .number = column_create(size, sizeof *tree.number),
+                        .sources = column_create(graph->edge_count, sizeof *tree.sources)};
+    dominators->parent = column_create(size, sizeof *dominators->parent);
+    dominators->retained = column_create(size, sizeof *dominators->retained);
+    bool ready = tree.number && tree.sources && dominators->parent && dominators->retained;
+    for (size_t i = 0; i < COLUMN_COUNT; i++) {
+        tree.column[i] = column_create(size, sizeof *tree.column[i]);
+        ready = ready && tree.column[i];
+    }
+
+    bool done = (ready || FAIL_MEMORY(error)) && progress_report(progress, phase, 0, 0, error) &&
+                number_nodes(&tree, error);
+    if (done) {
+        list_sources(&tree);
+        done = find_dominators(&tree, error);
+    }
+    column_destroy(tree.number);
+    column_destroy(tree.sources);
+    if (done)
+        sum_retained(&tree, dominators);
+    for (size_t i = 0; i < COLUMN_COUNT; i++)
+        column_destroy(tree.column[i]);
+    return done;
+}
+
+void dominators_deinit(struct dominators *dominators)
+{
+    column_destroy(dominators->parent);
+    column_destroy(dominators->retained);
+    *dominators = (struct dominators){0};
+}

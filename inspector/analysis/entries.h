@@ -1,0 +1,21 @@
+/* Where a walk of the whole graph starts, and which edges it takes: the view behind retained sizes.
+ * Garbage hangs under a few entries of its own, and its edges to live nodes hold nothing. */
+#pragma once
+
+#include "inspector/analysis/reach.h"
+
+struct entries {
+    node_id *nodes; /* the live ones first: every root, once */
+    uint32_t count, live_count;
+};
+
+bool entries_init(const struct graph *graph, const struct reach *reach, struct entries *entries,
+                  struct error *error);
+void entries_deinit(struct entries *entries);
+
+static inline bool edge_retains(const struct graph *graph, const struct reach *reach, node_id source,
+                                uint32_t edge)
+{
+    return label_strength(graph->edge_label[edge]) != EDGE_SUSPECTED &&
+           (reach->fate[source] == FATE_GARBAGE) == (reach->fate[graph->edge_target[edge]] == FATE_GARBAGE);
+}

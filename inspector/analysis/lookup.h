@@ -1,0 +1,13 @@
+/* Between nodes and what users call them. */
+#pragma once
+
+#include "inspector/graph/heap.h"
+
+/* Each is NO_NODE if there is none. */
+node_id node_at(const struct graph *graph, address_t address);
+node_id node_with_id(const struct heap *heap, uint64_t id);
+/* The nearest node below an address, if its bytes would reach that far. */
+node_id node_around(const struct graph *graph, address_t address);
+
+/* Appends "Order #12", or "array 0x7f3a5c05e0e0" for a node without an id. */
+void node_title(const struct heap *heap, node_id node, struct text *text);

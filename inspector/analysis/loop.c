@@ -1,0 +1,228 @@
+#include "inspector/analysis/loop.h"
+
+#include <string.h>
+
+enum {
+    EDGES_TRIED = 4, /* of the cut's label, for the one with the shortest way back */
+    STEPS_PER_HOP = 8,
+    KEY_LIMIT = 4,
+    KEY_SAMPLE = 4096,
+};
+
+static bool is_open(const struct replay *replay, node_id source, uint32_t edge)
+{
+    return grouping_edge_on_cycle(replay->grouping, source, edge) &&
+           !replay_is_severed(replay, replay->grouping->scope.graph->edge_label[edge]);
+}
+
+typedef VECTOR(uint32_t) edge_list;
+
+/* `pending` holds 1 + the node before each. */
+static bool trace_back(const struct replay *replay, node_id first, node_id last, uint32_t closing,
+                       edge_list *edges)
+{
+    const struct graph *graph = replay->grouping->scope.graph;
+    size_t length = 1;
+    for (node_id node = last; node != first; node = replay->pending[node] - 1)
+        length++;
+    if (edges->count && edges->count <= length)
+        return true;
+    if (!VECTOR_RESERVE(edges, length))
+        return false;
+    edges->count = length;
+    edges->items[--length] = closing;
+    for (node_id node = last; node != first; node = replay->pending[node] - 1) {
+        node_id before = replay->pending[node] - 1;
+        uint32_t edge = graph->first_edge[before];
+        while (graph->edge_target[edge] != node || !is_open(replay, before, edge))
+            edge++;
+        edges->items[--length] = edge;
+    }
+    return true;
+}
+
+/* Replaces `edges` if there is a shorter loop that ends with the edge `closing`, which leaves `last`. */
+static bool search_way_back(const struct replay *replay, node_id last, uint32_t closing, edge_list *edges)
+{
+    const struct graph *graph = replay->grouping->scope.graph;
+    node_id first = graph->edge_target[closing], *queue = replay->stack;
+    size_t tail = 0;
+    queue[tail++] = first;
+    replay->pending[first] = first + 1;
+    for (size_t head = 0; head < tail && !replay->pending[last]; head++) {
+        FOR_EACH_EDGE (graph, queue[head], edge) {
+            node_id target = graph->edge_target[edge];
+            if (!replay->pending[target] && is_open(replay, queue[head], edge)) {
+                replay->pending[target] = queue[head] + 1;
+                queue[tail++] = target;
+            }
+        }
+    }
+    bool kept = !replay->pending[last] || trace_back(replay, first, last, closing, edges);
+    while (tail)
+        replay->pending[queue[--tail]] = 0;
+    return kept;
+}
+
+static bool is_cut_edge(const struct replay *replay, node_id source, uint32_t edge, label_id cut)
+{
+    const struct graph *graph = replay->grouping->scope.graph;
+    return graph_label_at(graph, graph->edge_label[edge])->general == cut &&
+           grouping_edge_on_cycle(replay->grouping, source, edge);
+}
+
+static bool find_edges(const struct replay *replay, label_id cut, edge_list *edges)
+{
+    const node_id *nodes = replay_nodes(replay);
+    unsigned tried = 0;
+    for (uint32_t i = 0; i < replay->group->node_count && tried < EDGES_TRIED; i++) {
+        FOR_EACH_EDGE (replay->grouping->scope.graph, nodes[i], edge) {
+            if (is_cut_edge(replay, nodes[i], edge, cut) && tried++ < EDGES_TRIED &&
+                !search_way_back(replay, nodes[i], edge, edges))
+                return false;
+        }
+    }
+    return true;
+}
+
+/* Going round again adds nothing, so a hop that was told before takes the loop back to there. */
+static bool add_hop(struct loop *loop, struct hop hop)
+{
+    loop->length++;
+    for (size_t i = 0; i < loop->hops.count; i++) {
+        struct hop *told = &loop->hops.items[i];
+        if (told->from == hop.from && told->to == hop.to && told->via == hop.via) {
+            loop->shortened &= i + 1 == HOP_LIMIT;
+            loop->hops.count = i + 1;
+            return true;
+        }
+    }
+    if (loop->hops.count == HOP_LIMIT) {
+        loop->shortened = true;
+        loop->hops.count--;
+    }
+    return VECTOR_PUSH(&loop->hops, hop);
+}
+
+/* The kind of node that hops start and end at: objects, unless the loop has none. */
+static enum node_kind station_kind(const struct graph *graph, const edge_list *edges)
+{
+    enum node_kind kind = NODE_JOINT;
+    for (size_t i = 0; i < edges->count && kind != NODE_OBJECT; i++) {
+        enum node_kind here = graph_kind(graph, graph->edge_target[edges->items[i]]);
+        kind = here < kind ? here : kind;
+    }
+    return kind;
+}
+
+/* The loop starts at the owner that the cut points back to, unless that is the engine's own. */
+static size_t first_edge_told(const struct graph *graph, const edge_list *edges, enum node_kind stations)
+{
+    size_t closing = edges->count - 1, first = closing;
+    enum label_rank cut = graph_label_at(graph, graph->edge_label[edges->items[closing]])->rank;
+    enum label_rank next = graph_label_at(graph, graph->edge_label[edges->items[0]])->rank;
+    if (graph_kind(graph, graph->edge_target[edges->items[closing]]) == stations &&
+        (next >= cut || next >= RANK_DYNAMIC))
+        return 0;
+    while (first && graph_kind(graph, graph->edge_target[edges->items[first - 1]]) != stations)
+        first--;
+    return first;
+}
+
+static bool tell(const struct graph *graph, const edge_list *edges, label_id cut, struct names *names,
+                 struct loop *loop)
+{
+    enum node_kind stations = station_kind(graph, edges);
+    size_t first = first_edge_told(graph, edges, stations), steps = 0;
+    struct hop hop = {.node = graph->edge_target[edges->items[(first + edges->count - 1) % edges->count]]};
+    struct text via = {0};
+    bool told = true;
+    for (size_t i = 0; i < edges->count && told; i++) {
+        uint32_t edge = edges->items[(first + i) % edges->count];
+        const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
+        node_id target = graph->edge_target[edge];
+        if (*label->step && steps++ <= STEPS_PER_HOP)
+            text_append(&via, steps > STEPS_PER_HOP ? "..." : label->key ? label->key : label->step);
+        hop.cut |= label->general == cut;
+        if (graph_kind(graph, target) != stations)
+            continue;
+        if (!hop.via || strcmp(hop.via, text_string(&via)) != 0)
+            hop.via = names_intern(names, via.length ? text_string(&via) : label->name);
+        hop.from = graph->type[hop.node];
+        hop.to = graph->type[target];
+        told = add_hop(loop, hop);
+        hop = (struct hop){.node = target, .via = hop.via};
+        text_clear(&via);
+        steps = 0;
+    }
+    text_deinit(&via);
+    return told;
+}
+
+struct key_set {
+    const char *items[KEY_LIMIT];
+    size_t count;
+    bool open; /* there are more, or elements without one */
+};
+
+static void add_key(struct key_set *keys, const char *key)
+{
+    for (size_t i = 0; i < keys->count; i++) {
+        if (keys->items[i] == key)
+            return;
+    }
+    keys->open |= !key || keys->count == KEY_LIMIT;
+    if (!keys->open)
+        keys->items[keys->count++] = key;
+}
+
+static void add_keys_of_edge(const struct grouping *grouping, uint32_t cut_edge, struct key_set *keys)
+{
+    const struct graph *graph = grouping->scope.graph;
+    const struct label *label = graph_label_at(graph, graph->edge_label[cut_edge]);
+    node_id array = graph->edge_target[cut_edge];
+    if (label->rank == RANK_ELEMENT || graph_kind(graph, array) != NODE_ARRAY ||
+        graph->first_edge[array + 1] - graph->first_edge[array] > KEY_SAMPLE) {
+        add_key(keys, label->key);
+        return;
+    }
+    FOR_EACH_EDGE (graph, array, edge) {
+        if (grouping_edge_on_cycle(grouping, array, edge))
+            add_key(keys, graph_label_at(graph, graph->edge_label[edge])->key);
+    }
+}
+
+static const char *keys_of(const struct replay *replay, label_id cut, struct names *names)
+{
+    const node_id *nodes = replay_nodes(replay);
+    struct key_set keys = {0};
+    size_t sampled = 0;
+    for (uint32_t i = 0; i < replay->group->node_count && !keys.open && sampled < KEY_SAMPLE; i++) {
+        FOR_EACH_EDGE (replay->grouping->scope.graph, nodes[i], edge) {
+            if (is_cut_edge(replay, nodes[i], edge, cut) && sampled++ < KEY_SAMPLE)
+                add_keys_of_edge(replay->grouping, edge, &keys);
+        }
+    }
+    const char *joined = NULL;
+    for (size_t i = 0; i < keys.count && !keys.open; i++)
+        joined = joined ? names_format(names, "%s, %s", joined, keys.items[i]) : keys.items[i];
+    return joined;
+}
+
+bool loop_through(struct replay *replay, const struct label_set *cuts, size_t place, struct names *names,
+                  struct loop *loop)
+{
+    label_id cut = cuts->items[place];
+    edge_list edges = {0};
+    for (size_t i = 0; i < cuts->count; i++)
+        replay_sever(replay, cuts->items[i], i != place);
+    bool found = find_edges(replay, cut, &edges);
+    for (size_t i = 0; i < cuts->count; i++)
+        replay_sever(replay, cuts->items[i], false);
+
+    found = found && (edges.count || find_edges(replay, cut, &edges)) &&
+            (!edges.count || tell(replay->grouping->scope.graph, &edges, cut, names, loop));
+    loop->keys = keys_of(replay, cut, names);
+    VECTOR_FREE(&edges);
+    return found;
+}

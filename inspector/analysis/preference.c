@@ -1,0 +1,176 @@
+#include "inspector/analysis/preference.h"
+
+#include "inspector/graph/reader.h"
+
+#include <ctype.h>
+#include <string.h>
+#include <strings.h>
+
+enum {
+    VOTES_PER_LABEL = 32,
+    STEPS_TO_OBJECT = 4,
+    EDGES_PER_STEP = 64,
+    CYCLES_SAMPLED = 16,
+};
+
+/* What each sign is worth. A rank outweighs them all, but for DECLARED over DYNAMIC. */
+enum {
+    WEIGHT_RANK = 1000,
+    WEIGHT_NAME = 16,
+    WEIGHT_DECLARED = 10,
+    WEIGHT_CONVERGES = 8,
+    WEIGHT_DIRECT = 4,
+    WEIGHT_FROM_ELEMENT = 2,
+    WEIGHT_TO_OLDER = 1,
+};
+
+/* Each tally rises for an edge that looks like a pointer back, and falls for one that does not. */
+struct ballot {
+    uint32_t turn, votes;
+    int32_t keys, converges, direct, to_older;
+    type_id source, target;
+    bool scored;
+    int32_t score;
+};
+
+bool preference_init(const struct heap *heap, const struct grouping *grouping, struct preference *preference)
+{
+    *preference = (struct preference){
+        .heap = heap,
+        .grouping = grouping,
+        .labels = calloc(heap->graph.labels.count + 1, sizeof *preference->labels),
+        .element_in = calloc(heap->graph.types.count + 1, sizeof *preference->element_in),
+    };
+    return preference->labels && preference->element_in;
+}
+
+void preference_deinit(struct preference *preference)
+{
+    free(preference->labels);
+    free(preference->element_in);
+}
+
+static bool is_among(const char *word, size_t length, const char *const *words)
+{
+    for (; *words; words++) {
+        if (strncasecmp(*words, word, length) == 0 && !(*words)[length])
+            return true;
+    }
+    return false;
+}
+
+/* 1 for a name like "parentNode", -1 for one like "first_child", otherwise 0. */
+static int32_t name_points_back(const char *name)
+{
+    static const char *const back[] = {"parent", "owner", "prev",      "previous", "back",        "backref",
+                                       "up",     "outer", "container", "host",     "application", "app",
+                                       "kernel", "self",  "context",   "manager",  "document",    NULL};
+    static const char *const forth[] = {"child", "children", "next",  "first", "last",  "head",
+                                        "tail",  "left",     "right", "items", "inner", NULL};
+    int32_t verdict = 0;
+    while (*name && verdict <= 0) {
+        size_t length = 1;
+        while (isalpha((unsigned char)name[0]) && islower((unsigned char)name[length]))
+            length++;
+        verdict = is_among(name, length, back) ? 1 : is_among(name, length, forth) ? -1 : verdict;
+        name += length;
+    }
+    return verdict;
+}
+
+/* Follows the cycle from an edge through arrays and reference cells, and weighs the keys on the way. */
+static node_id next_object(const struct grouping *grouping, uint32_t edge, int32_t *keys)
+{
+    const struct graph *graph = grouping->scope.graph;
+    for (int step = 0;; step++) {
+        const char *key = graph_label_at(graph, graph->edge_label[edge])->key;
+        node_id node = graph->edge_target[edge];
+        *keys += key ? name_points_back(key) : 0;
+        if (step == STEPS_TO_OBJECT || graph_kind(graph, node) == NODE_OBJECT)
+            return node;
+        uint32_t first = graph->first_edge[node], end = graph->first_edge[node + 1];
+        end = end - first > EDGES_PER_STEP ? first + EDGES_PER_STEP : end;
+        for (edge = first; edge < end && !grouping_edge_on_cycle(grouping, node, edge);)
+            edge++;
+        if (edge == end)
+            return node;
+    }
+}
+
+static void vote(struct preference *preference, node_id source, uint32_t edge)
+{
+    const struct heap *heap = preference->heap;
+    const struct graph *graph = &heap->graph;
+    const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
+    struct ballot *ballot = &preference->labels[label_index(label->general)];
+    if (label->rank == RANK_ELEMENT)
+        preference->element_in[graph->type[graph->edge_target[edge]]] = preference->turn;
+    if (ballot->turn == preference->turn && ballot->votes == VOTES_PER_LABEL)
+        return;
+
+    int32_t keys = 0;
+    node_id target = next_object(preference->grouping, edge, &keys);
+    if (ballot->turn != preference->turn)
+        *ballot = (struct ballot){
+            .turn = preference->turn, .source = graph->type[source], .target = graph->type[target]};
+    const uint32_t *count = preference->grouping->scope.reach->count;
+    ballot->votes++;
+    ballot->keys += keys;
+    ballot->converges += COMPARE(count[target], count[source]);
+    ballot->direct += target == graph->edge_target[edge] ? 1 : -1;
+    if (graph_kind(graph, source) == NODE_OBJECT && graph_kind(graph, target) == NODE_OBJECT) {
+        uint64_t from = heap->reader->id(heap, source), to = heap->reader->id(heap, target);
+        ballot->to_older += COMPARE(from, to);
+    }
+}
+
+/* Every cycle has all of its group's labels, so a few whole cycles leave no label without a vote. */
+void preference_choose_group(struct preference *preference, const struct group *group)
+{
+    const struct grouping *grouping = preference->grouping;
+    const node_id *nodes = grouping->nodes + group->first_node;
+    uint32_t last_sampled = grouping->mark[group->first_member] + CYCLES_SAMPLED;
+    preference->turn++;
+    for (uint32_t i = 0; i < group->node_count; i++) {
+        if (grouping->mark[nodes[i]] - MARK_FIRST_CYCLE >= last_sampled - MARK_FIRST_CYCLE)
+            continue;
+        FOR_EACH_EDGE (grouping->scope.graph, nodes[i], edge) {
+            if (grouping_edge_on_cycle(grouping, nodes[i], edge))
+                vote(preference, nodes[i], edge);
+        }
+    }
+}
+
+static int32_t score_of(struct preference *preference, label_id id)
+{
+    const struct label *label = graph_label_at(&preference->heap->graph, id);
+    struct ballot *ballot = &preference->labels[label_index(id)];
+    if (ballot->scored)
+        return ballot->score;
+    int32_t named = name_points_back(label->step);
+    ballot->scored = true;
+    ballot->score = label->rank == RANK_DECLARED ? WEIGHT_RANK * RANK_DYNAMIC + WEIGHT_DECLARED
+                                                 : WEIGHT_RANK * (int32_t)label->rank;
+    ballot->score += WEIGHT_NAME * (named ? named : COMPARE(ballot->keys, 0)) +
+                     WEIGHT_CONVERGES * (ballot->converges > 0) + WEIGHT_DIRECT * (ballot->direct > 0) +
+                     WEIGHT_FROM_ELEMENT * (preference->element_in[ballot->source] == preference->turn) +
+                     WEIGHT_TO_OLDER * (ballot->to_older > 0);
+    return ballot->score;
+}
+
+bool preference_prefers(struct preference *preference, label_id label, label_id other)
+{
+    if (label == other)
+        return false;
+    const struct graph *graph = &preference->heap->graph;
+    int32_t score = score_of(preference, label), other_score = score_of(preference, other);
+    if (score != other_score)
+        return score > other_score;
+    int order = strcmp(graph_label_at(graph, label)->name, graph_label_at(graph, other)->name);
+    return order ? order < 0 : label < other;
+}
+
+type_id preference_target(const struct preference *preference, label_id label)
+{
+    return preference->labels[label_index(label)].target;
+}

@@ -1,0 +1,26 @@
+/* Which cut a developer would rather make: a field of their own, and the pointer back to the owner rather
+ * than the owner's pointer to its parts. This only orders cuts; what they free is proved by replay. */
+#pragma once
+
+#include "inspector/analysis/groups.h"
+#include "inspector/graph/heap.h"
+
+struct preference {
+    const struct heap *heap;
+    const struct grouping *grouping;
+    uint32_t turn;         /* tells the chosen group's entries from older ones */
+    struct ballot *labels; /* by the index of a general label */
+    uint32_t *element_in;  /* for each type, the last turn in which a container held it */
+};
+
+bool preference_init(const struct heap *heap, const struct grouping *grouping, struct preference *preference);
+void preference_deinit(struct preference *preference);
+
+/* Looks at a sample of the group's edges. */
+void preference_choose_group(struct preference *preference, const struct group *group);
+
+/* Whether one general label makes a better cut than another. Of two different labels, one always does. */
+bool preference_prefers(struct preference *preference, label_id label, label_id other);
+
+/* The type of the first object that a label leads to on the chosen group's cycles, or of the last node. */
+type_id preference_target(const struct preference *preference, label_id label);

@@ -1,0 +1,203 @@
+#include "inspector/analysis/reach.h"
+
+#include "inspector/base/column.h"
+
+#include <string.h>
+
+/* States that a node has only while the algorithm runs. */
+enum {
+    FATE_ROOT = FATE_SUSPECTED + 1, /* alive, with edges not yet followed */
+    FATE_JOINT,                     /* waits until all of its holders are alive */
+};
+
+struct trial {
+    const struct graph *graph;
+    struct reach *reach;
+    bool suspicious; /* takes suspected edges for counted ones */
+    node_id *stack;
+};
+
+static void decrement_internal_edges(struct trial *trial)
+{
+    const struct graph *graph = trial->graph;
+    const node_id *target = graph->edge_target;
+    const label_id *label = graph->edge_label;
+    uint32_t *remaining = trial->reach->remaining, edges = graph->edge_count, decrements = 0;
+    memcpy(remaining, trial->reach->count, (size_t)graph->node_count * sizeof *remaining);
+    for (uint32_t edge = 0; edge < edges; edge++) {
+        bool counted = label_strength(label[edge]) == EDGE_COUNTED;
+        remaining[target[edge]] -= counted;
+        decrements += counted;
+    }
+    trial->reach->decrements = decrements;
+
+    /* A pointer may be stored twice and counted once, so a guess never overdraws a count. */
+    for (uint32_t edge = 0; trial->suspicious && edge < edges; edge++) {
+        if (label_strength(label[edge]) == EDGE_SUSPECTED && remaining[target[edge]])
+            remaining[target[edge]]--;
+    }
+}
+
+static void scan_for_inferred_roots(struct trial *trial)
+{
+    const struct graph *graph = trial->graph;
+    struct reach *reach = trial->reach;
+    const uint32_t *count = reach->count, *remaining = reach->remaining;
+    bool joints = graph_has_kind(graph, NODE_JOINT);
+    for (node_id node = 0, end = graph->node_count; node < end; node++) {
+        if (joints && graph_kind(graph, node) == NODE_JOINT)
+            reach->fate[node] = FATE_JOINT;
+        if ((count[node] && !remaining[node]) || !reach_is_root(graph, reach, node))
+            continue;
+        reach->fate[node] = FATE_ROOT;
+        if (remaining[node] > count[node] && !reach->overdrawn++)
+            reach->first_overdrawn = node;
+        if (count[node] == 0 || count[node] == COUNT_STATIC)
+            reach->static_nodes++;
+        else
+            reach->inferred_roots++;
+    }
+}
+
+static void restore_from(const struct trial *trial, node_id root)
+{
+    const uint32_t *first_edge = trial->graph->first_edge;
+    const node_id *targets = trial->graph->edge_target;
+    const label_id *labels = trial->graph->edge_label;
+    uint8_t *fate = trial->reach->fate;
+    node_id *stack = trial->stack;
+    size_t depth = 0;
+
+    fate[root] = FATE_LIVE;
+    for (stack[depth++] = root; depth;) {
+        node_id node = stack[--depth];
+        for (uint32_t edge = first_edge[node], end = first_edge[node + 1]; edge < end; edge++) {
+            node_id target = targets[edge];
+            enum edge_strength strength = label_strength(labels[edge]);
+            if (fate[target] == FATE_LIVE || (strength == EDGE_SUSPECTED && !trial->suspicious))
+                continue;
+            if (fate[target] == FATE_JOINT && strength == EDGE_COUNTED &&
+                ++trial->reach->remaining[target] < trial->reach->count[target])
+                continue;
+            fate[target] = FATE_LIVE;
+            stack[depth++] = target;
+        }
+    }
+}
+
+static void restore_from_roots(const struct trial *trial)
+{
+    const struct graph *graph = trial->graph;
+    uint8_t *fate = trial->reach->fate, *end = fate + graph->node_count;
+    for (size_t i = 0; i < graph->roots.count; i++) {
+        if (root_is_firm(graph, &graph->roots.items[i]))
+            fate[graph->roots.items[i].node] = FATE_ROOT;
+    }
+    for (uint8_t *at = fate; (at = memchr(at, FATE_ROOT, (size_t)(end - at))); at++)
+        restore_from(trial, (node_id)(at - fate));
+}
+
+/* A joint node's count was restored one holder at a time. It is never a root, and is garbage if it
+ * still waits. */
+static void settle_joints(const struct trial *trial)
+{
+    const struct graph *graph = trial->graph;
+    struct reach *reach = trial->reach;
+    if (!graph_has_kind(graph, NODE_JOINT))
+        return;
+    for (uint32_t edge = 0; edge < graph->edge_count; edge++) {
+        node_id node = graph->edge_target[edge];
+        if (graph_kind(graph, node) == NODE_JOINT &&
+            label_strength(graph->edge_label[edge]) == EDGE_COUNTED &&
+            reach->remaining[node] <= reach->count[node])
+            reach->remaining[node] = 0;
+    }
+    for (node_id node = 0; node < graph->node_count; node++) {
+        if (reach->fate[node] == FATE_JOINT)
+            reach->fate[node] = FATE_GARBAGE;
+    }
+}
+
+/* Marks every node that something outside the heap keeps alive. What stays unmarked is garbage. */
+static void find_reachable(struct trial *trial)
+{
+    decrement_internal_edges(trial);
+    scan_for_inferred_roots(trial);
+    restore_from_roots(trial);
+    settle_joints(trial);
+}
+
+static bool run_trial(const struct graph *graph, bool suspicious, struct reach *reach, struct error *error)
+{
+    struct trial trial = {graph, reach, suspicious, column_create(graph->node_count, sizeof(node_id))};
+    reach->fate = column_create(graph->node_count, sizeof *reach->fate);
+    reach->remaining = column_create(graph->node_count, sizeof *reach->remaining);
+    bool ready = trial.stack && reach->fate && reach->remaining;
+    if (ready)
+        find_reachable(&trial);
+    column_destroy(trial.stack);
+    return ready || FAIL_MEMORY(error);
+}
+
+/* With one count for each edge and each root, the same algorithm is a plain trace from the roots. */
+static bool invent_counts(const struct graph *graph, struct reach *reach, struct error *error)
+{
+    uint32_t *count = reach->own_count = column_create(graph->node_count, sizeof *count);
+    if (!count)
+        return FAIL_MEMORY(error);
+    for (uint32_t edge = 0; edge < graph->edge_count; edge++)
+        count[graph->edge_target[edge]] += label_strength(graph->edge_label[edge]) == EDGE_COUNTED;
+    for (size_t i = 0; i < graph->roots.count; i++)
+        count[graph->roots.items[i].node]++;
+    for (node_id node = 0; node < graph->node_count; node++) {
+        if (graph->count[node] == COUNT_STATIC)
+            count[node] = COUNT_STATIC;
+    }
+    reach->count = count;
+    return true;
+}
+
+static bool find_suspected(const struct graph *graph, struct reach *reach, struct error *error)
+{
+    struct reach guess = {.count = reach->count};
+    bool found = run_trial(graph, true, &guess, error);
+    for (node_id node = 0; found && node < graph->node_count; node++) {
+        if (guess.fate[node] == FATE_GARBAGE && reach->fate[node] == FATE_LIVE) {
+            reach->fate[node] = FATE_SUSPECTED;
+            reach->any_suspected = true;
+        }
+    }
+    reach_deinit(&guess);
+    return found;
+}
+
+bool reach_init(const struct graph *graph, const struct progress *progress, struct reach *reach,
+                struct error *error)
+{
+    *reach = (struct reach){.count = graph->count};
+    if (!progress_report(progress, "finding garbage", 0, 0, error) ||
+        (graph->uncounted && !invent_counts(graph, reach, error)) || !run_trial(graph, false, reach, error))
+        return false;
+
+    struct totals garbage = {0};
+    for (node_id node = 0; node < graph->node_count; node++) {
+        if (reach->fate[node] == FATE_GARBAGE)
+            totals_add(&garbage, graph, node);
+    }
+    reach->garbage = garbage;
+    return !graph_has_strength(graph, EDGE_SUSPECTED) || find_suspected(graph, reach, error);
+}
+
+void reach_deinit(struct reach *reach)
+{
+    column_destroy(reach->fate);
+    column_destroy(reach->remaining);
+    column_destroy(reach->own_count);
+    *reach = (struct reach){0};
+}
+
+uint32_t reach_outside(const struct graph *graph, const struct reach *reach, node_id node)
+{
+    uint32_t count = reach->count[node], remaining = reach->remaining[node];
+    return count != COUNT_STATIC && remaining <= count && reach_is_root(graph, reach, node) ? remaining : 0;
+}

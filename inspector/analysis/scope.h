@@ -1,0 +1,27 @@
+/* The part of a graph in which cycles are sought: the nodes of one fate, and the edges that hold them. */
+#pragma once
+
+#include "inspector/analysis/reach.h"
+
+struct scope {
+    const struct graph *graph;
+    const struct reach *reach;
+    enum fate fate;
+};
+
+static inline bool scope_has(const struct scope *scope, node_id node)
+{
+    return scope->reach->fate[node] == scope->fate;
+}
+
+static inline bool scope_counts(const struct scope *scope, label_id label)
+{
+    enum edge_strength strength = label_strength(label);
+    return strength == EDGE_COUNTED || (strength == EDGE_SUSPECTED && scope->fate == FATE_SUSPECTED);
+}
+
+static inline bool scope_follows(const struct scope *scope, uint32_t edge)
+{
+    return scope_counts(scope, scope->graph->edge_label[edge]) &&
+           scope_has(scope, scope->graph->edge_target[edge]);
+}

@@ -1,0 +1,57 @@
+#include "inspector/analysis/shapes.h"
+
+#include <string.h>
+
+bool shaper_init(const struct graph *graph, struct shaper *shaper)
+{
+    shaper->types = calloc(graph->types.count + 1, sizeof *shaper->types);
+    shaper->labels = calloc(graph->labels.count + 1, sizeof *shaper->labels);
+    return shaper->types && shaper->labels;
+}
+
+void shaper_deinit(struct shaper *shaper)
+{
+    free(shaper->types);
+    free(shaper->labels);
+}
+
+static uint64_t hash_names(uint64_t salt, const char *name, const char *where)
+{
+    uint64_t hash = hash_next(salt, hash_bytes(name, strlen(name)));
+    return hash_next(hash, where ? hash_bytes(where, strlen(where)) : 0) | 1;
+}
+
+/* What a part adds to the sum that is the shape: nothing, if this cycle has had it before. */
+static inline uint64_t contribution(struct shape_part *part, uint32_t cycle, uint64_t salt, const char *name,
+                                    const char *where)
+{
+    if (part->last_seen == cycle)
+        return 0;
+    part->last_seen = cycle;
+    if (!part->hash)
+        part->hash = hash_names(salt, name, where);
+    return part->hash;
+}
+
+struct shape shape_of(struct shaper *shaper, const struct scope *scope, const uint32_t *mark,
+                      const node_id *members, size_t count)
+{
+    enum { SALT_TYPE, SALT_LABEL };
+    const struct graph *graph = scope->graph;
+    uint32_t cycle = mark[members[0]];
+    struct shape shape = {0};
+    for (size_t i = 0; i < count; i++) {
+        const struct node_type *type = graph_type_of(graph, members[i]);
+        shape.hash +=
+            contribution(&shaper->types[graph->type[members[i]]], cycle, SALT_TYPE, type->name, type->where);
+        FOR_EACH_EDGE (graph, members[i], edge) {
+            if (mark[graph->edge_target[edge]] != cycle || !scope_counts(scope, graph->edge_label[edge]))
+                continue;
+            const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
+            shape.hash += contribution(&shaper->labels[label_index(label->general)], cycle, SALT_LABEL,
+                                       label->name, label->where);
+            shape.hidden |= label->hidden;
+        }
+    }
+    return shape;
+}

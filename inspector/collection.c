@@ -1,0 +1,97 @@
+#include "inspector/collection.h"
+
+#include "inspector/base/clock.h"
+
+enum { POLL_NS = 2 * NS_PER_MS };
+
+struct answer {
+    uint32_t flag;
+    uint64_t objects_freed, bytes_freed;
+};
+
+struct errand {
+    struct collect_request request;
+    struct answer before;
+    bool answered;
+};
+
+/* The flag is read first: once it is clear, the totals are final. */
+static bool read_answer(struct image *image, const struct collect_request *request, struct answer *answer)
+{
+    return process_read_now(image, request->flag, &answer->flag, sizeof answer->flag) &&
+           process_read_now(image, request->objects_freed, &answer->objects_freed,
+                            sizeof answer->objects_freed) &&
+           process_read_now(image, request->bytes_freed, &answer->bytes_freed, sizeof answer->bytes_freed);
+}
+
+static bool fail_ended(const struct image *image, struct error *error)
+{
+    return FAIL(error, "process %d ended, or released its heap, before it had collected", image_pid(image));
+}
+
+static bool poll_errands(struct image *image, struct errand *errands, struct collection *collection,
+                         struct error *error)
+{
+    collection->silent_thread = 0;
+    for (struct errand *errand = errands; errand < errands + collection->heaps; errand++) {
+        struct answer now;
+        if (errand->answered)
+            continue;
+        if (!read_answer(image, &errand->request, &now))
+            return fail_ended(image, error);
+        if (now.flag) {
+            collection->silent_thread = errand->request.thread;
+            continue;
+        }
+        errand->answered = true;
+        collection->answered++;
+        /* Totals that fell belong to another heap, which has taken a released one's place. */
+        if (now.bytes_freed >= errand->before.bytes_freed &&
+            now.objects_freed >= errand->before.objects_freed) {
+            collection->objects_freed += now.objects_freed - errand->before.objects_freed;
+            collection->bytes_freed += now.bytes_freed - errand->before.bytes_freed;
+        }
+    }
+    return true;
+}
+
+static bool run_errands(const struct inspection *inspection, struct errand *errands, uint64_t patience_ns,
+                        struct collection *collection, struct error *error)
+{
+    struct image *image = inspection->image;
+    for (struct errand *errand = errands; errand < errands + collection->heaps; errand++) {
+        if (!read_answer(image, &errand->request, &errand->before))
+            return fail_ended(image, error);
+        if (!process_raise_flag(image, errand->request.flag, error))
+            return false;
+    }
+    for (uint64_t start = clock_now_ns();; clock_sleep_ns(POLL_NS)) {
+        if (!poll_errands(image, errands, collection, error))
+            return false;
+        collection->waited_ns = clock_now_ns() - start;
+        if (collection->answered == collection->heaps || collection->waited_ns >= patience_ns)
+            return true;
+        if (!progress_report(inspection->progress, "waiting for a safe point", collection->answered,
+                             collection->heaps, error))
+            return false;
+    }
+}
+
+bool request_collection(struct inspection *inspection, uint64_t patience_ns, struct collection *collection,
+                        struct error *error)
+{
+    if (inspection->file)
+        return FAIL(error, "%s is a file, and only a running process can collect; give its id",
+                    inspection->file);
+    collect_request_list requests = {0};
+    bool done = inspection->heap.reader->collect_requests(&inspection->heap, &requests, error);
+    struct errand *errands = calloc(requests.count + 1, sizeof *errands);
+    for (size_t i = 0; errands && i < requests.count; i++)
+        errands[i].request = requests.items[i];
+    *collection = (struct collection){.heaps = requests.count};
+    done = done &&
+           (errands ? run_errands(inspection, errands, patience_ns, collection, error) : FAIL_MEMORY(error));
+    free(errands);
+    VECTOR_FREE(&requests);
+    return done;
+}

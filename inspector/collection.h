@@ -1,0 +1,15 @@
+/* Asks a running process to collect, and waits for what it freed. */
+#pragma once
+
+#include "inspector/inspection.h"
+
+struct collection {
+    uint64_t heaps, answered;
+    uint64_t objects_freed, bytes_freed;
+    int32_t silent_thread; /* one whose heap did not answer in time, or 0 */
+    uint64_t waited_ns;
+};
+
+/* Succeeds also where heaps did not answer in time. Their flags stay set, so they collect later. */
+bool request_collection(struct inspection *inspection, uint64_t patience_ns, struct collection *collection,
+                        struct error *error);

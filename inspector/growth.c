@@ -1,0 +1,192 @@
+#include "inspector/growth.h"
+
+#include "inspector/analysis/lookup.h"
+
+#include <string.h>
+
+enum {
+    HOLDERS_COMPARED = 200,
+    EDGES_NAMED = 256, /* of one node, in search of a step: naming each may take a walk of the node */
+};
+
+/* The change with this key, which is added if it is new. Null if memory ran out. */
+static struct change *change_for(change_list *changes, struct index_map *known, uint64_t key)
+{
+    uint32_t place = index_map_get(known, key);
+    if (place != INDEX_NONE)
+        return &changes->items[place];
+    if (!index_map_put(known, key, (uint32_t)changes->count) ||
+        !VECTOR_PUSH(changes, (struct change){.node = NO_NODE, .group = NO_GROUP}))
+        return NULL;
+    return &changes->items[changes->count - 1];
+}
+
+static bool add_classes(struct inspection *inspection, int side, struct index_map *known,
+                        change_list *changes, struct error *error)
+{
+    const struct census *census = inspection_census(inspection, error);
+    for (size_t i = 0; census && i < census->rows.count; i++) {
+        const struct census_row *row = &census->rows.items[i];
+        const char *name = inspection->heap.graph.types.items[row->type].name;
+        struct change *change = change_for(changes, known, hash_bytes(name, strlen(name)));
+        if (!change)
+            return FAIL_MEMORY(error);
+        change->name = name;
+        change->count[side] += row->count;
+        change->bytes[side] += row->bytes;
+    }
+    return census != NULL;
+}
+
+static bool add_groups(struct inspection *inspection, int side, struct index_map *known, change_list *changes,
+                       struct error *error)
+{
+    const struct counsel *counsel = inspection_counsel(inspection, FATE_GARBAGE, error);
+    const struct grouping *grouping = &inspection->groupings[FATE_GARBAGE];
+    for (uint32_t i = 0; counsel && i < counsel->count; i++) {
+        const struct group *group = &grouping->groups.items[i];
+        const struct cut *cut = &counsel->advice[i].cuts.items[0];
+        struct change *change = change_for(changes, known, group->shape.hash);
+        if (!change)
+            return FAIL_MEMORY(error);
+        change->name = graph_label_at(&inspection->heap.graph, cut->label)->name;
+        change->count[side] = group->cycles;
+        change->bytes[side] = group->totals.bytes;
+        if (side == AFTER) {
+            change->node = advice_example(&counsel->advice[i], group);
+            change->group = i;
+        }
+    }
+    return counsel != NULL;
+}
+
+static bool same_text(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
+static bool step_reads(struct heap *heap, struct path_step step, const struct text *wanted)
+{
+    struct text text = {0};
+    path_step_text(heap, step, &text);
+    bool same = strcmp(text_string(&text), text_string(wanted)) == 0;
+    text_deinit(&text);
+    return same;
+}
+
+/* Takes a step of a later path from a node of the earlier heap. The edge in the same place is tried first. */
+static node_id retrace_step(struct heap *earlier, node_id from, struct heap *later, struct path_step step)
+{
+    const struct graph *graph = &earlier->graph;
+    const struct label *wanted = graph_label_at(&later->graph, later->graph.edge_label[step.edge]);
+    uint32_t first = graph->first_edge[from], count = graph->first_edge[from + 1] - first;
+    uint32_t place = step.edge - later->graph.first_edge[step.from], named = 0;
+    struct text text = {0};
+    node_id found = NO_NODE;
+    path_step_text(later, step, &text);
+    for (uint32_t i = 0; i < count && named < EDGES_NAMED && found == NO_NODE; i++) {
+        uint32_t edge = first + (place + i) % count;
+        const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
+        if (!same_text(label->key, wanted->key) || !same_text(label->name, wanted->name))
+            continue;
+        named++;
+        found =
+            step_reads(earlier, (struct path_step){from, edge}, &text) ? graph->edge_target[edge] : NO_NODE;
+    }
+    text_deinit(&text);
+    return found;
+}
+
+static node_id retrace_start(const struct graph *earlier, const struct graph *later, const struct path *path)
+{
+    node_id found = NO_NODE;
+    const char *type = graph_type_of(later, path->start)->name;
+    /* Names repeat, as a local variable's does in several frames; the same address settles that. */
+    for (size_t i = 0; path->root && i < earlier->roots.count; i++) {
+        const struct root *root = &earlier->roots.items[i];
+        if (same_text(root->name, path->root->name) && same_text(root->kind, path->root->kind) &&
+            (found == NO_NODE || earlier->address[root->node].raw == later->address[path->start].raw))
+            found = root->node;
+    }
+    if (!path->root)
+        found = node_at(earlier, later->address[path->start]);
+    return found != NO_NODE && (path->root || same_text(graph_type_of(earlier, found)->name, type)) ? found
+                                                                                                    : NO_NODE;
+}
+
+static bool add_holder(struct inspection *before, struct inspection *after, const struct holder *holder,
+                       change_list *changes)
+{
+    struct path path;
+    struct change change = {.name = path_name(&after->heap, &after->paths, holder->node),
+                            .bytes[AFTER] = holder->bytes,
+                            .node = holder->node,
+                            .group = NO_GROUP};
+    bool found = path_to(&after->heap.graph, &after->paths, holder->node, &path) && change.name;
+    node_id node = found ? retrace_start(&before->heap.graph, &after->heap.graph, &path) : NO_NODE;
+    for (size_t i = 0; i < path.steps.count && node != NO_NODE; i++)
+        node = retrace_step(&before->heap, node, &after->heap, path.steps.items[i]);
+    VECTOR_FREE(&path.steps);
+    change.bytes[BEFORE] = node == NO_NODE ? 0 : before->dominators.retained[node];
+    return found && VECTOR_PUSH(changes, change);
+}
+
+static bool add_holders(struct inspection *before, struct inspection *after, change_list *changes,
+                        struct error *error)
+{
+    struct holdings holdings;
+    bool going = inspection_holdings(after, HOLDERS_COMPARED, &holdings, error) &&
+                 inspection_dominators(before, error);
+    for (size_t i = 0; going && i < holdings.sole.count; i++)
+        going = add_holder(before, after, &holdings.sole.items[i], changes) || FAIL_MEMORY(error);
+    holdings_deinit(&holdings);
+    return going;
+}
+
+static int most_growth_first(const void *left, const void *right)
+{
+    const struct change *a = left, *b = right;
+    int order = COMPARE(change_in(b->bytes), change_in(a->bytes));
+    return order ? order : strcmp(a->name, b->name);
+}
+
+static void keep_changed(change_list *changes)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < changes->count; i++) {
+        if (change_in(changes->items[i].bytes) || change_in(changes->items[i].count))
+            changes->items[kept++] = changes->items[i];
+    }
+    changes->count = kept;
+    VECTOR_SORT(changes, most_growth_first);
+}
+
+bool growth_init(struct inspection *before, struct inspection *after, struct growth *growth,
+                 struct error *error)
+{
+    *growth = (struct growth){0};
+    if (before->heap.reader != after->heap.reader)
+        return FAIL(error, "one capture is of %s and the other of %s; compare two of the same program",
+                    before->heap.runtime, after->heap.runtime);
+    struct index_map classes = {0}, groups = {0};
+    bool done = add_classes(before, BEFORE, &classes, &growth->classes, error) &&
+                add_classes(after, AFTER, &classes, &growth->classes, error) &&
+                add_groups(before, BEFORE, &groups, &growth->groups, error) &&
+                add_groups(after, AFTER, &groups, &growth->groups, error) &&
+                add_holders(before, after, &growth->holders, error);
+    index_map_deinit(&classes);
+    index_map_deinit(&groups);
+    if (done) {
+        keep_changed(&growth->classes);
+        keep_changed(&growth->holders);
+        keep_changed(&growth->groups);
+    }
+    return done;
+}
+
+void growth_deinit(struct growth *growth)
+{
+    VECTOR_FREE(&growth->classes);
+    VECTOR_FREE(&growth->holders);
+    VECTOR_FREE(&growth->groups);
+}

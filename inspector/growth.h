@@ -1,0 +1,32 @@
+/* What changed between two captures: classes, holders and cycle groups, matched by their names. */
+#pragma once
+
+#include "inspector/inspection.h"
+
+enum { BEFORE, AFTER };
+
+struct change {
+    const char *name; /* a class, a path, or a group's first cut; it belongs to one of the inspections */
+    uint64_t count[2], bytes[2];
+    node_id node;   /* in the later capture, or NO_NODE */
+    uint32_t group; /* for a group, its place in the later capture's grouping, or NO_GROUP */
+};
+
+/* Most growth first. What did not change is left out. */
+typedef VECTOR(struct change) change_list;
+
+struct growth {
+    change_list classes;
+    change_list holders; /* the largest of the later capture, with what the same path retained before */
+    change_list groups;
+};
+
+/* Release the growth on failure too. */
+bool growth_init(struct inspection *before, struct inspection *after, struct growth *growth,
+                 struct error *error);
+void growth_deinit(struct growth *growth);
+
+static inline int64_t change_in(const uint64_t amounts[2])
+{
+    return (int64_t)(amounts[AFTER] - amounts[BEFORE]);
+}

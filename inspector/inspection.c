@@ -1,0 +1,196 @@
+/* Gets from a target to a graph that can be trusted. */
+#include "inspector/inspection.h"
+
+#include "inspector/analysis/lookup.h"
+#include "inspector/base/clock.h"
+#include "inspector/readers.h"
+#include "inspector/target/file/file.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+enum {
+    MOST_ATTEMPTS = 400,
+    FEWEST_ATTEMPTS = 5, /* before time can run out */
+    PATIENCE_SECONDS = 10,
+    LONGEST_REST_NS = 20 * NS_PER_MS,
+    REST_PER_PAUSE = 3, /* so the target runs three quarters of the time, however often it is stopped */
+    /* A count that is wrong in this many captures in a row is no passing state. */
+    SAME_FAULT_LIMIT = 4,
+};
+
+bool target_is_process(const char *name)
+{
+    return *name && !name[strspn(name, "0123456789")];
+}
+
+/* Takes the image over. */
+static bool read_image(const struct reader *reader, struct image *image, struct capture_cost cost,
+                       const struct progress *progress, struct inspection **result, struct error *error)
+{
+    struct inspection *inspection = calloc(1, sizeof *inspection);
+    if (!inspection) {
+        image_destroy(image);
+        return FAIL_MEMORY(error);
+    }
+    *inspection = (struct inspection){.image = image,
+                                      .heap = {.reader = reader, .image = image},
+                                      .cost = cost,
+                                      .attempts = 1,
+                                      .total_paused_ns = cost.paused_ns,
+                                      .progress = progress};
+    struct heap *heap = &inspection->heap;
+    for (size_t i = 0; i < image_warning_count(image); i++)
+        heap_warn(heap, "%s", image_warning(image, i));
+    if (!reader->read(heap, progress, error) || !graph_finish(&heap->graph, error) ||
+        !reach_init(&heap->graph, progress, &inspection->reach, error)) {
+        inspection_close(inspection);
+        return false;
+    }
+    *result = inspection;
+    return true;
+}
+
+static void warn_of_overdrawn(struct inspection *inspection)
+{
+    const struct reach *reach = &inspection->reach;
+    if (!reach->overdrawn)
+        return;
+    struct text title = {0};
+    node_title(&inspection->heap, reach->first_overdrawn, &title);
+    heap_warn(&inspection->heap,
+              "%" PRIu64 " %s more references than %s says, such as %s; such values are taken to be alive",
+              reach->overdrawn, reach->overdrawn == 1 ? "value has" : "values have",
+              reach->overdrawn == 1 ? "its count" : "their count", text_string(&title));
+    text_deinit(&title);
+}
+
+bool inspection_adopt(struct image *image, struct capture_cost cost, const struct progress *progress,
+                      struct inspection **inspection, struct error *error)
+{
+    const struct reader *reader = reader_for(image, error);
+    if (!reader) {
+        image_destroy(image);
+        return false;
+    }
+    if (read_image(reader, image, cost, progress, inspection, error)) {
+        warn_of_overdrawn(*inspection);
+        return true;
+    }
+    struct error cause = *error;
+    return cause.kind == ERROR_BUSY &&
+           FAIL(error, "the counts in this capture cannot be trusted, since %s; take another", cause.message);
+}
+
+struct pursuit {
+    struct process *process;
+    const struct reader *reader;
+    struct capture_options options;
+    struct capture_cost cost;
+    address_t fault; /* the first overdrawn node of the last capture */
+    uint32_t same_faults;
+};
+
+static bool recognise(struct pursuit *pursuit, int32_t *pid, struct error *error)
+{
+    struct image *glance;
+    if (!process_peek(pursuit->process, &glance, error))
+        return false;
+    *pid = image_pid(glance);
+    pursuit->reader = reader_for(glance, error);
+    image_destroy(glance);
+    /* A process that is ending reads as one with no runtime. */
+    if (!pursuit->reader && process_peek(pursuit->process, &glance, error))
+        image_destroy(glance);
+    return pursuit->reader != NULL;
+}
+
+static bool attempt(struct pursuit *pursuit, struct inspection **result, struct error *error)
+{
+    struct image *image;
+    struct inspection *inspection;
+    if (!process_capture(pursuit->process, &pursuit->options, &image, &pursuit->cost, error) ||
+        !read_image(pursuit->reader, image, pursuit->cost, pursuit->options.progress, &inspection, error))
+        return false;
+
+    if (inspection->reach.overdrawn) {
+        address_t fault = inspection->heap.graph.address[inspection->reach.first_overdrawn];
+        pursuit->same_faults = fault.raw == pursuit->fault.raw ? pursuit->same_faults + 1 : 1;
+        pursuit->fault = fault;
+        if (pursuit->same_faults < SAME_FAULT_LIMIT) {
+            inspection_close(inspection);
+            return FAIL_AS(error, ERROR_BUSY, "a value had more references than its count says");
+        }
+        warn_of_overdrawn(inspection);
+    }
+    *result = inspection;
+    return true;
+}
+
+/* An uneven rest, so that the attempts do not keep step with a target that works in rounds. */
+static void rest(uint32_t attempts, uint64_t paused_ns)
+{
+    uint64_t longest = (uint64_t)attempts * NS_PER_MS / 2;
+    longest = longest < LONGEST_REST_NS ? longest : LONGEST_REST_NS;
+    clock_sleep_ns(paused_ns * REST_PER_PAUSE + hash_word(clock_now_ns()) % longest);
+}
+
+static bool pursue(struct pursuit *pursuit, struct inspection **inspection, struct error *error)
+{
+    int32_t pid;
+    if (!recognise(pursuit, &pid, error))
+        return false;
+    pursuit->options.is_busy = pursuit->reader->is_busy;
+
+    uint64_t deadline = clock_now_ns() + (uint64_t)PATIENCE_SECONDS * NS_PER_SECOND, paused_ns = 0;
+    for (uint32_t attempts = 1;; attempts++) {
+        bool captured = attempt(pursuit, inspection, error);
+        paused_ns += pursuit->cost.paused_ns;
+        if (captured) {
+            (*inspection)->attempts = attempts;
+            (*inspection)->total_paused_ns = paused_ns;
+        }
+        if (captured || error->kind != ERROR_BUSY)
+            return captured;
+        struct error cause = *error;
+        if (attempts == MOST_ATTEMPTS || (attempts >= FEWEST_ATTEMPTS && clock_now_ns() > deadline))
+            return FAIL(
+                error,
+                "no consistent capture of process %d in %u attempts: the last time, %s; try again when "
+                "it is less busy, or is not stopped",
+                pid, attempts, cause.message);
+        if (!progress_report(pursuit->options.progress, "waiting for a quiet moment", 0, 0, error))
+            return false;
+        rest(attempts, pursuit->cost.paused_ns);
+    }
+}
+
+static bool open_process(const struct target *target, const struct progress *progress,
+                         struct inspection **inspection, struct error *error)
+{
+    unsigned long long id = strtoull(target->name, NULL, 10);
+    if (id == 0 || id > INT32_MAX)
+        return FAIL_AS(error, ERROR_USAGE, "%s is not a process id; find the id with ps or pgrep",
+                       target->name);
+    if (target->exe)
+        return FAIL_AS(error, ERROR_USAGE, "--exe is for core files, and %s is a process; leave it out",
+                       target->name);
+    struct pursuit pursuit = {.options = {.max_pause_ns = target->max_pause_ns, .progress = progress}};
+    bool opened = process_open((int32_t)id, &pursuit.process, error) && pursue(&pursuit, inspection, error);
+    process_close(pursuit.process);
+    return opened;
+}
+
+bool inspection_open(const struct target *target, const struct progress *progress,
+                     struct inspection **inspection, struct error *error)
+{
+    if (target_is_process(target->name))
+        return open_process(target, progress, inspection, error);
+    struct image *image;
+    struct capture_cost cost;
+    if (!image_open_file(target->name, target->exe, &image, &cost, error) ||
+        !inspection_adopt(image, cost, progress, inspection, error))
+        return false;
+    (*inspection)->file = names_intern(&(*inspection)->heap.graph.names, target->name);
+    return true;
+}

@@ -1,0 +1,66 @@
+/* One consistent capture of a target, read into a graph, with each analysis made when first asked for. */
+#pragma once
+
+#include "inspector/analysis/census.h"
+#include "inspector/analysis/cuts.h"
+#include "inspector/analysis/holders.h"
+#include "inspector/graph/reader.h"
+#include "inspector/target/process.h"
+
+struct target {
+    const char *name;      /* a process id, or the path of a snapshot or a core file */
+    const char *exe;       /* where a core file's program is now, or null */
+    uint64_t max_pause_ns; /* for each pause; 0 for no limit */
+};
+
+/* Whether a name stands for a process. A file that is named by digits is written "./123". */
+bool target_is_process(const char *name);
+
+enum { FATE_COUNT = FATE_SUSPECTED + 1 };
+
+struct inspection {
+    struct image *image;
+    struct heap heap;
+    struct reach reach;
+    const char *file;         /* the snapshot or core file; null for a process */
+    struct capture_cost cost; /* of the capture that was kept */
+    uint32_t attempts;
+    uint64_t total_paused_ns; /* over all attempts */
+    const struct progress *progress;
+
+    /* Ask for these through the functions below. */
+    uint32_t made;
+    struct grouping groupings[FATE_COUNT];
+    struct counsel counsels[FATE_COUNT];
+    struct dominators dominators;
+    struct paths paths;
+    struct census census;
+    block_list blocks;
+    struct pin_report pins;
+};
+
+/* A process that is caught at a bad moment is let go and captured again. `progress` may be null, and
+ * must last as long as the inspection. */
+bool inspection_open(const struct target *target, const struct progress *progress,
+                     struct inspection **inspection, struct error *error);
+
+/* Reads an image that cannot be taken again. It takes the image over, even when it fails. */
+bool inspection_adopt(struct image *image, struct capture_cost cost, const struct progress *progress,
+                      struct inspection **inspection, struct error *error);
+
+void inspection_close(struct inspection *inspection);
+
+/* Each is null on failure, after which it may be asked for again. The result lasts as long as the inspection.
+ */
+const struct grouping *inspection_grouping(struct inspection *inspection, enum fate fate,
+                                           struct error *error);
+const struct counsel *inspection_counsel(struct inspection *inspection, enum fate fate, struct error *error);
+const struct dominators *inspection_dominators(struct inspection *inspection, struct error *error);
+const struct paths *inspection_paths(struct inspection *inspection, struct error *error);
+const struct census *inspection_census(struct inspection *inspection, struct error *error);
+const block_list *inspection_blocks(struct inspection *inspection, struct error *error);
+const struct pin_report *inspection_pins(struct inspection *inspection, struct error *error);
+
+/* The caller releases these, on failure too. */
+bool inspection_holdings(struct inspection *inspection, size_t limit, struct holdings *holdings,
+                         struct error *error);

@@ -1,0 +1,91 @@
+#include "ui/commands.h"
+
+#include <strings.h>
+
+#define ROWS (OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_SKIP) | OPTION_BIT(OPTION_ALL))
+
+const struct command command_table[] = {
+    {"cycles", run_cycles, COMMAND_QUERY, OPERAND_NONE,
+     OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROWS, 0,
+     "garbage cycles by shape, and the reference to cut",
+     "Groups the cycles that nothing can reach by their shape, largest first. Each cut is replayed on the "
+     "copy, so its "
+     "bytes are what it really frees. Cycles through objects that unknot cannot read are listed apart, as "
+     "suspected."},
+    {"summary", run_summary, COMMAND_QUERY, OPERAND_NONE, ROWS, 0,
+     "the runtime, its sizes, and classes by bytes",
+     "Also says how much of the heap is explained, and what the runtime's collector has done."},
+    {"top", run_top, COMMAND_QUERY, OPERAND_NONE, ROWS, 0, "where live memory piles up",
+     "A holder retains the bytes that would be unreachable without it, cycles included. No holder in the "
+     "list is "
+     "inside another."},
+    {"why", run_why, COMMAND_QUERY, OPERAND_OBJECT, 0, 0, "what keeps an object alive",
+     "Gives the shortest path from a named root. Otherwise it says which group of garbage the object is in, "
+     "or how many "
+     "times something unnamed holds it."},
+    {"diff", run_diff, COMMAND_QUERY, OPERAND_TARGET, ROWS, 0, "what grew between two captures",
+     "Compares classes, holders and cycle groups. A file counts as older than a process; of two alike, the "
+     "first is "
+     "the older. In the shell, `diff` alone compares the capture in hand with a new one."},
+    {"objects", run_objects, COMMAND_QUERY, OPERAND_NONE,
+     OPTION_BIT(OPTION_GARBAGE) | OPTION_BIT(OPTION_CLASS) | ROWS, 0, "a list of objects",
+     "Lists class instances. --class also takes the name of a built-in type, such as string."},
+    {"show", run_show, COMMAND_QUERY, OPERAND_OBJECT, ROWS, 0,
+     "one object, with its fields, referrers and counts",
+     "Works on arrays, strings and reference cells too, by address."},
+    {"reach", run_reach, COMMAND_QUERY, OPERAND_NONE, ROWS, 0,
+     "decrement, scan and restore, with the figures of each",
+     "Shows how the garbage was proved, and lists the inferred roots: values whose count is higher than the "
+     "references in the heap explain."},
+    {"blocks", run_blocks, COMMAND_QUERY, OPERAND_NONE, ROWS, 0, "the heap's blocks, and how full each is",
+     "In PHP these are chunks, and allocations too large for one."},
+    {"lines", run_lines, COMMAND_QUERY, OPERAND_BLOCK, ROWS, 0,
+     "one block's lines: free, live, garbage or pinned", "In PHP these are the pages of a chunk."},
+    {"map", run_map, COMMAND_QUERY, OPERAND_BLOCK, ROWS, 0, "one block's object map",
+     "Lists every allocation in the block. In PHP these are slots and runs of pages."},
+    {"pins", run_pins, COMMAND_QUERY, OPERAND_NONE, ROWS, 0, "pinned lines, and what pins them",
+     "A line is pinned by an explicit allocation, or by a stack word or register that points into it. In "
+     "PHP, a few "
+     "live slots keep a page or a chunk from being released."},
+    {"explicit", run_explicit, COMMAND_QUERY, OPERAND_NONE, ROWS, 0, "explicit allocations by call site",
+     "An allocation is ephemeral if it is freed before the next one is made. In PHP, this lists the live "
+     "allocations "
+     "that are not counted values."},
+    {"stacks", run_stacks, COMMAND_QUERY, OPERAND_NONE, 0, 0, "each thread's native stack, and PHP's",
+     "Stacks are unwound from the copy, after the process has been let go."},
+    {"collect", run_collect, COMMAND_QUERY, OPERAND_NONE, OPTION_BIT(OPTION_TIMEOUT), 0,
+     "ask a program on libunknot_gc to collect now",
+     "Sets one flag in each heap, which the runtime honours at its next safe point, and reports what was "
+     "freed. No "
+     "other command writes to a process."},
+    {"help", run_help, COMMAND_ABOUT, OPERAND_COMMAND, 0, 0, "this list, or more on one command", NULL},
+    {"version", run_version, COMMAND_ABOUT, OPERAND_NONE, OPTION_BIT(OPTION_JSON), 0, "the version of unknot",
+     NULL},
+};
+
+const size_t command_count = sizeof command_table / sizeof *command_table;
+
+const struct command *command_named(const char *name)
+{
+    for (size_t i = 0; i < command_count; i++) {
+        if (strcasecmp(command_table[i].name, name) == 0)
+            return &command_table[i];
+    }
+    return NULL;
+}
+
+uint32_t command_options(const struct command *command)
+{
+    uint32_t options = command->options | OPTION_BIT(OPTION_HELP);
+    if (command->kind == COMMAND_QUERY || command->kind == COMMAND_LAUNCH)
+        options |= OPTION_BIT(OPTION_JSON);
+    if (command->kind == COMMAND_QUERY || command->kind == COMMAND_INTERACTIVE)
+        options |= OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE);
+    return options;
+}
+
+const char *operand_name(enum operand_kind operand)
+{
+    static const char *const names[] = {NULL, "OBJECT", "BLOCK", "TARGET", "COMMAND"};
+    return names[operand];
+}

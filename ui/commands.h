@@ -1,0 +1,49 @@
+/* The one table of commands. The command line, the shell and the browser all run them from here. */
+#pragma once
+
+#include "ui/options.h"
+
+#include <stddef.h>
+
+struct session;
+struct request;
+struct report;
+
+/* A command computes before it reports, so that a failure leaves no half result. */
+typedef bool command_function(struct session *session, const struct request *request, struct report *report,
+                              struct error *error);
+
+enum command_kind {
+    COMMAND_QUERY,       /* answers from the session's capture, which is taken before it runs */
+    COMMAND_INTERACTIVE, /* takes a target, and captures it when it sees fit */
+    COMMAND_LAUNCH,      /* takes a program and its arguments, and no target */
+    COMMAND_ABOUT,       /* needs no target */
+};
+
+enum operand_kind { OPERAND_NONE, OPERAND_OBJECT, OPERAND_BLOCK, OPERAND_TARGET, OPERAND_COMMAND };
+
+struct command {
+    const char *name;
+    command_function *run;
+    enum command_kind kind;
+    enum operand_kind operand;
+    uint32_t options;  /* its own; see command_options */
+    uint32_t required; /* of those */
+    const char *summary;
+    const char *details; /* a paragraph or two for `help COMMAND` */
+};
+
+extern const struct command command_table[];
+extern const size_t command_count;
+
+/* In any case of letters. Null if there is none. */
+const struct command *command_named(const char *name);
+
+/* Its own, and those that all commands of its kind take. */
+uint32_t command_options(const struct command *command);
+
+/* "OBJECT", or null. */
+const char *operand_name(enum operand_kind operand);
+
+command_function run_blocks, run_collect, run_cycles, run_diff, run_explicit, run_help, run_lines, run_map,
+    run_objects, run_pins, run_reach, run_show, run_stacks, run_summary, run_top, run_version, run_why;

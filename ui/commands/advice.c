@@ -1,0 +1,202 @@
+#include "ui/commands/advice.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+enum { INDENT = 3, LOOP_WIDTH = 96 };
+
+static const char *type_name(const struct graph *graph, type_id type)
+{
+    return graph->types.items[type].name;
+}
+
+/* "a Order" becomes "an Order". */
+static void append_after_article(struct text *text, const char *noun)
+{
+    bool article = text->length >= 3 && strcmp(text->data + text->length - 3, " a ") == 0;
+    if (article && *noun && strchr("AEIOaeio", *noun)) {
+        text->data[text->length - 1] = 'n';
+        text_append(text, " ");
+    }
+    text_append(text, noun);
+}
+
+void append_remedy(struct text *text, const struct graph *graph, const struct cut *cut)
+{
+    static const char slot[] = "{target}";
+    const char *remedy = graph_label_at(graph, cut->label)->remedy;
+    for (const char *found; remedy && (found = strstr(remedy, slot)); remedy = found + sizeof slot - 1) {
+        text_append_bytes(text, remedy, (size_t)(found - remedy));
+        append_after_article(text, type_name(graph, cut->target));
+    }
+    text_append(text, remedy ? remedy : "");
+}
+
+static void say_loop(struct report *report, const struct graph *graph, const struct loop *loop)
+{
+    struct text line = {0};
+    for (size_t i = 0; i < loop->hops.count; i++) {
+        const struct hop *hop = &loop->hops.items[i];
+        bool gap = loop->shortened && i + 1 == loop->hops.count;
+        if (i && line.length + strlen(hop->via) + strlen(type_name(graph, hop->to)) > LOOP_WIDTH) {
+            say(report, "%*s%s", INDENT, "", text_string(&line));
+            text_clear(&line);
+            text_append(&line, " ");
+        }
+        if (!i || gap)
+            text_format(&line, "%s%s", gap ? " ... " : "", type_name(graph, hop->from));
+        text_format(&line, " --%s--> %s", hop->via, type_name(graph, hop->to));
+    }
+    if (loop->length > loop->hops.count)
+        text_format(&line, "  (%s in all)", NOUN(loop->length, "step"));
+    if (line.length)
+        say(report, "%*s%s", INDENT, "", text_string(&line));
+    text_deinit(&line);
+}
+
+static void append_cut(struct text *text, const struct graph *graph, const struct cut *cut)
+{
+    const struct label *label = graph_label_at(graph, cut->label);
+    text_append(text, label->name);
+    if (label->where)
+        text_format(text, " (%s)", label->where);
+}
+
+static void say_remedy(struct report *report, const struct graph *graph, const struct cut *cut)
+{
+    struct text text = {0};
+    if (cut->loop.keys)
+        text_format(&text, "The way back is its %s %s. ",
+                    strstr(cut->loop.keys, "], [") ? "entries" : "entry", cut->loop.keys);
+    append_remedy(&text, graph, cut);
+    say_wrapped(report, INDENT, text_string(&text));
+    text_deinit(&text);
+}
+
+static void say_cuts(struct report *report, const struct graph *graph, const struct group *group,
+                     const struct advice *advice, bool certain)
+{
+    const char *frees = certain ? "frees" : "would free";
+    struct text text = {0};
+    uint64_t freed = 0;
+    for (size_t i = 0; i < advice->cuts.count; i++) {
+        const struct cut *cut = &advice->cuts.items[i];
+        freed += cut->frees_bytes;
+        say_loop(report, graph, &cut->loop);
+        text_clear(&text);
+        append_cut(&text, graph, cut);
+        if (cut->frees_bytes)
+            text_format(&text, ": %s %s%s%s.", frees, BYTES(cut->frees_bytes),
+                        freed > cut->frees_bytes ? " more" : "",
+                        freed < group->totals.bytes ? ""
+                        : freed > cut->frees_bytes  ? ", the rest"
+                                                    : ", all of it");
+        else
+            text_format(&text, ": %s nothing %s.", frees,
+                        i + 1 < advice->cuts.count ? "until the next cut" : "yet");
+        say_as(report, STYLE_CUT, "%*s%s %s", INDENT, "", i ? "And cut" : "Cut", text_string(&text));
+        if (cut->loop.hops.count)
+            say_remedy(report, graph, cut);
+    }
+    for (size_t i = 0; i < advice->alternatives.count; i++) {
+        text_clear(&text);
+        text_append(&text, "Or cut ");
+        append_cut(&text, graph, &advice->alternatives.items[i]);
+        text_append(&text, ".");
+        if (graph_label_at(graph, advice->alternatives.items[i].label)->rank == RANK_VARIABLE) {
+            text_append(&text, " ");
+            append_remedy(&text, graph, &advice->alternatives.items[i]);
+        }
+        say_wrapped(report, INDENT, text_string(&text));
+    }
+    text_deinit(&text);
+}
+
+void say_group(struct report *report, const struct inspection *inspection, enum fate fate, uint32_t place)
+{
+    const struct graph *graph = &inspection->heap.graph;
+    const struct group *group = &inspection->groupings[fate].groups.items[place];
+    const struct advice *advice = &inspection->counsels[fate].advice[place];
+    node_id example = advice_example(advice, group);
+    if (report->json)
+        return;
+    report_link(report, link_to_node(graph, example));
+    say_as(report, STYLE_HEADING, "%u. %s, %s", place + 1, NOUN(group->cycles, "cycle"),
+           BYTES(group->totals.bytes));
+    say_cuts(report, graph, group, advice, fate == FATE_GARBAGE && !graph->uncounted);
+    if (advice->held_bytes)
+        say(report,
+            "%*sOther garbage, group %u for one, holds %s of it, which is freed once that is cut too.",
+            INDENT, "", group->held_by + 1, BYTES(advice->held_bytes));
+    if (advice->left_bytes)
+        say(report, "%*s%s is on yet other loops; make these cuts, and look again.", INDENT, "",
+            BYTES(advice->left_bytes));
+    if (group->shape.hidden)
+        say(report, "%*s%s's own collector can never free these cycles.", INDENT, "",
+            inspection->heap.runtime);
+    say(report, "%*sExample: %s at 0x%" PRIx64, INDENT, "", graph_type_of(graph, example)->name,
+        graph->address[example].raw);
+}
+
+static void json_loop(struct report *report, const struct graph *graph, const struct loop *loop)
+{
+    struct text text = {0};
+    json_array(report, "loop");
+    for (const struct hop *hop = loop->hops.items; hop && hop < loop->hops.items + loop->hops.count; hop++) {
+        text_clear(&text);
+        text_format(&text, "%s --%s--> %s", type_name(graph, hop->from), hop->via, type_name(graph, hop->to));
+        json_string(report, NULL, text_string(&text));
+    }
+    json_end(report);
+    json_count(report, "loop_length", loop->length);
+    text_deinit(&text);
+}
+
+static void json_cuts(struct report *report, const char *key, const struct graph *graph, const cut_list *cuts)
+{
+    struct text remedy = {0};
+    json_array(report, key);
+    for (size_t i = 0; i < cuts->count; i++) {
+        const struct cut *cut = &cuts->items[i];
+        const struct label *label = graph_label_at(graph, cut->label);
+        text_clear(&remedy);
+        append_remedy(&remedy, graph, cut);
+        json_object(report, NULL);
+        json_string(report, "edge", label->name);
+        json_count(report, "frees_bytes", cut->frees_bytes);
+        json_string(report, "where", label->where);
+        json_string(report, "target", type_name(graph, cut->target));
+        json_string(report, "keys", cut->loop.keys);
+        json_string(report, "remedy", remedy.length ? remedy.data : NULL);
+        json_end(report);
+    }
+    json_end(report);
+    text_deinit(&remedy);
+}
+
+void json_group(struct report *report, const char *key, const struct inspection *inspection, enum fate fate,
+                uint32_t place)
+{
+    const struct graph *graph = &inspection->heap.graph;
+    const struct grouping *grouping = &inspection->groupings[fate];
+    const struct group *group = &grouping->groups.items[place];
+    const struct advice *advice = &inspection->counsels[fate].advice[place];
+    if (!report->json)
+        return;
+    json_object(report, key);
+    json_count(report, "number", place + 1);
+    json_count(report, "count", group->cycles);
+    json_totals(report, &group->totals);
+    json_array(report, "classes");
+    for (uint32_t i = 0; i < group->class_count; i++)
+        json_string(report, NULL, type_name(graph, grouping->classes.items[group->first_class + i]));
+    json_end(report);
+    json_loop(report, graph, &advice->cuts.items[0].loop);
+    json_address(report, "example", graph->address[advice_example(advice, group)]);
+    json_cuts(report, "cuts", graph, &advice->cuts);
+    json_cuts(report, "alternatives", graph, &advice->alternatives);
+    json_count(report, "held_bytes", advice->held_bytes);
+    json_count(report, "left_bytes", advice->left_bytes);
+    json_flag(report, "uncollectable", group->shape.hidden);
+    json_end(report);
+}

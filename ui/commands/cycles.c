@@ -1,0 +1,126 @@
+#include "ui/commands/advice.h"
+#include "ui/console.h"
+
+enum { TEXT_GROUPS = 10, COMMON_CUTS = 5 };
+
+static void report_groups(struct report *report, const struct request *request, const char *key,
+                          const struct inspection *inspection, enum fate fate)
+{
+    struct window window = window_for(request, TEXT_GROUPS);
+    json_array(report, key);
+    for (uint32_t place = 0; place < inspection->counsels[fate].count; place++) {
+        if (!window_admits(&window) || report->stopped)
+            continue;
+        say_nothing(report);
+        say_group(report, inspection, fate, place);
+        json_group(report, NULL, inspection, fate, place);
+    }
+    json_end(report);
+    if (window.seen > window.limit)
+        say_nothing(report);
+    say_rest(report, &window, "shape");
+}
+
+/* Where one field is behind many shapes, as in syntax trees, that field is the news. */
+static void report_common_cuts(struct report *report, const struct inspection *inspection)
+{
+    static const struct column columns[] = {
+        {"frees_bytes", "frees", RIGHT}, {"cycles", "cycles", RIGHT}, {"groups", "shapes", RIGHT},
+        {"edge", "first cut", LEFT},     {"where", "where", LEFT},    {0},
+    };
+    const struct counsel *counsel = &inspection->counsels[FATE_GARBAGE];
+    if (!report->json && (counsel->count == counsel->common.count || counsel->count <= 2))
+        return;
+    struct table table;
+    say_nothing(report);
+    table_begin(&table, report, "first_cuts", columns);
+    for (size_t i = 0; i < counsel->common.count && (report->json || i < COMMON_CUTS); i++) {
+        const struct common_cut *common = &counsel->common.items[i];
+        const struct label *label = graph_label_at(&inspection->heap.graph, common->first->label);
+        cell_bytes(&table, common->frees_bytes);
+        cell_count(&table, common->cycles);
+        cell_count(&table, common->groups);
+        cell_text(&table, label->name);
+        cell_text(&table, label->where);
+    }
+    table_end(&table);
+}
+
+static uint64_t bytes_in(const struct grouping *grouping)
+{
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < grouping->groups.count; i++)
+        bytes += grouping->groups.items[i].totals.bytes;
+    return bytes;
+}
+
+static void report_garbage(struct report *report, const struct inspection *inspection)
+{
+    const struct grouping *grouping = &inspection->groupings[FATE_GARBAGE];
+    const struct totals *garbage = &inspection->reach.garbage;
+    json_object(report, "garbage");
+    json_count(report, "cycles", grouping->cycles);
+    json_totals(report, garbage);
+    json_end(report);
+
+    uint64_t in_cycles = bytes_in(grouping);
+    if (grouping->cycles)
+        say_as(report, STYLE_HEADING, "%s of garbage in %s of %s.", BYTES(in_cycles),
+               NOUN(grouping->cycles, "cycle"), NOUN(grouping->groups.count, "shape"));
+    else
+        say_as(report, STYLE_HEADING, "No garbage cycles. If memory still grows, `top` shows what holds it.");
+    if (garbage->bytes > in_cycles)
+        say(report, "%s%s is garbage that no cycle holds.", grouping->cycles ? "Another " : "",
+            BYTES(garbage->bytes - in_cycles));
+    if (inspection->heap.graph.uncounted && garbage->bytes)
+        say(report, "This heap is traced, not counted: its next collection frees all garbage, cycles too.");
+}
+
+static void say_section(struct report *report, const struct grouping *grouping, const char *title,
+                        const char *meaning)
+{
+    say_nothing(report);
+    say_as(report, STYLE_HEADING, "%s: %s in %s of %s.", title, BYTES(bytes_in(grouping)),
+           NOUN(grouping->cycles, "cycle"), NOUN(grouping->groups.count, "shape"));
+    if (grouping->cycles)
+        say_wrapped(report, 0, meaning);
+}
+
+bool run_cycles(struct session *session, const struct request *request, struct report *report,
+                struct error *error)
+{
+    struct inspection *inspection = session->inspection;
+    bool live = request_has(request, OPTION_LIVE);
+    if (!inspection_counsel(inspection, FATE_GARBAGE, error) ||
+        !inspection_counsel(inspection, FATE_SUSPECTED, error) ||
+        (live && !inspection_counsel(inspection, FATE_LIVE, error)))
+        return false;
+
+    begin_result(report, inspection);
+    say_headline(report, inspection);
+    json_coverage(report, &inspection->heap);
+    report_garbage(report, inspection);
+    report_common_cuts(report, inspection);
+    report_groups(report, request, "groups", inspection, FATE_GARBAGE);
+
+    if (inspection->groupings[FATE_SUSPECTED].cycles)
+        say_section(report, &inspection->groupings[FATE_SUSPECTED], "Suspected",
+                    "These pass through objects that unknot cannot read. Words in their storage that look "
+                    "like pointers "
+                    "explain every count, which is no proof, so they do not count as garbage.");
+    report_groups(report, request, "suspected", inspection, FATE_SUSPECTED);
+    if (live) {
+        say_section(report, &inspection->groupings[FATE_LIVE], "Still reachable",
+                    "These are no leak yet. They become garbage when the program lets go of them, unless "
+                    "they are cut.");
+        report_groups(report, request, "live_groups", inspection, FATE_LIVE);
+    }
+
+    uint64_t allowed = request->numbers[OPTION_FAIL_OVER], garbage = inspection->reach.garbage.bytes;
+    if (request_has(request, OPTION_FAIL_OVER) && garbage > allowed) {
+        session->status = STATUS_OVER_LIMIT;
+        say_nothing(report);
+        say(report, "%s of garbage is over the limit of %s.", NOUN(garbage, "byte"), COUNT(allowed));
+    }
+    return true;
+}

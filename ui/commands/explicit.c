@@ -1,0 +1,109 @@
+#include "ui/commands/parts.h"
+
+#include <string.h>
+
+static int busiest_first(const void *left, const void *right)
+{
+    const struct explicit_site *a = left, *b = right;
+    int order = a->bytes != b->bytes ? COMPARE(b->bytes, a->bytes) : COMPARE(b->live_bytes, a->live_bytes);
+    return order ? order : strcmp(a->site, b->site);
+}
+
+static void report_totals(struct report *report, const struct explicit_report *found)
+{
+    struct explicit_site all = {0};
+    for (size_t i = 0; i < found->sites.count; i++) {
+        const struct explicit_site *site = &found->sites.items[i];
+        all.allocations += site->allocations;
+        all.bytes += site->bytes;
+        all.ephemeral += site->ephemeral;
+        all.live += site->live;
+        all.live_bytes += site->live_bytes;
+        all.saved_bytes += site->saved_bytes;
+    }
+    json_flag(report, "lifetimes_recorded", found->lifetimes_recorded);
+    json_string(report, "placement", found->placement);
+    json_flag(report, "saved", found->lazy_bump);
+    json_count(report, "allocations", all.allocations);
+    json_count(report, "bytes", all.bytes);
+    json_count(report, "ephemeral", all.ephemeral);
+    json_count(report, "live", all.live);
+    json_count(report, "live_bytes", all.live_bytes);
+    json_count(report, "saved_bytes", all.saved_bytes);
+    json_string(report, "note", found->note);
+
+    if (!found->lifetimes_recorded) {
+        say_as(report, STYLE_HEADING, "%s, %s, that are not counted values.",
+               NOUN(all.live, "live allocation"), BYTES(all.live_bytes));
+    } else if (!all.allocations) {
+        say_as(report, STYLE_HEADING, "No explicit allocations.");
+    } else {
+        say_as(report, STYLE_HEADING, "%s, %s of them ephemeral. %s still live, in %s.",
+               NOUN(all.allocations, "explicit allocation"), PERCENT(all.ephemeral, all.allocations),
+               COUNT(all.live), BYTES(all.live_bytes));
+        say(report, "Placement: %s. The lazy bump pointer %s %s.",
+            found->placement ? found->placement : "unknown", found->lazy_bump ? "saved" : "would save",
+            BYTES(all.saved_bytes));
+    }
+    say_wrapped(report, 0, found->note);
+}
+
+static void report_sites(struct report *report, const struct request *request,
+                         const struct explicit_report *found)
+{
+    bool timed = found->lifetimes_recorded;
+    const struct column columns[] = {
+        {"allocations", timed ? "allocations" : NULL, RIGHT},
+        {"bytes", timed ? "bytes" : NULL, RIGHT},
+        {"ephemeral", timed ? "ephemeral" : NULL, RIGHT},
+        {"live", "live", RIGHT},
+        {"live_bytes", "live bytes", RIGHT},
+        {"saved_bytes",
+         !timed             ? NULL
+         : found->lazy_bump ? "saved"
+                            : "would save",
+         RIGHT},
+        {"site", timed ? "site" : "what", LEFT},
+        {0},
+    };
+    struct window window = window_for(request, TEXT_ROWS);
+    struct table table;
+    if (found->sites.count)
+        say_nothing(report);
+    table_begin(&table, report, "sites", columns);
+    for (size_t i = 0; i < found->sites.count; i++) {
+        const struct explicit_site *site = &found->sites.items[i];
+        if (!window_admits(&window))
+            continue;
+        cell_count(&table, site->allocations);
+        cell_bytes(&table, site->bytes);
+        cell_share(&table, site->ephemeral, site->allocations);
+        cell_count(&table, site->live);
+        cell_bytes(&table, site->live_bytes);
+        cell_bytes(&table, site->saved_bytes);
+        cell_text(&table, site->site);
+    }
+    table_end(&table);
+    say_rest(report, &window, "site");
+}
+
+bool run_explicit(struct session *session, const struct request *request, struct report *report,
+                  struct error *error)
+{
+    struct heap *heap = &session->inspection->heap;
+    struct explicit_report found = {0};
+    bool done = heap->reader->explicit_allocations(heap, &found, error);
+    if (done) {
+        /* Without lifetimes, the allocations that are known of are the live ones. */
+        for (size_t i = 0; !found.lifetimes_recorded && i < found.sites.count; i++) {
+            found.sites.items[i].allocations = found.sites.items[i].live;
+            found.sites.items[i].bytes = found.sites.items[i].live_bytes;
+        }
+        VECTOR_SORT(&found.sites, busiest_first);
+        begin_result(report, session->inspection);
+        report_totals(report, &found);
+        report_sites(report, request, &found);
+    }
+    VECTOR_FREE(&found.sites);
+    return done;
+}

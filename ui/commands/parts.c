@@ -1,0 +1,163 @@
+#include "ui/commands/parts.h"
+
+#include "inspector/analysis/lookup.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum { JSON_FORMAT = 1 };
+
+void json_capture(struct report *report, const char *key, const struct inspection *inspection)
+{
+    json_object(report, key);
+    json_milliseconds(report, "pause_ms", inspection->cost.paused_ns);
+    json_count(report, "bytes", inspection->cost.bytes);
+    json_count(report, "pid", (uint64_t)image_pid(inspection->image));
+    json_string(report, "program", image_program(inspection->image));
+    json_string(report, "file", inspection->file);
+    json_count(report, "attempts", inspection->attempts);
+    json_milliseconds(report, "total_pause_ms", inspection->total_paused_ns);
+    json_end(report);
+}
+
+void begin_result(struct report *report, const struct inspection *inspection)
+{
+    json_object(report, NULL);
+    json_count(report, "format", JSON_FORMAT);
+    if (!inspection)
+        return;
+    json_object(report, "runtime");
+    json_string(report, "name", inspection->heap.runtime);
+    json_string(report, "version", inspection->heap.version);
+    json_string(report, "mode", inspection->heap.mode);
+    json_end(report);
+    json_capture(report, "capture", inspection);
+}
+
+void say_headline(struct report *report, const struct inspection *inspection)
+{
+    const struct heap *heap = &inspection->heap;
+    struct text source = {0};
+    if (inspection->file)
+        text_format(&source, "from %s", inspection->file);
+    else
+        text_format(&source, "paused %s", DURATION(inspection->total_paused_ns));
+    if (inspection->attempts > 1)
+        text_format(&source, " over %u attempts", inspection->attempts);
+    say(report, "%s %s, pid %d, %s. %s in use, %s explained.", heap->runtime, heap->version,
+        image_pid(inspection->image), text_string(&source), BYTES(heap->allocated_bytes),
+        PERCENT(heap->explained_bytes, heap->allocated_bytes));
+    text_deinit(&source);
+}
+
+void json_coverage(struct report *report, const struct heap *heap)
+{
+    json_object(report, "coverage");
+    json_count(report, "allocated_bytes", heap->allocated_bytes);
+    json_count(report, "explained_bytes", heap->explained_bytes);
+    json_array(report, "opaque_classes");
+    for (size_t i = 0; i < heap->graph.types.count; i++) {
+        if (heap->graph.types.items[i].opaque)
+            json_string(report, NULL, heap->graph.types.items[i].name);
+    }
+    json_end(report);
+    json_end(report);
+}
+
+void json_totals(struct report *report, const struct totals *totals)
+{
+    json_count(report, "objects", totals->objects);
+    json_count(report, "nodes", totals->nodes);
+    json_count(report, "bytes", totals->bytes);
+}
+
+struct window window_for(const struct request *request, uint64_t text_rows)
+{
+    struct window window = {.skip = request->numbers[OPTION_SKIP], .limit = text_rows};
+    if (request_has(request, OPTION_LIMIT))
+        window.limit = request->numbers[OPTION_LIMIT];
+    else if (request_has(request, OPTION_ALL) || request_has(request, OPTION_JSON))
+        window.limit = ALL_ROWS;
+    return window;
+}
+
+void say_rest(struct report *report, const struct window *window, const char *noun)
+{
+    char more[48];
+    snprintf(more, sizeof more, "more %s", noun);
+    if (window->seen > window->skip && window->seen - window->skip > window->limit)
+        say(report, "... and %s; --all shows every one.",
+            NOUN(window->seen - window->skip - window->limit, more));
+}
+
+bool find_node(const struct inspection *inspection, const struct request *request, node_id *node,
+               struct error *error)
+{
+    const struct heap *heap = &inspection->heap;
+    uint64_t value = request->place.value;
+    *node = request->place.is_address ? node_at(&heap->graph, address_of(value)) : node_with_id(heap, value);
+    if (*node != NO_NODE)
+        return true;
+    if (!request->place.is_address)
+        return FAIL(error, "no object has the id #%" PRIu64 " in this capture; `objects` lists them", value);
+    node_id around = node_around(&heap->graph, address_of(value));
+    if (around == NO_NODE)
+        return FAIL(error, "there is no object at 0x%" PRIx64 " in this capture; `objects` lists them",
+                    value);
+    uint64_t start = heap->graph.address[around].raw;
+    return FAIL(error,
+                "there is no object at 0x%" PRIx64 "; the nearest, of class %s, is %" PRIu64
+                " bytes before it, at 0x%" PRIx64,
+                value, graph_type_of(&heap->graph, around)->name, value - start, start);
+}
+
+const char *fate_name(const struct inspection *inspection, node_id node)
+{
+    static const char *const names[] = {
+        [FATE_GARBAGE] = "garbage", [FATE_LIVE] = "live", [FATE_SUSPECTED] = "suspected"};
+    return names[inspection->reach.fate[node]];
+}
+
+void cells_of_node(struct table *table, const struct heap *heap, node_id node)
+{
+    uint64_t id = node == NO_NODE ? NO_ID : heap->reader->id(heap, node);
+    if (id == NO_ID)
+        cell_absent(table);
+    else
+        cell_number(table, id);
+    if (node == NO_NODE) {
+        cell_absent(table);
+        cell_absent(table);
+        return;
+    }
+    table_link(table, link_to_node(&heap->graph, node));
+    cell_address(table, heap->graph.address[node]);
+    cell_text(table, graph_type_of(&heap->graph, node)->name);
+}
+
+void json_node(struct report *report, const struct heap *heap, node_id node)
+{
+    uint64_t id = heap->reader->id(heap, node);
+    if (id == NO_ID)
+        json_null(report, "id");
+    else
+        json_count(report, "id", id);
+    json_address(report, "address", heap->graph.address[node]);
+    json_string(report, "class", graph_type_of(&heap->graph, node)->name);
+}
+
+void cell_title(struct table *table, const struct heap *heap, node_id node)
+{
+    struct text title = {0};
+    if (node != NO_NODE && !table->report->json) {
+        node_title(heap, node, &title);
+        table_link(table, link_to_node(&heap->graph, node));
+    }
+    cell_text(table, title.data);
+    text_deinit(&title);
+}
+
+int64_t refcount_of(const struct graph *graph, node_id node)
+{
+    return graph->count[node] == COUNT_STATIC ? -1 : (int64_t)graph->count[node];
+}

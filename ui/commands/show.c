@@ -1,0 +1,149 @@
+#include "inspector/analysis/lookup.h"
+#include "ui/commands/parts.h"
+
+#include <inttypes.h>
+
+static void report_identity(struct report *report, const struct inspection *inspection, node_id node)
+{
+    const struct heap *heap = &inspection->heap;
+    const struct graph *graph = &heap->graph;
+    const struct node_type *type = graph_type_of(graph, node);
+    uint32_t outside = reach_outside(graph, &inspection->reach, node);
+    json_node(report, heap, node);
+    json_string(report, "where", type->where);
+    json_change(report, "refcount", refcount_of(graph, node));
+    json_count(report, "outside", outside);
+    json_count(report, "bytes", graph_bytes(graph, node));
+    json_string(report, "state", fate_name(inspection, node));
+
+    struct text title = {0};
+    node_title(heap, node, &title);
+    if (heap->reader->id(heap, node) != NO_ID)
+        text_format(&title, " at 0x%" PRIx64, graph->address[node].raw);
+    say_as(report, STYLE_HEADING, "%s: %s, %s", text_string(&title), fate_name(inspection, node),
+           BYTES(graph_bytes(graph, node)));
+    text_deinit(&title);
+    if (type->where)
+        say(report, "Declared at %s.", type->where);
+    if (graph->count[node] == COUNT_STATIC)
+        say(report, "It is static, and is never freed.");
+    else if (!graph->uncounted && !graph->count[node])
+        say(report, "Count 0: it is being released.");
+    else if (!graph->uncounted)
+        say(report, "Count %s: %s from the heap, %s from outside.", COUNT(graph->count[node]),
+            COUNT(graph->count[node] - outside), COUNT(outside));
+    if (type->opaque)
+        say(report, "Its class is opaque: it may hold references that are not shown.");
+}
+
+struct field_rows {
+    struct table table;
+    const struct heap *heap;
+};
+
+static void add_field(void *context, const struct field *field)
+{
+    struct field_rows *rows = context;
+    struct text value = {0};
+    if (field->target != NO_NODE)
+        node_title(rows->heap, field->target, &value);
+    if (field->value)
+        text_format(&value, "%s%s", value.length ? " " : "", field->value);
+    text_append(&value, field->weak ? " (weak)" : "");
+    cell_text(&rows->table, field->name);
+    cell_text(&rows->table, field->value);
+    cells_of_node(&rows->table, rows->heap, field->target);
+    cell_flag(&rows->table, field->weak, "");
+    cell_text(&rows->table, text_string(&value));
+    text_deinit(&value);
+}
+
+static void report_fields(struct report *report, const struct request *request, struct heap *heap,
+                          node_id node)
+{
+    static const struct column columns[] = {{"name", "field", LEFT}, {"value", NULL, LEFT}, NODE_KEYS,
+                                            {"weak", NULL, LEFT},    {NULL, "value", LEFT}, {0}};
+    struct window window = window_for(request, TEXT_ROWS);
+    struct field_rows rows = {.heap = heap};
+    say_nothing(report);
+    table_begin(&rows.table, report, "fields", columns);
+    window.seen = heap->reader->fields(heap, node, window.skip, window.limit, add_field, &rows);
+    table_end(&rows.table);
+    json_count(report, "field_count", window.seen);
+    say_rest(report, &window, "field");
+    if (!window.seen)
+        say(report, "No fields.");
+}
+
+static void report_referrers(struct report *report, const struct request *request,
+                             struct inspection *inspection, node_id node)
+{
+    static const struct column columns[] = {NODE_KEYS,
+                                            {NULL, "referrer", LEFT},
+                                            {"edge", "through", LEFT},
+                                            {"state", "state", LEFT},
+                                            {"hold", NULL, LEFT},
+                                            {NULL, "note", LEFT},
+                                            {0}};
+    static const char *const holds[] = {
+        [EDGE_COUNTED] = "counted", [EDGE_UNCOUNTED] = "uncounted", [EDGE_SUSPECTED] = "suspected"};
+    const struct graph *graph = &inspection->heap.graph;
+    struct window window = window_for(request, TEXT_ROWS);
+    struct table table;
+    table_begin(&table, report, "referrers", columns);
+    for (uint32_t edge = 0; edge < graph->edge_count && !report->stopped; edge++) {
+        if (graph->edge_target[edge] != node || !window_admits(&window))
+            continue;
+        node_id source = graph_edge_source(graph, edge);
+        const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
+        if (window.seen == window.skip + 1)
+            say_nothing(report);
+        cells_of_node(&table, &inspection->heap, source);
+        cell_title(&table, &inspection->heap, source);
+        cell_text(&table, label->key && !report->json ? label->key : label->name);
+        cell_text(&table, fate_name(inspection, source));
+        cell_text(&table, holds[label->strength]);
+        cell_text(&table, label->strength == EDGE_COUNTED ? NULL : holds[label->strength]);
+    }
+    table_end(&table);
+    json_count(report, "referrer_count", window.seen);
+    say_rest(report, &window, "referrer");
+}
+
+static void report_roots(struct report *report, const struct request *request, const struct graph *graph,
+                         node_id node)
+{
+    static const struct column columns[] = {
+        {"name", "root", LEFT}, {"kind", "kind", LEFT}, {"where", "where", LEFT}, {0}};
+    struct window window = window_for(request, TEXT_ROWS);
+    struct table table;
+    window.skip = 0;
+    table_begin(&table, report, "roots", columns);
+    for (size_t i = 0; i < graph->roots.count; i++) {
+        const struct root *root = &graph->roots.items[i];
+        if (root->node != node || !window_admits(&window))
+            continue;
+        if (window.seen == 1)
+            say_nothing(report);
+        cell_text(&table, root->name);
+        cell_text(&table, root->kind);
+        cell_text(&table, root->where);
+    }
+    table_end(&table);
+    say_rest(report, &window, "root");
+}
+
+bool run_show(struct session *session, const struct request *request, struct report *report,
+              struct error *error)
+{
+    struct inspection *inspection = session->inspection;
+    node_id node;
+    if (!find_node(inspection, request, &node, error))
+        return false;
+    begin_result(report, inspection);
+    report_identity(report, inspection, node);
+    report_fields(report, request, &inspection->heap, node);
+    report_referrers(report, request, inspection, node);
+    report_roots(report, request, &inspection->heap.graph, node);
+    return true;
+}

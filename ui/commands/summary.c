@@ -1,0 +1,172 @@
+#include "ui/commands/parts.h"
+
+enum { TEXT_CLASSES = 20, TEXT_SIZE_CLASSES = 8, FRUITLESS_RUNS = 3, OPAQUE_NAMED = 8 };
+
+static void report_collector(struct report *report, struct heap *heap)
+{
+    const struct collector_record *record = &heap->collector;
+    if (!record->known) {
+        json_null(report, "collector");
+        return;
+    }
+    json_object(report, "collector");
+    json_count(report, "runs", record->runs);
+    json_milliseconds(report, "time_ms", record->nanoseconds);
+    json_count(report, "objects_freed", record->objects_freed);
+    json_count(report, "fruitless_runs", record->fruitless_runs);
+    json_end(report);
+    if (!record->runs)
+        say(report, "Collector  has not run");
+    else if (record->nanoseconds)
+        say(report, "Collector  %s in %s, which freed %s", NOUN(record->runs, "run"),
+            DURATION(record->nanoseconds), NOUN(record->objects_freed, "object"));
+    else
+        say(report, "Collector  %s, which freed %s", NOUN(record->runs, "run"),
+            NOUN(record->objects_freed, "object"));
+    if (record->fruitless_runs >= FRUITLESS_RUNS)
+        heap_warn(heap,
+                  "the collector keeps running for nothing: its last %s freed next to nothing; make it run "
+                  "less often",
+                  NOUN(record->fruitless_runs, "run"));
+}
+
+static void say_opaque_classes(struct report *report, const struct graph *graph)
+{
+    struct text names = {0};
+    size_t count = 0;
+    for (size_t i = 0; i < graph->types.count; i++) {
+        if (graph->types.items[i].opaque && count++ < OPAQUE_NAMED)
+            text_format(&names, "%s%s", count > 1 ? ", " : "", graph->types.items[i].name);
+    }
+    if (count > OPAQUE_NAMED)
+        text_format(&names, " and %zu more", count - OPAQUE_NAMED);
+    if (count)
+        say(report, "Opaque     %s", text_string(&names));
+    text_deinit(&names);
+}
+
+static void report_classes(struct report *report, const struct request *request, const struct graph *graph,
+                           const struct census *census)
+{
+    static const struct column columns[] = {
+        {"bytes", "bytes", RIGHT},      {"count", "count", RIGHT},
+        {"garbage_bytes", NULL, RIGHT}, {"garbage", "garbage", RIGHT},
+        {"class", "class", LEFT},       {"where", NULL, LEFT},
+        {"is_object", NULL, LEFT},      {0},
+    };
+    struct window window = window_for(request, TEXT_CLASSES);
+    struct table table;
+    say_nothing(report);
+    table_begin(&table, report, "classes", columns);
+    for (size_t i = 0; i < census->rows.count; i++) {
+        const struct census_row *row = &census->rows.items[i];
+        const struct node_type *type = &graph->types.items[row->type];
+        if (!window_admits(&window))
+            continue;
+        cell_bytes(&table, row->bytes);
+        cell_count(&table, row->count);
+        cell_bytes(&table, row->garbage_bytes);
+        cell_count(&table, row->garbage_count);
+        cell_text(&table, type->name);
+        cell_text(&table, type->where);
+        cell_flag(&table, type->kind == NODE_OBJECT, "");
+    }
+    table_end(&table);
+    say_rest(report, &window, "class");
+}
+
+static void report_overheads(struct report *report, const struct heap *heap)
+{
+    static const struct column columns[] = {
+        {"bytes", "bytes", RIGHT}, {"what", "the runtime's own", LEFT}, {0}};
+    struct table table;
+    if (heap->overheads.count)
+        say_nothing(report);
+    table_begin(&table, report, "overheads", columns);
+    for (size_t i = 0; i < heap->overheads.count; i++) {
+        cell_bytes(&table, heap->overheads.items[i].bytes);
+        cell_text(&table, heap->overheads.items[i].what);
+    }
+    table_end(&table);
+}
+
+static int larger_first(const void *left, const void *right)
+{
+    const struct size_class *a = left, *b = right;
+    return a->bytes != b->bytes ? COMPARE(b->bytes, a->bytes) : COMPARE(b->size, a->size);
+}
+
+static void report_unexplained(struct report *report, const struct request *request, struct heap *heap)
+{
+    static const struct column columns[] = {{"bytes", "unexplained", RIGHT},
+                                            {"count", "count", RIGHT},
+                                            {"size", NULL, RIGHT},
+                                            {NULL, "size class", RIGHT},
+                                            {0}};
+    struct window window = window_for(request, TEXT_SIZE_CLASSES);
+    struct table table;
+    if (heap->unexplained.count)
+        say_nothing(report);
+    VECTOR_SORT(&heap->unexplained, larger_first);
+    table_begin(&table, report, "unexplained", columns);
+    for (size_t i = 0; i < heap->unexplained.count; i++) {
+        const struct size_class *row = &heap->unexplained.items[i];
+        if (!window_admits(&window))
+            continue;
+        cell_bytes(&table, row->bytes);
+        cell_count(&table, row->count);
+        cell_count(&table, row->size);
+        if (row->size)
+            cell_bytes(&table, row->size);
+        else
+            cell_text(&table, "large");
+    }
+    table_end(&table);
+    say_rest(report, &window, "size class");
+}
+
+bool run_summary(struct session *session, const struct request *request, struct report *report,
+                 struct error *error)
+{
+    struct inspection *inspection = session->inspection;
+    struct heap *heap = &inspection->heap;
+    const struct census *census = inspection_census(inspection, error);
+    const struct grouping *grouping = census ? inspection_grouping(inspection, FATE_GARBAGE, error) : NULL;
+    if (!grouping)
+        return false;
+
+    const struct totals *garbage = &inspection->reach.garbage;
+    begin_result(report, inspection);
+    json_coverage(report, heap);
+    json_object(report, "heap");
+    json_count(report, "reserved_bytes", heap->reserved_bytes);
+    json_totals(report, &census->totals);
+    json_count(report, "edges", heap->graph.edge_count);
+    json_count(report, "threads", image_thread_count(inspection->image));
+    json_end(report);
+    json_object(report, "garbage");
+    json_count(report, "cycles", grouping->cycles);
+    json_totals(report, garbage);
+    json_end(report);
+
+    say_headline(report, inspection);
+    say_nothing(report);
+    say(report, "Program    %s, %s%s%s", image_program(inspection->image),
+        NOUN(image_thread_count(inspection->image), "thread"), heap->mode ? ", " : "",
+        heap->mode ? heap->mode : "");
+    say(report, "Heap       %s in use, of %s reserved", BYTES(heap->allocated_bytes),
+        BYTES(heap->reserved_bytes));
+    say(report, "Values     %s in %s, of which %s", BYTES(census->totals.bytes),
+        NOUN(census->totals.nodes, "value"), NOUN(census->totals.objects, "object"));
+    if (garbage->bytes)
+        say(report, "Garbage    %s: %s, %s", BYTES(garbage->bytes), NOUN(garbage->objects, "object"),
+            NOUN(grouping->cycles, "cycle"));
+    else
+        say(report, "Garbage    none");
+    report_collector(report, heap);
+    say_opaque_classes(report, &heap->graph);
+    report_classes(report, request, &heap->graph, census);
+    report_overheads(report, heap);
+    report_unexplained(report, request, heap);
+    return true;
+}

@@ -1,0 +1,97 @@
+#include "ui/commands/top.h"
+
+enum { DEFAULT_HOLDERS = 20 };
+
+static void cell_contents(struct table *table, const struct graph *graph, const struct holder *holder)
+{
+    struct text text = {0};
+    text_append(&text, graph_type_of(graph, holder->node)->name);
+    if (holder->parts > 1)
+        text_format(&text, " with %s x %s", COUNT(holder->parts), graph->types.items[holder->part_type].name);
+    cell_text(table, text_string(&text));
+    text_deinit(&text);
+}
+
+static void report_holders(struct report *report, struct inspection *inspection, const holder_list *holders,
+                           bool shared, struct window window)
+{
+    const struct column columns[] = {
+        {shared ? "shared_bytes" : "retained_bytes", shared ? "shares" : "retains", RIGHT},
+        {NULL, "of heap", RIGHT},
+        {"path", "path", LEFT},
+        NODE_KEYS,
+        {"root_kind", NULL, LEFT},
+        {NULL, "what", LEFT},
+        {"where", "in", LEFT},
+        {0},
+    };
+    struct heap *heap = &inspection->heap;
+    struct table table;
+    struct text name = {0};
+    table_begin(&table, report, shared ? "shared" : "holders", columns);
+    for (size_t i = 0; i < holders->count && !report->stopped; i++) {
+        const struct holder *holder = &holders->items[i];
+        struct path path;
+        if (!window_admits(&window))
+            continue;
+        text_clear(&name);
+        report->line.failed |= !path_to(&heap->graph, &inspection->paths, holder->node, &path);
+        path_text(heap, &path, &name);
+        cell_bytes(&table, holder->bytes);
+        cell_share(&table, holder->bytes, heap->allocated_bytes);
+        cell_text(&table, text_string(&name));
+        cells_of_node(&table, heap, holder->node);
+        cell_text(&table, path.root ? path.root->kind : NULL);
+        cell_contents(&table, &heap->graph, holder);
+        cell_text(&table, path.root ? path.root->where : NULL);
+        VECTOR_FREE(&path.steps);
+    }
+    table_end(&table);
+    text_deinit(&name);
+}
+
+static struct window holders_window(const struct request *request)
+{
+    struct window window = window_for(request, DEFAULT_HOLDERS);
+    if (!request_has(request, OPTION_LIMIT) && !request_has(request, OPTION_ALL))
+        window.limit = DEFAULT_HOLDERS;
+    return window;
+}
+
+bool report_top(struct inspection *inspection, const struct request *request, struct report *report,
+                struct error *error)
+{
+    struct window window = holders_window(request);
+    struct holdings holdings;
+    bool found = inspection_holdings(
+        inspection, window.limit > ALL_ROWS - window.skip ? ALL_ROWS : window.skip + window.limit, &holdings,
+        error);
+    if (found) {
+        report_holders(report, inspection, &holdings.sole, false, window);
+        if (!holdings.sole.count)
+            say(report, "Nothing is alive.");
+        if (holdings.shared.count) {
+            say_nothing(report);
+            say(report, "Other holders have these ones' parts too, so none of them retains those alone:");
+        }
+        report_holders(report, inspection, &holdings.shared, true, window);
+    }
+    holdings_deinit(&holdings);
+    return found;
+}
+
+bool run_top(struct session *session, const struct request *request, struct report *report,
+             struct error *error)
+{
+    struct inspection *inspection = session->inspection;
+    if (!inspection_dominators(inspection, error) || !inspection_paths(inspection, error))
+        return false;
+    begin_result(report, inspection);
+    json_count(report, "garbage_bytes", inspection->reach.garbage.bytes);
+    say_headline(report, inspection);
+    if (inspection->reach.garbage.bytes)
+        say(report, "%s of that is garbage, which nothing holds; see `cycles`.",
+            BYTES(inspection->reach.garbage.bytes));
+    say_nothing(report);
+    return report_top(inspection, request, report, error);
+}

@@ -1,0 +1,164 @@
+#include "inspector/analysis/lookup.h"
+#include "ui/commands/advice.h"
+
+/* How many of a node's counts neither an edge nor a named root is known to account for. */
+static uint32_t unnamed_holds(const struct inspection *inspection, node_id node)
+{
+    const struct graph *graph = &inspection->heap.graph;
+    uint32_t holds = reach_outside(graph, &inspection->reach, node);
+    for (size_t i = 0; i < graph->roots.count && holds; i++)
+        holds -= graph->roots.items[i].node == node &&
+                 (graph->roots.items[i].hold == HOLD_COUNTED || graph->uncounted);
+    return holds;
+}
+
+/* An opaque object whose storage has a word that points to the node, or NO_NODE. */
+static node_id suspected_holder(const struct graph *graph, node_id node)
+{
+    for (uint32_t edge = 0; edge < graph->edge_count; edge++) {
+        if (graph->edge_target[edge] == node && label_strength(graph->edge_label[edge]) == EDGE_SUSPECTED)
+            return graph_edge_source(graph, edge);
+    }
+    return NO_NODE;
+}
+
+static void say_unnamed(struct report *report, const struct inspection *inspection, node_id node)
+{
+    const struct heap *heap = &inspection->heap;
+    uint32_t holds = unnamed_holds(inspection, node);
+    node_id suspect = suspected_holder(&heap->graph, node);
+    struct text title = {0};
+    node_title(heap, node, &title);
+    if (holds)
+        say(report, "No named root leads to it. Something unnamed holds %s, %s.", text_string(&title),
+            NOUN(holds, "time"));
+    else
+        say(report, "No named root leads to it. %s is %s.", text_string(&title),
+            heap->graph.count[node] == COUNT_STATIC ? "static"
+            : heap->graph.count[node]               ? "taken to be alive"
+                                                    : "being released");
+    if (suspect != NO_NODE) {
+        text_clear(&title);
+        node_title(heap, suspect, &title);
+        report_link(report, link_to_node(&heap->graph, suspect));
+        say(report, "That may be %s, whose storage points to it.", text_string(&title));
+    }
+    text_deinit(&title);
+}
+
+static void report_root(struct report *report, const struct inspection *inspection, const struct path *path)
+{
+    const struct root *root = path->root;
+    json_count(report, "unnamed_holds", root ? 0 : unnamed_holds(inspection, path->start));
+    if (!root) {
+        json_null(report, "root");
+        say_unnamed(report, inspection, path->start);
+        return;
+    }
+    json_object(report, "root");
+    json_string(report, "name", root->name);
+    json_string(report, "kind", root->kind);
+    json_string(report, "where", root->where);
+    json_end(report);
+    say(report, "The root is %s (%s%s%s).", root->name, root->kind, root->where ? " in " : "",
+        root->where ? root->where : "");
+}
+
+static void report_steps(struct report *report, struct heap *heap, const struct path *path)
+{
+    static const struct column columns[] = {{"depth", "depth", RIGHT}, {"step", "step", LEFT},
+                                            {"edge", NULL, LEFT},      NODE_KEYS,
+                                            {NULL, "leads to", LEFT},  {0}};
+    struct table table;
+    struct text step = {0};
+    say_nothing(report);
+    table_begin(&table, report, "steps", columns);
+    for (size_t depth = 0; depth <= path->steps.count; depth++) {
+        const struct path_step *taken = depth ? &path->steps.items[depth - 1] : NULL;
+        if (taken && !path_step_is_told(path, depth - 1))
+            continue;
+        node_id node = taken ? heap->graph.edge_target[taken->edge] : path->start;
+        text_clear(&step);
+        if (taken)
+            path_step_text(heap, *taken, &step);
+        cell_count(&table, depth);
+        cell_text(&table, taken ? text_string(&step) : path->root ? path->root->name : NULL);
+        cell_text(&table,
+                  taken ? graph_label_at(&heap->graph, heap->graph.edge_label[taken->edge])->name : NULL);
+        cells_of_node(&table, heap, node);
+        cell_title(&table, heap, node);
+    }
+    table_end(&table);
+    text_deinit(&step);
+}
+
+static void report_path(struct report *report, struct inspection *inspection, const struct path *path,
+                        const char *title, uint64_t retained)
+{
+    struct text text = {0};
+    path_text(&inspection->heap, path, &text);
+    json_string(report, "path", text_string(&text));
+    json_count(report, "retained_bytes", retained);
+    say_as(report, STYLE_HEADING, "%s is alive, and retains %s.", title, BYTES(retained));
+    if (path->root || path->steps.count)
+        say_as(report, STYLE_CUT, "%s", text_string(&text));
+    text_deinit(&text);
+    report_root(report, inspection, path);
+    report_steps(report, &inspection->heap, path);
+}
+
+static void report_group(struct report *report, const struct inspection *inspection, node_id node,
+                         const char *title)
+{
+    enum fate fate = inspection->reach.fate[node];
+    uint32_t place = fate == FATE_LIVE ? NO_GROUP : grouping_find(&inspection->groupings[fate], node);
+    if (place == NO_GROUP) {
+        json_null(report, "group");
+        if (fate == FATE_GARBAGE)
+            say_as(report, STYLE_HEADING, "%s is garbage: nothing reaches it, and no cycle holds it.", title);
+        return;
+    }
+    const char *relation = grouping_on_cycle(&inspection->groupings[fate], node) ? "is on" : "hangs off";
+    if (fate == FATE_GARBAGE) {
+        say_as(report, STYLE_HEADING, "%s is garbage. It %s a cycle of group %u:", title, relation,
+               place + 1);
+    } else {
+        say_nothing(report);
+        say_as(report, STYLE_HEADING,
+               "It is suspected to be garbage. It %s a cycle of suspected group %u:", relation, place + 1);
+    }
+    say_nothing(report);
+    say_group(report, inspection, fate, place);
+    json_group(report, "group", inspection, fate, place);
+}
+
+bool run_why(struct session *session, const struct request *request, struct report *report,
+             struct error *error)
+{
+    struct inspection *inspection = session->inspection;
+    node_id node;
+    if (!find_node(inspection, request, &node, error))
+        return false;
+    enum fate fate = inspection->reach.fate[node];
+    struct path path = {0};
+    if ((fate != FATE_LIVE && !inspection_counsel(inspection, fate, error)) ||
+        (fate != FATE_GARBAGE &&
+         !(inspection_paths(inspection, error) && inspection_dominators(inspection, error))))
+        return false;
+    if (fate != FATE_GARBAGE && !path_to(&inspection->heap.graph, &inspection->paths, node, &path))
+        return FAIL_MEMORY(error);
+
+    struct text title = {0};
+    node_title(&inspection->heap, node, &title);
+    begin_result(report, inspection);
+    json_node(report, &inspection->heap, node);
+    json_string(report, "state", fate_name(inspection, node));
+    if (fate == FATE_GARBAGE)
+        json_null(report, "path");
+    else
+        report_path(report, inspection, &path, text_string(&title), inspection->dominators.retained[node]);
+    report_group(report, inspection, node, text_string(&title));
+    text_deinit(&title);
+    VECTOR_FREE(&path.steps);
+    return true;
+}

@@ -1,0 +1,103 @@
+#include "ui/options.h"
+
+#include "inspector/base/clock.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+const struct option_info option_table[OPTION_COUNT] = {
+    [OPTION_LIVE] = {"--live", NULL, VALUE_NONE, NULL, "add the cycles that are still reachable"},
+    [OPTION_FAIL_OVER] = {"--fail-over", NULL, VALUE_BYTES, "BYTES",
+                          "exit with status 3 if there is more garbage than this: 0, 500kB, 10M"},
+    [OPTION_GARBAGE] = {"--garbage", NULL, VALUE_NONE, NULL, "only garbage"},
+    [OPTION_CLASS] = {"--class", NULL, VALUE_TEXT, "NAME", "only this class, with or without its namespace"},
+    [OPTION_FORMAT] = {"--format", NULL, VALUE_CHOICE, "dot|heapsnapshot",
+                       "for Graphviz, or for Chrome DevTools"},
+    [OPTION_OUTPUT] = {"--output", "-o", VALUE_PATH, "FILE", "the file to write"},
+    [OPTION_TIMEOUT] = {"--timeout", NULL, VALUE_MILLISECONDS, "MS",
+                        "how long to wait for a safe point (default 5000)"},
+    [OPTION_LIMIT] = {"--limit", "-n", VALUE_COUNT, "N", "show at most this many rows of each list"},
+    [OPTION_SKIP] = {"--skip", NULL, VALUE_COUNT, "N", "leave out the first N rows of each list"},
+    [OPTION_ALL] = {"--all", "-a", VALUE_NONE, NULL, "show every row"},
+    [OPTION_JSON] = {"--json", NULL, VALUE_NONE, NULL, "write JSON instead of text"},
+    [OPTION_MAX_PAUSE] = {"--max-pause", NULL, VALUE_MILLISECONDS, "MS",
+                          "let the process go, and fail, if a pause lasts this long"},
+    [OPTION_EXE] = {"--exe", NULL, VALUE_PATH, "FILE", "where the program of a core file is now"},
+    [OPTION_HELP] = {"--help", "-h", VALUE_NONE, NULL, "describe the command"},
+};
+
+bool parse_number(const char *text, int base, uint64_t *number)
+{
+    if (!*text || text[strspn(text, base == 16 ? "0123456789abcdefABCDEF" : "0123456789")])
+        return false;
+    errno = 0;
+    *number = strtoull(text, NULL, base);
+    return errno == 0;
+}
+
+struct unit {
+    const char *name;
+    uint64_t size;
+};
+
+/* A bare letter is a power of 1,024, as in php.ini. */
+static const struct unit byte_units[] = {
+    {"", 1},           {"B", 1},        {"kB", 1000},    {"MB", 1000000},   {"GB", 1000000000},
+    {"K", 1U << 10},   {"M", 1U << 20}, {"G", 1U << 30}, {"KiB", 1U << 10}, {"MiB", 1U << 20},
+    {"GiB", 1U << 30}, {NULL, 0},
+};
+
+static const struct unit time_units[] = {{"", NS_PER_MS}, {"ms", NS_PER_MS}, {"s", NS_PER_SECOND}, {NULL, 0}};
+
+/* Digits with at most one point, and a unit. */
+static bool parse_amount(const char *text, const struct unit *units, uint64_t *number)
+{
+    uint64_t digits = 0, divisor = 1;
+    bool point = false, any = false;
+    for (; (*text >= '0' && *text <= '9') || (*text == '.' && !point); text++) {
+        any |= *text != '.';
+        if (*text == '.')
+            point = true;
+        else if (__builtin_mul_overflow(digits, 10, &digits) ||
+                 __builtin_add_overflow(digits, *text - '0', &digits) ||
+                 __builtin_mul_overflow(divisor, point ? 10 : 1, &divisor))
+            return false;
+    }
+    text += *text == ' ';
+    while (units->name && strcasecmp(units->name, text) != 0)
+        units++;
+    if (!any || !units->name || __builtin_mul_overflow(digits, units->size, number))
+        return false;
+    *number /= divisor;
+    return true;
+}
+
+static bool parse_choice(const char *text, const char *choices, uint64_t *number)
+{
+    for (*number = 0; *choices; ++*number) {
+        size_t length = strcspn(choices, "|");
+        if (strncasecmp(choices, text, length) == 0 && !text[length])
+            return true;
+        choices += length + (choices[length] == '|');
+    }
+    return false;
+}
+
+bool option_parse_value(enum option option, const char *text, uint64_t *number, struct error *error)
+{
+    const struct option_info *info = &option_table[option];
+    const char *wanted = NULL;
+    *number = 0;
+    if (info->kind == VALUE_COUNT && !parse_number(text, 10, number))
+        wanted = "a whole number";
+    else if (info->kind == VALUE_BYTES && !parse_amount(text, byte_units, number))
+        wanted = "a size such as 4096, 500kB or 10M";
+    else if (info->kind == VALUE_MILLISECONDS &&
+             !(parse_amount(text, time_units, number) && *number && *number <= INT64_MAX))
+        wanted = "a number of milliseconds above 0";
+    else if ((info->kind == VALUE_CHOICE && !parse_choice(text, info->value, number)) || !*text)
+        wanted = info->value;
+    return !wanted || FAIL_AS(error, ERROR_USAGE, "%s takes %s, not '%s'", info->name, wanted, text);
+}

@@ -1,0 +1,55 @@
+/* The options of all commands, and how their values are written. */
+#pragma once
+
+#include "inspector/base/error.h"
+
+#include <stdint.h>
+
+enum option {
+    OPTION_LIVE,
+    OPTION_FAIL_OVER,
+    OPTION_GARBAGE,
+    OPTION_CLASS,
+    OPTION_FORMAT,
+    OPTION_OUTPUT,
+    OPTION_TIMEOUT,
+    OPTION_LIMIT,
+    OPTION_SKIP,
+    OPTION_ALL,
+    OPTION_JSON,
+    OPTION_MAX_PAUSE,
+    OPTION_EXE,
+    OPTION_HELP,
+    OPTION_COUNT,
+};
+
+#define OPTION_BIT(option) (UINT32_C(1) << (option))
+
+enum value_kind {
+    VALUE_NONE,
+    VALUE_TEXT,
+    VALUE_PATH,
+    VALUE_COUNT,
+    VALUE_BYTES,
+    VALUE_MILLISECONDS,
+    VALUE_CHOICE
+};
+
+struct option_info {
+    const char *name;       /* "--output" */
+    const char *short_name; /* "-o", or null */
+    enum value_kind kind;
+    const char *value; /* as help shows it: "FILE"; for a choice, "dot|heapsnapshot" */
+    const char *summary;
+};
+
+extern const struct option_info option_table[OPTION_COUNT];
+
+/* The choices of --format, in their order. */
+enum export_format { FORMAT_DOT, FORMAT_HEAPSNAPSHOT };
+
+/* Gives a count, bytes, nanoseconds or the place of a choice; 0 for a value that is text. */
+bool option_parse_value(enum option option, const char *text, uint64_t *number, struct error *error);
+
+/* All of `text` as one number, without a sign or spaces. Base 16 takes no "0x". */
+bool parse_number(const char *text, int base, uint64_t *number);

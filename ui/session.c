@@ -1,0 +1,73 @@
+#include "ui/session.h"
+
+#include "ui/output/json.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+void session_deinit(struct session *session)
+{
+    inspection_close(session->inspection);
+    session->inspection = NULL;
+}
+
+/* If memory runs out after all, the kernel should end us and not the target. */
+static void volunteer_for_oom_killer(void)
+{
+    static const char highest[] = "1000";
+    int file = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
+    if (file < 0)
+        return;
+    (void)!write(file, highest, sizeof highest - 1);
+    close(file);
+}
+
+bool session_refresh(struct session *session, struct error *error)
+{
+    struct inspection *fresh;
+    volunteer_for_oom_killer();
+    if (!inspection_open(&session->target, session->progress, &fresh, error))
+        return false;
+    session_deinit(session);
+    session->inspection = fresh;
+    session->warnings_shown = 0;
+    return true;
+}
+
+/* They come last, since a command may add to them. */
+static void report_warnings(struct session *session, struct report *report)
+{
+    const struct heap *heap = &session->inspection->heap;
+    struct text more = {0};
+    if (heap->warnings_dropped)
+        text_format(&more, "and %s", NOUN(heap->warnings_dropped, "more warning"));
+    size_t count = heap->warnings.count + (more.length > 0);
+
+    if (report->depth) {
+        json_array(report, "warnings");
+        for (size_t i = 0; i < count; i++)
+            json_string(report, NULL,
+                        i < heap->warnings.count ? heap->warnings.items[i] : text_string(&more));
+        json_end(report);
+        json_end(report);
+    }
+    for (size_t i = session->warnings_shown; i < count; i++)
+        report_warning(report, i < heap->warnings.count ? heap->warnings.items[i] : text_string(&more));
+    session->warnings_shown = count;
+    text_deinit(&more);
+}
+
+bool session_execute(struct session *session, const struct request *request, struct sink sink,
+                     struct error *error)
+{
+    const struct command *command = request->command;
+    struct report report = {.sink = sink, .json = request_has(request, OPTION_JSON)};
+    session->status = 0;
+    if (command->kind == COMMAND_QUERY && !session->inspection && !session_refresh(session, error))
+        return false;
+    bool done = command->run(session, request, &report, error);
+    if (command->kind == COMMAND_QUERY)
+        report_warnings(session, &report);
+    bool whole = report_deinit(&report);
+    return done && (whole || FAIL_MEMORY(error));
+}

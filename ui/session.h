@@ -1,0 +1,22 @@
+/* A target and its latest capture, which commands are run against. */
+#pragma once
+
+#include "ui/output/report.h"
+#include "ui/request.h"
+
+/* Set `target` and `progress`, and zero the rest. */
+struct session {
+    struct target target;
+    const struct progress *progress;
+    struct inspection *inspection; /* null until a command needs it */
+    size_t warnings_shown;         /* a capture's warnings come once in text, and always in JSON */
+    int status; /* the exit status that the last command asked for, though it did not fail */
+};
+
+void session_deinit(struct session *session);
+
+/* Captures the target anew. On failure the last capture stays. */
+bool session_refresh(struct session *session, struct error *error);
+
+bool session_execute(struct session *session, const struct request *request, struct sink sink,
+                     struct error *error);

@@ -109,7 +109,7 @@ static node_id retrace_start(const struct graph *earlier, const struct graph *la
             found = root->node;
     }
     if (!path->root)
-        found = node_at(earlier, later->address[path->start]);
+        found = node_with_address(earlier, later->address[path->start]);
     return found != NO_NODE && (path->root || same_text(graph_type_of(earlier, found)->name, type)) ? found
                                                                                                     : NO_NODE;
 }

@@ -5,7 +5,7 @@
 #include <inttypes.h>
 
 /* An internal node may share its address with the value that it is part of. */
-node_id node_at(const struct graph *graph, address_t address)
+node_id node_with_address(const struct graph *graph, address_t address)
 {
     node_id internal = NO_NODE;
     for (node_id node = 0; node < graph->node_count; node++) {

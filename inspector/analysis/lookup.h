@@ -4,7 +4,7 @@
 #include "inspector/graph/heap.h"
 
 /* Each is NO_NODE if there is none. */
-node_id node_at(const struct graph *graph, address_t address);
+node_id node_with_address(const struct graph *graph, address_t address);
 node_id node_with_id(const struct heap *heap, uint64_t id);
 /* The nearest node below an address, if its bytes would reach that far. */
 node_id node_around(const struct graph *graph, address_t address);

@@ -95,7 +95,8 @@ bool find_node(const struct inspection *inspection, const struct request *reques
 {
     const struct heap *heap = &inspection->heap;
     uint64_t value = request->place.value;
-    *node = request->place.is_address ? node_at(&heap->graph, address_of(value)) : node_with_id(heap, value);
+    *node = request->place.is_address ? node_with_address(&heap->graph, address_of(value))
+                                      : node_with_id(heap, value);
     if (*node != NO_NODE)
         return true;
     if (!request->place.is_address)

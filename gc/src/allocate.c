@@ -10,6 +10,15 @@ static bool find_hole(struct uk_heap *heap, struct cursor *cursor, size_t size)
     return uki_cursor_recycle(heap, cursor, size) || uki_cursor_open_empty(heap, cursor);
 }
 
+static bool find_last_hole(struct uk_heap *heap, struct cursor *cursor, size_t size)
+{
+    uki_sweep_under_pressure(heap);
+    if (find_hole(heap, cursor, size))
+        return true;
+    uki_collect_for_room(heap);
+    return find_hole(heap, cursor, size);
+}
+
 bool uki_refill(struct uk_heap *heap, struct cursor *cursor, size_t size)
 {
     if (uki_cursor_advance(heap, cursor, size))
@@ -21,11 +30,8 @@ bool uki_refill(struct uk_heap *heap, struct cursor *cursor, size_t size)
 
     enum uk_error earlier = heap->error;
     uki_collect_before_growing(heap, UK_BLOCK_BYTES);
-    if (!find_hole(heap, cursor, size)) {
-        uki_collect_for_room(heap);
-        if (!find_hole(heap, cursor, size))
-            return false;
-    }
+    if (!find_hole(heap, cursor, size) && !find_last_hole(heap, cursor, size))
+        return false;
     heap->error = earlier;
     return true;
 }
@@ -50,6 +56,8 @@ static struct uk_large *obtain_large(struct uk_heap *heap, size_t bytes, bool ze
     struct uk_large *large = zeroed ? calloc(1, bytes) : malloc(bytes);
     if (!large)
         fail(heap, UK_ERROR_NO_MEMORY);
+    else if (bytes >= 2 * (size_t)UK_CHUNK_BYTES)
+        uki_prefer_huge_pages(large, bytes);
     return large;
 }
 

@@ -49,7 +49,7 @@ static inline uk_value publish(struct uk_heap *heap, struct uk_header *node)
 
 static inline void vacate_granules(struct uk_heap *heap, struct uk_header *node)
 {
-    *uk_impl_map_word(node) &= ~uk_impl_map_bit(node);
+    *uk_impl_map_byte(node) &= (uint8_t)~uk_impl_map_bit(node);
     if (UK_IMPL_RARELY(!chunk_of(node)->dirty[block_index(node)]))
         uki_block_soil(heap, block_of(node));
 }

@@ -63,8 +63,9 @@ static void list_spans(const struct uk_heap *heap, struct finder *finder)
 /* Backs up through the object map to the nearest header in the block, and checks its size. */
 static struct uk_header *node_around(uintptr_t address)
 {
-    const uint64_t *word = uk_impl_map_word((void *)address);
-    uint64_t bit = uk_impl_map_bit((void *)address), starts = *word & (bit | (bit - 1));
+    const uint64_t *word =
+        &chunk_of((void *)address)->record.object_map[address % UK_CHUNK_BYTES / MAP_WORD_BYTES];
+    uint64_t bit = UINT64_C(1) << address / UK_GRANULE_BYTES % 64, starts = *word & (bit | (bit - 1));
     uintptr_t base = address - address % MAP_WORD_BYTES;
     for (; !starts; starts = *--word, base -= MAP_WORD_BYTES)
         if (base % UK_BLOCK_BYTES == 0 || address - base >= UK_LARGE_BYTES)

@@ -5,8 +5,8 @@
 
 #include <unknot/gc.h>
 
-extern struct uk_anchor uki_anchor;
-extern const struct uk_class *uki_classes[UK_MAX_CLASSES];
+extern __attribute__((visibility("hidden"))) struct uk_anchor uki_anchor;
+extern __attribute__((visibility("hidden"))) const struct uk_class *uki_classes[UK_MAX_CLASSES];
 
 void uki_lock(void);
 void uki_unlock(void);

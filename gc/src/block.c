@@ -7,9 +7,23 @@
 #include "heap.h"
 #include "node.h"
 
-/* A sweep waits until this many lines have been opened for each dirty block. Without that, a nearly
- * full heap would sweep a whole block for every line that it gets back. */
-enum { LINES_PER_SWEPT_BLOCK = 4 };
+enum { SMALL_HEAP_BYTES = 4 << 20 };
+
+/* Reusing every line as soon as it is free would sweep a whole block for each one that it gets back.
+ * So a heap trades some space for time: more while it is small, and none once it has met its limit. */
+struct thrift {
+    size_t lines_per_dirty_block; /* are opened between two sweeps */
+    size_t free_lines;            /* make a block worth going back to */
+};
+
+static struct thrift thrift_of(const struct uk_heap *heap)
+{
+    if (heap->blocks.is_pressed)
+        return (struct thrift){4, 1};
+    if (heap->blocks.used * UK_BLOCK_BYTES < SMALL_HEAP_BYTES)
+        return (struct thrift){UK_BLOCK_LINES * 7 / 8, UK_BLOCK_LINES * 7 / 8};
+    return (struct thrift){UK_BLOCK_LINES * 3 / 8, UK_BLOCK_LINES / 4};
+}
 
 struct hole {
     unsigned first, end; /* lines */
@@ -64,7 +78,7 @@ static unsigned measure(struct block *block)
     unsigned longest = 0, free_lines = 0;
     for (struct hole hole = next_hole(block, 0); hole.first < hole.end; hole = next_hole(block, hole.end)) {
         unsigned clear = hole.first ? line_after_nodes(block, hole.first - 1) : 0;
-        for (; hole.first < clear; hole.first++)
+        for (; hole.first < clear && hole.first < hole.end; hole.first++)
             block->taken[hole.first / 64] |= UINT64_C(1) << hole.first % 64;
         free_lines += hole.end - hole.first;
         longest = (unsigned)larger(longest, hole.end - hole.first);
@@ -100,9 +114,11 @@ static void sweep_block(struct uk_heap *heap, struct block *block)
     unsigned longest = measure(block);
     if (heap->options.debug)
         poison_holes(block);
+    /* A trace has been paid for already, and what it leaves unused brings the next one nearer. */
+    bool was_traced = !is_counted(heap) && *block_space(block) == UK_SPACE_VALUES;
     if (longest == UK_BLOCK_LINES) {
         uki_block_retire(heap, block);
-    } else if (longest) {
+    } else if (longest && (was_traced || block->taken_lines + thrift_of(heap).free_lines <= UK_BLOCK_LINES)) {
         struct recycler *recycler = recycler_of(heap, *block_space(block));
         size_t class = smaller(longest, HOLE_CLASSES) - 1;
         block_push(&recycler->lists[class], block);
@@ -131,6 +147,17 @@ void uki_sweep(struct uk_heap *heap)
     }
     blocks->dirty = NULL;
     blocks->dirty_count = blocks->opened_lines = blocks->released_bytes = 0;
+}
+
+void uki_sweep_under_pressure(struct uk_heap *heap)
+{
+    struct chunk *chunk = heap->blocks.is_pressed ? NULL : (struct chunk *)heap->record.chunks;
+    for (; chunk; chunk = next_chunk(chunk))
+        for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++)
+            if (chunk->record.spaces[index] > UK_SPACE_EMPTY)
+                uki_block_soil(heap, &chunk->blocks[index]);
+    heap->blocks.is_pressed = true;
+    uki_sweep(heap);
 }
 
 static void enter_hole(struct uk_heap *heap, struct cursor *cursor, struct hole hole, bool is_zero)
@@ -181,7 +208,8 @@ bool uki_cursor_recycle(struct uk_heap *heap, struct cursor *cursor, size_t size
 {
     struct recycler *recycler = recycler_of(heap, cursor->space);
     struct block *block = best_fit(recycler, size);
-    if (!block && heap->blocks.opened_lines >= LINES_PER_SWEPT_BLOCK * heap->blocks.dirty_count) {
+    if (!block &&
+        heap->blocks.opened_lines >= thrift_of(heap).lines_per_dirty_block * heap->blocks.dirty_count) {
         uki_sweep(heap);
         block = best_fit(recycler, size);
     }

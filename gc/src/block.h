@@ -14,7 +14,7 @@ enum {
 
 struct block {
     struct block *next;
-    struct block **link; /* what points here, or NULL if it is on no list: full, or open */
+    struct block **link; /* what points here, or NULL if it is on no list: too full, or open */
     struct block *next_dirty;
     uint64_t taken[LINE_WORDS]; /* a bit for each line, as of the last sweep */
     uint16_t taken_lines;
@@ -49,6 +49,7 @@ struct blocks {
     struct block *empty;   /* UK_SPACE_EMPTY */
     struct block *absent;  /* UK_SPACE_NONE */
     size_t chunks, used, spare;
+    bool is_pressed; /* it has failed to grow since it was last reset */
     struct recycler values, lazy_bump;
 };
 
@@ -86,7 +87,7 @@ static inline char *block_start(const struct block *block)
 
 static inline uint64_t *block_map(const struct block *block)
 {
-    return uk_impl_map_word(block_start(block));
+    return chunk_of(block)->record.object_map + (size_t)block->index * UK_BLOCK_MAP_WORDS;
 }
 
 static inline uint8_t *block_space(const struct block *block)
@@ -127,6 +128,8 @@ static inline void *bump_take(struct uk_bump *bump, size_t size)
 
 void uki_block_soil(struct uk_heap *heap, struct block *block);
 void uki_sweep(struct uk_heap *heap);
+/* The heap cannot grow, so from now on every hole is worth having. */
+void uki_sweep_under_pressure(struct uk_heap *heap);
 
 /* Each of these three moves the cursor to a hole of `size` bytes or more, and says whether it found
  * one: further on in its block; in a block with holes; in an empty block. The last two need it closed. */

@@ -36,6 +36,11 @@ uk_value uk_cell_bind(struct uk_heap *heap, uk_value *slot)
     return uk_retain(*slot);
 }
 
+uk_value uk_cell_get(uk_value value)
+{
+    return has_kind(value, UK_KIND_CELL) ? box_of(value)->content : value;
+}
+
 uk_value *uk_cell_follow(struct uk_heap *heap, uk_value *slot)
 {
     check_use(heap, *slot);

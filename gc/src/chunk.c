@@ -10,6 +10,14 @@ enum {
     ALWAYS_SPARE_BYTES = 8 << 20,
 };
 
+void uki_prefer_huge_pages(void *start, size_t bytes)
+{
+    char *first = (char *)chunk_of((char *)start + UK_CHUNK_BYTES - 1),
+         *end = (char *)chunk_of((char *)start + bytes);
+    if (first < end)
+        (void)madvise(first, (size_t)(end - first), MADV_HUGEPAGE);
+}
+
 static struct chunk *map_aligned_chunk(void)
 {
     const size_t span = 2 * (size_t)UK_CHUNK_BYTES;

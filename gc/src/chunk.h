@@ -4,6 +4,9 @@
 
 #include "block.h"
 
+/* Asks for them wherever a whole one fits in the range. */
+void uki_prefer_huge_pages(void *start, size_t bytes);
+
 /* Whether `bytes` more would stay within the limit. Sets the heap's error if not. */
 bool uki_within_limit(struct uk_heap *heap, size_t bytes);
 /* An empty block, or else one that is all zeros. NULL, with the heap's error set, if none can be had. */

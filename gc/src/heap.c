@@ -89,6 +89,7 @@ static void drop_everything(struct uk_heap *heap)
     uki_table_clear(&heap->weak_references);
     uki_list_clear(&heap->mortals);
     uki_list_clear(&heap->record.doomed);
+    heap->blocks.is_pressed = false;
     heap->destructors_left = heap->survivor_bytes = heap->plain_values = 0;
 }
 

@@ -9,6 +9,8 @@
 /* Keeps lengths within 32 bits, and slot indices clear of the sentinel counts. */
 #define MAX_NODE_BYTES ((size_t)1 << 31)
 
+#define ALWAYS_INLINE inline __attribute__((always_inline))
+
 /* The names follow, in the same allocation. */
 struct whole_class {
     struct uk_class record;
@@ -84,9 +86,9 @@ static inline size_t array_bytes(enum uk_kind kind, size_t capacity)
 
 static inline size_t size_of(const struct uk_header *node)
 {
-    switch (kind_of(node)) {
-    case UK_KIND_OBJECT:
+    if (__builtin_expect(kind_of(node) == UK_KIND_OBJECT, 1))
         return class_of(node)->size;
+    switch (kind_of(node)) {
     case UK_KIND_VEC:
     case UK_KIND_DICT:
         return array_bytes(kind_of(node), ((const struct uk_array *)node)->capacity);

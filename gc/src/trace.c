@@ -58,7 +58,7 @@ static inline struct uk_header **visit(struct tracer *tracer, uk_value *slot, st
     return top;
 }
 
-static inline __attribute__((always_inline)) void drain_as(struct tracer *tracer, bool is_evacuating)
+static ALWAYS_INLINE void drain_as(struct tracer *tracer, bool is_evacuating)
 {
     struct uk_header **top = tracer->top, **const stack = tracer->stack;
     const uint32_t sense = tracer->sense;
@@ -66,14 +66,14 @@ static inline __attribute__((always_inline)) void drain_as(struct tracer *tracer
     while (top > stack) {
         struct uk_header *node = *--top;
         if (!(node->bits & UK_BIT_LARGE)) {
-            *uk_impl_map_word(node) |= uk_impl_map_bit(node);
+            *uk_impl_map_byte(node) |= uk_impl_map_bit(node);
             marked++;
         }
         plain += kind_of(node) != UK_KIND_OBJECT && kind_of(node) != UK_KIND_EXPLICIT;
         struct slots slots = slots_of(node);
-        for (size_t i = 0; i < slots.count; i++) {
-            if (UK_IMPL_RARELY(i + PREFETCH_DISTANCE < slots.count))
-                __builtin_prefetch(uk_impl_node(slots.first[i + PREFETCH_DISTANCE]), 1);
+        for (size_t i = slots.count; i-- > 0;) {
+            if (UK_IMPL_RARELY(i >= PREFETCH_DISTANCE))
+                __builtin_prefetch(uk_impl_node(slots.first[i - PREFETCH_DISTANCE]), 1);
             top = visit(tracer, &slots.first[i], top, sense, is_evacuating);
         }
     }

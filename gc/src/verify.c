@@ -57,7 +57,7 @@ static bool check_place(struct verifier *verifier, struct uk_header *node, const
 
 static bool check_value(struct verifier *verifier, struct uk_header *node)
 {
-    if (is_counted(verifier->heap) != (node->count > 0))
+    if (is_counted(verifier->heap) != (node->count != 0))
         return blame(verifier, node, "a value's count does not suit the heap's mode");
     if (colour_of(node) != UK_BLACK && colour_of(node) != UK_PURPLE)
         return blame(verifier, node, "a value is grey or white outside a collection");
@@ -87,7 +87,7 @@ static bool check_nodes(struct verifier *verifier)
             return false;
         if (node->count == UK_COUNT_FREED && !uki_poison_is_intact(node))
             return blame(verifier, node, "use after free: freed memory was written to");
-        if (is_whole_value(node) && !check_value(verifier, node))
+        if ((is_whole_value(node) || has_overflowed(node)) && !check_value(verifier, node))
             return false;
     }
     return true;
@@ -103,7 +103,7 @@ static bool check_edge(struct verifier *verifier, const void *holder, uk_value v
         return uki_is_static(node) ||
                blame(verifier, holder, "a slot holds what is no value of this heap, nor a sound static one");
     *edges += is_counted_edge;
-    return node->count == 0 || *edges <= (uintptr_t)node->count ||
+    return node->count <= 0 || *edges <= (uintptr_t)node->count ||
            blame(verifier, node, "a value has more edges than its count");
 }
 

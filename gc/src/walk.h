@@ -60,6 +60,12 @@ static inline bool is_whole_value(const struct uk_header *node)
     return node->count >= 0 && kind_of(node) != UK_KIND_EXPLICIT;
 }
 
+/* Such a value stays for ever. No collector looks at it, so what it holds stays too. */
+static inline bool has_overflowed(const struct uk_header *node)
+{
+    return node->count == INT32_MIN;
+}
+
 struct census uki_census(const struct uk_heap *heap);
 
 #endif

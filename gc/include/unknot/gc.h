@@ -173,6 +173,8 @@ uk_value uk_static_string(const char *text);
 
 /* `$other = &$slot`: moves the slot's value into a cell unless it has one, and returns the cell. */
 uk_value uk_cell_bind(struct uk_heap *heap, uk_value *slot);
+/* What a cell holds, or any other value itself. */
+uk_value uk_cell_get(uk_value value);
 /* The slot to read or write in place of `slot`: the one in its cell, if others share that. A cell
  * with no other holder is demoted to a plain value first. */
 uk_value *uk_cell_follow(struct uk_heap *heap, uk_value *slot);

@@ -53,21 +53,22 @@ static inline struct uk_header *uk_impl_node(uk_value value)
     return (struct uk_header *)(uintptr_t)value.bits;
 }
 
-static inline uint64_t *uk_impl_map_word(const void *node)
+/* The line's byte of the object map. With whole words, each update would wait for the last 30 or so. */
+static inline uint8_t *uk_impl_map_byte(const void *node)
 {
     uintptr_t offset = (uintptr_t)node % UK_CHUNK_BYTES;
-    return ((struct uk_chunk *)((uintptr_t)node - offset))->object_map + offset / UK_GRANULE_BYTES / 64;
+    return (uint8_t *)((uintptr_t)node - offset + offset / UK_LINE_BYTES);
 }
 
-static inline uint64_t uk_impl_map_bit(const void *node)
+static inline uint8_t uk_impl_map_bit(const void *node)
 {
-    return (uint64_t)1 << ((uintptr_t)node / UK_GRANULE_BYTES % 64);
+    return (uint8_t)(1U << ((uintptr_t)node / UK_GRANULE_BYTES % 8));
 }
 
 static inline void uk_impl_show(const void *node)
 {
     uk_impl_in_order();
-    *uk_impl_map_word(node) |= uk_impl_map_bit(node);
+    *uk_impl_map_byte(node) |= uk_impl_map_bit(node);
 }
 
 static inline struct uk_heap *uk_heap_create(const struct uk_options *options)

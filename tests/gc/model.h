@@ -1,0 +1,72 @@
+/* A random program, run on a heap and on a plain model of it at once. The model has no counts and no
+ * copy-on-write: its vecs, dicts and strings never change, and what is live is what its variables reach. */
+#pragma once
+
+#include <unknot/gc.h>
+
+/* A third of the variables are named roots, a third lie in an explicit allocation, and the caller
+ * supplies the rest, which only an ambiguous root may hold. */
+enum {
+    VARIABLES_PER_PLACE = 200,
+    VARIABLES = 3 * VARIABLES_PER_PLACE,
+    MAX_FIELDS = 20,
+    CLASS_COUNT = 4,
+    SCRAPS = 32
+};
+
+/* What the model has in a slot. */
+struct shadow {
+    enum uk_type type;
+    int64_t number;      /* an integer's, or a string's length */
+    struct thing *thing; /* an object, a weak reference's target, a cell, or a vec's or dict's items */
+};
+
+struct thing {
+    struct thing *older;
+    uint64_t seen; /* in which check */
+    uk_value real; /* as of that check */
+    unsigned destructions;
+    bool is_object, is_mortal;
+    size_t count;
+    struct shadow items[]; /* a dict's are keys and values by turns */
+};
+
+/* An explicit allocation that is filled with one byte. */
+struct scrap {
+    unsigned char *bytes;
+    size_t size;
+};
+
+struct model {
+    struct uk_heap *heap;
+    unsigned short random[3];
+    bool has_mortals;
+    uk_value *real[VARIABLES];
+    struct shadow shadows[VARIABLES];
+    uk_value named[VARIABLES_PER_PLACE];
+    struct scrap scraps[SCRAPS];
+    struct thing *newest;
+    uint64_t checks;
+    size_t live_objects; /* as of the last check */
+};
+
+/* Each of these ends the program with a message if the heap and the model differ. */
+void model_init(struct model *model, const struct uk_options *options, unsigned seed,
+                uk_value *loose_variables);
+void model_step(struct model *model);
+/* Compares all that the variables reach. With `is_exact`, no other object may be left in the heap. */
+void model_check(struct model *model, bool is_exact);
+/* Destroys the heap. With `all_destructed`, every destructor must have run by then. */
+void model_deinit(struct model *model, bool all_destructed);
+
+static inline bool model_is_live(const struct model *model, const struct thing *thing)
+{
+    return thing->is_object && thing->seen == model->checks;
+}
+
+unsigned model_random(struct model *model, unsigned bound);
+/* The byte at this place in every string. */
+char model_letter(size_t index);
+
+#define EXPECT(condition) ((condition) ? (void)0 : model_fail(#condition, __FILE__, __LINE__))
+_Noreturn void model_fail(const char *condition, const char *file, int line);

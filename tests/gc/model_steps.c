@@ -1,0 +1,302 @@
+/* The random program's steps. Cells lie only in variables and fields: in an array, a program can tell
+ * when one is demoted, and the two modes do that at different times. */
+#include "model.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { LONGEST_STRING = 12000, LONGEST_ARRAY = 1200, KEYS = 12, BUSY_VARIABLES = 36 };
+
+struct variable {
+    uk_value *real;
+    struct shadow *shadow;
+};
+
+static const struct uk_class *classes[CLASS_COUNT];
+static const size_t field_counts[CLASS_COUNT] = {1, 2, 3, MAX_FIELDS};
+enum { MORTAL_CLASS = 2 };
+
+unsigned model_random(struct model *model, unsigned bound)
+{
+    return (unsigned)nrand48(model->random) % bound;
+}
+
+char model_letter(size_t index)
+{
+    return (char)('a' + index % 23);
+}
+
+static void destruct(struct uk_heap *heap, uk_value object)
+{
+    struct thing *thing = *(struct thing **)uk_object_data(object);
+    EXPECT(thing->destructions++ == 0);
+    uk_release(heap, uk_string_from(heap, "a destructor may allocate"));
+}
+
+static const struct uk_class *class_number(size_t number)
+{
+    const char *names[MAX_FIELDS];
+    for (size_t i = 0; i < MAX_FIELDS; i++)
+        names[i] = "field";
+    if (!classes[number])
+        classes[number] = uk_class_define(
+            &(struct uk_class_options){.name = "Thing",
+                                       .fields = names,
+                                       .field_count = field_counts[number],
+                                       .data_size = sizeof(struct thing *),
+                                       .destructor = number == MORTAL_CLASS ? destruct : NULL});
+    return classes[number];
+}
+
+static struct thing *new_thing(struct model *model, size_t count, const struct thing *like)
+{
+    struct thing *thing = calloc(1, sizeof *thing + count * sizeof *thing->items);
+    EXPECT(thing);
+    thing->older = model->newest;
+    thing->count = count;
+    if (like)
+        memcpy(thing->items, like->items, (like->count < count ? like->count : count) * sizeof *thing->items);
+    return model->newest = thing;
+}
+
+/* Most steps use a few variables, which ties knots. The others keep values until they are old. */
+static struct variable pick_raw(struct model *model)
+{
+    unsigned index = model_random(model, model_random(model, 8) ? BUSY_VARIABLES : VARIABLES);
+    return (struct variable){model->real[index], &model->shadows[index]};
+}
+
+static struct variable follow(struct model *model, struct variable variable)
+{
+    struct shadow *shadow = variable.shadow;
+    return (struct variable){uk_cell_follow(model->heap, variable.real),
+                             shadow->type == UK_CELL ? shadow->thing->items : shadow};
+}
+
+static struct variable pick(struct model *model)
+{
+    return follow(model, pick_raw(model));
+}
+
+/* A variable of this type, if a few tries find one. */
+static bool pick_typed(struct model *model, enum uk_type type, struct variable *variable)
+{
+    for (int i = 0; i < 8; i++)
+        if ((*variable = pick(model)).shadow->type == type)
+            return true;
+    return false;
+}
+
+static void store(struct model *model, struct variable to, uk_value given, struct shadow shadow)
+{
+    *to.shadow = shadow;
+    uk_assign(model->heap, to.real, given);
+}
+
+static void make_object(struct model *model)
+{
+    size_t number = model_random(model, CLASS_COUNT);
+    number = number == MORTAL_CLASS && !model->has_mortals ? 1 : number;
+    struct thing *thing = new_thing(model, field_counts[number], NULL);
+    thing->is_object = true;
+    thing->is_mortal = number == MORTAL_CLASS;
+    uk_value object = uk_object_new(model->heap, class_number(number));
+    EXPECT(!uk_is_null(object));
+    *(struct thing **)uk_object_data(object) = thing;
+    store(model, pick(model), object, (struct shadow){UK_OBJECT, 0, thing});
+}
+
+static void make_other(struct model *model)
+{
+    struct uk_heap *heap = model->heap;
+    struct shadow shadow = {.type = (enum uk_type)(UK_INT + model_random(model, 5))};
+    uk_value value;
+    if (shadow.type == UK_INT || shadow.type == UK_FLOAT) {
+        shadow.number = model_random(model, 1000);
+        value = shadow.type == UK_INT ? uk_int(shadow.number) : uk_float(heap, (double)shadow.number * 1e100);
+    } else if (shadow.type == UK_STRING) {
+        value = model_random(model, 8) ? uk_string_from(heap, "") : uk_static_string("");
+    } else {
+        shadow.thing = new_thing(model, 0, NULL);
+        size_t capacity = model_random(model, 16) ? model_random(model, 4) : LONGEST_ARRAY;
+        value = shadow.type == UK_VEC ? uk_vec_new(heap, capacity) : uk_dict_new(heap, capacity);
+    }
+    store(model, pick(model), value, shadow);
+}
+
+static void copy_variable(struct model *model)
+{
+    struct variable from = pick(model);
+    struct shadow shadow = *from.shadow;
+    uk_value value = uk_retain(*from.real);
+    store(model, pick(model), value, shadow);
+}
+
+static void unset_variable(struct model *model)
+{
+    store(model, pick_raw(model), uk_null(), (struct shadow){0});
+}
+
+/* Holds the object, which the step may otherwise drop. The caller releases `held`. */
+static bool pick_field(struct model *model, struct variable *field, uk_value *held)
+{
+    struct variable object;
+    if (!pick_typed(model, UK_OBJECT, &object))
+        return false;
+    unsigned index = model_random(model, (unsigned)object.shadow->thing->count);
+    *held = uk_retain(*object.real);
+    *field = (struct variable){uk_object_slot(*held, index), &object.shadow->thing->items[index]};
+    return true;
+}
+
+static void bind(struct model *model, struct variable to, struct variable from)
+{
+    uk_value cell = uk_cell_bind(model->heap, from.real);
+    EXPECT(!uk_is_null(cell));
+    if (from.shadow->type != UK_CELL) {
+        struct thing *thing = new_thing(model, 1, NULL);
+        thing->items[0] = *from.shadow;
+        *from.shadow = (struct shadow){UK_CELL, 0, thing};
+    }
+    store(model, to, cell, *from.shadow);
+}
+
+static void use_field(struct model *model)
+{
+    struct variable field, other;
+    uk_value held;
+    if (!pick_field(model, &field, &held))
+        return;
+    unsigned choice = model_random(model, 16);
+    if (choice == 0) {
+        bind(model, pick_raw(model), field);
+    } else if (choice < 5) {
+        field = follow(model, field);
+        struct shadow shadow = *field.shadow;
+        uk_value value = uk_retain(*field.real);
+        store(model, pick(model), value, shadow);
+    } else {
+        if (choice < 10 || !pick_typed(model, UK_OBJECT, &other))
+            other = pick(model);
+        struct shadow shadow = *other.shadow;
+        uk_value value = uk_retain(*other.real);
+        store(model, follow(model, field), value, shadow);
+    }
+    uk_release(model->heap, held);
+}
+
+static void make_weak(struct model *model)
+{
+    struct variable object;
+    if (!pick_typed(model, UK_OBJECT, &object))
+        return;
+    struct shadow shadow = {UK_WEAK, 0, object.shadow->thing};
+    uk_value weak = uk_weak_new(model->heap, *object.real);
+    store(model, pick(model), weak, shadow);
+}
+
+static void append_to_string(struct model *model)
+{
+    static char letters[LONGEST_STRING];
+    struct variable string;
+    size_t more = model_random(model, model_random(model, 8) ? 40 : LONGEST_STRING);
+    if (!pick_typed(model, UK_STRING, &string) || string.shadow->number > LONGEST_STRING)
+        return;
+    for (size_t i = 0; i < more; i++)
+        letters[i] = model_letter((size_t)string.shadow->number + i);
+    EXPECT(uk_string_append(model->heap, string.real, letters, more));
+    string.shadow->number += (int64_t)more;
+}
+
+static void use_vec(struct model *model)
+{
+    struct variable from = pick(model), vec;
+    struct shadow shadow = *from.shadow;
+    uk_value value = uk_retain(*from.real);
+    if (!pick_typed(model, UK_VEC, &vec)) {
+        uk_release(model->heap, value);
+        return;
+    }
+    size_t count = vec.shadow->thing->count, index = model_random(model, (unsigned)count + 2);
+    bool pops = count && model_random(model, 6) == 0;
+    struct thing *old = vec.shadow->thing;
+    struct thing *fresh = vec.shadow->thing =
+        new_thing(model, pops ? count - 1 : count + (index >= count), old);
+    if (pops) {
+        uk_release(model->heap, value);
+        EXPECT(uk_vec_pop(model->heap, vec.real, &value));
+        store(model, pick(model), value, old->items[count - 1]);
+    } else {
+        fresh->items[index < count ? index : count] = shadow;
+        EXPECT(index < count ? uk_vec_set(model->heap, vec.real, index, value)
+                             : uk_vec_push(model->heap, vec.real, value));
+    }
+}
+
+/* An even number stands for itself as a key, and an odd one for the string of that length. */
+static uk_value make_key(struct model *model, struct shadow *shadow)
+{
+    char letters[KEYS];
+    unsigned number = model_random(model, KEYS);
+    for (size_t i = 0; i < number; i++)
+        letters[i] = model_letter(i);
+    *shadow = (struct shadow){number % 2 ? UK_STRING : UK_INT, number, NULL};
+    return number % 2 ? uk_string_new(model->heap, letters, number) : uk_int(number);
+}
+
+static void use_dict(struct model *model)
+{
+    struct shadow key_shadow;
+    uk_value key = make_key(model, &key_shadow);
+    struct variable from = pick(model), dict;
+    struct shadow shadow = *from.shadow;
+    uk_value value = uk_retain(*from.real);
+    if (pick_typed(model, UK_DICT, &dict)) {
+        struct thing *old = dict.shadow->thing;
+        size_t at = 0;
+        while (at < old->count && old->items[at].number != key_shadow.number)
+            at += 2;
+        EXPECT((uk_dict_find(*dict.real, key) != NULL) == (at < old->count));
+        if (at < old->count && model_random(model, 2)) {
+            struct thing *fresh = dict.shadow->thing = new_thing(model, old->count - 2, old);
+            memcpy(fresh->items + at, old->items + at + 2, (fresh->count - at) * sizeof *fresh->items);
+            EXPECT(uk_dict_remove(model->heap, dict.real, key));
+        } else {
+            struct thing *fresh = dict.shadow->thing =
+                new_thing(model, at < old->count ? old->count : at + 2, old);
+            fresh->items[at] = key_shadow;
+            fresh->items[at + 1] = shadow;
+            EXPECT(uk_dict_set(model->heap, dict.real, key, uk_take(&value)));
+        }
+    }
+    uk_release(model->heap, value);
+    uk_release(model->heap, key);
+}
+
+/* The byte is odd and large, so no word of a scrap looks like a pointer. */
+static void replace_scrap(struct model *model)
+{
+    unsigned index = model_random(model, SCRAPS);
+    struct scrap *scrap = &model->scraps[index];
+    const unsigned char byte = (unsigned char)(0x81 + 2 * index);
+    for (size_t i = 0; i < scrap->size; i++)
+        EXPECT(scrap->bytes[i] == byte);
+    uk_free(model->heap, scrap->bytes);
+    if (model_random(model, 2))
+        uk_free(model->heap, memset(uk_malloc(model->heap, 200), 0xff, 200));
+    scrap->size = model_random(model, model_random(model, 16) ? 300 : 10000);
+    scrap->bytes = uk_malloc(model->heap, scrap->size);
+    EXPECT(scrap->bytes);
+    memset(scrap->bytes, byte, scrap->size);
+}
+
+void model_step(struct model *model)
+{
+    static void (*const steps[])(struct model *) = {
+        make_object,    make_object, make_object,      make_other,    make_other, copy_variable,
+        unset_variable, use_field,   use_field,        use_field,     use_field,  use_field,
+        use_field,      use_field,   use_field,        use_vec,       use_vec,    use_dict,
+        use_dict,       make_weak,   append_to_string, replace_scrap,
+    };
+    steps[model_random(model, sizeof steps / sizeof *steps)](model);
+}

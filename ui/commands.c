@@ -58,6 +58,10 @@ const struct command command_table[] = {
      "Sets one flag in each heap, which the runtime honours at its next safe point, and reports what was "
      "freed. No "
      "other command writes to a process."},
+    {"shell", run_shell, COMMAND_INTERACTIVE, OPERAND_NONE, 0, 0, "ask many questions of one capture",
+     "Captures the target once, and reads commands while the target runs on. `unknot TARGET` is short for "
+     "it. "
+     "Piped input runs as a script, whose exit status is that of the first command to fail."},
     {"help", run_help, COMMAND_ABOUT, OPERAND_COMMAND, 0, 0, "this list, or more on one command", NULL},
     {"version", run_version, COMMAND_ABOUT, OPERAND_NONE, OPTION_BIT(OPTION_JSON), 0, "the version of unknot",
      NULL},

@@ -71,7 +71,7 @@ static bool print_line(void *context, const struct line *line)
 
 struct sink console_sink(struct console *console)
 {
-    return (struct sink){print_line, console};
+    return (struct sink){.take = print_line, .context = console};
 }
 
 bool console_flush(struct console *console, struct error *error)

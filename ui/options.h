@@ -24,6 +24,8 @@ enum option {
 };
 
 #define OPTION_BIT(option) (UINT32_C(1) << (option))
+/* They say how to capture, so in the shell they hold for the whole session. */
+#define TARGET_OPTIONS (OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE))
 
 enum value_kind {
     VALUE_NONE,

@@ -12,8 +12,14 @@ enum origin {
 /* An OBJECT or a BLOCK: "0x7f3a5c05e0e0", or a number with or without '#'. */
 struct place {
     bool is_address;
+    bool is_node; /* never typed: a row's link, which names a node of the capture in hand */
     uint64_t value;
 };
+
+static inline struct place place_of_node(node_id node)
+{
+    return (struct place){.is_node = true, .value = node};
+}
 
 /* Its text points into the words. */
 struct request {

@@ -30,8 +30,18 @@ bool session_refresh(struct session *session, struct error *error)
         return false;
     session_deinit(session);
     session->inspection = fresh;
+    session->captures++;
     session->warnings_shown = 0;
     return true;
+}
+
+const struct progress *session_report_to(struct session *session, const struct progress *progress)
+{
+    const struct progress *before = session->progress;
+    session->progress = progress;
+    if (session->inspection)
+        session->inspection->progress = progress;
+    return before;
 }
 
 /* They come last, since a command may add to them. */

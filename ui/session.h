@@ -9,6 +9,7 @@ struct session {
     struct target target;
     const struct progress *progress;
     struct inspection *inspection; /* null until a command needs it */
+    uint32_t captures;             /* how many it has had; a node's number means nothing in the next */
     size_t warnings_shown;         /* a capture's warnings come once in text, and always in JSON */
     int status; /* the exit status that the last command asked for, though it did not fail */
 };
@@ -17,6 +18,9 @@ void session_deinit(struct session *session);
 
 /* Captures the target anew. On failure the last capture stays. */
 bool session_refresh(struct session *session, struct error *error);
+
+/* Sends progress elsewhere from now on, and returns where it went until now. */
+const struct progress *session_report_to(struct session *session, const struct progress *progress);
 
 bool session_execute(struct session *session, const struct request *request, struct sink sink,
                      struct error *error);

@@ -35,6 +35,7 @@ void append_remedy(struct text *text, const struct graph *graph, const struct cu
 static void say_loop(struct report *report, const struct graph *graph, const struct loop *loop)
 {
     struct text line = {0};
+    report->role.loop = loop;
     for (size_t i = 0; i < loop->hops.count; i++) {
         const struct hop *hop = &loop->hops.items[i];
         bool gap = loop->shortened && i + 1 == loop->hops.count;
@@ -51,6 +52,7 @@ static void say_loop(struct report *report, const struct graph *graph, const str
         text_format(&line, "  (%s in all)", NOUN(loop->length, "step"));
     if (line.length)
         say(report, "%*s%s", INDENT, "", text_string(&line));
+    report->role.loop = NULL;
     text_deinit(&line);
 }
 

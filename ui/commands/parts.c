@@ -85,9 +85,11 @@ void say_rest(struct report *report, const struct window *window, const char *no
 {
     char more[48];
     snprintf(more, sizeof more, "more %s", noun);
-    if (window->seen > window->skip && window->seen - window->skip > window->limit)
-        say(report, "... and %s; --all shows every one.",
-            NOUN(window->seen - window->skip - window->limit, more));
+    if (window->seen <= window->skip || window->seen - window->skip <= window->limit)
+        return;
+    report->role.omitted = window->seen - window->skip - window->limit;
+    say(report, "... and %s; --all shows every one.", NOUN(report->role.omitted, more));
+    report->role.omitted = 0;
 }
 
 bool find_node(const struct inspection *inspection, const struct request *request, node_id *node,
@@ -95,8 +97,9 @@ bool find_node(const struct inspection *inspection, const struct request *reques
 {
     const struct heap *heap = &inspection->heap;
     uint64_t value = request->place.value;
-    *node = request->place.is_address ? node_with_address(&heap->graph, address_of(value))
-                                      : node_with_id(heap, value);
+    *node = request->place.is_node      ? (node_id)value
+            : request->place.is_address ? node_with_address(&heap->graph, address_of(value))
+                                        : node_with_id(heap, value);
     if (*node != NO_NODE)
         return true;
     if (!request->place.is_address)

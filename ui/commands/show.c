@@ -117,13 +117,12 @@ static void report_roots(struct report *report, const struct request *request, c
         {"name", "root", LEFT}, {"kind", "kind", LEFT}, {"where", "where", LEFT}, {0}};
     struct window window = window_for(request, TEXT_ROWS);
     struct table table;
-    window.skip = 0;
     table_begin(&table, report, "roots", columns);
     for (size_t i = 0; i < graph->roots.count; i++) {
         const struct root *root = &graph->roots.items[i];
         if (root->node != node || !window_admits(&window))
             continue;
-        if (window.seen == 1)
+        if (window.seen == window.skip + 1)
             say_nothing(report);
         cell_text(&table, root->name);
         cell_text(&table, root->kind);

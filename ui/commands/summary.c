@@ -63,6 +63,7 @@ static void report_classes(struct report *report, const struct request *request,
         const struct node_type *type = &graph->types.items[row->type];
         if (!window_admits(&window))
             continue;
+        table_link(&table, link_to_class(row->type));
         cell_bytes(&table, row->bytes);
         cell_count(&table, row->count);
         cell_bytes(&table, row->garbage_bytes);

@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-enum { WRAP_COLUMN = 100 };
-
 bool report_deinit(struct report *report)
 {
     bool whole = !report->line.failed && !report->escaped.failed;
@@ -14,7 +12,7 @@ bool report_deinit(struct report *report)
 
 static void send(struct report *report, struct text *text, enum line_style style)
 {
-    struct line line = {text_string(text), text->length, style, report->link};
+    struct line line = {text_string(text), text->length, style, report->link, report->role};
     report->stopped = report->stopped || !report->sink.take(report->sink.context, &line);
     report->link.kind = LINK_NONE;
     text_clear(text);
@@ -60,7 +58,8 @@ void say_nothing(struct report *report)
 
 void say_wrapped(struct report *report, int indent, const char *sentences)
 {
-    size_t room = (size_t)(WRAP_COLUMN - indent);
+    size_t columns = report->sink.columns ? report->sink.columns : SINK_COLUMNS;
+    size_t room = columns > (size_t)indent ? columns - (size_t)indent : 1;
     while (sentences && *sentences && !report->json) {
         size_t length = strcspn(sentences, "\n");
         if (length > room) {
@@ -83,6 +82,6 @@ void report_warning(struct report *report, const char *warning)
     text_clear(&report->escaped);
     text_append_escaped(&report->escaped, warning, strlen(warning));
     struct line line = {
-        text_string(&report->escaped), report->escaped.length, STYLE_WARNING, {.kind = LINK_NONE}};
+        .text = text_string(&report->escaped), .length = report->escaped.length, .style = STYLE_WARNING};
     report->sink.take(report->sink.context, &line);
 }

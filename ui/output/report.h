@@ -12,6 +12,7 @@ struct report {
 
     struct text line, escaped;
     struct link link;
+    struct role role;   /* of the lines to come, until it is set again */
     uint32_t depth;     /* of JSON's brackets */
     uint64_t populated; /* a bit for each depth that has a member */
     uint64_t arrays;    /* and for each that is an array */

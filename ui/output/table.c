@@ -10,14 +10,16 @@ enum { ROWS_HELD = 1000, GAP = 2, WIDEST_PADDED = 60 };
 
 void table_begin(struct table *table, struct report *report, const char *key, const struct column *columns)
 {
-    *table = (struct table){.report = report, .columns = columns};
+    *table = (struct table){.report = report, .key = key, .columns = columns};
     while (columns[table->column_count].key || columns[table->column_count].heading)
         table->column_count++;
     json_array(report, key);
 }
 
-static size_t width_of(const char *text)
+static size_t width_of(const struct table *table, const char *text)
 {
+    if (table->report->sink.measure)
+        return table->report->sink.measure(text);
     size_t width = 0;
     for (; *text; text++)
         width += ((unsigned char)*text & 0xc0) != 0x80;
@@ -26,7 +28,8 @@ static size_t width_of(const char *text)
 
 static void widen(struct table *table, size_t column, const char *text)
 {
-    size_t width = width_of(text) < WIDEST_PADDED ? width_of(text) : WIDEST_PADDED;
+    size_t width = width_of(table, text);
+    width = width < WIDEST_PADDED ? width : WIDEST_PADDED;
     table->widths[column] = width > table->widths[column] ? width : table->widths[column];
 }
 
@@ -35,7 +38,7 @@ static void put_cell(struct table *table, size_t column, const char *text, size_
 {
     if (!table->widths[column])
         return;
-    size_t width = width_of(text),
+    size_t width = width_of(table, text),
            padding = table->widths[column] > width ? table->widths[column] - width : 0;
     bool right = table->columns[column].alignment == RIGHT;
     *owed += right ? padding : 0;
@@ -65,6 +68,7 @@ static void send_rows(struct table *table, bool last)
     table->report->line.failed |= table->cells.failed;
     if (!table->rows.count || table->cells.failed)
         return;
+    table->report->role.list = table->key;
     if (!table->headed)
         send_heading(table, last);
     const char *cell = table->cells.data;
@@ -79,6 +83,7 @@ static void send_rows(struct table *table, bool last)
         report_link(table->report, table->rows.items[row]);
         report_send(table->report, STYLE_PLAIN);
     }
+    table->report->role.list = NULL;
     table->rows.count = 0;
     text_clear(&table->cells);
 }

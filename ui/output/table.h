@@ -17,6 +17,7 @@ struct column {
 
 struct table {
     struct report *report;
+    const char *key;
     const struct column *columns;
     size_t column_count, next_column;
 

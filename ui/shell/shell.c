@@ -1,0 +1,98 @@
+/* `unknot shell`: a conversation with a user at a terminal, or a script from a pipe. */
+#include "ui/commands/parts.h"
+#include "ui/shell/history.h"
+#include "ui/shell/interpreter.h"
+#include "ui/shell/prompt.h"
+#include "ui/shell/script.h"
+
+#include <locale.h>
+#include <string.h>
+#include <unistd.h>
+
+static volatile sig_atomic_t *interrupted;
+
+static void interrupt(int signal)
+{
+    (void)signal;
+    *interrupted = true;
+}
+
+static void greet(struct shell *shell)
+{
+    const struct inspection *inspection = shell->session->inspection;
+    struct report report = {.sink = console_sink(&shell->console)};
+    struct error unwritten;
+    say_headline(&report, inspection);
+    if (inspection->reach.garbage.bytes)
+        say(&report, "%s is garbage. Try `cycles`, `top`, `browse` or `help`.",
+            BYTES(inspection->reach.garbage.bytes));
+    else
+        say(&report, "None of it is garbage. Try `top`, `summary`, `browse` or `help`.");
+    report_deinit(&report);
+    console_flush(&shell->console, &unwritten);
+}
+
+/* A paste may hold several commands. Ctrl-C drops the rest of them. */
+static void answer(struct shell *shell, char *lines)
+{
+    shell->console.interrupted = false;
+    for (char *line; !shell->leaving && !shell->console.interrupted && (line = strsep(&lines, "\r\n"));) {
+        struct error error;
+        history_remember(line);
+        bool done = interpret(shell, line, &error);
+        if (shell->console.interrupted)
+            fputs("\n", stderr);
+        if (!done)
+            console_fail(&error);
+    }
+}
+
+static int converse(struct shell *shell)
+{
+    struct sigaction before;
+    interrupted = &shell->console.interrupted;
+    sigaction(SIGINT, &(struct sigaction){.sa_handler = interrupt, .sa_flags = SA_RESTART}, &before);
+    setlocale(LC_CTYPE, "");
+    prompt_init(shell->session);
+    greet(shell);
+    for (char *lines; !shell->leaving && (lines = prompt_read("unknot> ")); free(lines))
+        answer(shell, lines);
+    prompt_deinit();
+    sigaction(SIGINT, &before, NULL);
+    return STATUS_DONE;
+}
+
+/* Every line is tried. The status is that of the first failure, or else what a command asked for. */
+static int follow_script(struct shell *shell)
+{
+    struct script script = {.input = stdin};
+    struct error cause, error;
+    int failure = STATUS_DONE;
+    for (enum script_step step; !shell->leaving && (step = script_next(&script, &cause)) != SCRIPT_ENDED;) {
+        shell->leaving = step == SCRIPT_UNREADABLE;
+        if (step == SCRIPT_LINE && interpret(shell, text_string(&script.line), &cause))
+            continue;
+        error_set(&error, cause.kind, "line %zu: %s", script.number, cause.message);
+        int status = console_fail(&error);
+        failure = failure ? failure : status;
+    }
+    script_deinit(&script);
+    return failure ? failure : shell->status;
+}
+
+bool run_shell(struct session *session, const struct request *request, struct report *report,
+               struct error *error)
+{
+    (void)request, (void)report;
+    struct shell shell = {.session = session, .on_terminal = isatty(STDIN_FILENO) && isatty(STDOUT_FILENO)};
+    console_init(&shell.console);
+    const struct progress *outer = session_report_to(session, &shell.console.progress);
+    struct error unwritten;
+    bool captured = session_refresh(session, error);
+    console_flush(&shell.console, &unwritten);
+    if (captured)
+        session->status = isatty(STDIN_FILENO) ? converse(&shell) : follow_script(&shell);
+    session_report_to(session, outer);
+    VECTOR_FREE(&shell.handles.links);
+    return captured;
+}

@@ -79,7 +79,8 @@ bool inspection_adopt(struct image *image, struct capture_cost cost, const struc
     }
     struct error cause = *error;
     return cause.kind == ERROR_BUSY &&
-           FAIL(error, "the counts in this capture cannot be trusted, since %s; take another", cause.message);
+           FAIL_AS(error, ERROR_BUSY, "the counts in this capture cannot be trusted, since %s; take another",
+                   cause.message);
 }
 
 struct pursuit {

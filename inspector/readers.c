@@ -16,10 +16,10 @@ const struct reader *reader_for(struct image *image, struct error *error)
         if (found != RUNTIME_ABSENT)
             return found == RUNTIME_FOUND ? *reader : NULL;
     }
-    error_set(
-        error, ERROR_FAILED,
-        "process %d (%s) runs neither PHP nor libunknot_gc; check the id, and for a wrapper give its child's",
-        image_pid(image), image_program(image));
+    error_set(error, ERROR_FAILED, "process %d (%s) runs neither PHP nor libunknot_gc%s%s", image_pid(image),
+              image_program(image), image_warning_count(image) ? ", as far as can be seen: " : "; ",
+              image_warning_count(image) ? image_warning(image, 0)
+                                         : "check the id, and for a wrapper give its child's");
     return NULL;
 }
 

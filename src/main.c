@@ -2,6 +2,23 @@
 #include "ui/console.h"
 #include "ui/session.h"
 
+#include <sys/prctl.h>
+
+/* Whoever started a program through `run` sees it end as it would have without us. A core file of ours could
+ * overwrite the program's. */
+static int die_of(int number)
+{
+    enum { SHELL_SIGNAL_BASE = 128 };
+    sigset_t only;
+    sigemptyset(&only);
+    sigaddset(&only, number);
+    prctl(PR_SET_DUMPABLE, 0UL, 0UL, 0UL, 0UL);
+    signal(number, SIG_DFL);
+    sigprocmask(SIG_UNBLOCK, &only, NULL);
+    raise(number);
+    return SHELL_SIGNAL_BASE + number;
+}
+
 int main(int argc, char **argv)
 {
     struct request request;
@@ -16,7 +33,10 @@ int main(int argc, char **argv)
     session_deinit(&session);
 
     struct error unwritten;
-    if (!console_flush(&console, &unwritten) && done)
-        return console_fail(&unwritten);
-    return done ? session.status : console_fail(&error);
+    int failure = !console_flush(&console, &unwritten) && done ? console_fail(&unwritten)
+                  : done                                       ? STATUS_DONE
+                                                               : console_fail(&error);
+    if (session.status < 0)
+        return die_of(-session.status);
+    return session.status ? session.status : failure;
 }

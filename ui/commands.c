@@ -53,6 +53,10 @@ const struct command command_table[] = {
      "that are not counted values."},
     {"stacks", run_stacks, COMMAND_QUERY, OPERAND_NONE, 0, 0, "each thread's native stack, and PHP's",
      "Stacks are unwound from the copy, after the process has been let go."},
+    {"snapshot", run_snapshot, COMMAND_QUERY, OPERAND_NONE, OPTION_BIT(OPTION_OUTPUT),
+     OPTION_BIT(OPTION_OUTPUT), "save a capture, to inspect later or elsewhere",
+     "A snapshot gives the same answers on another machine, without the program or its libraries. It holds "
+     "all of the process's memory, so only its owner may read it."},
     {"collect", run_collect, COMMAND_QUERY, OPERAND_NONE, OPTION_BIT(OPTION_TIMEOUT), 0,
      "ask a program on libunknot_gc to collect now",
      "Sets one flag in each heap, which the runtime honours at its next safe point, and reports what was "
@@ -62,6 +66,12 @@ const struct command command_table[] = {
      "Captures the target once, and reads commands while the target runs on. `unknot TARGET` is short for "
      "it. "
      "Piped input runs as a script, whose exit status is that of the first command to fail."},
+    {"run", run_program, COMMAND_LAUNCH, OPERAND_NONE,
+     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROWS, 0,
+     "start a program, and report cycles as it ends",
+     "Reads the heap just before it is released; where PHP runs out of memory, also shows what held it. Of "
+     "several endings, the worst is reported. The program keeps its streams and signals, and its exit status "
+     "is passed on unless --fail-over trips."},
     {"help", run_help, COMMAND_ABOUT, OPERAND_COMMAND, 0, 0, "this list, or more on one command", NULL},
     {"version", run_version, COMMAND_ABOUT, OPERAND_NONE, OPTION_BIT(OPTION_JSON), 0, "the version of unknot",
      NULL},

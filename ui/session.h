@@ -11,7 +11,7 @@ struct session {
     struct inspection *inspection; /* null until a command needs it */
     uint32_t captures;             /* how many it has had; a node's number means nothing in the next */
     size_t warnings_shown;         /* a capture's warnings come once in text, and always in JSON */
-    int status; /* the exit status that the last command asked for, though it did not fail */
+    int status; /* the exit status that the last command asked for; below 0, a signal to die of */
 };
 
 void session_deinit(struct session *session);

@@ -86,8 +86,10 @@ static int open_destination(struct replacement *replacement, mode_t mode)
     }
     for (int file = STDOUT_FILENO; file <= STDERR_FILENO; file++) {
         if (fstat(file, &standard) == 0 && standard.st_dev == existing.st_dev &&
-            standard.st_ino == existing.st_ino)
+            standard.st_ino == existing.st_ino) {
+            replacement->is_standard_output = file == STDOUT_FILENO;
             return fcntl(file, F_DUPFD_CLOEXEC, 0);
+        }
     }
     if (!S_ISREG(existing.st_mode))
         return open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);

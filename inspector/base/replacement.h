@@ -15,10 +15,11 @@
 struct replacement {
     FILE *stream; /* write here; errors may be left for the commit to notice */
     int file;
-    int cause;             /* errno of the first write that failed */
-    const char *path;      /* as the caller gave it; not owned */
-    char target[PATH_MAX]; /* the name to take, or empty when writing in place */
-    char draft[PATH_MAX];  /* the name that the contents have meanwhile, if any */
+    bool is_standard_output; /* so nothing else should be printed there */
+    int cause;               /* errno of the first write that failed */
+    const char *path;        /* as the caller gave it; not owned */
+    char target[PATH_MAX];   /* the name to take, or empty when writing in place */
+    char draft[PATH_MAX];    /* the name that the contents have meanwhile, if any */
 };
 
 /* The umask applies to `mode`. */

@@ -6,7 +6,7 @@
 struct ending {
     const char *name;   /* for programs: "shutdown" */
     const char *moment; /* for people, after "at": "the end of the script" */
-    bool out_of_memory; /* so what holds the memory matters as much as the garbage */
+    bool out_of_memory; /* so its holders matter too; only the first such ending counts */
 };
 
 /* A function on whose entry a heap is about to end, and is still whole. */

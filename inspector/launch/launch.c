@@ -15,7 +15,7 @@ static const struct ending at_exit = {.name = "exit", .moment = "the program's e
 struct launch {
     struct tracees tracees;
     struct ending_plan plan; /* valid unless the tracees are watched for loading */
-    bool reached_a_point, reached_exit;
+    bool reached_a_point, ran_out_of_memory, reached_exit;
     struct error silence;
 
     int32_t held; /* the thread whose ending is being looked at, or 0 */
@@ -126,6 +126,9 @@ static const struct ending *ending_at_breakpoint(struct launch *launch)
         tracees->watch_loading |= breakpoints_drop_unloaded(&tracees->breakpoints, caller->id);
         return NULL;
     }
+    const struct ending *ending = breakpoint->point.ending;
+    if (ending->out_of_memory && launch->ran_out_of_memory)
+        return NULL;
     if (breakpoint->point.applies) {
         struct image *image = peek(launch);
         bool applies = image && breakpoint->point.applies(image, caller);
@@ -134,7 +137,8 @@ static const struct ending *ending_at_breakpoint(struct launch *launch)
             return NULL;
     }
     launch->reached_a_point = true;
-    return breakpoint->point.ending;
+    launch->ran_out_of_memory |= ending->out_of_memory;
+    return ending;
 }
 
 static const struct ending *ending_at_exit(struct launch *launch)

@@ -188,4 +188,5 @@ const struct reader php_reader = {
     .explicit_allocations = pages_explicit,
     .script_frames = executor_script_frames,
     .collect_requests = refuse_to_collect,
+    .plan_endings = php_plan_endings,
 };

@@ -4,3 +4,5 @@
 #include "inspector/graph/reader.h"
 
 extern const struct reader php_reader;
+
+bool php_plan_endings(struct image *image, struct ending_plan *plan);

@@ -1,0 +1,310 @@
+"""`unknot run`: the report as a program ends, and all that the program keeps of its own."""
+import json
+import os
+import pty
+import re
+import select
+import signal
+import subprocess
+import unittest
+from pathlib import Path
+
+from files import OPCACHE, PROGRAMS, SANITIZED, SHOP, InFolder
+from harness import PATIENCE, ROOT, UNKNOT, Target, unknot, wait_until
+
+# LeakSanitizer stops its own process with ptrace, which a traced one cannot do.
+UNCHECKED = ("env", "ASAN_OPTIONS=detect_leaks=0")
+ENDER = (*UNCHECKED, PROGRAMS / "ender")
+KNOTS = 100
+LEAK = "gc_disable(); class A { public $a; } for ($i = 0; $i < 10; $i++) { $a = new A; $a->a = $a; } $a = null;"
+BUILDS = Path(subprocess.run([ROOT / "tests" / "php" / "fetch.sh"], stdout=subprocess.PIPE, text=True,
+                             check=True).stdout.strip())
+VERSIONS = ("7.4", "8.2", "8.3", "8.4", "8.5")
+
+
+def state_of(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0]
+    except (FileNotFoundError, ProcessLookupError):
+        return "gone"
+
+
+class RunTest(InFolder):
+    def run_program(self, *command, options=(), status=0, **settings):
+        """The report, and the process that made it."""
+        path = self.folder / "report.json"
+        path.unlink(missing_ok=True)
+        done = unknot("run", "--json", "-o", path, *options, "--", *command, cwd=self.folder, **settings)
+        self.assertEqual(done.returncode, status, done.stderr)
+        self.assertTrue(path.exists(), done.stderr)
+        return json.loads(path.read_text()), done
+
+    def assert_ending(self, report, ending, objects):
+        self.assertEqual((report["run"]["ending"], report["garbage"]["objects"]), (ending, objects))
+
+
+class Php(RunTest):
+    def php(self, code, **settings):
+        return self.run_program("php", "-n", "-r", LEAK + code, **settings)
+
+    def test_each_version_is_read_as_its_script_ends(self):
+        for version in VERSIONS:
+            with self.subTest(version):
+                report, done = self.run_program(BUILDS / version / "php", SHOP)
+                self.assertTrue(report["runtime"]["version"].startswith(version))
+                self.assert_ending(report, "shutdown", 200)
+                self.assertEqual(report["groups"][0]["cuts"][0]["edge"], "Item::$order")
+                self.assertEqual((done.stdout, done.stderr, report["warnings"]), ("ready\n", "", []))
+
+    def test_each_version_shows_the_holders_at_its_memory_limit(self):
+        growths = {"strings": "$rows[] = str_repeat('x', 1000)", "one array": "$rows[] = 1",
+                   "objects": "$rows[] = new A", "one string": "$text .= str_repeat('x', 100000)"}
+        for version in VERSIONS:
+            for what, growth in growths.items():
+                with self.subTest(version=version, growth=what):
+                    code = f"function load() {{ $rows = []; $text = ''; for (;;) {growth}; }} load();"
+                    report, done = self.run_program(BUILDS / version / "php", "-dmemory_limit=8M", "-r",
+                                                    LEAK + code, status=255)
+                    self.assertIn("Allowed memory size", done.stdout + done.stderr)
+                    self.assert_ending(report, "memory_limit", 10)
+                    self.assertEqual(report["holders"][0]["path"], growth[:5])
+                    self.assertIn("load()", report["holders"][0]["where"])
+                    self.assertGreater(report["holders"][0]["retained_bytes"], 2 << 20)
+
+    def test_garbage_that_fills_the_memory_is_reported(self):
+        done = unknot("run", "--", "php", "-n", "-dmemory_limit=8M", "-r",
+                      LEAK + "for (;;) { $a = new A; $a->a = [$a, str_repeat('x', 1000)]; }")
+        self.assertEqual(done.returncode, 255)
+        self.assertRegex(done.stdout, r"(?s)Allowed memory size.*ran out of memory.*MB of garbage.*Cut A::\$a")
+
+    def test_exit_exceptions_and_other_fatal_errors_pass_their_status_on(self):
+        for code, status in (("exit(42);", 42), ("throw new Exception();", 255), ("exit(3);", 3),
+                             ("eval('class A {}');", 255), ("function f() { exit(1); } f();", 1)):
+            with self.subTest(code):
+                report, _ = self.php(code, status=status)
+                self.assert_ending(report, "shutdown", 10)
+                self.assertEqual(report["run"]["exit_status"], status)
+                self.assertNotIn("holders", report)
+
+    def test_shutdown_functions_and_destructors_run_after_the_capture(self):
+        report, done = self.php("class B { function __destruct() { echo 'destructor'; } } $b = new B;"
+                                "register_shutdown_function(function () { echo gc_collect_cycles(), ' '; });")
+        self.assert_ending(report, "shutdown", 10)
+        self.assertEqual(done.stdout, "10 destructor")
+
+    def test_the_script_keeps_its_streams_arguments_and_descriptors(self):
+        code = ("echo fgets(STDIN), implode('|', array_slice($argv, 1)), count(scandir('/proc/self/fd'));"
+                "fwrite(STDERR, 'complaint');")
+        command = ("php", "-n", "-r", code, "--", "--json", "-o", "", "--help")
+        alone = subprocess.run(command, input="line\n", capture_output=True, text=True)
+        _, done = self.run_program(*command, input="line\n")
+        self.assertEqual((done.stdout, done.stderr), (alone.stdout, "complaint"))
+
+    def test_the_report_follows_the_scripts_own_output(self):
+        done = unknot("run", "--", "php", "-n", SHOP)
+        self.assertRegex(done.stdout, r"(?s)\Aready\n.*the end of the script.*50 cycles.*Cut Item::\$order")
+
+    def test_fail_over_trips_only_above_its_figure(self):
+        size = self.php("")[0]["garbage"]["bytes"]
+        self.php("exit(5);", options=("--fail-over", size), status=5)
+        self.php("exit(5);", options=("--fail-over", size - 1), status=3)
+        self.run_program("php", "-n", "-r", "", options=("--fail-over", 0), status=0)
+
+    def test_wrappers_that_exec(self):
+        script = self.folder / "tool"
+        script.write_text(f"#!/usr/bin/env php\n<?php {LEAK}")
+        script.chmod(0o755)
+        for command in ([script], ["sh", "-c", f"/bin/true; exec nice {script}"],
+                        ["php", "-n", "-r", f"pcntl_exec('{script}');"]):
+            self.assert_ending(self.run_program(*command)[0], "shutdown", 10)
+
+    def test_php_as_a_library(self):
+        report, _ = self.run_program(*UNCHECKED, PROGRAMS / "host", BUILDS / "libphp.so", LEAK)
+        self.assert_ending(report, "shutdown", 10)
+
+    def test_opcache_and_the_jit(self):
+        report, _ = self.run_program("php", "-n", *OPCACHE, "-dopcache.jit_buffer_size=8M", SHOP)
+        self.assert_ending(report, "shutdown", 200)
+
+    def test_children_end_as_they_would(self):
+        report, done = self.php("if (!pcntl_fork()) exit(9); pcntl_wait($status); echo $status >> 8, ' ';"
+                                "passthru(PHP_BINARY . ' -n -r \"echo 1;\"', $status); echo ' ', $status;")
+        self.assertEqual(done.stdout, "9 1 0")
+        self.assertEqual(report["run"]["endings"], 1)
+
+    def test_a_fatal_signal_is_reported_and_passed_on(self):
+        report, _ = self.php("exec('kill -TERM ' . getmypid()); sleep(100);", status=-signal.SIGTERM)
+        self.assert_ending(report, "signal", 10)
+        self.assertEqual(report["run"]["signal"], signal.SIGTERM)
+
+    def test_a_refusal_fails_the_build(self):
+        done = unknot("run", "--fail-over", "0", "--", "env", "USE_ZEND_ALLOC=0", "php", "-n", "-r", "echo 1;")
+        self.assertEqual((done.returncode, done.stdout), (1, "1"))
+        self.assertIn("USE_ZEND_ALLOC", done.stderr)
+
+
+class OurRuntime(RunTest):
+    def check(self, way, ending, objects, endings=1, status=0):
+        report, _ = self.run_program(*ENDER, way, status=status)
+        self.assert_ending(report, ending, objects)
+        self.assertEqual(report["run"]["endings"], endings)
+
+    def test_a_heap_that_is_destroyed(self):
+        self.check("release", "release", KNOTS)
+        self.check("clean", "release", 0)
+
+    def test_a_heap_that_is_never_released(self):
+        self.check("exit", "exit", KNOTS, status=7)
+        self.check("crash", "signal", KNOTS, status=-signal.SIGABRT)
+
+    def test_the_worst_of_many_requests_is_reported(self):
+        self.check("requests", "release", KNOTS, endings=11)
+        self.run_program(*ENDER, "requests", options=("--fail-over", 1000), status=3)
+
+    def test_every_ending_of_every_thread_is_seen_once(self):
+        report, _ = self.run_program(*ENDER, "threads")
+        self.assertEqual(report["run"]["endings"], 44)
+        self.assertTrue(KNOTS <= report["garbage"]["objects"] <= 4 * KNOTS)
+
+    def test_one_thread_ends_the_others(self):
+        self.check("exit-among-threads", "exit", 5 * KNOTS, status=7)
+        self.check("crash-among-threads", "signal", 5 * KNOTS, status=-signal.SIGABRT)
+        self.check("exec-among-threads", "release", KNOTS)
+
+    def test_a_thread_outlives_main(self):
+        self.check("outlive-main", "release", KNOTS, endings=11)
+
+    def test_forked_children_meet_no_breakpoint(self):
+        self.check("fork", "release", KNOTS)
+
+    def test_a_fast_timer_does_not_keep_it_on_a_breakpoint(self):
+        self.check("timer", "release", KNOTS, endings=11)
+
+    def test_each_way_of_linking(self):
+        names = ["shared", "stripped"] + ([] if SANITIZED else ["static", "static_pie"])
+        commands = [[PROGRAMS / f"ender_{name}"] for name in names]
+        for command in commands + [[PROGRAMS / "host", PROGRAMS / "libender_plugin.so"]]:
+            with self.subTest(command[0].name):
+                self.assert_ending(self.run_program(*UNCHECKED, *command, "release")[0], "release", KNOTS)
+
+
+class Failures(InFolder):
+    def assert_fails(self, status, reason, *words):
+        done = unknot("run", *words, cwd=self.folder)
+        self.assertEqual((done.returncode, done.stdout), (status, ""))
+        self.assertRegex(done.stderr, reason)
+
+    def test_a_program_that_cannot_start(self):
+        script = self.folder / "my-job"
+        script.write_text("#!/absent/php\n")
+        self.assert_fails(1, "cannot start absent.*PATH", "--", "absent")
+        self.assert_fails(1, "make it executable", "--", script)
+        script.chmod(0o755)
+        self.assert_fails(1, "interpreter is missing", "--", script)
+        self.assert_fails(1, r"put \./", "--", "my-job")
+        self.assert_fails(2, "needs a program")
+
+    def test_without_a_report_it_never_succeeds(self):
+        self.assert_fails(1, "neither PHP nor libunknot_gc.*exec", "--", "sh", "-c", "php -n -r ''; true")
+        self.assert_fails(9, "neither PHP nor libunknot_gc", "--", "sh", "-c", "exit 9")
+        self.assert_fails(1, "without ever having a heap", "--", *ENDER, "nothing")
+
+    def test_a_bad_report_file_is_refused_before_the_program_starts(self):
+        self.assert_fails(1, "cannot write absent/report", "-o", "absent/report", "--", "touch", "started")
+        self.assertEqual(list(self.folder.iterdir()), [])
+
+    def test_an_older_report_outlives_a_failure(self):
+        (self.folder / "report").write_text("older")
+        self.assert_fails(1, "neither", "-o", "report", "--", "true")
+        self.assertEqual((self.folder / "report").read_text(), "older")
+
+
+class Signals(InFolder):
+    def start(self):
+        return Target(UNKNOT, "run", "-o", self.folder / "report", "--", *ENDER, "signals", process_group=0)
+
+    def assert_next_signal(self, run, number):
+        self.assertEqual(run.read_line(), f"signal {number} from {os.getpid()}")
+
+    def test_signals_arrive_once_whoever_they_are_sent_to(self):
+        with self.start() as run:
+            child = int(run.preamble[0])
+            for number, receiver in ((signal.SIGUSR1, run.pid), (signal.SIGINT, -run.pid), (signal.SIGTRAP, child),
+                                     (signal.SIGRTMIN, -run.pid)):
+                os.kill(receiver, number)
+                self.assert_next_signal(run, number)
+                os.kill(run.pid, signal.SIGUSR2)
+                self.assert_next_signal(run, signal.SIGUSR2)
+            self.assertEqual(run.finish(), 0)
+            self.assertEqual(run.pending + run.process.stdout.read(), b"")
+
+    def test_masks_and_dispositions_are_inherited(self):
+        def prepare():
+            signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR2])
+
+        command = ("grep", "^Sig[BI]", "/proc/self/status")
+        for settings in ({}, {"preexec_fn": prepare}):
+            alone = subprocess.run(command, capture_output=True, text=True, **settings)
+            self.assertEqual(unknot("run", "--", *command, **settings).stdout, alone.stdout)
+
+    def test_a_program_that_is_stopped_alone_goes_on_alone(self):
+        with self.start() as run:
+            child = int(run.preamble[0])
+            os.kill(child, signal.SIGSTOP)
+            wait_until(lambda: state_of(child) == "t", "the stop")
+            os.kill(child, signal.SIGUSR1)
+            os.kill(child, signal.SIGCONT)
+            self.assert_next_signal(run, signal.SIGUSR1)
+            self.assertEqual(run.finish(), 0)
+
+    def test_the_job_stops_and_goes_on_as_one(self):
+        with self.start() as run:
+            for receiver in (run.pid, -run.pid):
+                os.kill(receiver, signal.SIGTSTP)
+                self.assertEqual(os.WSTOPSIG(os.waitpid(run.pid, os.WUNTRACED)[1]), signal.SIGTSTP)
+                self.assertEqual(state_of(int(run.preamble[0])), "t")
+                os.kill(receiver, signal.SIGCONT)
+                os.kill(run.pid, signal.SIGUSR1)
+                self.assert_next_signal(run, signal.SIGUSR1)
+            self.assertEqual(run.finish(), 0)
+
+    def test_killing_the_job_leaves_nothing_behind(self):
+        with self.start() as run:
+            run.process.kill()
+            wait_until(lambda: state_of(int(run.preamble[0])) in ("gone", "Z"), "the program to die")
+        self.assertEqual(list(self.folder.iterdir()), [])
+
+    def test_ctrl_z_fg_and_ctrl_c_in_a_shell(self):
+        shell, terminal = pty.fork()
+        if shell == 0:
+            os.execvpe("bash", ["bash", "--norc", "--noprofile"],
+                       {**os.environ, "PS1": "prompt> ", "HISTFILE": "", "TERM": "dumb", "NO_COLOR": "1"})
+        self.addCleanup(os.waitpid, shell, 0)
+        self.addCleanup(os.close, terminal)
+
+        def press(keys, expected):
+            os.write(terminal, keys.encode())
+            screen = ""
+            while not re.search(expected, screen, re.DOTALL):
+                self.assertTrue(select.select([terminal], [], [], PATIENCE)[0], screen)
+                screen += os.read(terminal, 4096).decode(errors="replace")
+
+        script = self.folder / "echo.php"
+        script.write_text(f"<?php {LEAK} while ($line = fgets(STDIN)) echo strtoupper($line);")
+        press("", "prompt> ")
+        press(f"{UNKNOT} run -- php -n {script}\none\n", "ONE")
+        press("\x1a", "Stopped.*prompt> ")
+        press("fg\ntwo\n", "TWO")
+        wait_until(lambda: all(state_of(pid) == "S" for pid in children_of(os.tcgetpgrp(terminal))), "its read")
+        press("\x03", r"fatal signal \(Interrupt\).*10 cycles.*prompt> ")
+        press("echo status $?\n", "status 130")
+
+
+def children_of(pid):
+    return subprocess.run(["pgrep", "-P", str(pid)], stdout=subprocess.PIPE, text=True).stdout.split()
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,106 @@
+"""Snapshots: the same answers without the process or its files, and no harm to older files."""
+import os
+import resource
+import shutil
+import subprocess
+import unittest
+
+from files import OPCACHE, SHOP, InFolder, freeze, without_capture
+from harness import LEAKY, PATIENCE, UNKNOT, Target, ask, text, unknot
+
+
+def every_answer(target):
+    """Every command that reads a capture, and `show` and `why` on a garbage object and a live one."""
+    questions = [["cycles", "--live"], ["summary"], ["top"], ["objects"], ["reach"], ["blocks"], ["pins"],
+                 ["explicit"], ["stacks"]]
+    objects = ask("objects", target, "--class", "Order")["objects"]
+    for address in (objects[0]["address"], objects[-1]["address"]):
+        questions += [[command, address] for command in ("show", "why", "lines", "map")]
+    return {" ".join(words): without_capture(ask(words[0], target, *words[1:])) for words in questions}
+
+
+class SameAnswers(InFolder):
+    def compare(self, program, *arguments):
+        copy = shutil.copy(shutil.which(program), self.folder / "program")
+        saved = self.folder / "saved"
+        with Target(copy, *arguments) as target:
+            freeze(target)
+            taken = ask("snapshot", target.pid, "-o", saved)
+            live = every_answer(target.pid)
+        os.unlink(copy)
+        self.assertGreater(live["cycles --live"]["garbage"]["cycles"], 0)
+        for question, answer in every_answer(saved).items():
+            self.assertEqual(answer, live[question], question)
+        for key in ("pause_ms", "bytes", "pid", "program"):
+            self.assertEqual(ask("summary", saved)["capture"][key], taken["capture"][key])
+        self.assertEqual(taken["snapshot"]["bytes"], saved.stat().st_size)
+        return saved
+
+    def test_our_runtime(self):
+        self.assertIn("wait_for_customers", text("stacks", self.compare(LEAKY)))
+
+    def test_our_runtime_with_conservative_roots(self):
+        self.assertIn("wait_for_customers", text("pins", self.compare(LEAKY, "--mode=one-bit"), "--all"))
+
+    def test_php(self):
+        self.assertIn("php_execute_script", text("stacks", self.compare("php", "-n", SHOP)))
+
+    def test_php_with_its_classes_in_opcaches_shared_memory(self):
+        saved = self.compare("php", "-n", *OPCACHE, "-dopcache.memory_consumption=512", SHOP)
+        example = ask("objects", saved, "--class", "Order")["objects"][0]["address"]
+        self.assertIn("a literal, which opcache keeps", text("show", saved, example))
+        self.assertLess(saved.stat().st_size, 100e6)
+
+
+class TheFile(InFolder):
+    def setUp(self):
+        super().setUp()
+        self.target = self.enterContext(Target(LEAKY))
+        self.saved = self.folder / "saved"
+
+    def test_only_its_owner_may_read_it(self):
+        self.saved.write_text("older")
+        self.saved.chmod(0o644)
+        self.assertEqual(unknot("snapshot", self.target.pid, "-o", self.saved, umask=0).returncode, 0)
+        self.assertEqual(self.saved.stat().st_mode & 0o777, 0o600)
+
+    def test_a_size_limit_spoils_nothing(self):
+        self.saved.write_text("older")
+        done = unknot("snapshot", self.target.pid, "-o", self.saved,
+                      preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100000, 100000)))
+        self.assertEqual((done.returncode, done.stdout), (1, ""))
+        self.assertIn("File too large", done.stderr)
+        self.assertEqual((list(self.folder.iterdir()), self.saved.read_text()), ([self.saved], "older"))
+
+    def test_a_full_disk_spoils_nothing(self):
+        script = ('mount -t tmpfs -o size=256k none "$1" && cd "$1" && echo older >saved || exit 77\n'
+                  '"$2" snapshot "$3" -o saved; echo $?; ls -A; cat saved')
+        text("snapshot", self.target.pid, "-o", self.saved)
+        (self.folder / "disk").mkdir()
+        done = subprocess.run(["unshare", "-rm", "sh", "-c", script, "sh", self.folder / "disk", UNKNOT, self.saved],
+                              capture_output=True, text=True, timeout=PATIENCE)
+        if done.returncode:
+            self.skipTest("this machine gives us no mount namespace")
+        self.assertEqual(done.stdout.split(), ["1", "saved", "older"])
+        self.assertRegex(done.stderr, "No space left on device; make room")
+
+    def test_it_needs_a_name(self):
+        done = unknot("snapshot", self.target.pid)
+        self.assertEqual(done.returncode, 2)
+        self.assertRegex(done.stderr, "-o|--output")
+
+    def test_a_snapshot_of_a_snapshot_is_the_same_file(self):
+        text("snapshot", self.target.pid, "-o", self.saved)
+        first = self.saved.read_bytes()
+        text("snapshot", self.saved, "-o", self.saved)
+        self.assertTrue(self.saved.read_bytes() == first)
+
+    def test_gdb_opens_it(self):
+        text("snapshot", self.target.pid, "-o", self.saved)
+        done = subprocess.run(["gdb", "-nx", "-batch", "-ex", "backtrace", LEAKY, self.saved], capture_output=True,
+                              text=True, timeout=PATIENCE)
+        self.assertIn("wait_for_customers", done.stdout)
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,173 @@
+/* Inspects a program each time one of its heaps ends, and reports the worst of those moments. */
+#include "inspector/base/replacement.h"
+#include "inspector/launch/launch.h"
+#include "ui/commands/top.h"
+#include "ui/console.h"
+
+#include <sys/wait.h>
+
+enum { NUDGE_LIMIT = 200, ANYONE = 0666 };
+
+struct run {
+    struct request request; /* first, so that the command that reports finds the rest */
+    struct ending ending;   /* of the session's inspection */
+    char moment[128];
+    uint64_t endings, unread;
+    struct error failure; /* of the last ending that could not be read */
+    int status;           /* from wait() */
+};
+
+static void report_outcome(const struct run *run, struct report *report)
+{
+    json_object(report, "run");
+    json_string(report, "ending", run->ending.name);
+    json_count(report, "endings", run->endings);
+    json_count(report, "unread_endings", run->unread);
+    if (WIFSIGNALED(run->status))
+        json_null(report, "exit_status");
+    else
+        json_count(report, "exit_status", (uint64_t)WEXITSTATUS(run->status));
+    if (WIFSIGNALED(run->status))
+        json_count(report, "signal", (uint64_t)WTERMSIG(run->status));
+    else
+        json_null(report, "signal");
+    json_end(report);
+}
+
+static bool report_ending(struct session *session, const struct request *request, struct report *report,
+                          struct error *error)
+{
+    const struct run *run = (const struct run *)request;
+    if (!request_has(request, OPTION_OUTPUT))
+        say_nothing(report); /* the program's last line may have had no end */
+    if (run->endings > 1 && !run->ending.out_of_memory)
+        say(report, "The heap at %s, the worst of %s:", run->moment, NOUN(run->endings, "ending"));
+    else
+        say(report, "The heap at %s:", run->moment);
+    if (!run_cycles(session, request, report, error))
+        return false;
+    report_outcome(run, report);
+    if (!run->ending.out_of_memory)
+        return true;
+    say_nothing(report);
+    say_as(report, STYLE_HEADING, "What held the memory:");
+    return report_top(session->inspection, request, report, error);
+}
+
+/* As a query, it gets the session's warnings and the end of its JSON as any other does. */
+static const struct command reporter = {.name = "run", .run = report_ending, .kind = COMMAND_QUERY};
+
+static bool drop_line(void *context, const struct line *line)
+{
+    (void)context, (void)line;
+    return true;
+}
+
+static bool capture(const struct launch_stop *stop, const struct progress *progress,
+                    struct inspection **inspection, struct error *error)
+{
+    struct process *process;
+    struct capture_options options = {.progress = progress, .stopped = stop->threads};
+    struct image *image;
+    struct capture_cost cost;
+    if (!process_open(stop->pid, &process, error))
+        return false;
+    bool captured = process_capture(process, &options, &image, &cost, error);
+    process_close(process);
+    return captured && inspection_adopt(image, cost, progress, inspection, error);
+}
+
+/* What trips --fail-over comes first, then running out of memory, then the most garbage. */
+static bool is_worse(const struct run *run, const struct inspection *kept, const struct ending *ending,
+                     const struct inspection *fresh)
+{
+    uint64_t limit =
+        request_has(&run->request, OPTION_FAIL_OVER) ? run->request.numbers[OPTION_FAIL_OVER] : UINT64_MAX;
+    uint64_t before = kept->reach.garbage.bytes, now = fresh->reach.garbage.bytes;
+    if ((now > limit) != (before > limit))
+        return now > limit;
+    return ending->out_of_memory != run->ending.out_of_memory ? ending->out_of_memory : now > before;
+}
+
+/* An image fetches names from the process as they are needed, and the process will be gone by the time of the
+ * report. So the report is made once now, for nobody. */
+static bool keep(struct run *run, struct session *session, const struct ending *ending, struct session *fresh)
+{
+    struct run rehearsal = {.request = run->request, .ending = *ending};
+    if (!session_execute(fresh, &rehearsal.request, (struct sink){drop_line, NULL}, &run->failure))
+        return false;
+    session_deinit(session);
+    session->inspection = fresh->inspection;
+    fresh->inspection = NULL;
+    run->ending = *ending;
+    snprintf(run->moment, sizeof run->moment, "%s", ending->moment);
+    return true;
+}
+
+static bool inspect(struct run *run, struct session *session, struct launch *launch,
+                    const struct launch_stop *stop)
+{
+    struct session fresh = {.progress = session->progress};
+    struct error error;
+    for (int nudges = 0; !capture(stop, session->progress, &fresh.inspection, &error); nudges++) {
+        if (error.kind != ERROR_BUSY || nudges == NUDGE_LIMIT || !launch_nudge(launch))
+            return FAIL(&run->failure, "cannot read the heap at %s: %s", stop->ending->moment, error.message);
+    }
+    bool read =
+        (session->inspection && !is_worse(run, session->inspection, stop->ending, fresh.inspection)) ||
+        keep(run, session, stop->ending, &fresh);
+    session_deinit(&fresh);
+    return read;
+}
+
+static bool follow(struct run *run, struct session *session, struct error *error)
+{
+    struct launch *launch;
+    if (!launch_start(run->request.program, &launch, error))
+        return false;
+    for (const struct launch_stop *stop; (stop = launch_next(launch)); run->endings++)
+        run->unread += !inspect(run, session, launch, stop);
+    if (!run->endings)
+        launch_explain_silence(launch, &run->failure);
+    run->status = launch_finish(launch);
+
+    if (!session->inspection)
+        return FAIL(error, "%s", run->failure.message);
+    if (run->unread)
+        heap_warn(&session->inspection->heap, "%s of %s went unread, and may have had more garbage; %s",
+                  COUNT(run->unread), NOUN(run->endings, "ending"), run->failure.message);
+    return true;
+}
+
+struct redirection {
+    FILE *stream;
+    struct sink warnings;
+};
+
+static bool write_line(void *context, const struct line *line)
+{
+    const struct redirection *to = context;
+    if (line->style == STYLE_WARNING)
+        return to->warnings.take(to->warnings.context, line);
+    return fprintf(to->stream, "%s\n", line->text) >= 0;
+}
+
+bool run_program(struct session *session, const struct request *request, struct report *report,
+                 struct error *error)
+{
+    struct run run = {.request = *request};
+    run.request.command = &reporter;
+    struct replacement file = {0};
+    if (request_has(request, OPTION_OUTPUT) &&
+        !replacement_open(&file, request->texts[OPTION_OUTPUT], ANYONE, error))
+        return false;
+    struct redirection redirection = {file.stream, report->sink};
+    struct sink sink = file.stream ? (struct sink){write_line, &redirection} : report->sink;
+
+    bool done = follow(&run, session, error) && session_execute(session, &run.request, sink, error) &&
+                (!file.stream || replacement_commit(&file, error));
+    replacement_abandon(&file);
+    if (session->status != STATUS_OVER_LIMIT)
+        session->status = WIFSIGNALED(run.status) ? -WTERMSIG(run.status) : WEXITSTATUS(run.status);
+    return done;
+}

@@ -1,0 +1,52 @@
+#include "inspector/base/replacement.h"
+#include "inspector/target/file/file.h"
+#include "inspector/target/file/format.h"
+#include "ui/commands/parts.h"
+
+#include <signal.h>
+#include <unistd.h>
+
+enum { OWNER_ONLY = 0600 };
+
+static bool save(struct session *session, struct replacement *file, uint64_t *size, struct error *error)
+{
+    struct inspection *inspection = session->inspection;
+    if (isatty(file->file))
+        return FAIL_AS(error, ERROR_USAGE, "%s is a terminal, and a snapshot is not text; name a file",
+                       file->path);
+    size_t warned = image_warning_count(inspection->image);
+    bool saved =
+        snapshot_gather(inspection->image, session->progress, error) &&
+        snapshot_write(inspection->image, &inspection->cost, file->stream, session->progress, size, error) &&
+        replacement_commit(file, error);
+    while (warned < image_warning_count(inspection->image))
+        heap_warn(&inspection->heap, "%s", image_warning(inspection->image, warned++));
+    return saved;
+}
+
+bool run_snapshot(struct session *session, const struct request *request, struct report *report,
+                  struct error *error)
+{
+    struct replacement file;
+    uint64_t size = 0;
+    if (!replacement_open(&file, request->texts[OPTION_OUTPUT], OWNER_ONLY, error))
+        return false;
+    /* So that passing `ulimit -f` is an error with a message, like a full disk. */
+    sighandler_t before = signal(SIGXFSZ, SIG_IGN);
+    bool saved = save(session, &file, &size, error);
+    replacement_abandon(&file);
+    signal(SIGXFSZ, before);
+    if (!saved || file.is_standard_output)
+        return saved;
+
+    begin_result(report, session->inspection);
+    json_object(report, "snapshot");
+    json_string(report, "file", file.path);
+    json_count(report, "format", SNAPSHOT_FORMAT);
+    json_count(report, "bytes", size);
+    json_end(report);
+    say_headline(report, session->inspection);
+    say(report, "Saved %s to %s. It holds the process's secrets, so share it with care.", BYTES(size),
+        file.path);
+    return true;
+}

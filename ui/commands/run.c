@@ -94,7 +94,7 @@ static bool is_worse(const struct run *run, const struct inspection *kept, const
 static bool keep(struct run *run, struct session *session, const struct ending *ending, struct session *fresh)
 {
     struct run rehearsal = {.request = run->request, .ending = *ending};
-    if (!session_execute(fresh, &rehearsal.request, (struct sink){drop_line, NULL}, &run->failure))
+    if (!session_execute(fresh, &rehearsal.request, (struct sink){.take = drop_line}, &run->failure))
         return false;
     session_deinit(session);
     session->inspection = fresh->inspection;
@@ -162,7 +162,8 @@ bool run_program(struct session *session, const struct request *request, struct 
         !replacement_open(&file, request->texts[OPTION_OUTPUT], ANYONE, error))
         return false;
     struct redirection redirection = {file.stream, report->sink};
-    struct sink sink = file.stream ? (struct sink){write_line, &redirection} : report->sink;
+    struct sink sink =
+        file.stream ? (struct sink){.take = write_line, .context = &redirection} : report->sink;
 
     bool done = follow(&run, session, error) && session_execute(session, &run.request, sink, error) &&
                 (!file.stream || replacement_commit(&file, error));

@@ -40,8 +40,6 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
                                       .total_paused_ns = cost.paused_ns,
                                       .progress = progress};
     struct heap *heap = &inspection->heap;
-    for (size_t i = 0; i < image_warning_count(image); i++)
-        heap_warn(heap, "%s", image_warning(image, i));
     if (!reader->read(heap, progress, error) || !graph_finish(&heap->graph, error) ||
         !reach_init(&heap->graph, progress, &inspection->reach, error)) {
         inspection_close(inspection);
@@ -100,9 +98,6 @@ static bool recognise(struct pursuit *pursuit, int32_t *pid, struct error *error
     *pid = image_pid(glance);
     pursuit->reader = reader_for(glance, error);
     image_destroy(glance);
-    /* A process that is ending reads as one with no runtime. */
-    if (!pursuit->reader && process_peek(pursuit->process, &glance, error))
-        image_destroy(glance);
     return pursuit->reader != NULL;
 }
 
@@ -177,7 +172,15 @@ static bool open_process(const struct target *target, const struct progress *pro
         return FAIL_AS(error, ERROR_USAGE, "--exe is for core files, and %s is a process; leave it out",
                        target->name);
     struct pursuit pursuit = {.options = {.max_pause_ns = target->max_pause_ns, .progress = progress}};
-    bool opened = process_open((int32_t)id, &pursuit.process, error) && pursue(&pursuit, inspection, error);
+    if (!process_open((int32_t)id, &pursuit.process, error))
+        return false;
+    bool opened = pursue(&pursuit, inspection, error);
+    /* Whatever went wrong or could not be read, a process that went away meanwhile is the cause. */
+    if ((!opened || image_warning_count((*inspection)->image)) &&
+        !process_check_present(pursuit.process, error) && opened) {
+        inspection_close(*inspection);
+        opened = false;
+    }
     process_close(pursuit.process);
     return opened;
 }

@@ -47,7 +47,9 @@ const struct progress *session_report_to(struct session *session, const struct p
 /* They come last, since a command may add to them. */
 static void report_warnings(struct session *session, struct report *report)
 {
-    const struct heap *heap = &session->inspection->heap;
+    struct heap *heap = &session->inspection->heap;
+    for (size_t i = 0; i < image_warning_count(heap->image); i++)
+        heap_warn(heap, "%s", image_warning(heap->image, i));
     struct text more = {0};
     if (heap->warnings_dropped)
         text_format(&more, "and %s", NOUN(heap->warnings_dropped, "more warning"));

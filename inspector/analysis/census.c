@@ -7,6 +7,29 @@ static int larger_first(const void *left, const void *right)
     return order ? order : COMPARE(a->type, b->type);
 }
 
+/* Names are interned, so their addresses tell them apart. */
+static bool merge_namesakes(const struct graph *graph, struct census *census)
+{
+    struct index_map by_name = {0};
+    bool merged = true;
+    for (uint32_t type = 0; type < graph->types.count && merged; type++) {
+        uint64_t name = (uintptr_t)graph->types.items[type].name;
+        uint32_t first = index_map_get(&by_name, name);
+        if (first == INDEX_NONE) {
+            merged = index_map_put(&by_name, name, type);
+            continue;
+        }
+        struct census_row *kept = &census->rows.items[first], *row = &census->rows.items[type];
+        kept->count += row->count;
+        kept->bytes += row->bytes;
+        kept->garbage_count += row->garbage_count;
+        kept->garbage_bytes += row->garbage_bytes;
+        *row = (struct census_row){.type = type};
+    }
+    index_map_deinit(&by_name);
+    return merged;
+}
+
 bool census_init(const struct graph *graph, const struct reach *reach, struct census *census,
                  struct error *error)
 {
@@ -24,6 +47,10 @@ bool census_init(const struct graph *graph, const struct reach *reach, struct ce
         row->garbage_count += garbage;
         row->garbage_bytes += garbage ? graph_bytes(graph, node) : 0;
         totals_add(&census->totals, graph, node);
+    }
+    if (!merge_namesakes(graph, census)) {
+        census_deinit(census);
+        return FAIL_MEMORY(error);
     }
     VECTOR_SORT(&census->rows, larger_first);
     while (census->rows.count && !census->rows.items[census->rows.count - 1].count)

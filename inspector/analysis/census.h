@@ -1,10 +1,11 @@
-/* How many nodes there are of each type, and how many bytes are their own. */
+/* How many nodes there are of each class, and how many bytes are their own. Types that share a name, such
+ * as closures from different lines, share a row. */
 #pragma once
 
 #include "inspector/analysis/reach.h"
 
 struct census_row {
-    type_id type;
+    type_id type; /* the first of that name */
     uint64_t count, bytes;
     uint64_t garbage_count, garbage_bytes;
 };

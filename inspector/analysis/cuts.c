@@ -108,6 +108,13 @@ static uint64_t bytes_freed(struct adviser *adviser, const label_id *labels, siz
     return replay_cuts(replay, holders_of(adviser), labels, count).bytes;
 }
 
+static bool add_cut(struct adviser *adviser, label_id label, uint64_t frees_bytes, cut_list *cuts)
+{
+    struct cut cut = {
+        .label = label, .role = preference_role(&adviser->preference, label), .frees_bytes = frees_bytes};
+    return VECTOR_PUSH(cuts, cut);
+}
+
 static bool advise(struct adviser *adviser, const struct group *group, struct advice *advice)
 {
     struct label_set singles = {.count = 0}, cuts = {.count = 0};
@@ -116,32 +123,26 @@ static bool advise(struct adviser *adviser, const struct group *group, struct ad
     choose_labels(adviser, &singles, &cuts);
     if (singles.count)
         cuts.items[cuts.count++] = singles.items[0];
-    if (!VECTOR_RESERVE(&advice->cuts, cuts.count))
-        return false;
 
     uint64_t freed = 0;
-    for (size_t i = 0; i < cuts.count; i++) {
-        uint64_t so_far = bytes_freed(adviser, cuts.items, i + 1, singles.count > 0);
-        struct cut *cut = &advice->cuts.items[advice->cuts.count++];
-        *cut = (struct cut){cuts.items[i],
-                            preference_target(&adviser->preference, cuts.items[i]),
-                            so_far - freed,
-                            {.length = 0}};
-        freed = so_far;
-        if (i < LOOP_LIMIT &&
-            !loop_through(&adviser->replay, &cuts, i, &adviser->heap->graph.names, &cut->loop))
+    size_t made = 0;
+    do {
+        uint64_t before = freed;
+        freed = bytes_freed(adviser, cuts.items, made + 1, singles.count > 0);
+        if (!add_cut(adviser, cuts.items[made], freed - before, &advice->cuts) ||
+            (made < LOOP_LIMIT && !loop_through(&adviser->replay, &cuts, made, &adviser->heap->graph.names,
+                                                &advice->cuts.items[made].loop)))
             return false;
-    }
+    } while (++made < cuts.count);
+
     if (freed < group->totals.bytes) {
         uint64_t alone = replay_cuts(&adviser->replay, HOLDERS_IN_GROUP, cuts.items, cuts.count).bytes;
         advice->held_bytes = alone > freed ? alone - freed : 0;
         advice->left_bytes = group->totals.bytes - freed - advice->held_bytes;
     }
     for (size_t i = 1; i < singles.count; i++) {
-        struct cut other = {.label = singles.items[i],
-                            .target = preference_target(&adviser->preference, singles.items[i]),
-                            .frees_bytes = bytes_freed(adviser, &singles.items[i], 1, true)};
-        if (!VECTOR_PUSH(&advice->alternatives, other))
+        if (!add_cut(adviser, singles.items[i], bytes_freed(adviser, &singles.items[i], 1, true),
+                     &advice->alternatives))
             return false;
     }
     return true;

@@ -5,7 +5,7 @@
 
 struct cut {
     label_id label;
-    type_id target; /* what it leads to */
+    struct cut_role role;
     /* What it frees once the cuts before it are made. In a group that is live or suspected, or in a heap
      * without counts, that is with the holders outside the group gone. */
     uint64_t frees_bytes;

@@ -13,6 +13,8 @@ enum {
     CYCLES_SAMPLED = 16,
 };
 
+#define NO_EDGE UINT32_MAX
+
 /* What each sign is worth. A rank outweighs them all, but for DECLARED over DYNAMIC. */
 enum {
     WEIGHT_RANK = 1000,
@@ -28,6 +30,7 @@ enum {
 struct ballot {
     uint32_t turn, votes;
     int32_t keys, converges, direct, to_older;
+    int32_t to_engine; /* rises for one to an object that leads on by no field of the user's */
     type_id source, target;
     bool scored;
     int32_t score;
@@ -78,6 +81,19 @@ static int32_t name_points_back(const char *name)
     return verdict;
 }
 
+/* One of a node's first edges that stays on its cycle, or NO_EDGE. */
+static uint32_t edge_onward(const struct grouping *grouping, node_id node)
+{
+    const struct graph *graph = grouping->scope.graph;
+    FOR_EACH_EDGE (graph, node, edge) {
+        if (edge - graph->first_edge[node] == EDGES_PER_STEP)
+            break;
+        if (grouping_edge_on_cycle(grouping, node, edge))
+            return edge;
+    }
+    return NO_EDGE;
+}
+
 /* Follows the cycle from an edge through arrays and reference cells, and weighs the keys on the way. */
 static node_id next_object(const struct grouping *grouping, uint32_t edge, int32_t *keys)
 {
@@ -86,13 +102,8 @@ static node_id next_object(const struct grouping *grouping, uint32_t edge, int32
         const char *key = graph_label_at(graph, graph->edge_label[edge])->key;
         node_id node = graph->edge_target[edge];
         *keys += key ? name_points_back(key) : 0;
-        if (step == STEPS_TO_OBJECT || graph_kind(graph, node) == NODE_OBJECT)
-            return node;
-        uint32_t first = graph->first_edge[node], end = graph->first_edge[node + 1];
-        end = end - first > EDGES_PER_STEP ? first + EDGES_PER_STEP : end;
-        for (edge = first; edge < end && !grouping_edge_on_cycle(grouping, node, edge);)
-            edge++;
-        if (edge == end)
+        if (step == STEPS_TO_OBJECT || graph_kind(graph, node) == NODE_OBJECT ||
+            (edge = edge_onward(grouping, node)) == NO_EDGE)
             return node;
     }
 }
@@ -120,7 +131,11 @@ static void vote(struct preference *preference, node_id source, uint32_t edge)
     ballot->direct += target == graph->edge_target[edge] ? 1 : -1;
     if (graph_kind(graph, source) == NODE_OBJECT && graph_kind(graph, target) == NODE_OBJECT) {
         uint64_t from = heap->reader->id(heap, source), to = heap->reader->id(heap, target);
+        uint32_t onward = edge_onward(preference->grouping, target);
         ballot->to_older += COMPARE(from, to);
+        if (onward != NO_EDGE)
+            ballot->to_engine +=
+                graph_label_at(graph, graph->edge_label[onward])->rank <= RANK_VARIABLE ? 1 : -1;
     }
 }
 
@@ -141,18 +156,23 @@ void preference_choose_group(struct preference *preference, const struct group *
     }
 }
 
+static int32_t named_back(const struct label *label, const struct ballot *ballot)
+{
+    int32_t named = name_points_back(label->step);
+    return named ? named : COMPARE(ballot->keys, 0);
+}
+
 static int32_t score_of(struct preference *preference, label_id id)
 {
     const struct label *label = graph_label_at(&preference->heap->graph, id);
     struct ballot *ballot = &preference->labels[label_index(id)];
     if (ballot->scored)
         return ballot->score;
-    int32_t named = name_points_back(label->step);
     ballot->scored = true;
     ballot->score = label->rank == RANK_DECLARED ? WEIGHT_RANK * RANK_DYNAMIC + WEIGHT_DECLARED
                                                  : WEIGHT_RANK * (int32_t)label->rank;
-    ballot->score += WEIGHT_NAME * (named ? named : COMPARE(ballot->keys, 0)) +
-                     WEIGHT_CONVERGES * (ballot->converges > 0) + WEIGHT_DIRECT * (ballot->direct > 0) +
+    ballot->score += WEIGHT_NAME * named_back(label, ballot) + WEIGHT_CONVERGES * (ballot->converges > 0) +
+                     WEIGHT_DIRECT * (ballot->direct > 0) +
                      WEIGHT_FROM_ELEMENT * (preference->element_in[ballot->source] == preference->turn) +
                      WEIGHT_TO_OLDER * (ballot->to_older > 0);
     return ballot->score;
@@ -170,7 +190,10 @@ bool preference_prefers(struct preference *preference, label_id label, label_id 
     return order ? order < 0 : label < other;
 }
 
-type_id preference_target(const struct preference *preference, label_id label)
+struct cut_role preference_role(const struct preference *preference, label_id id)
 {
-    return preference->labels[label_index(label)].target;
+    const struct ballot *ballot = &preference->labels[label_index(id)];
+    int32_t named = named_back(graph_label_at(&preference->heap->graph, id), ballot);
+    bool owning = named ? named < 0 : ballot->direct < 0 || ballot->to_engine > 0;
+    return (struct cut_role){ballot->source, ballot->target, owning};
 }

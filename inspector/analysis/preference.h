@@ -22,5 +22,11 @@ void preference_choose_group(struct preference *preference, const struct group *
 /* Whether one general label makes a better cut than another. Of two different labels, one always does. */
 bool preference_prefers(struct preference *preference, label_id label, label_id other);
 
-/* The type of the first object that a label leads to on the chosen group's cycles, or of the last node. */
-type_id preference_target(const struct preference *preference, label_id label);
+/* What a label joins on the chosen group's cycles. */
+struct cut_role {
+    type_id source;
+    type_id target; /* the first object that it leads to, or else the last node before one */
+    bool owning;    /* it points from an owner to its part, which a weak reference would not keep */
+};
+
+struct cut_role preference_role(const struct preference *preference, label_id label);

@@ -6,6 +6,7 @@
 #include <elfutils/libdwelf.h>
 #include <gelf.h>
 #include <limits.h>
+#include <string.h>
 #include <unistd.h>
 
 struct function {
@@ -135,10 +136,10 @@ const char *module_function_at(struct image *image, struct module *module, addre
     const struct function *function = &table->functions.items[low - 1];
     if (linked - function->start >= function->size)
         return NULL;
-    return names_intern(&image->names,
-                        table->elf
-                            ? elf_strptr(table->elf, table->string_section, function->name)
-                            : image_string(image, address_add(module->strings, function->name), NAME_LIMIT));
+    const char *name = table->elf
+                           ? elf_strptr(table->elf, table->string_section, function->name)
+                           : image_string(image, address_add(module->strings, function->name), NAME_LIMIT);
+    return name ? names_intern_bytes(&image->names, name, strcspn(name, "@")) : NULL; /* less its version */
 }
 
 void function_table_destroy(struct function_table *table)

@@ -12,6 +12,8 @@
 #include <unistd.h>
 
 struct live_source {
+    struct image *image; /* that this is the source of */
+    bool ended;
     int32_t thread;
     int memory;
     char program[PATH_MAX];
@@ -19,9 +21,15 @@ struct live_source {
 
 static bool read_memory(void *context, address_t address, void *into, uint64_t size)
 {
-    const struct live_source *source = context;
-    return size <= DEMAND_READ_LIMIT &&
-           pread(source->memory, into, size, (off_t)address.raw) == (ssize_t)size;
+    struct live_source *source = context;
+    ssize_t got = size <= DEMAND_READ_LIMIT ? pread(source->memory, into, size, (off_t)address.raw) : -1;
+    if (got == 0 && !source->ended) {
+        source->ended = true;
+        image_warn(source->image,
+                   "process %d has ended, so its read-only and shared memory can no longer be read",
+                   source->image->pid);
+    }
+    return got == (ssize_t)size;
 }
 
 /* The first two ways reach a file that an upgrade has deleted; map_files needs privilege. */
@@ -77,8 +85,10 @@ struct image *live_image_create(int32_t pid, int32_t thread, int memory)
     struct image *image =
         image_create(pid, source->program,
                      (struct image_source){read_memory, open_mapped_file, list_pages, close_source, source});
-    if (image)
+    if (image) {
         image->live_thread = thread;
+        source->image = image;
+    }
     return image;
 }
 

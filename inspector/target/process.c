@@ -26,8 +26,7 @@ static bool find_live_thread(struct process *process)
     procfs_threads(process->pid, &threads);
     for (size_t i = 0; i < threads.count && !found; i++) {
         struct task_status status;
-        found = procfs_status(threads.items[i], &status) && status.state != 'Z' && status.state != 'X' &&
-                !status.kernel_thread;
+        found = procfs_status(threads.items[i], &status) && status.has_memory && !status.kernel_thread;
         if (found)
             process->thread = threads.items[i];
     }
@@ -70,10 +69,10 @@ void process_close(struct process *process)
 
 /* A read from an address space that is gone meets the end of the file; in a live one, address 0 is an error.
  */
-static bool is_same_program(const struct process *process)
+bool process_check_present(const struct process *process, struct error *error)
 {
     uint8_t byte;
-    return pread(process->memory, &byte, 1, 0) != 0;
+    return pread(process->memory, &byte, 1, 0) != 0 || fail_process_gone(process->pid, error);
 }
 
 static bool read_maps(struct process *process, struct error *error)
@@ -81,7 +80,7 @@ static bool read_maps(struct process *process, struct error *error)
     bool found = procfs_maps(process->thread, &process->maps) && process->maps.mappings.count;
     if (!found && find_live_thread(process))
         found = procfs_maps(process->thread, &process->maps) && process->maps.mappings.count;
-    return (found && is_same_program(process)) || fail_process_gone(process->pid, error);
+    return found ? process_check_present(process, error) : fail_process_gone(process->pid, error);
 }
 
 static bool image_from_maps(const struct process *process, struct image **image, struct error *error)

@@ -23,6 +23,9 @@ struct capture_cost {
 bool process_open(int32_t id, struct process **process, struct error *error);
 void process_close(struct process *process);
 
+/* Fails if it has exited, or started another program, since it was opened. Otherwise leaves `error` alone. */
+bool process_check_present(const struct process *process, struct error *error);
+
 /* An image that reads the process as it runs, each page when it is first asked for. It has no threads. */
 bool process_peek(struct process *process, struct image **image, struct error *error);
 

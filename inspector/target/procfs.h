@@ -13,6 +13,7 @@ struct task_status {
     uint32_t user, effective_user, threads;
     uint64_t capabilities; /* the effective ones */
     bool kernel_thread, seccomp;
+    bool has_memory; /* which a thread gives up early as it exits */
 };
 
 /* Takes the id of a process or of any thread. */

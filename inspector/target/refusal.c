@@ -52,6 +52,9 @@ void explain_refusal(const struct refusal *refusal, struct error *error)
                   "as it ends");
     else if (target->kernel_thread)
         error_set(error, ERROR_FAILED, "it is a kernel thread, and has no heap; check the id");
+    else if (!target->has_memory)
+        error_set(error, ERROR_FAILED,
+                  "it has exited or started another program (exec), or is a kernel thread; check the id");
     else if (target->tracer)
         error_set(error, ERROR_FAILED, "%s (pid %d) is tracing it; detach that first",
                   refusal->tracer.name[0] ? refusal->tracer.name : "another process",
@@ -80,6 +83,7 @@ bool explain_failure(int32_t pid, int32_t id, int cause, struct error *error)
                     pid);
     if (cause != EPERM && cause != EACCES && cause != ESRCH)
         return FAIL(error, "cannot attach to %d: %s", pid, strerror(cause));
+    refusal.target.has_memory &= cause != ESRCH; /* an exec may have given it another since */
     procfs_status(getpid(), &refusal.self);
     if (refusal.target.tracer)
         procfs_status(refusal.target.tracer, &refusal.tracer);

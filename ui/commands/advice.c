@@ -10,24 +10,21 @@ static const char *type_name(const struct graph *graph, type_id type)
     return graph->types.items[type].name;
 }
 
-/* "a Order" becomes "an Order". */
-static void append_after_article(struct text *text, const char *noun)
-{
-    bool article = text->length >= 3 && strcmp(text->data + text->length - 3, " a ") == 0;
-    if (article && *noun && strchr("AEIOaeio", *noun)) {
-        text->data[text->length - 1] = 'n';
-        text_append(text, " ");
-    }
-    text_append(text, noun);
-}
-
 void append_remedy(struct text *text, const struct graph *graph, const struct cut *cut)
 {
     static const char slot[] = "{target}";
-    const char *remedy = graph_label_at(graph, cut->label)->remedy;
+    const struct label *label = graph_label_at(graph, cut->label);
+    const char *remedy = label->remedy;
+    if (cut->role.owning && label->rank >= RANK_DYNAMIC && remedy && strstr(remedy, slot)) {
+        text_format(
+            text,
+            "Clear it when the %s is done. A weak reference fits only if something else keeps the %s alive.",
+            type_name(graph, cut->role.source), type_name(graph, cut->role.target));
+        return;
+    }
     for (const char *found; remedy && (found = strstr(remedy, slot)); remedy = found + sizeof slot - 1) {
         text_append_bytes(text, remedy, (size_t)(found - remedy));
-        append_after_article(text, type_name(graph, cut->target));
+        text_append(text, type_name(graph, cut->role.target));
     }
     text_append(text, remedy ? remedy : "");
 }
@@ -48,7 +45,7 @@ static void say_loop(struct report *report, const struct graph *graph, const str
             text_format(&line, "%s%s", gap ? " ... " : "", type_name(graph, hop->from));
         text_format(&line, " --%s--> %s", hop->via, type_name(graph, hop->to));
     }
-    if (loop->length > loop->hops.count)
+    if (loop->length > 2 * loop->hops.count || loop->shortened)
         text_format(&line, "  (%s in all)", NOUN(loop->length, "step"));
     if (line.length)
         say(report, "%*s%s", INDENT, "", text_string(&line));
@@ -68,8 +65,8 @@ static void say_remedy(struct report *report, const struct graph *graph, const s
 {
     struct text text = {0};
     if (cut->loop.keys)
-        text_format(&text, "The way back is its %s %s. ",
-                    strstr(cut->loop.keys, "], [") ? "entries" : "entry", cut->loop.keys);
+        text_format(&text, "Only %s %s back. ", cut->loop.keys,
+                    strstr(cut->loop.keys, "], [") ? "lead" : "leads");
     append_remedy(&text, graph, cut);
     say_wrapped(report, INDENT, text_string(&text));
     text_deinit(&text);
@@ -167,7 +164,7 @@ static void json_cuts(struct report *report, const char *key, const struct graph
         json_string(report, "edge", label->name);
         json_count(report, "frees_bytes", cut->frees_bytes);
         json_string(report, "where", label->where);
-        json_string(report, "target", type_name(graph, cut->target));
+        json_string(report, "target", type_name(graph, cut->role.target));
         json_string(report, "keys", cut->loop.keys);
         json_string(report, "remedy", remedy.length ? remedy.data : NULL);
         json_end(report);

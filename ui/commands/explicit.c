@@ -33,8 +33,7 @@ static void report_totals(struct report *report, const struct explicit_report *f
     json_string(report, "note", found->note);
 
     if (!found->lifetimes_recorded) {
-        say_as(report, STYLE_HEADING, "%s, %s, that are not counted values.",
-               NOUN(all.live, "live allocation"), BYTES(all.live_bytes));
+        say_as(report, STYLE_HEADING, "%s, %s.", NOUN(all.live, "live allocation"), BYTES(all.live_bytes));
     } else if (!all.allocations) {
         say_as(report, STYLE_HEADING, "No explicit allocations.");
     } else {

@@ -71,14 +71,19 @@ void json_totals(struct report *report, const struct totals *totals)
     json_count(report, "bytes", totals->bytes);
 }
 
-struct window window_for(const struct request *request, uint64_t text_rows)
+struct window window_of(const struct request *request, uint64_t rows)
 {
-    struct window window = {.skip = request->numbers[OPTION_SKIP], .limit = text_rows};
+    struct window window = {.skip = request->numbers[OPTION_SKIP], .limit = rows};
     if (request_has(request, OPTION_LIMIT))
         window.limit = request->numbers[OPTION_LIMIT];
-    else if (request_has(request, OPTION_ALL) || request_has(request, OPTION_JSON))
+    else if (request_has(request, OPTION_ALL))
         window.limit = ALL_ROWS;
     return window;
+}
+
+struct window window_for(const struct request *request, uint64_t text_rows)
+{
+    return window_of(request, request_has(request, OPTION_JSON) ? ALL_ROWS : text_rows);
 }
 
 void say_rest(struct report *report, const struct window *window, const char *noun)

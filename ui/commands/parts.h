@@ -24,7 +24,9 @@ struct window {
     uint64_t seen;
 };
 
-/* Unless the request says otherwise, text shows `text_rows`, and JSON all. */
+/* Unless the request says otherwise, it shows the first `rows`. */
+struct window window_of(const struct request *request, uint64_t rows);
+/* The same for text, while JSON shows all. */
 struct window window_for(const struct request *request, uint64_t text_rows);
 
 /* Counts a row, and says whether to show it. */

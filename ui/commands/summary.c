@@ -49,10 +49,13 @@ static void report_classes(struct report *report, const struct request *request,
                            const struct census *census)
 {
     static const struct column columns[] = {
-        {"bytes", "bytes", RIGHT},      {"count", "count", RIGHT},
-        {"garbage_bytes", NULL, RIGHT}, {"garbage", "garbage", RIGHT},
-        {"class", "class", LEFT},       {"where", NULL, LEFT},
-        {"is_object", NULL, LEFT},      {0},
+        {"bytes", "bytes", RIGHT},
+        {"count", "count", RIGHT},
+        {"garbage_bytes", NULL, RIGHT},
+        {"garbage", "garbage", RIGHT},
+        {"class", "class", LEFT},
+        {"is_object", NULL, LEFT},
+        {0},
     };
     struct window window = window_for(request, TEXT_CLASSES);
     struct table table;
@@ -69,7 +72,6 @@ static void report_classes(struct report *report, const struct request *request,
         cell_bytes(&table, row->garbage_bytes);
         cell_count(&table, row->garbage_count);
         cell_text(&table, type->name);
-        cell_text(&table, type->where);
         cell_flag(&table, type->kind == NODE_OBJECT, "");
     }
     table_end(&table);

@@ -22,7 +22,7 @@ static void report_holders(struct report *report, struct inspection *inspection,
         NODE_KEYS,
         {"root_kind", NULL, LEFT},
         {NULL, "what", LEFT},
-        {"where", "in", LEFT},
+        {"where", "where", LEFT},
         {0},
     };
     struct heap *heap = &inspection->heap;
@@ -50,18 +50,10 @@ static void report_holders(struct report *report, struct inspection *inspection,
     text_deinit(&name);
 }
 
-static struct window holders_window(const struct request *request)
-{
-    struct window window = window_for(request, DEFAULT_HOLDERS);
-    if (!request_has(request, OPTION_LIMIT) && !request_has(request, OPTION_ALL))
-        window.limit = DEFAULT_HOLDERS;
-    return window;
-}
-
 bool report_top(struct inspection *inspection, const struct request *request, struct report *report,
                 struct error *error)
 {
-    struct window window = holders_window(request);
+    struct window window = window_of(request, DEFAULT_HOLDERS);
     struct holdings holdings;
     bool found = inspection_holdings(
         inspection, window.limit > ALL_ROWS - window.skip ? ALL_ROWS : window.skip + window.limit, &holdings,

@@ -60,7 +60,7 @@ static void report_root(struct report *report, const struct inspection *inspecti
     json_string(report, "kind", root->kind);
     json_string(report, "where", root->where);
     json_end(report);
-    say(report, "The root is %s (%s%s%s).", root->name, root->kind, root->where ? " in " : "",
+    say(report, "The root is %s (%s%s%s).", root->name, root->kind, root->where ? "; " : "",
         root->where ? root->where : "");
 }
 

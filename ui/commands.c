@@ -3,6 +3,7 @@
 #include <strings.h>
 
 #define ROWS (OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_SKIP) | OPTION_BIT(OPTION_ALL))
+#define FILE_OF_A_FORMAT (OPTION_BIT(OPTION_FORMAT) | OPTION_BIT(OPTION_OUTPUT))
 
 const struct command command_table[] = {
     {"cycles", run_cycles, COMMAND_QUERY, OPERAND_NONE,
@@ -57,6 +58,11 @@ const struct command command_table[] = {
      OPTION_BIT(OPTION_OUTPUT), "save a capture, to inspect later or elsewhere",
      "A snapshot gives the same answers on another machine, without the program or its libraries. It holds "
      "all of the process's memory, so only its owner may read it."},
+    {"export", run_export, COMMAND_QUERY, OPERAND_NONE,
+     FILE_OF_A_FORMAT | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_ALL),
+     FILE_OF_A_FORMAT, "write the cycles for Graphviz, or the heap for Chrome DevTools",
+     "dot draws the 100 largest cycle groups with their cuts; --live, --limit and --all choose others. "
+     "heapsnapshot holds every value, with the garbage under a node of its own."},
     {"collect", run_collect, COMMAND_QUERY, OPERAND_NONE, OPTION_BIT(OPTION_TIMEOUT), 0,
      "ask a program on libunknot_gc to collect now",
      "Sets one flag in each heap, which the runtime honours at its next safe point, and reports what was "

@@ -1,0 +1,43 @@
+#include "ui/export/export.h"
+
+#include "inspector/base/replacement.h"
+#include "ui/commands/parts.h"
+
+enum { GROUPS_DRAWN = 100, FILE_MODE = 0666 };
+
+bool run_export(struct session *session, const struct request *request, struct report *report,
+                struct error *error)
+{
+    struct inspection *inspection = session->inspection;
+    const char *path = request->texts[OPTION_OUTPUT];
+    bool dot = request->numbers[OPTION_FORMAT] == FORMAT_DOT;
+    struct drawing drawing = {.live = request_has(request, OPTION_LIVE),
+                              .limit = window_of(request, GROUPS_DRAWN).limit};
+    struct replacement file;
+    if (!replacement_open(&file, path, FILE_MODE, error))
+        return false;
+    if (!(dot ? export_dot(inspection, &drawing, file.stream, error)
+              : export_heapsnapshot(inspection, file.stream, error))) {
+        replacement_abandon(&file);
+        return false;
+    }
+    if (!replacement_commit(&file, error))
+        return false;
+
+    if (drawing.left_out)
+        heap_warn(&inspection->heap, "%s not drawn; --all draws every one",
+                  NOUN(drawing.left_out, "smaller group"));
+    if (file.is_standard_output)
+        return true;
+    begin_result(report, inspection);
+    json_object(report, "export");
+    json_string(report, "file", path);
+    json_end(report);
+    if (dot)
+        say(report, "Drew %s in %s. Render it with: dot -Tsvg -O %s", NOUN(drawing.drawn, "group"), path,
+            path);
+    else
+        say(report, "Wrote %s to %s. Load it in the Memory panel of Chrome DevTools.",
+            NOUN(inspection->heap.graph.node_count, "node"), path);
+    return true;
+}

@@ -1,0 +1,11 @@
+add_library(test_graphs STATIC graphs.c)
+target_link_libraries(test_graphs PUBLIC unknot_inspector PkgConfig::CMOCKA)
+
+file(GLOB sources CONFIGURE_DEPENDS test_*.c)
+foreach(source IN LISTS sources)
+  get_filename_component(name ${source} NAME_WE)
+  string(REPLACE "test_" "inspector." name ${name})
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE test_graphs)
+  add_test(NAME ${name} COMMAND ${name})
+endforeach()

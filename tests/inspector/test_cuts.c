@@ -1,0 +1,263 @@
+#include "graphs.h"
+
+#include <stdio.h>
+#include <string.h>
+
+/* Reference counting at its plainest: a node goes once no edge that is left leads to it. With `alone`,
+ * edges from outside the group are gone as well. */
+static uint64_t model_freed(const struct sketch *sketch, uint32_t group, const struct cut *cuts, size_t count,
+                            bool alone)
+{
+    const struct grouping *grouping = &sketch->inspection->groupings[FATE_GARBAGE];
+    bool freed[RANDOM_NODES] = {false};
+    uint64_t bytes = 0;
+    for (bool changed = true; changed;) {
+        bool held[RANDOM_NODES] = {false};
+        for (size_t i = 0; i < sketch->edges.count; i++) {
+            const struct sketch_edge *edge = &sketch->edges.items[i];
+            bool inside = grouping_find(grouping, edge->from) == group,
+                 gone = freed[edge->from] || (alone && !inside);
+            for (size_t k = 0; k < count; k++)
+                gone |= inside && cuts[k].label == edge->label;
+            held[edge->to] |= !gone;
+        }
+        changed = false;
+        for (node_id node = 0; node < sketch->graph->node_count; node++) {
+            if (!freed[node] && !held[node] && grouping_find(grouping, node) == group) {
+                changed = freed[node] = true;
+                bytes += graph_bytes(sketch->graph, node);
+            }
+        }
+    }
+    return bytes;
+}
+
+static void check_advice(const struct sketch *sketch, uint32_t group, const struct advice *advice,
+                         uint64_t seed)
+{
+    uint64_t all = sketch->inspection->groupings[FATE_GARBAGE].groups.items[group].totals.bytes, freed = 0;
+    for (size_t i = 0; i < advice->cuts.count; i++) {
+        freed += advice->cuts.items[i].frees_bytes;
+        assert_for_seed(freed == model_freed(sketch, group, advice->cuts.items, i + 1, false), seed);
+
+        struct cut others[CUT_LIMIT];
+        memcpy(others, advice->cuts.items, advice->cuts.count * sizeof *others);
+        others[i] = others[advice->cuts.count - 1];
+        assert_for_seed(model_freed(sketch, group, others, advice->cuts.count - 1, true) < all, seed);
+    }
+    assert_for_seed(model_freed(sketch, group, advice->cuts.items, advice->cuts.count, true) == all, seed);
+    assert_for_seed(freed + advice->held_bytes == all && !advice->left_bytes, seed);
+    for (size_t i = 0; i < advice->alternatives.count; i++) {
+        const struct cut *other = &advice->alternatives.items[i];
+        assert_for_seed(other->frees_bytes == model_freed(sketch, group, other, 1, false), seed);
+        assert_for_seed(model_freed(sketch, group, other, 1, true) == all, seed);
+    }
+
+    const struct loop *loop = &advice->cuts.items[0].loop;
+    bool marked = false;
+    for (size_t i = 0; i < loop->hops.count; i++) {
+        assert_for_seed(loop->shortened ||
+                            loop->hops.items[i].to == loop->hops.items[(i + 1) % loop->hops.count].from,
+                        seed);
+        marked |= loop->hops.items[i].cut;
+    }
+    assert_for_seed(marked, seed);
+}
+
+static void cuts_free_what_they_say_and_none_is_needless(void **state)
+{
+    (void)state;
+    size_t with_several = 0, with_holders = 0;
+    for (uint64_t seed = 0; seed < 2000; seed++) {
+        struct sketch sketch;
+        struct error error;
+        bool held[RANDOM_NODES];
+        sketch_random(&sketch, seed, held);
+        sketch_finish(&sketch);
+        const struct counsel *counsel = inspection_counsel(sketch.inspection, FATE_GARBAGE, &error);
+        for (uint32_t group = 0; group < counsel->count; group++) {
+            check_advice(&sketch, group, &counsel->advice[group], seed);
+            with_several += counsel->advice[group].cuts.count > 1;
+            with_holders += counsel->advice[group].held_bytes > 0;
+        }
+        sketch_deinit(&sketch);
+    }
+    assert_true(with_several > 100 && with_holders > 100);
+}
+
+static const struct advice *only_advice(struct sketch *sketch)
+{
+    struct error error;
+    sketch_finish(sketch);
+    const struct counsel *counsel = inspection_counsel(sketch->inspection, FATE_GARBAGE, &error);
+    assert_int_equal(counsel->count, 1);
+    return &counsel->advice[0];
+}
+
+static void assert_cuts(struct sketch *sketch, const char *expected)
+{
+    const struct advice *advice = only_advice(sketch);
+    struct text names = {0};
+    for (size_t i = 0; i < advice->cuts.count; i++)
+        text_format(&names, "%s%s", i ? " " : "",
+                    graph_label_at(sketch->graph, advice->cuts.items[i].label)->name);
+    assert_string_equal(text_string(&names), expected);
+    text_deinit(&names);
+    sketch_deinit(sketch);
+}
+
+/* An owner with an array of parts that point back at it. Returns the owner. */
+static node_id add_owner(struct sketch *sketch, const char *field, const char *part, const char *back,
+                         int parts)
+{
+    node_id owner = sketch_node(sketch, "Owner", 56), array = sketch_node(sketch, "array", 56);
+    sketch_edge(sketch, owner, field, array);
+    while (parts--) {
+        node_id item = sketch_node(sketch, part, 56);
+        sketch_edge(sketch, array, "[*]", item);
+        sketch_edge(sketch, item, back, owner);
+    }
+    return owner;
+}
+
+static void the_pointer_back_is_cut_whatever_its_name(void **state)
+{
+    (void)state;
+    for (int parts = 1; parts <= 3; parts++) {
+        struct sketch sketch;
+        sketch_init(&sketch);
+        add_owner(&sketch, "$a", "Part", "$z", parts);
+        add_owner(&sketch, "$a", "Part", "$z", 2 * parts);
+        assert_cuts(&sketch, "Part::$z");
+    }
+}
+
+static void of_two_plain_fields_the_one_to_the_older_object_is_cut(void **state)
+{
+    (void)state;
+    struct sketch sketch;
+    sketch_init(&sketch);
+    node_id first = sketch_node(&sketch, "A", 8), second = sketch_node(&sketch, "B", 8);
+    sketch_edge(&sketch, first, "$b", second);
+    sketch_edge(&sketch, second, "$a", first);
+    assert_cuts(&sketch, "B::$a");
+}
+
+static void a_name_outweighs_age(void **state)
+{
+    (void)state;
+    struct sketch sketch;
+    sketch_init(&sketch);
+    node_id leaf = sketch_node(&sketch, "Leaf", 8), tree = sketch_node(&sketch, "Tree", 8);
+    sketch_edge(&sketch, leaf, "$parentNode", tree);
+    sketch_edge(&sketch, tree, "$callback", leaf);
+    assert_cuts(&sketch, "Leaf::$parentNode");
+}
+
+static void a_ring_linked_both_ways_takes_two_cuts(void **state)
+{
+    (void)state;
+    struct sketch sketch;
+    sketch_init(&sketch);
+    for (node_id i = 0; i < 5; i++)
+        sketch_node(&sketch, "Link", 8);
+    for (node_id i = 0; i < 5; i++) {
+        sketch_edge(&sketch, i, "$next", (i + 1) % 5);
+        sketch_edge(&sketch, (i + 1) % 5, "$prev", i);
+    }
+    assert_cuts(&sketch, "Link::$prev Link::$next");
+}
+
+static void two_fields_are_cut_rather_than_the_elements_of_all_arrays(void **state)
+{
+    (void)state;
+    struct sketch sketch;
+    sketch_init(&sketch);
+    node_id owner = add_owner(&sketch, "$parts", "Part", "$owner", 2);
+    node_id listeners = sketch_node(&sketch, "array", 8), closure = sketch_node(&sketch, "Closure", 8);
+    sketch_edge(&sketch, owner, "$listeners", listeners);
+    sketch_edge(&sketch, listeners, "[*]", closure);
+    sketch_edge(&sketch, closure, "$this", owner);
+    assert_cuts(&sketch, "Owner::$listeners Part::$owner");
+}
+
+static void one_field_that_frees_all_comes_before_two_better_ones(void **state)
+{
+    (void)state;
+    struct sketch sketch;
+    sketch_init(&sketch);
+    node_id owner = add_owner(&sketch, "$parts", "Part", "$owner", 1),
+            other = sketch_node(&sketch, "Other", 8);
+    sketch_edge(&sketch, owner + 1, "[*]", other);
+    sketch_edge(&sketch, other, "$parent", owner);
+    assert_cuts(&sketch, "Owner::$parts");
+}
+
+static void the_key_that_leads_back_is_named(void **state)
+{
+    (void)state;
+    struct sketch sketch;
+    sketch_init(&sketch);
+    node_id tree = sketch_node(&sketch, "Call", 8), leaf = sketch_node(&sketch, "Name", 8),
+            attributes = sketch_node(&sketch, "array", 8);
+    sketch_edge(&sketch, tree, "$name", leaf);
+    sketch_edge(&sketch, leaf, "$attributes", attributes);
+    sketch_edge(&sketch, attributes, "['parent']", tree);
+    sketch_edge(&sketch, attributes, "['comment']", sketch_node(&sketch, "string", 8));
+    const struct cut *cut = &only_advice(&sketch)->cuts.items[0];
+    assert_string_equal(graph_label_at(sketch.graph, cut->label)->name, "Name::$attributes");
+    assert_string_equal(cut->loop.keys, "['parent']");
+    assert_false(cut->role.owning);
+    sketch_deinit(&sketch);
+}
+
+static void a_long_ring_is_told_in_one_hop(void **state)
+{
+    (void)state;
+    enum { LINKS = 200000 };
+    struct sketch sketch;
+    sketch_init(&sketch);
+    for (node_id i = 0; i < LINKS; i++)
+        sketch_node(&sketch, "Link", 8);
+    for (node_id i = 0; i < LINKS; i++)
+        sketch_edge(&sketch, i, "$next", (i + 1) % LINKS);
+    const struct cut *cut = &only_advice(&sketch)->cuts.items[0];
+    assert_int_equal(cut->loop.hops.count, 1);
+    assert_int_equal(cut->loop.length, LINKS);
+    assert_int_equal(cut->frees_bytes, 8 * LINKS);
+    sketch_deinit(&sketch);
+}
+
+static void past_the_limit_on_cuts_the_rest_is_reported_as_left(void **state)
+{
+    (void)state;
+    struct sketch sketch;
+    sketch_init(&sketch);
+    node_id knot = sketch_node(&sketch, "Knot", 8);
+    for (int i = 0; i <= CUT_LIMIT; i++) {
+        char field[16];
+        snprintf(field, sizeof field, "$f%d", i);
+        sketch_edge(&sketch, knot, field, knot);
+    }
+    const struct advice *advice = only_advice(&sketch);
+    assert_int_equal(advice->cuts.count, CUT_LIMIT);
+    assert_int_equal(advice->left_bytes, 8);
+    sketch_deinit(&sketch);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(cuts_free_what_they_say_and_none_is_needless),
+        cmocka_unit_test(the_pointer_back_is_cut_whatever_its_name),
+        cmocka_unit_test(of_two_plain_fields_the_one_to_the_older_object_is_cut),
+        cmocka_unit_test(a_name_outweighs_age),
+        cmocka_unit_test(a_ring_linked_both_ways_takes_two_cuts),
+        cmocka_unit_test(two_fields_are_cut_rather_than_the_elements_of_all_arrays),
+        cmocka_unit_test(one_field_that_frees_all_comes_before_two_better_ones),
+        cmocka_unit_test(the_key_that_leads_back_is_named),
+        cmocka_unit_test(a_long_ring_is_told_in_one_hop),
+        cmocka_unit_test(past_the_limit_on_cuts_the_rest_is_reported_as_left),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

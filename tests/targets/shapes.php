@@ -1,0 +1,70 @@
+<?php
+// php shapes.php SHAPE N builds a heap of about N objects in one extreme shape, and waits.
+//   ring      one garbage cycle
+//   pairs     cycles of two, half of them garbage
+//   classes   garbage cycles of one, each of a class of its own
+//   array     one live array
+//   chain     one live list
+//   comb      a live list whose items an array holds too, on which simple dominator methods are quadratic
+// Every heap has one live object of class Probe, as deep as the shape goes.
+//
+// Given a line, it prints the longest time for which it stood still while it waited, and how long its own
+// collector then takes, both in milliseconds.
+class Link { public $next; public $other; }
+class Probe {}
+
+function chain_to(?object $end, int $length): ?object
+{
+    while ($length--) {
+        $link = new Link;
+        $link->next = $end;
+        $end = $link;
+    }
+    return $end;
+}
+
+function ring(int $length): Link
+{
+    $last = new Link;
+    return $last->next = chain_to($last, $length - 1);
+}
+
+function build(string $shape, int $size): array
+{
+    $kept = [];
+    if ($shape === 'ring') {
+        ring($size);
+    } elseif ($shape === 'comb') {
+        for ($kept[] = $link = chain_to(null, intdiv($size, 2)); $link; $link = $link->next) {
+            $kept[] = $link->other = new Link;
+        }
+    }
+    for ($i = 0; $shape === 'pairs' && $i < $size; $i += 4) {
+        $kept[] = ring(2);
+        ring(2);
+    }
+    for ($i = 0; $shape === 'classes' && $i < $size; $i++) {
+        $object = eval("class Shape$i { public \$next; } return new Shape$i;");
+        $object->next = $object;
+    }
+    for ($i = 0; $shape === 'array' && $i < $size; $i++) {
+        $kept[] = new Link;
+    }
+    $kept[] = chain_to(new Probe, $shape === 'chain' ? $size : 0);
+    return $kept;
+}
+
+ini_set('memory_limit', '-1');
+gc_disable();
+$kept = build($argv[1], (int) $argv[2]);
+echo "ready\n";
+
+stream_set_blocking(STDIN, false);
+for ($stall = 0, $then = hrtime(true); fgetc(STDIN) === false && !feof(STDIN); $then = $now) {
+    usleep(200);
+    $now = hrtime(true);
+    $stall = max($stall, $now - $then);
+}
+$then = hrtime(true);
+gc_collect_cycles();
+printf("%.3F %.3F\n", $stall / 1e6, (hrtime(true) - $then) / 1e6);

@@ -1,0 +1,159 @@
+/* A server whose threads each have a heap, and release it whole at the end of every request.
+ *
+ * It prints `ready`, and answers each line of its standard input, such as `q=hemp+rope&max=40`. With
+ * --requests=N it serves that many of its own invention instead, and prints what its heaps counted. */
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <string.h>
+#include <time.h>
+
+#include "sample.h"
+#include "shop.h"
+
+enum { MAX_THREADS = 64, QUERY_BYTES = 4096, PATIENCE_MS = 20 };
+
+static const struct {
+    const char *name;
+    enum uk_figure figure;
+} figures[] = {
+    {"array_copies", UK_FIGURE_ARRAY_COPIES},
+    {"string_copies", UK_FIGURE_STRING_COPIES},
+    {"copied_bytes", UK_FIGURE_COPIED_BYTES},
+    {"explicit_allocations", UK_FIGURE_EXPLICIT_ALLOCATIONS},
+    {"explicit_ephemeral", UK_FIGURE_EXPLICIT_EPHEMERAL},
+    {"explicit_immortal", UK_FIGURE_EXPLICIT_IMMORTAL},
+    {"collections", UK_FIGURE_COLLECTIONS},
+    {"peak_bytes", UK_FIGURE_PEAK_BYTES},
+};
+
+enum { FIGURES = sizeof figures / sizeof *figures };
+
+static struct uk_options options;
+static unsigned long threads = 2, invented_requests;
+
+/* The lock guards all of this. */
+static struct {
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    char query[QUERY_BYTES];
+    bool has_query, has_ended;
+    unsigned long taken, started;
+    uint64_t totals[FIGURES], checksum;
+} desk = {.lock = PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER};
+
+/* An idle heap still has to pass safe points, or `unknot collect` would wait for it in vain. */
+static void wait_a_moment(struct uk_heap *heap)
+{
+    struct timespec until;
+    clock_gettime(CLOCK_REALTIME, &until);
+    until.tv_nsec += PATIENCE_MS * 1000000L;
+    until.tv_sec += until.tv_nsec / 1000000000;
+    until.tv_nsec %= 1000000000;
+    pthread_cond_timedwait(&desk.changed, &desk.lock, &until);
+    uk_safe_point(heap);
+}
+
+/* Returns the request's number, from 1, or 0 when there are no more. */
+static unsigned long take_request(struct uk_heap *heap, char query[QUERY_BYTES])
+{
+    pthread_mutex_lock(&desk.lock);
+    while (!invented_requests && !desk.has_query && !desk.has_ended)
+        wait_a_moment(heap);
+    unsigned long number = desk.has_query || desk.taken < invented_requests ? ++desk.taken : 0;
+    if (desk.has_query) {
+        memcpy(query, desk.query, QUERY_BYTES);
+        desk.has_query = false;
+        pthread_cond_broadcast(&desk.changed);
+    }
+    pthread_mutex_unlock(&desk.lock);
+    if (invented_requests)
+        shop_invent_query(number, query, QUERY_BYTES);
+    return number;
+}
+
+static void *work(void *unused)
+{
+    struct uk_heap *heap = need_heap(&options);
+    pthread_mutex_lock(&desk.lock);
+    if (++desk.started == threads && !invented_requests)
+        puts("ready");
+    pthread_mutex_unlock(&desk.lock);
+
+    uint64_t checksum = 0;
+    char query[QUERY_BYTES];
+    for (unsigned long number; (number = take_request(heap, query));) {
+        struct answer answer = shop_serve(heap, query);
+        uk_heap_reset(heap);
+        checksum += answer.checksum;
+        if (!invented_requests)
+            printf("request %lu: %zu products, in a page of %zu bytes\n", number, answer.products,
+                   answer.bytes);
+    }
+
+    pthread_mutex_lock(&desk.lock);
+    for (size_t i = 0; i < FIGURES; i++)
+        desk.totals[i] += uk_heap_figure(heap, figures[i].figure);
+    desk.checksum += checksum;
+    pthread_mutex_unlock(&desk.lock);
+    uk_heap_destroy(heap);
+    return unused;
+}
+
+static void hand_out_lines(void)
+{
+    char line[QUERY_BYTES];
+    for (bool more = true; more;) {
+        more = fgets(line, sizeof line, stdin) != NULL;
+        pthread_mutex_lock(&desk.lock);
+        while (desk.has_query)
+            pthread_cond_wait(&desk.changed, &desk.lock);
+        if (more)
+            snprintf(desk.query, sizeof desk.query, "%.*s", (int)strcspn(line, "\n"), line);
+        desk.has_query = more;
+        desk.has_ended = !more;
+        pthread_cond_broadcast(&desk.changed);
+        pthread_mutex_unlock(&desk.lock);
+    }
+}
+
+static bool parse_options(int argc, char **argv)
+{
+    for (int i = 1; i < argc; i++) {
+        if (strcmp(argv[i], "--blind") == 0)
+            options.blind_copy_on_write = true;
+        else if (!parse_heap_option(argv[i], &options) &&
+                 !parse_number_option(argv[i], "--threads", &threads) &&
+                 !parse_number_option(argv[i], "--requests", &invented_requests))
+            return false;
+    }
+    return threads >= 1 && threads <= MAX_THREADS;
+}
+
+int main(int argc, char **argv)
+{
+    if (!parse_options(argc, argv)) {
+        fputs("usage: request_server " SAMPLE_HEAP_OPTIONS " [--blind] [--threads=1..64] [--requests=N]\n",
+              stderr);
+        return 2;
+    }
+    setvbuf(stdout, NULL, _IOLBF, 0);
+    shop_open();
+    pthread_t workers[MAX_THREADS];
+    for (size_t i = 0; i < threads; i++) {
+        if (pthread_create(&workers[i], NULL, work, NULL) != 0) {
+            fputs("request_server: cannot start a thread; ask for fewer\n", stderr);
+            return 1;
+        }
+    }
+    if (!invented_requests)
+        hand_out_lines();
+    for (size_t i = 0; i < threads; i++)
+        pthread_join(workers[i], NULL);
+    if (invented_requests) {
+        printf("checksum %" PRIu64 "\n", desk.checksum);
+        for (size_t i = 0; i < FIGURES; i++)
+            printf("%s %" PRIu64 "\n", figures[i].name, desk.totals[i]);
+    }
+    return 0;
+}

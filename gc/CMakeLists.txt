@@ -4,6 +4,9 @@ file(GLOB sources CONFIGURE_DEPENDS src/*.c)
 add_library(unknot_gc_settings INTERFACE)
 target_include_directories(unknot_gc_settings INTERFACE include)
 target_compile_definitions(unknot_gc_settings INTERFACE UK_RELEASE="${PROJECT_VERSION}")
+# GCC leaves this index out of a static program, whose stacks unknot then cannot unwind.
+set(unwind_index LINKER:--eh-frame-hdr)
+target_link_options(unknot_gc_settings INTERFACE ${unwind_index})
 
 add_library(unknot_gc_objects OBJECT ${sources})
 target_link_libraries(unknot_gc_objects PRIVATE unknot_gc_settings)
@@ -12,6 +15,7 @@ set_target_properties(unknot_gc_objects PROPERTIES POSITION_INDEPENDENT_CODE ON 
 
 add_library(unknot_gc STATIC $<TARGET_OBJECTS:unknot_gc_objects>)
 add_library(unknot_gc_shared SHARED $<TARGET_OBJECTS:unknot_gc_objects>)
+target_link_options(unknot_gc INTERFACE ${unwind_index})
 set_target_properties(unknot_gc PROPERTIES EXPORT_NAME gc)
 set_target_properties(unknot_gc_shared PROPERTIES EXPORT_NAME gc_shared OUTPUT_NAME unknot_gc
                       VERSION ${PROJECT_VERSION} SOVERSION 0)

@@ -33,3 +33,8 @@ add_test(NAME gc.stress_debug COMMAND gc_stress_debug 72 36)
 
 # One entry for each file is enough for clang-tidy.
 set_target_properties(gc_stress_O0 gc_stress_debug PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+
+add_subdirectory(targets)
+add_gc_test(any_instruction test_any_instruction.c unknot_inspector)
+target_compile_definitions(gc_any_instruction PRIVATE STEPPED_PROGRAM="$<TARGET_FILE:stepped>")
+add_dependencies(gc_any_instruction stepped)

@@ -1,0 +1,170 @@
+/* Small heaps that each show the inspector one thing: scenes NAME [OPTION...]
+ * It prints `ready`, and then waits for its input to end without passing a safe point. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "sample.h"
+
+#define APART __attribute__((noinline))
+
+/* An address with its bits flipped, which nobody takes for one. */
+typedef uintptr_t hidden;
+
+static struct uk_options options = {.trigger = UK_TRIGGER_OFF};
+static struct uk_heap *heap;
+
+APART static void scrub_stack(void)
+{
+    volatile uint64_t words[2048];
+    for (size_t i = 0; i < sizeof words / sizeof *words; i++)
+        words[i] = 0;
+}
+
+static void wait_for_the_end(void)
+{
+    scrub_stack();
+    puts("ready");
+    fflush(stdout);
+    while (getchar() != EOF)
+        continue;
+}
+
+/* An object of 512 bytes that refers to itself. The caller has a count on it if `is_held`. */
+APART static hidden new_knot(struct uk_heap *owner, const char *name, bool is_held)
+{
+    const struct uk_class *type = need_class(uk_class_define(
+        &(struct uk_class_options){.name = name, UK_FIELDS("self"), .data_size = 496, UK_HERE}));
+    uk_value knot = need_value(owner, uk_object_new(owner, type));
+    uk_object_set(owner, knot, 0, is_held ? uk_retain(knot) : knot);
+    return ~knot.bits;
+}
+
+APART static void reveal(hidden address, uintptr_t offset, volatile uintptr_t *word)
+{
+    *word = ~address + offset;
+}
+
+/* From the moment that it says `ready`, the pointer is in r12 and nowhere else. */
+APART static void hold_in_a_register(hidden address)
+{
+    static char message[] = "ready\n";
+    scrub_stack();
+    __asm__ volatile("mov %0, %%r12; not %%r12; add $8, %%r12\n"
+                     "mov %1, %%rsi; mov $1, %%edi; mov $6, %%edx; mov %2, %%eax; syscall\n"
+                     "xor %%edi, %%edi; mov %3, %%eax; syscall"
+                     :
+                     : "r"(address), "r"(message), "i"(SYS_write), "i"(SYS_read)
+                     : "rax", "rcx", "rdx", "rsi", "rdi", "r11", "r12", "memory");
+}
+
+APART static void pins(void)
+{
+    volatile uintptr_t inside, stale;
+    reveal(new_knot(heap, "OnStack", true), 300, &inside);
+    reveal(new_knot(heap, "Stale", false), 0, &stale);
+    hidden in_explicit = new_knot(heap, "InExplicit", true), in_register = new_knot(heap, "InRegister", true);
+    (void)new_knot(heap, "Unpinned", false);
+    reveal(in_explicit, 16, need_memory(heap, uk_malloc(heap, 8)));
+    hold_in_a_register(in_register);
+    inside = stale = 0;
+}
+
+static void values(void)
+{
+    static uk_value globals[3];
+    need(heap, uk_root_add(heap, "globals", globals, 3));
+    uk_value object = globals[2] =
+        uk_object_new(heap, need_class(UK_CLASS("Odd\033[1m\xff", "int", "float", "huge", "truth", "text",
+                                                "constant", "weak", "table")));
+    uk_value table = uk_dict_new(heap, 0), list = uk_vec_new(heap, 0);
+    need(heap, uk_vec_push(heap, &list, uk_int(0)) &&
+                   uk_vec_push(heap, &list, uk_impl_value(~new_knot(heap, "Deep", true))));
+    need(heap, uk_dict_set(heap, &table, uk_int(1), uk_null()) &&
+                   uk_dict_set(heap, &table, uk_static_string("list"), list) &&
+                   uk_dict_remove(heap, &table, uk_int(1)));
+    const uk_value fields[] = {uk_int(-7),
+                               uk_float(heap, 1.5),
+                               uk_float(heap, 1e300),
+                               uk_bool(true),
+                               uk_string_from(heap, "a\nb"),
+                               uk_static_string("fixed"),
+                               uk_weak_new(heap, object),
+                               table};
+    for (size_t i = 0; i < sizeof fields / sizeof *fields; i++)
+        uk_object_set(heap, object, i, fields[i]);
+    uk_free(heap, uk_malloc(heap, 100000));
+    wait_for_the_end();
+}
+
+static void both_modes(void)
+{
+    static uk_value root;
+    struct uk_heap *traced = need_heap(&(struct uk_options){.mode = UK_MODE_ONE_BIT});
+    volatile uintptr_t stale;
+    (void)new_knot(heap, "CountedLive", true);
+    reveal(new_knot(heap, "CountedGarbage", false), 0, &stale);
+    need(traced, uk_root_add(traced, "root", &root, 1));
+    reveal(new_knot(traced, "TracedLive", true), 0, &root.bits);
+    (void)new_knot(traced, "TracedGarbage", false);
+    wait_for_the_end();
+    stale = 0;
+}
+
+static void lost_root(void)
+{
+    uk_value *page = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    need(heap, page != MAP_FAILED && uk_root_add(heap, "lost", page, 1));
+    reveal(new_knot(heap, "Held", true), 0, &page->bits);
+    need(heap, mprotect(page, 4096, PROT_NONE) == 0);
+    wait_for_the_end();
+}
+
+static void overwritten(void)
+{
+    (void)new_knot(heap, "Garbage", false);
+    memset((void *)~new_knot(heap, "Victim", true), 0x7f, 16);
+    wait_for_the_end();
+    _exit(0);
+}
+
+static void thrashing(void)
+{
+    (void)new_knot(heap, "Garbage", false);
+    (void)new_knot(heap, "Live", true);
+    for (int i = 0; i < 20; i++)
+        uk_collect(heap);
+    wait_for_the_end();
+}
+
+static void stuck_in_collector(void)
+{
+    uk_impl_record(heap)->busy = 1;
+    wait_for_the_end();
+}
+
+int main(int argc, char **argv)
+{
+    static const struct {
+        const char *name;
+        void (*play)(void);
+    } scenes[] = {{"pins", pins},
+                  {"values", values},
+                  {"both_modes", both_modes},
+                  {"lost_root", lost_root},
+                  {"overwritten", overwritten},
+                  {"thrashing", thrashing},
+                  {"stuck_in_collector", stuck_in_collector}};
+    for (int i = 2; i < argc; i++)
+        if (!parse_heap_option(argv[i], &options))
+            return 2;
+    heap = need_heap(&options);
+    for (size_t i = 0; argc > 1 && i < sizeof scenes / sizeof *scenes; i++)
+        if (strcmp(argv[1], scenes[i].name) == 0)
+            scenes[i].play();
+    uk_heap_destroy(heap);
+    return 0;
+}

@@ -1,0 +1,135 @@
+/* Steps a target through the runtime's code, and inspects it at each instruction that it comes to. */
+#include "fixture.h"
+
+#include <signal.h>
+#include <string.h>
+#include <sys/ptrace.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "inspector/immix/immix.h"
+#include "inspector/inspection.h"
+
+enum { LIVE_OBJECTS = 3 };
+
+/* The target is the same in a build with sanitizers, so that one checks only a sample. */
+#ifdef __SANITIZE_ADDRESS__
+enum { STRIDE = 8 };
+#else
+enum { STRIDE = 1 };
+#endif
+
+struct tour {
+    pid_t child;
+    struct process *process;
+    struct index_map visits;
+    struct mapping code;
+    size_t inspected;
+};
+
+static void assert_consistent(const struct inspection *inspection, uint64_t offset)
+{
+    const struct graph *graph = &inspection->heap.graph;
+    size_t live = 0;
+    for (node_id node = 0; node < graph->node_count; node++)
+        live += strcmp(graph_type_of(graph, node)->name, "Live") == 0 &&
+                inspection->reach.fate[node] == FATE_LIVE;
+    if (live != LIVE_OBJECTS || inspection->reach.overdrawn || inspection->heap.warnings.count)
+        fail_msg("at code offset %#lx: %zu live objects, %lu overdrawn counts, %s", offset, live,
+                 inspection->reach.overdrawn,
+                 inspection->heap.warnings.count ? inspection->heap.warnings.items[0] : "no warning");
+}
+
+static void inspect(struct tour *tour, struct thread *thread)
+{
+    thread_list stopped = {thread, 1, 1};
+    struct capture_options options = {.is_busy = immix_reader.is_busy, .stopped = &stopped};
+    struct image *image;
+    struct capture_cost cost;
+    struct inspection *inspection;
+    struct error error;
+    if (!process_capture(tour->process, &options, &image, &cost, &error)) {
+        assert_int_equal(error.kind, ERROR_BUSY);
+        return;
+    }
+    uint64_t offset = thread->registers[REGISTER_RIP] - tour->code.start.raw + tour->code.file_offset;
+    if (!inspection_adopt(image, cost, NULL, &inspection, &error))
+        fail_msg("at code offset %#lx: %s", offset, error.message);
+    assert_consistent(inspection, offset);
+    inspection_close(inspection);
+    tour->inspected++;
+}
+
+static int resume(pid_t child, enum __ptrace_request how)
+{
+    int status;
+    assert_int_equal(ptrace(how, child, NULL, NULL), 0);
+    assert_int_equal(waitpid(child, &status, 0), child);
+    assert_true(WIFSTOPPED(status));
+    return WSTOPSIG(status);
+}
+
+static void find_code(struct tour *tour)
+{
+    struct image *image = NULL;
+    struct error error;
+    assert_true(process_open(tour->child, &tour->process, &error));
+    assert_true(process_peek(tour->process, &image, &error));
+    for (size_t i = 0; i < image_mapping_count(image); i++)
+        if (image_mapping(image, i)->executable &&
+            strcmp(image_mapping(image, i)->path, image_program(image)) == 0)
+            tour->code = *image_mapping(image, i);
+    image_destroy(image);
+}
+
+static void step_through(const char *mode, const char *placement)
+{
+    struct tour tour = {.child = fork()};
+    if (tour.child == 0) {
+        ptrace(PTRACE_TRACEME, 0, NULL, NULL);
+        execl(STEPPED_PROGRAM, STEPPED_PROGRAM, mode, placement, (char *)NULL);
+        _exit(127);
+    }
+    assert_int_equal(waitpid(tour.child, NULL, 0), tour.child);
+    assert_int_equal(ptrace(PTRACE_SETOPTIONS, tour.child, NULL, (void *)PTRACE_O_EXITKILL), 0);
+    assert_int_equal(resume(tour.child, PTRACE_CONT), SIGSTOP);
+    find_code(&tour);
+    while (resume(tour.child, PTRACE_SINGLESTEP) == SIGTRAP) {
+        struct thread thread;
+        assert_true(read_stopped_thread(tour.child, &thread));
+        uint64_t at = thread.registers[REGISTER_RIP];
+        if (!address_within(address_of(at), tour.code.start, tour.code.size) ||
+            index_map_get(&tour.visits, at) != INDEX_NONE)
+            continue;
+        assert_true(index_map_put(&tour.visits, at, 0));
+        if (tour.visits.count % STRIDE == 0)
+            inspect(&tour, &thread);
+    }
+    print_message("inspected at %zu of %zu instructions\n", tour.inspected, tour.visits.count);
+    assert_true(tour.inspected > 1000 / STRIDE);
+    kill(tour.child, SIGKILL);
+    waitpid(tour.child, NULL, 0);
+    process_close(tour.process);
+    index_map_deinit(&tour.visits);
+}
+
+static void a_counted_heap_never_shows_more_edges_than_counts(void **state)
+{
+    (void)state;
+    step_through("--mode=counted", "--explicit=lazy-bump");
+}
+
+static void a_one_bit_heap_never_hides_a_live_object(void **state)
+{
+    (void)state;
+    step_through("--mode=one-bit", "--explicit=lazy-bump");
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_counted_heap_never_shows_more_edges_than_counts),
+        cmocka_unit_test(a_one_bit_heap_never_hides_a_live_object),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

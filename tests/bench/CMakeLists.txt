@@ -14,3 +14,7 @@ add_benchmark(explicit_unknot unknot_gc)
 add_benchmark(explicit_mimalloc -lmimalloc)
 add_benchmark(pairs unknot_gc)
 add_benchmark(live_graph unknot_gc)
+
+# What inspector.py measures against.
+add_executable(bench_bare_copy inspector/bare_copy.c)
+target_link_libraries(bench_bare_copy PRIVATE unknot_inspector)

@@ -40,12 +40,21 @@ static uk_value make_ring(size_t length)
     return first;
 }
 
-static void leak_own_class(size_t number)
+/* A process may have only 65,535 classes, so each shape is a pair of them. */
+static void leak_distinct_shapes(size_t count)
 {
-    char name[32];
-    snprintf(name, sizeof name, "Shape%zu", number);
-    uk_value object = make(need_class(UK_CLASS(name, "next")));
-    uk_object_set(heap, object, NEXT, object);
+    enum { MOST_CLASSES = 4096 };
+    static const struct uk_class *classes[MOST_CLASSES];
+    for (size_t newest = 0; count && newest < MOST_CLASSES; newest++) {
+        char name[32];
+        snprintf(name, sizeof name, "Shape%zu", newest);
+        classes[newest] = need_class(UK_CLASS(name, "next"));
+        for (size_t other = 0; count && other <= newest; other++, count--) {
+            uk_value first = make(classes[newest]);
+            uk_object_set(heap, first, NEXT, make(classes[other]));
+            uk_object_set(heap, uk_object_get(first, NEXT), NEXT, first);
+        }
+    }
 }
 
 static void build_comb(size_t teeth)
@@ -68,8 +77,7 @@ static bool build(const char *shape, size_t size, uk_value probe)
             uk_release(heap, make_ring(2));
         }
     } else if (strcmp(shape, "classes") == 0) {
-        for (size_t i = 0; i < size; i++)
-            leak_own_class(i);
+        leak_distinct_shapes(size);
     } else if (strcmp(shape, "array") == 0) {
         for (size_t i = 0; i < size; i++)
             keep(make(link_class));

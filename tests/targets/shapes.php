@@ -2,7 +2,7 @@
 // php shapes.php SHAPE N builds a heap of about N objects in one extreme shape, and waits.
 //   ring      one garbage cycle
 //   pairs     cycles of two, half of them garbage
-//   classes   garbage cycles of one, each of a class of its own
+//   classes   garbage cycles, each of a shape of its own
 //   array     one live array
 //   chain     one live list
 //   comb      a live list whose items an array holds too, on which simple dominator methods are quadratic

@@ -1,0 +1,115 @@
+"""Times the inspector, prints ratios, and exits 1 if one is over its bound.
+
+  peers    `cycles` on PHP pairs, beside PHP's own collector and a bare copy of the process
+  growth   the processor time for each object on a heap of each extreme shape, over that on one an eighth of its size
+  small    the time to answer for a small process
+"""
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
+from harness import BUILD, LEAKY, ROOT, UNKNOT, Target, ask  # noqa: E402
+from patients import OnPhp, OnRuntime  # noqa: E402
+
+BARE_COPY = BUILD / "tests" / "bench" / "bench_bare_copy"
+SHAPES = {"ring": 2_000_000, "pairs": 4_000_000, "classes": 100_000, "array": 10_000_000, "chain": 1_000_000, "comb": 2_000_000}
+GROWTH = 8
+GROWTH_BOUND = 2.5  # linear is 1, and quadratic 8
+SMALL_BOUND_MS = 50
+
+
+class Cost(NamedTuple):
+    wall_ms: float
+    user_ms: float
+    processor_ms: float
+    peak_bytes: int
+    output: bytes
+
+
+def cost_of(*command: object) -> Cost:
+    start = time.perf_counter()
+    with subprocess.Popen([str(word) for word in command], stdout=subprocess.PIPE) as child:
+        assert child.stdout
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"{command} failed")
+    return Cost((time.perf_counter() - start) * 1e3, usage.ru_utime * 1e3, (usage.ru_utime + usage.ru_stime) * 1e3,
+                usage.ru_maxrss * 1024, output)
+
+
+def show(name: str, figure: float, bound: float) -> bool:
+    print(f"{name:<42} {figure:7.2f}  {'<=' if figure <= bound else 'OVER'} {bound}", flush=True)
+    return figure <= bound
+
+
+def observed(target: Target) -> tuple[float, float]:
+    """The longest time for which the target stood still, and its collector's time."""
+    target.send()
+    stall_ms, collector_ms = map(float, target.read_line().split())
+    return stall_ms, collector_ms
+
+
+def peers(objects: int, runs: int) -> bool:
+    ratios = []
+    for _ in range(runs):
+        with Target(*OnPhp.shapes, "pairs", objects) as target:
+            floor = cost_of(BARE_COPY, target.pid)
+            floor_pause, _ = observed(target)
+        with Target(*OnPhp.shapes, "pairs", objects) as target:
+            ours = cost_of(UNKNOT, "cycles", target.pid, "--json")
+            pause, collector = observed(target)
+        if json.loads(ours.output)["garbage"]["objects"] != objects // 2:
+            sys.exit("the report is wrong, so its time does not count")
+        ratios.append((ours.user_ms / collector, ours.wall_ms / (floor.wall_ms + collector), pause / floor_pause,
+                       ours.peak_bytes / int(floor.output)))
+    names = ["user CPU / PHP's collector", "wall / (bare copy + PHP's collector)", "pause / the bare copy's", "peak memory / bytes copied"]
+    return all([show(name, statistics.median(column), bound) for name, column, bound in zip(names, zip(*ratios), (2.0, 2.5, 1.0, 2.0))])
+
+
+def processor_times(program: list[object], shape: str, size: int) -> list[float]:
+    with Target(*program, shape, size) as target:
+        probe = ask("objects", target.pid, "--class", "Probe")["objects"][0]["address"]
+        commands = [("cycles", target.pid), ("top", target.pid), ("why", target.pid, probe)]
+        return [min(cost_of(UNKNOT, *words, "--json").processor_ms for _ in range(3)) for words in commands]
+
+
+def growth() -> bool:
+    held = True
+    for runtime, program in ("PHP", OnPhp.shapes), ("libunknot_gc", OnRuntime.shapes):
+        for shape, size in SHAPES.items():
+            small, large = processor_times(program, shape, size // GROWTH), processor_times(program, shape, size)
+            worst = max(after / before / GROWTH for before, after in zip(small, large))
+            print(f"{runtime} {shape} of {size:,}: cycles, top and why take {', '.join(f'{ms:.0f}' for ms in large)} ms")
+            held &= show("  time for each object, large / small", worst, GROWTH_BOUND)
+    return held
+
+
+def small(runs: int) -> bool:
+    held = True
+    for name, command in ("samples/leaky", [LEAKY]), ("samples/worker.php", ["php", ROOT / "samples" / "worker.php"]):
+        with Target(*command) as target:
+            wall_ms = statistics.median(cost_of(UNKNOT, "cycles", target.pid).wall_ms for _ in range(runs))
+        held &= show(f"milliseconds for {name}", wall_ms, SMALL_BOUND_MS)
+    return held
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--only", choices=["peers", "growth", "small"])
+    parser.add_argument("--objects", type=int, default=2_000_000)
+    parser.add_argument("--runs", type=int, default=5)
+    options = parser.parse_args()
+    parts = {"peers": lambda: peers(options.objects, options.runs), "small": lambda: small(options.runs), "growth": growth}
+    return int(not all([part() for name, part in parts.items() if options.only in (None, name)]))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,10 +1,12 @@
+#include "ui/commands/help.h"
+
 #include "ui/commands/parts.h"
 
 #include <string.h>
 
 enum { NAME_WIDTH = 17, OPTION_WIDTH = 26 };
 
-static void append_option(struct text *text, enum option option, bool both_names)
+void append_option(struct text *text, enum option option, bool both_names)
 {
     const struct option_info *info = &option_table[option];
     if (info->short_name)
@@ -28,24 +30,29 @@ static void say_options(struct report *report, uint32_t options)
     text_deinit(&name);
 }
 
-static void say_usage(struct report *report, const struct command *command, enum origin origin)
+void append_usage(struct text *usage, const struct command *command, enum origin origin)
 {
-    struct text usage = {0};
     bool targeted = command->kind == COMMAND_QUERY || command->kind == COMMAND_INTERACTIVE;
-    text_format(&usage, origin == FROM_COMMAND_LINE ? "unknot %s" : "%s", command->name);
+    text_format(usage, origin == FROM_COMMAND_LINE ? "unknot %s" : "%s", command->name);
     if (targeted && origin == FROM_COMMAND_LINE)
-        text_append(&usage, " TARGET");
+        text_append(usage, " TARGET");
     if (command->operand != OPERAND_NONE)
-        text_format(&usage, command->operand == OPERAND_COMMAND ? " [%s]" : " %s",
+        text_format(usage, command->operand == OPERAND_COMMAND ? " [%s]" : " %s",
                     operand_name(command->operand));
     for (enum option option = 0; option < OPTION_COUNT; option++) {
         if (command->required & OPTION_BIT(option)) {
-            text_append(&usage, " ");
-            append_option(&usage, option, false);
+            text_append(usage, " ");
+            append_option(usage, option, false);
         }
     }
-    say_as(report, STYLE_HEADING, "usage: %s [OPTIONS]%s", text_string(&usage),
-           command->kind == COMMAND_LAUNCH ? " -- PROGRAM..." : "");
+    text_append(usage, command->kind == COMMAND_LAUNCH ? " [OPTIONS] -- PROGRAM..." : " [OPTIONS]");
+}
+
+static void say_usage(struct report *report, const struct command *command, enum origin origin)
+{
+    struct text usage = {0};
+    append_usage(&usage, command, origin);
+    say_as(report, STYLE_HEADING, "usage: %s", text_string(&usage));
     text_deinit(&usage);
 }
 

@@ -8,6 +8,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+enum { LISTED_ZEROS = 1 << 20 };
+
 static uint64_t least(uint64_t a, uint64_t b)
 {
     return a < b ? a : b;
@@ -85,12 +87,15 @@ static int open_module(void *context, const struct mapping *mapping)
     return -1;
 }
 
+/* A segment may claim terabytes of zeros, so only the first of them are listed. */
 static bool list_pages(void *context, const struct mapping *mapping, run_list *runs)
 {
     struct extent part;
     for (size_t i = first_reaching(context, mapping->start);
          next_part(context, &i, (struct page_run){mapping->start, mapping->size}, &part);) {
-        if (!VECTOR_PUSH(runs, (struct page_run){part.start, part.size}))
+        if (!VECTOR_PUSH(runs, (struct page_run){
+                                   part.start,
+                                   least(part.size, part.stored / TARGET_PAGE * TARGET_PAGE + LISTED_ZEROS)}))
             return false;
     }
     return true;

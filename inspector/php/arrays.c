@@ -14,10 +14,18 @@ void arrays_init(struct php *php)
 static void add_packed_edges(struct php *php, const struct table *table)
 {
     const uint8_t *end = table->slots + (uint64_t)table->used * table->stride;
+    size_t ahead = (size_t)PREFETCH_DISTANCE * table->stride;
+    node_id last = 0;
+    uint32_t step = 0;
     for (const uint8_t *slot = table->slots; slot < end; slot += table->stride) {
         struct zval value = load_zval(slot, 0);
-        if (zval_is_counted(value))
-            graph_add_edge(php->graph, node_of(php, value), php->element_label);
+        if (!zval_is_counted(value))
+            continue;
+        node_id guess = last + step;
+        last = node_of_nearby(php, value, last, &step);
+        if ((last != guess || last >= php->object_count) && (size_t)(end - slot) > ahead)
+            memory_prefetch(&php->memory, load_address(slot, ahead));
+        graph_add_edge(php->graph, last, php->element_label);
     }
 }
 

@@ -25,7 +25,7 @@ const char *use_name(enum use use)
 
 uint64_t claim_slot(struct php *php, const struct slot *slot, node_id node, enum use use)
 {
-    if (!php->reading || !memory_claim(&php->memory, slot))
+    if (!php->reading || !slot_claim(slot))
         return 0;
     php->failed |= !VECTOR_PUSH(&php->claims, (struct claim){slot->address, node, use});
     php->uses[use].count++;

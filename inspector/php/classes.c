@@ -114,7 +114,7 @@ static struct class *read_class(struct php *php, address_t address, address_t ha
         return NULL;
     }
 
-    struct class *class = malloc(sizeof *class + slot_count * sizeof *class->labels);
+    struct class *class = malloc(sizeof *class + slot_count * sizeof *class->slots);
     if (!class || !VECTOR_PUSH(&php->classes, class)) {
         free(class);
         php->failed = true;
@@ -126,11 +126,11 @@ static struct class *read_class(struct php *php, address_t address, address_t ha
                             .slot_count = slot_count,
                             .least_size = least_size,
                             .owner = class_owner(php, address)};
-    memset(class->labels, 0xff, slot_count * sizeof *class->labels);
+    memset(class->slots, 0xff, slot_count * sizeof *class->slots);
     return class;
 }
 
-struct class *class_find(struct php *php, address_t address, address_t handlers, uint64_t size)
+static struct class *find_class(struct php *php, address_t address, address_t handlers, uint64_t size)
 {
     uint64_t key = hash_next(address.raw, handlers.raw);
     for (uint32_t index; (index = index_map_get(&php->class_index, key)) != INDEX_NONE; key++) {
@@ -150,6 +150,15 @@ struct class *class_find(struct php *php, address_t address, address_t handlers,
                             .where = class->owner.where ? class->owner.where + strlen(CLASS_AT) : NULL,
                             .opaque = class->family == FAMILY_OPAQUE});
     return class;
+}
+
+struct class *class_of(struct php *php, const uint8_t *header, uint64_t size)
+{
+    struct class *class = class_recent(php, header);
+    if (!class)
+        class =
+            find_class(php, load_address(header, OBJECT_CLASS), load_address(header, OBJECT_HANDLERS), size);
+    return *class_cache_entry(php, header) = class;
 }
 
 struct place class_slot_place(struct php *php, const struct class *class, uint32_t slot)

@@ -39,20 +39,29 @@ struct class
     bool iterator_caches; /* its iterator holds the current value */
     struct owner owner;
     struct owner built_in; /* the ancestor that the family is named for */
-    label_id labels[];     /* for each slot; NO_LABEL until it is needed */
+    struct class_slot {
+        label_id label; /* NO_LABEL until it is needed */
+        uint32_t step;  /* see node_of_nearby */
+    } slots[];
 };
 
-/* Null, with a warning, unless the two make a class whose objects fit in `size` bytes. */
-struct class *class_find(struct php *php, address_t address, address_t handlers, uint64_t size);
+/* The class of the object with this header, in an allocation of `size` bytes. Null, with a warning, if it has
+ * none. */
+struct class *class_of(struct php *php, const uint8_t *header, uint64_t size);
 
-/* `header` is the object's, in an allocation of `size` bytes. */
-static inline struct class *class_of(struct php *php, const uint8_t *header, uint64_t size)
+static inline struct class **class_cache_entry(struct php *php, const uint8_t *header)
 {
-    address_t address = load_address(header, OBJECT_CLASS), handlers = load_address(header, OBJECT_HANDLERS);
-    struct class **recent = &php->recent_classes[address.raw / WORD % RECENT_CLASSES];
-    if (!*recent || (*recent)->address.raw != address.raw || (*recent)->handlers.raw != handlers.raw)
-        *recent = class_find(php, address, handlers, size);
-    return *recent;
+    return &php->recent_classes[load_u64(header, OBJECT_CLASS) / WORD % RECENT_CLASSES];
+}
+
+/* The same if it was asked for lately; otherwise null. */
+static inline struct class *class_recent(struct php *php, const uint8_t *header)
+{
+    struct class *class = *class_cache_entry(php, header);
+    return class && class->address.raw == load_u64(header, OBJECT_CLASS) &&
+                   class->handlers.raw == load_u64(header, OBJECT_HANDLERS)
+               ? class
+               : NULL;
 }
 
 struct owner class_owner(struct php *php, address_t class);

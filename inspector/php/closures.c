@@ -21,7 +21,7 @@ void walk_closure(struct walk *walk, const struct object *object)
     const struct function_layout *layout = &php->layout->function;
     address_t record = address_add(object->address, CLOSURE_FUNCTION);
     uint64_t this_at = (uint64_t)CLOSURE_FUNCTION + layout->size;
-    struct function *function = object->size >= this_at + ZVAL_SIZE ? function_at(php, record) : NULL;
+    struct function *function = object->slot.size >= this_at + ZVAL_SIZE ? function_at(php, record) : NULL;
     if (!function)
         return;
     uint32_t flags = peek_u32(php, record, FUNCTION_FLAGS);

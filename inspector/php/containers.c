@@ -19,7 +19,7 @@ static struct place place_at(const struct object *object, const struct part *par
 
 void walk_array_object(struct walk *walk, const struct object *object)
 {
-    walk_zval_at(walk, object_place(object, &storage), object->start, 0);
+    walk_zval_at(walk, object_place(object, &storage), object->slot.address, 0);
 }
 
 /* Null unless the object has room for `count` zvals at `address`. */
@@ -32,9 +32,9 @@ static const uint8_t *own_zvals(struct walk *walk, address_t address, uint64_t c
 
 void walk_fixed_array(struct walk *walk, const struct object *object)
 {
-    uint64_t count = peek_address(walk->php, object->start, FIXED_COUNT).raw;
+    uint64_t count = peek_address(walk->php, object->slot.address, FIXED_COUNT).raw;
     const uint8_t *values =
-        count ? own_zvals(walk, peek_address(walk->php, object->start, FIXED_ELEMENTS), count) : NULL;
+        count ? own_zvals(walk, peek_address(walk->php, object->slot.address, FIXED_ELEMENTS), count) : NULL;
     for (uint64_t i = 0; values && i < count; i++)
         walk_value(walk, place_at(object, &element, i), load_zval(values, i * ZVAL_SIZE));
 }
@@ -42,7 +42,8 @@ void walk_fixed_array(struct walk *walk, const struct object *object)
 void walk_list(struct walk *walk, const struct object *object)
 {
     struct slot slot;
-    const uint8_t *link = walk_own(walk, peek_address(walk->php, object->start, 0), WORD, USE_STATE, &slot);
+    const uint8_t *link =
+        walk_own(walk, peek_address(walk->php, object->slot.address, 0), WORD, USE_STATE, &slot);
     address_t next = link ? load_address(link, LIST_HEAD) : address_of(0);
     for (uint64_t i = 0;
          php_spend(walk->php, 1) && (link = walk_own(walk, next, LINK_SIZE, USE_ELEMENTS, &slot)); i++) {
@@ -56,7 +57,7 @@ void walk_heap(struct walk *walk, const struct object *object)
 {
     struct slot slot;
     const uint8_t *heap =
-        walk_own(walk, peek_address(walk->php, object->start, 0), HEAP_COUNT + WORD, USE_STATE, &slot);
+        walk_own(walk, peek_address(walk->php, object->slot.address, 0), HEAP_COUNT + WORD, USE_STATE, &slot);
     if (!heap)
         return;
     uint64_t width = object->class->family == FAMILY_PRIORITY_QUEUE ? 2 : 1;
@@ -70,7 +71,7 @@ void walk_heap(struct walk *walk, const struct object *object)
 void walk_object_storage(struct walk *walk, const struct object *object)
 {
     struct php *php = walk->php;
-    struct table table = walk_table(walk, object->start, USE_ELEMENTS);
+    struct table table = walk_table(walk, object->slot.address, USE_ELEMENTS);
     for (uint32_t i = 0; i < table.used; i++) {
         struct slot slot;
         const uint8_t *entry =

@@ -1,6 +1,7 @@
 #include "inspector/php/coroutines.h"
 
 #include "inspector/php/frames.h"
+#include "inspector/php/suspended_loops.h"
 
 #define RUN_TO_END "Let the generator run to its end, or drop it, when its work is done."
 
@@ -37,7 +38,7 @@ static void walk_delegates(struct walk *walk, const struct object *object, addre
 void walk_generator(struct walk *walk, const struct object *object)
 {
     struct php *php = walk->php;
-    if (object->size <= php->layout->generator.flags)
+    if (object->slot.size <= php->layout->generator.flags)
         return;
     address_t fields = address_add(object->address, php->layout->generator.frame);
     walk_zval_at(walk, object_place(object, &current_value), fields, GENERATOR_VALUE);
@@ -84,7 +85,7 @@ void walk_fiber(struct walk *walk, const struct object *object)
 {
     struct php *php = walk->php;
     const struct fiber_layout *layout = &php->layout->fiber;
-    if (!layout->result || object->size < (uint64_t)layout->result + ZVAL_SIZE)
+    if (!layout->result || object->slot.size < (uint64_t)layout->result + ZVAL_SIZE)
         return;
     walk_zval_at(walk, object_place(object, &callback), object->address,
                  layout->callback + CALLBACK_CALLABLE);
@@ -104,6 +105,8 @@ void walk_fiber(struct walk *walk, const struct object *object)
         if (!own_frame(walk, &frame, &page))
             break;
         walk_frame(walk, &frame);
+        if (i)
+            walk_starting_loop(walk, &frame, frames.items[i - 1]);
     }
     VECTOR_FREE(&frames);
 }

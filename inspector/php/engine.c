@@ -4,7 +4,7 @@
 
 #include <sys/syscall.h>
 
-enum { MODULE_LIMIT = 1024, NAME_BYTES = 64, WORKER_LIMIT = 40 };
+enum { MODULE_LIMIT = 1024, WORKER_LIMIT = 40 };
 
 address_t engine_symbol(struct image *image, const char *name)
 {
@@ -33,15 +33,14 @@ static bool text_is(struct image *image, address_t address, const char *expected
 
 /* ---- Which PHP ---- */
 
-/* The standard extension has PHP's own version, and the flags of the build. */
-static address_t find_standard_module(struct image *image, address_t registry)
+address_t engine_module(struct image *image, address_t registry, const char *name)
 {
     address_t buckets = pointer_at(image, registry, TABLE_DATA);
     uint32_t used = 0;
     image_read_u32(image, address_add(registry, TABLE_USED), &used);
     for (uint64_t i = 0; i < used && i < MODULE_LIMIT; i++) {
         address_t module = pointer_at(image, buckets, i * BUCKET_SIZE);
-        if (text_is(image, pointer_at(image, module, MODULE_NAME), "standard"))
+        if (text_is(image, pointer_at(image, module, MODULE_NAME), name))
             return module;
     }
     return address_of(0);
@@ -78,8 +77,9 @@ static bool identify(struct engine *engine, struct image *image, struct error *e
                     "process %d runs a thread-safe (ZTS) build of PHP, which unknot cannot read; "
                     "run the program on a build without thread safety",
                     pid);
-    address_t module = find_standard_module(image, engine->modules);
-    engine->version = image_string(image, pointer_at(image, module, MODULE_VERSION), VERSION_LIMIT);
+    /* The standard extension has PHP's own version, and the flags of the build. */
+    address_t module = engine_module(image, engine->modules, "standard");
+    engine->version = image_string(image, pointer_at(image, module, MODULE_VERSION), NAME_BYTES);
     if (!engine->version)
         return FAIL(error,
                     "process %d has PHP in it, but PHP is not started, or is older than 7.4; "

@@ -4,7 +4,8 @@
 #include "inspector/graph/reader.h"
 #include "inspector/php/layout.h"
 
-enum { VERSION_LIMIT = 64 };
+/* The longest name or version that is read as a C string. */
+enum { NAME_BYTES = 64 };
 
 struct engine {
     const struct php_layout *layout;
@@ -21,6 +22,9 @@ bool engine_check_request(const struct engine *engine, struct image *image, stru
 
 /* The address of a symbol, or null. */
 address_t engine_symbol(struct image *image, const char *name);
+
+/* The record of an extension, or null. */
+address_t engine_module(struct image *image, address_t registry, const char *name);
 
 /* The address that the instruction at `code` takes relative to the next one, if its operand is of that
  * kind; otherwise null. `code` points at the byte that follows the opcode. */

@@ -2,61 +2,63 @@
 
 #include "inspector/php/late_edges.h"
 
-struct span {
-    address_t address;
-    uint64_t size;
-};
+/* A large allocation is mostly a buffer, whose unused part is full of pointers that mean nothing. */
+static bool is_worth_scanning(const struct scan *scan, const struct foreign_storage *from,
+                              const struct slot *slot)
+{
+    enum { LARGEST_RECORD = 512 };
+    return slot->size <= LARGEST_RECORD || (scan->thorough && (from->holds_values || from->node == NO_NODE));
+}
 
-typedef VECTOR(struct span) span_list;
-
-static void follow(struct scan *scan, address_t pointer, span_list *pending)
+/* Claims what a word of `from` points into, and queues it. */
+static void follow(struct scan *scan, const struct foreign_storage *from, address_t pointer)
 {
     struct php *php = scan->php;
     struct slot slot;
     if (!memory_find(&php->memory, pointer, &slot))
         return;
     if (slot_is_claimed(&slot)) {
-        node_id node = scan->found ? node_at(php, pointer) : NO_NODE;
+        node_id node = from->holds_values ? node_at(php, pointer) : NO_NODE;
         if (node != NO_NODE)
-            scan->found(scan, node);
+            scan->found(scan, from->node, node);
     } else if (slot_value_type(php, &slot) == TYPE_STRING) {
         if (pointer.raw == slot.address.raw)
-            claim_slot(php, &slot, scan->node, scan->use);
-    } else if (claim_slot(php, &slot, scan->node, scan->use)) {
-        php->failed |= !VECTOR_PUSH(pending, (struct span){slot.address, slot.size});
+            claim_slot(php, &slot, from->node, scan->use);
+    } else if (claim_slot(php, &slot, from->node, scan->use) && is_worth_scanning(scan, from, &slot)) {
+        php->failed |= !VECTOR_PUSH(
+            &scan->queue, (struct foreign_storage){from->node, from->holds_values, slot.address, slot.size});
     }
 }
 
-static void scan_span(struct scan *scan, struct span span, span_list *pending)
+/* Breadth first, over all owners at once: a field that was never set often points at a neighbour's storage,
+ * which its true owner reaches in fewer steps. */
+static void scan_queue(struct scan *scan)
 {
-    const uint8_t *bytes = php_view(scan->php, span.address, span.size);
-    if (!bytes || !php_spend(scan->php, span.size / WORD))
-        return;
-    for (uint64_t at = 0; at + WORD <= span.size; at += WORD) {
-        if (load_u64(bytes, at))
-            follow(scan, load_address(bytes, at), pending);
+    struct php *php = scan->php;
+    for (size_t i = 0; i < scan->queue.count; i++) {
+        struct foreign_storage storage = scan->queue.items[i];
+        const uint8_t *bytes = php_view(php, storage.address, storage.size);
+        if (!bytes || !php_spend(php, storage.size / WORD))
+            continue;
+        for (uint64_t at = 0; at + WORD <= storage.size; at += WORD) {
+            if (load_u64(bytes, at))
+                follow(scan, &storage, load_address(bytes, at));
+        }
     }
-}
-
-static void scan_pending(struct scan *scan, span_list *pending)
-{
-    while (pending->count)
-        scan_span(scan, pending->items[--pending->count], pending);
-    VECTOR_FREE(pending);
+    VECTOR_FREE(&scan->queue);
 }
 
 void foreign_scan(struct scan *scan, address_t address, uint64_t size)
 {
-    span_list pending = {0};
-    scan_span(scan, (struct span){address, size}, &pending);
-    scan_pending(scan, &pending);
+    scan->php->failed |=
+        !VECTOR_PUSH(&scan->queue, (struct foreign_storage){NO_NODE, scan->found, address, size});
+    scan_queue(scan);
 }
 
 void foreign_scan_pointer(struct scan *scan, address_t pointer)
 {
-    span_list pending = {0};
-    follow(scan, pointer, &pending);
-    scan_pending(scan, &pending);
+    follow(scan, &(struct foreign_storage){.node = NO_NODE, .holds_values = scan->found}, pointer);
+    scan_queue(scan);
 }
 
 void foreign_add(struct walk *walk, address_t address, uint64_t size, bool holds_values)
@@ -73,36 +75,33 @@ struct suspicion {
     label_id label;
 };
 
-static void suspect(struct scan *scan, node_id target)
+static void suspect(struct scan *scan, node_id holder, node_id target)
 {
     struct suspicion *suspicion = (struct suspicion *)scan;
     struct graph *graph = scan->php->graph;
     /* Extensions keep pointers to their own objects without a count. */
-    if (target == scan->node)
+    if (target == holder)
         return;
-    if (suspicion->type != graph->type[scan->node]) {
-        suspicion->type = graph->type[scan->node];
+    if (suspicion->type != graph->type[holder]) {
+        suspicion->type = graph->type[holder];
         suspicion->label = graph_label(
             graph,
             &(struct label){
                 .strength = EDGE_SUSPECTED,
                 .rank = RANK_BUILTIN,
-                .name = names_format(&graph->names, "%s (C storage)", graph_type_of(graph, scan->node)->name),
+                .name = names_format(&graph->names, "%s (C storage)", graph_type_of(graph, holder)->name),
                 .step = "(C storage)",
                 .access = "{(C storage)}",
                 .remedy = "Take back the callbacks and objects that it was given, or close it, "
                           "when its work is done."});
     }
-    late_edge_add(scan->php, scan->node, target, suspicion->label);
+    late_edge_add(scan->php, holder, target, suspicion->label);
 }
 
 void foreign_scan_nodes(struct php *php)
 {
-    struct suspicion suspicion = {.type = php->broken_type};
-    for (size_t i = 0; i < php->foreign.count; i++) {
-        struct foreign_storage storage = php->foreign.items[i];
-        suspicion.scan = (struct scan){php, storage.node, USE_STATE, storage.holds_values ? suspect : NULL};
-        foreign_scan(&suspicion.scan, storage.address, storage.size);
-    }
-    VECTOR_FREE(&php->foreign);
+    struct suspicion suspicion = {{php, USE_STATE, suspect, .thorough = true, .queue = php->foreign},
+                                  .type = php->broken_type};
+    php->foreign = (foreign_list){0};
+    scan_queue(&suspicion.scan);
 }

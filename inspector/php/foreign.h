@@ -13,13 +13,15 @@ void foreign_scan_nodes(struct php *php);
 
 struct scan {
     struct php *php;
-    node_id node; /* gets the allocations that are found, or NO_NODE */
     enum use use;
     /* May be null. Sees each node that a word points at. */
-    void (*found)(struct scan *scan, node_id node);
+    void (*found)(struct scan *scan, node_id holder, node_id node);
+    bool thorough; /* it looks into large allocations too */
+    foreign_list queue;
 };
 
-/* Scans `size` bytes, and claims and scans each unclaimed allocation that they lead to. */
+/* Scans `size` bytes of the engine's, and claims and scans each unclaimed
+ * allocation that they lead to. */
 void foreign_scan(struct scan *scan, address_t address, uint64_t size);
 /* The same, starting from one word. */
 void foreign_scan_pointer(struct scan *scan, address_t pointer);

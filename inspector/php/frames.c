@@ -155,9 +155,9 @@ static void walk_arguments(struct walk *walk, const struct frame *frame)
     }
 }
 
-/* Instructions name a temporary by its distance from the start of the frame. */
-static bool is_temporary(const struct function *function, uint32_t offset)
+bool frame_is_temporary(const struct frame *frame, uint32_t offset)
 {
+    const struct function *function = frame->function;
     uint64_t first = FRAME_SLOTS + (uint64_t)function->variable_count * ZVAL_SIZE;
     return offset % ZVAL_SIZE == 0 && offset >= first &&
            (offset - first) / ZVAL_SIZE < function->temporary_count;
@@ -174,7 +174,7 @@ static void walk_temporaries(struct walk *walk, const struct frame *frame)
          i++, range += RANGE_SIZE) {
         uint32_t kind = load_u32(range, RANGE_VARIABLE) & RANGE_KIND_MASK;
         uint32_t offset = load_u32(range, RANGE_VARIABLE) - kind;
-        if (frame->op < load_u32(range, RANGE_END) && is_temporary(function, offset) &&
+        if (frame->op < load_u32(range, RANGE_END) && frame_is_temporary(frame, offset) &&
             (kind == RANGE_TEMPORARY || kind == RANGE_LOOP || kind == RANGE_NEW))
             walk_zval_at(walk, frame_place(frame, kind == RANGE_LOOP ? &loop : &temporary, kind == RANGE_NEW),
                          frame->address, offset);
@@ -186,14 +186,14 @@ static void walk_finally(struct walk *walk, const struct frame *frame, uint32_t 
 {
     struct php *php = walk->php;
     const uint8_t *last = frame_op(php, frame, last_op);
-    if (!last || last[OP_CODE] != OP_FAST_RET || !is_temporary(frame->function, load_u32(last, OP_OPERAND_1)))
+    if (!last || last[OP_CODE] != OP_FAST_RET || !frame_is_temporary(frame, load_u32(last, OP_OPERAND_1)))
         return;
     address_t reason = address_add(frame->address, load_u32(last, OP_OPERAND_1));
     struct place place = frame_place(frame, &pending, true);
     walk_object_at(walk, place, reason, FINALLY_EXCEPTION);
     const uint8_t *caller = frame_op(php, frame, peek_u32(php, reason, FINALLY_CALLER));
     if (caller && caller[OP_OPERAND_2_KIND] & OPERAND_TEMPORARY &&
-        is_temporary(frame->function, load_u32(caller, OP_OPERAND_2)))
+        frame_is_temporary(frame, load_u32(caller, OP_OPERAND_2)))
         walk_zval_at(walk, place, frame->address, load_u32(caller, OP_OPERAND_2));
 }
 

@@ -31,6 +31,9 @@ const uint8_t *frame_op(struct php *php, const struct frame *frame, uint32_t op)
  * suspended it, so this sets `op` to that or to NO_OP. */
 void frame_find_yield(struct php *php, struct frame *frame);
 
+/* Instructions name a temporary by its distance from the start of the frame. */
+bool frame_is_temporary(const struct frame *frame, uint32_t offset);
+
 /* The line that it is at; 0 in a built-in function. */
 uint32_t frame_line(struct php *php, const struct frame *frame);
 

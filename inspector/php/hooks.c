@@ -5,15 +5,16 @@
 
 #include <inttypes.h>
 
-enum { GLOBALS_LIMIT = 1 << 20, NAME_BYTES = 64 };
+enum { GLOBALS_LIMIT = 1 << 20 };
 
 struct naming {
     struct scan scan;
     const char *kind, *name;
 };
 
-static void name_root(struct scan *scan, node_id node)
+static void name_root(struct scan *scan, node_id holder, node_id node)
 {
+    (void)holder;
     const struct naming *naming = (const struct naming *)scan;
     if (php_spend(scan->php, FUEL_PER_NAME))
         graph_add_root(scan->php->graph,
@@ -22,7 +23,7 @@ static void name_root(struct scan *scan, node_id node)
 
 static struct naming naming(struct php *php, enum use use, const char *kind, const char *name)
 {
-    return (struct naming){{php, NO_NODE, use, name ? name_root : NULL}, kind, name};
+    return (struct naming){{php, use, name ? name_root : NULL, .thorough = true}, kind, name};
 }
 
 static void scan_numbered(struct php *php, enum use use, const char *kind, uint32_t number, address_t record)
@@ -31,6 +32,7 @@ static void scan_numbered(struct php *php, enum use use, const char *kind, uint3
         return;
     struct naming roots =
         naming(php, use, kind, names_format(&php->graph->names, "{%s %" PRIu32 "}", kind, number));
+    roots.scan.thorough = false;
     foreign_scan_pointer(&roots.scan, record);
 }
 
@@ -64,6 +66,10 @@ static bool is_unclaimed_table(struct php *php, address_t address)
 /* Since 8.0 the table of autoloaders is a private variable. It is the first that the engine's hook loads. */
 static address_t find_autoloaders(struct php *php)
 {
+    if (php->layout->autoloaders_in_module)
+        return peek_address(
+            php, peek_address(php, engine_module(php->image, php->engine.modules, "SPL"), MODULE_GLOBALS),
+            SPL_AUTOLOADERS);
     enum { PROLOGUE_LIMIT = 96, MOV_LOAD = 0x8b, COMPARE_WITH_BYTE = 0x83 };
     address_t hook = peek_address(php, engine_symbol(php->image, "zend_autoload"), 0);
     const uint8_t *code = php_view(php, hook, PROLOGUE_LIMIT);
@@ -85,8 +91,6 @@ static void scan_module(struct php *php, address_t module)
     uint64_t size = peek_address(php, module, MODULE_GLOBALS_SIZE).raw;
     if (!name || !size || size > GLOBALS_LIMIT || !php_spend(php, FUEL_PER_NAME))
         return;
-    if (php->layout->autoloaders_in_module && strcmp(name, "SPL") == 0)
-        scan_table(php, "autoloader", peek_address(php, globals, SPL_AUTOLOADERS));
     struct naming roots =
         naming(php, USE_EXTENSIONS, "extension", names_format(&php->graph->names, "{%s extension}", name));
     foreign_scan(&roots.scan, globals, size);
@@ -119,13 +123,13 @@ static void scan_globals(struct php *php)
 /* The engine's private variables lie around its public ones, in one or two writable mappings. */
 static void scan_private_variables(struct php *php)
 {
-    struct naming claims = naming(php, USE_EXTENSIONS, NULL, NULL);
+    struct naming roots = naming(php, USE_EXTENSIONS, "extension", "{private variable of PHP}");
     const struct mapping *last = image_mapping_at(php->image, php->engine.executor);
     const struct mapping *both[] = {last,
                                     last ? image_mapping_at(php->image, address_back(last->start, 1)) : NULL};
     for (size_t i = 0; i < 2; i++) {
         if (both[i] && both[i]->writable && both[i]->size <= GLOBALS_LIMIT)
-            foreign_scan(&claims.scan, both[i]->start, both[i]->size);
+            foreign_scan(&roots.scan, both[i]->start, both[i]->size);
     }
 }
 
@@ -159,15 +163,20 @@ static void scan_abandoned_frames(struct php *php)
     }
 }
 
-void hooks_add_roots(struct php *php)
+void hooks_add_callbacks(struct php *php)
 {
     php->guessing = true;
     scan_table(php, "shutdown function",
                peek_address(php, engine_symbol(php->image, "basic_globals"), BG_SHUTDOWN_FUNCTIONS));
-    if (!php->layout->autoloaders_in_module)
-        scan_table(php, "autoloader", find_autoloaders(php));
+    scan_table(php, "autoloader", find_autoloaders(php));
     scan_output_handlers(php);
     name_resources(php);
+    php->guessing = false;
+}
+
+void hooks_add_extensions(struct php *php)
+{
+    php->guessing = true;
     struct table modules = peek_table(php, php->engine.modules);
     for (uint32_t i = 0; i < modules.used; i++)
         scan_module(php, table_pointer(php, &modules, i));

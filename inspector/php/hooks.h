@@ -5,4 +5,8 @@
 
 #include "inspector/php/state.h"
 
-void hooks_add_roots(struct php *php);
+/* Shutdown functions, autoloaders, output handlers and resources. */
+void hooks_add_callbacks(struct php *php);
+/* All else that the engine's and the extensions' variables lead to. It casts the widest net, so it comes
+ * last. */
+void hooks_add_extensions(struct php *php);

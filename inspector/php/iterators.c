@@ -21,10 +21,10 @@ static void walk_filter(struct walk *walk, const struct object *object)
     struct slot slot;
     struct place place = object_place(object, &callback);
     if (walk->php->layout->filter_is_inline) {
-        walk_bound_callback(walk, place, address_add(object->start, OUTER_EXTRA));
+        walk_bound_callback(walk, place, address_add(object->slot.address, OUTER_EXTRA));
         return;
     }
-    address_t record = peek_address(walk->php, object->start, OUTER_EXTRA);
+    address_t record = peek_address(walk->php, object->slot.address, OUTER_EXTRA);
     if (walk_own(walk, record, CALLBACK_OBJECT + WORD, USE_STATE, &slot)) {
         walk_zval_at(walk, place, record, CALLBACK_CALLABLE);
         walk_object_at(walk, place, record, CALLBACK_OBJECT);
@@ -34,7 +34,7 @@ static void walk_filter(struct walk *walk, const struct object *object)
 void walk_outer_iterator(struct walk *walk, const struct object *object)
 {
     struct php *php = walk->php;
-    address_t start = object->start;
+    address_t start = object->slot.address;
     walk_zval_at(walk, object_place(object, &inner), start, OUTER_INNER);
     if (!php->layout->destructor_drops_iterator || !(load_u32(object->header, HEADER_INFO) & INFO_DESTRUCTED))
         walk_object_at(walk, object_place(object, &cursor), start, OUTER_ITERATOR);
@@ -66,8 +66,8 @@ void walk_recursive_iterator(struct walk *walk, const struct object *object)
     struct php *php = walk->php;
     struct slot slot;
     uint64_t size = php->layout->recursive_level_size;
-    address_t levels = peek_address(php, object->start, RECURSIVE_LEVELS);
-    uint32_t depth = peek_u32(php, object->start, RECURSIVE_DEPTH);
+    address_t levels = peek_address(php, object->slot.address, RECURSIVE_LEVELS);
+    uint32_t depth = peek_u32(php, object->slot.address, RECURSIVE_DEPTH);
     if (depth > INT32_MAX ||
         !walk_own(walk, levels, depth * size + LEVEL_OBJECT + ZVAL_SIZE, USE_STATE, &slot))
         return;
@@ -81,30 +81,31 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
 {
     struct php *php = walk->php;
     struct object iterated;
-    if (object->size < ITERATOR_CACHE)
+    if (object->slot.size < ITERATOR_CACHE)
         return;
     struct zval value = load_zval(object->header, ITERATOR_SUBJECT);
     address_t functions = load_address(object->header, ITERATOR_FUNCTIONS);
     /* Only the classes that we know are sure to be counted by their iterators. */
     if (zval_type(value) != TYPE_OBJECT || !object_open(php, value.target, &iterated) ||
         iterated.class->family == FAMILY_OPAQUE) {
-        foreign_add(walk, address_add(object->address, ITERATOR_SUBJECT), object->size - ITERATOR_SUBJECT,
-                    true);
+        foreign_add(walk, address_add(object->address, ITERATOR_SUBJECT),
+                    object->slot.size - ITERATOR_SUBJECT, true);
         return;
     }
     walk->hidden = !php->layout->collects_iterators || !peek_address(php, functions, ITERATOR_COLLECT).raw;
     walk_value(walk, object_place(object, &subject), value);
 
     struct place place = object_place(object, &cached);
-    if (peek_address(php, functions, ITERATOR_INVALIDATE).raw == php->user_iterator_mark.raw) {
-        if (object->size >= ITERATOR_WITH_CURRENT_SIZE)
+    if (peek_address(php, functions, ITERATOR_INVALIDATE).raw == php->user_iterator_mark.raw ||
+        iterated.class->family == FAMILY_PRIORITY_QUEUE) {
+        if (object->slot.size >= ITERATOR_WITH_CURRENT_SIZE)
             walk_zval_at(walk, place, object->address, ITERATOR_CURRENT);
-    } else if (iterated.class->iterator_caches && object->size >= ITERATOR_CACHE + ZVAL_SIZE) {
+    } else if (iterated.class->iterator_caches && object->slot.size >= ITERATOR_CACHE + ZVAL_SIZE) {
         /* An iterator over a directory may point at its subject again, without a count. */
         if (load_u64(object->header, ITERATOR_CACHE) != value.target.raw)
             walk_zval_at(walk, place, object->address, ITERATOR_CACHE);
     } else if (php->layout->property_hooks && iterated.class->family == FAMILY_PLAIN &&
-               object->size == HOOKED_SIZE) {
+               object->slot.size == HOOKED_SIZE) {
         walk_zval_at(walk, place, object->address, HOOKED_PROPERTIES);
         walk_zval_at(walk, place, object->address, HOOKED_CURRENT - ZVAL_SIZE);
         walk_zval_at(walk, place, object->address, HOOKED_CURRENT);
@@ -113,6 +114,6 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
 
 void walk_internal_iterator(struct walk *walk, const struct object *object)
 {
-    if (object->size >= INTERNAL_ITERATOR_INNER + WORD)
+    if (object->slot.size >= INTERNAL_ITERATOR_INNER + WORD)
         walk_object_at(walk, object_place(object, &cursor), object->address, INTERNAL_ITERATOR_INNER);
 }

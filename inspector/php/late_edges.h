@@ -1,5 +1,5 @@
-/* Edges that are found after their node's row was closed: from a key to its entries in weak maps, and out of
- * opaque storage. They go in at the ends of their rows, in one pass. */
+/* Edges that are found after their node's row was closed: from a key to its entries in weak maps, say, and
+ * out of opaque storage. They go in at the ends of their rows, in one pass. */
 #pragma once
 
 #include "inspector/php/state.h"

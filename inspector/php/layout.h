@@ -42,7 +42,7 @@ enum {
 
 enum { STRING_HASH = 8, STRING_LENGTH = 16, STRING_BYTES = 24 };
 enum { REFERENCE_VALUE = 8, REFERENCE_SOURCES = 24, REFERENCE_SIZE = 32 };
-enum { RESOURCE_HANDLE = 8 };
+enum { KIND_NAME = 16 }; /* in the record of a kind of resource */
 
 enum {
     TABLE_FLAGS = 8,
@@ -95,6 +95,7 @@ enum {
     OP_OPERAND_2 = 12,
     OP_LINE = 24,
     OP_CODE = 28,
+    OP_OPERAND_1_KIND = 29,
     OP_OPERAND_2_KIND = 30,
     OP_SIZE = 32
 };
@@ -110,6 +111,7 @@ enum opcode {
     OP_SEND_REF = 67,
     OP_NEW = 68,
     OP_INIT_NS_FCALL_BY_NAME = 69,
+    OP_FE_RESET_R = 77,
     OP_SEND_VAR_NO_REF = 106,
     OP_INIT_METHOD_CALL = 112,
     OP_INIT_STATIC_METHOD_CALL = 113,
@@ -283,7 +285,7 @@ struct php_layout {
         uint16_t unclean_shutdown, arena, map_base;
     } cg;
     uint16_t get_gc; /* in an object's handlers */
-    uint16_t resource_state;
+    uint16_t resource_kind, resource_state;
 
     struct {
         uint16_t mutable_data, slot_properties, interfaces, traits, attributes, file;

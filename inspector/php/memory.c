@@ -5,7 +5,7 @@
 enum { CHUNK_HEAP = 0, CHUNK_NEXT = 8, CHUNK_FREE_PAGES = 24, CHUNK_RECORD = 64 };
 enum { PAGE_BITMAP_SIZE = CHUNK_PAGES / 8 };
 enum { HUGE_ADDRESS = 0, HUGE_SIZE = 8, HUGE_NEXT = 16, HUGE_RECORD_SIZE = 24 };
-enum { BIN_COUNT = 30, WORD_BITS = 64, BITMAP_WORDS = CHUNK_SIZE / WORD / WORD_BITS };
+enum { BIN_COUNT = 30 };
 /* Where to look in the heap's record, whose fields move between patch releases. */
 enum { FREE_LISTS_FROM = 32, FREE_LISTS_TO = 96, FIELDS_FROM = FREE_LISTS_FROM + BIN_COUNT * WORD };
 enum { RECORD_LIMIT = 1024, HUGE_LIST_DISTANCE = 32 };
@@ -24,23 +24,6 @@ static const struct {
 
 /* ---- Slots ---- */
 
-static bool bit_is_set(const uint64_t *bitmap, address_t address)
-{
-    uint64_t word = chunk_offset(address) / WORD;
-    return bitmap && bitmap[word / WORD_BITS] >> word % WORD_BITS & 1;
-}
-
-static bool set_bit(struct zend_heap *memory, uint64_t **bitmap, address_t address)
-{
-    uint64_t word = chunk_offset(address) / WORD;
-    if (!*bitmap && !(*bitmap = calloc(BITMAP_WORDS, sizeof **bitmap))) {
-        memory->failed = true;
-        return false;
-    }
-    (*bitmap)[word / WORD_BITS] |= UINT64_C(1) << word % WORD_BITS;
-    return true;
-}
-
 struct page *chunk_next_run(struct chunk *chunk, const struct page *run)
 {
     for (uint32_t page = run ? (uint32_t)run->first + run->pages : 0; page < CHUNK_PAGES; page++) {
@@ -48,13 +31,6 @@ struct page *chunk_next_run(struct chunk *chunk, const struct page *run)
             return &chunk->pages[page];
     }
     return NULL;
-}
-
-bool run_slot(struct chunk *chunk, struct page *run, uint32_t index, struct slot *slot)
-{
-    address_t address = address_add(run_address(chunk, run), (uint64_t)index * run->slot_size);
-    *slot = (struct slot){.address = address, .size = run->slot_size, .chunk = chunk, .run = run};
-    return index < run->slots && !(run->free_slots && bit_is_set(chunk->free, address));
 }
 
 static int compare_with_huge(const void *key, const void *item)
@@ -65,37 +41,11 @@ static int compare_with_huge(const void *key, const void *item)
                                                                  : COMPARE(address->raw, block->address.raw);
 }
 
-bool memory_find(const struct zend_heap *memory, address_t address, struct slot *slot)
+struct huge_block *memory_huge_block(const struct zend_heap *memory, address_t address)
 {
-    struct chunk *chunk = memory_chunk(memory, address);
-    if (chunk) {
-        struct page *run = chunk_run(chunk, address);
-        uint32_t offset = (uint32_t)(address.raw - run_address(chunk, run).raw);
-        return run->slot_size && run_slot(chunk, run, offset / run->slot_size, slot);
-    }
-    struct huge_block *block = memory->huge.count ? bsearch(&address, memory->huge.items, memory->huge.count,
-                                                            sizeof *block, compare_with_huge)
-                                                  : NULL;
-    if (block)
-        *slot = (struct slot){.address = block->address, .size = block->size, .huge = block};
-    return block;
-}
-
-bool slot_is_claimed(const struct slot *slot)
-{
-    return slot->huge ? slot->huge->claimed : bit_is_set(slot->chunk->claimed, slot->address);
-}
-
-bool memory_claim(struct zend_heap *memory, const struct slot *slot)
-{
-    if (slot_is_claimed(slot))
-        return false;
-    if (slot->huge) {
-        slot->huge->claimed = true;
-        return true;
-    }
-    slot->run->explained_slots++;
-    return set_bit(memory, &slot->chunk->claimed, slot->address);
+    return memory->huge.count ? bsearch(&address, memory->huge.items, memory->huge.count,
+                                        sizeof *memory->huge.items, compare_with_huge)
+                              : NULL;
 }
 
 /* ---- The heap's record ---- */
@@ -155,6 +105,7 @@ static void read_pages(struct chunk *chunk, uint64_t page_map)
         }
         for (uint32_t page = first; page < first + pages; page++)
             chunk->pages[page] = (struct page){.slot_size = size, .first = (uint16_t)first};
+        chunk->pages[first].reciprocal = size <= LARGEST_SLOT ? UINT32_MAX / size + 1 : 0;
         chunk->pages[first].pages = (uint16_t)pages;
         chunk->pages[first].slots = (uint16_t)(pages * PAGE_BYTES / size);
         first += pages;
@@ -252,7 +203,8 @@ static void read_free_list(struct zend_heap *memory, struct heap *heap, address_
 {
     struct slot slot;
     /* A slot that is marked is not found again, which ends a list that loops. */
-    while (find_slot_of_size(memory, next, size, &slot) && set_bit(memory, &slot.chunk->free, next)) {
+    while (find_slot_of_size(memory, next, size, &slot)) {
+        set_bit(slot.chunk->free, next);
         slot.run->free_slots++;
         next = load_address(slot.chunk->bytes, chunk_offset(next));
     }
@@ -339,8 +291,6 @@ bool memory_init(struct zend_heap *memory, struct heap *heap, const address_t *s
 void memory_deinit(struct zend_heap *memory)
 {
     for (size_t i = 0; i < memory->chunks.count; i++) {
-        free(memory->chunks.items[i]->free);
-        free(memory->chunks.items[i]->claimed);
         free(memory->chunks.items[i]);
     }
     VECTOR_FREE(&memory->chunks);

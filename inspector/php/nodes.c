@@ -142,7 +142,7 @@ static node_id add_value(struct php *php, const struct slot *slot, enum zend_typ
 {
     const uint8_t *header = php_view(php, slot->address, HEADER_SIZE);
     if (!php->reading || type == TYPE_UNDEFINED || type == TYPE_EXPRESSION ||
-        load_u32(header, HEADER_INFO) & INFO_IMMUTABLE || !memory_claim(&php->memory, slot))
+        load_u32(header, HEADER_INFO) & INFO_IMMUTABLE || !slot_claim(slot))
         return NO_NODE;
     type_id id = type == TYPE_STRING      ? php->string_type
                  : type == TYPE_ARRAY     ? php->array_type

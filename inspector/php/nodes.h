@@ -42,3 +42,16 @@ static inline node_id node_of(struct php *php, struct zval value)
     node_id node = zval_type(value) == TYPE_OBJECT ? node_of_object(php, value.target) : NO_NODE;
     return node != NO_NODE ? node : node_of_other(php, value);
 }
+
+/* The same, faster where a loop made the objects: it first tries the one that is as far from `from` as the
+ * last was, which saves reading the target. `step` keeps that distance. */
+static inline node_id node_of_nearby(struct php *php, struct zval value, node_id from, uint32_t *step)
+{
+    node_id node = from + *step;
+    if (node < php->object_count && php->graph->address[node].raw == value.target.raw &&
+        zval_type(value) == TYPE_OBJECT)
+        return node;
+    node = node_of(php, value);
+    *step = node - from;
+    return node;
+}

@@ -19,8 +19,9 @@ void objects_init(struct php *php)
     }
 }
 
-static inline bool open_in_slot(struct php *php, address_t address, struct slot *slot, struct object *object)
+bool object_open(struct php *php, address_t address, struct object *object)
 {
+    struct slot *slot = &object->slot;
     const uint8_t *header =
         memory_find(&php->memory, address, slot) ? php_view(php, address, OBJECT_SLOTS) : NULL;
     uint32_t info = header ? load_u32(header, HEADER_INFO) : 0;
@@ -28,18 +29,14 @@ static inline bool open_in_slot(struct php *php, address_t address, struct slot 
         struct class *class = info & INFO_FREED ? NULL : class_of(php, header, slot->size);
         if (!class)
             return false;
-        *object = (struct object){address, header, class, slot->address, slot->size};
+        object->address = address;
+        object->header = header;
+        object->class = class;
         if (address.raw - slot->address.raw == class->prefix && class->least_size <= slot->size)
             return true;
     }
     php_bad_pointer(php, address);
     return false;
-}
-
-bool object_open(struct php *php, address_t address, struct object *object)
-{
-    struct slot slot;
-    return open_in_slot(php, address, &slot, object);
 }
 
 void walk_bound_callback(struct walk *walk, struct place place, address_t callback)
@@ -78,8 +75,8 @@ static void walk_reflection(struct walk *walk, const struct object *object)
         "%o (subject)", "(subject)", .rank = RANK_BUILTIN,
         .remedy = "Reflect on the class rather than the object, or drop the reflector after use."};
     uint64_t fields = object->class->prefix - REFLECTION_SIZE;
-    walk_zval_at(walk, object_place(object, &subject), object->start, fields + REFLECTION_SUBJECT);
-    foreign_add(walk, address_add(object->start, fields + REFLECTION_RECORD), WORD, false);
+    walk_zval_at(walk, object_place(object, &subject), object->slot.address, fields + REFLECTION_SUBJECT);
+    foreign_add(walk, address_add(object->slot.address, fields + REFLECTION_RECORD), WORD, false);
 }
 
 static void walk_foreign(struct walk *walk, const struct object *object)
@@ -87,10 +84,10 @@ static void walk_foreign(struct walk *walk, const struct object *object)
     const struct class *class = object->class;
     bool holds_values = class->family == FAMILY_OPAQUE;
     if (class->prefix)
-        foreign_add(walk, object->start, class->prefix, holds_values);
+        foreign_add(walk, object->slot.address, class->prefix, holds_values);
     else
-        foreign_add(walk, address_add(object->start, class->least_size), object->size - class->least_size,
-                    holds_values);
+        foreign_add(walk, address_add(object->slot.address, class->least_size),
+                    object->slot.size - class->least_size, holds_values);
 }
 
 static void (*const walk_family[])(struct walk *, const struct object *) = {
@@ -114,7 +111,7 @@ static void (*const walk_family[])(struct walk *, const struct object *) = {
     [FAMILY_INTERNAL_ITERATOR] = walk_internal_iterator,
 };
 
-static void walk_beyond_slots(struct walk *walk, const struct object *object)
+void walk_beyond_slots(struct walk *walk, const struct object *object)
 {
     static const struct part named = {"%o::$%m", "$%m", "->%m", .rank = RANK_DYNAMIC};
     static const struct part unnamed = {"%o::${*}", "${*}", "->*", .rank = RANK_DYNAMIC};
@@ -130,46 +127,9 @@ static void walk_beyond_slots(struct walk *walk, const struct object *object)
         walk_family[class->family](walk, object);
 }
 
-static struct zval slot_value(const struct object *object, uint32_t slot)
-{
-    return load_zval(object->header, OBJECT_SLOTS + (uint64_t)slot * ZVAL_SIZE);
-}
-
 void walk_object(struct walk *walk, const struct object *object)
 {
     for (uint32_t slot = 0; slot < object->class->slot_count; slot++)
-        walk_value(walk, class_slot_place(walk->php, object->class, slot), slot_value(object, slot));
+        walk_value(walk, class_slot_place(walk->php, object->class, slot), slot_value(object->header, slot));
     walk_beyond_slots(walk, object);
-}
-
-__attribute__((noinline)) static label_id label_slot(struct php *php, struct class *class, uint32_t slot,
-                                                     struct zval value)
-{
-    struct place place = class_slot_place(php, class, slot);
-    return class->labels[slot] = place_label(php, &place, value);
-}
-
-void object_read(struct php *php, node_id node)
-{
-    struct graph *graph = php->graph;
-    struct object object;
-    struct slot allocation;
-    if (!open_in_slot(php, graph->address[node], &allocation, &object) ||
-        !memory_claim(&php->memory, &allocation))
-        return;
-    struct class *class = object.class;
-    graph->type[node] = class->type;
-    graph->count[node] = load_u32(object.header, HEADER_COUNT);
-    graph_set_bytes(graph, node, object.size);
-
-    for (uint32_t slot = 0; slot < class->slot_count; slot++) {
-        struct zval value = slot_value(&object, slot);
-        if (!zval_is_counted(value))
-            continue;
-        label_id label = class->labels[slot];
-        graph_add_edge(graph, node_of(php, value),
-                       label != NO_LABEL ? label : label_slot(php, class, slot, value));
-    }
-    if (class->family != FAMILY_PLAIN || load_u64(object.header, OBJECT_PROPERTIES) || php->lazy_index.count)
-        walk_beyond_slots(&(struct walk){.php = php, .node = node}, &object);
 }

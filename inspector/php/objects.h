@@ -9,8 +9,7 @@ struct object {
     address_t address;
     const uint8_t *header;
     struct class *class;
-    address_t start; /* of its allocation, where its C storage is if it has a prefix */
-    uint64_t size;
+    struct slot slot; /* starts with its C storage, if it has a prefix */
 };
 
 /* Reads the engine's table of lazy objects. */
@@ -19,10 +18,14 @@ void objects_init(struct php *php);
 /* False if there is no such object at `address`. */
 bool object_open(struct php *php, address_t address, struct object *object);
 
-/* Gives an object's node its type, count, size and edges. */
-void object_read(struct php *php, node_id node);
-
 void walk_object(struct walk *walk, const struct object *object);
+/* All but its declared properties. */
+void walk_beyond_slots(struct walk *walk, const struct object *object);
+
+static inline struct zval slot_value(const uint8_t *header, uint32_t slot)
+{
+    return load_zval(header, OBJECT_SLOTS + (uint64_t)slot * ZVAL_SIZE);
+}
 
 /* A callback in the engine's resolved form, which counts its object and its closure. */
 void walk_bound_callback(struct walk *walk, struct place place, address_t callback);

@@ -8,9 +8,13 @@
 #include "inspector/php/hooks.h"
 #include "inspector/php/in_flight.h"
 #include "inspector/php/late_edges.h"
+#include "inspector/php/objects.h"
+#include "inspector/php/old_weak_rule.h"
 #include "inspector/php/pages.h"
+#include "inspector/php/resources.h"
+#include "inspector/php/store.h"
+#include "inspector/php/suspended_loops.h"
 #include "inspector/php/values.h"
-#include "inspector/php/weak.h"
 
 static enum recognition recognise(struct image *image, struct error *error)
 {
@@ -98,25 +102,28 @@ static bool build_graph(struct php *php, const struct progress *progress, struct
         return false;
     arrays_init(php);
     objects_init(php);
+    resources_init(php);
     executor_add_globals(php);
     declarations_read(php);
     executor_add_frames(php);
     executor_add_handlers(php);
 
-    if (!values_read(php, progress, error))
+    if (!store_read(php, progress, error) || !values_read(php, progress, error))
         return false;
     if (php->failed || php->graph->failed)
         return FAIL_MEMORY(error);
-    weak_apply_old_rule(php);
+    old_weak_rule_detach(php);
+    suspended_loops_link(php);
+    hooks_add_callbacks(php);
     foreign_scan_nodes(php);
     late_edges_insert(php);
 
-    hooks_add_roots(php);
+    hooks_add_extensions(php);
     if (!php->at_rest)
         in_flight_add_roots(php);
     values_claim_rest(php);
     claims_total(php);
-    return !(php->failed || php->memory.failed) || FAIL_MEMORY(error);
+    return old_weak_rule_settle(php, progress, error) && (!php->failed || FAIL_MEMORY(error));
 }
 
 static bool read_heap(struct heap *heap, const struct progress *progress, struct error *error)
@@ -157,6 +164,8 @@ static void release(void *state)
     index_map_deinit(&php->lazy_index);
     VECTOR_FREE(&php->claims);
     VECTOR_FREE(&php->late_edges);
+    VECTOR_FREE(&php->starting_loops);
+    VECTOR_FREE(&php->detached_edges);
     VECTOR_FREE(&php->foreign);
     VECTOR_FREE(&php->key_caches[0].keys);
     VECTOR_FREE(&php->key_caches[1].keys);

@@ -66,12 +66,14 @@ void place_append(struct php *php, const struct place *place, const char *patter
 static const char *property_remedy(struct php *php, struct zval value)
 {
     if (zval_type(value) == TYPE_ARRAY)
-        return "Empty it once its owner is done, or keep its objects in a WeakMap or behind WeakReferences.";
+        return "Clear it once its owner is done, or hold the objects in it through WeakReferences or a "
+               "WeakMap.";
     const uint8_t *object =
         zval_type(value) == TYPE_OBJECT ? php_view(php, value.target, OBJECT_SLOTS) : NULL;
     if (object && load_u64(object, OBJECT_CLASS) == php->closure_class.raw)
-        return "Declare the closure static, so that it binds no $this, and let it capture a WeakReference to "
-               "what it needs; or clear the field once its owner is done.";
+        return "Clear it once its owner is done; or give it a static closure, which binds no $this, and let "
+               "that capture "
+               "a WeakReference to what it needs.";
     return "Hold it through a WeakReference, or clear it when the {target} is done.";
 }
 

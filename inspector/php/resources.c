@@ -3,7 +3,7 @@
 #include "inspector/php/foreign.h"
 #include "inspector/php/objects.h"
 
-enum resource_kind { RESOURCE_CLOSED, RESOURCE_STREAM, RESOURCE_CONTEXT, RESOURCE_OTHER };
+enum resource_kind { RESOURCE_STREAM, RESOURCE_CONTEXT, RESOURCE_INERT, RESOURCE_OPAQUE };
 
 #define CLOSE_IT "Close the stream when its work is done."
 
@@ -25,28 +25,67 @@ static bool points_back(struct php *php, address_t state, uint64_t size, uint64_
            slot.size < 2 * size && peek_address(php, state, offset).raw == resource.raw;
 }
 
-/* The engine does not export its table of kinds, so the two that matter are known by their form. */
+/* The table of kinds is private. The function that looks in it does little more than take its address. */
+void resources_init(struct php *php)
+{
+    enum { PROLOGUE_LIMIT = 32, LOAD_ADDRESS = 0x8d };
+    address_t function = engine_symbol(php->image, "zend_rsrc_list_get_rsrc_type");
+    const uint8_t *code = php_view(php, function, PROLOGUE_LIMIT);
+    php->guessing = true;
+    for (uint64_t i = 0; code && i < PROLOGUE_LIMIT && !php->resource_kinds.used; i++) {
+        if (code[i] == LOAD_ADDRESS)
+            php->resource_kinds =
+                peek_table(php, engine_relative_operand(php->image, address_add(function, i + 1)));
+    }
+    php->guessing = false;
+}
+
+/* What get_resource_type() would say, or null. */
+static const char *name_of_kind(struct php *php, address_t resource)
+{
+    uint32_t kind = peek_u32(php, resource, php->layout->resource_kind);
+    address_t record =
+        kind < php->resource_kinds.used ? table_pointer(php, &php->resource_kinds, kind) : address_of(0);
+    return record.raw ? image_string(php->image, peek_address(php, record, KIND_NAME), NAME_BYTES) : NULL;
+}
+
+static bool is_inert(const char *name)
+{
+    static const char *const inert[] = {"stream-factory",
+                                        "stream filter",
+                                        "userfilter.filter",
+                                        "userfilter.bucket",
+                                        "userfilter.bucket brigade",
+                                        "process"};
+    for (size_t i = 0; name && i < sizeof inert / sizeof *inert; i++) {
+        if (strcmp(name, inert[i]) == 0)
+            return true;
+    }
+    return false;
+}
+
+/* The two that are read are known by their form, which is surer than a name. */
 static enum resource_kind kind_of(struct php *php, address_t resource)
 {
+    struct slot slot;
     address_t state = peek_address(php, resource, php->layout->resource_state);
-    if (!state.raw)
-        return RESOURCE_CLOSED;
     if (points_back(php, state, STREAM_SIZE, STREAM_RESOURCE, resource))
         return RESOURCE_STREAM;
-    return points_back(php, state, CONTEXT_SIZE, CONTEXT_RESOURCE, resource) ? RESOURCE_CONTEXT
-                                                                             : RESOURCE_OTHER;
+    if (points_back(php, state, CONTEXT_SIZE, CONTEXT_RESOURCE, resource))
+        return RESOURCE_CONTEXT;
+    /* State that is outside the request's heap outlives it, and so holds none of its values. */
+    return memory_find(&php->memory, state, &slot) && !is_inert(name_of_kind(php, resource)) ? RESOURCE_OPAQUE
+                                                                                             : RESOURCE_INERT;
 }
 
 type_id resource_type(struct php *php, address_t resource)
 {
-    static const char *const names[] = {"resource (closed)", "resource (stream)", "resource (stream-context)",
-                                        "resource"};
-    enum resource_kind kind = kind_of(php, resource);
-    /* State that is outside the request's heap outlives it, and so holds none of its values. */
-    bool opaque = kind == RESOURCE_OTHER &&
-                  memory_chunk(&php->memory, peek_address(php, resource, php->layout->resource_state));
+    const char *kind = name_of_kind(php, resource);
     return graph_type(php->graph,
-                      &(struct node_type){.kind = NODE_RESOURCE, .name = names[kind], .opaque = opaque});
+                      &(struct node_type){
+                          .kind = NODE_RESOURCE,
+                          .name = names_format(&php->graph->names, "resource (%s)", kind ? kind : "Unknown"),
+                          .opaque = kind_of(php, resource) == RESOURCE_OPAQUE});
 }
 
 static void walk_filters(struct walk *walk, address_t next)
@@ -110,8 +149,8 @@ void walk_resource(struct walk *walk, address_t resource)
     enum resource_kind kind = kind_of(php, resource);
     address_t state = peek_address(php, resource, php->layout->resource_state);
     walk->hidden = true;
-    if (kind == RESOURCE_OTHER)
-        foreign_add(walk, address_add(resource, php->layout->resource_state), WORD, true);
+    if (kind == RESOURCE_INERT || kind == RESOURCE_OPAQUE)
+        foreign_add(walk, address_add(resource, php->layout->resource_state), WORD, kind == RESOURCE_OPAQUE);
     else if (kind == RESOURCE_STREAM && walk_own(walk, state, STREAM_SIZE, USE_STATE, &slot))
         walk_stream(walk, state);
     else if (kind == RESOURCE_CONTEXT && walk_own(walk, state, CONTEXT_SIZE, USE_STATE, &slot))

@@ -18,7 +18,7 @@ static void add_root(struct walk *walk, const struct place *place, struct zval v
     if (root.node == NO_NODE)
         return;
     struct text name = {0};
-    place_append(php, place, place->part->step, &name);
+    place_append(php, place, place->part->unlisted ? "{name of a variable}" : place->part->step, &name);
     root.name = text_string(&name);
     graph_add_root(php->graph, &root);
     text_deinit(&name);
@@ -34,7 +34,8 @@ void root_walk_row(struct root_walk *roots, struct place place, address_t values
     struct php *php = roots->walk.php;
     const uint8_t *bytes = peek_bytes(php, values, 0, (uint64_t)count * ZVAL_SIZE);
     for (uint64_t i = 0; bytes && i < count && php_spend(php, 1); i++) {
-        place.key = (struct key){KEY_INDEX, i + 1};
-        walk_value(&roots->walk, place, load_zval(bytes, i * ZVAL_SIZE));
+        struct zval value = load_zval(bytes, i * ZVAL_SIZE);
+        place.key = (struct key){KEY_INDEX, place.key.value + (zval_type(value) != TYPE_UNDEFINED)};
+        walk_value(&roots->walk, place, value);
     }
 }

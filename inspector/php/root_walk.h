@@ -12,5 +12,5 @@ struct root_walk {
 
 struct root_walk root_walk(struct php *php, const char *kind);
 
-/* Walks `count` zvals in a row, each in the same place. */
+/* Walks `count` zvals in a row, and numbers those that are set from 1. */
 void root_walk_row(struct root_walk *roots, struct place place, address_t values, uint32_t count);

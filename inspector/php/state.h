@@ -76,6 +76,11 @@ struct late_edge {
     label_id label;
 };
 
+struct starting_loop {
+    node_id fiber;
+    address_t iterated;
+};
+
 /* Memory that a node owns, and whose layout is not known. */
 struct foreign_storage {
     node_id node;
@@ -84,7 +89,9 @@ struct foreign_storage {
     uint64_t size;
 };
 
-enum { RECENT_CLASSES = 256, RECENT_LABELS = 256, RANK_BLOCK = 256 };
+typedef VECTOR(struct foreign_storage) foreign_list;
+
+enum { RECENT_CLASSES = 1024, RECENT_LABELS = 256, RANK_BLOCK = 256 };
 
 struct php {
     struct heap *heap;
@@ -136,8 +143,17 @@ struct php {
     struct table lazy_objects;
     struct index_map lazy_index; /* from a handle to its place in that table */
 
+    /* resources.c */
+    struct table resource_kinds;
+
+    /* old_weak_rule.c */
+    VECTOR(struct late_edge) detached_edges;
+
+    /* suspended_loops.c */
+    VECTOR(struct starting_loop) starting_loops;
+
     /* foreign.c */
-    VECTOR(struct foreign_storage) foreign;
+    foreign_list foreign;
 
     /* describe.c: one for a small node and one for a large, so that neither pushes the other out. */
     struct key_cache key_caches[2];

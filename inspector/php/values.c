@@ -43,9 +43,7 @@ static bool read_rows(struct php *php, const struct progress *progress, struct e
             return false;
         graph_begin_edges(graph, node);
         php->current = node;
-        if (node < php->object_count)
-            object_read(php, node);
-        else if (graph->type[node] != php->string_type)
+        if (graph->type[node] != php->string_type)
             walk_node(&(struct walk){.php = php, .node = node});
     }
     php->current = NO_NODE;

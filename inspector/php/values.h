@@ -4,7 +4,7 @@
 #include "inspector/base/progress.h"
 #include "inspector/php/walk.h"
 
-/* Reads the objects, all that they and the roots lead to, and then the arrays and reference cells that
+/* Reads all that the objects and the roots lead to, and then the arrays and reference cells that
  * nothing has led to: a cycle need hold no object. */
 bool values_read(struct php *php, const struct progress *progress, struct error *error);
 

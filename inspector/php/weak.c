@@ -1,6 +1,5 @@
 #include "inspector/php/weak.h"
 
-#include "inspector/php/knots.h"
 #include "inspector/php/late_edges.h"
 
 #define UNSET_ENTRY "Unset the entry when it is done, or let its value reach the key through a WeakReference."
@@ -14,7 +13,7 @@ static const struct part to_value = {"WeakMap value", "", .rank = RANK_INTERNAL,
 void walk_weak_reference(struct walk *walk, const struct object *object)
 {
     if (walk->visit)
-        walk_object_at(walk, object_place(object, &weak_referent_part), object->start, WEAK_REFERENT);
+        walk_object_at(walk, object_place(object, &weak_referent_part), object->slot.address, WEAK_REFERENT);
 }
 
 address_t weak_entry_key(struct php *php, address_t entry)
@@ -39,7 +38,7 @@ static void add_entry(struct php *php, address_t entry, address_t key)
 void walk_weak_map(struct walk *walk, const struct object *object)
 {
     struct php *php = walk->php;
-    struct table table = walk_table(walk, object->start, USE_ELEMENTS);
+    struct table table = walk_table(walk, object->slot.address, USE_ELEMENTS);
     for (uint32_t i = 0; !(table.flags & TABLE_PACKED) && i < table.used; i++) {
         struct zval value = table_at(&table, i).value;
         if (zval_type(value) == TYPE_UNDEFINED || (!walk->visit && !zval_is_counted(value)))
@@ -56,30 +55,4 @@ void walk_weak_map(struct walk *walk, const struct object *object)
 void walk_weak_entry(struct walk *walk, address_t entry)
 {
     walk_zval_at(walk, (struct place){.part = &to_value}, entry, 0);
-}
-
-void weak_apply_old_rule(struct php *php)
-{
-    if (php->layout->collects_weak_entries || !php->late_edges.count)
-        return;
-    struct graph *graph = php->graph;
-    struct knots knots;
-    late_edges_sort(php);
-    if (!knots_find(php, &knots)) {
-        php->failed = true;
-        return;
-    }
-    type_id strong = graph_type(graph, &(struct node_type){.kind = NODE_INTERNAL, .name = "WeakMap entry"});
-    size_t kept = 0;
-    for (size_t i = 0; i < php->late_edges.count; i++) {
-        struct late_edge edge = php->late_edges.items[i];
-        if (knots_tie(&knots, edge.from, edge.to)) {
-            graph->type[edge.to] = strong;
-            graph->count[edge.to] = 1;
-        } else {
-            php->late_edges.items[kept++] = edge;
-        }
-    }
-    php->late_edges.count = kept;
-    knots_deinit(&knots);
 }

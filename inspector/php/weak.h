@@ -13,7 +13,3 @@ void walk_weak_entry(struct walk *walk, address_t entry);
 
 /* The object that an entry is filed under, or null. */
 address_t weak_entry_key(struct php *php, address_t entry);
-
-/* Before 8.3, an entry whose value leads back to its key lives as long as its map, and keeps the key alive.
- * Takes such entries from their keys. Needs every row, and no late edges but those of the keys. */
-void weak_apply_old_rule(struct php *php);

@@ -1,0 +1,93 @@
+"""The builds of PHP that the tests read, and scripts that run on them."""
+import functools
+import subprocess
+from pathlib import Path
+
+from harness import PATIENCE, ROOT, Target, ask, wait_until
+
+SCRIPTS = ROOT / "tests" / "php"
+CACHE = Path(subprocess.check_output([SCRIPTS / "fetch.sh"], text=True).strip())
+VERSIONS = ["7.4", "8.2", "8.3", "8.4", "8.5"]
+BUILDS = VERSIONS + ["8.2-other"] * (CACHE / "8.2-other").exists()
+READ_SYSTEM_CALL = "0"
+
+
+def settings(*pairs):
+    return [word for pair in pairs for word in ("-d", pair)]
+
+
+def opcache(build, *pairs):
+    """Options that turn opcache on. It is built in since 8.5."""
+    load = ["zend_extension=opcache"] * (build < "8.5")
+    return settings(*load, "opcache.enable_cli=1", "opcache.file_update_protection=0", *pairs)
+
+
+def jit(build):
+    """Options that compile code on its first run."""
+    return opcache(build, "opcache.jit=tracing", "opcache.jit_buffer_size=32M", "opcache.jit_hot_loop=1",
+                   "opcache.jit_hot_func=1", "opcache.jit_hot_return=1", "opcache.jit_hot_side_exit=1")
+
+
+def output(build, script, *arguments, options=()):
+    return subprocess.check_output([CACHE / build / "php", *options, SCRIPTS / script, *map(str, arguments)],
+                                   text=True, stdin=subprocess.DEVNULL, timeout=PATIENCE)
+
+
+@functools.lru_cache(maxsize=None)
+def links(build, verdict, options=()):
+    """The links through which PHP's collector has `freed` a cycle, or `kept` one."""
+    rows = map(str.split, output(build, "collected_links.php", options=options).splitlines())
+    return [name for name, said in rows if said == verdict]
+
+
+def wait_for_read(pid):
+    wait_until(lambda: Path(f"/proc/{pid}/syscall").read_text().split()[0] == READ_SYSTEM_CALL, "the script to wait")
+
+
+class Waiting(Target):
+    """A process that waits for input in read(). Until it does, the engine might hold a value in passing."""
+
+    def __enter__(self):
+        super().__enter__()
+        wait_for_read(self.pid)
+        return self
+
+    def told(self, name):
+        """The words of each line that the script began with `name`."""
+        return [line.split()[1:] for line in self.preamble if line.startswith(name + " ")]
+
+    def number(self, name):
+        return int(self.told(name)[0][0])
+
+    def garbage(self):
+        answer = ask("objects", self.pid, "--garbage")
+        assert answer["warnings"] == [], answer["warnings"]
+        return {row["id"] for row in answer["objects"]}
+
+    def collect(self):
+        """Lets PHP's collector run, and returns the ids that it freed."""
+        self.send()
+        name, *ids = self.read_line().split()
+        assert name == "freed", name
+        return set(map(int, ids))
+
+
+class Script(Waiting):
+    def __init__(self, build, script, *arguments, options=(), **more):
+        super().__init__(CACHE / build / "php", *options, SCRIPTS / script, *arguments, **more)
+
+
+def each_build(builds=BUILDS):
+    """Makes a test of the method for each build, and passes it the build's name."""
+    def decorate(method):
+        @functools.wraps(method)
+        def test(self):
+            for build in builds:
+                with self.subTest(build=build):
+                    method(self, build)
+        return test
+    return decorate
+
+
+def since(version):
+    return [build for build in BUILDS if build >= version]

@@ -1,0 +1,41 @@
+"""A thousand attaches to a script that never rests change nothing, and call nothing live garbage."""
+import json
+import os
+import unittest
+
+from harness import Target, unknot
+from php_harness import BUILDS, CACHE, SCRIPTS, jit, output
+
+ATTACHES = int(os.environ.get("UNKNOT_ATTACHES", 1000))
+RUNS = [(build, []) for build in BUILDS] + [(build, jit(build)) for build in ("8.2", "8.5")]
+
+
+class Busy(unittest.TestCase):
+    def attach(self, pid):
+        """The classes of the garbage, or None if the tool said that it could get no consistent copy."""
+        done = unknot("objects", pid, "--garbage", "--json")
+        if done.returncode:
+            self.assertIn("consistent", done.stderr)
+            return None
+        return {row["class"] for row in json.loads(done.stdout)["objects"]}
+
+    def check(self, build, options, attaches):
+        expected = output(build, "busy.php", 1, options=options).splitlines()[1]
+        with Target(CACHE / build / "php", *options, SCRIPTS / "busy.php") as script:
+            answers = [self.attach(script.pid) for _ in range(attaches)]
+            script.send("stop")
+            self.assertEqual(script.read_line(), expected)
+            self.assertGreater(int(script.read_line().split()[1]), 0, "the collector never ran")
+            self.assertEqual(script.finish(), 0)
+        reports = [classes for classes in answers if classes is not None]
+        self.assertGreater(len(reports), 0.9 * attaches)
+        self.assertEqual(set().union(*reports), {"Trash", "FinalisedTrash"})
+
+    def test_a_thousand_attaches(self):
+        for build, options in RUNS:
+            with self.subTest(build=build, jit=bool(options)):
+                self.check(build, options, -(-ATTACHES // len(RUNS)))
+
+
+if __name__ == "__main__":
+    unittest.main()

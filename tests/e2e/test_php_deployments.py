@@ -1,0 +1,220 @@
+"""PHP as it is deployed: in pools, as a library, with opcache, in containers. And the builds that are refused."""
+import contextlib
+import getpass
+import os
+import shutil
+import socket
+import struct
+import subprocess
+import tempfile
+import unittest
+from pathlib import Path
+
+from harness import BUILD, PATIENCE, TRACEABLE, Target, ask, unknot, wait_until
+from php_harness import CACHE, SCRIPTS, Script, Waiting, each_build, jit, opcache, settings, since, wait_for_read
+
+LEAK = SCRIPTS / "leak.php"
+
+
+class Case(unittest.TestCase):
+    def setUp(self):
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        self.folder = Path(folder.name)
+
+    def check_leak(self, pid):
+        report = ask("cycles", pid)
+        self.assertEqual(report["warnings"], [])
+        self.assertEqual((report["garbage"]["cycles"], report["garbage"]["objects"]), (300, 300))
+        (cut,) = report["groups"][0]["cuts"]
+        self.assertEqual((cut["edge"], cut["where"]), ("Knot::$next", f"class at {SCRIPTS}/knot.php:4"))
+        self.assertGreater(report["coverage"]["explained_bytes"], 0.95 * report["coverage"]["allocated_bytes"])
+        self.assertEqual(ask("why", pid, "#301")["path"], "Knot::$kept")
+        self.assertEqual(ask("top", pid)["holders"][0]["path"], "Knot::tie()::$tied")
+        return report
+
+    def check_refusal(self, pid, *phrases):
+        done = unknot("cycles", pid)
+        self.assertEqual((done.returncode, done.stdout, len(done.stderr.splitlines())), (1, "", 1), done.stderr)
+        for phrase in phrases:
+            self.assertIn(phrase, done.stderr)
+
+
+class Settings(Case):
+    @each_build()
+    def test_the_version_is_read_from_the_process(self, build):
+        version = subprocess.check_output([CACHE / build / "php", "-r", "echo PHP_VERSION;"], text=True)
+        with Script(build, "leak.php", options=settings("zend.enable_gc=0")) as script:
+            self.assertEqual(self.check_leak(script.pid)["runtime"],
+                             {"name": "PHP", "version": version, "mode": "cli, collector off"})
+
+    @each_build()
+    def test_preloaded_classes(self, build):
+        options = opcache(build, f"opcache.preload={SCRIPTS}/knot.php", f"opcache.preload_user={getpass.getuser()}")
+        with Script(build, "leak.php", options=options) as script:
+            self.assertEqual(script.number("preloaded"), 1)
+            self.check_leak(script.pid)
+
+    @each_build(since("8.2"))
+    def test_the_jit(self, build):
+        with Script(build, "leak.php", options=jit(build)) as script:
+            self.assertEqual(script.number("jit"), 1)
+            self.check_leak(script.pid)
+
+
+class Programs(Case):
+    def test_php_as_a_library(self):
+        with Waiting(BUILD / "tests/php/php_host", CACHE / "libphp.so", f"require '{LEAK}';") as host:
+            self.assertEqual(self.check_leak(host.pid)["runtime"]["mode"], "embed")
+
+    def test_a_binary_that_an_upgrade_has_replaced(self):
+        program = Path(shutil.copy(shutil.which("php"), self.folder / "php"))
+        with Waiting(program, "-n", LEAK) as script:
+            program.unlink()
+            shutil.copy("/bin/true", program)
+            self.check_leak(script.pid)
+
+    def test_another_mount_and_pid_namespace(self):
+        unshare = ["unshare", "--user", "--map-root-user", "--mount", "--pid", "--fork", "--kill-child"]
+        if subprocess.run([*unshare, "true"], stderr=subprocess.DEVNULL).returncode:
+            self.skipTest("this user may not make namespaces")
+        inside = 'mount -t tmpfs none "$0" && cp "$1" "$0/php" && exec "$2" "$0/php" -n "$3"'
+        with Target(*unshare, "sh", "-c", inside, self.folder, shutil.which("php"), TRACEABLE, LEAK) as outer:
+            self.assertIn("worker 1", outer.preamble)
+            self.assertEqual(list(self.folder.iterdir()), [])
+            (pid,) = children(outer.pid)
+            wait_for_read(pid)
+            self.check_leak(pid)
+
+
+def children(pid):
+    found = subprocess.run(["ps", "-o", "pid=", "--ppid", str(pid)], capture_output=True, text=True)
+    return sorted(map(int, found.stdout.split()))
+
+
+def fastcgi_request(parameters):
+    begin, params, stdin, responder = 1, 4, 5, 1
+
+    def record(kind, body=b""):
+        return struct.pack(">BBHHxx", 1, kind, 1, len(body)) + body
+
+    pairs = b"".join(struct.pack(">II", len(name) | 1 << 31, len(value) | 1 << 31) + name + value
+                     for name, value in parameters.items())
+    return record(begin, struct.pack(">H6x", responder)) + record(params, pairs) + record(params) + record(stdin)
+
+
+class Pools(Case):
+    @contextlib.contextmanager
+    def pool(self, build):
+        folder = self.folder / build
+        folder.mkdir()
+        (folder / "conf").write_text(f"[global]\nerror_log={folder}/log\n[pool]\nlisten={folder}/socket\n"
+                                     "pm=static\npm.max_children=2\n")
+        master = subprocess.Popen([CACHE / build / "php-fpm", "--nodaemonize", "--allow-to-run-as-root",
+                                   "--fpm-config", folder / "conf", *opcache(build)])
+        try:
+            wait_until(lambda: len(children(master.pid)) == 2 and all(map(is_accepting, children(master.pid))), "workers")
+            yield master.pid, folder
+        finally:
+            master.terminate()
+            master.wait(PATIENCE)
+
+    @contextlib.contextmanager
+    def request(self, folder):
+        """Yields the worker that serves it, while that waits."""
+        with socket.socket(socket.AF_UNIX) as client:
+            client.settimeout(PATIENCE)
+            client.connect(str(folder / "socket"))
+            client.sendall(fastcgi_request({b"SCRIPT_FILENAME": bytes(LEAK), b"REQUEST_METHOD": b"GET",
+                                            b"PIPES": bytes(folder)}))
+            wait_until(lambda: (folder / "out").read_text().endswith("ready\n"), "the request")
+            worker = int((folder / "out").read_text().split()[-2])
+            wait_for_read(worker)
+            yield worker
+            (folder / "out").write_text("")
+            (folder / "in").write_text("\n")
+            while client.recv(1 << 16):
+                pass
+
+    @each_build()
+    def test_master_idle_worker_and_request(self, build):
+        scope = Path("/proc/sys/kernel/yama/ptrace_scope")
+        if os.geteuid() and scope.exists() and int(scope.read_text()):
+            self.skipTest("Yama lets only root attach to a worker")
+        with self.pool(build) as (master, folder):
+            workers = children(master)
+            self.check_refusal(master, "master", *map(str, workers))
+            self.check_refusal(workers[0], "idle")
+            os.mkfifo(folder / "in")
+            (folder / "out").touch()
+            # With two workers, the third request finds a heap that an earlier one has used.
+            for _ in range(3):
+                with self.request(folder) as worker:
+                    self.assertEqual(self.check_leak(worker)["runtime"]["mode"], "fpm-fcgi")
+            wait_until(lambda: is_accepting(worker), "the worker to be idle")
+            self.check_refusal(worker, "idle")
+
+
+def is_accepting(pid):
+    accept_system_calls = "43", "288"
+    return Path(f"/proc/{pid}/syscall").read_text().split()[0] in accept_system_calls
+
+
+class Refusals(Case):
+    @each_build()
+    def test_the_system_allocator(self, build):
+        with Script(build, "leak.php", env={**os.environ, "USE_ZEND_ALLOC": "0"}) as script:
+            self.check_refusal(script.pid, "USE_ZEND_ALLOC=0")
+
+    def test_a_thread_safe_build(self):
+        with Waiting(BUILD / "tests/php/php_thread_safe") as target:
+            self.check_refusal(target.pid, "thread-safe")
+
+    def disguised(self, build, version, debug=0):
+        return Script(build, "disguise.php", version, debug, options=settings("extension=ffi"))
+
+    def test_a_debug_build(self):
+        with self.disguised("8.2", "8.2.1", debug=1) as script:
+            self.check_refusal(script.pid, "debug build")
+
+    def test_a_version_that_is_not_read(self):
+        for version in "7.3.33", "8.6.0", "9.0.0":
+            with self.disguised("8.2", version) as script:
+                self.check_refusal(script.pid, f"PHP {version[:3]}", "7.4 to 8.5")
+
+    @each_build(["8.2", "8.3", "8.4", "8.5"])
+    def test_the_layout_of_any_other_version_fails_verification(self, build):
+        for version in {"7.4", "8.0", "8.1", "8.2", "8.3", "8.4", "8.5"} - {build}:
+            with self.subTest(version=version), self.disguised(build, f"{version}.0") as script:
+                self.check_refusal(script.pid, "where unknot expects")
+
+
+class Damage(Case):
+    """The script waits in read() and never looks at what is overwritten."""
+    OBJECT_CLASS, OBJECT_HANDLERS, OBJECT_PROPERTIES, SECOND_SLOT, ARRAY_DATA = 16, 24, 32, 56, 16
+
+    def check_damage(self, field, in_array, value, objects):
+        with Script("8.2", "leak.php") as script, open(f"/proc/{script.pid}/mem", "r+b", 0) as memory:
+            victim = int(ask("objects", script.pid, "--garbage")["objects"][7]["address"], 16)
+            if in_array:
+                memory.seek(victim + self.SECOND_SLOT)
+                (victim,) = struct.unpack("Q", memory.read(8))
+            memory.seek(victim + field)
+            memory.write(struct.pack("Q", value(victim)))
+            report = ask("cycles", script.pid)
+        self.assertEqual(len(report["warnings"]), 1, report["warnings"])
+        self.assertEqual(report["garbage"]["objects"], objects)
+
+    def test_one_bad_pointer_costs_one_warning(self):
+        values = {"unmapped": lambda _: 0x1234_5678, "not canonical": lambda _: 0xdead_beef_dead_beef,
+                  "into a value": lambda victim: victim + 8}
+        for name, value in values.items():
+            for field, in_array, objects in [(self.SECOND_SLOT, False, 300), (self.OBJECT_PROPERTIES, False, 300),
+                                             (self.ARRAY_DATA, True, 300), (self.OBJECT_CLASS, False, 299),
+                                             (self.OBJECT_HANDLERS, False, 299)]:
+                with self.subTest(value=name, field=field, in_array=in_array):
+                    self.check_damage(field, in_array, value, objects)
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,111 @@
+"""unknot names the objects that PHP's own collector then frees, on every build."""
+import unittest
+
+from harness import ask
+from php_harness import BUILDS, Script, each_build, jit, links, opcache, settings, since
+
+SEEDS_PER_BUILD = 12
+
+
+class Links(unittest.TestCase):
+    def check_links(self, script):
+        garbage = script.garbage()
+        rows = script.told("link")
+        self.assertEqual([name for name, owner, _ in rows if int(owner) not in garbage], [], "missed")
+        self.assertEqual([name for name, _, live in rows if int(live) in garbage], [], "called garbage")
+        return garbage
+
+    def check_collected_links(self, build, options=()):
+        names = links(build, "freed", tuple(options))
+        self.assertGreater(len(names), 70)
+        with Script(build, "each_link.php", *names, options=options) as script:
+            garbage = self.check_links(script)
+            report = ask("cycles", script.pid)
+            self.assertEqual(garbage, script.collect())
+        self.assertEqual([group["loop"] for group in report["groups"] if group["uncollectable"]], [])
+        self.assertEqual(report["suspected"], [])
+
+    @each_build()
+    def test_each_counted_link_is_one_edge(self, build):
+        self.check_collected_links(build)
+
+    @each_build()
+    def test_links_in_optimised_code(self, build):
+        self.check_collected_links(build, opcache(build))
+
+    @each_build(since("8.2"))
+    def test_links_in_machine_code(self, build):
+        self.check_collected_links(build, jit(build))
+
+    @each_build()
+    def test_cycles_that_php_never_frees_are_garbage_and_marked(self, build):
+        with Script(build, "each_link.php", *links(build, "kept")) as script:
+            garbage = self.check_links(script)
+            marked = {name: ask("why", script.pid, f"#{owner}")["group"] for name, owner, _ in script.told("link")}
+            self.assertLessEqual(script.collect(), garbage)
+        # Here the collector follows every edge, but trips over a table of variables that two frames share.
+        marked.pop("fiber_in_eval", None)
+        self.assertEqual([name for name, group in marked.items() if not group["uncollectable"]], [])
+
+
+class RandomHeaps(unittest.TestCase):
+    @each_build()
+    def test_every_object_agrees_with_the_collector(self, build):
+        first = BUILDS.index(build) * SEEDS_PER_BUILD
+        for seed in range(first, first + SEEDS_PER_BUILD):
+            with self.subTest(seed=seed), Script(build, "random_heap.php", seed, *links(build, "freed")) as script:
+                garbage = script.garbage()
+                self.assertGreater(len(garbage), 100)
+                self.assertEqual(garbage, script.collect())
+
+
+class WeakMaps(unittest.TestCase):
+    @each_build(since("8.2"))
+    def test_each_version_has_its_rule(self, build):
+        with Script(build, "weak_maps.php") as script:
+            garbage = script.garbage()
+            self.assertEqual(garbage, script.collect())
+            names = [line.split()[0] for line in script.preamble]
+            alive = [name for name in names if script.number(name) not in garbage]
+        self.assertEqual(alive, ["live_key"] + ["holds_its_key"] * (build < "8.3"))
+
+
+class Libraries(unittest.TestCase):
+    def check_library(self, script):
+        garbage = script.garbage()
+        report = ask("cycles", script.pid)
+        self.assertEqual(garbage, script.collect())
+        self.assertGreater(report["coverage"]["explained_bytes"], 0.95 * report["coverage"]["allocated_bytes"])
+        return report
+
+    @each_build()
+    def test_syntax_trees_with_parent_links(self, build):
+        extensions = ["tokenizer", "ctype"] + ["json"] * (build < "8")
+        with Script(build, "parser.php", options=settings(*(f"extension={name}" for name in extensions))) as script:
+            report = self.check_library(script)
+            self.assertAlmostEqual(report["coverage"]["allocated_bytes"], script.number("usage"), delta=16_000)
+        self.assertGreater(report["garbage"]["objects"], 10_000)
+        ways_back = {(cut["edge"], cut["keys"]) for group in report["groups"] for cut in group["cuts"][:1]}
+        self.assertIn(("PhpParser\\NodeAbstract::$attributes", "['parent']"), ways_back)
+
+    @each_build(["8.2"])
+    def test_template_engine(self, build):
+        for options in [], opcache(build):
+            with Script(build, "templates.php", options=settings("extension=ctype", "extension=mbstring") + options) as script:
+                self.assertGreaterEqual(self.check_library(script)["garbage"]["cycles"], 20)
+
+
+class OpaqueClasses(unittest.TestCase):
+    @each_build()
+    def test_a_cycle_through_c_storage_is_suspected_and_never_garbage(self, build):
+        with Script(build, "opaque.php", options=settings("extension=xml", "extension=dom")) as script:
+            report = ask("cycles", script.pid)
+        parser = "XMLParser" if build >= "8" else "resource (xml)"
+        self.assertCountEqual(report["coverage"]["opaque_classes"], [parser, "DOMDocument", "DOMElement"])
+        self.assertEqual(report["garbage"]["objects"], 0)
+        self.assertEqual([(group["count"], group["cuts"][0]["edge"]) for group in report["suspected"]],
+                         [(10, "Importer::$parser")])
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,14 @@
+<?php
+// disguise.php VERSION DEBUG: makes this build claim to be another, as far as its standard extension tells.
+
+$engine = FFI::cdef('
+    typedef struct { char start[8]; unsigned char debug; char middle[79]; char *version; } module;
+    extern char module_registry[56];
+    module **zend_hash_str_find(void *table, const char *key, size_t length);
+    char *strdup(const char *text);
+');
+$module = $engine->zend_hash_str_find($engine->module_registry, 'standard', 8)[0];
+$module->version = $engine->strdup($argv[1]);
+$module->debug = (int) $argv[2];
+echo "ready\n";
+fgets(STDIN);

@@ -1,4 +1,5 @@
 """Snapshots: the same answers without the process or its files, and no harm to older files."""
+import lzma
 import os
 import resource
 import shutil
@@ -6,7 +7,7 @@ import subprocess
 import unittest
 
 from files import OPCACHE, SHOP, InFolder, freeze, without_capture
-from harness import LEAKY, PATIENCE, UNKNOT, Target, ask, text, unknot
+from harness import LEAKY, PATIENCE, ROOT, UNKNOT, Target, ask, text, unknot
 
 
 def every_answer(target):
@@ -50,6 +51,26 @@ class SameAnswers(InFolder):
         example = ask("objects", saved, "--class", "Order")["objects"][0]["address"]
         self.assertIn("a literal, which opcache keeps", text("show", saved, example))
         self.assertLess(saved.stat().st_size, 100e6)
+
+
+class FormatOne(InFolder):
+    """Never make this fixture again: it stands for the snapshots that users have. It is of samples/leaky with
+    runtime layout 1, less the read-only pages of the C library, and the figures follow from that source."""
+
+    def test_it_still_gives_its_answers(self):
+        saved = self.folder / "saved"
+        saved.write_bytes(lzma.decompress((ROOT / "tests/fixtures/leaky-format-1.snapshot.xz").read_bytes()))
+        cycles = ask("cycles", saved)
+        self.assertEqual((cycles["garbage"]["objects"], cycles["warnings"]), (1000 * 4 + 200 * 2, []))
+        self.assertEqual([(group["count"], group["cuts"][0]["edge"]) for group in cycles["groups"]],
+                         [(1000, "Item.order"), (200, "Listener.session")])
+        self.assertEqual(cycles["capture"]["program"], "/srv/leaky")
+        self.assertEqual(ask("top", saved)["holders"][0]["path"], "open_orders")
+        self.assertEqual(ask("explicit", saved)["live"], 21)
+        (thread,) = ask("stacks", saved)["threads"]
+        self.assertEqual([frame["function"] for frame in thread["frames"][:4]],
+                         ["poll", "input_has_ended", "wait_for_customers", "main"])
+        self.assertIn("wait_for_customers", [pin["function"] for pin in ask("pins", saved)["pins"]])
 
 
 class TheFile(InFolder):

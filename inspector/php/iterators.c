@@ -71,7 +71,7 @@ void walk_recursive_iterator(struct walk *walk, const struct object *object)
     if (depth > INT32_MAX ||
         !walk_own(walk, levels, depth * size + LEVEL_OBJECT + ZVAL_SIZE, USE_STATE, &slot))
         return;
-    for (uint64_t level = 0; level <= (size ? depth : 0); level++) {
+    for (uint64_t level = 0; level <= depth; level++) {
         walk_zval_at(walk, object_place(object, &inner), levels, level * size + LEVEL_OBJECT);
         walk_object_at(walk, object_place(object, &cursor), levels, level * size + LEVEL_ITERATOR);
     }

@@ -300,7 +300,7 @@ struct php_layout {
         bool outermost_counts; /* in a chain of `yield from`, the outermost generator holds all others */
     } generator;
     struct fiber_layout fiber;
-    uint16_t recursive_level_size; /* 0 where it is not known, and only the first level is read */
+    uint16_t recursive_level_size;
 
     bool aliases_share_statics; /* a closure made from a named function uses that function's variables */
     bool filter_is_inline;      /* a CallbackFilterIterator holds its callback in place */

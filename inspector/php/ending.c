@@ -1,5 +1,5 @@
 /* A script ends when PHP shuts its request down, or when it runs out of memory. */
-#include "inspector/php/layout.h"
+#include "inspector/php/engine.h"
 #include "inspector/php/php.h"
 
 #include <string.h>
@@ -49,11 +49,11 @@ static bool leaves_after_exhaustion(struct image *image, const struct thread *ca
     return false;
 }
 
-/* After a shutdown the heap is gone, or is being taken apart. */
+/* After a shutdown the heap is gone, or is being taken apart. Without a script, as for `php -v`, PHP skips
+ * that and unloads its extensions. */
 static bool has_heap_left(struct image *image, bool reached_a_point)
 {
-    (void)image;
-    return !reached_a_point;
+    return !reached_a_point && engine_module(image, engine_symbol(image, "module_registry"), "standard").raw;
 }
 
 static bool add_point(struct image *image, struct ending_plan *plan, const char *function,

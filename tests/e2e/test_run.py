@@ -147,7 +147,7 @@ class OurRuntime(RunTest):
     def check(self, way, ending, objects, endings=1, status=0):
         report, _ = self.run_program(*ENDER, way, status=status)
         self.assert_ending(report, ending, objects)
-        self.assertEqual(report["run"]["endings"], endings)
+        self.assertEqual((report["run"]["endings"], report["run"]["unread_endings"]), (endings, 0))
 
     def test_a_heap_that_is_destroyed(self):
         self.check("release", "release", KNOTS)
@@ -170,6 +170,9 @@ class OurRuntime(RunTest):
         self.check("exit-among-threads", "exit", 5 * KNOTS, status=7)
         self.check("crash-among-threads", "signal", 5 * KNOTS, status=-signal.SIGABRT)
         self.check("exec-among-threads", "release", KNOTS)
+
+    def test_it_waits_for_another_thread_to_leave_its_collector(self):
+        self.check("beside-collector", "release", KNOTS, endings=12)
 
     def test_a_thread_outlives_main(self):
         self.check("outlive-main", "release", KNOTS, endings=11)
@@ -208,6 +211,7 @@ class Failures(InFolder):
         self.assert_fails(1, "neither PHP nor libunknot_gc.*exec", "--", "sh", "-c", "php -n -r ''; true")
         self.assert_fails(9, "neither PHP nor libunknot_gc", "--", "sh", "-c", "exit 9")
         self.assert_fails(1, "without ever having a heap", "--", *ENDER, "nothing")
+        self.assert_fails(1, "without ever having a heap", "--", "sh", "-c", "exec php -n -v >/dev/null")
 
     def test_a_bad_report_file_is_refused_before_the_program_starts(self):
         self.assert_fails(1, "cannot write absent/report", "-o", "absent/report", "--", "touch", "started")

@@ -15,6 +15,7 @@ enum { KNOTS = 100, WORKERS = 4, ROUNDS = 10, ITS_STATUS = 7 };
 
 static const struct uk_class *knot_class;
 static atomic_int workers_started;
+static atomic_bool finished;
 
 static void leak(struct uk_heap *heap, int count)
 {
@@ -117,6 +118,38 @@ static void *crash_among_threads(void *unused)
     return unused;
 }
 
+static void *end_at_once(void *unused)
+{
+    return unused;
+}
+
+/* It spends much of its time in the collector, where no heap can be read, and starts threads that end at
+ * once. */
+static void *collect_often(void *unused)
+{
+    enum { KEPT = 20000 };
+    struct uk_heap *heap = leaky_heap(0);
+    uk_value kept = need_value(heap, uk_vec_new(heap, KEPT));
+    for (int i = 0; i < KEPT; i++)
+        need(heap, uk_vec_push(heap, &kept, uk_object_new(heap, knot_class)));
+    for (workers_started++; !finished;) {
+        uk_collect(heap);
+        pthread_join(start(end_at_once), NULL);
+    }
+    return unused;
+}
+
+static void *serve_beside_collector(void *unused)
+{
+    pthread_t collector = start(collect_often);
+    while (!workers_started)
+        usleep(1000);
+    serve_requests(unused);
+    finished = true;
+    pthread_join(collector, NULL);
+    return unused;
+}
+
 static void *outlive_main(void *unused)
 {
     (void)unused;
@@ -200,6 +233,7 @@ static const struct {
     {"exit-among-threads", exit_among_threads},
     {"crash-among-threads", crash_among_threads},
     {"exec-among-threads", exec_among_threads},
+    {"beside-collector", serve_beside_collector},
     {"outlive-main", outlive_main},
     {"fork", fork_children},
     {"timer", serve_under_timer},

@@ -49,7 +49,7 @@ struct uk_header *uki_allocate_slowly(struct uk_heap *heap, size_t size)
 
 static struct uk_large *obtain_large(struct uk_heap *heap, size_t bytes, bool zeroed)
 {
-    if (!uki_within_limit(heap, bytes))
+    if (!uki_within_limit(heap, bytes) || !uki_scratch_reserve(heap))
         return NULL;
     if (heap->options.limit && held_bytes(heap) + bytes > heap->options.limit)
         uki_trim_to(heap, heap->options.limit - used_bytes(heap) - bytes);

@@ -57,7 +57,8 @@ static void list_spans(const struct uk_heap *heap, struct finder *finder)
         if (kind_of(node_of_large(large)) != UK_KIND_EXPLICIT)
             finder->spans[finder->span_count++] =
                 (struct span){(uintptr_t)node_of_large(large), (uint32_t)large->size, false};
-    qsort(finder->spans, finder->span_count, sizeof *finder->spans, by_start);
+    if (finder->span_count > 1)
+        qsort(finder->spans, finder->span_count, sizeof *finder->spans, by_start);
 }
 
 /* Backs up through the object map to the nearest header in the block, and checks its size. */

@@ -66,6 +66,9 @@ struct block *uki_block_acquire(struct uk_heap *heap, enum uk_space space)
     struct block *block = blocks->empty ? blocks->empty : blocks->absent;
     if (!uki_within_limit(heap, (size_t)UK_BLOCK_BYTES * (block ? 1 : 2)))
         return NULL;
+    /* A trace that evacuates is using its work space. */
+    if (!heap->record.busy && !uki_scratch_reserve(heap))
+        return NULL;
     block = block ? block : add_chunk(heap);
     if (!block)
         return NULL;

@@ -1,6 +1,5 @@
 #include "collect.h"
 
-#include <sys/mman.h>
 #include <time.h>
 
 #include "release.h"
@@ -13,7 +12,6 @@ enum {
     FIRST_WHOLE_HEAP_BYTES = 64 << 20,
     WHOLE_HEAP_GROWTH = 4,
     FRUITLESS_PATIENCE = 4,
-    SMALL_SCRATCH_BYTES = 64 << 10,
     EVACUATION_RESERVE_SHARE = 32, /* of the limit */
 };
 
@@ -78,46 +76,19 @@ static void record_run(struct uk_heap *heap, struct outcome outcome, uint64_t st
     record->fruitless_runs = outcome.freed > outcome.survivors / 100 ? 0 : record->fruitless_runs + 1;
 }
 
-struct scratch {
-    void *mapping;
-    size_t bytes;
-    struct uk_header **words;
-};
-
-/* Work space for the worst case is mapped first, so a run never fails halfway. Only the pages that it
- * touches cost memory: small ones at first, and huge ones for a run that needs more. */
-static bool map_scratch(const struct uk_heap *heap, struct scratch *scratch)
-{
-    size_t most_nodes =
-        heap->blocks.used * (UK_BLOCK_BYTES / UK_GRANULE_BYTES) + heap->large_count + heap->blocks.chunks + 1;
-    size_t needed = most_nodes * SCRATCH_WORDS_PER_NODE * sizeof(void *);
-    bool is_large = needed > 4 * (size_t)UK_CHUNK_BYTES;
-    scratch->bytes = needed + (is_large ? UK_CHUNK_BYTES : 0);
-    scratch->words = scratch->mapping = mmap(NULL, scratch->bytes, PROT_READ | PROT_WRITE,
-                                             MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (scratch->mapping == MAP_FAILED)
-        return false;
-    if (is_large) {
-        char *huge = (char *)chunk_of((char *)scratch->mapping + SMALL_SCRATCH_BYTES + UK_CHUNK_BYTES - 1);
-        uki_prefer_huge_pages(huge, needed - SMALL_SCRATCH_BYTES);
-        scratch->words = (struct uk_header **)(huge - SMALL_SCRATCH_BYTES);
-    }
-    return true;
-}
-
 static size_t collect(struct uk_heap *heap, enum scope scope)
 {
     uint64_t started = now_in_nanoseconds();
-    struct scratch scratch;
-    if (!map_scratch(heap, &scratch))
-        return fail(heap, UK_ERROR_NO_MEMORY);
+    if (!uki_scratch_is_enough(heap) && !uki_scratch_reserve(heap))
+        return 0;
+    struct uk_header **scratch = heap->scratch.words;
 
     begin_busy(heap);
-    struct outcome outcome = !is_counted(heap)     ? uki_trace(heap, scratch.words)
-                             : scope == WHOLE_HEAP ? uki_collect_whole_heap(heap, scratch.words)
-                                                   : uki_collect_from_roots(heap, scratch.words);
+    struct outcome outcome = !is_counted(heap)     ? uki_trace(heap, scratch)
+                             : scope == WHOLE_HEAP ? uki_collect_whole_heap(heap, scratch)
+                                                   : uki_collect_from_roots(heap, scratch);
     end_busy(heap);
-    munmap(scratch.mapping, scratch.bytes);
+    uki_scratch_clear(&heap->scratch);
     uki_sweep(heap);
     record_run(heap, outcome, started);
 

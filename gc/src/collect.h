@@ -12,9 +12,6 @@ struct outcome {
     size_t freed_objects;
 };
 
-/* Each collector is given work space: this many words for every node that the heap could hold. */
-enum { SCRATCH_WORDS_PER_NODE = 3 };
-
 struct outcome uki_collect_whole_heap(struct uk_heap *heap, struct uk_header **scratch);
 struct outcome uki_collect_from_roots(struct uk_heap *heap, struct uk_header **scratch);
 struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch);

@@ -117,6 +117,7 @@ void uk_heap_destroy(struct uk_heap *heap)
     uki_anchor_remove_heap(&heap->record);
     drop_everything(heap);
     uki_trim_to(heap, 0);
+    uki_scratch_release(&heap->scratch);
     free(heap->record.sites);
     free(heap->quarantine);
     __atomic_store_n(&heap->record.request.flag, 0, __ATOMIC_RELEASE);

@@ -5,6 +5,7 @@
 #include <unknot/gc.h>
 
 #include "block.h"
+#include "scratch.h"
 #include "table.h"
 
 struct quarantine;
@@ -33,6 +34,7 @@ struct uk_heap {
     size_t plain_values;   /* one-bit mode: the values, dead ones too, that are not objects */
 
     struct pace pace;
+    struct scratch scratch;
     struct table weak_references; /* from each target to its weak reference */
     struct uk_node_list mortals;  /* one-bit mode: objects whose destructors are not yet due */
     size_t destructors_left;      /* objects with UK_BIT_DESTRUCTOR */

@@ -6,7 +6,8 @@
 
 struct linker {
     struct immix *immix;
-    const struct span *span; /* of the node in hand, where most of its edges lead */
+    const struct span *span;  /* of the node in hand, where most of its edges lead */
+    const struct span *other; /* where the last of the rest led, or null */
     uint64_t strays, first_stray;
 };
 
@@ -27,13 +28,16 @@ __attribute__((noinline)) static void check_stray(struct linker *linker, const s
     linker->first_stray = linker->strays++ ? linker->first_stray : address;
 }
 
-static inline node_id target_of(struct linker *linker, uk_value value)
+static inline __attribute__((always_inline)) node_id target_of(struct linker *linker, uk_value value)
 {
     if (!is_pointer(value))
         return NO_NODE;
     const struct span *span = linker->span;
-    if (value.bits - span->address >= span->size)
-        span = span_at(linker->immix, value.bits);
+    if (value.bits - span->address >= span->size) {
+        span = linker->other;
+        if (!span || value.bits - span->address >= span->size)
+            span = linker->other = span_at(linker->immix, value.bits);
+    }
     node_id target = span ? node_in_span(span, value.bits) : NO_NODE;
     if (target == NO_NODE)
         check_stray(linker, span, value.bits);

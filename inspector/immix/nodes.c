@@ -80,8 +80,9 @@ static void add_extra(struct immix *immix, const struct span *span, struct extra
 }
 
 /* Takes in what starts at `address` and must fit in `room`. Returns whether it became a node. */
-static inline bool add_entry(struct immix *immix, const struct span *span, uint64_t address, uint64_t room,
-                             struct census *census)
+static inline __attribute__((always_inline)) bool add_entry(struct immix *immix, const struct span *span,
+                                                            uint64_t address, uint64_t room,
+                                                            struct census *census)
 {
     const struct uk_header *header = header_in(span, address);
     uint64_t size = size_of(immix, span, header);

@@ -4,6 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 static uint64_t bytes_of(struct uk_heap *heap)
 {
@@ -192,6 +195,34 @@ static void the_limit_is_an_error_that_the_caller_recovers_from(void **state)
     }
 }
 
+static bool recovers_when_the_system_refuses(enum uk_mode mode)
+{
+    const rlim_t bytes = 96 << 20;
+    struct uk_heap *heap = uk_heap_create(&(struct uk_options){.mode = mode});
+    if (setrlimit(RLIMIT_AS, &(struct rlimit){bytes, bytes}) != 0 || !uk_root_add(heap, "chain", &chain, 1))
+        return false;
+    bool was_refused = fill_to_the_limit(heap) > bytes / 4 / 32 && uk_heap_error(heap) == UK_ERROR_NO_MEMORY;
+    drop_chain(heap);
+    scrub_stack();
+    return was_refused && fill_to_the_limit(heap) > bytes / 4 / 32;
+}
+
+static void a_heap_can_still_collect_when_the_system_has_no_more(void **state)
+{
+    (void)state;
+#ifdef __SANITIZE_ADDRESS__
+    skip(); /* its shadow memory alone is over any limit on addresses */
+#endif
+    for (enum uk_mode mode = UK_MODE_COUNTED; mode <= UK_MODE_ONE_BIT; mode++) {
+        int status;
+        pid_t child = fork();
+        if (child == 0)
+            _exit(!recovers_when_the_system_refuses(mode));
+        assert_int_equal(waitpid(child, &status, 0), child);
+        assert_int_equal(status, 0);
+    }
+}
+
 static void garbage_is_collected_before_the_limit_is_met(void **state)
 {
     (void)state;
@@ -218,6 +249,7 @@ int main(void)
         cmocka_unit_test(explicit_space_freed_out_of_order_is_reused),
         cmocka_unit_test(empty_blocks_go_back_to_the_system),
         cmocka_unit_test(the_limit_is_an_error_that_the_caller_recovers_from),
+        cmocka_unit_test(a_heap_can_still_collect_when_the_system_has_no_more),
         cmocka_unit_test(garbage_is_collected_before_the_limit_is_met),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

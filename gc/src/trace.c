@@ -7,8 +7,8 @@
 #include "evacuate.h"
 #include "release.h"
 
-/* Nodes wait this many turns between the request for their memory and the look at it. */
-enum { PREFETCH_DISTANCE = 16 };
+/* An edge that leads far away waits in a queue while its target's memory is fetched. */
+enum { NEAR_BYTES = 1024, QUEUE_EDGES = 16 };
 
 struct tracer {
     struct uk_heap *heap;
@@ -37,7 +37,7 @@ static struct uk_header *relocate(struct tracer *tracer, struct uk_header *node)
 
 /* Follows one exact edge, and returns the new top of the stack. The first edge to a node clears its
  * shared bit and a second one brings it back, which frees a bit that was stuck. */
-static inline struct uk_header **visit(struct tracer *tracer, uk_value *slot, struct uk_header **top,
+static ALWAYS_INLINE struct uk_header **visit(struct tracer *tracer, uk_value *slot, struct uk_header **top,
                                        uint32_t sense, bool is_evacuating)
 {
     struct uk_header *node = uk_impl_node(*slot);
@@ -62,19 +62,33 @@ static ALWAYS_INLINE void drain_as(struct tracer *tracer, bool is_evacuating)
 {
     struct uk_header **top = tracer->top, **const stack = tracer->stack;
     const uint32_t sense = tracer->sense;
-    size_t marked = 0, plain = 0;
-    while (top > stack) {
+    uk_value *queue[QUEUE_EDGES];
+    size_t oldest = 0, newest = 0, marked = 0, plain = 0;
+    while (top > stack || oldest < newest) {
+        if (top == stack) {
+            top = visit(tracer, queue[oldest++ % QUEUE_EDGES], top, sense, is_evacuating);
+            continue;
+        }
         struct uk_header *node = *--top;
         if (!(node->bits & UK_BIT_LARGE)) {
             *uk_impl_map_byte(node) |= uk_impl_map_bit(node);
             marked++;
         }
         plain += kind_of(node) != UK_KIND_OBJECT && kind_of(node) != UK_KIND_EXPLICIT;
+        /* Last slot first, so that they come off the stack in the order in which most were made. */
         struct slots slots = slots_of(node);
         for (size_t i = slots.count; i-- > 0;) {
-            if (UK_IMPL_RARELY(i >= PREFETCH_DISTANCE))
-                __builtin_prefetch(uk_impl_node(slots.first[i - PREFETCH_DISTANCE]), 1);
-            top = visit(tracer, &slots.first[i], top, sense, is_evacuating);
+            uk_value *slot = &slots.first[i];
+            if (!uk_impl_is_node(*slot))
+                continue;
+            if (slot->bits - (uintptr_t)node + NEAR_BYTES < 2 * (uintptr_t)NEAR_BYTES) {
+                top = visit(tracer, slot, top, sense, is_evacuating);
+                continue;
+            }
+            __builtin_prefetch(uk_impl_node(*slot), 1);
+            if (newest - oldest == QUEUE_EDGES)
+                top = visit(tracer, queue[oldest++ % QUEUE_EDGES], top, sense, is_evacuating);
+            queue[newest++ % QUEUE_EDGES] = slot;
         }
     }
     tracer->top = top;

@@ -14,6 +14,7 @@ HERE = Path(__file__).resolve().parent
 BUILD = Path(os.environ.get("UNKNOT_BUILD", HERE.parents[1] / "build"))
 # Our heap asks for huge pages, so the peers are told to as well.
 PEER_SETTINGS = {"MIMALLOC_LARGE_OS_PAGES": "1", "USE_ZEND_ALLOC_HUGE_PAGES": "1"}
+LEAST_SECONDS = 1  # a short pair gets more turns, since noise weighs more on it
 
 
 class Pair(NamedTuple):
@@ -53,7 +54,7 @@ def run(command: list[str]) -> tuple[float, str]:
 
 def holds(pair: Pair, turns: int) -> bool:
     times = []
-    for _ in range(turns if pair.bound else 1):
+    while len(times) < turns or sum(ours + theirs for ours, theirs, _ in times) < LEAST_SECONDS:
         (ours, our_sum), (theirs, their_sum) = run(pair.ours), run(pair.theirs)
         if our_sum != their_sum:
             sys.exit(f"{pair.name}: the results differ ({our_sum} and {their_sum}), so the times do not count")
@@ -68,10 +69,12 @@ def holds(pair: Pair, turns: int) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="run.sh gc", description=__doc__)
     parser.add_argument("--turns", type=int, default=7)
+    parser.add_argument("--all", action="store_true", help="the other triggers too, which have no bound")
     parser.add_argument("only", nargs="?", default="", help="only the pairs with this in their name")
     options = parser.parse_args()
     subprocess.run(["cmake", "--build", BUILD, "--target", "gc_benchmarks"], check=True, stdout=subprocess.DEVNULL)
-    results = [holds(pair, options.turns) for pair in PAIRS if options.only in pair.name]
+    results = [holds(pair, options.turns if pair.bound else 1) for pair in PAIRS
+               if options.only in pair.name and (pair.bound or options.all)]
     if not results:
         parser.error(f"no pair has '{options.only}' in its name")
     return 0 if all(results) else 1

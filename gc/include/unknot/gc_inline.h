@@ -284,13 +284,14 @@ static inline void uk_impl_tally(struct uk_tally *tally, const struct uk_explici
     tally->bytes += uk_impl_explicit_bytes(allocation->size);
 }
 
-/* The lazy bump pointer: the cursor stays where it is, in the hope that uk_free comes next. */
+/* The lazy bump pointer: the cursor stays where it is, in the hope that uk_free comes next.
+ * A heap with no room for any site has no hole either, so one comparison checks the number. */
 static inline void *uk_malloc_at(struct uk_heap *heap, size_t size, struct uk_site *site)
 {
     struct uk_heap_record *record = uk_impl_record(heap);
     uint32_t number = __atomic_load_n(&site->number, __ATOMIC_RELAXED);
     struct uk_explicit *allocation = (struct uk_explicit *)(void *)record->lazy.cursor;
-    if (UK_IMPL_RARELY(record->latest || number == 0 || number >= record->site_capacity ||
+    if (UK_IMPL_RARELY(record->latest || number - 1 >= record->site_capacity - 1 ||
                        size > UK_LARGE_BYTES - sizeof *allocation ||
                        (uintptr_t)allocation + sizeof *allocation + size > (uintptr_t)record->lazy.limit))
         return uk_impl_malloc(heap, size, site);

@@ -38,7 +38,7 @@ static struct uk_header *relocate(struct tracer *tracer, struct uk_header *node)
 /* Follows one exact edge, and returns the new top of the stack. The first edge to a node clears its
  * shared bit and a second one brings it back, which frees a bit that was stuck. */
 static ALWAYS_INLINE struct uk_header **visit(struct tracer *tracer, uk_value *slot, struct uk_header **top,
-                                       uint32_t sense, bool is_evacuating)
+                                              uint32_t sense, bool is_evacuating)
 {
     struct uk_header *node = uk_impl_node(*slot);
     if (!uk_impl_is_node(*slot) || node->count < 0)

@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-enum { MAX_KEYED_LABELS = 4096, PREVIEW_BYTES = 60 };
+enum { MAX_KEYED_LABELS = 4096, MAX_LABELS = 1 << 17, PREVIEW_BYTES = 60 };
 
 static const char *remedy_for(struct immix *immix, const char *how_to_clear)
 {
@@ -84,7 +84,8 @@ label_id make_field_label(struct immix *immix, struct remote_class *type, uint32
         memset(type->labels, 0xff, type->record.field_count * sizeof *type->labels);
     }
     const struct node_type *owner = &graph->types.items[type->type];
-    const char *name = field_name(immix, type, field);
+    /* Past the limit a class's fields share a label, so that names cannot outgrow the heap. */
+    const char *name = graph->labels.count < MAX_LABELS ? field_name(immix, type, field) : "*";
     struct label label = {
         .rank = RANK_DECLARED,
         .name = names_format(&graph->names, "%s.%s", owner->name, name),

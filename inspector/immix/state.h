@@ -11,7 +11,7 @@
 enum {
     MAP_WORD_BYTES = 64 * UK_GRANULE_BYTES, /* what one word of the object map covers */
     CHUNK_MAP_WORDS = UK_CHUNK_BYTES / MAP_WORD_BYTES,
-    MAX_NAME_BYTES = 4096,
+    MAX_NAME_BYTES = 512, /* a longer name reads as "?" */
 };
 
 struct remote_class {

@@ -5,7 +5,7 @@ static size_t destructor_calls;
 
 struct uk_heap *open_heap(struct uk_options options)
 {
-    struct uk_heap *heap = uk_heap_create(&options);
+    struct uk_heap *heap = uk_impl_heap_create(&options, false); /* a debug heap only if a test asks */
     assert_non_null(heap);
     return heap;
 }
@@ -96,10 +96,4 @@ APART __attribute__((no_sanitize_address)) void scrub_stack(void)
     volatile uint64_t words[4096];
     for (size_t i = 0; i < sizeof words / sizeof *words; i++)
         words[i] = 0;
-}
-
-size_t scrub_and_collect(struct uk_heap *heap)
-{
-    scrub_stack();
-    return uk_collect(heap);
 }

@@ -39,5 +39,5 @@ uk_value new_chain(struct uk_heap *heap, size_t length, uk_value (*make)(struct 
 
 /* Wipes the stack below the caller, where finished calls leave words that a tracing heap would believe. */
 void scrub_stack(void);
-/* The two together. */
-size_t scrub_and_collect(struct uk_heap *heap);
+/* A macro, since a function of its own would bring stale words back in its frame. */
+#define scrub_and_collect(heap) (scrub_stack(), uk_collect(heap))

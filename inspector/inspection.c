@@ -90,17 +90,6 @@ struct pursuit {
     uint32_t same_faults;
 };
 
-static bool recognise(struct pursuit *pursuit, int32_t *pid, struct error *error)
-{
-    struct image *glance;
-    if (!process_peek(pursuit->process, &glance, error))
-        return false;
-    *pid = image_pid(glance);
-    pursuit->reader = reader_for(glance, error);
-    image_destroy(glance);
-    return pursuit->reader != NULL;
-}
-
 static bool attempt(struct pursuit *pursuit, struct inspection **result, struct error *error)
 {
     struct image *image;
@@ -133,9 +122,10 @@ static void rest(uint32_t attempts, uint64_t paused_ns)
 
 static bool pursue(struct pursuit *pursuit, struct inspection **inspection, struct error *error)
 {
-    int32_t pid;
-    if (!recognise(pursuit, &pid, error))
+    struct image *glance = process_glance(pursuit->process, error);
+    if (!glance || !(pursuit->reader = reader_for(glance, error)))
         return false;
+    int32_t pid = image_pid(glance);
     pursuit->options.is_busy = pursuit->reader->is_busy;
 
     uint64_t deadline = clock_now_ns() + (uint64_t)PATIENCE_SECONDS * NS_PER_SECOND, paused_ns = 0;

@@ -3,9 +3,10 @@
 #include "inspector/immix/immix.h"
 #include "inspector/php/php.h"
 
+/* Those that a symbol gives away come before those that take a search. */
 static const struct reader *const readers[] = {
-    &immix_reader,
     &php_reader,
+    &immix_reader,
     NULL,
 };
 

@@ -3,11 +3,11 @@
 #include "inspector/base/clock.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
-#include <string.h>
-#include <sys/mman.h>
 #include <sys/uio.h>
+#include <unistd.h>
 
 enum {
     BATCH_BYTES =
@@ -15,48 +15,7 @@ enum {
     BATCH_PIECES = 512,
     WORKER_LIMIT = 8, /* more would only share the same memory bandwidth */
     BYTES_PER_WORKER = 4 << 20,
-    WHOLE_FILE_LIMIT = 16 << 20,
 };
-
-/* Its untouched pages are zeros, where those of a file's mapping are the file's. */
-static bool is_anonymous(const struct mapping *mapping)
-{
-    return mapping->path[0] != '/' || strcmp(mapping->path, "/dev/zero") == 0 ||
-           strcmp(mapping->path, "/anon_hugepage") == 0;
-}
-
-static bool is_copied(const struct region *region)
-{
-    const struct mapping *mapping = &region->mapping;
-    bool device = strncmp(mapping->path, "/dev/", 5) == 0 && strncmp(mapping->path, "/dev/shm/", 9) != 0 &&
-                  !is_anonymous(mapping);
-    return region->local && mapping->writable && !mapping->shared && !device;
-}
-
-bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct error *error)
-{
-    plan->count = 0;
-    for (size_t i = 0; i < image->region_count; i++) {
-        const struct mapping *mapping = &image->regions[i].mapping;
-        struct page_run whole = {mapping->start, mapping->size};
-        if (!is_copied(&image->regions[i]))
-            continue;
-        bool sparse = is_anonymous(mapping) || mapping->size > WHOLE_FILE_LIMIT;
-        if (sparse && list_resident_runs(pagemap, whole, plan))
-            continue;
-        if (!VECTOR_PUSH(plan, whole))
-            return FAIL_MEMORY(error);
-    }
-    return true;
-}
-
-uint64_t plan_bytes(const run_list *plan)
-{
-    uint64_t bytes = 0;
-    for (size_t i = 0; i < plan->count; i++)
-        bytes += plan->items[i].size;
-    return bytes;
-}
 
 struct batch {
     struct iovec local[BATCH_PIECES], remote[BATCH_PIECES];
@@ -68,6 +27,7 @@ struct job {
     struct image *image;
     const run_list *plan;
     enum copy_result (*perform)(struct job *job, struct batch *batch);
+    int zeros; /* /dev/zero, or -1 */
     int32_t thread;
     uint64_t deadline_ns;
 
@@ -76,12 +36,6 @@ struct job {
     uint64_t offset;
     enum copy_result result;
 };
-
-static uint8_t *local_address(const struct image *image, address_t address)
-{
-    const struct region *region = image_region_at(image, address);
-    return region->local + (address.raw - region->mapping.start.raw);
-}
 
 /* Pieces end at huge-page boundaries, so that no two workers fault in the same one. */
 static void take_batch(struct job *job, struct batch *batch)
@@ -99,7 +53,7 @@ static void take_batch(struct job *job, struct batch *batch)
         } else {
             job->offset += size;
         }
-        batch->local[batch->count] = (struct iovec){local_address(job->image, start), size};
+        batch->local[batch->count] = (struct iovec){planned_copy_of(job->image, start), size};
         batch->remote[batch->count++] = (struct iovec){(void *)start.raw, size};
         bytes += size;
     }
@@ -142,28 +96,31 @@ static enum copy_result run_job(struct job *job)
     return job->result;
 }
 
+/* Under shadow paging, the kernel faults once more on each small page that only we have touched. So it is
+ * the kernel that writes to those first, as it is the kernel that will copy. */
 static enum copy_result fault_in(struct job *job, struct batch *batch)
 {
-    (void)job;
     for (size_t i = 0; i < batch->count; i++) {
         volatile uint8_t *piece = batch->local[i].iov_base;
-        for (size_t at = 0; at < batch->local[i].iov_len; at += TARGET_PAGE)
+        size_t size = batch->local[i].iov_len;
+        if (size < TARGET_HUGE_PAGE && read(job->zeros, batch->local[i].iov_base, size) == (ssize_t)size)
+            continue;
+        for (size_t at = 0; at < size; at += TARGET_PAGE)
             piece[at] = 0;
     }
     return COPY_DONE;
 }
 
-bool prepare_copy(struct image *image, const run_list *plan, struct error *error)
+void prepare_copy(struct image *image, const run_list *plan)
 {
-    for (size_t i = 0; i < plan->count; i++) {
-        const struct page_run *run = &plan->items[i];
-        uint64_t head = -run->start.raw % TARGET_HUGE_PAGE;
-        if (run->size >= head + TARGET_HUGE_PAGE)
-            madvise(local_address(image, run->start) + head,
-                    (run->size - head) / TARGET_HUGE_PAGE * TARGET_HUGE_PAGE, MADV_HUGEPAGE);
-    }
-    struct job job = {.image = image, .plan = plan, .perform = fault_in, .lock = PTHREAD_MUTEX_INITIALIZER};
-    return run_job(&job) == COPY_DONE || FAIL_MEMORY(error);
+    struct job job = {.image = image,
+                      .plan = plan,
+                      .perform = fault_in,
+                      .zeros = open("/dev/zero", O_RDONLY | O_CLOEXEC),
+                      .lock = PTHREAD_MUTEX_INITIALIZER};
+    run_job(&job);
+    if (job.zeros >= 0)
+        close(job.zeros);
 }
 
 static void advance(struct batch *batch, size_t *piece, size_t bytes)
@@ -210,11 +167,8 @@ static enum copy_result copy_batch(struct job *job, struct batch *batch)
 
 enum copy_result run_copy(struct image *image, int32_t thread, const run_list *plan, uint64_t deadline_ns)
 {
-    for (size_t i = 0; i < image->region_count; i++) {
-        struct region *region = &image->regions[i];
-        region->whole =
-            is_copied(region) && (is_anonymous(&region->mapping) || region->mapping.size <= WHOLE_FILE_LIMIT);
-    }
+    for (size_t i = 0; i < image->region_count; i++)
+        image->regions[i].whole = plan_covers(&image->regions[i]);
     for (size_t i = 0; i < plan->count; i++) {
         if (!mark_pages(image, plan->items[i], true))
             return COPY_NO_MEMORY;

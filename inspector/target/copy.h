@@ -1,15 +1,10 @@
 /* The bulk copy of a process's private memory into an image, on all the cores that there are. */
 #pragma once
 
-#include "inspector/target/image_parts.h"
-#include "inspector/target/residency.h"
-
-/* Lists the pages of the image's mappings that the process can change and that hold anything. */
-bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct error *error);
-uint64_t plan_bytes(const run_list *plan);
+#include "inspector/target/plan.h"
 
 /* Faults in our side of the plan, so that the pause does not pay for it. */
-bool prepare_copy(struct image *image, const run_list *plan, struct error *error);
+void prepare_copy(struct image *image, const run_list *plan);
 
 enum copy_result { COPY_DONE, COPY_TOO_SLOW, COPY_PROCESS_GONE, COPY_REFUSED, COPY_NO_MEMORY };
 

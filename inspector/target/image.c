@@ -17,17 +17,30 @@ struct image *image_create(int32_t pid, const char *program, struct image_source
     return image;
 }
 
+void image_forget_modules(struct image *image)
+{
+    for (size_t i = 0; i < image->modules.count; i++)
+        function_table_destroy(image->modules.items[i].functions);
+    VECTOR_FREE(&image->modules);
+    image->modules_found = false;
+}
+
+void image_forget_threads(struct image *image)
+{
+    for (size_t i = 0; image->stacks && i < image->threads.count; i++)
+        free(image->stacks[i].frames);
+    free(image->stacks);
+    image->stacks = NULL;
+    VECTOR_FREE(&image->threads);
+}
+
 void image_destroy(struct image *image)
 {
     if (!image)
         return;
-    for (size_t i = 0; image->stacks && i < image->threads.count; i++)
-        free(image->stacks[i].frames);
-    free(image->stacks);
-    VECTOR_FREE(&image->threads);
-    for (size_t i = 0; i < image->modules.count; i++)
-        function_table_destroy(image->modules.items[i].functions);
-    VECTOR_FREE(&image->modules);
+    image_forget_threads(image);
+    image_forget_modules(image);
+    VECTOR_FREE(&image->warnings);
     image_release_memory(image);
     VECTOR_FREE(&image->warnings);
     names_deinit(&image->names);

@@ -57,6 +57,7 @@ struct module {
 struct image {
     int32_t pid;
     int32_t live_thread; /* for a running process, a thread to reach it by; otherwise 0 */
+    bool prepared;       /* its memory has been faulted in for a copy */
     const char *program;
     struct image_source source;
     struct names names;
@@ -81,10 +82,13 @@ struct image *image_create(int32_t pid, const char *program, struct image_source
 __attribute__((format(printf, 2, 3))) bool image_warn(struct image *image, const char *format, ...);
 
 /* Gives the image its mappings, which must be page-aligned, in order and apart; none of their memory is
- * loaded. If it is called again, pages that were faulted in stay so where the mappings have not moved. */
+ * loaded. It may be called again until the image is copied into: pages that were faulted in stay so where the
+ * mappings have not moved, and those of read-only files stay loaded. */
 bool image_set_mappings(struct image *image, const struct mapping *mappings, size_t count,
                         struct error *error);
 void image_release_memory(struct image *image);
+void image_forget_modules(struct image *image);
+void image_forget_threads(struct image *image);
 
 struct region *image_region_at(const struct image *image, address_t address);
 bool page_is_zero(const void *page);

@@ -34,13 +34,11 @@ bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bo
 {
     if (region->whole && loaded)
         return true;
-    if (!region->loaded) {
-        size_t words = region->mapping.size / TARGET_PAGE / 64 + 1;
-        if (!(region->loaded = calloc(words, sizeof *region->loaded)))
-            return false;
-        if (region->whole)
-            memset(region->loaded, 0xff, words * sizeof *region->loaded);
-    }
+    size_t words = region->mapping.size / TARGET_PAGE / 64 + 1;
+    if (!region->loaded && !(region->loaded = calloc(words, sizeof *region->loaded)))
+        return false;
+    if (region->whole)
+        memset(region->loaded, 0xff, words * sizeof *region->loaded);
     region->whole = false;
     for (uint64_t page = first; page < first + count; page++) {
         uint64_t bit = UINT64_C(1) << page % 64;

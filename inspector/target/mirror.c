@@ -2,6 +2,7 @@
 #include "inspector/target/image_parts.h"
 
 #include <inttypes.h>
+#include <string.h>
 #include <sys/mman.h>
 
 /* Mappings this close share a mirror, which has as much room at each end for them to grow into. */
@@ -95,20 +96,41 @@ static bool place_regions(struct image *image)
     return true;
 }
 
-static void release_regions(struct image *image)
+static void free_regions(struct region *regions, size_t count)
 {
-    for (size_t i = 0; i < image->region_count; i++)
-        free(image->regions[i].loaded);
-    free(image->regions);
-    image->regions = NULL;
-    image->region_count = 0;
-    image->recent[0] = image->recent[1] = NULL;
+    for (size_t i = 0; i < count; i++)
+        free(regions[i].loaded);
+    free(regions);
 }
 
-bool image_set_mappings(struct image *image, const struct mapping *mappings, size_t count,
-                        struct error *error)
+static bool is_unchanged(const struct region *old, const struct region *fresh)
 {
-    release_regions(image);
+    const struct mapping *a = &old->mapping, *b = &fresh->mapping;
+    bool constant = a->path[0] == '/' && !a->writable && !a->shared && !b->writable && !b->shared;
+    return constant && old->local == fresh->local && a->size == b->size && a->file_offset == b->file_offset &&
+           a->path == b->path;
+}
+
+/* A page that a copy leaves out must read as zeros, so one that may have changed cannot stay. */
+static void carry_pages_over(struct image *image, struct region *old)
+{
+    struct region *fresh = image_region_at(image, old->mapping.start);
+    if (fresh && is_unchanged(old, fresh)) {
+        fresh->loaded = old->loaded;
+        old->loaded = NULL;
+    }
+    for (uint64_t page = 0; old->loaded && page < old->mapping.size / TARGET_PAGE; page++) {
+        if (!old->loaded[page / 64])
+            page |= 63;
+        else if (region_has_page(old, page))
+            memset(old->local + page * TARGET_PAGE, 0, TARGET_PAGE);
+    }
+}
+
+static bool adopt_mappings(struct image *image, const struct mapping *mappings, size_t count,
+                           struct error *error)
+{
+    image->region_count = 0;
     image->regions = calloc(count + 1, sizeof *image->regions);
     if (!image->regions)
         return FAIL_MEMORY(error);
@@ -130,9 +152,23 @@ bool image_set_mappings(struct image *image, const struct mapping *mappings, siz
                 image->pid);
 }
 
+bool image_set_mappings(struct image *image, const struct mapping *mappings, size_t count,
+                        struct error *error)
+{
+    struct region *old = image->regions;
+    size_t old_count = image->region_count;
+    image->recent[0] = image->recent[1] = NULL;
+    image_forget_modules(image);
+    bool adopted = adopt_mappings(image, mappings, count, error);
+    for (size_t i = 0; i < old_count; i++)
+        carry_pages_over(image, &old[i]);
+    free_regions(old, old_count);
+    return adopted;
+}
+
 void image_release_memory(struct image *image)
 {
-    release_regions(image);
+    free_regions(image->regions, image->region_count);
     for (size_t i = 0; i < image->mirrors.count; i++)
         munmap(image->mirrors.items[i].reservation, image->mirrors.items[i].reservation_size);
     VECTOR_FREE(&image->mirrors);

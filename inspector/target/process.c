@@ -17,6 +17,7 @@ struct process {
     int32_t thread; /* one that was alive when last we looked: the main thread may end before the others */
     int memory, pagemap;
     struct maps maps;
+    struct image *draft; /* the image that the next capture copies into, or null */
 };
 
 static bool find_live_thread(struct process *process)
@@ -60,6 +61,7 @@ void process_close(struct process *process)
 {
     if (!process)
         return;
+    image_destroy(process->draft);
     close(process->memory);
     if (process->pagemap >= 0)
         close(process->pagemap);
@@ -83,28 +85,45 @@ static bool read_maps(struct process *process, struct error *error)
     return found ? process_check_present(process, error) : fail_process_gone(process->pid, error);
 }
 
-static bool image_from_maps(const struct process *process, struct image **image, struct error *error)
+static bool update_draft(struct process *process, struct error *error)
 {
-    if (!(*image = live_image_create(process->pid, process->thread, process->memory)))
+    if (!read_maps(process, error))
+        return false;
+    if (process->draft && process->draft->live_thread != process->thread) {
+        image_destroy(process->draft);
+        process->draft = NULL;
+    }
+    if (!process->draft &&
+        !(process->draft = live_image_create(process->pid, process->thread, process->memory)))
         return FAIL_MEMORY(error);
-    if (image_set_mappings(*image, process->maps.mappings.items, process->maps.mappings.count, error))
-        return true;
-    image_destroy(*image);
-    *image = NULL;
-    return false;
+    image_forget_threads(process->draft);
+    return image_set_mappings(process->draft, process->maps.mappings.items, process->maps.mappings.count,
+                              error);
+}
+
+static struct image *take_draft(struct process *process)
+{
+    struct image *image = process->draft;
+    process->draft = NULL;
+    return image;
+}
+
+struct image *process_glance(struct process *process, struct error *error)
+{
+    return update_draft(process, error) ? process->draft : NULL;
 }
 
 bool process_peek(struct process *process, struct image **image, struct error *error)
 {
-    return read_maps(process, error) && image_from_maps(process, image, error);
+    *image = update_draft(process, error) ? take_draft(process) : NULL;
+    return *image != NULL;
 }
 
 struct capture {
     struct process *process;
     const struct capture_options *options;
-    struct image *image;
-    struct image *glance; /* for is_busy; released after the pause, which takes a while */
     run_list plan;
+    bool copying; /* has begun, so the draft is good for this capture alone */
 };
 
 static bool set_threads(struct image *image, const thread_list *threads, struct error *error)
@@ -116,30 +135,20 @@ static bool set_threads(struct image *image, const thread_list *threads, struct 
     return true;
 }
 
-static bool check_not_busy(struct capture *capture, const thread_list *threads, struct error *error)
-{
-    if (!capture->options->is_busy)
-        return true;
-    return image_from_maps(capture->process, &capture->glance, error) &&
-           set_threads(capture->glance, threads, error) &&
-           (!capture->options->is_busy(capture->glance) ||
-            FAIL_AS(error, ERROR_BUSY, "it was in its collector or allocator"));
-}
-
 static bool copy_while_stopped(void *context, const thread_list *threads, uint64_t deadline_ns,
                                struct error *error)
 {
     struct capture *capture = context;
     struct process *process = capture->process;
-    process->thread = threads->items[0].id;
-    if (!read_maps(process, error) || !check_not_busy(capture, threads, error) ||
-        !image_set_mappings(capture->image, process->maps.mappings.items, process->maps.mappings.count,
-                            error) ||
-        !set_threads(capture->image, threads, error) ||
-        !plan_copy(capture->image, process->pagemap, &capture->plan, error))
+    if (!update_draft(process, error) || !set_threads(process->draft, threads, error))
+        return false;
+    if (capture->options->is_busy && capture->options->is_busy(process->draft))
+        return FAIL_AS(error, ERROR_BUSY, "it was in its collector or allocator");
+    if (!plan_copy(process->draft, process->pagemap, &capture->plan, error))
         return false;
 
-    switch (run_copy(capture->image, process->thread, &capture->plan, deadline_ns)) {
+    capture->copying = true;
+    switch (run_copy(process->draft, threads->items[0].id, &capture->plan, deadline_ns)) {
     case COPY_DONE:
         return true;
     case COPY_TOO_SLOW:
@@ -156,16 +165,30 @@ static bool copy_while_stopped(void *context, const thread_list *threads, uint64
     }
 }
 
-static bool check_budget(const struct capture *capture, struct error *error)
+/* All that can be done before the stop. A draft that a busy target left is prepared already. */
+static bool prepare(struct capture *capture, struct error *error)
 {
+    struct process *process = capture->process;
+    if (process->draft && process->draft->prepared)
+        return true;
+    if ((!process->draft && !update_draft(process, error)) ||
+        !plan_copy(process->draft, process->pagemap, &capture->plan, error))
+        return false;
     uint64_t needed = plan_bytes(&capture->plan) * MEMORY_PER_COPIED_BYTE;
     struct budget budget = memory_budget("");
-    return needed <= budget.bytes ||
-           FAIL(error,
-                "inspecting process %d needs about %.0f MB, but %s leaves %.0f MB, so it was not stopped; "
-                "make room, or open a core file from gcore elsewhere",
-                capture->process->pid, (double)needed / BYTES_PER_MB, budget.limited_by,
-                (double)budget.bytes / BYTES_PER_MB);
+    if (needed > budget.bytes)
+        return FAIL(
+            error,
+            "inspecting process %d needs about %.0f MB, but %s leaves %.0f MB, so it was not stopped; "
+            "make room, or open a core file from gcore elsewhere",
+            process->pid, (double)needed / BYTES_PER_MB, budget.limited_by,
+            (double)budget.bytes / BYTES_PER_MB);
+    if (!progress_report(capture->options->progress, "copying", 0, 0, error))
+        return false;
+    plan_huge_pages(process->draft, &capture->plan, (budget.bytes - needed) / 2);
+    prepare_copy(process->draft, &capture->plan);
+    process->draft->prepared = true;
+    return true;
 }
 
 bool process_capture(struct process *process, const struct capture_options *options, struct image **image,
@@ -176,11 +199,7 @@ bool process_capture(struct process *process, const struct capture_options *opti
                           .limit_ns = options->max_pause_ns,
                           .work = copy_while_stopped,
                           .context = &capture};
-    bool captured = process_peek(process, &capture.image, error) &&
-                    plan_copy(capture.image, process->pagemap, &capture.plan, error) &&
-                    check_budget(&capture, error) &&
-                    progress_report(options->progress, "copying", 0, 0, error) &&
-                    prepare_copy(capture.image, &capture.plan, error);
+    bool captured = prepare(&capture, error);
     if (captured && options->stopped) {
         uint64_t start = clock_now_ns();
         captured = copy_while_stopped(&capture, options->stopped, UINT64_MAX, error);
@@ -190,9 +209,8 @@ bool process_capture(struct process *process, const struct capture_options *opti
     }
     *cost = (struct capture_cost){pause.paused_ns, plan_bytes(&capture.plan)};
     VECTOR_FREE(&capture.plan);
-    image_destroy(capture.glance);
-    if (!captured)
-        image_destroy(capture.image);
-    *image = captured ? capture.image : NULL;
+    *image = captured ? take_draft(process) : NULL;
+    if (!captured && capture.copying)
+        image_destroy(take_draft(process));
     return captured;
 }

@@ -28,6 +28,8 @@ bool process_check_present(const struct process *process, struct error *error);
 
 /* An image that reads the process as it runs, each page when it is first asked for. It has no threads. */
 bool process_peek(struct process *process, struct image **image, struct error *error);
+/* The same, on loan until the next call on the process. What it reads of files need not be read again. */
+struct image *process_glance(struct process *process, struct error *error);
 
 /* Stops the process, copies its private memory and lets it go. Read-only and shared memory is read later,
  * on demand. `cost` is set on failure too. */

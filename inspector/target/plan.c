@@ -1,0 +1,118 @@
+#include "inspector/target/plan.h"
+
+#include <string.h>
+#include <sys/mman.h>
+
+enum {
+    ADVICE_COLLAPSE = 25, /* MADV_COLLAPSE, from Linux 6.1 */
+    WHOLE_FILE_LIMIT = 16 << 20,
+    /* Under a hypervisor's shadow paging, faulting in this much in small pages takes as long as one huge
+       page. */
+    WORTH_A_HUGE_PAGE = 24 * TARGET_PAGE,
+    NEARLY_FULL = TARGET_HUGE_PAGE / 8 * 7,
+    /* Small pages matter to the time of a small capture only, so the gaps may be this less the plan's size.
+     */
+    SMALL_CAPTURE = 48 << 20,
+};
+
+/* Its untouched pages are zeros, where those of a file's mapping are the file's. */
+static bool is_anonymous(const struct mapping *mapping)
+{
+    return mapping->path[0] != '/' || strcmp(mapping->path, "/dev/zero") == 0 ||
+           strcmp(mapping->path, "/anon_hugepage") == 0;
+}
+
+static bool is_copied(const struct region *region)
+{
+    const struct mapping *mapping = &region->mapping;
+    bool device = strncmp(mapping->path, "/dev/", 5) == 0 && strncmp(mapping->path, "/dev/shm/", 9) != 0 &&
+                  !is_anonymous(mapping);
+    return region->local && mapping->writable && !mapping->shared && !device;
+}
+
+bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct error *error)
+{
+    plan->count = 0;
+    for (size_t i = 0; i < image->region_count; i++) {
+        const struct mapping *mapping = &image->regions[i].mapping;
+        struct page_run whole = {mapping->start, mapping->size};
+        if (!is_copied(&image->regions[i]))
+            continue;
+        bool sparse = is_anonymous(mapping) || mapping->size > WHOLE_FILE_LIMIT;
+        if (sparse && list_resident_runs(pagemap, whole, plan))
+            continue;
+        if (!VECTOR_PUSH(plan, whole))
+            return FAIL_MEMORY(error);
+    }
+    return true;
+}
+
+uint64_t plan_bytes(const run_list *plan)
+{
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < plan->count; i++)
+        bytes += plan->items[i].size;
+    return bytes;
+}
+
+bool plan_covers(const struct region *region)
+{
+    return is_copied(region) && (is_anonymous(&region->mapping) || region->mapping.size <= WHOLE_FILE_LIMIT);
+}
+
+/* A stretch of our own memory, in whole huge pages. */
+struct backing {
+    uint8_t *start, *end;
+    uint64_t spare_bytes;
+};
+
+/* A huge page needs one mapping of ours around it, and so the gaps are made writable too. */
+static void flush(struct backing *backing)
+{
+    size_t size = (size_t)(backing->end - backing->start);
+    if (!size || mprotect(backing->start, size, PROT_READ | PROT_WRITE) != 0)
+        return;
+    madvise(backing->start, size, MADV_HUGEPAGE);
+    /* Where a page has been read already, a fault would bring in no huge one. */
+    for (uint8_t *window = backing->start; window < backing->end; window += TARGET_HUGE_PAGE)
+        madvise(window, TARGET_HUGE_PAGE, ADVICE_COLLAPSE);
+}
+
+static void consider(struct backing *backing, uint8_t *window, uint64_t planned)
+{
+    uint64_t gaps = TARGET_HUGE_PAGE - planned;
+    if (planned < NEARLY_FULL) {
+        if (planned < WORTH_A_HUGE_PAGE || gaps > backing->spare_bytes)
+            return;
+        backing->spare_bytes -= gaps;
+    }
+    if (window != backing->end) {
+        flush(backing);
+        backing->start = window;
+    }
+    backing->end = window + TARGET_HUGE_PAGE;
+}
+
+void plan_huge_pages(const struct image *image, const run_list *plan, uint64_t spare_bytes)
+{
+    uint64_t total = plan_bytes(plan), allowed = total < SMALL_CAPTURE ? SMALL_CAPTURE - total : 0,
+             planned = 0;
+    struct backing backing = {.spare_bytes = allowed < spare_bytes ? allowed : spare_bytes};
+    uint8_t *window = NULL;
+    for (size_t i = 0; i < plan->count; i++) {
+        uint8_t *at = planned_copy_of(image, plan->items[i].start), *end = at + plan->items[i].size;
+        while (at < end) {
+            uint8_t *here = at - (uintptr_t)at % TARGET_HUGE_PAGE;
+            uint8_t *next = end - here < TARGET_HUGE_PAGE ? end : here + TARGET_HUGE_PAGE;
+            if (here != window) {
+                consider(&backing, window, planned);
+                window = here;
+                planned = 0;
+            }
+            planned += (uint64_t)(next - at);
+            at = next;
+        }
+    }
+    consider(&backing, window, planned);
+    flush(&backing);
+}

@@ -1,0 +1,21 @@
+/* Which pages of a process to copy, and how our side of them is best backed. */
+#pragma once
+
+#include "inspector/target/image_parts.h"
+
+/* Lists the pages of the image's mappings that the process can change and that hold anything. */
+bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct error *error);
+uint64_t plan_bytes(const run_list *plan);
+
+/* Whether all of a region is right once the plan is copied, the pages that it leaves out included. */
+bool plan_covers(const struct region *region);
+
+/* Asks for huge pages where the plan is dense enough, spending no more than `spare_bytes` on their gaps. */
+void plan_huge_pages(const struct image *image, const run_list *plan, uint64_t spare_bytes);
+
+/* Our copy of an address that is in a plan. */
+static inline uint8_t *planned_copy_of(const struct image *image, address_t address)
+{
+    const struct region *region = image_region_at(image, address);
+    return region->local + (address.raw - region->mapping.start.raw);
+}

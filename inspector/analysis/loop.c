@@ -4,6 +4,7 @@
 
 enum {
     EDGES_TRIED = 4, /* of the cut's label, for the one with the shortest way back */
+    EDGES_TOLD_IN_FULL = 8,
     STEPS_PER_HOP = 8,
     KEY_LIMIT = 4,
     KEY_SAMPLE = 4096,
@@ -85,11 +86,11 @@ static bool find_edges(const struct replay *replay, label_id cut, edge_list *edg
     return true;
 }
 
-/* Going round again adds nothing, so a hop that was told before takes the loop back to there. */
-static bool add_hop(struct loop *loop, struct hop hop)
+/* In a long loop going round again adds nothing, so a hop that was told before takes it back to there. */
+static bool add_hop(struct loop *loop, struct hop hop, bool is_long)
 {
     loop->length++;
-    for (size_t i = 0; i < loop->hops.count; i++) {
+    for (size_t i = 0; is_long && i < loop->hops.count; i++) {
         struct hop *told = &loop->hops.items[i];
         if (told->from == hop.from && told->to == hop.to && told->via == hop.via) {
             loop->shortened &= i + 1 == HOP_LIMIT;
@@ -150,7 +151,7 @@ static bool tell(const struct graph *graph, const edge_list *edges, label_id cut
             hop.via = names_intern(names, via.length ? text_string(&via) : label->name);
         hop.from = graph->type[hop.node];
         hop.to = graph->type[target];
-        told = add_hop(loop, hop);
+        told = add_hop(loop, hop, edges->count > EDGES_TOLD_IN_FULL);
         hop = (struct hop){.node = target, .via = hop.via};
         text_clear(&via);
         steps = 0;

@@ -134,8 +134,10 @@ static void walk(struct image *image, unw_cursor_t *cursor, struct native_stack 
     int step = 1;
     while (step > 0 && frames.count < FRAME_LIMIT) {
         struct native_frame frame = frame_at(cursor);
+        /* Without unwind tables libunwind guesses, and may take any word for a return address. */
+        bool is_code = frames.count ? image_mapping_at(image, frame.pc) != NULL : frame.pc.raw != 0;
         name_frame(image, &frame, frames.count == 0);
-        if (!frame.pc.raw || !VECTOR_PUSH(&frames, frame))
+        if (!is_code || !VECTOR_PUSH(&frames, frame))
             break;
         step = unw_step(cursor);
     }
@@ -191,8 +193,13 @@ const struct native_frame *stack_owner_of_word(const struct native_stack *stack,
     if (!stack->count)
         return NULL;
     size_t index = 0;
-    while (index + 1 < stack->count && word.raw >= stack->frames[index + 1].sp.raw)
-        index++;
+    for (size_t end = stack->count; end - index > 1;) {
+        size_t middle = index + (end - index) / 2;
+        if (word.raw >= stack->frames[middle].sp.raw)
+            index = middle;
+        else
+            end = middle;
+    }
     if (index + 1 == stack->count)
         return stack->complete ? &stack->frames[index] : NULL;
     for (size_t which = 0; which < CALLEE_SAVED_COUNT; which++) {

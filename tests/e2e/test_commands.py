@@ -6,7 +6,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from harness import ROOT, Target, ask, text, unknot
+from harness import LEAKY, ROOT, Target, ask, text, unknot
 from patients import TARGETS, OnPhp, OnRuntime
 
 
@@ -141,12 +141,16 @@ class Commands:
     def test_text_shows_the_largest_of_many_shapes(self):
         with Target(*self.shapes, "classes", 2000) as target:
             report = ask("cycles", target.pid)
-            self.assertEqual((len(report["groups"]), len(report["first_cuts"])), (2000, 2000))
+            self.assertEqual((len(report["groups"]), sum(cut["groups"] for cut in report["first_cuts"])), (2000, 2000))
             self.assertIn("... and 1,990 more shapes", text("cycles", target.pid))
 
 
 class RuntimeCommands(OnRuntime, Commands, unittest.TestCase):
-    pass
+    def test_a_line_that_two_allocations_pin_counts_once_for_their_site(self):
+        with Target(LEAKY) as target:
+            pins = ask("pins", target.pid)
+            self.assertGreater(len(pins["pins"]), pins["pinned_lines"])
+            self.assertEqual(sum(origin["held_bytes"] for origin in pins["origins"]), pins["held_bytes"])
 
 
 class PhpCommands(OnPhp, Commands, unittest.TestCase):

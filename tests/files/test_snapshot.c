@@ -184,7 +184,7 @@ static void a_snapshot_after_the_process_ended_says_so(void **state)
     assert_int_equal(image_warning_count(the.saved), 0);
     assert_true(snapshot_gather(the.live, NULL, &error));
     assert_int_equal(image_warning_count(the.live), 1);
-    assert_non_null(strstr(image_warning(the.live, 0), "ended before the snapshot"));
+    assert_non_null(strstr(image_warning(the.live, 0), "has ended, so its read-only and shared memory"));
 }
 
 int main(void)

@@ -211,6 +211,23 @@ static void the_key_that_leads_back_is_named(void **state)
     sketch_deinit(&sketch);
 }
 
+static void a_short_loop_of_arrays_is_told_with_all_its_keys(void **state)
+{
+    (void)state;
+    static const char *const steps[] = {"[*]", "['children']", "[*]", "['parent']"};
+    struct sketch sketch;
+    sketch_init(&sketch);
+    for (node_id i = 0; i < 4; i++)
+        sketch_node(&sketch, "array", 8);
+    for (node_id i = 0; i < 4; i++)
+        sketch_edge(&sketch, (i + 3) % 4, steps[(i + 3) % 4], i);
+    const struct loop *loop = &only_advice(&sketch)->cuts.items[0].loop;
+    assert_int_equal(loop->hops.count, 4);
+    for (size_t i = 0; i < 4; i++)
+        assert_string_equal(loop->hops.items[i].via, steps[loop->hops.items[i].node]);
+    sketch_deinit(&sketch);
+}
+
 static void a_long_ring_is_told_in_one_hop(void **state)
 {
     (void)state;
@@ -256,6 +273,7 @@ int main(void)
         cmocka_unit_test(two_fields_are_cut_rather_than_the_elements_of_all_arrays),
         cmocka_unit_test(one_field_that_frees_all_comes_before_two_better_ones),
         cmocka_unit_test(the_key_that_leads_back_is_named),
+        cmocka_unit_test(a_short_loop_of_arrays_is_told_with_all_its_keys),
         cmocka_unit_test(a_long_ring_is_told_in_one_hop),
         cmocka_unit_test(past_the_limit_on_cuts_the_rest_is_reported_as_left),
     };

@@ -45,7 +45,7 @@ static void say_loop(struct report *report, const struct graph *graph, const str
             text_format(&line, "%s%s", gap ? " ... " : "", type_name(graph, hop->from));
         text_format(&line, " --%s--> %s", hop->via, type_name(graph, hop->to));
     }
-    if (loop->length > 2 * loop->hops.count || loop->shortened)
+    if (loop->length > loop->hops.count)
         text_format(&line, "  (%s in all)", NOUN(loop->length, "step"));
     if (line.length)
         say(report, "%*s%s", INDENT, "", text_string(&line));

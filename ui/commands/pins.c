@@ -32,7 +32,7 @@ static int holding_most_first(const void *left, const void *right)
 
 static bool sum_by_origin(const struct pin_report *pins, origin_list *origins)
 {
-    struct index_map known = {0};
+    struct index_map known = {0}, lines = {0};
     struct text name = {0};
     bool kept = true;
     for (size_t i = 0; kept && i < pins->pins.count; i++) {
@@ -46,12 +46,20 @@ static bool sum_by_origin(const struct pin_report *pins, origin_list *origins)
             kept =
                 VECTOR_PUSH(origins, (struct origin_row){.first = pin}) && index_map_put(&known, key, place);
         }
-        if (kept) {
-            origins->items[place].pins++;
-            origins->items[place].held_bytes += pin->held_bytes;
+        if (!kept)
+            break;
+        /* Pins that start in one line hold much the same bytes, so only the most that any holds counts. */
+        uint64_t line = hash_next(key, pin->line.raw);
+        uint32_t largest = index_map_get(&lines, line);
+        uint64_t counted = largest == INDEX_NONE ? 0 : pins->pins.items[largest].held_bytes;
+        origins->items[place].pins++;
+        if (pin->held_bytes > counted) {
+            origins->items[place].held_bytes += pin->held_bytes - counted;
+            kept = index_map_put(&lines, line, (uint32_t)i);
         }
     }
     index_map_deinit(&known);
+    index_map_deinit(&lines);
     text_deinit(&name);
     VECTOR_SORT(origins, holding_most_first);
     return kept;

@@ -14,14 +14,10 @@ static bool save(struct session *session, struct replacement *file, uint64_t *si
     if (isatty(file->file))
         return FAIL_AS(error, ERROR_USAGE, "%s is a terminal, and a snapshot is not text; name a file",
                        file->path);
-    size_t warned = image_warning_count(inspection->image);
-    bool saved =
-        snapshot_gather(inspection->image, session->progress, error) &&
-        snapshot_write(inspection->image, &inspection->cost, file->stream, session->progress, size, error) &&
-        replacement_commit(file, error);
-    while (warned < image_warning_count(inspection->image))
-        heap_warn(&inspection->heap, "%s", image_warning(inspection->image, warned++));
-    return saved;
+    return snapshot_gather(inspection->image, session->progress, error) &&
+           snapshot_write(inspection->image, &inspection->cost, file->stream, session->progress, size,
+                          error) &&
+           replacement_commit(file, error);
 }
 
 bool run_snapshot(struct session *session, const struct request *request, struct report *report,

@@ -69,17 +69,6 @@ static bool gather_mapping(struct image *image, const struct mapping *mapping, r
     return true;
 }
 
-static bool has_ended(struct image *image)
-{
-    uint8_t byte;
-    for (size_t i = 0; i < image->region_count; i++) {
-        const struct region *region = &image->regions[i];
-        if (region->whole && process_read_now(image, region->mapping.start, &byte, sizeof byte))
-            return false;
-    }
-    return image->live_thread != 0;
-}
-
 bool snapshot_gather(struct image *image, const struct progress *progress, struct error *error)
 {
     run_list runs = {0};
@@ -91,8 +80,5 @@ bool snapshot_gather(struct image *image, const struct progress *progress, struc
                  FAIL_MEMORY(error));
     }
     VECTOR_FREE(&runs);
-    return going && (!has_ended(image) ||
-                     image_warn(image, "the process ended before the snapshot was saved, so names and stacks "
-                                       "that had not been read by then are missing") ||
-                     FAIL_MEMORY(error));
+    return going;
 }

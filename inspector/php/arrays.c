@@ -62,6 +62,22 @@ void walk_array(struct walk *walk, address_t array)
     }
 }
 
+uint64_t walk_array_part(struct walk *walk, address_t array, uint64_t first, uint64_t limit)
+{
+    struct table table = walk_table(walk, array, USE_ELEMENTS);
+    if (!table.counts_values || table.count > table.used)
+        return 0;
+    uint64_t index = table.count == table.used ? first : 0;
+    for (uint64_t passed = index; passed < first && index < table.used; index++)
+        passed += table.slots[index * table.stride + ZVAL_TYPE] != TYPE_UNDEFINED;
+    for (; index < table.used && limit; index++) {
+        struct element element = table_at(&table, (uint32_t)index);
+        limit -= zval_type(element.value) != TYPE_UNDEFINED;
+        walk_value(walk, place_of_element(walk->php, &table, element), element.value);
+    }
+    return table.count;
+}
+
 void walk_reference(struct walk *walk, address_t reference)
 {
     static const struct part value_part = {

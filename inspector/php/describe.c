@@ -1,5 +1,6 @@
 #include "inspector/php/describe.h"
 
+#include "inspector/php/arrays.h"
 #include "inspector/php/values.h"
 #include "inspector/php/weak.h"
 
@@ -121,7 +122,12 @@ uint64_t describe_fields(struct heap *heap, node_id node, uint64_t first, uint64
     php_refuel(php);
     if (graph_type_of(&heap->graph, node)->kind == NODE_STRING)
         list_string(&listing, heap->graph.address[node]);
-    walk_node(&listing.walk);
+    if (graph_type_of(&heap->graph, node)->kind == NODE_ARRAY) {
+        listing.count = first;
+        listing.count = walk_array_part(&listing.walk, heap->graph.address[node], first, limit);
+    } else {
+        walk_node(&listing.walk);
+    }
     if (graph_type_of(&heap->graph, node)->opaque)
         list_suspects(&listing, &heap->graph, node);
     text_deinit(&listing.name);

@@ -43,13 +43,6 @@ void frames_list(struct php *php, address_t first, frame_list *frames)
     }
 }
 
-static uint32_t op_number(const struct function *function, address_t op)
-{
-    uint64_t offset = op.raw - function->ops.raw;
-    return offset % OP_SIZE == 0 && offset / OP_SIZE < function->op_count ? (uint32_t)(offset / OP_SIZE)
-                                                                          : NO_OP;
-}
-
 bool frame_open(struct php *php, address_t address, struct frame *frame)
 {
     const uint8_t *header = peek_bytes(php, address, 0, FRAME_SLOTS);
@@ -58,7 +51,7 @@ bool frame_open(struct php *php, address_t address, struct frame *frame)
         return false;
     *frame = (struct frame){address, header, load_u32(header, FRAME_INFO), function, .op = NO_OP};
     if (function->is_user) {
-        frame->op = op_number(function, load_address(header, FRAME_OP));
+        frame->op = function_op_number(function, load_address(header, FRAME_OP));
         frame->calls = load_address(header, FRAME_CALL);
     }
     return true;
@@ -84,8 +77,8 @@ uint32_t frame_line(struct php *php, const struct frame *frame)
 {
     uint32_t op = frame->op;
     if (op == NO_OP)
-        op = op_number(frame->function,
-                       peek_address(php, php->engine.executor, php->layout->eg.exception + EG_THROWING_OP));
+        op = function_op_number(frame->function, peek_address(php, php->engine.executor,
+                                                              php->layout->eg.exception + EG_THROWING_OP));
     const uint8_t *bytes = frame_op(php, frame, op == NO_OP ? 0 : op);
     return bytes ? load_u32(bytes, OP_LINE) : 0;
 }

@@ -4,8 +4,6 @@
 #include "inspector/php/functions.h"
 #include "inspector/php/walk.h"
 
-#define NO_OP UINT32_MAX
-
 struct frame {
     address_t address;
     const uint8_t *header;

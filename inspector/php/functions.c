@@ -79,6 +79,13 @@ struct function *function_at(struct php *php, address_t address)
     return function;
 }
 
+uint32_t function_op_number(const struct function *function, address_t op)
+{
+    uint64_t offset = op.raw - function->ops.raw;
+    return offset % OP_SIZE == 0 && offset / OP_SIZE < function->op_count ? (uint32_t)(offset / OP_SIZE)
+                                                                          : NO_OP;
+}
+
 type_id function_type(struct php *php, const struct function *function, const char *class, type_id *cached)
 {
     if (*cached == NO_TYPE)

@@ -4,6 +4,7 @@
 #include "inspector/php/places.h"
 
 #define NO_TYPE UINT32_MAX
+#define NO_OP UINT32_MAX
 
 struct function {
     address_t ops, scope, name_string; /* closures made from one function are copies that share these */
@@ -19,6 +20,9 @@ struct function {
 
 /* Null, with a warning, if there is no function at `address`. */
 struct function *function_at(struct php *php, address_t address);
+
+/* The number of the function's instruction at `op`, or NO_OP. */
+uint32_t function_op_number(const struct function *function, address_t op);
 
 /* The type of the closures or generators that run a function: each function's are a shape of their own. */
 type_id function_type(struct php *php, const struct function *function, const char *class, type_id *cached);

@@ -56,15 +56,34 @@ static void note_thread(struct at_hand *at_hand, const struct thread *thread)
     note_words(at_hand, address_back(pointer, below), below + (above < STACK_LIMIT ? above : STACK_LIMIT));
 }
 
-/* The frame's variables are roots already. Which temporaries are live is known only between instructions. */
+static void note_operands(struct at_hand *at_hand, const struct frame *frame, uint32_t op)
+{
+    const uint8_t *bytes = frame_op(at_hand->php, frame, op);
+    for (uint64_t i = 0; bytes && i < OP_OPERAND_COUNT; i++) {
+        uint32_t offset = load_u32(bytes, OP_OPERAND_1 + i * sizeof offset);
+        if (bytes[OP_OPERAND_1_KIND + i] & OPERAND_TEMPORARY && frame_is_temporary(frame, offset))
+            note_words(at_hand, address_add(frame->address, offset), WORD);
+    }
+}
+
+/* The frame's variables are roots already. Of its temporaries, only those of the instruction under way can be
+ * half stored; the rest hold a count, or are stale. The VM mostly keeps that instruction in a register. */
 static void note_temporaries(struct at_hand *at_hand)
 {
+    struct php *php = at_hand->php;
     struct frame frame;
-    if (frame_open(at_hand->php, executor_frame(at_hand->php), &frame))
-        note_words(
-            at_hand,
-            address_add(frame.address, FRAME_SLOTS + (uint64_t)frame.function->variable_count * ZVAL_SIZE),
-            (uint64_t)frame.function->temporary_count * ZVAL_SIZE);
+    if (!image_thread_count(php->image) || !frame_open(php, executor_frame(php), &frame))
+        return;
+    const struct thread *thread = image_thread(php->image, engine_thread(php->image));
+    for (size_t i = 0; i <= REGISTER_RIP; i++) {
+        uint32_t op = i < REGISTER_RIP ? function_op_number(frame.function, address_of(thread->registers[i]))
+                                       : frame.op;
+        if (op == NO_OP)
+            continue;
+        /* An assignment to an element or a property has its value in a second instruction. */
+        note_operands(at_hand, &frame, op);
+        note_operands(at_hand, &frame, op + 1);
+    }
 }
 
 void in_flight_add_roots(struct php *php)

@@ -99,6 +99,7 @@ enum {
     OP_OPERAND_2_KIND = 30,
     OP_SIZE = 32
 };
+enum { OP_OPERAND_COUNT = 3 }; /* the result is the last */
 enum { OPERAND_CONSTANT = 1, OPERAND_TEMPORARY = 2 | 4 };
 
 enum opcode {

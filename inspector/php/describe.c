@@ -158,16 +158,22 @@ static struct key key_of_edge(struct php *php, node_id node, uint32_t edge)
 {
     const struct graph *graph = php->graph;
     node_id target = graph->edge_target[edge];
+    php_refuel(php);
     if (!kind_is_value(graph_type_of(graph, target)->kind))
         return (struct key){KEY_OBJECT, weak_entry_key(php, graph->address[target]).raw};
 
     uint32_t first = graph->first_edge[node], end = graph->first_edge[node + 1];
+    if (graph_type_of(graph, node)->kind == NODE_ARRAY) {
+        /* In a list whose every element is an edge, the edge's place is the index. */
+        struct table table = peek_table(php, graph->address[node]);
+        if (table.flags & TABLE_PACKED && table.used == end - first)
+            return (struct key){KEY_INDEX, edge - first};
+    }
     struct key_cache *cache = &php->key_caches[end - first > SMALL_NODE_EDGES];
     if (cache->node != node || !cache->keys.count) {
         cache->node = node;
         cache->keys.count = 0;
         struct keying keying = {{php, node, note_key, false}, cache, first, end};
-        php_refuel(php);
         walk_node(&keying.walk);
     }
     return edge - first < cache->keys.count ? cache->keys.items[edge - first] : (struct key){KEY_NONE, 0};

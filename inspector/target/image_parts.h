@@ -70,6 +70,7 @@ struct image {
 
     VECTOR(struct thread) threads;
     struct native_stack *stacks; /* one for each thread, with null frames until it is unwound */
+    size_t unwound_frames;
 
     VECTOR(struct module) modules;
     bool modules_found;

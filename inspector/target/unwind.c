@@ -8,7 +8,8 @@
 #include <libunwind-ptrace.h>
 #include <unistd.h>
 
-enum { FRAME_LIMIT = 1 << 14 };
+/* For one thread, and for all: the threads in a file may all claim one deep stack. */
+enum { FRAME_LIMIT = 1 << 14, TOTAL_FRAME_LIMIT = 1 << 18 };
 
 static const enum machine_register callee_saved[CALLEE_SAVED_COUNT] = {
     REGISTER_RBX, REGISTER_RBP, REGISTER_R12, REGISTER_R13, REGISTER_R14, REGISTER_R15,
@@ -132,7 +133,7 @@ static void walk(struct image *image, unw_cursor_t *cursor, struct native_stack 
 {
     VECTOR(struct native_frame) frames = {0};
     int step = 1;
-    while (step > 0 && frames.count < FRAME_LIMIT) {
+    while (step > 0 && frames.count < FRAME_LIMIT && image->unwound_frames++ < TOTAL_FRAME_LIMIT) {
         struct native_frame frame = frame_at(cursor);
         /* Without unwind tables libunwind guesses, and may take any word for a return address. */
         bool is_code = frames.count ? image_mapping_at(image, frame.pc) != NULL : frame.pc.raw != 0;
@@ -174,7 +175,7 @@ const struct native_stack *image_stack(struct image *image, size_t thread_index)
     if (!image->stacks && !(image->stacks = calloc(image->threads.count, sizeof *image->stacks)))
         return &empty;
     struct native_stack *stack = &image->stacks[thread_index];
-    if (!stack->frames)
+    if (!stack->frames && image->unwound_frames < TOTAL_FRAME_LIMIT)
         unwind(image, image_thread(image, thread_index), stack);
     return stack;
 }

@@ -41,14 +41,23 @@ static uint64_t bytes_in_core(const struct core *core, const struct mapping *map
     return segment ? segment->p_filesz : 0;
 }
 
+/* A core chooses the path, and must not get at /proc/kcore or at another core through it. Files in /proc
+ * claim to be empty, and some lose what is read from them. */
+static bool is_program_or_library(int file)
+{
+    struct stat facts;
+    Elf64_Ehdr header;
+    return fstat(file, &facts) == 0 && facts.st_size > 0 && read_at(file, 0, &header, sizeof header) &&
+           memcmp(header.e_ident, ELFMAG, SELFMAG) == 0 &&
+           (header.e_type == ET_EXEC || header.e_type == ET_DYN);
+}
+
 static int try_file(struct loaded_file *loaded, const char *path)
 {
-    char magic[SELFMAG];
     int file = open_regular_file(path);
     if (file < 0)
         return -1;
-    if (loaded->has_header ? header_matches_file(loaded->header, file)
-                           : read_at(file, 0, magic, sizeof magic) && memcmp(magic, ELFMAG, SELFMAG) == 0)
+    if (is_program_or_library(file) && (!loaded->has_header || header_matches_file(loaded->header, file)))
         return file;
     loaded->other_build_seen = true;
     close(file);

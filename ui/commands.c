@@ -68,6 +68,9 @@ const struct command command_table[] = {
      "Sets one flag in each heap, which the runtime honours at its next safe point, and reports what was "
      "freed. No "
      "other command writes to a process."},
+    {"browse", run_browse, COMMAND_INTERACTIVE, OPERAND_NONE, 0, 0, "the full-screen browser",
+     "Has tabs for an overview, cycles, holders, objects, the heap map, pins and explicit allocations. Enter "
+     "opens a row, Backspace goes back, ? lists the keys and q leaves."},
     {"shell", run_shell, COMMAND_INTERACTIVE, OPERAND_NONE, 0, 0, "ask many questions of one capture",
      "Captures the target once, and reads commands while the target runs on. `unknot TARGET` is short for "
      "it. "

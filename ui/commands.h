@@ -45,6 +45,6 @@ uint32_t command_options(const struct command *command);
 /* "OBJECT", or null. */
 const char *operand_name(enum operand_kind operand);
 
-command_function run_blocks, run_collect, run_cycles, run_diff, run_explicit, run_export, run_help, run_lines,
-    run_map, run_objects, run_pins, run_program, run_reach, run_shell, run_show, run_snapshot, run_stacks,
-    run_summary, run_top, run_version, run_why;
+command_function run_blocks, run_browse, run_collect, run_cycles, run_diff, run_explicit, run_export,
+    run_help, run_lines, run_map, run_objects, run_pins, run_program, run_reach, run_shell, run_show,
+    run_snapshot, run_stacks, run_summary, run_top, run_version, run_why;

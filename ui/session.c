@@ -1,5 +1,6 @@
 #include "ui/session.h"
 
+#include "ui/console.h"
 #include "ui/output/json.h"
 
 #include <fcntl.h>
@@ -42,6 +43,18 @@ const struct progress *session_report_to(struct session *session, const struct p
     if (session->inspection)
         session->inspection->progress = progress;
     return before;
+}
+
+bool session_refresh_metered(struct session *session, struct error *error)
+{
+    struct console console;
+    struct error unwritten;
+    console_init(&console);
+    const struct progress *outer = session_report_to(session, &console.progress);
+    bool captured = session_refresh(session, error);
+    session_report_to(session, outer);
+    console_flush(&console, &unwritten);
+    return captured;
 }
 
 /* They come last, since a command may add to them. */

@@ -19,6 +19,9 @@ void session_deinit(struct session *session);
 /* Captures the target anew. On failure the last capture stays. */
 bool session_refresh(struct session *session, struct error *error);
 
+/* The same, with a meter of its own on standard error, which is gone afterwards. */
+bool session_refresh_metered(struct session *session, struct error *error);
+
 /* Sends progress elsewhere from now on, and returns where it went until now. */
 const struct progress *session_report_to(struct session *session, const struct progress *progress);
 

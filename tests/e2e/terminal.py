@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from harness import PATIENCE, UNKNOT, Target
+from harness import BUILD, PATIENCE, UNKNOT, Target
 
 SHOP = Path(__file__).with_name("shop.php")
 
@@ -16,6 +16,11 @@ SHOP = Path(__file__).with_name("shop.php")
 def shop(parcels=100):
     """A PHP target. Each line that it is sent leaks 10 more orders, and is answered with `done`."""
     return Target("php", "-n", "-d", "memory_limit=-1", SHOP, parcels)
+
+
+def crowd(parcels):
+    """The like on our runtime."""
+    return Target(BUILD / "tests" / "ui" / "crowd", parcels)
 
 
 class Terminal:

@@ -1,3 +1,5 @@
+#include "ui/commands/objects.h"
+
 #include "ui/commands/parts.h"
 #include "ui/spelling.h"
 
@@ -31,6 +33,25 @@ static size_t mark_types(const struct graph *graph, const char *name, bool *want
     return marked;
 }
 
+bool object_filter_init(const struct inspection *inspection, const struct request *request,
+                        struct object_filter *filter, struct error *error)
+{
+    const struct graph *graph = &inspection->heap.graph;
+    *filter =
+        (struct object_filter){.graph = graph,
+                               .fate = request_has(request, OPTION_GARBAGE) ? inspection->reach.fate : NULL,
+                               .wanted = calloc(graph->types.count + 1, sizeof *filter->wanted)};
+    if (!filter->wanted)
+        return FAIL_MEMORY(error);
+    filter->any_type = mark_types(graph, request->texts[OPTION_CLASS], filter->wanted) > 0;
+    return true;
+}
+
+void object_filter_deinit(struct object_filter *filter)
+{
+    free(filter->wanted);
+}
+
 static void say_none(struct report *report, const struct request *request, const struct graph *graph,
                      bool known)
 {
@@ -55,19 +76,16 @@ bool run_objects(struct session *session, const struct request *request, struct 
                                             {0}};
     const struct inspection *inspection = session->inspection;
     const struct graph *graph = &inspection->heap.graph;
-    bool *wanted = calloc(graph->types.count + 1, sizeof *wanted),
-         only_garbage = request_has(request, OPTION_GARBAGE);
-    if (!wanted)
-        return FAIL_MEMORY(error);
-    bool known = mark_types(graph, request->texts[OPTION_CLASS], wanted) > 0;
+    struct object_filter filter;
+    if (!object_filter_init(inspection, request, &filter, error))
+        return false;
 
     struct window window = window_for(request, TEXT_ROWS);
     struct table table;
     begin_result(report, inspection);
     table_begin(&table, report, "objects", columns);
     for (node_id node = 0; node < graph->node_count && !report->stopped; node++) {
-        if (!wanted[graph->type[node]] || (only_garbage && inspection->reach.fate[node] != FATE_GARBAGE) ||
-            !window_admits(&window))
+        if (!object_filter_admits(&filter, node) || !window_admits(&window))
             continue;
         cells_of_node(&table, &inspection->heap, node);
         cell_change(&table, refcount_of(graph, node), false);
@@ -82,7 +100,7 @@ bool run_objects(struct session *session, const struct request *request, struct 
     json_count(report, "total", window.seen);
     say_rest(report, &window, "object");
     if (!window.seen)
-        say_none(report, request, graph, known);
-    free(wanted);
+        say_none(report, request, graph, filter.any_type);
+    object_filter_deinit(&filter);
     return true;
 }

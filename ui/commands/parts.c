@@ -120,11 +120,16 @@ bool find_node(const struct inspection *inspection, const struct request *reques
                 value, graph_type_of(&heap->graph, around)->name, value - start, start);
 }
 
-const char *fate_name(const struct inspection *inspection, node_id node)
+const char *name_of_fate(enum fate fate)
 {
     static const char *const names[] = {
         [FATE_GARBAGE] = "garbage", [FATE_LIVE] = "live", [FATE_SUSPECTED] = "suspected"};
-    return names[inspection->reach.fate[node]];
+    return names[fate];
+}
+
+const char *fate_name(const struct inspection *inspection, node_id node)
+{
+    return name_of_fate(inspection->reach.fate[node]);
 }
 
 void cells_of_node(struct table *table, const struct heap *heap, node_id node)

@@ -22,7 +22,7 @@ struct glyph glyph_at(const char *text)
     glyph.width = length && locale_is_utf8() ? wcwidth((wchar_t)glyph.code_point) : -1;
     glyph.spelled = glyph.width < 0;
     if (glyph.spelled)
-        glyph.width = snprintf(NULL, 0, "\\u{%x}", glyph.code_point);
+        glyph.width = snprintf(NULL, 0, GLYPH_SPELLING, glyph.code_point);
     return glyph;
 }
 

@@ -11,6 +11,8 @@ struct glyph {
     bool spelled;  /* the locale cannot show it, so it stands as \u{4e2d} */
 };
 
+#define GLYPH_SPELLING "\\u{%x}"
+
 bool locale_is_utf8(void);
 
 /* The character that starts `text`, which is not empty. */

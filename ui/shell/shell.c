@@ -85,14 +85,12 @@ bool run_shell(struct session *session, const struct request *request, struct re
 {
     (void)request, (void)report;
     struct shell shell = {.session = session, .on_terminal = isatty(STDIN_FILENO) && isatty(STDOUT_FILENO)};
+    if (!session_refresh_metered(session, error))
+        return false;
     console_init(&shell.console);
     const struct progress *outer = session_report_to(session, &shell.console.progress);
-    struct error unwritten;
-    bool captured = session_refresh(session, error);
-    console_flush(&shell.console, &unwritten);
-    if (captured)
-        session->status = isatty(STDIN_FILENO) ? converse(&shell) : follow_script(&shell);
+    session->status = isatty(STDIN_FILENO) ? converse(&shell) : follow_script(&shell);
     session_report_to(session, outer);
     VECTOR_FREE(&shell.handles.links);
-    return captured;
+    return true;
 }

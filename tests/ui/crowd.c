@@ -1,0 +1,44 @@
+/* On our runtime, what tests/e2e/shop.php is on PHP: some leaked orders, a vec of as many parcels as the
+ * argument says, and one straggler after them. It prints `ready`, and runs until its input ends. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "sample.h"
+
+enum { LEAKED_ORDERS = 300 };
+
+static uk_value parcels, straggler;
+
+static uk_value new_object(struct uk_heap *heap, const struct uk_class *type, uk_value field)
+{
+    uk_value object = need_value(heap, uk_object_new(heap, type));
+    uk_object_set(heap, object, 0, field);
+    return object;
+}
+
+int main(int argc, char **argv)
+{
+    long count = argc > 1 ? strtol(argv[1], NULL, 10) : 0;
+    const struct uk_class *order_class = need_class(UK_CLASS("Order", "item"));
+    const struct uk_class *item_class = need_class(UK_CLASS("Item", "order"));
+    const struct uk_class *parcel_class = need_class(UK_CLASS("Parcel", "number"));
+    struct uk_heap *heap = need_heap(&(struct uk_options){.trigger = UK_TRIGGER_OFF});
+    need(heap, uk_root_add(heap, "parcels", &parcels, 1));
+    need(heap, uk_root_add(heap, "straggler", &straggler, 1));
+
+    for (int i = 0; i < LEAKED_ORDERS; i++) {
+        uk_value order = new_object(heap, order_class, uk_int(i));
+        uk_object_set(heap, order, 0, new_object(heap, item_class, order));
+    }
+    parcels = need_value(heap, uk_vec_new(heap, 0));
+    for (long i = 0; i < count; i++)
+        need(heap, uk_vec_push(heap, &parcels, new_object(heap, parcel_class, uk_int(i))));
+    straggler = new_object(heap, need_class(UK_CLASS("Straggler", "note")), uk_int(0));
+
+    puts("ready");
+    fflush(stdout);
+    while (!input_has_ended())
+        uk_safe_point(heap);
+    uk_heap_destroy(heap);
+    return 0;
+}

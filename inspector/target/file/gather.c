@@ -2,6 +2,7 @@
 #include "inspector/target/file/core.h"
 #include "inspector/target/file/file.h"
 #include "inspector/target/modules.h"
+#include "inspector/target/process.h"
 
 #include <string.h>
 
@@ -69,6 +70,17 @@ static bool gather_mapping(struct image *image, const struct mapping *mapping, r
     return true;
 }
 
+/* A process that has ended lists no pages, so no read may have failed. One that fails leaves a warning. */
+static void notice_an_ended_process(struct image *image)
+{
+    uint8_t byte;
+    for (size_t i = 0; i < image->region_count; i++) {
+        const struct region *region = &image->regions[i];
+        if (region->whole && process_read_now(image, region->mapping.start, &byte, sizeof byte))
+            return;
+    }
+}
+
 bool snapshot_gather(struct image *image, const struct progress *progress, struct error *error)
 {
     run_list runs = {0};
@@ -80,5 +92,6 @@ bool snapshot_gather(struct image *image, const struct progress *progress, struc
                  FAIL_MEMORY(error));
     }
     VECTOR_FREE(&runs);
+    notice_an_ended_process(image);
     return going;
 }

@@ -104,8 +104,8 @@ class Pages(BrowserTest):
         self.open(self.php)
         self.press("3", r"^> .*parcels.*›\n {6}class at", "< > sideways")
         self.press("Home Down Down Down", r"^  .*parcels.*›\n(?! {6}class)")
-        self.press("> " * 12, r"shop\.php:\d+$")
-        self.press("< " * 12, "^  retains")
+        self.press("> " * 40, r"shop\.php:\d+$")
+        self.press("< " * 40, "^  retains")
 
     def test_the_keys_are_listed_on_one_screen(self):
         self.open(self.php)

@@ -41,9 +41,11 @@ static const char *hidden_cells(const char *text, int columns)
 {
     const char *cell = text + strspn(text, " ");
     for (const char *at = text; *at; at += glyph_at(at).length) {
-        if (at > text + 1 && *at != ' ' && at[-1] == ' ' && at[-2] == ' ' && columns > 1)
+        if (at > text + 1 && *at != ' ' && at[-1] == ' ' && at[-2] == ' ')
             cell = at;
-        if ((columns -= glyph_at(at).width) < 0)
+        columns -= glyph_at(at).width;
+        bool more = at[glyph_at(at).length] != '\0'; /* then a mark takes the last column */
+        if (*at != ' ' && columns < (more ? 1 : 0))
             return cell;
     }
     return "";

@@ -166,8 +166,9 @@ static bool open_process(const struct target *target, const struct progress *pro
         return false;
     bool opened = pursue(&pursuit, inspection, error);
     /* Whatever went wrong or could not be read, a process that went away meanwhile is the cause. */
-    if ((!opened || image_warning_count((*inspection)->image)) &&
-        !process_check_present(pursuit.process, error) && opened) {
+    if (!opened) {
+        process_check_present(pursuit.process, error);
+    } else if (image_warning_count((*inspection)->image) && !process_check_present(pursuit.process, error)) {
         inspection_close(*inspection);
         opened = false;
     }

@@ -1,7 +1,7 @@
 # What `cmake --install` and `cpack` give, beside the runtime's own rules in gc/.
 install(TARGETS unknot)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs TYPE DOC)
-install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC OPTIONAL)
+install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC)
 
 # The manual page and the completion take their commands and options from the tables that the tool runs on.
 add_executable(unknot_describe describe.c)

@@ -110,9 +110,24 @@ static uint64_t bytes_freed(struct adviser *adviser, const label_id *labels, siz
 
 static bool add_cut(struct adviser *adviser, label_id label, uint64_t frees_bytes, cut_list *cuts)
 {
-    struct cut cut = {
-        .label = label, .role = preference_role(&adviser->preference, label), .frees_bytes = frees_bytes};
+    struct cut cut = {.label = label,
+                      .role = preference_role(&adviser->preference, label),
+                      .frees_bytes = frees_bytes,
+                      .instead = NO_LABEL};
     return VECTOR_PUSH(cuts, cut);
+}
+
+/* A field that holds callbacks does not say which of them is at fault; the captured variable does. */
+static void offer_captures(struct adviser *adviser, const struct label_set *set, cut_list *cuts)
+{
+    for (size_t i = 0; i < cuts->count && i < LOOP_LIMIT; i++) {
+        struct label_set swapped = *set;
+        swapped.items[i] = cuts->items[i].role.capture;
+        if (swapped.items[i] != NO_LABEL && frees_all(adviser, swapped.items, swapped.count)) {
+            cuts->items[i].instead = swapped.items[i];
+            cuts->items[i].instead_role = preference_role(&adviser->preference, swapped.items[i]);
+        }
+    }
 }
 
 static bool advise(struct adviser *adviser, const struct group *group, struct advice *advice)
@@ -134,6 +149,8 @@ static bool advise(struct adviser *adviser, const struct group *group, struct ad
                                                 &advice->cuts.items[made].loop)))
             return false;
     } while (++made < cuts.count);
+    if (cuts.count > 1)
+        offer_captures(adviser, &cuts, &advice->cuts);
 
     if (freed < group->totals.bytes) {
         uint64_t alone = replay_cuts(&adviser->replay, HOLDERS_IN_GROUP, cuts.items, cuts.count).bytes;

@@ -32,6 +32,7 @@ struct ballot {
     int32_t keys, converges, direct, to_older;
     int32_t to_engine; /* rises for one to an object that leads on by no field of the user's */
     type_id source, target;
+    label_id capture;
     bool scored;
     int32_t score;
 };
@@ -108,6 +109,30 @@ static node_id next_object(const struct grouping *grouping, uint32_t edge, int32
     }
 }
 
+/* Where an edge ends up in the user's eyes: past closures, generators and built-in containers. */
+struct arrival {
+    node_id node;
+    bool by_engine;   /* there was such an object on the way */
+    label_id capture; /* the last variable of the user's that leads on from one, or NO_LABEL */
+};
+
+static struct arrival arrive_from(const struct grouping *grouping, node_id node)
+{
+    const struct graph *graph = grouping->scope.graph;
+    struct arrival arrival = {.node = node, .capture = NO_LABEL};
+    for (int step = 0; step < STEPS_TO_OBJECT && graph_kind(graph, arrival.node) == NODE_OBJECT; step++) {
+        uint32_t onward = edge_onward(grouping, arrival.node);
+        const struct label *label =
+            onward == NO_EDGE ? NULL : graph_label_at(graph, graph->edge_label[onward]);
+        if (!label || label->rank > RANK_VARIABLE)
+            break;
+        int32_t keys = 0;
+        arrival = (struct arrival){next_object(grouping, onward, &keys), true,
+                                   label->rank == RANK_VARIABLE ? label->general : arrival.capture};
+    }
+    return arrival;
+}
+
 static void vote(struct preference *preference, node_id source, uint32_t edge)
 {
     const struct heap *heap = preference->heap;
@@ -122,21 +147,21 @@ static void vote(struct preference *preference, node_id source, uint32_t edge)
     int32_t keys = 0;
     node_id target = next_object(preference->grouping, edge, &keys);
     if (ballot->turn != preference->turn)
-        *ballot = (struct ballot){
-            .turn = preference->turn, .source = graph->type[source], .target = graph->type[target]};
+        *ballot = (struct ballot){.turn = preference->turn,
+                                  .source = graph->type[source],
+                                  .target = graph->type[target],
+                                  .capture = NO_LABEL};
     const uint32_t *count = preference->grouping->scope.reach->count;
     ballot->votes++;
     ballot->keys += keys;
-    ballot->converges += COMPARE(count[target], count[source]);
-    ballot->direct += target == graph->edge_target[edge] ? 1 : -1;
-    if (graph_kind(graph, source) == NODE_OBJECT && graph_kind(graph, target) == NODE_OBJECT) {
-        uint64_t from = heap->reader->id(heap, source), to = heap->reader->id(heap, target);
-        uint32_t onward = edge_onward(preference->grouping, target);
-        ballot->to_older += COMPARE(from, to);
-        if (onward != NO_EDGE)
-            ballot->to_engine +=
-                graph_label_at(graph, graph->edge_label[onward])->rank <= RANK_VARIABLE ? 1 : -1;
-    }
+    struct arrival end = arrive_from(preference->grouping, target);
+    ballot->converges += COMPARE(count[end.node], count[source]);
+    /* A field that holds a callback stands for the pointer that the callback has captured. */
+    ballot->direct += end.capture != NO_LABEL || end.node == graph->edge_target[edge] ? 1 : -1;
+    ballot->capture = ballot->capture == NO_LABEL ? end.capture : ballot->capture;
+    ballot->to_engine += end.by_engine ? 1 : -1;
+    if (graph_kind(graph, source) == NODE_OBJECT && graph_kind(graph, end.node) == NODE_OBJECT)
+        ballot->to_older += COMPARE(heap->reader->id(heap, source), heap->reader->id(heap, end.node));
 }
 
 /* Every cycle has all of its group's labels, so a few whole cycles leave no label without a vote. */
@@ -194,6 +219,6 @@ struct cut_role preference_role(const struct preference *preference, label_id id
 {
     const struct ballot *ballot = &preference->labels[label_index(id)];
     int32_t named = named_back(graph_label_at(&preference->heap->graph, id), ballot);
-    bool owning = named ? named < 0 : ballot->direct < 0 || ballot->to_engine > 0;
-    return (struct cut_role){ballot->source, ballot->target, owning};
+    bool owning = named ? named < 0 : ballot->direct < 0 || ballot->to_engine > 0 || ballot->converges < 0;
+    return (struct cut_role){ballot->source, ballot->target, owning, ballot->capture};
 }

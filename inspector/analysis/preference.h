@@ -25,8 +25,9 @@ bool preference_prefers(struct preference *preference, label_id label, label_id 
 /* What a label joins on the chosen group's cycles. */
 struct cut_role {
     type_id source;
-    type_id target; /* the first object that it leads to, or else the last node before one */
-    bool owning;    /* it points from an owner to its part, which a weak reference would not keep */
+    type_id target;   /* the first object that it leads to, or else the last node before one */
+    bool owning;      /* it points from an owner to its part, which a weak reference would not keep */
+    label_id capture; /* if it holds a callback: the variable by which that leads on. Otherwise NO_LABEL */
 };
 
 struct cut_role preference_role(const struct preference *preference, label_id label);

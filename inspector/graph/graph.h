@@ -21,6 +21,7 @@ typedef uint32_t type_id;
 typedef uint32_t label_id;
 
 #define NO_NODE UINT32_MAX
+#define NO_LABEL UINT32_MAX
 /* The count of a node that is never garbage. Nor is one with a count of 0: it is being released. */
 #define COUNT_STATIC UINT32_MAX
 /* The most nodes, and the most edges. */

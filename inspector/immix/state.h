@@ -6,8 +6,6 @@
 
 #include "inspector/immix/anchor.h"
 
-#define NO_LABEL UINT32_MAX
-
 enum {
     MAP_WORD_BYTES = 64 * UK_GRANULE_BYTES, /* what one word of the object map covers */
     CHUNK_MAP_WORDS = UK_CHUNK_BYTES / MAP_WORD_BYTES,

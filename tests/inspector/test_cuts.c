@@ -42,6 +42,10 @@ static void check_advice(const struct sketch *sketch, uint32_t group, const stru
 
         struct cut others[CUT_LIMIT];
         memcpy(others, advice->cuts.items, advice->cuts.count * sizeof *others);
+        others[i].label = others[i].instead;
+        assert_for_seed(others[i].label == NO_LABEL ||
+                            model_freed(sketch, group, others, advice->cuts.count, true) == all,
+                        seed);
         others[i] = others[advice->cuts.count - 1];
         assert_for_seed(model_freed(sketch, group, others, advice->cuts.count - 1, true) < all, seed);
     }
@@ -94,9 +98,8 @@ static const struct advice *only_advice(struct sketch *sketch)
     return &counsel->advice[0];
 }
 
-static void assert_cuts(struct sketch *sketch, const char *expected)
+static void assert_names(struct sketch *sketch, const struct advice *advice, const char *expected)
 {
-    const struct advice *advice = only_advice(sketch);
     struct text names = {0};
     for (size_t i = 0; i < advice->cuts.count; i++)
         text_format(&names, "%s%s", i ? " " : "",
@@ -104,6 +107,11 @@ static void assert_cuts(struct sketch *sketch, const char *expected)
     assert_string_equal(text_string(&names), expected);
     text_deinit(&names);
     sketch_deinit(sketch);
+}
+
+static void assert_cuts(struct sketch *sketch, const char *expected)
+{
+    assert_names(sketch, only_advice(sketch), expected);
 }
 
 /* An owner with an array of parts that point back at it. Returns the owner. */
@@ -179,6 +187,41 @@ static void two_fields_are_cut_rather_than_the_elements_of_all_arrays(void **sta
     sketch_edge(&sketch, listeners, "[*]", closure);
     sketch_edge(&sketch, closure, "$this", owner);
     assert_cuts(&sketch, "Owner::$listeners Part::$owner");
+}
+
+/* The owner's pointer to its own bus is no cut to suggest: a weak one would let the bus go at once. */
+static void the_field_that_holds_a_callback_is_cut_rather_than_the_way_to_it(void **state)
+{
+    (void)state;
+    for (int parts = 0; parts <= 3; parts += 3) {
+        struct sketch sketch;
+        sketch_init(&sketch);
+        node_id owner = add_owner(&sketch, "$parts", "Part", "$z", parts),
+                bus = sketch_node(&sketch, "Bus", 800);
+        node_id listeners = sketch_node(&sketch, "array", 8), closure = sketch_node(&sketch, "Closure", 800);
+        sketch_edge(&sketch, owner, "$bus", bus);
+        sketch_edge(&sketch, bus, "$listeners", listeners);
+        sketch_edge(&sketch, listeners, "[*]", closure);
+        sketch_edge(&sketch, closure, "$this", owner);
+        const struct advice *advice = only_advice(&sketch);
+        label_id capture = parts ? advice->cuts.items[0].instead : advice->alternatives.items[1].label;
+        assert_int_not_equal(capture, NO_LABEL);
+        assert_string_equal(graph_label_at(sketch.graph, capture)->step, "$this");
+        assert_names(&sketch, advice, parts ? "Bus::$listeners Part::$z" : "Bus::$listeners");
+    }
+}
+
+static void a_built_in_container_counts_as_an_array_does(void **state)
+{
+    (void)state;
+    struct sketch sketch;
+    sketch_init(&sketch);
+    node_id part = sketch_node(&sketch, "Part", 8), storage = sketch_node(&sketch, "Storage", 8);
+    node_id owner = sketch_node(&sketch, "Owner", 8);
+    sketch_edge(&sketch, owner, "$a", storage);
+    sketch_edge(&sketch, storage, "[*]", part);
+    sketch_edge(&sketch, part, "$z", owner);
+    assert_cuts(&sketch, "Part::$z");
 }
 
 static void one_field_that_frees_all_comes_before_two_better_ones(void **state)
@@ -271,6 +314,8 @@ int main(void)
         cmocka_unit_test(a_name_outweighs_age),
         cmocka_unit_test(a_ring_linked_both_ways_takes_two_cuts),
         cmocka_unit_test(two_fields_are_cut_rather_than_the_elements_of_all_arrays),
+        cmocka_unit_test(the_field_that_holds_a_callback_is_cut_rather_than_the_way_to_it),
+        cmocka_unit_test(a_built_in_container_counts_as_an_array_does),
         cmocka_unit_test(one_field_that_frees_all_comes_before_two_better_ones),
         cmocka_unit_test(the_key_that_leads_back_is_named),
         cmocka_unit_test(a_short_loop_of_arrays_is_told_with_all_its_keys),

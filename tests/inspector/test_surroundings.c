@@ -33,8 +33,13 @@ static void each_refusal_names_its_cause_and_remedy(void **state)
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
         struct refusal refusal = {
             .pid = 4121,
-            .target = {.state = 'S', .has_memory = true, .user = cases[i].them, .effective_user = cases[i].them},
-            .self = {.user = cases[i].us, .effective_user = cases[i].us, .capabilities = cases[i].capabilities},
+            .target = {.state = 'S',
+                       .has_memory = true,
+                       .user = cases[i].them,
+                       .effective_user = cases[i].them},
+            .self = {.user = cases[i].us,
+                     .effective_user = cases[i].us,
+                     .capabilities = cases[i].capabilities},
             .yama_scope = cases[i].yama,
         };
         struct error error;

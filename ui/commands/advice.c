@@ -72,6 +72,27 @@ static void say_remedy(struct report *report, const struct graph *graph, const s
     text_deinit(&text);
 }
 
+static void say_alternative(struct report *report, const struct graph *graph, const char *opening,
+                            const struct cut *cut)
+{
+    struct text text = {0};
+    text_append(&text, opening);
+    append_cut(&text, graph, cut);
+    text_append(&text, ".");
+    if (graph_label_at(graph, cut->label)->rank == RANK_VARIABLE) {
+        text_append(&text, " ");
+        append_remedy(&text, graph, cut);
+    }
+    say_wrapped(report, INDENT, text_string(&text));
+    text_deinit(&text);
+}
+
+/* The captured variable that may take a cut's place. */
+static struct cut cut_instead(const struct cut *cut)
+{
+    return (struct cut){.label = cut->instead, .role = cut->instead_role, .instead = NO_LABEL};
+}
+
 static void say_cuts(struct report *report, const struct graph *graph, const struct group *group,
                      const struct advice *advice, bool certain)
 {
@@ -92,22 +113,17 @@ static void say_cuts(struct report *report, const struct graph *graph, const str
                                                     : ", all of it");
         else
             text_format(&text, ": %s nothing %s.", frees,
-                        i + 1 < advice->cuts.count ? "until the next cut" : "yet");
+                        i + 1 < advice->cuts.count && cut[1].frees_bytes ? "until the next cut" : "yet");
         say_as(report, STYLE_CUT, "%*s%s %s", INDENT, "", i ? "And cut" : "Cut", text_string(&text));
         if (cut->loop.hops.count)
             say_remedy(report, graph, cut);
-    }
-    for (size_t i = 0; i < advice->alternatives.count; i++) {
-        text_clear(&text);
-        text_append(&text, "Or cut ");
-        append_cut(&text, graph, &advice->alternatives.items[i]);
-        text_append(&text, ".");
-        if (graph_label_at(graph, advice->alternatives.items[i].label)->rank == RANK_VARIABLE) {
-            text_append(&text, " ");
-            append_remedy(&text, graph, &advice->alternatives.items[i]);
+        if (cut->instead != NO_LABEL) {
+            struct cut instead = cut_instead(cut);
+            say_alternative(report, graph, "Or, in its place, cut ", &instead);
         }
-        say_wrapped(report, INDENT, text_string(&text));
     }
+    for (size_t i = 0; i < advice->alternatives.count; i++)
+        say_alternative(report, graph, "Or cut ", &advice->alternatives.items[i]);
     text_deinit(&text);
 }
 
@@ -151,26 +167,38 @@ static void json_loop(struct report *report, const struct graph *graph, const st
     text_deinit(&text);
 }
 
+static void json_label(struct report *report, const struct graph *graph, const struct cut *cut)
+{
+    const struct label *label = graph_label_at(graph, cut->label);
+    struct text remedy = {0};
+    append_remedy(&remedy, graph, cut);
+    json_string(report, "edge", label->name);
+    json_string(report, "where", label->where);
+    json_string(report, "target", type_name(graph, cut->role.target));
+    json_string(report, "remedy", remedy.length ? remedy.data : NULL);
+    text_deinit(&remedy);
+}
+
 static void json_cuts(struct report *report, const char *key, const struct graph *graph, const cut_list *cuts)
 {
-    struct text remedy = {0};
     json_array(report, key);
     for (size_t i = 0; i < cuts->count; i++) {
         const struct cut *cut = &cuts->items[i];
-        const struct label *label = graph_label_at(graph, cut->label);
-        text_clear(&remedy);
-        append_remedy(&remedy, graph, cut);
         json_object(report, NULL);
-        json_string(report, "edge", label->name);
+        json_label(report, graph, cut);
         json_count(report, "frees_bytes", cut->frees_bytes);
-        json_string(report, "where", label->where);
-        json_string(report, "target", type_name(graph, cut->role.target));
         json_string(report, "keys", cut->loop.keys);
-        json_string(report, "remedy", remedy.length ? remedy.data : NULL);
+        if (cut->instead == NO_LABEL) {
+            json_string(report, "instead", NULL);
+        } else {
+            struct cut instead = cut_instead(cut);
+            json_object(report, "instead");
+            json_label(report, graph, &instead);
+            json_end(report);
+        }
         json_end(report);
     }
     json_end(report);
-    text_deinit(&remedy);
 }
 
 void json_group(struct report *report, const char *key, const struct inspection *inspection, enum fate fate,

@@ -1,6 +1,11 @@
 #include "ui/commands/top.h"
 
-enum { DEFAULT_HOLDERS = 20 };
+enum {
+    DEFAULT_HOLDERS = 20,
+    /* Past the first few, a holder of less than this part of the heap is noise. */
+    ALWAYS_SHOWN = 5,
+    SMALLEST_PART = 1000,
+};
 
 static void cell_contents(struct table *table, const struct graph *graph, const struct holder *holder)
 {
@@ -50,6 +55,14 @@ static void report_holders(struct report *report, struct inspection *inspection,
     text_deinit(&name);
 }
 
+static uint64_t holders_worth_showing(const holder_list *holders, uint64_t heap_bytes)
+{
+    size_t count = holders->count;
+    while (count > ALWAYS_SHOWN && holders->items[count - 1].bytes < heap_bytes / SMALLEST_PART)
+        count--;
+    return count;
+}
+
 bool report_top(struct inspection *inspection, const struct request *request, struct report *report,
                 struct error *error)
 {
@@ -59,7 +72,14 @@ bool report_top(struct inspection *inspection, const struct request *request, st
         inspection, window.limit > ALL_ROWS - window.skip ? ALL_ROWS : window.skip + window.limit, &holdings,
         error);
     if (found) {
-        report_holders(report, inspection, &holdings.sole, false, window);
+        struct window sole = window;
+        if (!report->json && !window.skip && !request_has(request, OPTION_LIMIT) &&
+            !request_has(request, OPTION_ALL))
+            sole.limit = holders_worth_showing(&holdings.sole, inspection->heap.allocated_bytes);
+        report_holders(report, inspection, &holdings.sole, false, sole);
+        if (sole.limit < holdings.sole.count)
+            say(report, "... and others of %s or less; --all shows every one.",
+                BYTES(holdings.sole.items[sole.limit].bytes));
         if (!holdings.sole.count)
             say(report, "Nothing is alive.");
         if (holdings.shared.count) {

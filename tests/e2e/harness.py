@@ -11,7 +11,7 @@ BUILD = Path(os.environ.get("UNKNOT_BUILD", ROOT / "build")).resolve()
 UNKNOT = BUILD / "unknot"
 LEAKY = BUILD / "samples" / "leaky"
 TRACEABLE = BUILD / "samples" / "traceable"
-PATIENCE = 120  # seconds; only ever reached by a hang
+PATIENCE = int(os.environ.get("UNKNOT_PATIENCE", 120))  # seconds; only ever reached by a hang
 
 
 def unknot(*words, **options):

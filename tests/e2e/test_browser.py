@@ -1,5 +1,6 @@
 """What the browser shows and how its keys work, in a real terminal of 80 by 24."""
 import re
+import signal
 import unittest
 
 from harness import LEAKY, Target, ask, text
@@ -34,6 +35,11 @@ class Pages(BrowserTest):
         self.open(self.leaky).wait_for("in 1,200 cycles of 2 shapes", r"Cut Item\.order", "open_orders +vec with 25")
         self.open(self.php).wait_for("in 300 cycles", r"Cut Shop\\Item::\$order", r"Shop\\Cache::\$parcels")
         self.press("Enter", "is garbage", "cut here", "WeakReference")
+
+    def test_many_cuts_do_not_crowd_the_holders_off_the_first_screen(self):
+        script = "for ($i = 0, $a = new stdClass; $i < 30; $i++) $a->{'way' . chr(65 + $i % 26)} = $a; unset($a);"
+        with Target("php", "-n", "-r", script + 'echo "ready\n"; fgets(STDIN);') as target:
+            self.assertNotIn("And cut", self.open(target.pid).wait_for("takes 26 cuts", r"Cut stdClass").string)
 
     def test_every_tab_on_both_runtimes(self):
         for pid, block, explicit in (self.leaky, "block", r"leaky\.c:\d+"), (self.php, "chunk", "compiled code"):
@@ -194,9 +200,17 @@ class LongLists(BrowserTest):
         terminal.wait(lambda _: b"searching..." in log.read_bytes(), "progress in the output")
         for cancel in "Escape", "j":
             self.press(f"n {cancel}", IDLE)
-        self.press("r ?", "› Keys")
+
+    def test_keys_are_answered_during_a_capture_and_escape_cancels_it(self):
+        target = self.enterContext(crowd(10))
+        terminal = self.open(target.pid)
+        target.process.send_signal(signal.SIGUSR1)
+        self.assertEqual(target.read_line(), "busy")
+        self.press("r ?", "› Keys", "waiting for a quiet moment")
+        self.press("Escape", "Still the last capture: cancelled")
+        self.press("r", "waiting for a quiet moment")
+        target.process.send_signal(signal.SIGUSR1)
         terminal.wait_for("Captured again")
-        self.press("r Escape", "Still the last capture: cancelled")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 /* On our runtime, what tests/e2e/shop.php is on PHP: some leaked orders, a vec of as many parcels as the
- * argument says, and one straggler after them. It prints `ready`, and runs until its input ends. */
+ * argument says, and one straggler after them. It prints `ready`, and runs until its input ends.
+ * SIGUSR1 marks its heap as being in the collector, until the next one; it answers `busy` or `idle`. */
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -8,6 +10,27 @@
 enum { LEAKED_ORDERS = 300 };
 
 static uk_value parcels, straggler;
+
+static volatile sig_atomic_t busy_wanted;
+
+static void toggle_busy(int number)
+{
+    (void)number;
+    busy_wanted = !busy_wanted;
+}
+
+static void wait_for_the_end(struct uk_heap *heap)
+{
+    for (bool busy = false; !input_has_ended();) {
+        if (busy != (busy_wanted != 0)) {
+            uk_impl_record(heap)->busy = busy = !busy;
+            puts(busy ? "busy" : "idle");
+            fflush(stdout);
+        }
+        if (!busy)
+            uk_safe_point(heap);
+    }
+}
 
 static uk_value new_object(struct uk_heap *heap, const struct uk_class *type, uk_value field)
 {
@@ -35,10 +58,10 @@ int main(int argc, char **argv)
         need(heap, uk_vec_push(heap, &parcels, new_object(heap, parcel_class, uk_int(i))));
     straggler = new_object(heap, need_class(UK_CLASS("Straggler", "note")), uk_int(0));
 
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = toggle_busy}, NULL);
     puts("ready");
     fflush(stdout);
-    while (!input_has_ended())
-        uk_safe_point(heap);
+    wait_for_the_end(heap);
     uk_heap_destroy(heap);
     return 0;
 }

@@ -36,8 +36,8 @@ static void add_bars(const struct transcript *transcript)
 
 static bool is_gist(const struct line *line)
 {
-    return line->style == STYLE_HEADING || line->style == STYLE_CUT || line->style == STYLE_WARNING ||
-           line->role.omitted;
+    return line->style == STYLE_HEADING || (line->style == STYLE_CUT && !line->role.later_cut) ||
+           line->style == STYLE_WARNING || line->role.omitted;
 }
 
 /* In the overview a group leads to its loop and its remedy, and the rest of them to their tab. */

@@ -114,7 +114,9 @@ static void say_cuts(struct report *report, const struct graph *graph, const str
         else
             text_format(&text, ": %s nothing %s.", frees,
                         i + 1 < advice->cuts.count && cut[1].frees_bytes ? "until the next cut" : "yet");
+        report->role.later_cut = i > 0;
         say_as(report, STYLE_CUT, "%*s%s %s", INDENT, "", i ? "And cut" : "Cut", text_string(&text));
+        report->role.later_cut = false;
         if (cut->loop.hops.count)
             say_remedy(report, graph, cut);
         if (cut->instead != NO_LABEL) {
@@ -136,8 +138,9 @@ void say_group(struct report *report, const struct inspection *inspection, enum 
     if (report->json)
         return;
     report_link(report, link_to_node(graph, example));
-    say_as(report, STYLE_HEADING, "%u. %s, %s", place + 1, NOUN(group->cycles, "cycle"),
-           BYTES(group->totals.bytes));
+    say_as(report, STYLE_HEADING, "%u. %s, %s%s%s", place + 1, NOUN(group->cycles, "cycle"),
+           BYTES(group->totals.bytes), advice->cuts.count > 1 ? "; it takes " : "",
+           advice->cuts.count > 1 ? NOUN(advice->cuts.count, "cut") : "");
     say_cuts(report, graph, group, advice, fate == FATE_GARBAGE && !graph->uncounted);
     if (advice->held_bytes)
         say(report,

@@ -26,6 +26,7 @@ struct role {
     const char *list;        /* it is the head or a row of the table with this key */
     uint64_t omitted;        /* it stands for this many rows that were left out here */
     const struct loop *loop; /* it tells this loop, or a stretch of it */
+    bool later_cut;          /* it names a cut that is not its group's first */
 };
 
 struct line {

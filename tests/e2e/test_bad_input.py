@@ -11,6 +11,7 @@ from harness import UNKNOT, Target, ask, text, unknot, wait_until
 from patients import OnPhp, OnRuntime
 
 NOBODY = 65534
+NO_PID = 2**22 + 1  # above the largest pid_max
 
 
 class Refusals:
@@ -23,29 +24,29 @@ class WrongUsage(Refusals, unittest.TestCase):
     def test_each_mistake_is_named_before_any_target_is_touched(self):
         for words, pattern in [
             ([], "give a command"),
-            (["cylces", 1], "did you mean 'cycles'"),
+            (["cylces", NO_PID], "did you mean 'cycles'"),
             (["frobnicate"], "no command or file 'frobnicate'"),
-            (["1", "cycles"], "the command comes first: unknot cycles 1"),
+            ([NO_PID, "cycles"], f"the command comes first: unknot cycles {NO_PID}"),
             (["cycles"], "needs a TARGET"),
-            (["cycles", 1, 2], "does not take '2'"),
-            (["cycles", 1, "--lvie"], "did you mean '--live'"),
-            (["cycles", 1, "--garbage"], "does not take --garbage"),
-            (["cycles", 1, "--live=yes"], "takes no value"),
-            (["cycles", 1, "--fail-over"], "needs a value"),
-            (["cycles", 1, "--fail-over", "-1"], "takes a size"),
-            (["cycles", 1, "--fail-over", "99999999999999999999"], "takes a size"),
-            (["cycles", 1, "--fail-over", "5 bananas"], "takes a size"),
-            (["cycles", 1, "--max-pause", "0"], "above 0"),
+            (["cycles", NO_PID, 2], "does not take '2'"),
+            (["cycles", NO_PID, "--lvie"], "did you mean '--live'"),
+            (["cycles", NO_PID, "--garbage"], "does not take --garbage"),
+            (["cycles", NO_PID, "--live=yes"], "takes no value"),
+            (["cycles", NO_PID, "--fail-over"], "needs a value"),
+            (["cycles", NO_PID, "--fail-over", "-1"], "takes a size"),
+            (["cycles", NO_PID, "--fail-over", "99999999999999999999"], "takes a size"),
+            (["cycles", NO_PID, "--fail-over", "5 bananas"], "takes a size"),
+            (["cycles", NO_PID, "--max-pause", "0"], "above 0"),
             (["cycles", 0], "not a process id"),
             (["cycles", 2**32 + 1], "not a process id"),
-            (["objects", 1, "-n", "ten"], "a whole number"),
-            (["show", 1], "in quotes"),
-            (["show", 1, "0xZZ"], "names no object"),
-            (["show", 1, "\x1b[2J"], r"'\\x1b\[2J' names no object"),
-            (["lines", 1], "needs a BLOCK"),
-            (["diff", 1], "needs two targets"),
-            (["export", 1, "-o", "x"], "needs --format"),
-            (["export", 1, "--format", "png", "-o", "x"], r"dot\|heapsnapshot"),
+            (["objects", NO_PID, "-n", "ten"], "a whole number"),
+            (["show", NO_PID], "in quotes"),
+            (["show", NO_PID, "0xZZ"], "names no object"),
+            (["show", NO_PID, "\x1b[2J"], r"'\\x1b\[2J' names no object"),
+            (["lines", NO_PID], "needs a BLOCK"),
+            (["diff", NO_PID], "needs two targets"),
+            (["export", NO_PID, "-o", "x"], "needs --format"),
+            (["export", NO_PID, "--format", "png", "-o", "x"], r"dot\|heapsnapshot"),
             (["help", "smmary"], "did you mean 'summary'"),
         ]:
             with self.subTest(words):

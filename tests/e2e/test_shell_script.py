@@ -57,11 +57,23 @@ class Scripts(unittest.TestCase):
             with self.subTest(name):
                 self.assertEqual(run(self.php, script), (0, expected, ""))
 
+    def test_utf16_with_its_mark_is_read_as_utf8_is(self):
+        script = "\ufeffobjects --class 倉庫\r\nshow @1\r\né倉🪢\r\n"
+        expected = run(self.php, script)
+        self.assertIn("東京の倉庫", expected[1])
+        self.assertIn("line 3: there is no command 'é倉🪢'", expected[2])
+        for encoding in "utf-16-le", "utf-16-be":
+            self.assertEqual(run(self.php, script.encode(encoding)), expected)
+        for half in b"t", b"\x3e\xd8t\0", b"\xa2\xde":
+            status, output, errors = run(self.php, "\ufeffversion\n".encode("utf-16-le") + half)
+            self.assertEqual((status, output), (2, text("version")))
+            self.assertIn("line 2: the script is marked as UTF-16, but has half a letter", errors)
+
     def test_what_is_not_text_is_named(self):
-        for encoding in "utf-16", "utf-16-le", "utf-16-be":
+        for encoding in "utf-16-le", "utf-16-be":
             status, output, errors = run(self.php, "cycles\ntop\n".encode(encoding))
             self.assertEqual((status, output), (2, ""))
-            self.assertRegex(errors, r"\Aunknot: line 1: the script is in UTF-16;.*\n\Z")
+            self.assertRegex(errors, r"\Aunknot: line 1: the script is in UTF-16 without a byte-order mark;.*\n\Z")
         status, output, errors = run(self.php, b"version\ncycles\0 --live\ntop\n")
         self.assertEqual((status, output), (2, text("version")))
         self.assertIn("line 2: there is a NUL byte", errors)

@@ -3,36 +3,93 @@
 #include <errno.h>
 #include <string.h>
 
-enum { LONGEST_LINE = 16 << 20 };
+enum {
+    LONGEST_LINE = 16 << 20,
+    HIGH_SURROGATES = 0xd800,
+    LOW_SURROGATES = 0xdc00,
+    SURROGATE_BITS = 10,
+    BROKEN = EOF - 1, /* half a letter of UTF-16 */
+};
 
-/* UTF-16 starts with its mark, or else has a NUL in its first letter. */
-static bool starts_as_utf16(struct script *script)
+static int read_unit(struct script *script)
+{
+    int first = getc(script->input);
+    if (first == EOF || script->encoding == SCRIPT_UTF8)
+        return first;
+    int second = getc(script->input);
+    return second == EOF                         ? BROKEN
+           : script->encoding == SCRIPT_UTF16_LE ? second << 8 | first
+                                                 : first << 8 | second;
+}
+
+static bool is_surrogate(int unit, int range)
+{
+    return unit >= range && unit < range + (1 << SURROGATE_BITS);
+}
+
+/* A byte of UTF-8, or a whole letter of UTF-16. */
+static int read_letter(struct script *script)
+{
+    int high = read_unit(script);
+    if (!is_surrogate(high, HIGH_SURROGATES))
+        return is_surrogate(high, LOW_SURROGATES) ? BROKEN : high;
+    int low = read_unit(script);
+    return is_surrogate(low, LOW_SURROGATES)
+               ? 0x10000 + ((high - HIGH_SURROGATES) << SURROGATE_BITS) + (low - LOW_SURROGATES)
+               : BROKEN;
+}
+
+static void append_letter(struct script *script, int letter)
+{
+    static const int leads[] = {0, 0xc0, 0xe0, 0xf0};
+    int more =
+        script->encoding == SCRIPT_UTF8 ? 0 : (letter >= 0x80) + (letter >= 0x800) + (letter >= 0x10000);
+    text_append_bytes(&script->line, &(char){(char)(leads[more] | letter >> 6 * more)}, 1);
+    while (more--)
+        text_append_bytes(&script->line, &(char){(char)(0x80 | (letter >> 6 * more & 0x3f))}, 1);
+}
+
+static void follow_byte_order_mark(struct script *script)
 {
     const char *start = text_string(&script->line);
-    if (script->number > 1)
-        return false;
-    if (strncmp(start, "\xff\xfe", 2) == 0 || strncmp(start, "\xfe\xff", 2) == 0)
-        return true;
-    return script->line.length <= 1 && getc(script->input) > 0;
+    if (script->number > 1 || script->encoding != SCRIPT_UTF8 || script->line.length != 2)
+        return;
+    script->encoding = strcmp(start, "\xff\xfe") == 0   ? SCRIPT_UTF16_LE
+                       : strcmp(start, "\xfe\xff") == 0 ? SCRIPT_UTF16_BE
+                                                        : SCRIPT_UTF8;
+    if (script->encoding != SCRIPT_UTF8)
+        text_clear(&script->line);
+}
+
+/* Without its mark, UTF-16 shows by a NUL in its first letter. */
+static bool is_unmarked_utf16(struct script *script)
+{
+    return script->encoding == SCRIPT_UTF8 && script->number == 1 && script->line.length <= 1 &&
+           getc(script->input) > 0;
 }
 
 static bool read_line(struct script *script, int *last, struct error *error)
 {
-    *last = getc(script->input);
+    *last = read_letter(script);
     if (*last == '\n' && script->after_return)
-        *last = getc(script->input);
-    for (; *last != EOF && *last != '\n' && *last != '\r'; *last = getc(script->input)) {
-        if (!*last && starts_as_utf16(script))
+        *last = read_letter(script);
+    for (; *last != EOF && *last != '\n' && *last != '\r'; *last = read_letter(script)) {
+        if (*last == BROKEN)
+            return FAIL_AS(
+                error, ERROR_USAGE,
+                "the script is marked as UTF-16, but has half a letter here; save it again, as UTF-8");
+        if (!*last && is_unmarked_utf16(script))
             return FAIL_AS(error, ERROR_USAGE,
-                           "the script is in UTF-16; save it as UTF-8, or pipe it through `iconv -f UTF-16`");
+                           "the script is in UTF-16 without a byte-order mark; save it as UTF-8");
         if (!*last)
             return FAIL_AS(error, ERROR_USAGE,
                            "there is a NUL byte; a script is text, with one command a line");
-        if (script->line.length == LONGEST_LINE)
+        if (script->line.length >= LONGEST_LINE)
             return FAIL_AS(error, ERROR_USAGE, "this is longer than 16 MiB; a script has one command a line");
-        text_append_bytes(&script->line, &(char){(char)*last}, 1);
+        append_letter(script, *last);
         if (script->line.failed)
             return FAIL_MEMORY(error);
+        follow_byte_order_mark(script);
     }
     script->after_return = *last == '\r';
     return !ferror(script->input) || FAIL(error, "cannot read the script: %s", strerror(errno));

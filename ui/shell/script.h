@@ -1,4 +1,4 @@
-/* Reads the lines of a script, whichever way they end. */
+/* Reads the lines of a script, whichever way they end, and gives them in UTF-8. */
 #pragma once
 
 #include "inspector/base/error.h"
@@ -6,12 +6,15 @@
 
 #include <stdio.h>
 
+enum script_encoding { SCRIPT_UTF8, SCRIPT_UTF16_LE, SCRIPT_UTF16_BE };
+
 /* Set `input`, and zero the rest. */
 struct script {
     FILE *input;
     struct text line;
     size_t number; /* of that line, from 1 */
     bool after_return;
+    enum script_encoding encoding;
 };
 
 enum script_step { SCRIPT_LINE, SCRIPT_ENDED, SCRIPT_UNREADABLE };

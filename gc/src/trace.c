@@ -7,8 +7,9 @@
 #include "evacuate.h"
 #include "release.h"
 
-/* An edge that leads far away waits in a queue while its target's memory is fetched. */
-enum { NEAR_BYTES = 1024, QUEUE_EDGES = 16 };
+/* An edge that leads far away waits in a queue while its target's memory is fetched. Nearer ones are
+ * followed at once, which keeps to the order of allocation, so that the processor fetches ahead by itself. */
+enum { NEAR_BYTES = UK_BLOCK_BYTES, QUEUE_EDGES = 16 };
 
 struct tracer {
     struct uk_heap *heap;
@@ -64,8 +65,10 @@ static ALWAYS_INLINE void drain_as(struct tracer *tracer, bool is_evacuating)
     const uint32_t sense = tracer->sense;
     uk_value *queue[QUEUE_EDGES];
     size_t oldest = 0, newest = 0, marked = 0, plain = 0;
-    while (top > stack || oldest < newest) {
+    for (;;) {
         if (top == stack) {
+            if (oldest == newest)
+                break;
             top = visit(tracer, queue[oldest++ % QUEUE_EDGES], top, sense, is_evacuating);
             continue;
         }
@@ -151,6 +154,17 @@ static void clear_weak_references(const struct tracer *tracer)
     }
 }
 
+/* The builtin is a library call on the oldest x86-64 processors, which we build for. */
+static size_t count_bits(uint64_t word)
+{
+    word -= word >> 1 & UINT64_C(0x5555555555555555);
+    word = (word & UINT64_C(0x3333333333333333)) + (word >> 2 & UINT64_C(0x3333333333333333));
+    word = (word + (word >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f);
+    word += word >> 8;
+    word += word >> 16;
+    return (word + (word >> 32)) & 0x7f;
+}
+
 /* Returns how many nodes they showed. */
 static size_t clear_object_maps(struct uk_heap *heap)
 {
@@ -161,7 +175,7 @@ static size_t clear_object_maps(struct uk_heap *heap)
                 continue;
             uint64_t *map = block_map(&chunk->blocks[index]);
             for (size_t word = 0; word < UK_BLOCK_MAP_WORDS; word++) {
-                nodes += (size_t)__builtin_popcountll(map[word]);
+                nodes += count_bits(map[word]);
                 map[word] = 0;
             }
             uki_block_soil(heap, &chunk->blocks[index]);

@@ -210,7 +210,8 @@ static inline uk_value uk_take(uk_value *slot)
     return value;
 }
 
-/* Holes are cleared as they are opened, so the header is all there is to write. */
+/* Holes are cleared as they are opened, so the header is all there is to write. The next block is mostly
+ * the next to be opened, and fetching it bit by bit saves waiting for all of it then. */
 static inline uk_value uk_object_new(struct uk_heap *heap, const struct uk_class *type)
 {
     struct uk_heap_record *record = uk_impl_record(heap);
@@ -219,6 +220,7 @@ static inline uk_value uk_object_new(struct uk_heap *heap, const struct uk_class
     if (UK_IMPL_RARELY(end > (uintptr_t)record->small.limit))
         return uk_impl_object_new(heap, type);
     uint64_t header = type->header | record->birth;
+    __builtin_prefetch((const void *)(end + UK_BLOCK_BYTES), 1, 2);
     record->small.cursor = (char *)end;
     __builtin_memcpy(node, &header, sizeof header);
     uk_impl_show(node);

@@ -20,10 +20,11 @@ static inline bool must_copy(const struct uk_heap *heap, uk_value value)
     return uk_is_shared(value) || heap->options.blind_copy_on_write;
 }
 
-/* Half as much again, so that a run of appends takes linear time. */
-static inline size_t grown_capacity(size_t capacity, size_t needed)
+/* Half as much again, so that a run of appends takes linear time, but not past what a node can hold. */
+static inline size_t grown_capacity(size_t capacity, size_t needed, size_t element_bytes)
 {
-    return needed <= capacity ? capacity : larger(needed, capacity + capacity / 2);
+    size_t most = (MAX_NODE_BYTES - 2 * (size_t)UK_GRANULE_BYTES) / element_bytes;
+    return needed <= capacity ? capacity : larger(needed, smaller(most, capacity + capacity / 2));
 }
 
 /* Publishes `fresh` in `slot`. It holds the content of the node that was there: as references of its own

@@ -31,7 +31,7 @@ static bool matches(uk_value held, uk_value key, uint32_t hash)
             ((struct uk_string *)uk_impl_node(held))->hash == hash && uk_string_equal(held, key));
 }
 
-/* The key's bucket, or the empty one where it would go. A removed entry keeps its bucket. */
+/* The key's bucket, or an empty one if it is absent. A removed entry keeps its bucket. */
 static uint32_t *bucket_of(struct uk_array *dict, uk_value key)
 {
     uint32_t hash = hash_of(key), mask = dict->capacity - 1, at = hash & mask;
@@ -41,15 +41,27 @@ static uint32_t *bucket_of(struct uk_array *dict, uk_value key)
     return &buckets[at];
 }
 
-static uk_value *append(struct uk_array *dict, uint32_t *bucket, uk_value key, uk_value value)
+/* Where an absent key goes. Taking a removed entry's bucket keeps a key that comes and goes from making
+ * an ever longer run. */
+static uint32_t *free_bucket_for(struct uk_array *dict, uk_value key)
+{
+    uint32_t mask = dict->capacity - 1, at = hash_of(key) & mask;
+    uint32_t *buckets = index_of(dict)->buckets;
+    while (buckets[at] && !uk_is_null(items_of(dict)[buckets[at] - 1]))
+        at = (at + 1) & mask;
+    return &buckets[at];
+}
+
+/* The entry shows first, as a removed one: once the key is stored, no register need hold it any more. */
+static inline uk_value *append(struct uk_array *dict, uk_value key, uk_value value)
 {
     uk_value *entry = items_of(dict) + dict->length;
+    *free_bucket_for(dict, key) = dict->length + 1;
+    index_of(dict)->entries++;
+    dict->length += 2;
+    uk_impl_in_order();
     entry[0] = key;
     entry[1] = value;
-    *bucket = dict->length + 1;
-    index_of(dict)->entries++;
-    uk_impl_in_order();
-    dict->length += 2;
     return &entry[1];
 }
 
@@ -76,8 +88,7 @@ static struct uk_array *replace(struct uk_heap *heap, uk_value *slot, size_t ent
     bool is_shared = uk_is_shared(*slot);
     uk_value key, value;
     for (size_t position = 0; uk_dict_next(*slot, &position, &key, &value);)
-        append(fresh, bucket_of(fresh, key), is_shared ? uk_retain(key) : key,
-               is_shared ? uki_copy_element(value) : value);
+        append(fresh, is_shared ? uk_retain(key) : key, is_shared ? uki_copy_element(value) : value);
     uki_succeed(heap, slot, &fresh->header);
     return fresh;
 }
@@ -102,7 +113,7 @@ uk_value *uk_dict_slot(struct uk_heap *heap, uk_value *dict, uk_value key)
             return NULL;
         bucket = bucket_of(array, key);
     }
-    return *bucket ? &items_of(array)[*bucket] : append(array, bucket, uk_retain(key), uk_null());
+    return *bucket ? &items_of(array)[*bucket] : append(array, uk_retain(key), uk_null());
 }
 
 bool uk_dict_set(struct uk_heap *heap, uk_value *dict, uk_value key, uk_value given)

@@ -55,7 +55,7 @@ bool uk_string_append(struct uk_heap *heap, uk_value *string, const char *bytes,
         add_bytes(old, bytes, length);
         return true;
     }
-    struct uk_string *fresh = unpublished(heap, grown_capacity(old->capacity, needed));
+    struct uk_string *fresh = unpublished(heap, grown_capacity(old->capacity, needed, 1));
     if (!fresh)
         return false;
     /* Both parts go in before the old string is freed: `bytes` may point into it. */

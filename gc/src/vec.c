@@ -30,7 +30,7 @@ static inline struct uk_array *writable(struct uk_heap *heap, uk_value *slot, si
     struct uk_array *vec = expect_kind(heap, slot, UK_KIND_VEC);
     if (!vec || (vec->length + more <= vec->capacity && !must_copy(heap, *slot)))
         return vec;
-    return replace(heap, slot, grown_capacity(vec->capacity, vec->length + 4 * more));
+    return replace(heap, slot, grown_capacity(vec->capacity, vec->length + 4 * more, sizeof(uk_value)));
 }
 
 uk_value *uk_vec_slot(struct uk_heap *heap, uk_value *vec, size_t index)
@@ -63,9 +63,10 @@ bool uk_vec_push(struct uk_heap *heap, uk_value *vec, uk_value given)
         uk_release(heap, given);
         return false;
     }
-    items_of(array)[array->length] = given;
+    /* The slot is null, and shows first: once the value is stored, no register need hold it any more. */
+    uk_value *slot = &items_of(array)[array->length++];
     uk_impl_in_order();
-    array->length++;
+    *slot = given;
     return true;
 }
 

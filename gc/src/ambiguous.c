@@ -22,6 +22,8 @@ struct span {
 struct finder {
     struct span *spans; /* by address */
     size_t span_count;
+    /* Around them all, to rule out most words at once. This is on the stack, so it must point to none. */
+    uintptr_t low, extent;
     struct uk_header **found;
     uint32_t sense;
 };
@@ -57,8 +59,12 @@ static void list_spans(const struct uk_heap *heap, struct finder *finder)
         if (kind_of(node_of_large(large)) != UK_KIND_EXPLICIT)
             finder->spans[finder->span_count++] =
                 (struct span){(uintptr_t)node_of_large(large), (uint32_t)large->size, false};
-    if (finder->span_count > 1)
-        qsort(finder->spans, finder->span_count, sizeof *finder->spans, by_start);
+    if (!finder->span_count)
+        return;
+    qsort(finder->spans, finder->span_count, sizeof *finder->spans, by_start);
+    const struct span *last = &finder->spans[finder->span_count - 1];
+    finder->low = finder->spans->start - 1;
+    finder->extent = last->start + last->bytes - finder->low;
 }
 
 /* Backs up through the object map to the nearest header in the block, and checks its size. */
@@ -80,7 +86,7 @@ static struct uk_header *node_at(const struct finder *finder, uintptr_t address)
     const struct span *span = finder->spans;
     for (size_t count = finder->span_count; count > 1; count -= count / 2)
         span += span[count / 2].start <= address ? count / 2 : 0;
-    if (!finder->span_count || address - span->start >= span->bytes)
+    if (address - span->start >= span->bytes)
         return NULL;
     return span->is_chunk ? node_around(address) : (struct uk_header *)span->start;
 }
@@ -91,7 +97,8 @@ __attribute__((no_sanitize_address)) static void scan_words(struct finder *finde
 {
     uintptr_t at = ((uintptr_t)start + sizeof(any_word) - 1) & ~(sizeof(any_word) - 1);
     for (; at + sizeof(any_word) <= (uintptr_t)end; at += sizeof(any_word)) {
-        struct uk_header *node = node_at(finder, *(const any_word *)at);
+        uintptr_t word = *(const any_word *)at;
+        struct uk_header *node = word - finder->low < finder->extent ? node_at(finder, word) : NULL;
         if (node && kind_of(node) != UK_KIND_EXPLICIT && (node->bits & UK_BIT_MARK) != finder->sense) {
             node->bits = (node->bits ^ UK_BIT_MARK) & ~(uint32_t)UK_BIT_WAS_SHARED;
             *finder->found++ = node;

@@ -108,9 +108,24 @@ static struct recycler *recycler_of(struct uk_heap *heap, enum uk_space space)
     return space == UK_SPACE_VALUES ? &heap->blocks.values : &heap->blocks.lazy_bump;
 }
 
+static void unlist(struct uk_heap *heap, struct block *block)
+{
+    if (block->link)
+        heap->blocks.listed_lines -= (size_t)(UK_BLOCK_LINES - block->taken_lines);
+    block_unlink(block);
+}
+
+unsigned uki_block_measure(struct uk_heap *heap, struct block *block)
+{
+    unlist(heap, block);
+    uki_block_soil(heap, block);
+    measure(block);
+    return block->taken_lines;
+}
+
 static void sweep_block(struct uk_heap *heap, struct block *block)
 {
-    block_unlink(block);
+    unlist(heap, block);
     unsigned longest = measure(block);
     if (heap->options.debug)
         poison_holes(block);
@@ -123,6 +138,7 @@ static void sweep_block(struct uk_heap *heap, struct block *block)
         size_t class = smaller(longest, HOLE_CLASSES) - 1;
         block_push(&recycler->lists[class], block);
         recycler->classes |= UINT64_C(1) << class;
+        heap->blocks.listed_lines += (size_t)(UK_BLOCK_LINES - block->taken_lines);
     }
 }
 
@@ -198,7 +214,6 @@ static struct block *best_fit(struct recycler *recycler, size_t size)
 
 static void enter_block(struct cursor *cursor, struct block *block)
 {
-    block_unlink(block);
     block->open = true;
     cursor->block = block;
     cursor->next_line = 0;
@@ -215,6 +230,7 @@ bool uki_cursor_recycle(struct uk_heap *heap, struct cursor *cursor, size_t size
     }
     if (!block)
         return false;
+    unlist(heap, block);
     enter_block(cursor, block);
     return uki_cursor_advance(heap, cursor, size);
 }

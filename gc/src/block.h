@@ -49,7 +49,8 @@ struct blocks {
     struct block *empty;   /* UK_SPACE_EMPTY */
     struct block *absent;  /* UK_SPACE_NONE */
     size_t chunks, used, spare;
-    bool is_pressed; /* it has failed to grow since it was last reset */
+    size_t listed_lines; /* the free lines of the blocks that the recyclers list */
+    bool is_pressed;     /* it has failed to grow since it was last reset */
     struct recycler values, lazy_bump;
 };
 
@@ -126,6 +127,8 @@ static inline void *bump_take(struct uk_bump *bump, size_t size)
     return memory;
 }
 
+/* How many of its lines are taken now. It is left dirty, and no cursor may go on to a later hole in it. */
+unsigned uki_block_measure(struct uk_heap *heap, struct block *block);
 void uki_block_soil(struct uk_heap *heap, struct block *block);
 void uki_sweep(struct uk_heap *heap);
 /* The heap cannot grow, so from now on every hole is worth having. */

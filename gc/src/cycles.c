@@ -58,11 +58,6 @@ static inline void scan(struct uk_header *node, struct uk_header **stack)
         paint(node, UK_WHITE);
 }
 
-static bool wants_destructors(const struct uk_heap *heap)
-{
-    return heap->options.cycle_destructors && heap->destructors_left;
-}
-
 /* Garbage with a destructor goes on the doomed list, which holds it. It is garbage again, for a later
  * run, only if the destructor leaves it so. All are listed before any is restored, or the first would
  * hide the others. */
@@ -120,14 +115,20 @@ static void scan_and_restore_heap(struct uk_heap *heap, struct uk_header **stack
         scan(node, stack);
 }
 
-static void doom_heap(struct uk_heap *heap, struct uk_header **stack)
+/* Returns the black nodes, as they were before any garbage was spared. */
+static struct census doom_heap(struct uk_heap *heap, struct uk_header **stack)
 {
+    struct census live = {0};
     struct walk walk = walk_start(heap);
-    for (struct uk_header *node; (node = walk_next(&walk));)
+    for (struct uk_header *node; (node = walk_next(&walk));) {
+        if (colour_of(node) == UK_BLACK)
+            census_add(&live, node);
         doom(heap, node);
+    }
     walk = walk_start(heap);
     for (struct uk_header *node; (node = walk_next(&walk));)
         spare_if_doomed(node, stack);
+    return live;
 }
 
 static struct outcome free_white_heap(struct uk_heap *heap, size_t values)
@@ -139,15 +140,32 @@ static struct outcome free_white_heap(struct uk_heap *heap, size_t values)
     return outcome;
 }
 
+/* The doomed share lines with the live, so they are charged their part of all that is filled. Much of that
+ * may be explicit allocations, so the charge is at most a line for each granule. */
+static void set_doomed_apart(struct uk_heap *heap, struct census live, struct outcome *outcome)
+{
+    outcome->doomed = outcome->survivors - live.values;
+    outcome->survivors = live.values;
+    if (!outcome->doomed)
+        return;
+    uki_sweep(heap);
+    size_t all = uki_census(heap).bytes, doomed = all - live.bytes;
+    size_t part = (size_t)((double)filled_bytes(heap) * (double)doomed / (double)all);
+    outcome->doomed_bytes = smaller(part, doomed * (UK_LINE_BYTES / UK_GRANULE_BYTES));
+}
+
 struct outcome uki_collect_whole_heap(struct uk_heap *heap, struct uk_header **scratch)
 {
     uki_flush_quarantine(heap);
     uki_take_roots(heap, NULL);
     size_t values = decrement_heap(heap);
     scan_and_restore_heap(heap, scratch);
-    if (wants_destructors(heap))
-        doom_heap(heap, scratch);
-    return free_white_heap(heap, values);
+    if (!garbage_may_have_destructors(heap))
+        return free_white_heap(heap, values);
+    struct census live = doom_heap(heap, scratch);
+    struct outcome outcome = free_white_heap(heap, values);
+    set_doomed_apart(heap, live, &outcome);
+    return outcome;
 }
 
 /* Extends `nodes` from the roots to all that they reach, and returns the new count. */
@@ -171,21 +189,30 @@ static size_t mark_grey(struct uk_header **nodes, size_t count)
     return count;
 }
 
+/* Returns how many nodes were garbage before any was spared. */
+static size_t doom_among(struct uk_heap *heap, struct uk_header **nodes, size_t count)
+{
+    size_t garbage = 0;
+    for (size_t i = 0; i < count; i++) {
+        garbage += colour_of(nodes[i]) == UK_WHITE;
+        doom(heap, nodes[i]);
+    }
+    for (size_t i = 0; i < count; i++)
+        spare_if_doomed(nodes[i], nodes + count);
+    return garbage;
+}
+
 struct outcome uki_collect_from_roots(struct uk_heap *heap, struct uk_header **scratch)
 {
     struct uk_header **nodes = scratch;
     size_t count = mark_grey(nodes, uki_take_roots(heap, nodes));
-    struct uk_header **stack = nodes + count;
     for (size_t i = 0; i < count; i++)
-        scan(nodes[i], stack);
-    if (wants_destructors(heap)) {
-        for (size_t i = 0; i < count; i++)
-            doom(heap, nodes[i]);
-        for (size_t i = 0; i < count; i++)
-            spare_if_doomed(nodes[i], stack);
-    }
+        scan(nodes[i], nodes + count);
+    size_t garbage = garbage_may_have_destructors(heap) ? doom_among(heap, nodes, count) : 0;
     struct outcome outcome = {.survivors = count};
     for (size_t i = 0; i < count; i++)
         free_if_white(heap, nodes[i], &outcome);
+    outcome.doomed = garbage ? garbage - outcome.freed : 0;
+    outcome.survivors -= outcome.doomed;
     return outcome;
 }

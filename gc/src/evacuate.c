@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-#include "node.h"
-
 enum {
     SPARSE_LINES = UK_BLOCK_LINES / 2,
     HEADROOM_SHARE = 8,    /* of the blocks in use may be added to evacuate into */
@@ -38,8 +36,20 @@ static size_t choose(const struct uk_heap *heap, size_t room_in_lines, size_t qu
     return chosen;
 }
 
-bool uki_evacuation_begin(struct uk_heap *heap, struct evacuator *evacuator)
+/* Moving what lies around a pinned node makes longer holes, but frees no block. A heap that already has
+ * more blocks than it fills between two traces would only grow by it, again and again. */
+static void rule_out_blocks_of(struct uk_header **pinned, struct uk_header **end)
 {
+    for (; pinned < end; pinned++)
+        if (!((*pinned)->bits & UK_BIT_LARGE))
+            block_of(*pinned)->survivor_lines = 0;
+}
+
+bool uki_evacuation_begin(struct uk_heap *heap, struct evacuator *evacuator, struct uk_header **pinned,
+                          struct uk_header **end)
+{
+    if (used_bytes(heap) > heap->pace.heap_bytes + heap->pace.heap_bytes / HEADROOM_SHARE)
+        rule_out_blocks_of(pinned, end);
     size_t quota[SPARSE_LINES + 1] = {0};
     *evacuator = (struct evacuator){
         .cursor = {.bump = &evacuator->bump, .space = UK_SPACE_VALUES},

@@ -3,6 +3,7 @@
 #define UNKNOT_GC_EVACUATE_H
 
 #include "heap.h"
+#include "node.h"
 
 struct evacuator {
     struct uk_bump bump;
@@ -10,8 +11,16 @@ struct evacuator {
     size_t blocks_left; /* that it may still open */
 };
 
-/* Sets `evacuating` in the blocks that the last trace left sparse. Returns whether there are any. */
-bool uki_evacuation_begin(struct uk_heap *heap, struct evacuator *evacuator);
+/* Where a node is, whether or not this trace has moved it. */
+static inline struct uk_header *place_of(struct uk_header *node)
+{
+    return kind_of(node) == UK_KIND_FORWARDED ? uk_impl_node(((struct uk_box *)node)->content) : node;
+}
+
+/* Sets `evacuating` in blocks that the last trace left sparse, and returns whether there are any. The
+ * nodes from `pinned` to `end` will not move. */
+bool uki_evacuation_begin(struct uk_heap *heap, struct evacuator *evacuator, struct uk_header **pinned,
+                          struct uk_header **end);
 /* Moves the node and leaves its new address behind, or returns it as it is if there is no room. */
 struct uk_header *uki_evacuate(struct uk_heap *heap, struct evacuator *evacuator, struct uk_header *node);
 

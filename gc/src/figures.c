@@ -6,13 +6,8 @@ struct census uki_census(const struct uk_heap *heap)
 {
     struct census census = {0};
     struct walk walk = walk_start(heap);
-    for (struct uk_header *node; (node = walk_next(&walk));) {
-        if (!is_whole_value(node))
-            continue;
-        census.values++;
-        census.objects += kind_of(node) == UK_KIND_OBJECT;
-        census.bytes += size_of(node);
-    }
+    for (struct uk_header *node; (node = walk_next(&walk));)
+        census_add(&census, node);
     return census;
 }
 

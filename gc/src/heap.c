@@ -7,7 +7,6 @@
 
 #include "allocate.h"
 #include "ambiguous.h"
-#include "collect.h"
 #include "explicit.h"
 #include "release.h"
 
@@ -90,7 +89,7 @@ static void drop_everything(struct uk_heap *heap)
     uki_list_clear(&heap->mortals);
     uki_list_clear(&heap->record.doomed);
     heap->blocks.is_pressed = false;
-    heap->destructors_left = heap->survivor_bytes = heap->plain_values = 0;
+    heap->destructors_left = heap->plain_values = 0;
 }
 
 static void say_farewell(struct uk_heap *heap)

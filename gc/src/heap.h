@@ -5,18 +5,11 @@
 #include <unknot/gc.h>
 
 #include "block.h"
+#include "pace.h"
 #include "scratch.h"
 #include "table.h"
 
 struct quarantine;
-
-/* When the next automatic collection is due. */
-struct pace {
-    size_t heap_bytes;       /* at this size, */
-    size_t allowance;        /* which is at most this far above the size now, in counted mode; */
-    size_t roots;            /* or at this many possible roots */
-    size_t whole_heap_bytes; /* at this size, a counted heap looks at more than its root buffer */
-};
 
 struct uk_heap {
     struct uk_heap_record record; /* first, for the inline functions and for debuggers */
@@ -30,8 +23,7 @@ struct uk_heap {
     size_t large_count;
     size_t large_roots; /* purple ones */
     size_t peak_bytes;
-    size_t survivor_bytes; /* one-bit mode: the lines and large nodes that the last trace kept */
-    size_t plain_values;   /* one-bit mode: the values, dead ones too, that are not objects */
+    size_t plain_values; /* one-bit mode: the values, dead ones too, that are not objects */
 
     struct pace pace;
     struct scratch scratch;
@@ -50,6 +42,12 @@ static inline bool is_counted(const struct uk_heap *heap)
     return heap->record.mode == UK_MODE_COUNTED;
 }
 
+/* Then freeing it takes two runs, with a safe point between them. */
+static inline bool garbage_may_have_destructors(const struct uk_heap *heap)
+{
+    return heap->destructors_left && (!is_counted(heap) || heap->options.cycle_destructors);
+}
+
 /* Records the error, and returns false. */
 static inline bool fail(struct uk_heap *heap, enum uk_error error)
 {
@@ -57,10 +55,17 @@ static inline bool fail(struct uk_heap *heap, enum uk_error error)
     return false;
 }
 
-/* The bytes that hold something, which is what the limit and the triggers count. */
+/* The bytes that hold something, which is what the limit counts. */
 static inline size_t used_bytes(const struct uk_heap *heap)
 {
     return (heap->blocks.used + heap->blocks.chunks) * UK_BLOCK_BYTES + heap->large_bytes;
+}
+
+/* The same less the holes that wait to be filled, which is what the triggers count. If they counted whole
+ * blocks, a survivor in each would make the heap grow after every run. */
+static inline size_t filled_bytes(const struct uk_heap *heap)
+{
+    return used_bytes(heap) - heap->blocks.listed_lines * UK_LINE_BYTES;
 }
 
 static inline size_t held_bytes(const struct uk_heap *heap)

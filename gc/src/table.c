@@ -66,6 +66,14 @@ void uki_table_remove(struct table *table, const void *key)
     table->count--;
 }
 
+void uki_table_rekey(struct table *table, const void *old, const void *key)
+{
+    uintptr_t word = probe(table, old)->word;
+    uki_table_remove(table, old);
+    *probe(table, key) = (struct table_entry){key, word};
+    table->count++;
+}
+
 void uki_table_clear(struct table *table)
 {
     free(table->entries);

@@ -20,6 +20,8 @@ uintptr_t *uki_table_find(const struct table *table, const void *key);
 uintptr_t *uki_table_add(struct table *table, const void *key);
 /* The key must be there. Later entries of its run may move back, one of them into its place. */
 void uki_table_remove(struct table *table, const void *key);
+/* Removes `old` and adds `key`, which is not there, with its word. This needs no memory. */
+void uki_table_rekey(struct table *table, const void *old, const void *key);
 void uki_table_clear(struct table *table);
 
 /* Makes room for one more. */

@@ -26,12 +26,12 @@ static bool is_marked(const struct tracer *tracer, const struct uk_header *node)
     return (node->bits & UK_BIT_MARK) == tracer->sense || kind_of(node) == UK_KIND_FORWARDED;
 }
 
-/* Where a node is now, after moving it if that is due. Weak references know their targets by address. */
+/* Where a node is now, after moving it if that is due. */
 static struct uk_header *relocate(struct tracer *tracer, struct uk_header *node)
 {
     if (kind_of(node) == UK_KIND_FORWARDED)
-        return uk_impl_node(((struct uk_box *)node)->content);
-    if (is_marked(tracer, node) || (node->bits & (UK_BIT_LARGE | UK_BIT_TIED)) || !block_of(node)->evacuating)
+        return place_of(node);
+    if (is_marked(tracer, node) || (node->bits & UK_BIT_LARGE) || !block_of(node)->evacuating)
         return node;
     return uki_evacuate(tracer->heap, &tracer->evacuator, node);
 }
@@ -130,18 +130,55 @@ static void mark_from_roots(struct tracer *tracer)
     drain(tracer);
 }
 
+/* The lines and large nodes that have been marked so far. */
+static size_t marked_bytes(const struct tracer *tracer)
+{
+    struct uk_heap *heap = tracer->heap;
+    size_t bytes = 0;
+    for (struct chunk *chunk = (struct chunk *)heap->record.chunks; chunk; chunk = next_chunk(chunk))
+        for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++)
+            if (chunk->record.spaces[index] == UK_SPACE_VALUES)
+                bytes += (size_t)uki_block_measure(heap, &chunk->blocks[index]) * UK_LINE_BYTES;
+    for (struct uk_large *large = heap->record.large; large; large = large->next)
+        if (kind_of(node_of_large(large)) != UK_KIND_EXPLICIT && is_marked(tracer, node_of_large(large)))
+            bytes += sizeof *large + large->size;
+    return bytes;
+}
+
 /* Dead objects with destructors move to the doomed list, and live on until those have run. */
-static void doom_dead_mortals(struct tracer *tracer)
+static void doom_dead_mortals(struct tracer *tracer, struct outcome *outcome)
 {
     struct uk_node_list *mortals = &tracer->heap->mortals, *doomed = &tracer->heap->record.doomed;
     size_t kept = 0;
     for (size_t i = 0; i < mortals->count; i++)
         if (is_marked(tracer, mortals->nodes[i]) || !uki_list_push(doomed, mortals->nodes[i]))
             mortals->nodes[kept++] = mortals->nodes[i];
+    bool has_doomed = kept < mortals->count;
+    size_t live = tracer->marked, live_bytes = has_doomed ? marked_bytes(tracer) : 0;
     mortals->count = kept;
     visit_list(tracer, mortals);
     visit_list(tracer, doomed);
     drain(tracer);
+    outcome->survivors = live;
+    outcome->doomed = tracer->marked - live;
+    outcome->doomed_bytes = has_doomed ? marked_bytes(tracer) - live_bytes : 0;
+}
+
+/* The table knows each target by its address. A removal may move a later entry into the place in hand. */
+static void follow_weak_references(struct table *table)
+{
+    for (size_t i = 0; i < table->capacity; i++) {
+        struct table_entry *entry = &table->entries[i];
+        while (entry->key) {
+            struct uk_box *weak = (struct uk_box *)place_of((struct uk_header *)entry->word);
+            struct uk_header *target = place_of(uk_impl_node(weak->content));
+            entry->word = (uintptr_t)weak;
+            if (target == entry->key)
+                break;
+            weak->content = value_of(target);
+            uki_table_rekey(table, entry->key, target);
+        }
+    }
 }
 
 static void clear_weak_references(const struct tracer *tracer)
@@ -199,25 +236,27 @@ static void sweep_large(const struct tracer *tracer, struct outcome *outcome)
     }
 }
 
-static void sweep_blocks(struct uk_heap *heap)
+/* Returns the bytes of the lines that are taken. */
+static size_t sweep_blocks(struct uk_heap *heap)
 {
     uki_sweep(heap);
-    heap->survivor_bytes = heap->large_bytes;
+    size_t bytes = 0;
     for (struct chunk *chunk = (struct chunk *)heap->record.chunks; chunk; chunk = next_chunk(chunk)) {
         for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++) {
             struct block *block = &chunk->blocks[index];
             block->evacuating = false;
             block->survivor_lines = chunk->record.spaces[index] == UK_SPACE_VALUES ? block->taken_lines : 0;
             if (chunk->record.spaces[index] > UK_SPACE_EMPTY)
-                heap->survivor_bytes += (size_t)block->taken_lines * UK_LINE_BYTES;
+                bytes += (size_t)block->taken_lines * UK_LINE_BYTES;
         }
     }
+    return bytes;
 }
 
 struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch)
 {
     if (!uki_find_stack(heap))
-        return (struct outcome){0};
+        return (struct outcome){.live_bytes = filled_bytes(heap)};
     uki_flush_quarantine(heap);
     uki_cursor_close(heap, &heap->small);
     uki_cursor_close(heap, &heap->overflow);
@@ -227,16 +266,19 @@ struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch)
     tracer.stack = scratch + 2 * (heap->blocks.chunks + heap->large_count);
     tracer.top = uki_mark_ambiguous_roots(heap, scratch, tracer.stack);
     size_t nodes = clear_object_maps(heap);
-    tracer.is_evacuating = uki_evacuation_begin(heap, &tracer.evacuator);
+    tracer.is_evacuating = uki_evacuation_begin(heap, &tracer.evacuator, tracer.stack, tracer.top);
     mark_from_roots(&tracer);
-    doom_dead_mortals(&tracer);
+    struct outcome outcome = {0};
+    doom_dead_mortals(&tracer, &outcome);
+    if (tracer.is_evacuating)
+        follow_weak_references(&heap->weak_references);
     clear_weak_references(&tracer);
     uki_cursor_close(heap, &tracer.evacuator.cursor);
 
-    struct outcome outcome = {.survivors = tracer.marked, .freed = nodes - tracer.marked};
+    outcome.freed = nodes - tracer.marked;
     sweep_large(&tracer, &outcome);
     outcome.freed_objects = outcome.freed - (heap->plain_values - tracer.marked_plain);
     heap->plain_values = tracer.marked_plain;
-    sweep_blocks(heap);
+    outcome.live_bytes = sweep_blocks(heap) + heap->large_bytes - outcome.doomed_bytes;
     return outcome;
 }

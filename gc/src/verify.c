@@ -127,11 +127,16 @@ static bool check_edges(struct verifier *verifier)
 static bool check_books(struct verifier *verifier)
 {
     const struct uk_heap *heap = verifier->heap;
-    size_t spaces[UK_SPACE_LAZY_BUMP + 1] = {0};
-    for (const struct uk_chunk *chunk = heap->record.chunks; chunk; chunk = chunk->next)
-        for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++)
+    size_t spaces[UK_SPACE_LAZY_BUMP + 1] = {0}, listed_lines = 0;
+    for (const struct uk_chunk *chunk = heap->record.chunks; chunk; chunk = chunk->next) {
+        for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++) {
+            const struct block *block = &chunk_of(chunk)->blocks[index];
             spaces[chunk->spaces[index] % (UK_SPACE_LAZY_BUMP + 1)]++;
-    if (spaces[UK_SPACE_EMPTY] != heap->blocks.spare ||
+            if (chunk->spaces[index] > UK_SPACE_EMPTY && block->link)
+                listed_lines += (size_t)(UK_BLOCK_LINES - block->taken_lines);
+        }
+    }
+    if (listed_lines != heap->blocks.listed_lines || spaces[UK_SPACE_EMPTY] != heap->blocks.spare ||
         spaces[UK_SPACE_VALUES] + spaces[UK_SPACE_LAZY_BUMP] != heap->blocks.used)
         return blame(verifier, heap, "the blocks do not add up");
     if (verifier->purple != heap->record.possible_roots)

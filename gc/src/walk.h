@@ -66,6 +66,15 @@ static inline bool has_overflowed(const struct uk_header *node)
     return node->count == INT32_MIN;
 }
 
+static inline void census_add(struct census *census, const struct uk_header *node)
+{
+    if (!is_whole_value(node))
+        return;
+    census->values++;
+    census->objects += kind_of(node) == UK_KIND_OBJECT;
+    census->bytes += size_of(node);
+}
+
 struct census uki_census(const struct uk_heap *heap);
 
 #endif

@@ -154,7 +154,7 @@ class Scenes(unittest.TestCase):
             self.assertEqual(odd["class"], r"Odd\x1b[1m\xff")
             fields = ask("show", target.pid, odd["address"])["fields"]
             self.assertEqual([field["value"] or field["class"] for field in fields],
-                             ["-7", "1.5", "1e+300", "true", r'"a\x0ab"', '"fixed"', "weak reference", "dict"])
+                             ["-7", "1.5", "1e+100", "true", r'"a\x0ab"', '"fixed"', "weak reference", "dict"])
             weak, = ask("show", target.pid, fields[6]["address"])["fields"]
             self.assertEqual((weak["address"], weak["weak"]), (odd["address"], True))
             self.assertEqual([field["name"] for field in ask("show", target.pid, fields[7]["address"])["fields"]],

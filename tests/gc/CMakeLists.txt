@@ -8,10 +8,11 @@ function(add_gc_test name source)
   add_test(NAME gc.${name} COMMAND gc_${name})
 endfunction()
 
-foreach(name values texts release cycles tracing space checks debuggers)
+foreach(name values texts release cycles tracing space churn limits destructors checks debuggers)
   add_gc_test(${name} test_${name}.c)
 endforeach()
 target_compile_definitions(gc_checks PRIVATE UK_DEBUG)
+target_compile_definitions(gc_destructors PRIVATE UK_DEBUG)
 
 add_library(gc_model STATIC model.c model_steps.c)
 target_link_libraries(gc_model PUBLIC unknot_gc)

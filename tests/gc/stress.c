@@ -80,6 +80,6 @@ int main(int argc, char **argv)
            coverage.live_objects);
     if (seeds >= DEFAULT_SEEDS)
         EXPECT(coverage.collected[UK_MODE_COUNTED] && coverage.collected[UK_MODE_ONE_BIT] &&
-               coverage.evacuated);
+               coverage.evacuated > STEPS);
     return 0;
 }

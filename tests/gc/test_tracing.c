@@ -159,6 +159,36 @@ static void evacuation_empties_sparse_blocks_but_moves_nothing_pinned(void **sta
         assert_int_equal(uk_to_int(uk_object_get(slots[i], LEFT)), i);
 }
 
+APART static void tie_each_to_itself(void)
+{
+    for (int i = 0; i < SLOTS; i++)
+        uk_object_set(heap, slots[i], RIGHT, uk_weak_new(heap, slots[i]));
+}
+
+APART static void drop_every_other_weak_reference(void)
+{
+    for (int i = 0; i < SLOTS; i += 2)
+        uk_object_set(heap, slots[i], RIGHT, uk_null());
+}
+
+static void weak_references_follow_their_targets_out_of_sparse_blocks(void **state)
+{
+    (void)state;
+    fragment();
+    tie_each_to_itself();
+    scrub_and_collect(heap);
+    drop_every_other_weak_reference();
+    assert_int_equal(scrub_and_collect(heap), SLOTS / 2);
+    assert_sound(heap);
+    uk_heap_trim(heap);
+    assert_in_range(uk_heap_figure(heap, UK_FIGURE_HEAP_BYTES), 0, 1 << 20);
+    for (int i = 0; i < SLOTS; i++) {
+        uk_value weak = uk_weak_new(heap, slots[i]);
+        assert_true(uk_same(uk_weak_lock(weak), slots[i]));
+        assert_int_equal(uk_same(weak, uk_object_get(slots[i], RIGHT)), i % 2);
+    }
+}
+
 static void free_lines_between_survivors_are_used_before_new_blocks(void **state)
 {
     (void)state;
@@ -224,6 +254,7 @@ int main(void)
         TEST(an_interior_pointer_keeps_a_value_of_any_size),
         TEST(explicit_allocations_and_ranges_are_scanned),
         TEST(evacuation_empties_sparse_blocks_but_moves_nothing_pinned),
+        TEST(weak_references_follow_their_targets_out_of_sparse_blocks),
         TEST(free_lines_between_survivors_are_used_before_new_blocks),
         TEST(the_trigger_follows_the_live_size),
         TEST(a_dead_objects_destructor_runs_once_and_may_revive_it),

@@ -17,11 +17,18 @@ typedef uintptr_t hidden;
 static struct uk_options options = {.trigger = UK_TRIGGER_OFF};
 static struct uk_heap *heap;
 
+/* The scratch registers too, since not every function on the way to the wait writes to each. */
 APART static void scrub_stack(void)
 {
     volatile uint64_t words[2048];
     for (size_t i = 0; i < sizeof words / sizeof *words; i++)
         words[i] = 0;
+    __asm__ volatile(".irp r, rax, rcx, rdx, rsi, rdi, r8, r9, r10, r11; xor %%\\r, %%\\r; .endr\n"
+                     ".irp n, 0, 1, 2, 3, 4, 5, 6, 7; pxor %%xmm\\n, %%xmm\\n; .endr"
+                     :
+                     :
+                     : "rax", "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "xmm0", "xmm1", "xmm2",
+                       "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "cc");
 }
 
 static void wait_for_the_end(void)
@@ -88,7 +95,7 @@ static void values(void)
                    uk_dict_remove(heap, &table, uk_int(1)));
     const uk_value fields[] = {uk_int(-7),
                                uk_float(heap, 1.5),
-                               uk_float(heap, 1e300),
+                               uk_float(heap, 1e100),
                                uk_bool(true),
                                uk_string_from(heap, "a\nb"),
                                uk_static_string("fixed"),

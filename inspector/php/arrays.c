@@ -1,5 +1,7 @@
 #include "inspector/php/arrays.h"
 
+#include "inspector/php/foreign.h"
+
 #define ELEMENT_REMEDY "Unset the element when the array is done, or store a WeakReference or a copy there."
 
 static const struct part element_part = {"array[*]", "[*]", "[*]", RANK_ELEMENT, .remedy = ELEMENT_REMEDY};
@@ -56,6 +58,9 @@ void walk_array(struct walk *walk, address_t array)
         struct element element = table_at(&table, i);
         if (zval_type(element.value) == TYPE_UNDEFINED)
             continue;
+        /* An extension may keep its own records in an array. */
+        if (zval_type(element.value) == php->layout->type_pointer)
+            foreign_add(walk, address_add(table.data, (uint64_t)i * table.stride), WORD, &c_storage_part);
         if (walk->visit || zval_is_counted(element.value))
             walk_value(walk, place_of_element(php, &table, element), element.value);
         walk_key(walk, &table, element.key);

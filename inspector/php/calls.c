@@ -33,13 +33,15 @@ static const uint8_t roles[UINT8_MAX + 1] = {
 
 /* A call's frame says how many arguments it will have, and the rest of its slots are stale. To learn how many
  * it has, this goes back from the instruction before `*op` to the one that began the call, and leaves `*op`
- * there. False if there is none. */
+ * there. False if that cannot be told. */
 static bool count_sent(struct php *php, const struct frame *frame, uint32_t *op, uint32_t *count)
 {
     uint32_t depth = 0;
     bool known = false;
     for (const uint8_t *bytes; (bytes = frame_op(php, frame, --*op)) && php_spend(php, 1);) {
         enum role role = roles[bytes[OP_CODE]];
+        if (bytes[OP_CODE] == OP_EXIT && php->layout->exit_ends_code)
+            return false;
         if (role == ROLE_ENDS) {
             depth++;
         } else if (role == ROLE_BEGINS && depth) {
@@ -58,7 +60,8 @@ static bool count_sent(struct php *php, const struct frame *frame, uint32_t *op,
     return false;
 }
 
-static void walk_call(struct walk *walk, const struct frame *frame, address_t call, uint32_t sent)
+static void walk_call(struct walk *walk, const struct frame *frame, address_t call, uint32_t sent,
+                      bool doubtful)
 {
     static const struct part pending = {
         "pending call in %o", "(pending call)", .rank = RANK_BUILTIN,
@@ -67,8 +70,10 @@ static void walk_call(struct walk *walk, const struct frame *frame, address_t ca
     const uint8_t *header = peek_bytes(php, call, 0, FRAME_SLOTS + (uint64_t)sent * ZVAL_SIZE);
     if (!header || !php_spend(php, sent))
         return;
-    struct place place = {
-        .part = &pending, .owner = frame->function->owner, .hidden = !php->layout->collects_calls};
+    struct place place = {.part = &pending,
+                          .owner = frame->function->owner,
+                          .hidden = !php->layout->collects_calls,
+                          .doubtful = doubtful};
     uint32_t info = load_u32(header, FRAME_INFO);
     for (uint64_t i = 0; i < sent; i++)
         walk_value(walk, place, load_zval(header, FRAME_SLOTS + i * ZVAL_SIZE));
@@ -86,16 +91,21 @@ void walk_pending_calls(struct walk *walk, const struct frame *frame)
     const uint8_t *current = frame->calls.raw ? frame_op(php, frame, frame->op) : NULL;
     if (!current)
         return;
-    /* An instruction that makes a call has taken it off the list. Any other has not yet changed the list. */
-    uint32_t op = roles[current[OP_CODE]] == ROLE_ENDS ? frame->op + 1 : frame->op;
+    /* An instruction that makes a call has taken it off the list, and one that sends many arguments counts
+     * each as it goes. Any other has not yet changed the list. */
+    enum role role = roles[current[OP_CODE]];
+    uint32_t op = role == ROLE_ENDS || role == ROLE_SENDS_MANY ? frame->op + 1 : frame->op;
+    /* An argument that is sent by name is counted before its slot is set. */
+    bool has_stale_slot = role == ROLE_SENDS_ONE && current[OP_OPERAND_2_KIND] == OPERAND_CONSTANT;
     frame_list calls = {0};
     frames_list(php, frame->calls, &calls);
     for (size_t i = 0; i < calls.count; i++) {
         address_t call = calls.items[frame->calls_reversed ? calls.count - 1 - i : i];
         uint32_t sent = peek_u32(php, call, FRAME_ARGUMENT_COUNT);
-        if (!count_sent(php, frame, &op, &sent))
+        /* A call that is on the stack before it is entered links to the frame, and not to the next call. */
+        if (call.raw == frame->address.raw || !count_sent(php, frame, &op, &sent))
             break;
-        walk_call(walk, frame, call, sent);
+        walk_call(walk, frame, call, sent, has_stale_slot && !i);
     }
     VECTOR_FREE(&calls);
 }

@@ -164,6 +164,7 @@ struct class *class_of(struct php *php, const uint8_t *header, uint64_t size)
 struct place class_slot_place(struct php *php, const struct class *class, uint32_t slot)
 {
     static const struct part declared = {"%o::$%m", "$%m", "->%m", .rank = RANK_DECLARED};
+    static const struct part readonly = {"%o::$%m", "$%m", "->%m", RANK_DECLARED, .is_readonly = true};
     static const struct part built_in = {"%o::$%m", "$%m", "->%m", RANK_BUILTIN,
                                          .remedy =
                                              "Keep what the object says, rather than the object itself."};
@@ -178,10 +179,10 @@ struct place class_slot_place(struct php *php, const struct class *class, uint32
         return (struct place){.part = &nameless, .owner = class->owner, .key = {KEY_INDEX, slot}};
 
     address_t declarer = peek_address(php, property, php->layout->member_class);
-    struct place place = {.part = &declared,
-                          .owner =
-                              declarer.raw == class->address.raw ? class->owner : class_owner(php, declarer),
-                          .member = peek_address(php, property, PROPERTY_NAME)};
+    struct place place = {
+        .part = peek_u32(php, property, PROPERTY_FLAGS) & PROPERTY_READONLY ? &readonly : &declared,
+        .owner = declarer.raw == class->address.raw ? class->owner : class_owner(php, declarer),
+        .member = peek_address(php, property, PROPERTY_NAME)};
     if (!place.owner.where)
         place.part =
             string_is(string_unmangled(peek_string(php, place.member)), "trace") ? &trace : &built_in;

@@ -1,7 +1,7 @@
 #include "inspector/php/containers.h"
 
 #define TAKE_IT_OUT "Take the element out when it is done, or store a WeakReference to it."
-#define USE_WEAK_MAP "Use a WeakMap, or detach the object when it is done."
+#define USE_WEAK_MAP "Detach the object when it is done or, since PHP 8, use a WeakMap."
 
 static const struct part storage = {"%o (storage)", "", .rank = RANK_INTERNAL};
 static const struct part element = {"%o[*]", "[*]", "[*]", RANK_ELEMENT, .remedy = TAKE_IT_OUT};

@@ -144,8 +144,10 @@ static void read_constants(struct php *php, address_t address)
     for (uint32_t i = 0; i < table.used; i++) {
         address_t record = table_pointer(php, &table, i);
         if (claim(php, record, NO_NODE, USE_CLASSES))
-            walk_zval_at(&roots.walk, (struct place){.part = &constant, .member = table_at(&table, i).key},
-                         record, 0);
+            walk_zval_at(
+                &roots.walk,
+                (struct place){.part = &constant, .member = peek_address(php, record, CONSTANT_NAME)}, record,
+                0);
     }
 }
 

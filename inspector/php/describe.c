@@ -118,7 +118,7 @@ uint64_t describe_fields(struct heap *heap, node_id node, uint64_t first, uint64
 {
     struct php *php = heap->state;
     struct listing listing = {
-        {php, node, list_value, false}, first, limit, .visit = visit, .context = context};
+        {.php = php, .node = node, .visit = list_value}, first, limit, .visit = visit, .context = context};
     php_refuel(php);
     if (graph_type_of(&heap->graph, node)->kind == NODE_STRING)
         list_string(&listing, heap->graph.address[node]);
@@ -173,7 +173,7 @@ static struct key key_of_edge(struct php *php, node_id node, uint32_t edge)
     if (cache->node != node || !cache->keys.count) {
         cache->node = node;
         cache->keys.count = 0;
-        struct keying keying = {{php, node, note_key, false}, cache, first, end};
+        struct keying keying = {{.php = php, .node = node, .visit = note_key}, cache, first, end};
         walk_node(&keying.walk);
     }
     return edge - first < cache->keys.count ? cache->keys.items[edge - first] : (struct key){KEY_NONE, 0};

@@ -1,7 +1,7 @@
 #include "inspector/php/executor.h"
 
 #include "inspector/php/code.h"
-#include "inspector/php/coroutines.h"
+#include "inspector/php/fibers.h"
 #include "inspector/php/root_walk.h"
 
 #include <inttypes.h>
@@ -52,9 +52,19 @@ address_t executor_frame(struct php *php)
     return peek_address(php, php->engine.executor, php->layout->eg.functions + EG_FRAME);
 }
 
-static void add_frame(struct php *php, const struct frame *frame)
+static struct root_walk frame_roots(struct php *php, const struct frame *frame)
 {
     const struct function *function = frame->function;
+    struct root_walk roots = root_walk(php, "frame");
+    roots.where = function->is_user
+                      ? names_format(&php->graph->names, "%s at %s:%" PRIu32, function->owner.name,
+                                     function->file, frame_line(php, frame))
+                      : function->owner.name;
+    return roots;
+}
+
+static void add_frame(struct php *php, const struct frame *frame)
+{
     /* Each fiber that is running has a VM stack of its own. */
     if (!(frame->info & CALL_IS_GENERATOR))
         claim_vm_stack(php, frame->address, NO_NODE, USE_VM_STACK);
@@ -64,15 +74,11 @@ static void add_frame(struct php *php, const struct frame *frame)
         claim(php, code, NO_NODE, USE_CODE);
         claim(php, peek_address(php, code, php->layout->function.cache), NO_NODE, USE_CODE);
     }
-    struct root_walk roots = root_walk(php, "frame");
-    roots.where = function->is_user
-                      ? names_format(&php->graph->names, "%s at %s:%" PRIu32, function->owner.name,
-                                     function->file, frame_line(php, frame))
-                      : function->owner.name;
+    struct root_walk roots = frame_roots(php, frame);
     walk_frame(&roots.walk, frame);
 }
 
-void executor_add_frames(struct php *php)
+static void each_running_frame(struct php *php, void (*visit)(struct php *, const struct frame *))
 {
     frame_list frames = {0};
     frames_list(php, executor_frame(php), &frames);
@@ -80,9 +86,25 @@ void executor_add_frames(struct php *php)
     for (size_t i = frames.count; i-- && php_spend(php, FUEL_PER_NAME);) {
         struct frame frame;
         if (frame_open(php, frames.items[i], &frame) && !frame_is_generators(php, &frame))
-            add_frame(php, &frame);
+            visit(php, &frame);
     }
     VECTOR_FREE(&frames);
+}
+
+void executor_add_frames(struct php *php)
+{
+    each_running_frame(php, add_frame);
+}
+
+static void name_operands(struct php *php, const struct frame *frame)
+{
+    struct root_walk roots = frame_roots(php, frame);
+    walk_operands(&roots.walk, frame);
+}
+
+void executor_name_operands(struct php *php)
+{
+    each_running_frame(php, name_operands);
 }
 
 static void add_handler(struct php *php, const char *kind, uint64_t current, uint64_t stack,

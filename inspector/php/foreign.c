@@ -2,12 +2,26 @@
 
 #include "inspector/php/late_edges.h"
 
+#include <inttypes.h>
+
+enum { LARGEST_RECORD = 512 };
+
+const struct part c_storage_part = {
+    "%o (C storage)", "(C storage)", .rank = RANK_BUILTIN,
+    .remedy = "Take back the callbacks and objects that it was given, or close it, when its work is done."};
+
 /* A large allocation is mostly a buffer, whose unused part is full of pointers that mean nothing. */
 static bool is_worth_scanning(const struct scan *scan, const struct foreign_storage *from,
                               const struct slot *slot)
 {
-    enum { LARGEST_RECORD = 512 };
-    return slot->size <= LARGEST_RECORD || (scan->thorough && (from->holds_values || from->node == NO_NODE));
+    return slot->size <= LARGEST_RECORD || (scan->thorough && (from->part || from->node == NO_NODE));
+}
+
+/* An extension may point at an object by the start of its C storage. */
+static node_id node_pointed_at(const struct php *php, const struct slot *slot, address_t pointer)
+{
+    return pointer.raw == slot->address.raw && slot->size <= LARGEST_RECORD ? node_in_allocation(php, slot)
+                                                                            : node_at(php, pointer);
 }
 
 /* Claims what a word of `from` points into, and queues it. */
@@ -18,15 +32,15 @@ static void follow(struct scan *scan, const struct foreign_storage *from, addres
     if (!memory_find(&php->memory, pointer, &slot))
         return;
     if (slot_is_claimed(&slot)) {
-        node_id node = from->holds_values ? node_at(php, pointer) : NO_NODE;
+        node_id node = from->part ? node_pointed_at(php, &slot, pointer) : NO_NODE;
         if (node != NO_NODE)
-            scan->found(scan, from->node, node);
+            scan->found(scan, from, node);
     } else if (slot_value_type(php, &slot) == TYPE_STRING) {
         if (pointer.raw == slot.address.raw)
             claim_slot(php, &slot, from->node, scan->use);
     } else if (claim_slot(php, &slot, from->node, scan->use) && is_worth_scanning(scan, from, &slot)) {
         php->failed |= !VECTOR_PUSH(
-            &scan->queue, (struct foreign_storage){from->node, from->holds_values, slot.address, slot.size});
+            &scan->queue, (struct foreign_storage){from->node, from->part, slot.address, slot.size});
     }
 }
 
@@ -50,58 +64,63 @@ static void scan_queue(struct scan *scan)
 
 void foreign_scan(struct scan *scan, address_t address, uint64_t size)
 {
-    scan->php->failed |=
-        !VECTOR_PUSH(&scan->queue, (struct foreign_storage){NO_NODE, scan->found, address, size});
+    const struct part *part = scan->found ? &c_storage_part : NULL;
+    scan->php->failed |= !VECTOR_PUSH(&scan->queue, (struct foreign_storage){NO_NODE, part, address, size});
     scan_queue(scan);
 }
 
 void foreign_scan_pointer(struct scan *scan, address_t pointer)
 {
-    follow(scan, &(struct foreign_storage){.node = NO_NODE, .holds_values = scan->found}, pointer);
+    follow(scan, &(struct foreign_storage){.node = NO_NODE, .part = scan->found ? &c_storage_part : NULL},
+           pointer);
     scan_queue(scan);
 }
 
-void foreign_add(struct walk *walk, address_t address, uint64_t size, bool holds_values)
+void foreign_add(struct walk *walk, address_t address, uint64_t size, const struct part *part)
 {
     struct php *php = walk->php;
     if (php->reading && size)
-        php->failed |=
-            !VECTOR_PUSH(&php->foreign, (struct foreign_storage){walk->node, holds_values, address, size});
+        php->failed |= !VECTOR_PUSH(&php->foreign, (struct foreign_storage){walk->node, part, address, size});
 }
 
 struct suspicion {
     struct scan scan;
-    type_id type; /* that `label` is for */
-    label_id label;
+    node_id holder; /* that `root_name` is for */
+    const char *root_name;
 };
 
-static void suspect(struct scan *scan, node_id holder, node_id target)
+static const char *name_root(struct php *php, const struct foreign_storage *from)
+{
+    struct graph *graph = php->graph;
+    const struct node_type *type = graph_type_of(graph, from->node);
+    if (type->kind != NODE_OBJECT)
+        return names_format(&graph->names, "{%s %s}", type->name, from->part->step);
+    return names_format(&graph->names, "{%s #%" PRIu32 " %s}", type->name,
+                        peek_u32(php, graph->address[from->node], OBJECT_HANDLE), from->part->step);
+}
+
+/* No path follows a suspected edge, so a root gives its target a name. */
+static void suspect(struct scan *scan, const struct foreign_storage *from, node_id target)
 {
     struct suspicion *suspicion = (struct suspicion *)scan;
-    struct graph *graph = scan->php->graph;
+    struct php *php = scan->php;
     /* Extensions keep pointers to their own objects without a count. */
-    if (target == holder)
+    if (target == from->node || !php_spend(php, FUEL_PER_NAME))
         return;
-    if (suspicion->type != graph->type[holder]) {
-        suspicion->type = graph->type[holder];
-        suspicion->label = graph_label(
-            graph,
-            &(struct label){
-                .strength = EDGE_SUSPECTED,
-                .rank = RANK_BUILTIN,
-                .name = names_format(&graph->names, "%s (C storage)", graph_type_of(graph, holder)->name),
-                .step = "(C storage)",
-                .access = "{(C storage)}",
-                .remedy = "Take back the callbacks and objects that it was given, or close it, "
-                          "when its work is done."});
-    }
-    late_edge_add(scan->php, holder, target, suspicion->label);
+    struct place place = {
+        .part = from->part, .owner = {graph_type_of(php->graph, from->node)->name}, .doubtful = true};
+    late_edge_add(php, from->node, target, place_label(php, &place, (struct zval){0}));
+    if (suspicion->holder != from->node)
+        suspicion->root_name = name_root(php, from);
+    suspicion->holder = from->node;
+    graph_add_root(php->graph,
+                   &(struct root){target, HOLD_AMBIGUOUS, "C storage", suspicion->root_name, NULL});
 }
 
 void foreign_scan_nodes(struct php *php)
 {
     struct suspicion suspicion = {{php, USE_STATE, suspect, .thorough = true, .queue = php->foreign},
-                                  .type = php->broken_type};
+                                  .holder = NO_NODE};
     php->foreign = (foreign_list){0};
     scan_queue(&suspicion.scan);
 }

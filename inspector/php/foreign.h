@@ -4,9 +4,11 @@
 
 #include "inspector/php/walk.h"
 
-/* Notes storage of the walk's node for later. If it `holds_values`, what it points at becomes suspected
- * edges. */
-void foreign_add(struct walk *walk, address_t address, uint64_t size, bool holds_values);
+extern const struct part c_storage_part;
+
+/* Notes storage of the walk's node for later. With a `part` to name them, the values that it points at become
+ * suspected edges. */
+void foreign_add(struct walk *walk, address_t address, uint64_t size, const struct part *part);
 
 /* Scans all that was noted. */
 void foreign_scan_nodes(struct php *php);
@@ -15,7 +17,7 @@ struct scan {
     struct php *php;
     enum use use;
     /* May be null. Sees each node that a word points at. */
-    void (*found)(struct scan *scan, node_id holder, node_id node);
+    void (*found)(struct scan *scan, const struct foreign_storage *from, node_id node);
     bool thorough; /* it looks into large allocations too */
     foreign_list queue;
 };

@@ -43,6 +43,19 @@ void frames_list(struct php *php, address_t first, frame_list *frames)
     }
 }
 
+/* To work out the default of a parameter that named arguments skip, the engine puts the call on the stack
+ * before it enters it. Only then does a frame stand at a parameter that is among its arguments and not set.
+ */
+static bool is_unentered(struct php *php, const struct frame *frame)
+{
+    const uint8_t *op = frame_op(php, frame, frame->op);
+    return op && (op[OP_CODE] == OP_RECV || op[OP_CODE] == OP_RECV_INIT) &&
+           frame->op < load_u32(frame->header, FRAME_ARGUMENT_COUNT) &&
+           zval_type(peek_zval(php, frame->address, FRAME_SLOTS + (uint64_t)frame->op * ZVAL_SIZE)) ==
+               TYPE_UNDEFINED &&
+           !(frame->info & CALL_IS_GENERATOR);
+}
+
 bool frame_open(struct php *php, address_t address, struct frame *frame)
 {
     const uint8_t *header = peek_bytes(php, address, 0, FRAME_SLOTS);
@@ -53,6 +66,7 @@ bool frame_open(struct php *php, address_t address, struct frame *frame)
     if (function->is_user) {
         frame->op = function_op_number(function, load_address(header, FRAME_OP));
         frame->calls = load_address(header, FRAME_CALL);
+        frame->unentered = is_unentered(php, frame);
     }
     return true;
 }
@@ -88,6 +102,14 @@ bool frame_is_generators(struct php *php, const struct frame *frame)
     return frame->info & CALL_IS_GENERATOR &&
            !(peek_u8(php, load_address(frame->header, FRAME_RESULT), php->layout->generator.flags) &
              GENERATOR_RUNNING);
+}
+
+address_t frame_subject(const struct frame *frame)
+{
+    if (frame->info & CALL_IS_GENERATOR)
+        return load_address(frame->header, FRAME_RESULT);
+    return (frame->info & ZVAL_TYPE_MASK) == TYPE_OBJECT ? load_address(frame->header, FRAME_THIS)
+                                                         : address_of(0);
 }
 
 static struct place frame_place(const struct frame *frame, const struct part *part, bool hidden)
@@ -156,22 +178,55 @@ bool frame_is_temporary(const struct frame *frame, uint32_t offset)
            (offset - first) / ZVAL_SIZE < function->temporary_count;
 }
 
+void frame_operands(struct php *php, const struct frame *frame, uint32_t op,
+                    address_t slots[OP_OPERAND_COUNT])
+{
+    const uint8_t *bytes = frame_op(php, frame, op);
+    for (uint64_t i = 0; i < OP_OPERAND_COUNT; i++) {
+        uint32_t offset = bytes ? load_u32(bytes, OP_OPERAND_1 + i * sizeof offset) : 0;
+        bool is_temporary =
+            bytes && bytes[OP_OPERAND_1_KIND + i] & OPERAND_TEMPORARY && frame_is_temporary(frame, offset);
+        slots[i] = is_temporary ? address_add(frame->address, offset) : address_of(0);
+    }
+}
+
+/* The next range, from `*index` on, that the instruction under way is in; or null. */
+static const uint8_t *next_range(struct php *php, const struct frame *frame, uint32_t *index)
+{
+    while (*index < frame->function->range_count && php_spend(php, 1)) {
+        const uint8_t *range =
+            peek_bytes(php, frame->function->ranges, (uint64_t)(*index)++ * RANGE_SIZE, RANGE_SIZE);
+        /* They are in order of their start. */
+        if (!range || load_u32(range, RANGE_START) > frame->op)
+            break;
+        if (frame->op < load_u32(range, RANGE_END))
+            return range;
+    }
+    return NULL;
+}
+
 static void walk_temporaries(struct walk *walk, const struct frame *frame)
 {
-    const struct function *function = frame->function;
-    const uint8_t *range =
-        peek_bytes(walk->php, function->ranges, 0, (uint64_t)function->range_count * RANGE_SIZE);
-    /* They are in order of their start. */
-    for (uint32_t i = 0; range && i < function->range_count && load_u32(range, RANGE_START) <= frame->op &&
-                         php_spend(walk->php, 1);
-         i++, range += RANGE_SIZE) {
+    uint32_t index = 0;
+    for (const uint8_t *range; (range = next_range(walk->php, frame, &index));) {
         uint32_t kind = load_u32(range, RANGE_VARIABLE) & RANGE_KIND_MASK;
         uint32_t offset = load_u32(range, RANGE_VARIABLE) - kind;
-        if (frame->op < load_u32(range, RANGE_END) && frame_is_temporary(frame, offset) &&
+        if (frame_is_temporary(frame, offset) &&
             (kind == RANGE_TEMPORARY || kind == RANGE_LOOP || kind == RANGE_NEW))
             walk_zval_at(walk, frame_place(frame, kind == RANGE_LOOP ? &loop : &temporary, kind == RANGE_NEW),
                          frame->address, offset);
     }
+}
+
+/* The optimiser may stretch the range of a value that is being returned over the finally block. */
+static bool is_in_range(struct php *php, const struct frame *frame, uint32_t offset)
+{
+    uint32_t index = 0;
+    for (const uint8_t *range; (range = next_range(php, frame, &index));) {
+        if ((load_u32(range, RANGE_VARIABLE) & ~(uint32_t)RANGE_KIND_MASK) == offset)
+            return true;
+    }
+    return false;
 }
 
 /* A finally block holds the exception that it will throw again, or the value that it will return. */
@@ -186,7 +241,8 @@ static void walk_finally(struct walk *walk, const struct frame *frame, uint32_t 
     walk_object_at(walk, place, reason, FINALLY_EXCEPTION);
     const uint8_t *caller = frame_op(php, frame, peek_u32(php, reason, FINALLY_CALLER));
     if (caller && caller[OP_OPERAND_2_KIND] & OPERAND_TEMPORARY &&
-        frame_is_temporary(frame, load_u32(caller, OP_OPERAND_2)))
+        frame_is_temporary(frame, load_u32(caller, OP_OPERAND_2)) &&
+        !is_in_range(php, frame, load_u32(caller, OP_OPERAND_2)))
         walk_zval_at(walk, place, frame->address, load_u32(caller, OP_OPERAND_2));
 }
 
@@ -200,8 +256,18 @@ static void walk_finally_blocks(struct walk *walk, const struct frame *frame)
     }
 }
 
+/* A `return` first releases what the loops and finally blocks around it hold, and is still inside them. */
+static bool is_returning(struct php *php, const struct frame *frame)
+{
+    const uint8_t *op = frame_op(php, frame, frame->op);
+    return op && (op[OP_CODE] == OP_RETURN || op[OP_CODE] == OP_RETURN_BY_REF ||
+                  op[OP_CODE] == OP_GENERATOR_RETURN || op[OP_CODE] == OP_VERIFY_RETURN_TYPE);
+}
+
 void walk_frame(struct walk *walk, const struct frame *frame)
 {
+    if (frame->unentered)
+        return;
     if (frame->info & CALL_HOLDS_THIS)
         walk_object_at(walk, frame_place(frame, &this, false), frame->address, FRAME_THIS);
     if (frame->function->is_user)
@@ -209,9 +275,34 @@ void walk_frame(struct walk *walk, const struct frame *frame)
     walk_arguments(walk, frame);
     if (frame->info & CALL_HOLDS_CLOSURE)
         walk_value(walk, frame_place(frame, &closure, false), closure_of_call(frame->header));
-    if (frame->op == NO_OP)
+    if (frame->op == NO_OP || is_returning(walk->php, frame))
         return;
     walk_temporaries(walk, frame);
     walk_finally_blocks(walk, frame);
     walk_pending_calls(walk, frame);
+}
+
+void walk_operands(struct walk *walk, const struct frame *frame)
+{
+    static const struct part operand = {"operand in %o", "(operand)", .rank = RANK_BUILTIN,
+                                        .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+    static const struct part result = {"result in %o", "(result so far)", .rank = RANK_BUILTIN,
+                                       .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+    static const struct part lent_this = {"$this in %o", "$this", .rank = RANK_BUILTIN,
+                                          .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+    struct php *php = walk->php;
+    if ((frame->info & (ZVAL_TYPE_MASK | CALL_HOLDS_THIS | CALL_IS_FROM_C)) == (TYPE_OBJECT | CALL_IS_FROM_C))
+        walk_object_at(walk, frame_place(frame, &lent_this, false), frame->address, FRAME_THIS);
+    const uint8_t *op = frame_op(php, frame, frame->op);
+    if (!op || frame->unentered)
+        return;
+    address_t slots[OP_OPERAND_COUNT];
+    frame_operands(php, frame, frame->op, slots);
+    for (size_t i = 0; i < OP_OPERAND_COUNT; i++)
+        walk_zval_at(walk, frame_place(frame, i + 1 < OP_OPERAND_COUNT ? &operand : &result, false), slots[i],
+                     0);
+    /* An assignment to an element or a property has its value in a second instruction. */
+    op = frame_op(php, frame, frame->op + 1);
+    frame_operands(php, frame, op && op[OP_CODE] == OP_DATA ? frame->op + 1 : NO_OP, slots);
+    walk_zval_at(walk, frame_place(frame, &operand, false), slots[0], 0);
 }

@@ -12,6 +12,7 @@ struct frame {
     uint32_t op;         /* the instruction that is under way, or NO_OP */
     address_t calls;     /* the innermost call that is being set up */
     bool calls_reversed; /* `calls` is the outermost, as a generator keeps them */
+    bool unentered;      /* it is still being set up, and its slots beyond the arguments are stale */
 };
 
 typedef VECTOR(address_t) frame_list;
@@ -32,6 +33,13 @@ void frame_find_yield(struct php *php, struct frame *frame);
 /* Instructions name a temporary by its distance from the start of the frame. */
 bool frame_is_temporary(const struct frame *frame, uint32_t offset);
 
+/* Where the temporaries that an instruction reads and writes are; null for an operand that is none. */
+void frame_operands(struct php *php, const struct frame *frame, uint32_t op,
+                    address_t slots[OP_OPERAND_COUNT]);
+
+/* The object whose method the frame runs, or the generator that it belongs to; or null. */
+address_t frame_subject(const struct frame *frame);
+
 /* The line that it is at; 0 in a built-in function. */
 uint32_t frame_line(struct php *php, const struct frame *frame);
 
@@ -39,3 +47,7 @@ uint32_t frame_line(struct php *php, const struct frame *frame);
 bool frame_is_generators(struct php *php, const struct frame *frame);
 
 void walk_frame(struct walk *walk, const struct frame *frame);
+
+/* What the frame may hold beyond that, while the instruction under way waits for code that it called: the
+ * operands, the result so far, and a $this that the caller counts. Any of them may be stale. */
+void walk_operands(struct walk *walk, const struct frame *frame);

@@ -12,9 +12,9 @@ struct naming {
     const char *kind, *name;
 };
 
-static void name_root(struct scan *scan, node_id holder, node_id node)
+static void name_root(struct scan *scan, const struct foreign_storage *from, node_id node)
 {
-    (void)holder;
+    (void)from;
     const struct naming *naming = (const struct naming *)scan;
     if (php_spend(scan->php, FUEL_PER_NAME))
         graph_add_root(scan->php->graph,

@@ -1,6 +1,7 @@
 #include "inspector/php/in_flight.h"
 
 #include "inspector/php/executor.h"
+#include "inspector/php/named_reach.h"
 
 /* Only the innermost calls can be between two stores. The others wait for a call to return. */
 enum { STACK_LIMIT = 256 << 10 };
@@ -8,12 +9,13 @@ enum { STACK_LIMIT = 256 << 10 };
 struct at_hand {
     struct php *php;
     struct index_map allocations; /* those that a word points into */
+    node_list nodes;
+    bool only_names; /* it keeps nothing alive, and so may look at stale words too */
 };
 
-static void keep_alive(struct php *php, node_id node)
+static void note_node(struct at_hand *at_hand, node_id node)
 {
-    graph_add_root(php->graph,
-                   &(struct root){node, HOLD_UNCOUNTED, "engine", "{in use by the engine}", NULL});
+    at_hand->php->failed |= node != NO_NODE && !VECTOR_PUSH(&at_hand->nodes, node);
 }
 
 static void note_word(struct at_hand *at_hand, uint64_t word)
@@ -24,7 +26,10 @@ static void note_word(struct at_hand *at_hand, uint64_t word)
         index_map_get(&at_hand->allocations, slot.address.raw) != INDEX_NONE)
         return;
     php->failed |= !index_map_put(&at_hand->allocations, slot.address.raw, 0);
-    keep_alive(php, node_in_allocation(php, &slot));
+    /* A string that is being built has no other holder. */
+    bool is_string =
+        at_hand->only_names && slot_value_type(php, &slot) == TYPE_STRING && !slot_is_claimed(&slot);
+    note_node(at_hand, is_string ? node_in_slot(php, &slot) : node_in_allocation(php, &slot));
 }
 
 static void note_words(struct at_hand *at_hand, address_t address, uint64_t size)
@@ -47,10 +52,10 @@ static void note_thread(struct at_hand *at_hand, const struct thread *thread)
     if (!stack)
         return;
     uint64_t below = pointer.raw - stack->start.raw, above = stack->size - below;
-    /* The frames beyond the point that a fatal error would jump to are older than the running script. */
+    /* The frames beyond the point that a fatal error would jump to are waiting for a call to return. */
     address_t bailout =
         peek_address(php, php->engine.executor, php->layout->eg.functions - EG_BAILOUT_BEFORE_FUNCTIONS);
-    if (address_within(bailout, pointer, above) && executor_frame(php).raw)
+    if (!at_hand->only_names && address_within(bailout, pointer, above) && executor_frame(php).raw)
         above = bailout.raw - pointer.raw;
     below = below < STACK_RED_ZONE ? below : STACK_RED_ZONE;
     note_words(at_hand, address_back(pointer, below), below + (above < STACK_LIMIT ? above : STACK_LIMIT));
@@ -58,12 +63,10 @@ static void note_thread(struct at_hand *at_hand, const struct thread *thread)
 
 static void note_operands(struct at_hand *at_hand, const struct frame *frame, uint32_t op)
 {
-    const uint8_t *bytes = frame_op(at_hand->php, frame, op);
-    for (uint64_t i = 0; bytes && i < OP_OPERAND_COUNT; i++) {
-        uint32_t offset = load_u32(bytes, OP_OPERAND_1 + i * sizeof offset);
-        if (bytes[OP_OPERAND_1_KIND + i] & OPERAND_TEMPORARY && frame_is_temporary(frame, offset))
-            note_words(at_hand, address_add(frame->address, offset), WORD);
-    }
+    address_t slots[OP_OPERAND_COUNT];
+    frame_operands(at_hand->php, frame, op, slots);
+    for (size_t i = 0; i < OP_OPERAND_COUNT; i++)
+        note_words(at_hand, slots[i], WORD);
 }
 
 /* The frame's variables are roots already. Of its temporaries, only those of the instruction under way can be
@@ -86,6 +89,16 @@ static void note_temporaries(struct at_hand *at_hand)
     }
 }
 
+static void add_roots(struct at_hand *at_hand)
+{
+    enum root_hold hold = at_hand->only_names ? HOLD_AMBIGUOUS : HOLD_UNCOUNTED;
+    for (size_t i = 0; i < at_hand->nodes.count; i++)
+        graph_add_root(at_hand->php->graph, &(struct root){at_hand->nodes.items[i], hold, "engine",
+                                                           "{in use by the engine}", NULL});
+    VECTOR_FREE(&at_hand->nodes);
+    index_map_deinit(&at_hand->allocations);
+}
+
 void in_flight_add_roots(struct php *php)
 {
     struct at_hand at_hand = {.php = php};
@@ -97,7 +110,18 @@ void in_flight_add_roots(struct php *php)
     for (size_t i = 0; i < php->claims.count; i++) {
         struct claim claim = php->claims.items[i];
         if (claim.node != NO_NODE && index_map_get(&at_hand.allocations, claim.address.raw) != INDEX_NONE)
-            keep_alive(php, claim.node);
+            note_node(&at_hand, claim.node);
     }
-    index_map_deinit(&at_hand.allocations);
+    /* What a named root keeps alive anyway is to go by that name, and count towards what that root retains.
+     */
+    named_reach_remove(php, &at_hand.nodes);
+    add_roots(&at_hand);
+}
+
+void in_flight_name_c_variables(struct php *php)
+{
+    struct at_hand at_hand = {.php = php, .only_names = true};
+    if (image_thread_count(php->image))
+        note_thread(&at_hand, image_thread(php->image, engine_thread(php->image)));
+    add_roots(&at_hand);
 }

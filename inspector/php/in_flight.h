@@ -7,3 +7,6 @@
 
 /* Needs every value to have its node, and all storage to be claimed. */
 void in_flight_add_roots(struct php *php);
+
+/* Gives a name to what only the native stack holds, such as the result that a built-in function is making. */
+void in_flight_name_c_variables(struct php *php);

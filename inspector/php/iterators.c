@@ -85,11 +85,13 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
         return;
     struct zval value = load_zval(object->header, ITERATOR_SUBJECT);
     address_t functions = load_address(object->header, ITERATOR_FUNCTIONS);
-    /* Only the classes that we know are sure to be counted by their iterators. */
+    /* Only the classes that we know are sure to be counted by their iterators, and those that the engine
+     * iterates by calling their methods. */
+    bool calls_methods = peek_address(php, functions, ITERATOR_VALID).raw == php->user_iterator_valid.raw;
     if (zval_type(value) != TYPE_OBJECT || !object_open(php, value.target, &iterated) ||
-        iterated.class->family == FAMILY_OPAQUE) {
+        (iterated.class->family == FAMILY_OPAQUE && !calls_methods)) {
         foreign_add(walk, address_add(object->address, ITERATOR_SUBJECT),
-                    object->slot.size - ITERATOR_SUBJECT, true);
+                    object->slot.size - ITERATOR_SUBJECT, &c_storage_part);
         return;
     }
     walk->hidden = !php->layout->collects_iterators || !peek_address(php, functions, ITERATOR_COLLECT).raw;

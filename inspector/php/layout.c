@@ -9,7 +9,7 @@ static const struct php_layout layouts[] = {
         .major = 7, .minor = 4,
         .type_indirect = 13, .type_pointer = 14, .packed_stride = BUCKET_SIZE, .map_bias = 1, .get_gc = 200,
         .member_class = 24, .recursive_level_size = 40, .resource_kind = 12, .resource_state = 16,
-        .destructor_drops_iterator = true, .autoloaders_in_module = true,
+        .destructor_drops_iterator = true, .exit_ends_code = true, .autoloaders_in_module = true,
         .eg = {.functions = 432, .resources = 560, .error_handler = 680, .store = 840, .exception = 864,
             .weak_references = 1552},
         .cg = {.unclean_shutdown = 139, .arena = 384, .map_base = 528},
@@ -110,7 +110,7 @@ static const struct php_layout layouts[] = {
             .sharers = 136, .range_count = 144, .ranges = 152, .tries = 160, .file = 168, .line = 176,
             .literal_count = 184, .literals = 192, .nested = 200, .uses_this = 1U << 17,
             .is_alias = 1U << 23},
-        .generator = {.frame = 56, .flags = 272, .rests_on_yield = true},
+        .generator = {.frame = 56, .flags = 272, .function = 264, .rests_on_yield = true},
         .fiber = {.status = 104, .caller = 168, .callback = 184, .frame = 288, .result = 312},
     },
     {
@@ -131,7 +131,7 @@ static const struct php_layout layouts[] = {
             .sharers = 136, .range_count = 144, .ranges = 152, .tries = 160, .file = 168, .line = 176,
             .literal_count = 184, .literals = 192, .nested = 200, .uses_this = 1U << 17,
             .is_alias = 1U << 23},
-        .generator = {.frame = 56, .flags = 272, .rests_on_yield = true},
+        .generator = {.frame = 56, .flags = 272, .function = 264, .rests_on_yield = true},
         .fiber = {.status = 104, .caller = 168, .callback = 184, .frame = 288, .result = 312},
     },
 };

@@ -86,9 +86,12 @@ enum {
 };
 enum { MUTABLE_DEFAULT_SLOTS = 0, MUTABLE_CONSTANTS = 8 };
 enum { PROPERTY_INDEX = 0, PROPERTY_FLAGS = 4, PROPERTY_NAME = 8, PROPERTY_STATIC = 1 << 4 };
+enum { PROPERTY_READONLY = 1 << 7 }; /* unused before 8.1 */
 enum { PROPERTY_HOOK_COUNT = 2, MEMBER_ATTRIBUTES = 24 };
 enum { FUNCTION_KIND = 0, FUNCTION_FLAGS = 4, FUNCTION_NAME = 8, FUNCTION_SCOPE = 16 };
 enum { FUNCTION_PARAMETER_COUNT = 32, FUNCTION_PARAMETERS = 40, FUNCTION_HAS_RETURN_TYPE = 1 << 13 };
+enum { FUNCTION_IN_CLOSURE = 1 << 22 }; /* since 8.0 */
+enum { CONSTANT_NAME = 16 };
 
 enum {
     OP_OPERAND_1 = 8,
@@ -107,13 +110,18 @@ enum opcode {
     OP_INIT_FCALL_BY_NAME = 59,
     OP_DO_FCALL = 60,
     OP_INIT_FCALL = 61,
+    OP_RETURN = 62,
+    OP_RECV = 63,
+    OP_RECV_INIT = 64,
     OP_SEND_VAL = 65,
     OP_SEND_VAR_EX = 66,
     OP_SEND_REF = 67,
     OP_NEW = 68,
     OP_INIT_NS_FCALL_BY_NAME = 69,
     OP_FE_RESET_R = 77,
+    OP_EXIT = 79,
     OP_SEND_VAR_NO_REF = 106,
+    OP_RETURN_BY_REF = 111,
     OP_INIT_METHOD_CALL = 112,
     OP_INIT_STATIC_METHOD_CALL = 113,
     OP_SEND_VAL_EX = 116,
@@ -121,12 +129,15 @@ enum opcode {
     OP_INIT_USER_CALL = 118,
     OP_SEND_ARRAY = 119,
     OP_SEND_USER = 120,
+    OP_VERIFY_RETURN_TYPE = 124,
     OP_INIT_DYNAMIC_CALL = 128,
     OP_DO_ICALL = 129,
     OP_DO_UCALL = 130,
     OP_DO_FCALL_BY_NAME = 131,
+    OP_DATA = 137,
     OP_HANDLE_EXCEPTION = 149,
     OP_YIELD = 160,
+    OP_GENERATOR_RETURN = 161,
     OP_FAST_RET = 163,
     OP_SEND_UNPACK = 165,
     OP_YIELD_FROM = 166,
@@ -158,6 +169,7 @@ enum {
 };
 enum {
     CALL_IS_FILE = 1 << 16,
+    CALL_IS_FROM_C = 1 << 17,
     CALL_HAS_EXTRA_ARGUMENTS = 1 << 19,
     CALL_HAS_SYMBOLS = 1 << 20,
     CALL_HOLDS_THIS = 1 << 21,
@@ -184,7 +196,8 @@ enum {
 };
 enum { GENERATOR_RUNNING = 1 };
 
-enum { FIBER_KIND = 72, FIBER_SUSPENDED = 2 };
+enum { FIBER_STACK_POINTER = 64, FIBER_STACK_BEFORE_STATUS = 8, FIBER_SUSPENDED = 2 };
+enum { NATIVE_STACK_START = 0, NATIVE_STACK_SIZE = 8 };
 
 /* A callback, as the engine's two records of one have it. */
 enum { CALLBACK_CALLABLE = 8, CALLBACK_OBJECT = 40 };
@@ -201,7 +214,7 @@ enum {
     ITERATOR_WITH_CURRENT_SIZE = 112
 };
 enum { ITERATOR_CACHE = 88 };
-enum { ITERATOR_INVALIDATE = 48, ITERATOR_COLLECT = 56 };
+enum { ITERATOR_VALID = 8, ITERATOR_INVALIDATE = 48, ITERATOR_COLLECT = 56 };
 enum { HOOKED_PROPERTIES = 96, HOOKED_CURRENT = 144, HOOKED_SIZE = 160 };
 enum { INTERNAL_ITERATOR_INNER = 56 };
 
@@ -297,6 +310,7 @@ struct php_layout {
 
     struct {
         uint16_t frame, flags;
+        uint16_t function;     /* where it has one, it holds its closure until it is freed */
         bool rests_on_yield;   /* and not on the instruction after it */
         bool outermost_counts; /* in a chain of `yield from`, the outermost generator holds all others */
     } generator;
@@ -306,6 +320,7 @@ struct php_layout {
     bool aliases_share_statics; /* a closure made from a named function uses that function's variables */
     bool filter_is_inline;      /* a CallbackFilterIterator holds its callback in place */
     bool destructor_drops_iterator;
+    bool exit_ends_code;    /* the optimiser drops what follows an `exit`, even the end of a call around it */
     bool notifier_is_bound; /* a stream context holds its callback in the resolved form */
     bool autoloaders_in_module;
     bool has_named_arguments;

@@ -2,8 +2,9 @@
 
 #include "inspector/php/closures.h"
 #include "inspector/php/containers.h"
-#include "inspector/php/coroutines.h"
+#include "inspector/php/fibers.h"
 #include "inspector/php/foreign.h"
+#include "inspector/php/generators.h"
 #include "inspector/php/iterators.h"
 #include "inspector/php/weak.h"
 
@@ -76,18 +77,18 @@ static void walk_reflection(struct walk *walk, const struct object *object)
         .remedy = "Reflect on the class rather than the object, or drop the reflector after use."};
     uint64_t fields = object->class->prefix - REFLECTION_SIZE;
     walk_zval_at(walk, object_place(object, &subject), object->slot.address, fields + REFLECTION_SUBJECT);
-    foreign_add(walk, address_add(object->slot.address, fields + REFLECTION_RECORD), WORD, false);
+    foreign_add(walk, address_add(object->slot.address, fields + REFLECTION_RECORD), WORD, NULL);
 }
 
 static void walk_foreign(struct walk *walk, const struct object *object)
 {
     const struct class *class = object->class;
-    bool holds_values = class->family == FAMILY_OPAQUE;
+    const struct part *part = class->family == FAMILY_OPAQUE ? &c_storage_part : NULL;
     if (class->prefix)
-        foreign_add(walk, object->slot.address, class->prefix, holds_values);
+        foreign_add(walk, object->slot.address, class->prefix, part);
     else
         foreign_add(walk, address_add(object->slot.address, class->least_size),
-                    object->slot.size - class->least_size, holds_values);
+                    object->slot.size - class->least_size, part);
 }
 
 static void (*const walk_family[])(struct walk *, const struct object *) = {

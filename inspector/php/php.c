@@ -92,6 +92,7 @@ static bool open_engine(struct php *php, struct error *error)
     php->standard_handlers = engine_symbol(php->image, "std_object_handlers");
     php->closure_class = engine_pointer(php, engine_symbol(php->image, "zend_ce_closure"), 0);
     php->user_iterator_mark = engine_symbol(php->image, "zend_user_it_invalidate_current");
+    php->user_iterator_valid = engine_symbol(php->image, "zend_user_it_valid");
     return true;
 }
 
@@ -119,8 +120,10 @@ static bool build_graph(struct php *php, const struct progress *progress, struct
     late_edges_insert(php);
 
     hooks_add_extensions(php);
+    executor_name_operands(php);
     if (!php->at_rest)
         in_flight_add_roots(php);
+    in_flight_name_c_variables(php);
     values_claim_rest(php);
     claims_total(php);
     return old_weak_rule_settle(php, progress, error) && (!php->failed || FAIL_MEMORY(error));

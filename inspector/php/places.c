@@ -1,5 +1,7 @@
 #include "inspector/php/places.h"
 
+#include "inspector/php/remedies.h"
+
 #include <inttypes.h>
 
 enum { QUOTED_LIMIT = 80, MEMBER_LIMIT = 256 };
@@ -63,20 +65,6 @@ void place_append(struct php *php, const struct place *place, const char *patter
     }
 }
 
-static const char *property_remedy(struct php *php, struct zval value)
-{
-    if (zval_type(value) == TYPE_ARRAY)
-        return "Clear it once its owner is done, or hold the objects in it through WeakReferences or a "
-               "WeakMap.";
-    const uint8_t *object =
-        zval_type(value) == TYPE_OBJECT ? php_view(php, value.target, OBJECT_SLOTS) : NULL;
-    if (object && load_u64(object, OBJECT_CLASS) == php->closure_class.raw)
-        return "Clear it once its owner is done; or give it a static closure, which binds no $this, and let "
-               "that capture "
-               "a WeakReference to what it needs.";
-    return "Hold it through a WeakReference, or clear it when the {target} is done.";
-}
-
 static const char *fill(struct php *php, const struct place *place, const char *pattern, struct text *text)
 {
     place_append(php, place, pattern, text);
@@ -89,7 +77,7 @@ static label_id make_label(struct php *php, struct place place, struct zval valu
     const struct part *part = place.part;
     struct text name = {0}, step = {0}, access = {0}, key = {0};
     place.key.kind = KEY_NONE;
-    struct label label = {.strength = EDGE_COUNTED,
+    struct label label = {.strength = place.doubtful ? EDGE_SUSPECTED : EDGE_COUNTED,
                           .rank = part->rank,
                           .name = fill(php, &place, part->name, &name),
                           .step = fill(php, &place, part->step, &step),
@@ -103,7 +91,7 @@ static label_id make_label(struct php *php, struct place place, struct zval valu
         text_format(&access, "{%s}", label.step);
     label.access = text_string(&access);
     if (part->rank >= RANK_DYNAMIC && !part->remedy)
-        label.remedy = property_remedy(php, value);
+        label.remedy = property_remedy(php, value, part->is_readonly);
 
     label_id id = graph_label(php->graph, &label);
     text_deinit(&name);
@@ -116,8 +104,8 @@ static label_id make_label(struct php *php, struct place place, struct zval valu
 /* Equal names need not be one string, so a member counts by its text. */
 static uint64_t hash_place(struct php *php, const struct place *place)
 {
-    uint64_t hash = hash_next(hash_next((uintptr_t)place->part + place->hidden, (uintptr_t)place->owner.name),
-                              (uintptr_t)place->owner.where);
+    uint64_t kind = (uintptr_t)place->part + (place->hidden ? 1 : 0) + (place->doubtful ? 2 : 0);
+    uint64_t hash = hash_next(hash_next(kind, (uintptr_t)place->owner.name), (uintptr_t)place->owner.where);
     struct string member = place->member.raw ? peek_string(php, place->member) : (struct string){"", 0};
     for (uint64_t at = 0; at < member.length && at < MEMBER_LIMIT; at += WORD) {
         uint64_t word = 0;
@@ -130,7 +118,7 @@ static uint64_t hash_place(struct php *php, const struct place *place)
 static bool same_place(const struct place *a, const struct place *b)
 {
     return a->part == b->part && a->member.raw == b->member.raw && a->owner.name == b->owner.name &&
-           a->owner.where == b->owner.where && a->hidden == b->hidden;
+           a->owner.where == b->owner.where && a->hidden == b->hidden && a->doubtful == b->doubtful;
 }
 
 label_id place_label(struct php *php, const struct place *place, struct zval value)

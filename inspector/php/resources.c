@@ -51,7 +51,7 @@ static const char *name_of_kind(struct php *php, address_t resource)
 
 static bool is_inert(const char *name)
 {
-    static const char *const inert[] = {"stream-factory",
+    static const char *const inert[] = {"stream factory",
                                         "stream filter",
                                         "userfilter.filter",
                                         "userfilter.bucket",
@@ -98,7 +98,7 @@ static void walk_filters(struct walk *walk, address_t next)
         if (zval_type(state) == TYPE_OBJECT)
             walk_value(walk, (struct place){.part = &filter}, state);
         else
-            foreign_add(walk, address_add(next, FILTER_STATE), WORD, false);
+            foreign_add(walk, address_add(next, FILTER_STATE), WORD, NULL);
     }
 }
 
@@ -123,7 +123,7 @@ static void walk_stream(struct walk *walk, address_t stream)
                zval_holding(peek_address(php, stream, STREAM_CONTEXT), TYPE_RESOURCE));
     walk_filters(walk, peek_address(php, stream, STREAM_READ_FILTERS));
     walk_filters(walk, peek_address(php, stream, STREAM_WRITE_FILTERS));
-    foreign_add(walk, stream, STREAM_SIZE, false);
+    foreign_add(walk, stream, STREAM_SIZE, NULL);
 }
 
 static void walk_context(struct walk *walk, address_t state)
@@ -150,7 +150,8 @@ void walk_resource(struct walk *walk, address_t resource)
     address_t state = peek_address(php, resource, php->layout->resource_state);
     walk->hidden = true;
     if (kind == RESOURCE_INERT || kind == RESOURCE_OPAQUE)
-        foreign_add(walk, address_add(resource, php->layout->resource_state), WORD, kind == RESOURCE_OPAQUE);
+        foreign_add(walk, address_add(resource, php->layout->resource_state), WORD,
+                    kind == RESOURCE_OPAQUE ? &c_storage_part : NULL);
     else if (kind == RESOURCE_STREAM && walk_own(walk, state, STREAM_SIZE, USE_STATE, &slot))
         walk_stream(walk, state);
     else if (kind == RESOURCE_CONTEXT && walk_own(walk, state, CONTEXT_SIZE, USE_STATE, &slot))

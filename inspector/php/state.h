@@ -62,7 +62,8 @@ struct place {
     struct owner owner;
     address_t member; /* the string that names it, or null */
     struct key key;
-    bool hidden; /* from PHP's collector */
+    bool hidden;   /* from PHP's collector */
+    bool doubtful; /* what it points at may have no count for it */
 };
 
 struct recent_label {
@@ -84,7 +85,7 @@ struct starting_loop {
 /* Memory that a node owns, and whose layout is not known. */
 struct foreign_storage {
     node_id node;
-    bool holds_values;
+    const struct part *part; /* names the values in it. Null if it holds none */
     address_t address;
     uint64_t size;
 };
@@ -106,7 +107,7 @@ struct php {
     bool failed;   /* memory ran out */
     uint64_t fuel; /* bounds the loops that a damaged heap could make long */
     address_t value_destructor; /* marks a table whose values are counted */
-    address_t standard_handlers, closure_class, user_iterator_mark;
+    address_t standard_handlers, closure_class, user_iterator_mark, user_iterator_valid;
 
     /* peek.c */
     struct index_map bad_pointers, visited;

@@ -19,12 +19,9 @@ static address_t iterated_by(struct php *php, address_t callee)
         return peek_address(php, callee, FRAME_THIS);
     if (!frame_open(php, callee, &frame))
         return address_of(0);
-    if (frame.info & CALL_IS_GENERATOR)
-        return load_address(frame.header, FRAME_RESULT);
     struct string name = peek_string(php, frame.function->name_string);
-    bool starts = (frame.info & ZVAL_TYPE_MASK) == TYPE_OBJECT &&
-                  (string_is(name, "rewind") || string_is(name, "valid"));
-    return starts ? load_address(frame.header, FRAME_THIS) : address_of(0);
+    bool starts = frame.info & CALL_IS_GENERATOR || string_is(name, "rewind") || string_is(name, "valid");
+    return starts ? frame_subject(&frame) : address_of(0);
 }
 
 void walk_starting_loop(struct walk *walk, const struct frame *caller, address_t callee)
@@ -35,8 +32,7 @@ void walk_starting_loop(struct walk *walk, const struct frame *caller, address_t
         return;
     address_t iterated = iterated_by(php, callee);
     struct object object;
-    /* A generator also runs while it is destroyed, which may be as the loop lets go of its operand. */
-    if (!object_open(php, iterated, &object) || load_u32(object.header, HEADER_INFO) & INFO_DESTRUCTED)
+    if (!object_open(php, iterated, &object))
         return;
     uint32_t operand = load_u32(op, OP_OPERAND_1);
     if (op[OP_OPERAND_1_KIND] & OPERAND_TEMPORARY && frame_is_temporary(caller, operand))

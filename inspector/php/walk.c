@@ -4,11 +4,15 @@ void walk_value(struct walk *walk, struct place place, struct zval value)
 {
     struct php *php = walk->php;
     place.hidden |= walk->hidden;
+    place.doubtful |= walk->doubtful;
     if (walk->visit) {
         if (zval_type(value) != TYPE_UNDEFINED)
             walk->visit(walk, &place, value);
     } else if (zval_is_counted(value) && php_spend(php, FUEL_PER_EDGE)) {
+        bool was_guessing = php->guessing;
+        php->guessing |= place.doubtful;
         node_id target = node_of(php, value);
+        php->guessing = was_guessing;
         if (target != NO_NODE)
             graph_add_edge(php->graph, target, place_label(php, &place, value));
     }

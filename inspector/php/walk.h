@@ -11,7 +11,8 @@ struct walk {
     node_id node; /* owns the storage that is met; NO_NODE for the engine's own */
     /* Sees each value, counted or not. Where it is null, each counted value becomes an edge. */
     void (*visit)(struct walk *walk, const struct place *place, struct zval value);
-    bool hidden; /* PHP's collector follows nothing that is met now */
+    bool hidden;   /* PHP's collector follows nothing that is met now */
+    bool doubtful; /* what is met now may be stale, and gives only suspected edges */
 };
 
 /* The node holds `value`, and is in its count if it has one. */

@@ -1,4 +1,5 @@
 """unknot names the objects that PHP's own collector then frees, on every build."""
+import tempfile
 import unittest
 
 from harness import ask
@@ -48,6 +49,18 @@ class Links(unittest.TestCase):
         self.assertEqual([name for name, group in marked.items() if not group["uncollectable"]], [])
 
 
+class InterruptedFibers(unittest.TestCase):
+    @each_build(since("8.2"))
+    def test_what_c_code_may_hold_is_at_least_suspected_and_never_wrongly_garbage(self, build):
+        for options in [], opcache(build):
+            with Script(build, "interrupted.php", options=options) as script:
+                garbage = script.garbage()
+                rows = script.told("link")
+                fates = {name: ask("why", script.pid, f"#{owner}")["state"] for name, owner, _ in rows}
+            self.assertEqual([name for name, _, live in rows if int(live) in garbage], [], "called garbage")
+            self.assertEqual([name for name, fate in fates.items() if fate == "live"], [], "missed")
+
+
 class RandomHeaps(unittest.TestCase):
     @each_build()
     def test_every_object_agrees_with_the_collector(self, build):
@@ -57,6 +70,23 @@ class RandomHeaps(unittest.TestCase):
                 garbage = script.garbage()
                 self.assertGreater(len(garbage), 100)
                 self.assertEqual(garbage, script.collect())
+
+
+class RandomCode(unittest.TestCase):
+    @each_build()
+    def test_a_suspended_frame_holds_just_what_its_code_says(self, build):
+        modes = [[], opcache(build)] + [jit(build)] * (build >= "8")
+        for seed, options in enumerate(modes, BUILDS.index(build) * 3):
+            with self.subTest(seed=seed), tempfile.TemporaryDirectory() as folder, \
+                    Script(build, "random_code.php", seed, f"{folder}/bodies.php", options=options) as script:
+                garbage = script.garbage()
+                rows = script.told("link")
+                self.assertEqual(len(rows), 200)
+                self.assertEqual([number for number, _, live in rows if int(live) in garbage], [], "called garbage")
+                # In 7.4 the calls around an `exit` cannot be told apart, and are left out.
+                excused = script.told("exits") if build == "7.4" else []
+                self.assertEqual([number for number, owner, _ in rows
+                                  if int(owner) not in garbage and [number] not in excused], [], "missed")
 
 
 class WeakMaps(unittest.TestCase):
@@ -105,6 +135,14 @@ class OpaqueClasses(unittest.TestCase):
         self.assertEqual(report["garbage"]["objects"], 0)
         self.assertEqual([(group["count"], group["cuts"][0]["edge"]) for group in report["suspected"]],
                          [(10, "Importer::$parser")])
+
+    @each_build()
+    def test_pointers_are_found_in_an_extensions_tables_and_name_their_holder(self, build):
+        with Script(build, "extensions.php", options=settings("extension=xml", "extension=dom")) as script:
+            fates = {ask("why", script.pid, f"#{number}")["state"] for (number,) in script.told("cycle")}
+            path = ask("why", script.pid, f"#{script.number('handler')}")["path"]
+        self.assertEqual(fates, {"suspected"})
+        self.assertEqual(path, f"{{{' '.join(script.told('holder')[0])} (C storage)}}")
 
 
 if __name__ == "__main__":

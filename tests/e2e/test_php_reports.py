@@ -3,7 +3,7 @@ import re
 import unittest
 
 from harness import ask, text, unknot
-from php_harness import SCRIPTS, Script, each_build, opcache
+from php_harness import SCRIPTS, Script, each_build, opcache, since
 
 MIB = 1 << 20
 
@@ -37,6 +37,19 @@ class Advice(unittest.TestCase):
         group = self.group(build, "needless_this")
         self.check_cut(group["cuts"][0], "Widget::$onChange", "class", "class Widget", "static closure")
         self.check_cut(group["alternatives"][0], "Closure::$this", "closure", "fn() => 1", "declare it static")
+
+    @each_build(["7.4", "8.5"])
+    def test_a_fields_remedy_fits_what_it_holds(self, build):
+        remedies = {"capturing_closure": "closure in it capture a WeakReference", "callable_pair": "static closure",
+                    "kept_exception": "zend.exception_ignore_args"}
+        for shape, remedy in remedies.items():
+            self.check_cut(self.group(build, shape)["cuts"][0], "Invoice::$lines", "class", "class Invoice", remedy)
+
+    @each_build(since("8.2"))
+    def test_a_readonly_field_cannot_simply_be_cleared(self, build):
+        cut = self.group(build, "readonly_owner")["cuts"][0]
+        self.assertEqual(cut["edge"], "Part::$owner")
+        self.assertIn("drop its `readonly`", cut["remedy"])
 
     @each_build()
     def test_a_captured_variable_is_named(self, build):
@@ -76,7 +89,7 @@ class Roots(unittest.TestCase):
         "static_property": ("static property", "Registry::$entries['first'][0]"),
         "method_static": ("static variable", "Registry::fill()::$latest"),
         "function_static": ("static variable", "remember()::$memo"),
-        "constant": ("constant", "SETTINGS"),
+        "constant": ("constant", r"App\SETTINGS"),
         "enum_case": ("class constant", "Level::Low"),
         "local": ("frame", "$local"),
         "running_generator": ("frame", "$pending"),
@@ -109,6 +122,14 @@ class Roots(unittest.TestCase):
     @each_build(["7.4", "8.2", "8.5"])
     def test_roots_in_shared_code_have_the_same(self, build):
         self.check_roots(build, opcache(build))
+
+    @each_build()
+    def test_what_an_operation_holds_in_passing_has_a_name(self, build):
+        paths = {"assignment": "(operand)", "loop": "(operand)->held", "destructor": "$this->held",
+                 "built_in": "{in use by the engine}[0]"}
+        for case, path in paths.items():
+            with Script(build, "in_passing.php", case) as script:
+                self.assertEqual(ask("why", script.pid, f"#{script.number('held')}")["path"], path)
 
     @each_build()
     def test_the_php_stack_is_shown(self, build):

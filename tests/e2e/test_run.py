@@ -71,6 +71,38 @@ class Php(RunTest):
                     self.assertIn("load()", report["holders"][0]["where"])
                     self.assertGreater(report["holders"][0]["retained_bytes"], 2 << 20)
 
+    def exhaust(self, version, code):
+        return self.run_program(BUILDS / version / "php", "-dmemory_limit=8M", "-r", code, status=255)[0]
+
+    def test_what_the_engine_is_working_on_goes_by_its_own_path(self):
+        for version in VERSIONS:
+            with self.subTest(version):
+                report = self.exhaust(version, "$job = new stdClass; $job->log = []; for (;;) $job->log[] = 1;")
+                self.assertEqual(report["holders"][0]["path"], "$job->log")
+
+    def test_what_a_built_in_function_is_making_has_a_root(self):
+        makers = ["iterator_to_array((function () { for (;;) yield new stdClass; })());",
+                  "$row = str_repeat('x', 1000); var_export(array_fill(0, 10000, $row), true);"]
+        for version in "7.4", "8.3", "8.5":
+            for code in makers:
+                with self.subTest(version=version, code=code):
+                    report = self.exhaust(version, code)
+                    largest = report["holders"][0]
+                    self.assertIn(largest["root_kind"], ("engine", "frame"))
+                    self.assertGreater(largest["retained_bytes"], report["coverage"]["allocated_bytes"] / 2)
+
+    def test_memory_that_is_no_value_is_shown_too(self):
+        for version in VERSIONS:
+            with self.subTest(version):
+                report = self.exhaust(version, "function dive() { dive(); } dive();")
+                self.assertEqual([row["what"] for row in report["overheads"]], ["VM stack"])
+                self.assertGreater(report["call_depth"], 50_000)
+        # Debian's builds are read after the error, which empties the buffers.
+        for version in "7.4", "8.3", "8.5":
+            with self.subTest(version):
+                report = self.exhaust(version, "ob_start(); for (;;) echo str_repeat('x', 1000);")
+                self.assertIn("output buffers", [row["what"] for row in report["overheads"]])
+
     def test_garbage_that_fills_the_memory_is_reported(self):
         done = unknot("run", "--", "php", "-n", "-dmemory_limit=8M", "-r",
                       LEAK + "for (;;) { $a = new A; $a->a = [$a, str_repeat('x', 1000)]; }")

@@ -45,6 +45,31 @@ function needless_this(): void
     new Widget;
 }
 
+function capturing_closure(): void
+{
+    $invoice = new Invoice;
+    $invoice->lines = static fn() => $invoice;
+}
+
+function callable_pair(): void
+{
+    $invoice = new Invoice;
+    $invoice->lines = [$invoice, 'total'];
+}
+
+function kept_exception(): void
+{
+    $invoice = new Invoice;
+    $invoice->lines = (static fn($argument) => new RangeException)($invoice);
+}
+
+function readonly_owner(): void
+{
+    class_exists('Part') || eval('final class Part { public function __construct(public readonly Invoice $owner) {} }');
+    $invoice = new Invoice;
+    $invoice->lines[] = new Part($invoice);
+}
+
 function recursive_closure(): void
 {
     $visit = static function () use (&$visit) {

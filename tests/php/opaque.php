@@ -25,5 +25,6 @@ $inUse = new Importer;
 $document = new DOMDocument;
 $document->loadXML('<a><b/></a>');
 $element = $document->documentElement;
+stream_wrapper_register('unused', Importer::class);
 $harmless = [new DateTime, hash_init('md5'), new SplFileInfo('.'), new Exception, fopen(__FILE__, 'r')];
 checkpoint();

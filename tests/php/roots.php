@@ -80,7 +80,7 @@ stream_context_set_default(['app' => ['user' => held('default_context')]]);
 Registry::fill();
 remember();
 if (PHP_VERSION_ID >= 80100) {
-    define('SETTINGS', held('constant'));
+    define('App\SETTINGS', held('constant'));
     eval('enum Level { case Low; } tell("enum_case", spl_object_id(Level::Low));');
 }
 set_error_handler(held('earlier_error_handler'));

@@ -7,6 +7,7 @@
 #include <sys/wait.h>
 
 enum { NUDGE_LIMIT = 200, ANYONE = 0666 };
+enum { LARGE_SHARE = 10 /* one part in so many */, DEEP_CALLS = 1000 };
 
 struct run {
     struct request request; /* first, so that the command that reports finds the rest */
@@ -34,6 +35,36 @@ static void report_outcome(const struct run *run, struct report *report)
     json_end(report);
 }
 
+/* Runaway recursion and a forgotten output buffer fill the memory with no value to show for it. */
+static void report_large_overheads(struct report *report, const struct heap *heap)
+{
+    json_array(report, "overheads");
+    for (size_t i = 0; i < heap->overheads.count; i++) {
+        const struct overhead *overhead = &heap->overheads.items[i];
+        if (overhead->bytes < heap->allocated_bytes / LARGE_SHARE)
+            continue;
+        say(report, "%s of it is no value, but the runtime's own: %s.", BYTES(overhead->bytes),
+            overhead->what);
+        json_object(report, NULL);
+        json_count(report, "bytes", overhead->bytes);
+        json_string(report, "what", overhead->what);
+        json_end(report);
+    }
+    json_end(report);
+}
+
+static bool report_depth(struct report *report, struct heap *heap, struct error *error)
+{
+    script_stack stack = {0};
+    bool read = !heap->reader->script_frames || heap->reader->script_frames(heap, 0, &stack, error);
+    json_count(report, "call_depth", stack.count);
+    if (read && stack.count >= DEEP_CALLS)
+        say(report, "It was %s deep, in %s: look for recursion that does not end.", NOUN(stack.count, "call"),
+            stack.items[0].function);
+    VECTOR_FREE(&stack);
+    return read;
+}
+
 static bool report_ending(struct session *session, const struct request *request, struct report *report,
                           struct error *error)
 {
@@ -51,7 +82,9 @@ static bool report_ending(struct session *session, const struct request *request
         return true;
     say_nothing(report);
     say_as(report, STYLE_HEADING, "What held the memory:");
-    return report_top(session->inspection, request, report, error);
+    report_large_overheads(report, &session->inspection->heap);
+    return report_depth(report, &session->inspection->heap, error) &&
+           report_top(session->inspection, request, report, error);
 }
 
 /* As a query, it gets the session's warnings and the end of its JSON as any other does. */

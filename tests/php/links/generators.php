@@ -88,6 +88,11 @@ class Cursor implements Iterator
     }
 }
 
+class Lines extends SplFileObject
+{
+    public $subject;
+}
+
 /** A link from a generator that is suspended in a foreach over what `$make` makes of the target. */
 function looping(Closure $make): Closure
 {
@@ -112,6 +117,15 @@ return [
         yield;
         return $weak->get();
     }, 1),
+    'ended_closure' => static fn($target) => PHP_VERSION_ID < 80400 ? $target : started((static fn() => yield !$target)(), 1),
+    'failed' => static function ($target) {
+        $generator = (static fn() => yield intdiv(1, (int) !$target))();
+        try {
+            $generator->current();
+        } catch (DivisionByZeroError $ignored) {
+        }
+        return [$generator, $target];
+    },
     'variable_variable' => suspended(static function ($weak) {
         $plain = $weak->get();
         ${'made' . mt_rand()} = $weak->get();
@@ -196,6 +210,7 @@ return [
             }
         }
     }),
+    'foreach_lines' => looping(static fn($target) => with(new Lines(__FILE__), 'subject', $target)),
     'foreach_by_reference' => suspended(static function ($weak) {
         $list = [1, $weak->get()];
         foreach ($list as &$value) {

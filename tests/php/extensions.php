@@ -1,0 +1,39 @@
+<?php
+// Cycles through the C storage of DOM objects, and an object that only a parser holds.
+
+require __DIR__ . '/oracle.php';
+
+final class Page extends DOMDocument
+{
+    public $held;
+}
+
+function list_of_children(): void
+{
+    $page = new Page;
+    $page->loadXML('<a><b/></a>');
+    $page->held = $page->childNodes;
+    tell('cycle', spl_object_id($page));
+}
+
+function query_callback(): void
+{
+    $owner = new stdClass;
+    $owner->query = new DOMXPath(new DOMDocument);
+    $owner->query->registerPhpFunctionNS('urn:test', 'owner', static fn() => $owner);
+    tell('cycle', spl_object_id($owner));
+}
+
+function handler(): Closure
+{
+    $handler = static fn() => null;
+    tell('handler', spl_object_id($handler));
+    return $handler;
+}
+
+list_of_children();
+PHP_VERSION_ID >= 80400 && query_callback();
+$parser = xml_parser_create();
+xml_set_default_handler($parser, handler());
+tell('holder', is_object($parser) ? 'XMLParser #' . spl_object_id($parser) : 'resource (xml)');
+checkpoint();

@@ -1,0 +1,155 @@
+<?php
+// Fibers that are suspended where C code holds the target, or has let go of it and still points at it.
+// For each: a dropped cycle through the fiber, and a live object that other garbage holds through it.
+
+require __DIR__ . '/oracle.php';
+require __DIR__ . '/links.php';
+links();
+
+final class Napper implements IteratorAggregate
+{
+    public function __construct(private $target = null)
+    {
+    }
+
+    public function __get($name)
+    {
+        pause();
+    }
+
+    public function __toString(): string
+    {
+        return (string) pause();
+    }
+
+    public function getIterator(): Iterator
+    {
+        pause();
+    }
+}
+
+final class Lingerer
+{
+    public function __destruct()
+    {
+        pause();
+    }
+}
+
+final class SlowHeap extends SplMinHeap
+{
+    public $comparisonsLeft = PHP_INT_MAX;
+
+    protected function compare($left, $right): int
+    {
+        $left = $right = null;
+        --$this->comparisonsLeft || pause();
+        return -1;
+    }
+}
+
+function with_default($first, $second = new Sleeper(null, true), $third = null): void
+{
+    $one = $two = $three = 1;
+}
+
+/** Leaves the target in the slots that the next call will use. */
+function soil_stack($target): void
+{
+    $take = 'take';
+    $take($target, $target, $target, $target, $target, $target);
+}
+
+$places = [
+    'sort' => static function ($weak) {
+        $list = [$weak->get(), 1, 2];
+        usort($list, 'pause');
+    },
+    'map_result' => static fn($weak) => array_map(static fn($later) => $later ? pause() : $weak->get(), [0, 1]),
+    'reduce' => static fn($weak) => array_reduce([1], static fn() => pause(), $weak->get()),
+    'apply' => static fn($weak) => iterator_apply(new ArrayIterator([$weak->get()]), 'pause'),
+    'new_instance' => static fn($weak) => (new ReflectionClass(Sleeper::class))->newInstance($weak->get(), true),
+    'getter' => static fn($weak) => (new Napper($weak->get()))->absent,
+    'to_string' => static fn($weak) => 'text' . new Napper($weak->get()),
+    'aggregate' => static function ($weak) {
+        foreach (new Napper($weak->get()) as $_);
+    },
+    'unpacking' => static fn($weak) => take(1, ...(static fn() => [yield $weak->get(), pause()])()),
+    'heap_sifting' => static function ($weak) {
+        $heap = new SlowHeap;
+        array_map($heap->insert(...), [1, 2, 3, $weak->get()]);
+        for ($index = 0; $index < 3; $index++) {
+            $heap->insert($weak->get());
+        }
+        $heap->comparisonsLeft = 2;
+        $heap->insert(4);
+    },
+    'default_value' => static function ($weak) {
+        soil_stack($target = $weak->get());
+        with_default(1, third: 3);
+    },
+    'default_value_from_c' => static function ($weak) {
+        $call = 'call_user_func_array';
+        $call('soil_stack', [$target = $weak->get()]);
+        $call('with_default', [1, 'third' => 3]);
+    },
+    'warning_in_named_argument' => static function ($weak) {
+        $take = 'take_three';
+        $take(1, $target = $weak->get(), 3);
+        $take(first: 1, second: $undefined, third: 3);
+    },
+    'warning_in_return' => static function ($weak) {
+        $target = $weak->get();
+        foreach ($target as $_) {
+            return $undefined;
+        }
+    },
+];
+
+// Since 8.4 a destructor may suspend.
+$destructors = [
+    'leaving_loops' => static function ($weak) {
+        $target = $weak->get();
+        foreach ([new Lingerer] as $value) {
+            $value = null;
+            foreach ($target as $_) {
+                return;
+            }
+        }
+    },
+    'leaving_finally' => static function ($weak) {
+        $target = $weak->get();
+        foreach ([new Lingerer] as $value) {
+            $value = null;
+            try {
+                return $weak->get();
+            } finally {
+                return 1;
+            }
+        }
+    },
+    'unwinding' => static function ($weak) {
+        try {
+            take($target = $weak->get(), new Lingerer, throw new Exception);
+        } catch (Exception) {
+        }
+    },
+];
+
+function build(string $name, Closure $body): void
+{
+    $link = parked(static function ($weak) use ($body) {
+        set_error_handler('pause');
+        $body($weak);
+    });
+    $live = new Owner;
+    hold_unseen($live);
+    $garbage = new Owner;
+    $garbage->held = [$garbage, $link($live)];
+    tell('link', [$name, spl_object_id(tie($link)), spl_object_id($live)]);
+}
+
+foreach ($places + (PHP_VERSION_ID >= 80400 ? $destructors : []) as $name => $body) {
+    build($name, $body);
+}
+checkpoint();

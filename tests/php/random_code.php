@@ -1,0 +1,117 @@
+<?php
+// random_code.php SEED FILE
+// Writes random generators and fibers to FILE, and leaves each suspended at a random point. For each: a garbage
+// cycle through it, and a live object that other garbage holds through it.
+
+require __DIR__ . '/oracle.php';
+require __DIR__ . '/links.php';
+
+final class Taker
+{
+    public $held;
+
+    public function __construct(...$arguments)
+    {
+    }
+
+    public function __call($name, $arguments)
+    {
+    }
+
+    public static function by_reference(&$first, $second = null): void
+    {
+    }
+}
+
+function taker(): Taker
+{
+    return new Taker;
+}
+
+// E stands for an expression, S for a statement, T for the target and P for a pause.
+const EXPRESSIONS = [
+    'take(E, E)', 'take_three(E, E, E)', '$take(E, E)', 'take(E, ...[E, E])', 'new Taker(E, E)', 'new Owner(E)',
+    '(new Taker)->absent(E, E)', 'Taker::by_reference($cell, E)', 'call_user_func("take", E, E)',
+    'call_user_func_array("take", [E, E])', '(static fn($a, $b) => 0)(E, E)', '[E, E]', '["a" => E, ...[E]]', '(E === E)',
+    '($never ? E : E)', '(E ?: E)', '(E ?? E)', '(E && E)', '($cell = E)', '(taker()->held = E)', '@take(E, E)',
+    '([$cell, $other] = [E, E])', '($map[(int) !E] ??= E)', 'in_array(E, [E], true)', '"a{$digits[(int) !E]}b$never"',
+    '([E, E][(int) !E] ?? 0)', '(object) [E]', '($never ? take(1, 2, 3, exit) : E)',
+];
+const EXPRESSIONS_SINCE_8 = [
+    'take_three(third: E, first: E, second: E)', '$take(E, extra: E, more: E)', 'taker()?->absent(E)',
+    '$nothing?->absent(E, E)', 'match (E) { 5 => E, default => E }', '($never ? take(1, 2, 3, throw new Error) : E)',
+    '[take(...), E]',
+];
+const STATEMENTS = [
+    'E;', 'E; S', 'S S', 'foreach ([E, E] as $key => $value) { $value = null; S }', 'foreach (new Taker as $value) { S }',
+    '$list = [E]; foreach ($list as &$alias) { unset($list); S }', 'foreach (new ArrayIterator([E]) as $value) { $value = null; S }',
+    'switch ([E]) { case E: S break; default: S }', 'if (E) { S } else { S }', 'try { S } finally { S }',
+    'try { return E; } finally { S }', 'try { take(E, intdiv(1, 0)); } catch (Error $error) { $error = null; S }',
+    'try { try { throw with(new Failure, "subject", E); } finally { S } } catch (Failure $error) { $error = null; }',
+    'foreach ([E] as $value) { try { foreach ([E] as $value) { $value = null; continue 2; } } finally { S } }',
+    'try { foreach ([E] as $value) { $value = null; return E; } } finally { S }',
+];
+
+function pick(array $choices): string
+{
+    return $choices[mt_rand(0, count($choices) - 1)];
+}
+
+function expand(string $code, int $depth): string
+{
+    return preg_replace_callback('/\b[ES]\b/', static function ($symbol) use ($depth) {
+        $is_leaf = $depth <= mt_rand(0, 2);
+        if ($symbol[0] === 'S') {
+            return expand($is_leaf ? 'E;' : pick(STATEMENTS), $depth - 1);
+        }
+        $expressions = array_merge(EXPRESSIONS, PHP_VERSION_ID >= 80100 ? EXPRESSIONS_SINCE_8 : []);
+        return $is_leaf ? pick(['T', 'T', 'P', '1']) : expand(pick($expressions), $depth - 1);
+    }, $code);
+}
+
+function write_bodies(string $file, int $count): void
+{
+    for ($code = "<?php return [\n", $number = 0; $number < $count; $number++) {
+        $pause = class_exists('Fiber') && $number % 2 ? 'Fiber::suspend()' : '(yield)';
+        $body = preg_replace(['/\bT\b/', '/\bP\b/'], ['$weak->get()', $pause], expand('S S P;', 5));
+        if (strpos($body, 'exit') !== false) {
+            tell('exits', $number);
+        }
+        $code .= "static function (\$weak, \$never = 0, \$nothing = null, \$take = 'take', \$digits = [0, 1]) { $body },\n";
+    }
+    file_put_contents($file, "$code];\n");
+}
+
+function advanced(Closure $body, int $steps): Closure
+{
+    if ((new ReflectionFunction($body))->isGenerator()) {
+        return suspended($body, $steps);
+    }
+    return static function ($target) use ($body, $steps) {
+        for ($fiber = parked($body)($target); $steps > 0 && $fiber->isSuspended(); $steps--) {
+            $fiber->resume();
+        }
+        return $fiber;
+    };
+}
+
+function build(int $number, Closure $link): void
+{
+    $live = new Owner;
+    hold_unseen($live);
+    $garbage = new Owner;
+    $garbage->held = [$garbage, $link($live)];
+    // The owner holds itself, so that nothing is destroyed where the code happens not to hold it.
+    $owner = new Owner;
+    $owner->held = [$owner, $link($owner)];
+    tell('link', [$number, spl_object_id($owner), spl_object_id($live)]);
+}
+
+links();
+error_reporting(E_ERROR | E_PARSE | E_COMPILE_ERROR);
+mt_srand((int) $argv[1]);
+write_bodies($argv[2], 200);
+foreach (require $argv[2] as $number => $body) {
+    build($number, advanced($body, mt_rand(0, 4)));
+}
+checkpoint();

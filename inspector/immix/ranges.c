@@ -3,6 +3,7 @@
 #include "inspector/immix/locate.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 #define MAX_RANGE_BYTES (UINT64_C(1) << 34)
 
@@ -76,19 +77,43 @@ static void list_stack(struct immix *immix, size_t thread_index)
 }
 
 /* A thread in a signal handler or a coroutine has left frames on its own stack, to an unknown depth. */
-static void list_stack_left_behind(struct immix *immix, const struct remote_heap *heap)
+static void list_stack_left_behind(struct immix *immix, size_t thread_index, uint64_t low, uint64_t top)
 {
-    if (is_counted(heap) || !heap->has_thread)
-        return;
-    uint64_t low = heap->record.stack_low, top = heap->record.stack_top;
-    uint64_t sp = image_thread(immix->image, heap->thread_index)->registers[REGISTER_RSP];
+    uint64_t sp = image_thread(immix->image, thread_index)->registers[REGISTER_RSP];
     const struct mapping *mapping = image_mapping_at(immix->image, address_of(top - 1));
-    if (!mapping || !mapping->readable || (sp >= low && sp < top))
+    if (!mapping || !mapping->readable)
         return;
-    add_range(immix, (struct range){.kind = RANGE_STACK,
-                                    .start = low > mapping->start.raw ? low : mapping->start.raw,
-                                    .end = top,
-                                    .thread_index = heap->thread_index});
+    low = low > mapping->start.raw ? low : mapping->start.raw;
+    if (sp < low || sp >= top)
+        add_range(immix, (struct range){
+                             .kind = RANGE_STACK, .start = low, .end = top, .thread_index = thread_index});
+}
+
+/* Zero if it is not known. */
+static uint64_t top_of_own_stack(const struct immix *immix, const struct thread *thread)
+{
+    if (thread->id != image_pid(immix->image))
+        return thread->thread_pointer.raw & ~(uint64_t)(WORD - 1);
+    for (size_t i = image_mapping_count(immix->image); i-- > 0;) {
+        const struct mapping *mapping = image_mapping(immix->image, i);
+        if (strcmp(mapping->path, "[stack]") == 0)
+            return mapping->start.raw + mapping->size;
+    }
+    return 0;
+}
+
+/* Any thread may have been handed a one-bit heap. After a fork from another thread than the first, only
+ * a heap knows where the one thread's stack is. */
+static void list_stacks_left_behind(struct immix *immix)
+{
+    size_t threads = image_thread_count(immix->image);
+    for (size_t i = 0; i < threads; i++)
+        list_stack_left_behind(immix, i, 0, top_of_own_stack(immix, image_thread(immix->image, i)));
+    for (size_t i = 0; i < immix->heaps.count; i++) {
+        const struct remote_heap *heap = &immix->heaps.items[i];
+        if (!is_counted(heap) && heap->has_thread && heap->thread == image_pid(immix->image))
+            list_stack_left_behind(immix, heap->thread_index, heap->record.stack_low, heap->record.stack_top);
+    }
 }
 
 static int by_kind_and_start(const void *a, const void *b)
@@ -124,10 +149,10 @@ bool list_ranges(struct immix *immix)
     immix->lacks_stacks = image_thread_count(immix->image) == 0;
     for (size_t i = 0; i < image_thread_count(immix->image); i++)
         list_stack(immix, i);
-    for (size_t i = 0; i < immix->heaps.count; i++) {
+    for (size_t i = 0; i < immix->heaps.count; i++)
         list_named(immix, &immix->heaps.items[i]);
-        list_stack_left_behind(immix, &immix->heaps.items[i]);
-    }
+    if (immix->has_one_bit)
+        list_stacks_left_behind(immix);
     view_ranges(immix);
     return !immix->graph->failed;
 }

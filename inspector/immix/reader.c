@@ -68,7 +68,8 @@ static void immix_release(void *state)
     free(immix);
 }
 
-/* The runtime numbers nothing, and this stays the same from one capture to the next. */
+/* The runtime numbers nothing, and this stays the same from one capture to the next, unless a trace moves it.
+ */
 static uint64_t immix_id(const struct heap *heap, node_id node)
 {
     if (graph_type_of(&heap->graph, node)->kind != NODE_OBJECT)

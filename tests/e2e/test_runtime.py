@@ -148,6 +148,11 @@ class Scenes(unittest.TestCase):
         with scene("both_modes") as target:
             self.assertEqual(classes(target.pid, "--garbage"), ["CountedGarbage", "TracedGarbage"])
 
+    def test_frames_that_a_coroutine_left_behind_are_roots_whoever_made_the_heap(self):
+        for name in ["coroutine", "coroutine_in_a_worker", "coroutine_in_a_workers_heap"]:
+            with self.subTest(name), scene(name, "--mode=one-bit") as target:
+                self.assertEqual(classes(target.pid, "--garbage"), ["Garbage"])
+
     def test_show_and_why_read_every_kind_of_value(self):
         with scene("values") as target:
             odd, deep = ask("objects", target.pid)["objects"]

@@ -1,10 +1,12 @@
 /* Small heaps that each show the inspector one thing: scenes NAME [OPTION...]
  * It prints `ready`, and then waits for its input to end without passing a safe point. */
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <ucontext.h>
 #include <unistd.h>
 
 #include "sample.h"
@@ -147,6 +149,52 @@ static void thrashing(void)
     wait_for_the_end();
 }
 
+static void *wait_in_a_coroutine(void *unused)
+{
+    static char stack[1 << 16];
+    static ucontext_t home, away;
+    volatile uintptr_t left_behind;
+    reveal(new_knot(heap, "LeftBehind", true), 0, &left_behind);
+    (void)new_knot(heap, "Garbage", false);
+    scrub_stack();
+    need(heap, getcontext(&away) == 0);
+    away.uc_stack = (stack_t){.ss_sp = stack, .ss_size = sizeof stack};
+    away.uc_link = &home;
+    makecontext(&away, wait_for_the_end, 0);
+    need(heap, swapcontext(&home, &away) == 0);
+    left_behind = 0;
+    return unused;
+}
+
+static void *make_the_heap_anew(void *unused)
+{
+    uk_heap_destroy(heap);
+    heap = need_heap(&options);
+    return unused;
+}
+
+static void in_another_thread(void *(*work)(void *))
+{
+    pthread_t thread;
+    need(heap, pthread_create(&thread, NULL, work, NULL) == 0 && pthread_join(thread, NULL) == 0);
+}
+
+static void coroutine(void)
+{
+    wait_in_a_coroutine(NULL);
+}
+
+static void coroutine_in_a_worker(void)
+{
+    in_another_thread(wait_in_a_coroutine);
+}
+
+static void coroutine_in_a_workers_heap(void)
+{
+    in_another_thread(make_the_heap_anew);
+    wait_in_a_coroutine(NULL);
+}
+
 static void stuck_in_collector(void)
 {
     uk_impl_record(heap)->busy = 1;
@@ -164,6 +212,9 @@ int main(int argc, char **argv)
                   {"lost_root", lost_root},
                   {"overwritten", overwritten},
                   {"thrashing", thrashing},
+                  {"coroutine", coroutine},
+                  {"coroutine_in_a_worker", coroutine_in_a_worker},
+                  {"coroutine_in_a_workers_heap", coroutine_in_a_workers_heap},
                   {"stuck_in_collector", stuck_in_collector}};
     for (int i = 2; i < argc; i++)
         if (!parse_heap_option(argv[i], &options))

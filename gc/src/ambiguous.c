@@ -2,6 +2,10 @@
 
 #include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 #include "walk.h"
 
@@ -11,6 +15,11 @@ extern void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address, void 
     __attribute__((weak, visibility("default")));
 
 typedef uintptr_t __attribute__((may_alias)) any_word;
+
+/* Linux leaves at least 128 MiB below the main stack free of other mappings, whatever its limit. */
+enum { SURE_STACK_BYTES = 120 << 20 };
+
+enum { WIPED_BYTES = 2048 };
 
 /* A chunk or a large value. */
 struct span {
@@ -28,21 +37,44 @@ struct finder {
     uint32_t sense;
 };
 
+/* The kernel puts these bytes above the first frame of the main thread. */
+static struct uk_bump main_stack(void)
+{
+    struct rlimit limit;
+    uintptr_t top = getauxval(AT_RANDOM) & ~(sizeof(any_word) - 1);
+    if (gettid() != getpid() || !top || getrlimit(RLIMIT_STACK, &limit) != 0)
+        return (struct uk_bump){NULL, NULL};
+    return (struct uk_bump){(char *)(top - smaller(limit.rlim_cur, SURE_STACK_BYTES)), (char *)top};
+}
+
+static struct uk_bump own_stack(void)
+{
+    pthread_attr_t attributes;
+    /* For the main thread this reads /proc, which a chroot or a sandbox may not have. */
+    if (pthread_getattr_np(pthread_self(), &attributes) != 0)
+        return main_stack();
+    void *low;
+    size_t size;
+    bool is_known = pthread_attr_getstack(&attributes, &low, &size) == 0;
+    pthread_attr_destroy(&attributes);
+    return is_known ? (struct uk_bump){low, (char *)low + size} : (struct uk_bump){NULL, NULL};
+}
+
 bool uki_find_stack(struct uk_heap *heap)
 {
     static _Thread_local struct uk_bump stack;
-    pthread_attr_t attributes;
-    if (!stack.limit && pthread_getattr_np(pthread_self(), &attributes) == 0) {
-        void *low;
-        size_t size;
-        if (pthread_attr_getstack(&attributes, &low, &size) == 0)
-            stack = (struct uk_bump){low, (char *)low + size};
-        pthread_attr_destroy(&attributes);
-    }
+    if (!stack.limit)
+        stack = own_stack();
     heap->record.stack_low = stack.cursor;
     heap->record.stack_top = stack.limit;
     uintptr_t here = (uintptr_t)__builtin_frame_address(0);
     return here >= (uintptr_t)stack.cursor && here < (uintptr_t)stack.limit;
+}
+
+__attribute__((noinline, no_sanitize_address)) void uki_wipe_dead_frames(void)
+{
+    char frames[WIPED_BYTES];
+    explicit_bzero(frames, sizeof frames);
 }
 
 static int by_start(const void *a, const void *b)

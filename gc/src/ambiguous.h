@@ -8,6 +8,10 @@
 /* Records the bounds of this thread's stack in the heap. False if we are not running on that stack. */
 bool uki_find_stack(struct uk_heap *heap);
 
+/* Zeroes the stack just below the caller. The collector's own frames are scanned too, and what finished
+ * calls have left in their unwritten parts would keep garbage. */
+void uki_wipe_dead_frames(void);
+
 /* Marks each value that such a word points into, and puts it in `found`; so too the explicit allocations
  * that lie among values. Returns the end of them. `spans` has two words for each chunk and large node. */
 struct uk_header **uki_mark_ambiguous_roots(struct uk_heap *heap, void *spans, struct uk_header **found);

@@ -2,6 +2,7 @@
 
 #include <time.h>
 
+#include "ambiguous.h"
 #include "debug.h"
 #include "release.h"
 #include "walk.h"
@@ -35,6 +36,8 @@ static size_t collect(struct uk_heap *heap, enum scope scope)
     struct uk_header **scratch = heap->scratch.words;
     if (is_counted(heap))
         uki_sweep(heap); /* what the counts have freed is not this run's doing */
+    else
+        uki_wipe_dead_frames();
     size_t bytes_before = used_bytes(heap);
 
     begin_busy(heap);

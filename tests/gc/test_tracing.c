@@ -2,6 +2,7 @@
 #include "fixture.h"
 
 #include <string.h>
+#include <sys/resource.h>
 
 enum { SLOTS = 4096 };
 
@@ -244,11 +245,45 @@ static void a_dead_objects_destructor_runs_once_and_may_revive_it(void **state)
     assert_int_equal(uk_impl_record(heap)->collector.freed_objects, 1);
 }
 
+APART static void drop_mortals_with_vecs(void)
+{
+    for (size_t i = 0; i < 1000; i++)
+        uk_object_set(heap, new_mortal(heap), LEFT, uk_vec_new(heap, i));
+}
+
+/* The second trace runs on the stack that the first and the destructors have just used. */
+static void the_collectors_own_stale_words_keep_nothing(void **state)
+{
+    (void)state;
+    set_destructor(NULL);
+    uk_set_trigger(heap, UK_TRIGGER_OFF);
+    drop_mortals_with_vecs();
+    assert_int_equal(scrub_and_collect(heap), 2000);
+}
+
+/* The C library reads the main thread's bounds from a file, once, so this has to be the first test. */
+static void the_main_thread_collects_where_no_file_can_be_opened(void **state)
+{
+    (void)state;
+    struct rlimit files;
+    assert_int_equal(getrlimit(RLIMIT_NOFILE, &files), 0);
+    assert_int_equal(setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, files.rlim_max}), 0);
+    heap = OPEN_HEAP(.mode = UK_MODE_ONE_BIT);
+    volatile uk_value held = new_pair(heap);
+    put_new_chain_in(&slots[0]);
+    size_t freed = scrub_and_collect(heap);
+    assert_int_equal(setrlimit(RLIMIT_NOFILE, &files), 0);
+    assert_int_equal(freed, 3);
+    assert_int_equal(uk_type_of(held), UK_OBJECT);
+    assert_int_equal(values_in(heap), 1);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, open_one_bit, close_one_bit)
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test_teardown(the_main_thread_collects_where_no_file_can_be_opened, close_one_bit),
         TEST(the_shared_bit_sticks_until_a_trace_finds_one_holder),
         TEST(a_holder_on_the_stack_keeps_the_shared_bit),
         TEST(an_interior_pointer_keeps_a_value_of_any_size),
@@ -257,6 +292,7 @@ int main(void)
         TEST(weak_references_follow_their_targets_out_of_sparse_blocks),
         TEST(free_lines_between_survivors_are_used_before_new_blocks),
         TEST(the_trigger_follows_the_live_size),
+        TEST(the_collectors_own_stale_words_keep_nothing),
         TEST(a_dead_objects_destructor_runs_once_and_may_revive_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

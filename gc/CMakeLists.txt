@@ -32,7 +32,7 @@ install(DIRECTORY include/unknot TYPE INCLUDE)
 install(EXPORT unknot_gc NAMESPACE unknot:: FILE unknot_gc-targets.cmake DESTINATION ${package_folder})
 
 include(CMakePackageConfigHelpers)
-write_basic_package_version_file(unknot_gc-config-version.cmake COMPATIBILITY AnyNewerVersion)
+write_basic_package_version_file(unknot_gc-config-version.cmake COMPATIBILITY SameMajorVersion)
 install(FILES package/unknot_gc-config.cmake ${CMAKE_CURRENT_BINARY_DIR}/unknot_gc-config-version.cmake
         DESTINATION ${package_folder})
 

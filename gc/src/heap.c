@@ -40,8 +40,12 @@ static void initialise(struct uk_heap *heap)
     uki_pace_start(heap);
 }
 
-struct uk_heap *uk_impl_heap_create(const struct uk_options *options, bool debug)
+struct uk_heap *uk_impl_heap_create(const struct uk_options *options, uint32_t layout, bool debug)
 {
+    if (layout != UK_LAYOUT_VERSION) {
+        errno = ENOTSUP;
+        return NULL;
+    }
     struct uk_options chosen = options ? *options : (struct uk_options){0};
     chosen.debug |= debug;
     chosen.minimum = chosen.minimum ? chosen.minimum : DEFAULT_MINIMUM;

@@ -56,6 +56,14 @@ class Manual(unittest.TestCase):
         run("cmake", "--build", "build", cwd=self.folder)
         self.assert_works(self.folder / "build" / "shop")
 
+    def test_the_libraries_export_what_the_headers_declare_and_no_name_of_the_programs(self):
+        headers = "".join(path.read_text() for path in (self.folder / "prefix").rglob("gc*.h"))
+        declared = set(re.findall(r"^(?!static|typedef)[a-z].*?\b(uk_\w+)\(", headers, re.MULTILINE))
+        shared = run("nm", "-jD", "--defined-only", next(self.folder.rglob("libunknot_gc.so")))
+        self.assertEqual(set(shared.split()), declared)
+        static = run("nm", "-jg", "--defined-only", next(self.folder.rglob("libunknot_gc.a")))
+        self.assertEqual([name for name in static.split() if not re.match(r"uki?_|__", name)], [])
+
     def test_it_names_every_function_of_the_header_and_no_other(self):
         header = (ROOT / "gc" / "include" / "unknot" / "gc.h").read_text()
         declared = set(re.findall(r"^[a-z].*?\b(uk_\w+)\(", header, re.MULTILINE)) - {"uk_destructor", "uk_fault_handler"}

@@ -8,7 +8,7 @@ function(add_gc_test name source)
   add_test(NAME gc.${name} COMMAND gc_${name})
 endfunction()
 
-foreach(name values texts release cycles tracing space churn limits destructors checks debuggers)
+foreach(name values texts release cycles tracing space churn limits destructors checks debuggers abi)
   add_gc_test(${name} test_${name}.c)
 endforeach()
 target_compile_definitions(gc_checks PRIVATE UK_DEBUG)

@@ -5,7 +5,8 @@ static size_t destructor_calls;
 
 struct uk_heap *open_heap(struct uk_options options)
 {
-    struct uk_heap *heap = uk_impl_heap_create(&options, false); /* a debug heap only if a test asks */
+    /* A debug heap only if a test asks. */
+    struct uk_heap *heap = uk_impl_heap_create(&options, UK_LAYOUT_VERSION, false);
     assert_non_null(heap);
     return heap;
 }

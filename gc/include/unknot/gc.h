@@ -8,6 +8,9 @@
  *   - every other parameter, and the result of every getter, is borrowed.
  * On failure a function returns null, NULL or false, and uk_heap_error says why.
  *
+ * Only what this file declares is for programs, with the enums uk_mode, uk_placement and uk_trigger.
+ * Heaps, classes and values are opaque. Initialise options by name, and leave `reserved` zero.
+ *
  * Compile with -DUK_DEBUG to have every use of a value checked. */
 #ifndef UNKNOT_GC_H
 #define UNKNOT_GC_H
@@ -26,6 +29,7 @@ extern "C" {
 /* ---- Heaps ---- */
 
 struct uk_heap;
+struct uk_class;
 
 /* Zero is the default for every member, those of later releases too. */
 struct uk_options {
@@ -51,7 +55,8 @@ enum uk_error {
     UK_ERROR_RANGE
 };
 
-/* `options` may be NULL. Returns NULL with errno set to ENOMEM or EINVAL. */
+/* `options` may be NULL. Returns NULL with errno set to ENOMEM, to EINVAL for an option that this release
+ * does not know, or to ENOTSUP if the program was compiled with the headers of another layout. */
 static inline struct uk_heap *uk_heap_create(const struct uk_options *options);
 /* Ends a request: runs the destructors that are left, and drops all values, explicit allocations and
  * roots without a collection. Options and figures stay. */
@@ -121,7 +126,7 @@ ptrdiff_t uk_class_field(const struct uk_class *type, const char *name);
     .field_count = sizeof((const char *const[]){__VA_ARGS__}) / sizeof(const char *)
 #define UK_HERE .file = __FILE__, .line = __LINE__
 
-/* Its fields are null and its data zero. This is a safe point. */
+/* Its fields are null and its data zero. This may be a safe point. */
 static inline uk_value uk_object_new(struct uk_heap *heap, const struct uk_class *type);
 static inline uk_value uk_object_get(uk_value object, size_t field);
 static inline void uk_object_set(struct uk_heap *heap, uk_value object, size_t field, uk_value given);

@@ -2,7 +2,7 @@
 #ifndef UNKNOT_GC_INLINE_H
 #define UNKNOT_GC_INLINE_H
 
-struct uk_heap *uk_impl_heap_create(const struct uk_options *options, bool debug);
+struct uk_heap *uk_impl_heap_create(const struct uk_options *options, uint32_t layout, bool debug);
 uk_value uk_impl_object_new(struct uk_heap *heap, const struct uk_class *type);
 void *uk_impl_object_data(uk_value object);
 uk_value uk_impl_box_float(struct uk_heap *heap, uint64_t bits);
@@ -71,9 +71,10 @@ static inline void uk_impl_show(const void *node)
     *uk_impl_map_byte(node) |= uk_impl_map_bit(node);
 }
 
+/* These functions are compiled into the program, so the library has to know which layout they expect. */
 static inline struct uk_heap *uk_heap_create(const struct uk_options *options)
 {
-    return uk_impl_heap_create(options, UK_IMPL_DEBUG);
+    return uk_impl_heap_create(options, UK_LAYOUT_VERSION, UK_IMPL_DEBUG);
 }
 
 static inline uk_value uk_null(void)
@@ -118,7 +119,7 @@ static inline double uk_to_float(uk_value value)
     uint64_t bits =
         (value.bits >> UK_FLOAT_ROTATION | value.bits << (64 - UK_FLOAT_ROTATION)) - UK_FLOAT_BIAS;
     if (uk_impl_is_node(value))
-        bits = ((struct uk_box *)uk_impl_node(value))->content.bits;
+        bits = ((struct uk_box *)(void *)uk_impl_node(value))->content.bits;
     double number;
     __builtin_memcpy(&number, &bits, sizeof number);
     return number;

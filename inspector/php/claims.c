@@ -43,12 +43,17 @@ uint64_t claim(struct php *php, address_t address, node_id node, enum use use)
     return address.raw && memory_find(&php->memory, address, &slot) ? claim_slot(php, &slot, node, use) : 0;
 }
 
-struct table claim_table(struct php *php, address_t address, enum use use)
+struct table claim_table_for(struct php *php, address_t address, node_id node, enum use use)
 {
     struct table table = peek_table(php, address);
-    claim(php, address, NO_NODE, use);
-    claim(php, table_storage(&table), NO_NODE, use);
+    claim(php, address, node, use);
+    claim(php, table_storage(&table), node, use);
     return table;
+}
+
+struct table claim_table(struct php *php, address_t address, enum use use)
+{
+    return claim_table_for(php, address, NO_NODE, use);
 }
 
 static int compare_claims(const void *a, const void *b)

@@ -11,6 +11,7 @@ uint64_t claim_slot(struct php *php, const struct slot *slot, node_id node, enum
 
 /* Claims a table as overhead: its storage, and its header unless that is part of something else. */
 struct table claim_table(struct php *php, address_t address, enum use use);
+struct table claim_table_for(struct php *php, address_t address, node_id node, enum use use);
 
 /* The claim on the allocation that starts at `address`, or null. For use once reading is done. */
 const struct claim *claim_at(struct php *php, address_t address);

@@ -125,6 +125,7 @@ static struct class *read_class(struct php *php, address_t address, address_t ha
                             .prefix = prefix,
                             .slot_count = slot_count,
                             .least_size = least_size,
+                            .has_guards = load_u32(entry, CLASS_FLAGS) >> php->layout->class.guards_bit & 1,
                             .owner = class_owner(php, address)};
     memset(class->slots, 0xff, slot_count * sizeof *class->slots);
     return class;

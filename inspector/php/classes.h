@@ -35,6 +35,7 @@ struct class
     uint64_t least_size; /* of an object's allocation */
     type_id type;
     enum family family;
+    bool has_guards;      /* a slot after the last keeps __get() and the like from calling themselves */
     bool collected;       /* PHP's collector has a way into the C storage */
     bool iterator_caches; /* its iterator holds the current value */
     struct owner owner;

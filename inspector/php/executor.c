@@ -19,6 +19,17 @@ static void claim_interned_strings(struct php *php)
         claim(php, table_at(&strings, i).key, NO_NODE, USE_INTERNED);
 }
 
+/* An object that several things refer to weakly has a table of them. */
+static void claim_weak_references(struct php *php)
+{
+    struct table objects = claim_table(php, executor_field(php, php->layout->eg.weak_references), USE_TABLES);
+    for (uint32_t i = 0; i < objects.used; i++) {
+        address_t referrers = table_pointer(php, &objects, i);
+        if ((referrers.raw & WEAK_TAG_MASK) == WEAK_TAG_TABLE)
+            claim_table(php, address_back(referrers, WEAK_TAG_TABLE), USE_TABLES);
+    }
+}
+
 void executor_claim(struct php *php)
 {
     const struct php_layout *layout = php->layout;
@@ -28,7 +39,7 @@ void executor_claim(struct php *php)
     claim_interned_strings(php);
     claim_vm_stack(php, peek_address(php, php->engine.executor, layout->eg.functions + EG_VM_PAGE), NO_NODE,
                    USE_VM_STACK);
-    claim_table(php, executor_field(php, layout->eg.weak_references), USE_TABLES);
+    claim_weak_references(php);
     claim_table(php, executor_field(php, layout->eg.resources), USE_TABLES);
 
     /* Emptied tables of variables, kept for reuse. */
@@ -96,15 +107,19 @@ void executor_add_frames(struct php *php)
     each_running_frame(php, add_frame);
 }
 
-static void name_operands(struct php *php, const struct frame *frame)
+static void add_operands(struct php *php, const struct frame *frame)
 {
     struct root_walk roots = frame_roots(php, frame);
+    /* An object whose method runs is alive, even if the method has dropped the count that its caller had. */
+    roots.uncounted = true;
     walk_operands(&roots.walk, frame);
 }
 
-void executor_name_operands(struct php *php)
+void executor_add_operands(struct php *php)
 {
-    each_running_frame(php, name_operands);
+    php->guessing = true;
+    each_running_frame(php, add_operands);
+    php->guessing = false;
 }
 
 static void add_handler(struct php *php, const char *kind, uint64_t current, uint64_t stack,

@@ -12,7 +12,7 @@ void executor_add_frames(struct php *php);
 /* Error and exception handlers, and an exception that is being thrown. */
 void executor_add_handlers(struct php *php);
 /* These may be stale, so they come after the roots that have surer names. */
-void executor_name_operands(struct php *php);
+void executor_add_operands(struct php *php);
 
 /* The frame that is running, or null. */
 address_t executor_frame(struct php *php);

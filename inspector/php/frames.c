@@ -289,7 +289,7 @@ void walk_operands(struct walk *walk, const struct frame *frame)
     static const struct part result = {"result in %o", "(result so far)", .rank = RANK_BUILTIN,
                                        .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
     static const struct part lent_this = {"$this in %o", "$this", .rank = RANK_BUILTIN,
-                                          .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+                                          .remedy = UNTIL_IT_ENDS};
     struct php *php = walk->php;
     if ((frame->info & (ZVAL_TYPE_MASK | CALL_HOLDS_THIS | CALL_IS_FROM_C)) == (TYPE_OBJECT | CALL_IS_FROM_C))
         walk_object_at(walk, frame_place(frame, &lent_this, false), frame->address, FRAME_THIS);

@@ -58,6 +58,11 @@ void walk_generator(struct walk *walk, const struct object *object)
     walk_zval_at(walk, object_place(object, &current_key), fields, GENERATOR_KEY);
     walk_zval_at(walk, object_place(object, &result), fields, GENERATOR_RESULT);
 
+    if (peek_u32(php, fields, GENERATOR_DELEGATOR_COUNT) > 1)
+        claim_table_for(php, peek_address(php, fields, GENERATOR_DELEGATORS), walk->node, USE_STATE);
+    if (php->layout->generator.scratch)
+        claim(php, peek_address(php, object->address, php->layout->generator.scratch), walk->node, USE_STATE);
+
     struct frame frame;
     struct slot slot;
     address_t address = peek_address(php, fields, 0);

@@ -75,6 +75,7 @@ enum {
     CLASS_KIND = 0,
     CLASS_NAME = 8,
     CLASS_PARENT = 16,
+    CLASS_FLAGS = 28,
     CLASS_SLOT_COUNT = 32,
     CLASS_STATIC_COUNT = 36,
     CLASS_DEFAULT_SLOTS = 40,
@@ -192,7 +193,8 @@ enum {
     GENERATOR_SOURCE = 80,
     GENERATOR_DELEGATE = 96,
     GENERATOR_DELEGATOR_COUNT = 104,
-    GENERATOR_INNERMOST = 128, /* in 7.4 */
+    GENERATOR_DELEGATORS = 112, /* a table, where there are several */
+    GENERATOR_INNERMOST = 128,  /* in 7.4 */
 };
 enum { GENERATOR_RUNNING = 1 };
 
@@ -242,6 +244,7 @@ enum {
 enum { RECURSIVE_LEVELS = 0, RECURSIVE_DEPTH = 8, LEVEL_ITERATOR = 0, LEVEL_OBJECT = 8 };
 enum { REFLECTION_SUBJECT = 0, REFLECTION_RECORD = 16, REFLECTION_SIZE = 40 };
 enum { WEAK_REFERENT = 0, WEAK_KEY_SHIFT = 3 };
+enum { WEAK_TAG_MASK = 3, WEAK_TAG_TABLE = 2 }; /* on what refers weakly to an object */
 
 enum { STREAM_OPERATIONS = 0, STREAM_STATE = 8, STREAM_WRAPPER_DATA = 80, STREAM_RESOURCE = 120 };
 enum { STREAM_READ_FILTERS = 16, STREAM_WRITE_FILTERS = 40, FILTER_STATE = 8, FILTER_NEXT = 24 };
@@ -303,6 +306,7 @@ struct php_layout {
 
     struct {
         uint16_t mutable_data, slot_properties, interfaces, traits, attributes, file;
+        uint8_t guards_bit; /* the flag of a class with __get() and the like */
     } class;
     uint16_t member_class; /* the declaring class, in a property's record and in a constant's */
     uint16_t property_hooks;
@@ -311,6 +315,7 @@ struct php_layout {
     struct {
         uint16_t frame, flags;
         uint16_t function;     /* where it has one, it holds its closure until it is freed */
+        uint16_t scratch;      /* a buffer for the collector, which holds nothing */
         bool rests_on_yield;   /* and not on the instruction after it */
         bool outermost_counts; /* in a chain of `yield from`, the outermost generator holds all others */
     } generator;

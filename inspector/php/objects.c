@@ -70,6 +70,20 @@ static void walk_laziness(struct walk *walk, const struct object *object)
     }
 }
 
+/* Once one magic method has called another, the slot has a table with a small allocation for each name. */
+static void claim_guards(struct walk *walk, const struct object *object)
+{
+    struct php *php = walk->php;
+    if (!php->reading || object->slot.size < object->class->least_size + ZVAL_SIZE)
+        return;
+    struct zval guards = slot_value(object->header, object->class->slot_count);
+    if (zval_type(guards) != TYPE_ARRAY)
+        return;
+    struct table table = claim_table_for(php, guards.target, walk->node, USE_STATE);
+    for (uint32_t i = 0; i < table.used; i++)
+        claim(php, table_pointer(php, &table, i), walk->node, USE_STATE);
+}
+
 static void walk_reflection(struct walk *walk, const struct object *object)
 {
     static const struct part subject = {
@@ -121,6 +135,8 @@ void walk_beyond_slots(struct walk *walk, const struct object *object)
     /* Its elements that point at the slots are passed over. */
     struct scope properties = {class->owner, &named, &unnamed, &shared, .use = USE_PROPERTIES};
     walk_scope(walk, &properties, load_address(object->header, OBJECT_PROPERTIES));
+    if (class->has_guards)
+        claim_guards(walk, object);
     if (walk->php->lazy_index.count)
         walk_laziness(walk, object);
     walk->hidden = !class->collected;

@@ -120,7 +120,7 @@ static bool build_graph(struct php *php, const struct progress *progress, struct
     late_edges_insert(php);
 
     hooks_add_extensions(php);
-    executor_name_operands(php);
+    executor_add_operands(php);
     if (!php->at_rest)
         in_flight_add_roots(php);
     in_flight_name_c_variables(php);

@@ -75,7 +75,8 @@ static inline struct class *take_usual_object(struct php *php, address_t address
         return NULL;
     const uint8_t *header = current->bytes + offset;
     struct class *class = class_recent(php, header);
-    if (!class || class->family != FAMILY_PLAIN || class->least_size > current->slot_size ||
+    if (!class || class->family != FAMILY_PLAIN || class->has_guards ||
+        class->least_size > current->slot_size ||
         (load_u32(header, HEADER_INFO) & (INFO_TYPE_MASK | INFO_FREED)) != TYPE_OBJECT ||
         load_u64(header, OBJECT_PROPERTIES) || bit_is_set(current->chunk->claimed, address) ||
         (current->has_free_slots && bit_is_set(current->chunk->free, address)))

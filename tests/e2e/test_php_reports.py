@@ -125,8 +125,8 @@ class Roots(unittest.TestCase):
 
     @each_build()
     def test_what_an_operation_holds_in_passing_has_a_name(self, build):
-        paths = {"assignment": "(operand)", "loop": "(operand)->held", "destructor": "$this->held",
-                 "built_in": "{in use by the engine}[0]"}
+        paths = {"assignment": "(operand)", "comparison": "(operand)[1]", "destructor": "$this->held",
+                 "lent_this": "$this->held", "built_in": "{in use by the engine}[0]"}
         for case, path in paths.items():
             with Script(build, "in_passing.php", case) as script:
                 self.assertEqual(ask("why", script.pid, f"#{script.number('held')}")["path"], path)
@@ -162,6 +162,14 @@ class Memory(unittest.TestCase):
             self.assertEqual(sum(block["size"] for block in blocks), script.number("real_usage"))
             self.assertAlmostEqual(coverage["allocated_bytes"], script.number("usage"), delta=16_000)
             self.assertAlmostEqual(coverage["explained_bytes"], script.number("usage"), delta=16_000)
+
+    @each_build()
+    def test_the_tables_that_the_engine_keeps_for_objects_are_explained(self, build):
+        for kind in ["magic_properties", "shared_delegates"] + ["weak_referrers"] * (build >= "8"):
+            with self.subTest(kind), Script(build, "bookkeeping.php", kind) as script:
+                report = ask("cycles", script.pid)
+                self.assertEqual(report["warnings"], [])
+                self.assertGreater(report["coverage"]["explained_bytes"], 0.95 * report["coverage"]["allocated_bytes"])
 
     @each_build()
     def test_pins_account_for_the_chunks_that_survivors_keep(self, build):

@@ -10,7 +10,7 @@ function held(): object
     return $held;
 }
 
-final class Waiter implements IteratorAggregate
+final class Waiter
 {
     public $held;
 
@@ -20,7 +20,7 @@ final class Waiter implements IteratorAggregate
         checkpoint();
     }
 
-    public function getIterator(): Iterator
+    public function __toString(): string
     {
         checkpoint();
     }
@@ -29,6 +29,25 @@ final class Waiter implements IteratorAggregate
     {
         checkpoint();
     }
+}
+
+final class Loader
+{
+    public $itself, $held;
+
+    public function load(): void
+    {
+        spl_autoload_unregister([$this, 'load']);
+        checkpoint();
+    }
+}
+
+function register_loader(): void
+{
+    $loader = new Loader;
+    $loader->itself = $loader;
+    $loader->held = held();
+    spl_autoload_register([$loader, 'load']);
 }
 
 function waiter(): Waiter
@@ -43,12 +62,17 @@ switch ($argv[1]) {
         $waiter = new Waiter;
         $waiter->absent = held();
         break;
-    case 'loop':
-        foreach (waiter() as $_);
+    case 'comparison':
+        $waiter = new Waiter;
+        $same = [$waiter, held()] == ['text', 1];
         break;
     case 'destructor':
         $waiter = waiter();
         $waiter = null;
+        break;
+    case 'lent_this':
+        register_loader();
+        class_exists('Absent');
         break;
     case 'built_in':
         iterator_to_array((static fn() => [yield held(), yield 1, checkpoint()])());

@@ -108,7 +108,7 @@ static void suspect(struct scan *scan, const struct foreign_storage *from, node_
     if (target == from->node || !php_spend(php, FUEL_PER_NAME))
         return;
     struct place place = {
-        .part = from->part, .owner = {graph_type_of(php->graph, from->node)->name}, .doubtful = true};
+        .part = from->part, .owner = {graph_type_of(php->graph, from->node)->name, NULL}, .doubtful = true};
     late_edge_add(php, from->node, target, place_label(php, &place, (struct zval){0}));
     if (suspicion->holder != from->node)
         suspicion->root_name = name_root(php, from);

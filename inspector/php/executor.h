@@ -11,7 +11,7 @@ void executor_add_globals(struct php *php);
 void executor_add_frames(struct php *php);
 /* Error and exception handlers, and an exception that is being thrown. */
 void executor_add_handlers(struct php *php);
-/* These may be stale, so they come after the roots that have surer names. */
+/* Most of these may be stale, so they come after the roots that have surer names. */
 void executor_add_operands(struct php *php);
 
 /* The frame that is running, or null. */

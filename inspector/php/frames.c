@@ -218,7 +218,7 @@ static void walk_temporaries(struct walk *walk, const struct frame *frame)
     }
 }
 
-/* The optimiser may stretch the range of a value that is being returned over the finally block. */
+/* 7.4's optimiser may give the slot of a value that is being returned to a temporary of the finally block. */
 static bool is_in_range(struct php *php, const struct frame *frame, uint32_t offset)
 {
     uint32_t index = 0;

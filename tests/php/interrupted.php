@@ -38,11 +38,14 @@ final class Lingerer
 
 final class SlowHeap extends SplMinHeap
 {
-    public $comparisonsLeft = PHP_INT_MAX;
+    public $comparisonsLeft = 0; // before it pauses. With none, nothing moves
 
     protected function compare($left, $right): int
     {
         $left = $right = null;
+        if (!$this->comparisonsLeft) {
+            return 0;
+        }
         --$this->comparisonsLeft || pause();
         return -1;
     }
@@ -53,11 +56,9 @@ function with_default($first, $second = new Sleeper(null, true), $third = null):
     $one = $two = $three = 1;
 }
 
-/** Leaves the target in the slots that the next call will use. */
-function soil_stack($target): void
+/** Leaves its arguments in the slots that the next call will use. */
+function soil_stack($first, $second, $third, $fourth, $fifth, $sixth): void
 {
-    $take = 'take';
-    $take($target, $target, $target, $target, $target, $target);
 }
 
 $places = [
@@ -77,20 +78,16 @@ $places = [
     'unpacking' => static fn($weak) => take(1, ...(static fn() => [yield $weak->get(), pause()])()),
     'heap_sifting' => static function ($weak) {
         $heap = new SlowHeap;
-        array_map($heap->insert(...), [1, 2, 3, $weak->get()]);
-        for ($index = 0; $index < 3; $index++) {
-            $heap->insert($weak->get());
-        }
-        $heap->comparisonsLeft = 2;
-        $heap->insert(4);
+        array_map($heap->insert(...), [0, $target = $weak->get(), 2, 3, 4, 5, 6]);
+        $heap->comparisonsLeft = 3; // by then the target is in two places
+        $heap->insert(7);
     },
     'default_value' => static function ($weak) {
-        soil_stack($target = $weak->get());
-        with_default(1, third: 3);
+        with_default($weak->get(), third: 3);
     },
     'default_value_from_c' => static function ($weak) {
         $call = 'call_user_func_array';
-        $call('soil_stack', [$target = $weak->get()]);
+        $call('soil_stack', [1, 2, 3, $target = $weak->get(), 5, 6]);
         $call('with_default', [1, 'third' => 3]);
     },
     'warning_in_named_argument' => static function ($weak) {

@@ -51,6 +51,11 @@ const STATEMENTS = [
     'foreach ([E] as $value) { try { foreach ([E] as $value) { $value = null; continue 2; } } finally { S } }',
     'try { foreach ([E] as $value) { $value = null; return E; } } finally { S }',
 ];
+// Too rare to leave to chance. After an `exit`, 7.4's optimiser drops the end of a call, and gives away a slot in use.
+const FIRST_BODIES = [
+    'for (;;) { $take($cell = T, $cell, $cell); $take(1, $never ? $take(1, 2, 3, exit) : P, 3); }',
+    'try { return $never ? take(1, exit) : 1; } finally { [T, P, P, P, P, P]; }',
+];
 
 function pick(array $choices): string
 {
@@ -73,7 +78,7 @@ function write_bodies(string $file, int $count): void
 {
     for ($code = "<?php return [\n", $number = 0; $number < $count; $number++) {
         $pause = class_exists('Fiber') && $number % 2 ? 'Fiber::suspend()' : '(yield)';
-        $body = preg_replace(['/\bT\b/', '/\bP\b/'], ['$weak->get()', $pause], expand('S S P;', 5));
+        $body = preg_replace(['/\bT\b/', '/\bP\b/'], ['$weak->get()', $pause], FIRST_BODIES[$number] ?? expand('S S P;', 5));
         if (strpos($body, 'exit') !== false) {
             tell('exits', $number);
         }

@@ -110,8 +110,10 @@ static bool imply_command(struct parser *parser, struct error *error)
                        help_command(request->origin));
     bool target = request->origin == FROM_COMMAND_LINE &&
                   (target_is_process(first) || strpbrk(first, "/.") || access(first, F_OK) == 0);
-    if (!target || !(request->command = command_named("shell")))
-        return fail_unknown_command(first, NULL, request->origin, error);
+    if (!target || !(request->command = command_named("shell"))) {
+        fail_unknown_command(first, NULL, request->origin, error);
+        return false;
+    }
     if (parser->plain[1] && command_named(parser->plain[1]))
         return FAIL_AS(error, ERROR_USAGE, "the command comes first: unknot %s %s", parser->plain[1], first);
     parser->plain[2] = parser->plain[1];
@@ -202,6 +204,7 @@ bool request_parse(char *const *words, size_t count, enum origin origin, struct 
     }
     request->target.exe = request->texts[OPTION_EXE];
     request->target.max_pause_ns = request->numbers[OPTION_MAX_PAUSE];
-    return (request->command || imply_command(&parser, error)) && take_plain_words(&parser, error) &&
-           check_options(request, error);
+    if (!request->command && !imply_command(&parser, error))
+        return false;
+    return take_plain_words(&parser, error) && check_options(request, error);
 }

@@ -6,11 +6,11 @@
 struct cut {
     label_id label;
     struct cut_role role;
+    label_id instead; /* among several cuts: a captured variable that does as well as this one, or NO_LABEL */
+    struct cut_role instead_role;
     /* What it frees once the cuts before it are made. In a group that is live or suspected, or in a heap
      * without counts, that is with the holders outside the group gone. */
     uint64_t frees_bytes;
-    label_id instead; /* among several cuts: a captured variable that does as well as this one, or NO_LABEL */
-    struct cut_role instead_role;
     struct loop loop; /* empty for an alternative, and for the later ones of many cuts */
 };
 

@@ -30,4 +30,4 @@ struct cut_role {
     label_id capture; /* if it holds a callback: the variable by which that leads on. Otherwise NO_LABEL */
 };
 
-struct cut_role preference_role(const struct preference *preference, label_id label);
+struct cut_role preference_role(const struct preference *preference, label_id id);

@@ -210,6 +210,10 @@ void visit_ambiguous_words(struct immix *immix, word_visitor *visit, void *conte
         struct ambiguous_word word = {.cause = PIN_REGISTER, .thread_index = i};
         for (word.which = 0; word.which < REGISTER_COUNT; word.which++)
             scan_word(&scanner, &word, image_thread(immix->image, i)->registers[word.which]);
+        /* memmove holds whole values there, and nowhere else, as it shifts them. */
+        word.which = REGISTER_WIDE;
+        for (size_t k = 0; k < WIDE_WORDS; k++)
+            scan_word(&scanner, &word, image_thread(immix->image, i)->wide[k]);
     }
 }
 

@@ -102,6 +102,8 @@ const char *register_name(enum machine_register which)
     static const char *const vector[] = {"xmm0",  "xmm1",  "xmm2",  "xmm3", "xmm4",  "xmm5",
                                          "xmm6",  "xmm7",  "xmm8",  "xmm9", "xmm10", "xmm11",
                                          "xmm12", "xmm13", "xmm14", "xmm15"};
+    if (which == REGISTER_WIDE)
+        return "ymm or zmm";
     return which < REGISTER_XMM0 ? general[which] : vector[(which - REGISTER_XMM0) / 2];
 }
 
@@ -118,4 +120,11 @@ void thread_set_registers(struct thread *thread, const struct user_regs_struct *
         memcpy(&thread->registers[REGISTER_XMM0], vector->xmm_space, sizeof vector->xmm_space);
     thread->system_call = (int64_t)general->orig_rax < 0 ? -1 : (int64_t)general->orig_rax;
     thread->thread_pointer = address_of(general->fs_base);
+}
+
+void thread_set_wide_registers(struct thread *thread, const uint8_t *xsave, size_t size)
+{
+    if (thread->system_call < 0 && size > XSAVE_WIDE_START)
+        memcpy(thread->wide, xsave + XSAVE_WIDE_START,
+               (size < XSAVE_WIDE_END ? size : XSAVE_WIDE_END) - XSAVE_WIDE_START);
 }

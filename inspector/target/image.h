@@ -76,7 +76,12 @@ enum machine_register {
     REGISTER_RIP,
     REGISTER_XMM0,
     REGISTER_COUNT = REGISTER_XMM0 + 32,
+    REGISTER_WIDE = REGISTER_COUNT, /* stands for any of a thread's `wide` words */
 };
+
+/* What AVX and AVX-512 add to the vector registers: this stretch of an XSAVE area. Makers order it
+ * differently, so it is only good for scanning. */
+enum { XSAVE_WIDE_START = 576, XSAVE_WIDE_END = 2688, WIDE_WORDS = (XSAVE_WIDE_END - XSAVE_WIDE_START) / 8 };
 
 /* A leaf function may keep values this far below its stack pointer. */
 enum { STACK_RED_ZONE = 128 };
@@ -87,6 +92,7 @@ struct thread {
     int64_t system_call;      /* the number of the one that it was stopped in, or -1 */
     address_t thread_pointer; /* fs_base, which is its pthread_self() under glibc and musl */
     uint64_t registers[REGISTER_COUNT];
+    uint64_t wide[WIDE_WORDS]; /* zeros in a system call, across which no code keeps them */
     char name[16];
 };
 

@@ -100,3 +100,5 @@ bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bo
 /* Fills a thread from the kernel's register sets. `vector` may be null. */
 void thread_set_registers(struct thread *thread, const struct user_regs_struct *general,
                           const struct user_fpregs_struct *vector);
+/* Call it after that. */
+void thread_set_wide_registers(struct thread *thread, const uint8_t *xsave, size_t size);

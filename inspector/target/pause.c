@@ -4,12 +4,14 @@
 #include "inspector/target/image_parts.h"
 #include "inspector/target/refusal.h"
 
+#include <elf.h>
 #include <errno.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/ptrace.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 
 enum {
@@ -177,6 +179,12 @@ bool read_stopped_thread(int32_t id, struct thread *thread)
     *thread = (struct thread){.id = id, .own_id = status.own_id};
     memcpy(thread->name, status.name, sizeof thread->name);
     thread_set_registers(thread, &general, &vector);
+
+    /* This fails only on a processor that has no wider registers. */
+    uint8_t xsave[XSAVE_WIDE_END];
+    struct iovec area = {xsave, sizeof xsave};
+    if (thread->system_call < 0 && ptrace(PTRACE_GETREGSET, id, (void *)NT_X86_XSTATE, &area) == 0)
+        thread_set_wide_registers(thread, xsave, area.iov_len);
     return true;
 }
 

@@ -114,7 +114,7 @@ class Terminals(BrowserTest):
         self.assertNotIn("owned", terminal.ask("#{pane_title}"))
         self.press("Down Down", r"^> \$size   7")
         self.search("東京", r"^> \$名前")
-        terminal.resize(15, 24)
+        terminal.resize(15, 100)  # tall enough for the rows above, which hold a path of any length
         terminal.wait_for(r"^> \$名前   '東 ›\n  \$trick")
 
     def test_a_plain_terminal_will_do(self):

@@ -6,7 +6,8 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from harness import BUILD, LEAKY, ROOT, Target, ask, text, unknot
+from files import SANITIZED, gcore
+from harness import BUILD, LEAKY, ROOT, Target, ask, text, unknot, wait_until
 
 TARGETS = BUILD / "tests" / "gc" / "targets"
 MODES = ["--mode=counted", "--mode=one-bit"]
@@ -143,6 +144,17 @@ class Scenes(unittest.TestCase):
         for mode, garbage in zip(MODES, [["Stale", "Unpinned"], ["Unpinned"]]):
             with self.subTest(mode), scene("pins", mode) as target:
                 self.assertEqual(classes(target.pid, "--garbage"), garbage)
+
+    @unittest.skipUnless("avx" in Path("/proc/cpuinfo").read_text().split(), "this processor has no AVX")
+    def test_a_value_that_only_a_wide_register_holds_is_alive_in_files_too(self):
+        with scene("wide_register", "--mode=one-bit") as target, tempfile.TemporaryDirectory() as folder:
+            wait_until(lambda: ask("pins", target.pid)["pins"], "the target to leave its system call")
+            text("snapshot", target.pid, "-o", f"{folder}/snapshot")
+            cores = [] if SANITIZED else [gcore(target.pid, Path(folder))]  # shadow memory takes terabytes
+            for source in target.pid, f"{folder}/snapshot", *cores:
+                self.assertEqual(classes(source, "--garbage"), ["Garbage"])
+                self.assertEqual([(pin["class"], pin["register"]) for pin in ask("pins", source)["pins"]],
+                                 [("InWideRegister", "ymm or zmm")])
 
     def test_both_modes_in_one_process_keep_their_own_rules(self):
         with scene("both_modes") as target:

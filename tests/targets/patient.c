@@ -21,6 +21,16 @@ static uk_value cache;
 static char *volatile ballast;
 static atomic_int signals;
 
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/lsan_interface.h>
+
+/* LeakSanitizer traces its own process as that exits, and fails if a test has attached just then. */
+int __lsan_is_turned_off(void)
+{
+    return 1;
+}
+#endif
+
 static void leak_pairs(void)
 {
     for (int i = 0; i < PAIRS; i++) {

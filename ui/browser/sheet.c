@@ -52,8 +52,7 @@ void sheet_begin_table(struct sheet *sheet, const char *command, const char *lis
 
 void sheet_add(struct sheet *sheet, struct row row, const char *text)
 {
-    const struct section *last = sheet_last(sheet);
-    if (!last || last->list)
+    if (!sheet->sections.count || sheet_last(sheet)->list)
         sheet->failed |= !VECTOR_PUSH(&sheet->sections, (struct section){0});
     sheet_add_to_table(sheet, row, text);
 }

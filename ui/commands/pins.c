@@ -41,7 +41,7 @@ static bool sum_by_origin(const struct pin_report *pins, origin_list *origins)
         append_origin(&name, pin);
         uint64_t key = hash_next(hash_bytes(text_string(&name), name.length), pin->cause);
         uint32_t place = index_map_get(&known, key);
-        if (place == INDEX_NONE) {
+        if (place >= origins->count) {
             place = (uint32_t)origins->count;
             kept =
                 VECTOR_PUSH(origins, (struct origin_row){.first = pin}) && index_map_put(&known, key, place);

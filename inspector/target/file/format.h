@@ -8,6 +8,7 @@
 
 #define SNAPSHOT_OWNER "UNKNOT"
 #define KERNEL_OWNER "CORE"
+#define LINUX_OWNER "LINUX"
 
 enum { SNAPSHOT_FORMAT = 1 };
 
@@ -17,7 +18,8 @@ enum snapshot_note {
     NOTE_MAPPING,
     NOTE_THREAD,
     NOTE_FRAME,
-    NOTE_WARNING, /* a string alone */
+    NOTE_WARNING,        /* a string alone */
+    NOTE_WIDE_REGISTERS, /* the last thread's `wide` words, unless they are all zeros */
 };
 
 /* The first note in every format, where `format` also comes first. Then the program's path. */

@@ -68,6 +68,22 @@ static bool read_vector_registers(struct core *core, struct note *note)
     return true;
 }
 
+static bool read_xsave_area(struct core *core, struct note *note)
+{
+    struct core_thread *last = last_thread(core, note);
+    if (last)
+        thread_set_wide_registers(&last->thread, (const uint8_t *)note->bytes, note->size);
+    return true;
+}
+
+static bool read_wide_registers(struct core *core, struct note *note)
+{
+    struct core_thread *last = last_thread(core, note);
+    if (last)
+        take(note, last->thread.wide, sizeof last->thread.wide);
+    return true;
+}
+
 static bool read_process(struct core *core, struct note *note)
 {
     struct elf_prpsinfo process;
@@ -177,11 +193,12 @@ static const struct note_reader {
     uint32_t type;
     bool (*read)(struct core *core, struct note *note);
 } note_readers[] = {
-    {KERNEL_OWNER, NT_PRSTATUS, read_status},     {KERNEL_OWNER, NT_FPREGSET, read_vector_registers},
-    {KERNEL_OWNER, NT_PRPSINFO, read_process},    {KERNEL_OWNER, NT_AUXV, read_auxiliary_vector},
-    {KERNEL_OWNER, NT_FILE, read_files},          {SNAPSHOT_OWNER, NOTE_CAPTURE, read_capture},
-    {SNAPSHOT_OWNER, NOTE_MAPPING, read_mapping}, {SNAPSHOT_OWNER, NOTE_THREAD, read_thread},
-    {SNAPSHOT_OWNER, NOTE_FRAME, read_frame},     {SNAPSHOT_OWNER, NOTE_WARNING, read_warning},
+    {KERNEL_OWNER, NT_PRSTATUS, read_status},      {KERNEL_OWNER, NT_FPREGSET, read_vector_registers},
+    {KERNEL_OWNER, NT_PRPSINFO, read_process},     {KERNEL_OWNER, NT_AUXV, read_auxiliary_vector},
+    {KERNEL_OWNER, NT_FILE, read_files},           {SNAPSHOT_OWNER, NOTE_CAPTURE, read_capture},
+    {SNAPSHOT_OWNER, NOTE_MAPPING, read_mapping},  {SNAPSHOT_OWNER, NOTE_THREAD, read_thread},
+    {SNAPSHOT_OWNER, NOTE_FRAME, read_frame},      {SNAPSHOT_OWNER, NOTE_WARNING, read_warning},
+    {LINUX_OWNER, NT_X86_XSTATE, read_xsave_area}, {SNAPSHOT_OWNER, NOTE_WIDE_REGISTERS, read_wide_registers},
 };
 
 static bool check_format(const struct core *core, struct note capture, struct error *error)

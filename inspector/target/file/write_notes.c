@@ -89,6 +89,11 @@ static void append_registers(struct text *notes, const struct thread *thread)
     struct user_fpregs_struct vector = {0};
     memcpy(vector.xmm_space, &value[REGISTER_XMM0], sizeof vector.xmm_space);
     append_note(notes, NT_FPREGSET, (struct note_parts){&vector, sizeof vector, {NULL}});
+
+    static const uint64_t zeros[WIDE_WORDS];
+    if (memcmp(thread->wide, zeros, sizeof zeros) != 0)
+        append_note(notes, NOTE_WIDE_REGISTERS,
+                    (struct note_parts){thread->wide, sizeof thread->wide, {NULL}});
 }
 
 static void append_thread(struct text *notes, const struct thread *thread, const struct native_stack *stack)

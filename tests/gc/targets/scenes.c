@@ -82,6 +82,24 @@ APART static void pins(void)
     inside = stale = 0;
 }
 
+/* From the moment that it says `ready`, the pointer is in the upper half of ymm9 and nowhere else. It then
+ * spins, as a thread in the middle of memmove runs. */
+APART static void wide_register(void)
+{
+    static char message[] = "ready\n";
+    hidden address = new_knot(heap, "InWideRegister", true);
+    (void)new_knot(heap, "Garbage", false);
+    scrub_stack();
+    __asm__ volatile(
+        "vzeroall; mov %0, %%rax; not %%rax; vmovq %%rax, %%xmm0; vinsertf128 $1, %%xmm0, %%ymm9, %%ymm9\n"
+        "vpxor %%xmm0, %%xmm0, %%xmm0\n"
+        "mov %1, %%rsi; mov $1, %%edi; mov $6, %%edx; mov %2, %%eax; syscall\n"
+        "1: pause; jmp 1b"
+        :
+        : "r"(address), "r"(message), "i"(SYS_write)
+        : "rax", "rcx", "rdx", "rsi", "rdi", "r11", "memory");
+}
+
 static void values(void)
 {
     static uk_value globals[3];
@@ -210,6 +228,7 @@ int main(int argc, char **argv)
                   {"values", values},
                   {"both_modes", both_modes},
                   {"lost_root", lost_root},
+                  {"wide_register", wide_register},
                   {"overwritten", overwritten},
                   {"thrashing", thrashing},
                   {"coroutine", coroutine},

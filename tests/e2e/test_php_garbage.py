@@ -83,10 +83,7 @@ class RandomCode(unittest.TestCase):
                 rows = script.told("link")
                 self.assertEqual(len(rows), 200)
                 self.assertEqual([number for number, _, live in rows if int(live) in garbage], [], "called garbage")
-                # In 7.4 the calls around an `exit` cannot be told apart, and are left out.
-                excused = script.told("exits") if build == "7.4" else []
-                self.assertEqual([number for number, owner, _ in rows
-                                  if int(owner) not in garbage and [number] not in excused], [], "missed")
+                self.assertEqual([number for number, owner, _ in rows if int(owner) not in garbage], [], "missed")
 
 
 class WeakMaps(unittest.TestCase):

@@ -35,12 +35,12 @@ const EXPRESSIONS = [
     'call_user_func_array("take", [E, E])', '(static fn($a, $b) => 0)(E, E)', '[E, E]', '["a" => E, ...[E]]', '(E === E)',
     '($never ? E : E)', '(E ?: E)', '(E ?? E)', '(E && E)', '($cell = E)', '(taker()->held = E)', '@take(E, E)',
     '([$cell, $other] = [E, E])', '($map[(int) !E] ??= E)', 'in_array(E, [E], true)', '"a{$digits[(int) !E]}b$never"',
-    '([E, E][(int) !E] ?? 0)', '(object) [E]', '($never ? take(1, 2, 3, exit) : E)',
+    '([E, E][(int) !E] ?? 0)', '(object) [E]',
 ];
 const EXPRESSIONS_SINCE_8 = [
     'take_three(third: E, first: E, second: E)', '$take(E, extra: E, more: E)', 'taker()?->absent(E)',
     '$nothing?->absent(E, E)', 'match (E) { 5 => E, default => E }', '($never ? take(1, 2, 3, throw new Error) : E)',
-    '[take(...), E]',
+    '[take(...), E]', '($never ? take(1, 2, 3, exit) : E)',
 ];
 const STATEMENTS = [
     'E;', 'E; S', 'S S', 'foreach ([E, E] as $key => $value) { $value = null; S }', 'foreach (new Taker as $value) { S }',
@@ -79,9 +79,6 @@ function write_bodies(string $file, int $count): void
     for ($code = "<?php return [\n", $number = 0; $number < $count; $number++) {
         $pause = class_exists('Fiber') && $number % 2 ? 'Fiber::suspend()' : '(yield)';
         $body = preg_replace(['/\bT\b/', '/\bP\b/'], ['$weak->get()', $pause], FIRST_BODIES[$number] ?? expand('S S P;', 5));
-        if (strpos($body, 'exit') !== false) {
-            tell('exits', $number);
-        }
         $code .= "static function (\$weak, \$never = 0, \$nothing = null, \$take = 'take', \$digits = [0, 1]) { $body },\n";
     }
     file_put_contents($file, "$code];\n");

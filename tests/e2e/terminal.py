@@ -8,9 +8,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from harness import BUILD, PATIENCE, UNKNOT, Target
+from harness import BUILD, PATIENCE, UNKNOT, Target, wait_until
 
 SHOP = Path(__file__).with_name("shop.php")
+TMUX_ENVIRONMENT = {"PATH": os.environ["PATH"], "LANG": "C.UTF-8"}
 
 
 def shop(parcels=100):
@@ -34,9 +35,12 @@ class Terminal:
 
     def __enter__(self):
         settings = [f"{key}={value}" for key, value in self.environment.items()]
-        self.tmux("new-session", "-d", "-x", self.size[0], "-y", self.size[1], "-c", self.home,
-                  "env", "-i", *settings, "/bin/sh", "-i")
+        # The server is no daemon: under Yama, only our descendants may attach to our targets.
+        self.server = subprocess.Popen(self.command("-D"), env=TMUX_ENVIRONMENT, stdin=subprocess.DEVNULL)
         try:
+            wait_until(lambda: self.tmux("-N", "display-message", "-p", "up", check=False), "tmux to start")
+            self.tmux("new-session", "-d", "-x", self.size[0], "-y", self.size[1], "-c", self.home,
+                      "env", "-i", *settings, "/bin/sh", "-i")
             self.wait_for(r"^\$$")
             self.first_state = self.state()
         except BaseException:
@@ -45,13 +49,15 @@ class Terminal:
         return self
 
     def __exit__(self, *_):
-        self.tmux("kill-server", check=False)
+        self.server.terminate()
+        self.server.wait(PATIENCE)
         self.folder.cleanup()
 
+    def command(self, *words):
+        return ["tmux", "-u", "-S", self.home / "socket", "-f", os.devnull, *map(str, words)]
+
     def tmux(self, *words, check=True):
-        environment = {"PATH": os.environ["PATH"], "LANG": "C.UTF-8"}
-        command = ["tmux", "-u", "-S", self.home / "socket", "-f", os.devnull, *map(str, words)]
-        return subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True,
+        return subprocess.run(self.command(*words), env=TMUX_ENVIRONMENT, stdin=subprocess.DEVNULL, capture_output=True,
                               encoding="utf-8", check=check, timeout=PATIENCE).stdout
 
     def ask(self, form):

@@ -122,7 +122,8 @@ class Pages(BrowserTest):
     def test_r_captures_again_and_a_failure_keeps_the_capture(self):
         with shop() as target:
             self.open(target.pid)
-            self.press("4 Enter 2", "in 300 cycles")
+            self.press("4 Enter", "倉庫 #1 at")
+            self.press("2", "in 300 cycles")
             target.send()
             self.assertEqual((target.read_line(), target.status("TracerPid")), ("done", "0"))
             self.press("r", "in 310 cycles", r"Captured again: in use \+.*, garbage \+")

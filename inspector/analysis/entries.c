@@ -37,7 +37,7 @@ static void add_roots(const struct sweep *sweep, struct entries *entries)
     for (size_t i = 0; i < graph->roots.count; i++)
         sweep->seen[graph->roots.items[i].node] |= root_is_firm(graph, &graph->roots.items[i]);
     for (node_id node = 0; node < graph->node_count; node++) {
-        if (sweep->seen[node] || reach_is_root(graph, sweep->reach, node))
+        if (sweep->seen[node] || node_stands_alone(graph, sweep->reach, node))
             entries->nodes[entries->count++] = node;
     }
     entries->live_count = entries->count;

@@ -2,7 +2,7 @@
  * Garbage hangs under a few entries of its own, and its edges to live nodes hold nothing. */
 #pragma once
 
-#include "inspector/analysis/reach.h"
+#include "inspector/analysis/custody.h"
 
 struct entries {
     node_id *nodes; /* the live ones first: every root, once */
@@ -16,6 +16,6 @@ void entries_deinit(struct entries *entries);
 static inline bool edge_retains(const struct graph *graph, const struct reach *reach, node_id source,
                                 uint32_t edge)
 {
-    return label_strength(graph->edge_label[edge]) != EDGE_SUSPECTED &&
+    return edge_holds(graph, reach, edge) &&
            (reach->fate[source] == FATE_GARBAGE) == (reach->fate[graph->edge_target[edge]] == FATE_GARBAGE);
 }

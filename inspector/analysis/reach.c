@@ -1,5 +1,6 @@
 #include "inspector/analysis/reach.h"
 
+#include "inspector/analysis/custody.h"
 #include "inspector/base/column.h"
 
 #include <string.h>
@@ -167,6 +168,7 @@ static bool find_suspected(const struct graph *graph, struct reach *reach, struc
             reach->any_suspected = true;
         }
     }
+    found = found && find_custody(graph, &guess, reach, error);
     reach_deinit(&guess);
     return found;
 }
@@ -193,6 +195,7 @@ void reach_deinit(struct reach *reach)
     column_destroy(reach->fate);
     column_destroy(reach->remaining);
     column_destroy(reach->own_count);
+    column_destroy(reach->in_custody);
     *reach = (struct reach){0};
 }
 

@@ -22,6 +22,7 @@ struct reach {
     uint64_t static_nodes;   /* and those that are static, or in the middle of their release */
     struct totals garbage;
     bool any_suspected;
+    bool *in_custody; /* see custody.h; null in a graph without suspected edges */
 
     /* Nodes with more edges than counts, which a consistent heap has none of. They are kept alive. */
     uint64_t overdrawn;

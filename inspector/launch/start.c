@@ -28,8 +28,26 @@ static _Noreturn void become_program(char *const *words, const struct relay *rel
     _exit(EXIT_FAILURE);
 }
 
+static bool is_in_path(const char *program)
+{
+    const char *folder = getenv("PATH");
+    bool found = false;
+    struct text file = {0};
+    for (size_t length = 0; folder && !found; folder = folder[length] ? folder + length + 1 : NULL) {
+        length = strcspn(folder, ":");
+        text_clear(&file);
+        text_format(&file, "%.*s%s%s", (int)length, folder, length ? "/" : "", program);
+        found = access(text_string(&file), F_OK) == 0;
+    }
+    text_deinit(&file);
+    return found;
+}
+
 static bool fail_to_start(const char *program, int cause, struct error *error)
 {
+    /* execvp also blames permissions for a name that is nowhere, if a folder in PATH is closed to us. */
+    if (cause == EACCES && !strchr(program, '/') && !is_in_path(program))
+        cause = ENOENT;
     const char *remedy = "check the command";
     if (cause == ENOENT && access(program, F_OK) == 0)
         remedy = strchr(program, '/') ? "its interpreter is missing, so check its first line"

@@ -25,8 +25,6 @@ enum family {
     FAMILY_INTERNAL_ITERATOR,
 };
 
-#define NO_LABEL UINT32_MAX
-
 struct class
 {
     address_t address, handlers;

@@ -82,8 +82,8 @@ static bool identify(struct engine *engine, struct image *image, struct error *e
     engine->version = image_string(image, pointer_at(image, module, MODULE_VERSION), NAME_BYTES);
     if (!engine->version)
         return FAIL(error,
-                    "process %d has PHP in it, but PHP is not started, or is older than 7.4; "
-                    "try again once it runs a script",
+                    "process %d has PHP in it, but PHP has not started, has shut down, or is older than 7.4; "
+                    "attach while it runs a script, or use `unknot run`",
                     pid);
 
     char *rest;

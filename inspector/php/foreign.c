@@ -7,7 +7,7 @@
 enum { LARGEST_RECORD = 512 };
 
 const struct part c_storage_part = {
-    "%o (C storage)", "(C storage)", .rank = RANK_BUILTIN,
+    "%o (C storage)", "(C storage)", .access = "{C storage}", .rank = RANK_BUILTIN,
     .remedy = "Take back the callbacks and objects that it was given, or close it, when its work is done."};
 
 /* A large allocation is mostly a buffer, whose unused part is full of pointers that mean nothing. */
@@ -99,7 +99,8 @@ static const char *name_root(struct php *php, const struct foreign_storage *from
                         peek_u32(php, graph->address[from->node], OBJECT_HANDLE), from->part->step);
 }
 
-/* No path follows a suspected edge, so a root gives its target a name. */
+/* A path follows a suspected edge only where such edges explain its target's whole count. Elsewhere the root
+ * gives the target a name. */
 static void suspect(struct scan *scan, const struct foreign_storage *from, node_id target)
 {
     struct suspicion *suspicion = (struct suspicion *)scan;

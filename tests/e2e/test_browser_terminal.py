@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness import UNKNOT, unknot, wait_until
 from test_browser import IDLE, BrowserTest
-from terminal import Terminal
+from terminal import Terminal, crowd
 
 TOUR = "2 Enter Enter w 3 End 4 NPage Enter m Enter 5 End Enter Down 6 7 ? ? 1"
 COLOUR = re.compile(r"\x1b\[([\d;]*;)?[349][0-8](;[\d;]*)?m")
@@ -50,11 +50,15 @@ class Terminals(BrowserTest):
         self.assert_given_back(0)
 
     def test_ctrl_z_during_a_capture_leaves_the_target_running(self):
-        terminal = self.open(self.leaky)
-        for _ in range(5):
-            terminal.press("r", "C-z")
+        target = self.enterContext(crowd(10))
+        terminal = self.open(target.pid)
+        target.process.send_signal(signal.SIGUSR1)
+        self.assertEqual(target.read_line(), "busy")  # so it is stopped again and again
+        self.press("r", "waiting for a quiet moment")
+        for _ in range(10):
+            terminal.press("C-z")
             terminal.status()
-            self.assertIn("TracerPid:\t0\n", Path(f"/proc/{self.leaky}/status").read_text())
+            self.assertEqual(target.status("TracerPid"), "0")
             terminal.enter("fg")
             terminal.wait_for("piles up")
 

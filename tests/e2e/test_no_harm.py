@@ -183,7 +183,7 @@ class NoHarm:
                 output, errors = tool.communicate(timeout=PATIENCE)
                 if tool.returncode:
                     self.assertEqual(tool.returncode, 1)
-                    self.assertRegex(errors, r"\Aunknot: .*(exited|exec|neither PHP|no such process|no request|no heap|idle).*\n\Z")
+                    self.assertRegex(errors, r"\Aunknot: .*(exited|exec|neither PHP|no such process|no request|no heap|idle|has shut down).*\n\Z")
                 else:
                     self.assertIn(json.loads(output)["garbage"]["objects"], (20,) if turn % 2 else (0, 20))
                 if turn % 2:

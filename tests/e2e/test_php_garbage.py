@@ -137,9 +137,9 @@ class OpaqueClasses(unittest.TestCase):
     def test_pointers_are_found_in_an_extensions_tables_and_name_their_holder(self, build):
         with Script(build, "extensions.php", options=settings("extension=xml", "extension=dom")) as script:
             fates = {ask("why", script.pid, f"#{number}")["state"] for (number,) in script.told("cycle")}
-            path = ask("why", script.pid, f"#{script.number('handler')}")["path"]
+            why = ask("why", script.pid, f"#{script.number('handler')}")
         self.assertEqual(fates, {"suspected"})
-        self.assertEqual(path, f"{{{' '.join(script.told('holder')[0])} (C storage)}}")
+        self.assertEqual((why["path"], why["guessed"]), ("$parser{C storage}", True))
 
 
 if __name__ == "__main__":

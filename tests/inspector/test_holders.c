@@ -184,6 +184,50 @@ static void records_in_two_indexes_are_reported_as_shared(void **state)
     assert_holders(&sketch, "$byId=10 $byName=10 $byId[*]=10 shared:$byId=1000");
 }
 
+/* Its elements have a count that no edge is known to explain. */
+static void an_opaque_container_retains_what_only_its_storage_points_to(void **state)
+{
+    (void)state;
+    struct sketch sketch;
+    sketch_init(&sketch);
+    node_id vector = add_root(&sketch, "$vector", "Vector"), other = add_root(&sketch, "$other", "array");
+    for (int i = 0; i < 100; i++) {
+        node_id element = sketch_node(&sketch, "Element", 10);
+        sketch_hold(&sketch, element, NULL);
+        sketch_edge_as(&sketch, vector, "[*]", element, EDGE_SUSPECTED);
+    }
+    sketch_edge_as(&sketch, vector, "[*]", add_child(&sketch, other, "['stale']", "Element"), EDGE_SUSPECTED);
+    assert_holders(&sketch, "$vector=1010 $other['stale']=10");
+}
+
+static void suspected_edges_leave_every_live_byte_with_one_holder_and_a_path(void **state)
+{
+    (void)state;
+    for (uint64_t seed = 0; seed < SEEDS; seed++) {
+        struct sketch sketch;
+        struct error error;
+        bool held[RANDOM_NODES];
+        uint64_t chance = seed, retained = 0, all = 0;
+        sketch_random(&sketch, seed, held);
+        node_id nodes = sketch.graph->node_count;
+        for (node_id node = 0; node < nodes; node++) {
+            if (held[node] || !next_random(&chance, 4))
+                sketch_edge_as(&sketch, (node_id)next_random(&chance, nodes), "$word", node, EDGE_SUSPECTED);
+        }
+        sketch_finish(&sketch);
+        const struct dominators *dominators = inspection_dominators(sketch.inspection, &error);
+        const struct paths *paths = inspection_paths(sketch.inspection, &error);
+        for (node_id node = 0; node < nodes; node++) {
+            bool live = sketch.inspection->reach.fate[node] != FATE_GARBAGE;
+            assert_for_seed(live == (paths->before[node] != 0), seed);
+            all += live ? graph_bytes(sketch.graph, node) : 0;
+            retained += live && dominators->parent[node] == NO_NODE ? dominators->retained[node] : 0;
+        }
+        assert_for_seed(retained == all, seed);
+        sketch_deinit(&sketch);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -194,6 +238,8 @@ int main(void)
         cmocka_unit_test(a_list_piles_up_at_its_head),
         cmocka_unit_test(a_tree_piles_up_at_its_root),
         cmocka_unit_test(records_in_two_indexes_are_reported_as_shared),
+        cmocka_unit_test(an_opaque_container_retains_what_only_its_storage_points_to),
+        cmocka_unit_test(suspected_edges_leave_every_live_byte_with_one_holder_and_a_path),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -35,5 +35,4 @@ list_of_children();
 PHP_VERSION_ID >= 80400 && query_callback();
 $parser = xml_parser_create();
 xml_set_default_handler($parser, handler());
-tell('holder', is_object($parser) ? 'XMLParser #' . spl_object_id($parser) : 'resource (xml)');
 checkpoint();

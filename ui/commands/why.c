@@ -64,6 +64,29 @@ static void report_root(struct report *report, const struct inspection *inspecti
         root->where ? root->where : "");
 }
 
+/* Says so if the path goes through opaque storage. */
+static void report_guess(struct report *report, const struct inspection *inspection, const struct path *path)
+{
+    const struct heap *heap = &inspection->heap;
+    const struct path_step *guess = NULL;
+    for (size_t i = 0; i < path->steps.count; i++) {
+        if (label_strength(heap->graph.edge_label[path->steps.items[i].edge]) == EDGE_SUSPECTED)
+            guess = &path->steps.items[i];
+    }
+    json_flag(report, "guessed", guess != NULL);
+    if (!guess)
+        return;
+    node_id held = heap->graph.edge_target[guess->edge];
+    struct text text = {0};
+    text_append(&text, "One step is a guess. Something unnamed holds ");
+    node_title(heap, held, &text);
+    text_format(&text, ", %s, and the storage of ", NOUN(unnamed_holds(inspection, held), "time"));
+    node_title(heap, guess->from, &text);
+    text_append(&text, " points to it.");
+    say_wrapped(report, 0, text_string(&text));
+    text_deinit(&text);
+}
+
 static void report_steps(struct report *report, struct heap *heap, const struct path *path)
 {
     static const struct column columns[] = {{"depth", "depth", RIGHT}, {"step", "step", LEFT},
@@ -104,6 +127,7 @@ static void report_path(struct report *report, struct inspection *inspection, co
         say_as(report, STYLE_CUT, "%s", text_string(&text));
     text_deinit(&text);
     report_root(report, inspection, path);
+    report_guess(report, inspection, path);
     report_steps(report, &inspection->heap, path);
 }
 

@@ -7,7 +7,7 @@
 #include "heap.h"
 #include "node.h"
 
-enum { SMALL_HEAP_BYTES = 4 << 20 };
+enum { SMALL_HEAP_BYTES = 2 << 20 };
 
 /* Reusing every line as soon as it is free would sweep a whole block for each one that it gets back.
  * So a heap trades some space for time: more while it is small, and none once it has met its limit. */

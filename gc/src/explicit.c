@@ -5,6 +5,9 @@
 #include "allocate.h"
 #include "release.h"
 
+/* Each step of the lazy cursor fetches memory a few steps ahead, which has long left the nearer caches. */
+enum { CACHE_LINE = 64, FETCH_DISTANCE = 12 * CACHE_LINE, FETCHED_LINES = 3 };
+
 /* Another allocation is coming, so the latest one was not ephemeral. Only now does the lazy cursor move. */
 static inline void settle_latest(struct uk_heap *heap)
 {
@@ -16,6 +19,9 @@ static inline void settle_latest(struct uk_heap *heap)
         uk_impl_show(latest);
         uk_impl_in_order();
         record->lazy.cursor += uk_impl_explicit_bytes(latest->size);
+        for (size_t line = 0; line < FETCHED_LINES; line++)
+            __builtin_prefetch(
+                (const void *)((uintptr_t)record->lazy.cursor + FETCH_DISTANCE + line * CACHE_LINE), 1, 3);
     }
     record->latest = NULL;
     uk_impl_tally(&record->sites[latest->site].lasting, latest);

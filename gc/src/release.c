@@ -79,10 +79,19 @@ static ALWAYS_INLINE bool has_room(const struct pending *pending, size_t nodes)
     return (size_t)(pending->top - pending->bottom) + nodes <= STACK_NODES;
 }
 
+/* Values that were made together mostly die together: a parent before its children, or after them. */
+static ALWAYS_INLINE void fetch_neighbours(const struct uk_header *node)
+{
+    enum { DISTANCE = 1024 };
+    __builtin_prefetch((const void *)((uintptr_t)node + DISTANCE), 1, 3);
+    __builtin_prefetch((const void *)((uintptr_t)node - DISTANCE), 1, 3);
+}
+
 /* Frees the next node, and puts each child that only it held in its place, the first slot's foremost. */
 static ALWAYS_INLINE void dismantle(struct uk_heap *heap, struct pending *pending, struct slots slots)
 {
     struct uk_header *node = pending->next, *next = NULL;
+    fetch_neighbours(node);
     node->count = 0;
     uk_impl_in_order();
 #pragma GCC unroll 4

@@ -11,7 +11,8 @@
 
 enum {
     MOST_ATTEMPTS = 400,
-    FEWEST_ATTEMPTS = 5, /* before time can run out */
+    CHOOSY_ATTEMPTS = 3,                   /* which copy nothing unless the target is at rest */
+    FEWEST_ATTEMPTS = CHOOSY_ATTEMPTS + 5, /* before time can run out */
     PATIENCE_SECONDS = 10,
     LONGEST_REST_NS = 20 * NS_PER_MS,
     REST_PER_PAUSE = 3, /* so the target runs three quarters of the time, however often it is stopped */
@@ -126,10 +127,12 @@ static bool pursue(struct pursuit *pursuit, struct inspection **inspection, stru
     if (!glance || !(pursuit->reader = reader_for(glance, error)))
         return false;
     int32_t pid = image_pid(glance);
-    pursuit->options.is_busy = pursuit->reader->is_busy;
+    const struct reader *reader = pursuit->reader;
 
     uint64_t deadline = clock_now_ns() + (uint64_t)PATIENCE_SECONDS * NS_PER_SECOND, paused_ns = 0;
     for (uint32_t attempts = 1;; attempts++) {
+        bool choosy = attempts <= CHOOSY_ATTEMPTS && reader->is_restless;
+        pursuit->options.is_busy = choosy ? reader->is_restless : reader->is_busy;
         bool captured = attempt(pursuit, inspection, error);
         paused_ns += pursuit->cost.paused_ns;
         if (captured) {

@@ -60,6 +60,9 @@ struct reader {
     /* May be null. Called while the target is stopped and before it is copied, on an image that fetches
      * memory on demand: reads a few words, and says whether a copy would be in vain. */
     bool (*is_busy)(struct image *image);
+    /* May be null. The same, but also true at a moment that can be read only with caution, which may hide
+     * some garbage. The first few attempts hold out for a better one. */
+    bool (*is_restless)(struct image *image);
 
     /* Fills a heap whose `reader` and `image` are set; the caller finishes the graph, and releases the heap
      * on failure too. Fails with ERROR_BUSY, and a phrase such as "it was in its collector", if the

@@ -183,12 +183,18 @@ static bool refuse_to_collect(struct heap *heap, collect_request_list *requests,
         image_pid(heap->image));
 }
 
+static bool is_restless(struct image *image)
+{
+    return !engine_at_rest(image);
+}
+
 const struct reader php_reader = {
     .block_word = "chunk",
     .line_word = "page",
     .allocation_word = "slot",
     .recognise = recognise,
     .is_busy = engine_is_collecting,
+    .is_restless = is_restless,
     .read = read_heap,
     .release = release,
     .id = describe_id,

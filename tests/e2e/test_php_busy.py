@@ -1,9 +1,12 @@
 """A thousand attaches to a script that never rests change nothing, and call nothing live garbage."""
 import json
 import os
+import signal
+import time
 import unittest
+from pathlib import Path
 
-from harness import Target, unknot
+from harness import Target, ask, unknot, wait_until
 from php_harness import BUILDS, CACHE, SCRIPTS, jit, output
 
 ATTACHES = int(os.environ.get("UNKNOT_ATTACHES", 1000))
@@ -35,6 +38,20 @@ class Busy(unittest.TestCase):
         for build, options in RUNS:
             with self.subTest(build=build, jit=bool(options)):
                 self.check(build, options, -(-ATTACHES // len(RUNS)))
+
+
+class Moments(unittest.TestCase):
+    def test_a_moment_of_rest_is_preferred_but_not_waited_for(self):
+        for code, call, attempts in ("fgets(STDIN);", "0", 1), ("while (true);", "-1", 4):
+            with Target("php", "-n", "-r", 'echo "ready\\n";' + code) as script:
+                def stopped_there():
+                    script.process.send_signal(signal.SIGCONT)
+                    time.sleep(0.01)
+                    script.process.send_signal(signal.SIGSTOP)
+                    wait_until(lambda: script.status("State") == "T", "the script to stop")
+                    return Path(f"/proc/{script.pid}/syscall").read_text().split()[0] == call
+                wait_until(stopped_there, f"a stop in call {call}")
+                self.assertEqual(ask("cycles", script.pid)["capture"]["attempts"], attempts)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@
 #include <sys/uio.h>
 #include <sys/wait.h>
 
+enum { PAGE = 4096 };
+
 static void list_pages(int32_t pid, run_list *runs)
 {
     struct maps maps = {0};
@@ -45,9 +47,10 @@ int main(int argc, char **argv)
     list_pages(pid, &runs);
     for (size_t i = 0; i < runs.count; i++)
         bytes += runs.items[i].size;
-    uint8_t *buffer = column_create(bytes, 1);
+    uint8_t *buffer = column_create(bytes + PAGE, 1);
     if (!buffer)
         err(1, "buffer");
+    buffer += -(uintptr_t)buffer % PAGE; /* the kernel copies fastest from page to page */
     memset(buffer, 1, bytes);
 
     if (ptrace(PTRACE_SEIZE, pid, NULL, NULL) || ptrace(PTRACE_INTERRUPT, pid, NULL, NULL) ||

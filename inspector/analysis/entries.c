@@ -2,17 +2,9 @@
 
 #include "inspector/base/column.h"
 
-struct sweep {
-    const struct graph *graph;
-    const struct reach *reach;
-    uint8_t *seen; /* the number of the last pass that came by */
-    node_id *stack;
-};
-
 enum { PASS_FIRST = 1, PASS_SECOND };
 
-/* False if this pass has been there. */
-static bool visit_from(const struct sweep *sweep, node_id start, uint8_t pass)
+bool sweep_from(const struct sweep *sweep, node_id start, uint8_t pass)
 {
     if (sweep->seen[start] == pass)
         return false;
@@ -49,11 +41,11 @@ static void add_garbage(const struct sweep *sweep, struct entries *entries)
 {
     uint32_t end = entries->count;
     for (node_id node = 0; node < sweep->graph->node_count; node++) {
-        if (sweep->reach->fate[node] == FATE_GARBAGE && visit_from(sweep, node, PASS_FIRST))
+        if (sweep->reach->fate[node] == FATE_GARBAGE && sweep_from(sweep, node, PASS_FIRST))
             entries->nodes[end++] = node;
     }
     for (uint32_t i = end; i-- > entries->live_count;) {
-        if (!visit_from(sweep, entries->nodes[i], PASS_SECOND))
+        if (!sweep_from(sweep, entries->nodes[i], PASS_SECOND))
             entries->nodes[i] = NO_NODE;
     }
     for (uint32_t i = entries->live_count; i < end; i++) {

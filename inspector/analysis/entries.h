@@ -19,3 +19,14 @@ static inline bool edge_retains(const struct graph *graph, const struct reach *r
     return edge_holds(graph, reach, edge) &&
            (reach->fate[source] == FATE_GARBAGE) == (reach->fate[graph->edge_target[edge]] == FATE_GARBAGE);
 }
+
+/* A walk along those edges. Both columns have an element for each node. */
+struct sweep {
+    const struct graph *graph;
+    const struct reach *reach;
+    uint8_t *seen; /* the number of the last pass that came by */
+    node_id *stack;
+};
+
+/* Marks all that `start` leads to with `pass`. False if this pass has been there. */
+bool sweep_from(const struct sweep *sweep, node_id start, uint8_t pass);

@@ -2,7 +2,7 @@
 import tempfile
 import unittest
 
-from harness import ask
+from harness import ask, text
 from php_harness import BUILDS, Script, each_build, jit, links, opcache, settings, since
 
 SEEDS_PER_BUILD = 12
@@ -140,6 +140,15 @@ class OpaqueClasses(unittest.TestCase):
             why = ask("why", script.pid, f"#{script.number('handler')}")
         self.assertEqual(fates, {"suspected"})
         self.assertEqual((why["path"], why["guessed"]), ("$parser{C storage}", True))
+
+    @each_build()
+    def test_what_only_the_storage_of_garbage_holds_is_suspected_in_the_text_too(self, build):
+        with Script(build, "abandoned.php", options=settings("extension=xml")) as script:
+            listener = f"#{script.number('listener')}"
+            why, said = ask("why", script.pid, listener), text("why", script.pid, listener)
+        self.assertEqual((why["state"], why["group"]), ("suspected", None))
+        self.assertIn("suspected to be garbage", said)
+        self.assertNotIn("is alive", said)
 
 
 if __name__ == "__main__":

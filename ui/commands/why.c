@@ -116,13 +116,15 @@ static void report_steps(struct report *report, struct heap *heap, const struct 
 }
 
 static void report_path(struct report *report, struct inspection *inspection, const struct path *path,
-                        const char *title, uint64_t retained)
+                        node_id node, const char *title)
 {
+    uint64_t retained = inspection->dominators.retained[node];
     struct text text = {0};
     path_text(&inspection->heap, path, &text);
     json_string(report, "path", text_string(&text));
     json_count(report, "retained_bytes", retained);
-    say_as(report, STYLE_HEADING, "%s is alive, and retains %s.", title, BYTES(retained));
+    say_as(report, STYLE_HEADING, "%s %s alive, and retains %s.", title,
+           inspection->reach.fate[node] == FATE_LIVE ? "is" : "may be", BYTES(retained));
     if (path->root || path->steps.count)
         say_as(report, STYLE_CUT, "%s", text_string(&text));
     text_deinit(&text);
@@ -140,6 +142,10 @@ static void report_group(struct report *report, const struct inspection *inspect
         json_null(report, "group");
         if (fate == FATE_GARBAGE)
             say_as(report, STYLE_HEADING, "%s is garbage: nothing reaches it, and no cycle holds it.", title);
+        if (fate == FATE_SUSPECTED) {
+            say_nothing(report);
+            say_as(report, STYLE_HEADING, "It is suspected to be garbage: only garbage leads to it.");
+        }
         return;
     }
     const char *relation = grouping_on_cycle(&inspection->groupings[fate], node) ? "is on" : "hangs off";
@@ -180,7 +186,7 @@ bool run_why(struct session *session, const struct request *request, struct repo
     if (fate == FATE_GARBAGE)
         json_null(report, "path");
     else
-        report_path(report, inspection, &path, text_string(&title), inspection->dominators.retained[node]);
+        report_path(report, inspection, &path, node, text_string(&title));
     report_group(report, inspection, node, text_string(&title));
     text_deinit(&title);
     VECTOR_FREE(&path.steps);

@@ -3,7 +3,7 @@ import tempfile
 import unittest
 
 from harness import ask, text
-from php_harness import BUILDS, Script, each_build, jit, links, opcache, settings, since
+from php_harness import BUILDS, CACHE, Script, each_build, jit, links, opcache, settings, since
 
 SEEDS_PER_BUILD = 12
 
@@ -37,6 +37,18 @@ class Links(unittest.TestCase):
     @each_build(since("8.2"))
     def test_links_in_machine_code(self, build):
         self.check_collected_links(build, jit(build))
+
+    def test_links_under_xdebug(self):
+        load = f"zend_extension={CACHE / 'xdebug.so'}"
+        self.check_collected_links("8.2", settings(load, "xdebug.mode=coverage"))
+        # In this mode Xdebug holds the arguments of each frame.
+        options = settings(load, "xdebug.mode=develop")
+        names = links("8.2", "freed", tuple(options))
+        self.assertIn("fiber_argument", links("8.2", "kept", tuple(options)))
+        with Script("8.2", "each_link.php", *names, options=options) as script:
+            garbage = self.check_links(script)
+            suspected = {row["id"] for row in ask("objects", script.pid)["objects"] if row["state"] == "suspected"}
+            self.assertEqual(garbage | suspected, script.collect())
 
     @each_build()
     def test_cycles_that_php_never_frees_are_garbage_and_marked(self, build):

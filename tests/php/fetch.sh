@@ -4,7 +4,7 @@
 #   7.4 8.3 8.4 8.5   from npm
 #   8.2               the one that is installed
 #   8.2-other         Debian's other patch release, where it offers two
-# The folder also holds libphp.so, Debian's PHP as a library. Nothing is fetched twice.
+# The folder also holds libphp.so, Debian's PHP as a library, and xdebug.so for 8.2. Nothing is fetched twice.
 set -euo pipefail
 project=$(readlink -f "$(dirname "$(readlink -f "$0")")/../..")
 cache=$project/.cache/php
@@ -85,6 +85,14 @@ if [[ ! -f libphp.so ]]; then
     begin "as a library"
     unpack "$(head -n 1 <<<"$offered")" libphp8.2-embed
     mv partial/root/usr/lib/libphp8.2.so libphp.so
+    rm -r partial
+fi
+
+# Not installed, since it would then load itself into every PHP on the machine.
+if [[ ! -f xdebug.so ]]; then
+    begin "extension Xdebug"
+    unpack "$(apt-cache madison php8.2-xdebug | awk 'NR == 1 { print $3 }')" php8.2-xdebug
+    mv partial/root/usr/lib/php/*/xdebug.so .
     rm -r partial
 fi
 echo "$cache"

@@ -239,6 +239,18 @@ class Failures(InFolder):
         self.assert_fails(1, r"put \./", "--", "my-job")
         self.assert_fails(2, "needs a program")
 
+    def test_a_closed_folder_in_path_does_not_change_the_cause(self):
+        (self.folder / "closed").mkdir(mode=0)
+        self.addCleanup((self.folder / "closed").chmod, 0o700)
+        (self.folder / "my-job").write_text("")
+        # Root is refused nothing until it gives up these capabilities.
+        refusable = ["setpriv", "--bounding-set=-dac_override,-dac_read_search", "--inh-caps=-all"] * (os.geteuid() == 0)
+        for name, remedy in ("absent", "check its name, and PATH"), ("my-job", "make it executable"):
+            done = subprocess.run([*refusable, "env", f"PATH={self.folder / 'closed'}:{self.folder}", UNKNOT, "run", "--", name],
+                                  capture_output=True, encoding="utf-8", timeout=PATIENCE)
+            self.assertEqual(done.returncode, 1)
+            self.assertIn(remedy, done.stderr)
+
     def test_without_a_report_it_never_succeeds(self):
         self.assert_fails(1, "neither PHP nor libunknot_gc.*exec", "--", "sh", "-c", "php -n -r ''; true")
         self.assert_fails(9, "neither PHP nor libunknot_gc", "--", "sh", "-c", "exit 9")

@@ -19,10 +19,10 @@ static address_t pointer_at(struct image *image, address_t base, uint64_t offset
     return image_read_address(image, address_add(base, offset), &value) ? value : address_of(0);
 }
 
-static bool byte_is(struct image *image, address_t base, uint64_t offset, uint8_t mask, uint8_t value)
+static bool byte_is_zero(struct image *image, address_t base, uint64_t offset)
 {
     const uint8_t *byte = image_view(image, address_add(base, offset), 1);
-    return byte && (*byte & mask) == value;
+    return byte && !*byte;
 }
 
 static bool text_is(struct image *image, address_t address, const char *expected)
@@ -93,7 +93,7 @@ static bool identify(struct engine *engine, struct image *image, struct error *e
     if (!engine->layout)
         return FAIL(error, "process %d runs PHP %lu.%lu, and unknot reads 7.4 to 8.5; run it on one of those",
                     pid, major, minor);
-    if (!byte_is(image, module, MODULE_DEBUG, UINT8_MAX, 0))
+    if (!byte_is_zero(image, module, MODULE_DEBUG))
         return FAIL(error,
                     "process %d runs a debug build of PHP, which lays out its heap differently; "
                     "run the program on a build made without --enable-debug",
@@ -113,7 +113,7 @@ static bool fail_verification(const struct engine *engine, const char *part, str
 
 static bool in_request(const struct engine *engine, struct image *image)
 {
-    return !byte_is(image, engine->executor, engine->layout->eg.exception + EG_ACTIVE, UINT8_MAX, 0);
+    return !byte_is_zero(image, engine->executor, engine->layout->eg.exception + EG_ACTIVE);
 }
 
 static bool is_server(const struct engine *engine)
@@ -172,9 +172,28 @@ static bool classes_fit(const struct php_layout *layout, struct image *image)
            pointer_at(image, property, layout->member_class).raw == class.raw;
 }
 
+/* A wrong offset often lands on an address, part of which is random, so no check may rest on one byte. */
 static bool is_table(struct image *image, address_t base, uint64_t offset)
 {
-    return byte_is(image, base, offset + HEADER_INFO, INFO_TYPE_MASK, TYPE_ARRAY);
+    const uint8_t *table = image_view(image, address_add(base, offset), TABLE_SIZE);
+    if (!table || (load_u32(table, HEADER_INFO) & INFO_TYPE_MASK) != TYPE_ARRAY)
+        return false;
+    uint32_t capacity = load_u32(table, TABLE_CAPACITY);
+    return capacity >= TABLE_LEAST_CAPACITY && __builtin_popcount(capacity) == 1 &&
+           load_u32(table, TABLE_USED) <= capacity && load_u64(table, TABLE_DATA);
+}
+
+/* These instructions are made at start-up, and stand just before the flag that marks a request.
+ * The three bytes after the opcode say that there are no operands. */
+static bool exception_ops_fit(const struct engine *engine, struct image *image)
+{
+    address_t first = address_add(engine->executor, engine->layout->eg.exception + EG_EXCEPTION_OPS);
+    const uint8_t *ops = image_view(image, first, (uint64_t)EXCEPTION_OP_COUNT * OP_SIZE);
+    for (uint64_t i = 0; ops && i < EXCEPTION_OP_COUNT; i++) {
+        if (load_u32(ops, i * OP_SIZE + OP_CODE) != OP_HANDLE_EXCEPTION)
+            return false;
+    }
+    return ops;
 }
 
 static bool executor_fits(const struct engine *engine, struct image *image)
@@ -191,9 +210,7 @@ static bool executor_fits(const struct engine *engine, struct image *image)
 
 bool engine_check_request(const struct engine *engine, struct image *image, struct error *error)
 {
-    /* This instruction is made at start-up, and stands just before the flag that marks a request. */
-    if (!byte_is(image, engine->executor, engine->layout->eg.exception + EG_EXCEPTION_OP + OP_CODE, UINT8_MAX,
-                 OP_HANDLE_EXCEPTION))
+    if (!exception_ops_fit(engine, image))
         return fail_verification(engine, "executor's state", error);
     if (!in_request(engine, image)) {
         if (!is_server(engine) || !engine_at_rest(image))
@@ -250,7 +267,7 @@ enum collector_state engine_collector(const struct engine *engine, struct image 
         return COLLECTOR_OFF;
     if (!flags[GC_ACTIVE])
         return flags[GC_ENABLED] ? COLLECTOR_ON : COLLECTOR_OFF;
-    if (!byte_is(image, engine->compiler, engine->layout->cg.unclean_shutdown, UINT8_MAX, 0))
+    if (!byte_is_zero(image, engine->compiler, engine->layout->cg.unclean_shutdown))
         return COLLECTOR_BROKEN;
     /* It only ever waits inside a destructor, and by then it has restored the counts. */
     return engine_at_rest(image) ? COLLECTOR_ON : COLLECTOR_RUNNING;

@@ -161,6 +161,8 @@ def is_accepting(pid):
 
 
 class Refusals(Case):
+    HANDLE_EXCEPTION, ARRAY = 149, 7
+
     @each_build()
     def test_the_system_allocator(self, build):
         with Script(build, "leak.php", env={**os.environ, "USE_ZEND_ALLOC": "0"}) as script:
@@ -187,6 +189,27 @@ class Refusals(Case):
         for version in {"7.4", "8.0", "8.1", "8.2", "8.3", "8.4", "8.5"} - {build}:
             with self.subTest(version=version), self.disguised(build, f"{version}.0") as script:
                 self.check_refusal(script.pid, "where unknot expects")
+                # The kernel picks this byte of an address at random, so it may equal any that verification seeks.
+                for byte in self.HANDLE_EXCEPTION, self.ARRAY:
+                    with self.subTest(byte=byte), self.fifth_byte_of_addresses(script, byte):
+                        self.check_refusal(script.pid, "where unknot expects")
+
+    @contextlib.contextmanager
+    def fifth_byte_of_addresses(self, script, byte):
+        """Sets it in the part of the executor's globals that moves between versions."""
+        start, size = script.number("executor") + 544, 1200
+        with open(f"/proc/{script.pid}/mem", "r+b", 0) as memory:
+            original = os.pread(memory.fileno(), size, start)
+            changed = bytearray(original)
+            for i, (word,) in enumerate(struct.iter_unpack("Q", original)):
+                if 1 << 40 <= word < 1 << 47:
+                    changed[8 * i + 4] = byte
+            self.assertNotEqual(changed, original)
+            os.pwrite(memory.fileno(), changed, start)
+            try:
+                yield
+            finally:
+                os.pwrite(memory.fileno(), original, start)
 
 
 class Damage(Case):

@@ -72,7 +72,7 @@ static void walk_call(struct walk *walk, const struct frame *frame, address_t ca
         return;
     struct place place = {.part = &pending,
                           .owner = frame->function->owner,
-                          .hidden = !php->layout->collects_calls,
+                          .hidden = !php->collects_calls,
                           .doubtful = doubtful};
     uint32_t info = load_u32(header, FRAME_INFO);
     for (uint64_t i = 0; i < sent; i++)

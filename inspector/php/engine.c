@@ -1,6 +1,7 @@
 #include "inspector/php/engine.h"
 
 #include "inspector/php/load.h"
+#include "inspector/php/mentions.h"
 
 #include <sys/syscall.h>
 
@@ -46,25 +47,26 @@ address_t engine_module(struct image *image, address_t registry, const char *nam
     return address_of(0);
 }
 
-address_t engine_relative_operand(struct image *image, address_t code)
+static bool next_byte_loaded(struct mentions *mentions)
 {
-    enum { MODE_MASK = 0xc7, MODE_RELATIVE = 0x05, OPERAND_BYTES = 5 };
-    const uint8_t *operand = image_view(image, code, OPERAND_BYTES);
-    if (!operand || (operand[0] & MODE_MASK) != MODE_RELATIVE)
-        return address_of(0);
-    return address_add(code, OPERAND_BYTES + (uint64_t)(int64_t)(int32_t)load_u32(operand, 1));
+    while (mentions_next(mentions)) {
+        if (mentions->opcode == X86_LOAD_BYTE || mentions->opcode == X86_LOAD_AND_WIDEN_BYTE)
+            return true;
+    }
+    return false;
 }
 
-/* The collector's globals are not exported, but gc_protected() does nothing except load one of them. */
+/* The collector's globals are not exported, so two functions that return its flags must agree on them. */
 static address_t find_collector_flags(struct image *image)
 {
-    enum { PROLOGUE_LIMIT = 16, MOVZX_BYTE = 0xb6, MOV_BYTE = 0x8a };
-    address_t getter = engine_symbol(image, "gc_protected");
-    const uint8_t *code = image_view(image, getter, PROLOGUE_LIMIT);
-    for (uint64_t i = 0; code && i < PROLOGUE_LIMIT; i++) {
-        address_t flag = engine_relative_operand(image, address_add(getter, i + 1));
-        if ((code[i] == MOVZX_BYTE || code[i] == MOV_BYTE) && flag.raw)
-            return address_back(flag, GC_PROTECTED);
+    struct mentions protected = mentions_in(image, "gc_protected");
+    while (next_byte_loaded(&protected)) {
+        address_t flags = address_back(protected.variable, GC_PROTECTED);
+        struct mentions enabled = mentions_in(image, "gc_enabled");
+        while (next_byte_loaded(&enabled)) {
+            if (enabled.variable.raw == address_add(flags, GC_ENABLED).raw)
+                return flags;
+        }
     }
     return address_of(0);
 }
@@ -226,6 +228,17 @@ bool engine_check_request(const struct engine *engine, struct image *image, stru
     return classes_fit(engine->layout, image) || fail_verification(engine, "classes", error);
 }
 
+/* A breakpoint leaves the thread on the function's first byte, or just past it. */
+static bool is_entering(struct image *image, const struct thread *thread, const char *function)
+{
+    return address_within(address_of(thread->registers[REGISTER_RIP]), engine_symbol(image, function), 2);
+}
+
+bool engine_thread_gives_up(struct image *image, const struct thread *thread)
+{
+    return is_entering(image, thread, "zend_error_noreturn") || is_entering(image, thread, "_zend_bailout");
+}
+
 bool engine_thread_at_rest(struct image *image, const struct thread *thread)
 {
     switch (thread->system_call) {
@@ -244,9 +257,7 @@ bool engine_thread_at_rest(struct image *image, const struct thread *thread)
     case SYS_setitimer:
         return false;
     default:
-        /* A breakpoint leaves the thread on the function's first byte, or just past it. */
-        return thread->system_call >= 0 || address_within(address_of(thread->registers[REGISTER_RIP]),
-                                                          engine_symbol(image, "php_request_shutdown"), 2);
+        return thread->system_call >= 0 || is_entering(image, thread, "php_request_shutdown");
     }
 }
 

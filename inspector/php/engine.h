@@ -26,13 +26,13 @@ address_t engine_symbol(struct image *image, const char *name);
 /* The record of an extension, or null. */
 address_t engine_module(struct image *image, address_t registry, const char *name);
 
-/* The address that the instruction at `code` takes relative to the next one, if its operand is of that
- * kind; otherwise null. `code` points at the byte that follows the opcode. */
-address_t engine_relative_operand(struct image *image, address_t code);
-
 /* Whether a thread stands between two whole operations of the engine. */
 bool engine_thread_at_rest(struct image *image, const struct thread *thread);
 bool engine_at_rest(struct image *image);
+
+/* Whether a thread has just called a function that raises a fatal error, or that leaves the script after one.
+ */
+bool engine_thread_gives_up(struct image *image, const struct thread *thread);
 
 /* The index of the thread that runs scripts. */
 size_t engine_thread(const struct image *image);

@@ -109,6 +109,7 @@ void walk_fiber(struct walk *walk, const struct object *object)
 
     address_t stack = load_address(object->header, layout->status - FIBER_STACK_BEFORE_STATUS);
     claim(php, stack, walk->node, USE_STATE);
+    walk->hidden |= !php->collects_fibers;
     frame_list frames = {0};
     frames_list(php, load_address(object->header, layout->frame), &frames);
     if (walk_frames(walk, &frames) && !walk->visit) {

@@ -2,6 +2,7 @@
 
 #include "inspector/php/executor.h"
 #include "inspector/php/foreign.h"
+#include "inspector/php/mentions.h"
 
 #include <inttypes.h>
 
@@ -70,14 +71,12 @@ static address_t find_autoloaders(struct php *php)
         return peek_address(
             php, peek_address(php, engine_module(php->image, php->engine.modules, "SPL"), MODULE_GLOBALS),
             SPL_AUTOLOADERS);
-    enum { PROLOGUE_LIMIT = 96, MOV_LOAD = 0x8b, COMPARE_WITH_BYTE = 0x83 };
     address_t hook = peek_address(php, engine_symbol(php->image, "zend_autoload"), 0);
-    const uint8_t *code = php_view(php, hook, PROLOGUE_LIMIT);
-    for (uint64_t i = 0; code && i < PROLOGUE_LIMIT; i++) {
-        address_t variable = engine_relative_operand(php->image, address_add(hook, i + 1));
-        if (!variable.raw || (code[i] != MOV_LOAD && code[i] != COMPARE_WITH_BYTE))
+    struct mentions mentions = mentions_near(php->image, hook);
+    while (mentions_next(&mentions)) {
+        if (mentions.opcode != X86_LOAD && mentions.opcode != X86_COMPARE_WITH_BYTE)
             continue;
-        address_t table = peek_address(php, variable, code[i] == COMPARE_WITH_BYTE);
+        address_t table = peek_address(php, mentions.variable, mentions.opcode == X86_COMPARE_WITH_BYTE);
         if (is_unclaimed_table(php, table))
             return table;
     }

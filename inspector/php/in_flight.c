@@ -44,7 +44,9 @@ static void note_words(struct at_hand *at_hand, address_t address, uint64_t size
 static void note_thread(struct at_hand *at_hand, const struct thread *thread)
 {
     struct php *php = at_hand->php;
-    for (size_t i = 0; i < REGISTER_COUNT; i++)
+    /* No vector register lasts across a call. They then hold only what memcpy() moved last. */
+    bool vectors_are_stale = !at_hand->only_names && engine_thread_gives_up(php->image, thread);
+    for (size_t i = 0; i < (vectors_are_stale ? REGISTER_XMM0 : REGISTER_COUNT); i++)
         note_word(at_hand, thread->registers[i]);
 
     address_t pointer = address_of(thread->registers[REGISTER_RSP] & ~(uint64_t)(WORD - 1));
@@ -53,8 +55,7 @@ static void note_thread(struct at_hand *at_hand, const struct thread *thread)
         return;
     uint64_t below = pointer.raw - stack->start.raw, above = stack->size - below;
     /* The frames beyond the point that a fatal error would jump to are waiting for a call to return. */
-    address_t bailout =
-        peek_address(php, php->engine.executor, php->layout->eg.functions - EG_BAILOUT_BEFORE_FUNCTIONS);
+    address_t bailout = peek_address(php, php->engine.executor, EG_BAILOUT);
     if (!at_hand->only_names && address_within(bailout, pointer, above) && executor_frame(php).raw)
         above = bailout.raw - pointer.raw;
     below = below < STACK_RED_ZONE ? below : STACK_RED_ZONE;

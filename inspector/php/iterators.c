@@ -31,16 +31,25 @@ static void walk_filter(struct walk *walk, const struct object *object)
     }
 }
 
+static void walk_position(struct walk *walk, const struct object *object)
+{
+    struct php *php = walk->php;
+    address_t start = object->slot.address;
+    bool was_hidden = walk->hidden;
+    walk->hidden |= !php->layout->collects_positions;
+    if (!php->layout->destructor_drops_iterator || !(load_u32(object->header, HEADER_INFO) & INFO_DESTRUCTED))
+        walk_object_at(walk, object_place(object, &cursor), start, OUTER_ITERATOR);
+    walk_zval_at(walk, object_place(object, &current), start, OUTER_CURRENT);
+    walk_zval_at(walk, object_place(object, &key), start, OUTER_KEY);
+    walk->hidden = was_hidden;
+}
+
 void walk_outer_iterator(struct walk *walk, const struct object *object)
 {
     struct php *php = walk->php;
     address_t start = object->slot.address;
     walk_zval_at(walk, object_place(object, &inner), start, OUTER_INNER);
-    if (!php->layout->destructor_drops_iterator || !(load_u32(object->header, HEADER_INFO) & INFO_DESTRUCTED))
-        walk_object_at(walk, object_place(object, &cursor), start, OUTER_ITERATOR);
-    walk_zval_at(walk, object_place(object, &current), start, OUTER_CURRENT);
-    walk_zval_at(walk, object_place(object, &key), start, OUTER_KEY);
-
+    walk_position(walk, object);
     switch (peek_u32(php, start, OUTER_KIND)) {
     case OUTER_CACHING:
     case OUTER_RECURSIVE_CACHING:

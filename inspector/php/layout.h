@@ -256,9 +256,9 @@ enum { CONTEXT_NOTIFIER = 0, CONTEXT_OPTIONS = 8, CONTEXT_RESOURCE = 24, CONTEXT
 /* ---- Globals ---- */
 
 enum { EG_SYMBOL_CACHE = 32, EG_SYMBOL_CACHE_LIMIT = 288, EG_SYMBOL_CACHE_END = 296, EG_GLOBALS = 304 };
+enum { EG_BAILOUT = 416 };
 /* Runs of fields that have kept their order. Each counts from a field in the table. */
 enum { EG_CLASSES = 8, EG_CONSTANTS = 16, EG_VM_TOP = 24, EG_VM_PAGE = 40, EG_FRAME = 56 };
-enum { EG_BAILOUT_BEFORE_FUNCTIONS = 16 };
 enum { EG_EXCEPTION_HANDLER = 16, EG_ERROR_HANDLERS = 56, EG_EXCEPTION_HANDLERS = 80 };
 enum { EG_PREVIOUS_EXCEPTION = 8, EG_THROWING_OP = 16, EG_EXCEPTION_OPS = 24, EG_ACTIVE = 128 };
 enum { EXCEPTION_OP_COUNT = 3 };
@@ -291,11 +291,7 @@ struct fiber_layout {
 
 struct php_layout {
     uint8_t major, minor;
-    bool untested;
     uint8_t type_indirect, type_pointer;
-    uint8_t packed_stride;
-    uint8_t map_bias;   /* what to take from an offset into the map of per-request pointers */
-    bool map_is_direct; /* a field that holds no such offset holds the value, and not its address */
 
     struct {
         uint16_t functions, resources, error_handler, store, lazy_objects, exception, weak_references;
@@ -323,7 +319,9 @@ struct php_layout {
     } generator;
     struct fiber_layout fiber;
     uint16_t recursive_level_size;
+    uint8_t packed_stride;
 
+    bool map_is_direct;         /* a field with no offset into the per-request map holds the value itself */
     bool aliases_share_statics; /* a closure made from a named function uses that function's variables */
     bool filter_is_inline;      /* a CallbackFilterIterator holds its callback in place */
     bool destructor_drops_iterator;
@@ -334,7 +332,8 @@ struct php_layout {
     bool times_collector;
 
     /* What PHP's own collector follows. */
-    bool collects_calls, collects_iterators, collects_weak_entries;
+    bool collects_iterators, collects_weak_entries;
+    bool collects_positions; /* the cursor, value and key of an SPL iterator that wraps another */
 };
 
 /* Null for a version that is not read. */

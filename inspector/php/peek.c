@@ -71,7 +71,8 @@ address_t peek_request_pointer(struct php *php, address_t base, uint64_t offset)
     if (!(field.raw & 1))
         return layout->map_is_direct ? field : peek_address(php, field, 0);
     address_t map = peek_address(php, php->engine.compiler, layout->cg.map_base);
-    return peek_address(php, address_add(map, field.raw - layout->map_bias), 0);
+    /* The low bit only marks an offset. Since 8.0 the map's address is one less, to cancel it. */
+    return peek_address(php, address_of((map.raw + field.raw) & ~UINT64_C(1)), 0);
 }
 
 struct string peek_string(struct php *php, address_t address)

@@ -83,16 +83,15 @@ static bool open_engine(struct php *php, struct error *error)
     if (!engine_check_request(&php->engine, php->image, error) || !check_collector(php, error) ||
         !find_heap(php, error))
         return false;
-    if (php->layout->untested)
-        heap_warn(heap,
-                  "unknot is not tested on PHP %u.%u, though this build passed its checks of the layout",
-                  php->layout->major, php->layout->minor);
 
     php->value_destructor = engine_pointer(php, php->engine.executor, EG_GLOBALS + TABLE_DESTRUCTOR);
     php->standard_handlers = engine_symbol(php->image, "std_object_handlers");
     php->closure_class = engine_pointer(php, engine_symbol(php->image, "zend_ce_closure"), 0);
     php->user_iterator_mark = engine_symbol(php->image, "zend_user_it_invalidate_current");
     php->user_iterator_valid = engine_symbol(php->image, "zend_user_it_valid");
+    /* Each came in the middle of a series, with a function of its own. */
+    php->collects_calls = engine_symbol(php->image, "zend_unfinished_calls_gc").raw;
+    php->collects_fibers = engine_symbol(php->image, "zend_unfinished_execution_gc").raw;
     return true;
 }
 

@@ -1,6 +1,7 @@
 #include "inspector/php/resources.h"
 
 #include "inspector/php/foreign.h"
+#include "inspector/php/mentions.h"
 #include "inspector/php/objects.h"
 
 enum resource_kind { RESOURCE_STREAM, RESOURCE_CONTEXT, RESOURCE_INERT, RESOURCE_OPAQUE };
@@ -28,14 +29,11 @@ static bool points_back(struct php *php, address_t state, uint64_t size, uint64_
 /* The table of kinds is private. The function that looks in it does little more than take its address. */
 void resources_init(struct php *php)
 {
-    enum { PROLOGUE_LIMIT = 32, LOAD_ADDRESS = 0x8d };
-    address_t function = engine_symbol(php->image, "zend_rsrc_list_get_rsrc_type");
-    const uint8_t *code = php_view(php, function, PROLOGUE_LIMIT);
+    struct mentions mentions = mentions_in(php->image, "zend_rsrc_list_get_rsrc_type");
     php->guessing = true;
-    for (uint64_t i = 0; code && i < PROLOGUE_LIMIT && !php->resource_kinds.used; i++) {
-        if (code[i] == LOAD_ADDRESS)
-            php->resource_kinds =
-                peek_table(php, engine_relative_operand(php->image, address_add(function, i + 1)));
+    while (!php->resource_kinds.used && mentions_next(&mentions)) {
+        if (mentions.opcode == X86_LOAD_ADDRESS)
+            php->resource_kinds = peek_table(php, mentions.variable);
     }
     php->guessing = false;
 }

@@ -108,6 +108,7 @@ struct php {
     uint64_t fuel; /* bounds the loops that a damaged heap could make long */
     address_t value_destructor; /* marks a table whose values are counted */
     address_t standard_handlers, closure_class, user_iterator_mark, user_iterator_valid;
+    bool collects_calls, collects_fibers; /* what PHP's own collector follows in this patch release */
 
     /* peek.c */
     struct index_map bad_pointers, visited;

@@ -7,13 +7,20 @@ from harness import PATIENCE, ROOT, Target, ask, wait_until
 
 SCRIPTS = ROOT / "tests" / "php"
 CACHE = Path(subprocess.check_output([SCRIPTS / "fetch.sh"], text=True).strip())
-VERSIONS = ["7.4", "8.2", "8.3", "8.4", "8.5"]
+# Without micromamba there is no 8.0 or 8.1.
+VERSIONS = ["7.4", *(version for version in ("8.0", "8.1") if (CACHE / version).exists()), "8.2", "8.3", "8.4", "8.5"]
 BUILDS = VERSIONS + ["8.2-other"] * (CACHE / "8.2-other").exists()
 READ_SYSTEM_CALL = "0"
 
 
 def settings(*pairs):
     return [word for pair in pairs for word in ("-d", pair)]
+
+
+def extensions(build, *names):
+    """Options that load those which the build does not have built in."""
+    built_in = subprocess.check_output([CACHE / build / "php", "-m"], text=True).lower().split()
+    return settings(*(f"extension={name}" for name in names if name not in built_in))
 
 
 def opcache(build, *pairs):

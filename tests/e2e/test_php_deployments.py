@@ -3,6 +3,7 @@ import contextlib
 import getpass
 import os
 import shutil
+import signal
 import socket
 import struct
 import subprocess
@@ -10,8 +11,10 @@ import tempfile
 import unittest
 from pathlib import Path
 
+from disguise import Disguised
 from harness import BUILD, PATIENCE, TRACEABLE, Target, ask, unknot, wait_until
-from php_harness import CACHE, SCRIPTS, Script, Waiting, each_build, jit, opcache, settings, since, wait_for_read
+from php_harness import (CACHE, SCRIPTS, VERSIONS, Script, Waiting, each_build, jit, opcache, settings, since,
+                         wait_for_read)
 
 LEAK = SCRIPTS / "leak.php"
 
@@ -55,7 +58,7 @@ class Settings(Case):
             self.assertEqual(script.number("preloaded"), 1)
             self.check_leak(script.pid)
 
-    @each_build(since("8.2"))
+    @each_build(since("8.0"))
     def test_the_jit(self, build):
         with Script(build, "leak.php", options=jit(build)) as script:
             self.assertEqual(script.number("jit"), 1)
@@ -103,20 +106,36 @@ def fastcgi_request(parameters):
     return record(begin, struct.pack(">H6x", responder)) + record(params, pairs) + record(params) + record(stdin)
 
 
+def has_fpm(build):
+    return (CACHE / build / "php-fpm").exists()
+
+
+def start_pool(build, folder):
+    """Two workers, under php-fpm or else under php-cgi."""
+    if not has_fpm(build):
+        return subprocess.Popen([CACHE / build / "php-cgi", "-b", folder / "socket", *opcache(build)],
+                                env={**os.environ, "PHP_FCGI_CHILDREN": "2"}, start_new_session=True)
+    (folder / "conf").write_text(f"[global]\nerror_log={folder}/log\n[pool]\nlisten={folder}/socket\n"
+                                 "pm=static\npm.max_children=2\n")
+    return subprocess.Popen([CACHE / build / "php-fpm", "--nodaemonize", "--allow-to-run-as-root",
+                             "--fpm-config", folder / "conf", *opcache(build)])
+
+
 class Pools(Case):
     @contextlib.contextmanager
     def pool(self, build):
         folder = self.folder / build
         folder.mkdir()
-        (folder / "conf").write_text(f"[global]\nerror_log={folder}/log\n[pool]\nlisten={folder}/socket\n"
-                                     "pm=static\npm.max_children=2\n")
-        master = subprocess.Popen([CACHE / build / "php-fpm", "--nodaemonize", "--allow-to-run-as-root",
-                                   "--fpm-config", folder / "conf", *opcache(build)])
+        master = start_pool(build, folder)
         try:
             wait_until(lambda: len(children(master.pid)) == 2 and all(map(is_accepting, children(master.pid))), "workers")
             yield master.pid, folder
         finally:
-            master.terminate()
+            if has_fpm(build):
+                master.terminate()
+            else:
+                # A worker of php-cgi may outlive its master's SIGTERM. The master leads their process group.
+                os.killpg(master.pid, signal.SIGKILL)
             master.wait(PATIENCE)
 
     @contextlib.contextmanager
@@ -150,7 +169,8 @@ class Pools(Case):
             # With two workers, the third request finds a heap that an earlier one has used.
             for _ in range(3):
                 with self.request(folder) as worker:
-                    self.assertEqual(self.check_leak(worker)["runtime"]["mode"], "fpm-fcgi")
+                    self.assertEqual(self.check_leak(worker)["runtime"]["mode"],
+                                     "fpm-fcgi" if has_fpm(build) else "cgi-fcgi")
             wait_until(lambda: is_accepting(worker), "the worker to be idle")
             self.check_refusal(worker, "idle")
 
@@ -172,22 +192,24 @@ class Refusals(Case):
         with Waiting(BUILD / "tests/php/php_thread_safe") as target:
             self.check_refusal(target.pid, "thread-safe")
 
-    def disguised(self, build, version, debug=0):
-        return Script(build, "disguise.php", version, debug, options=settings("extension=ffi"))
-
     def test_a_debug_build(self):
-        with self.disguised("8.2", "8.2.1", debug=1) as script:
+        with Disguised("8.2", "8.2", debug=True) as script:
             self.check_refusal(script.pid, "debug build")
 
     def test_a_version_that_is_not_read(self):
-        for version in "7.3.33", "8.6.0", "9.0.0":
-            with self.disguised("8.2", version) as script:
-                self.check_refusal(script.pid, f"PHP {version[:3]}", "7.4 to 8.5")
+        for version in "7.3", "8.6", "9.0":
+            with Disguised("8.2", version) as script:
+                self.check_refusal(script.pid, f"PHP {version}", "7.4 to 8.5")
 
-    @each_build(["8.2", "8.3", "8.4", "8.5"])
+    @unittest.skipUnless((CACHE / "7.3").exists(), "PHP 7.3 comes with micromamba")
+    def test_a_real_build_that_is_too_old(self):
+        with Waiting(CACHE / "7.3" / "php", "-r", 'echo "ready\\n"; fgets(STDIN);') as script:
+            self.check_refusal(script.pid, "PHP 7.3", "7.4 to 8.5")
+
+    @each_build(VERSIONS)
     def test_the_layout_of_any_other_version_fails_verification(self, build):
         for version in {"7.4", "8.0", "8.1", "8.2", "8.3", "8.4", "8.5"} - {build}:
-            with self.subTest(version=version), self.disguised(build, f"{version}.0") as script:
+            with self.subTest(version=version), Disguised(build, version) as script:
                 self.check_refusal(script.pid, "where unknot expects")
                 # The kernel picks this byte of an address at random, so it may equal any that verification seeks.
                 for byte in self.HANDLE_EXCEPTION, self.ARRAY:
@@ -197,19 +219,18 @@ class Refusals(Case):
     @contextlib.contextmanager
     def fifth_byte_of_addresses(self, script, byte):
         """Sets it in the part of the executor's globals that moves between versions."""
-        start, size = script.number("executor") + 544, 1200
-        with open(f"/proc/{script.pid}/mem", "r+b", 0) as memory:
-            original = os.pread(memory.fileno(), size, start)
-            changed = bytearray(original)
-            for i, (word,) in enumerate(struct.iter_unpack("Q", original)):
-                if 1 << 40 <= word < 1 << 47:
-                    changed[8 * i + 4] = byte
-            self.assertNotEqual(changed, original)
-            os.pwrite(memory.fileno(), changed, start)
-            try:
-                yield
-            finally:
-                os.pwrite(memory.fileno(), original, start)
+        start = script.symbol("executor_globals") + 544
+        original = script.peek(start, 1200)
+        changed = bytearray(original)
+        for i, (word,) in enumerate(struct.iter_unpack("Q", original)):
+            if 1 << 40 <= word < 1 << 47:
+                changed[8 * i + 4] = byte
+        self.assertNotEqual(changed, original)
+        script.poke(start, changed)
+        try:
+            yield
+        finally:
+            script.poke(start, original)
 
 
 class Damage(Case):

@@ -3,9 +3,11 @@ import tempfile
 import unittest
 
 from harness import ask, text
-from php_harness import BUILDS, CACHE, Script, each_build, jit, links, opcache, settings, since
+from php_harness import CACHE, Script, each_build, extensions, jit, links, opcache, settings, since
 
 SEEDS_PER_BUILD = 12
+# A build has the same seeds whichever others are here. PHP's JIT crashes by itself on a few random programs.
+SEED_ORDER = ["7.4", "8.2", "8.3", "8.4", "8.5", "8.2-other", "8.0", "8.1"]
 
 
 class Links(unittest.TestCase):
@@ -34,7 +36,7 @@ class Links(unittest.TestCase):
     def test_links_in_optimised_code(self, build):
         self.check_collected_links(build, opcache(build))
 
-    @each_build(since("8.2"))
+    @each_build(since("8.0"))
     def test_links_in_machine_code(self, build):
         self.check_collected_links(build, jit(build))
 
@@ -62,7 +64,7 @@ class Links(unittest.TestCase):
 
 
 class InterruptedFibers(unittest.TestCase):
-    @each_build(since("8.2"))
+    @each_build(since("8.1"))
     def test_what_c_code_may_hold_is_at_least_suspected_and_never_wrongly_garbage(self, build):
         for options in [], opcache(build):
             with Script(build, "interrupted.php", options=options) as script:
@@ -76,7 +78,7 @@ class InterruptedFibers(unittest.TestCase):
 class RandomHeaps(unittest.TestCase):
     @each_build()
     def test_every_object_agrees_with_the_collector(self, build):
-        first = BUILDS.index(build) * SEEDS_PER_BUILD
+        first = SEED_ORDER.index(build) * SEEDS_PER_BUILD
         for seed in range(first, first + SEEDS_PER_BUILD):
             with self.subTest(seed=seed), Script(build, "random_heap.php", seed, *links(build, "freed")) as script:
                 garbage = script.garbage()
@@ -88,7 +90,7 @@ class RandomCode(unittest.TestCase):
     @each_build()
     def test_a_suspended_frame_holds_just_what_its_code_says(self, build):
         modes = [[], opcache(build)] + [jit(build)] * (build >= "8")
-        for seed, options in enumerate(modes, BUILDS.index(build) * 3):
+        for seed, options in enumerate(modes, SEED_ORDER.index(build) * 3):
             with self.subTest(seed=seed), tempfile.TemporaryDirectory() as folder, \
                     Script(build, "random_code.php", seed, f"{folder}/bodies.php", options=options) as script:
                 garbage = script.garbage()
@@ -99,7 +101,7 @@ class RandomCode(unittest.TestCase):
 
 
 class WeakMaps(unittest.TestCase):
-    @each_build(since("8.2"))
+    @each_build(since("8.0"))
     def test_each_version_has_its_rule(self, build):
         with Script(build, "weak_maps.php") as script:
             garbage = script.garbage()
@@ -119,8 +121,7 @@ class Libraries(unittest.TestCase):
 
     @each_build()
     def test_syntax_trees_with_parent_links(self, build):
-        extensions = ["tokenizer", "ctype"] + ["json"] * (build < "8")
-        with Script(build, "parser.php", options=settings(*(f"extension={name}" for name in extensions))) as script:
+        with Script(build, "parser.php", options=extensions(build, "tokenizer", "ctype", "json")) as script:
             report = self.check_library(script)
             self.assertAlmostEqual(report["coverage"]["allocated_bytes"], script.number("usage"), delta=16_000)
         self.assertGreater(report["garbage"]["objects"], 10_000)
@@ -130,14 +131,14 @@ class Libraries(unittest.TestCase):
     @each_build(["8.2"])
     def test_template_engine(self, build):
         for options in [], opcache(build):
-            with Script(build, "templates.php", options=settings("extension=ctype", "extension=mbstring") + options) as script:
+            with Script(build, "templates.php", options=extensions(build, "ctype", "mbstring") + options) as script:
                 self.assertGreaterEqual(self.check_library(script)["garbage"]["cycles"], 20)
 
 
 class OpaqueClasses(unittest.TestCase):
     @each_build()
     def test_a_cycle_through_c_storage_is_suspected_and_never_garbage(self, build):
-        with Script(build, "opaque.php", options=settings("extension=xml", "extension=dom")) as script:
+        with Script(build, "opaque.php", options=extensions(build, "xml", "dom")) as script:
             report = ask("cycles", script.pid)
         parser = "XMLParser" if build >= "8" else "resource (xml)"
         self.assertCountEqual(report["coverage"]["opaque_classes"], [parser, "DOMDocument", "DOMElement"])
@@ -147,7 +148,7 @@ class OpaqueClasses(unittest.TestCase):
 
     @each_build()
     def test_pointers_are_found_in_an_extensions_tables_and_name_their_holder(self, build):
-        with Script(build, "extensions.php", options=settings("extension=xml", "extension=dom")) as script:
+        with Script(build, "extensions.php", options=extensions(build, "xml", "dom")) as script:
             fates = {ask("why", script.pid, f"#{number}")["state"] for (number,) in script.told("cycle")}
             why = ask("why", script.pid, f"#{script.number('handler')}")
         self.assertEqual(fates, {"suspected"})
@@ -155,7 +156,7 @@ class OpaqueClasses(unittest.TestCase):
 
     @each_build()
     def test_what_only_the_storage_of_garbage_holds_is_suspected_in_the_text_too(self, build):
-        with Script(build, "abandoned.php", options=settings("extension=xml")) as script:
+        with Script(build, "abandoned.php", options=extensions(build, "xml")) as script:
             listener = f"#{script.number('listener')}"
             why, said = ask("why", script.pid, listener), text("why", script.pid, listener)
         self.assertEqual((why["state"], why["group"]), ("suspected", None))

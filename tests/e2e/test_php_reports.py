@@ -45,7 +45,7 @@ class Advice(unittest.TestCase):
         for shape, remedy in remedies.items():
             self.check_cut(self.group(build, shape)["cuts"][0], "Invoice::$lines", "class", "class Invoice", remedy)
 
-    @each_build(since("8.2"))
+    @each_build(since("8.1"))
     def test_a_readonly_field_cannot_simply_be_cleared(self, build):
         cut = self.group(build, "readonly_owner")["cuts"][0]
         self.assertEqual(cut["edge"], "Part::$owner")
@@ -109,7 +109,7 @@ class Roots(unittest.TestCase):
         with Script(build, "roots.php", options=options) as script:
             self.assertEqual(script.garbage(), set())
             answers = {name: ask("why", script.pid, f"#{number}") for name, number in map(str.split, script.preamble)}
-        self.assertEqual(len(answers), len(self.PATHS) - 2 * (build == "7.4"))
+        self.assertEqual(len(answers), len(self.PATHS) - 2 * (build < "8.1"))
         found = {name: ((why["root"] or {}).get("kind"), re.sub(r"#\d+", "#N", why["path"])) for name, why in answers.items()}
         self.assertEqual({name: root for name, root in found.items() if root != self.PATHS[name]}, {})
         self.assertEqual(answers["local"]["root"]["where"],

@@ -10,16 +10,14 @@ import unittest
 from pathlib import Path
 
 from files import OPCACHE, PROGRAMS, SANITIZED, SHOP, InFolder
-from harness import PATIENCE, ROOT, UNKNOT, Target, unknot, wait_until
+from harness import PATIENCE, UNKNOT, Target, unknot, wait_until
+from php_harness import CACHE, VERSIONS
 
 # LeakSanitizer stops its own process with ptrace, which a traced one cannot do.
 UNCHECKED = ("env", "ASAN_OPTIONS=detect_leaks=0")
 ENDER = (*UNCHECKED, PROGRAMS / "ender")
 KNOTS = 100
 LEAK = "gc_disable(); class A { public $a; } for ($i = 0; $i < 10; $i++) { $a = new A; $a->a = $a; } $a = null;"
-BUILDS = Path(subprocess.run([ROOT / "tests" / "php" / "fetch.sh"], stdout=subprocess.PIPE, text=True,
-                             check=True).stdout.strip())
-VERSIONS = ("7.4", "8.2", "8.3", "8.4", "8.5")
 
 
 def state_of(pid):
@@ -50,7 +48,7 @@ class Php(RunTest):
     def test_each_version_is_read_as_its_script_ends(self):
         for version in VERSIONS:
             with self.subTest(version):
-                report, done = self.run_program(BUILDS / version / "php", SHOP)
+                report, done = self.run_program(CACHE / version / "php", SHOP)
                 self.assertTrue(report["runtime"]["version"].startswith(version))
                 self.assert_ending(report, "shutdown", 200)
                 self.assertEqual(report["groups"][0]["cuts"][0]["edge"], "Item::$order")
@@ -63,7 +61,7 @@ class Php(RunTest):
             for what, growth in growths.items():
                 with self.subTest(version=version, growth=what):
                     code = f"function load() {{ $rows = []; $text = ''; for (;;) {growth}; }} load();"
-                    report, done = self.run_program(BUILDS / version / "php", "-dmemory_limit=8M", "-r",
+                    report, done = self.run_program(CACHE / version / "php", "-dmemory_limit=8M", "-r",
                                                     LEAK + code, status=255)
                     self.assertIn("Allowed memory size", done.stdout + done.stderr)
                     self.assert_ending(report, "memory_limit", 10)
@@ -72,7 +70,7 @@ class Php(RunTest):
                     self.assertGreater(report["holders"][0]["retained_bytes"], 2 << 20)
 
     def exhaust(self, version, code):
-        return self.run_program(BUILDS / version / "php", "-dmemory_limit=8M", "-r", code, status=255)[0]
+        return self.run_program(CACHE / version / "php", "-dmemory_limit=8M", "-r", code, status=255)[0]
 
     def test_what_the_engine_is_working_on_goes_by_its_own_path(self):
         for version in VERSIONS:
@@ -151,7 +149,7 @@ class Php(RunTest):
             self.assert_ending(self.run_program(*command)[0], "shutdown", 10)
 
     def test_php_as_a_library(self):
-        report, _ = self.run_program(*UNCHECKED, PROGRAMS / "host", BUILDS / "libphp.so", LEAK)
+        report, _ = self.run_program(*UNCHECKED, PROGRAMS / "host", CACHE / "libphp.so", LEAK)
         self.assert_ending(report, "shutdown", 10)
 
     def test_opcache_and_the_jit(self):

@@ -42,6 +42,8 @@ const EXPRESSIONS_SINCE_8 = [
     '$nothing?->absent(E, E)', 'match (E) { 5 => E, default => E }', '($never ? take(1, 2, 3, throw new Error) : E)',
     '[take(...), E]', '($never ? take(1, 2, 3, exit) : E)',
 ];
+// In 8.0 the first is no syntax, the second crashes PHP (its bug GH-9752), and the third hides the arguments around it.
+const NOT_IN_80 = ['[take(...), E]', '$take(E, extra: E, more: E)', '($never ? take(1, 2, 3, exit) : E)'];
 const STATEMENTS = [
     'E;', 'E; S', 'S S', 'foreach ([E, E] as $key => $value) { $value = null; S }', 'foreach (new Taker as $value) { S }',
     '$list = [E]; foreach ($list as &$alias) { unset($list); S }', 'foreach (new ArrayIterator([E]) as $value) { $value = null; S }',
@@ -51,7 +53,8 @@ const STATEMENTS = [
     'foreach ([E] as $value) { try { foreach ([E] as $value) { $value = null; continue 2; } } finally { S } }',
     'try { foreach ([E] as $value) { $value = null; return E; } } finally { S }',
 ];
-// Too rare to leave to chance. After an `exit`, 7.4's optimiser drops the end of a call, and gives away a slot in use.
+// Too rare to leave to chance. After an `exit`, the optimiser of 7.4 or 8.0 drops the end of a call,
+// and gives away a slot in use.
 const FIRST_BODIES = [
     'for (;;) { $take($cell = T, $cell, $cell); $take(1, $never ? $take(1, 2, 3, exit) : P, 3); }',
     'try { return $never ? take(1, exit) : 1; } finally { [T, P, P, P, P, P]; }',
@@ -69,7 +72,8 @@ function expand(string $code, int $depth): string
         if ($symbol[0] === 'S') {
             return expand($is_leaf ? 'E;' : pick(STATEMENTS), $depth - 1);
         }
-        $expressions = array_merge(EXPRESSIONS, PHP_VERSION_ID >= 80100 ? EXPRESSIONS_SINCE_8 : []);
+        $newer = array_diff(EXPRESSIONS_SINCE_8, PHP_VERSION_ID >= 80100 ? [] : NOT_IN_80);
+        $expressions = array_merge(EXPRESSIONS, PHP_VERSION_ID >= 80000 ? $newer : []);
         return $is_leaf ? pick(['T', 'T', 'P', '1']) : expand(pick($expressions), $depth - 1);
     }, $code);
 }

@@ -76,6 +76,9 @@ class InterruptedFibers(unittest.TestCase):
 
 
 class RandomHeaps(unittest.TestCase):
+    # PHP frees a `fiber_in_later_turn` here, but not the iterator and the generator that only its foreach holds.
+    LEAKED_BY_PHP = {("8.3", 32): {243, 244}}
+
     @each_build()
     def test_every_object_agrees_with_the_collector(self, build):
         first = SEED_ORDER.index(build) * SEEDS_PER_BUILD
@@ -83,7 +86,8 @@ class RandomHeaps(unittest.TestCase):
             with self.subTest(seed=seed), Script(build, "random_heap.php", seed, *links(build, "freed")) as script:
                 garbage = script.garbage()
                 self.assertGreater(len(garbage), 100)
-                self.assertEqual(garbage, script.collect())
+                self.assertEqual(garbage - self.LEAKED_BY_PHP.get((build, seed), set()), script.collect())
+                self.assertLessEqual(self.LEAKED_BY_PHP.get((build, seed), set()), garbage)
 
 
 class RandomCode(unittest.TestCase):

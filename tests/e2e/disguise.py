@@ -1,7 +1,6 @@
 """A build of PHP that claims to be another, as far as its standard extension tells."""
 import functools
 import os
-import struct
 import subprocess
 
 from php_harness import Script
@@ -30,17 +29,6 @@ class Disguised(Script):
         self.poke(self.word(module + MODULE_VERSION), self.version.encode())
         self.poke(module + MODULE_DEBUG, bytes([self.debug]))
         return self
-
-    def peek(self, address, size):
-        with open(f"/proc/{self.pid}/mem", "rb", 0) as memory:
-            return os.pread(memory.fileno(), size, address)
-
-    def poke(self, address, data):
-        with open(f"/proc/{self.pid}/mem", "r+b", 0) as memory:
-            os.pwrite(memory.fileno(), data, address)
-
-    def word(self, address):
-        return struct.unpack("Q", self.peek(address, 8))[0]
 
     def symbol(self, name):
         program = os.readlink(f"/proc/{self.pid}/exe")

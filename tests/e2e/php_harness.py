@@ -1,5 +1,7 @@
 """The builds of PHP that the tests read, and scripts that run on them."""
 import functools
+import os
+import struct
 import subprocess
 from pathlib import Path
 
@@ -65,6 +67,17 @@ class Waiting(Target):
 
     def number(self, name):
         return int(self.told(name)[0][0])
+
+    def peek(self, address, size):
+        with open(f"/proc/{self.pid}/mem", "rb", 0) as memory:
+            return os.pread(memory.fileno(), size, address)
+
+    def poke(self, address, data):
+        with open(f"/proc/{self.pid}/mem", "r+b", 0) as memory:
+            os.pwrite(memory.fileno(), data, address)
+
+    def word(self, address):
+        return struct.unpack("Q", self.peek(address, 8))[0]
 
     def garbage(self):
         answer = ask("objects", self.pid, "--garbage")

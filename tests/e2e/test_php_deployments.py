@@ -238,13 +238,11 @@ class Damage(Case):
     OBJECT_CLASS, OBJECT_HANDLERS, OBJECT_PROPERTIES, SECOND_SLOT, ARRAY_DATA = 16, 24, 32, 56, 16
 
     def check_damage(self, field, in_array, value, objects):
-        with Script("8.2", "leak.php") as script, open(f"/proc/{script.pid}/mem", "r+b", 0) as memory:
+        with Script("8.2", "leak.php") as script:
             victim = int(ask("objects", script.pid, "--garbage")["objects"][7]["address"], 16)
             if in_array:
-                memory.seek(victim + self.SECOND_SLOT)
-                (victim,) = struct.unpack("Q", memory.read(8))
-            memory.seek(victim + field)
-            memory.write(struct.pack("Q", value(victim)))
+                victim = script.word(victim + self.SECOND_SLOT)
+            script.poke(victim + field, struct.pack("Q", value(victim)))
             report = ask("cycles", script.pid)
         self.assertEqual(len(report["warnings"]), 1, report["warnings"])
         self.assertEqual(report["garbage"]["objects"], objects)

@@ -8,7 +8,8 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent / "e2e"))
 from files import freeze, gcore
-from harness import BUILD, ROOT, Target, text
+from harness import BUILD, Target, text
+from php_harness import CACHE
 
 PROGRAMS = BUILD / "tests" / "fuzz"
 SEGMENT = struct.Struct("<IIQQQQQQ")
@@ -31,11 +32,10 @@ def outline(core: bytes, pages: int) -> bytes:
 
 
 def main(folder: Path) -> None:
-    builds = Path(subprocess.check_output([ROOT / "tests" / "php" / "fetch.sh"], text=True).strip())
     heaps = {
         "counted": [PROGRAMS / "fuzz_seed"],
         "one-bit": [PROGRAMS / "fuzz_seed", "--mode=one-bit", "--explicit=in-heap"],
-        **{f"php-{version}": [builds / version / "php", HERE / "seed.php"] for version in ("7.4", "8.2", "8.5")},
+        **{f"php-{version}": [CACHE / version / "php", HERE / "seed.php"] for version in ("7.4", "8.2", "8.5")},
     }
     files, changes = folder / "files", folder / "changes"
     files.mkdir(parents=True)

@@ -20,7 +20,7 @@ enum terminal_event {
     TERMINAL_QUIET, /* time ran out, or the other file can be read */
     TERMINAL_KEY,
     TERMINAL_INTERRUPT,
-    TERMINAL_SUSPEND, /* undo the modes, and call terminal_suspend */
+    TERMINAL_SUSPEND, /* call terminal_suspend */
     TERMINAL_RESIZE,
     TERMINAL_GONE,
 };
@@ -28,5 +28,6 @@ enum terminal_event {
 /* `other` is a file to wait for too, or -1. A negative time is for ever. */
 enum terminal_event terminal_wait(int other, int milliseconds);
 
-/* Stops the process as Ctrl-Z would, and returns once it is continued. */
-void terminal_suspend(void);
+/* Calls `undo_modes`, which may be null, stops the process as Ctrl-Z would, and returns once it is continued.
+ */
+void terminal_suspend(void (*undo_modes)(void));

@@ -4,7 +4,7 @@ import re
 import signal
 import unittest
 
-from harness import LEAKY, UNKNOT, Target
+from harness import LEAKY, UNKNOT, Target, wait_until
 from terminal import Terminal, shop
 
 PROMPT = r"^unknot>\s*\Z"
@@ -184,6 +184,21 @@ class Shell(unittest.TestCase):
             os.kill(terminal.foreground(), signal.SIGTERM)
             self.assertEqual(terminal.status(), 128 + signal.SIGTERM)
             self.assertEqual(terminal.state(), terminal.first_state)
+
+    def test_it_resumes_at_fg_when_a_wrapper_has_stopped_first(self):
+        for command, sign, leave in ("shell", PROMPT, "quit\r"), ("browse", "piles up", "q"):
+            with Terminal() as terminal:
+                terminal.enter(f"sh -c '{UNKNOT} {command} {self.leaky.pid}; true'")
+                for _ in range(12):
+                    terminal.wait_for(sign)
+                    wait_until(lambda: terminal.state() != terminal.first_state, "unknot to take the terminal")
+                    terminal.press("C-z")
+                    wait_until(lambda: terminal.state() == terminal.first_state, "the terminal to be given back")
+                    terminal.wait(lambda _: terminal.foreground() == int(terminal.ask("#{pane_pid}")), "the prompt of sh")
+                    terminal.enter("fg")
+                wait_until(lambda: terminal.state() != terminal.first_state, "unknot to take the terminal")
+                terminal.type(leave)
+                self.assertEqual(terminal.status(), 0)
 
 
 if __name__ == "__main__":

@@ -158,8 +158,7 @@ void screen_close(void)
 
 void screen_suspend(void)
 {
-    leave_screen();
-    terminal_suspend();
+    terminal_suspend(leave_screen);
     reset_prog_mode();
     screen_reset();
 }

@@ -82,7 +82,7 @@ static enum answer ask(const struct console *console)
         if (event == TERMINAL_KEY)
             answer = read_answer();
         else if (event == TERMINAL_SUSPEND)
-            terminal_suspend();
+            terminal_suspend(NULL);
         else if (event == TERMINAL_INTERRUPT || event == TERMINAL_GONE)
             answer = ANSWER_STOP;
     }

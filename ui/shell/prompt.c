@@ -53,8 +53,7 @@ static void abandon_line(void)
 
 static void suspend(void)
 {
-    rl_cleanup_after_signal();
-    terminal_suspend();
+    terminal_suspend(rl_cleanup_after_signal);
     rl_reset_after_signal();
     rl_reset_screen_size();
     rl_forced_update_display();

@@ -158,6 +158,22 @@ static bool invent_counts(const struct graph *graph, struct reach *reach, struct
     return true;
 }
 
+/* A counted root's share of a count is left when the edges have taken theirs. If it is not, some edge is a
+ * stale pointer. The root keeps its node alive all the same. */
+static void check_counted_roots(const struct graph *graph, struct reach *reach)
+{
+    const struct root *roots = graph->roots.items;
+    for (size_t i = 0; i < graph->roots.count; i++) {
+        node_id node = roots[i].node;
+        bool is_checked = reach->count[node] && reach->count[node] != COUNT_STATIC;
+        if (roots[i].hold == HOLD_COUNTED && reach->remaining[node]-- == 0 && is_checked &&
+            !reach->overdrawn++)
+            reach->first_overdrawn = node;
+    }
+    for (size_t i = 0; i < graph->roots.count; i++)
+        reach->remaining[roots[i].node] += roots[i].hold == HOLD_COUNTED;
+}
+
 static bool find_suspected(const struct graph *graph, struct reach *reach, struct error *error)
 {
     struct reach guess = {.count = reach->count};
@@ -181,6 +197,7 @@ bool reach_init(const struct graph *graph, const struct progress *progress, stru
         (graph->uncounted && !invent_counts(graph, reach, error)) || !run_trial(graph, false, reach, error))
         return false;
 
+    check_counted_roots(graph, reach);
     struct totals garbage = {0};
     for (node_id node = 0; node < graph->node_count; node++) {
         if (reach->fate[node] == FATE_GARBAGE)

@@ -24,7 +24,8 @@ struct reach {
     bool any_suspected;
     bool *in_custody; /* see custody.h; null in a graph without suspected edges */
 
-    /* Nodes with more edges than counts, which a consistent heap has none of. They are kept alive. */
+    /* Nodes with more edges and counted roots than counts, which a consistent heap has none of. They are kept
+     * alive. */
     uint64_t overdrawn;
     node_id first_overdrawn;
 

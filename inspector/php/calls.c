@@ -1,5 +1,7 @@
 #include "inspector/php/calls.h"
 
+#include "inspector/php/control_flow.h"
+
 enum role { ROLE_NONE, ROLE_BEGINS, ROLE_SENDS_ONE, ROLE_SENDS_MANY, ROLE_ENDS };
 
 static const uint8_t roles[UINT8_MAX + 1] = {
@@ -33,15 +35,13 @@ static const uint8_t roles[UINT8_MAX + 1] = {
 
 /* A call's frame says how many arguments it will have, and the rest of its slots are stale. To learn how many
  * it has, this goes back from the instruction before `*op` to the one that began the call, and leaves `*op`
- * there. False if that cannot be told. */
+ * there. False if no call is open. */
 static bool count_sent(struct php *php, const struct frame *frame, uint32_t *op, uint32_t *count)
 {
     uint32_t depth = 0;
     bool known = false;
-    for (const uint8_t *bytes; (bytes = frame_op(php, frame, --*op)) && php_spend(php, 1);) {
+    for (const uint8_t *bytes; (bytes = frame_op(php, frame, *op = previous_op(php, frame, *op)));) {
         enum role role = roles[bytes[OP_CODE]];
-        if (bytes[OP_CODE] == OP_EXIT && php->layout->exit_ends_code)
-            return false;
         if (role == ROLE_ENDS) {
             depth++;
         } else if (role == ROLE_BEGINS && depth) {
@@ -60,6 +60,20 @@ static bool count_sent(struct php *php, const struct frame *frame, uint32_t *op,
     return false;
 }
 
+/* How many calls the code has open before `op`. Many frames wait at one instruction, so it is remembered. */
+static uint32_t count_open_calls(struct php *php, const struct frame *frame, uint32_t op)
+{
+    uint64_t key = frame->function->ops.raw + (uint64_t)op * OP_SIZE - 1;
+    uint32_t open = index_map_get(&php->open_calls, key), sent = 0;
+    if (open != INDEX_NONE)
+        return open;
+    for (open = 0; count_sent(php, frame, &op, &sent);)
+        open++;
+    php->failed |= !index_map_put(&php->open_calls, key, open);
+    return open;
+}
+
+/* Doubt touches only the arguments: the call's own flags say what else it holds. */
 static void walk_call(struct walk *walk, const struct frame *frame, address_t call, uint32_t sent,
                       bool doubtful)
 {
@@ -77,6 +91,7 @@ static void walk_call(struct walk *walk, const struct frame *frame, address_t ca
     uint32_t info = load_u32(header, FRAME_INFO);
     for (uint64_t i = 0; i < sent; i++)
         walk_value(walk, place, load_zval(header, FRAME_SLOTS + i * ZVAL_SIZE));
+    place.doubtful = false;
     if (info & CALL_HOLDS_THIS)
         walk_object_at(walk, place, call, FRAME_THIS);
     if (info & CALL_HOLDS_CLOSURE)
@@ -99,13 +114,18 @@ void walk_pending_calls(struct walk *walk, const struct frame *frame)
     bool has_stale_slot = role == ROLE_SENDS_ONE && current[OP_OPERAND_2_KIND] == OPERAND_CONSTANT;
     frame_list calls = {0};
     frames_list(php, frame->calls, &calls);
+    /* A call that is on the stack before it is entered links to the frame, and not to the next call. */
     for (size_t i = 0; i < calls.count; i++) {
-        address_t call = calls.items[frame->calls_reversed ? calls.count - 1 - i : i];
+        if (calls.items[i].raw == frame->address.raw)
+            calls.count = i;
+    }
+    /* Where the code and the list disagree, there is no telling which arguments are whose. */
+    bool agree = count_open_calls(php, frame, op) == calls.count;
+    for (size_t i = 0; i < calls.count; i++) {
+        address_t call = calls.items[frame->at_yield ? calls.count - 1 - i : i];
         uint32_t sent = peek_u32(php, call, FRAME_ARGUMENT_COUNT);
-        /* A call that is on the stack before it is entered links to the frame, and not to the next call. */
-        if (call.raw == frame->address.raw || !count_sent(php, frame, &op, &sent))
-            break;
-        walk_call(walk, frame, call, sent, has_stale_slot && !i);
+        bool known = agree && count_sent(php, frame, &op, &sent);
+        walk_call(walk, frame, call, sent, !known || (has_stale_slot && !i));
     }
     VECTOR_FREE(&calls);
 }

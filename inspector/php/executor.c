@@ -169,7 +169,6 @@ static bool push_delegators(struct php *php, address_t placeholder, script_stack
         fields = address_add(at, php->layout->generator.frame);
         if (!frame_open(php, peek_address(php, fields, 0), &frame) || !frame_is_generators(php, &frame))
             break;
-        frame_find_yield(php, &frame);
         if (!push_frame(php, &frame, stack))
             return false;
     }

@@ -4,6 +4,8 @@
 #include "inspector/php/frames.h"
 #include "inspector/php/suspended_loops.h"
 
+#include <strings.h>
+
 static const struct part callback = {"Fiber (callback)", "(callback)", .rank = RANK_BUILTIN,
                                      .remedy = "Give the fiber a static closure, or let it run to its end."};
 static const struct part result = {"Fiber (return value)", "(return value)", .rank = RANK_BUILTIN,
@@ -25,6 +27,40 @@ static bool own_frame(struct walk *walk, const struct frame *frame, struct slot 
     if (frame->info & CALL_IS_GENERATOR || address_within(frame->address, page->address, page->size))
         return true;
     return walk_own(walk, frame->address, FRAME_SLOTS, USE_FRAME, page);
+}
+
+/* The methods of a user's stream wrapper or filter that run when the stream is released. */
+static bool may_close_a_stream(struct php *php, const struct frame *frame)
+{
+    static const char *const methods[] = {"stream_close", "stream_flush", "stream_write", "stream_seek",
+                                          "dir_closedir", "filter",       "onclose"};
+    struct string name = peek_string(php, frame->function->name_string);
+    for (size_t i = 0; i < sizeof methods / sizeof *methods; i++) {
+        if (name.length == strlen(methods[i]) && strncasecmp(name.bytes, methods[i], name.length) == 0)
+            return true;
+    }
+    return false;
+}
+
+/* Whether the frame is at a step that is known to take a value out of its place before it releases it. */
+static bool releases_cleanly(struct php *php, const struct frame *frame)
+{
+    const uint8_t *op = frame_op(php, frame, frame->op);
+    if (!frame->function->is_user)
+        return !frame_subject(frame).raw;
+    switch (op ? op[OP_CODE] : 0) {
+    case OP_ASSIGN:
+    case OP_UNSET_CV:
+    case OP_FREE:
+    case OP_FE_FREE:
+    case OP_DO_FCALL:
+    case OP_DO_ICALL:
+    case OP_DO_UCALL:
+    case OP_DO_FCALL_BY_NAME:
+        return true;
+    default:
+        return false;
+    }
 }
 
 /* Whether the frame runs in the middle of a change that leaves pointers without counts. A destructor does:
@@ -52,12 +88,26 @@ static void walk_in_doubt(struct walk *walk, const struct frame *frame,
     walk->php->guessing = was_guessing;
 }
 
+/* A call that returns is off the list while it releases its variables, and that may call PHP code. Its frame
+ * still lies between its caller's and the one that it has called. */
+static void scan_returning_frame(struct walk *walk, const struct frame *caller, address_t called,
+                                 const struct slot *page)
+{
+    const struct function *function = caller->function;
+    uint64_t slots = function->is_user ? (uint64_t)function->variable_count + function->temporary_count
+                                       : load_u32(caller->header, FRAME_ARGUMENT_COUNT);
+    address_t end = address_add(caller->address, FRAME_SLOTS + slots * ZVAL_SIZE);
+    if (!walk->visit && end.raw < called.raw && address_within(called, page->address, page->size))
+        foreign_add(walk, end, called.raw - end.raw, &native_stack);
+}
+
 /* Returns whether any frame but the fiber's first was called from C. */
 static bool walk_frames(struct walk *walk, frame_list *frames)
 {
     struct php *php = walk->php;
     struct slot page = {0};
-    bool in_doubt = false, has_c_caller = false;
+    address_t releaser = {0}; /* the last frame on the VM stack, if a release called it */
+    bool in_doubt = false, has_c_caller = false, closes_a_stream = false, is_included = false;
     for (size_t i = 0; i < frames->count; i++) {
         struct frame frame;
         if (!frame_open(php, frames->items[i], &frame) || frame_is_generators(php, &frame))
@@ -67,6 +117,15 @@ static bool walk_frames(struct walk *walk, frame_list *frames)
             break;
         }
         bool interrupts = interrupts_a_change(php, &frame);
+        in_doubt |= closes_a_stream && !releases_cleanly(php, &frame);
+        closes_a_stream =
+            frame.info & CALL_IS_FROM_C && frame.function->is_user && may_close_a_stream(php, &frame);
+        if (!(frame.info & CALL_IS_GENERATOR)) {
+            scan_returning_frame(walk, &frame, releaser, &page);
+            releaser = interrupts || closes_a_stream ? frame.address : address_of(0);
+        }
+        frame.lends_variables = is_included;
+        is_included = frame.info & CALL_IS_FILE;
         if (in_doubt || (interrupts && !frame.function->is_user)) {
             walk_in_doubt(walk, &frame, walk_frame);
         } else {

@@ -56,6 +56,50 @@ static bool is_unentered(struct php *php, const struct frame *frame)
            !(frame->info & CALL_IS_GENERATOR);
 }
 
+static bool has_source(struct php *php, address_t generator)
+{
+    return zval_type(peek_zval(php, generator, php->layout->generator.frame + GENERATOR_SOURCE)) !=
+           TYPE_UNDEFINED;
+}
+
+/* In later releases a generator also counts as running while it fetches from an iterator that it yields from.
+ */
+static bool waits_at_yield(struct php *php, address_t generator)
+{
+    return !(peek_u8(php, generator, php->layout->generator.flags) & GENERATOR_RUNNING) ||
+           has_source(php, generator);
+}
+
+static bool op_is(struct php *php, const struct frame *frame, uint32_t op, enum opcode code)
+{
+    const uint8_t *bytes = frame_op(php, frame, op);
+    return bytes && bytes[OP_CODE] == code;
+}
+
+/* Before 8.4 a generator rests just after its yield; but 8.3 steps back for the time of such a fetch. */
+static uint32_t yield_op(struct php *php, const struct frame *frame, address_t generator)
+{
+    bool rests_after = !php->layout->generator.rests_on_yield;
+    if (frame->op == NO_OP)
+        return NO_OP;
+    if (rests_after && has_source(php, generator)) {
+        bool here = op_is(php, frame, frame->op, OP_YIELD_FROM),
+             before = op_is(php, frame, frame->op - 1, OP_YIELD_FROM);
+        return here == before ? NO_OP : frame->op - before;
+    }
+    uint32_t op = frame->op - rests_after;
+    return op_is(php, frame, op, OP_YIELD) || op_is(php, frame, op, OP_YIELD_FROM) ? op : NO_OP;
+}
+
+static void find_yield(struct php *php, struct frame *frame, address_t generator)
+{
+    uint32_t op = yield_op(php, frame, generator);
+    frame->stepped_back = !php->layout->generator.rests_on_yield && op != NO_OP && op == frame->op;
+    frame->op = op;
+    frame->calls = peek_address(php, generator, php->layout->generator.frame + GENERATOR_FROZEN_CALLS);
+    frame->at_yield = true;
+}
+
 bool frame_open(struct php *php, address_t address, struct frame *frame)
 {
     const uint8_t *header = peek_bytes(php, address, 0, FRAME_SLOTS);
@@ -67,6 +111,8 @@ bool frame_open(struct php *php, address_t address, struct frame *frame)
         frame->op = function_op_number(function, load_address(header, FRAME_OP));
         frame->calls = load_address(header, FRAME_CALL);
         frame->unentered = is_unentered(php, frame);
+        if (frame->info & CALL_IS_GENERATOR && waits_at_yield(php, frame_subject(frame)))
+            find_yield(php, frame, frame_subject(frame));
     }
     return true;
 }
@@ -76,15 +122,6 @@ const uint8_t *frame_op(struct php *php, const struct frame *frame, uint32_t op)
     return op < frame->function->op_count
                ? peek_bytes(php, frame->function->ops, (uint64_t)op * OP_SIZE, OP_SIZE)
                : NULL;
-}
-
-void frame_find_yield(struct php *php, struct frame *frame)
-{
-    if (!php->layout->generator.rests_on_yield && frame->op != NO_OP)
-        frame->op--;
-    const uint8_t *op = frame_op(php, frame, frame->op);
-    if (!op || (op[OP_CODE] != OP_YIELD && op[OP_CODE] != OP_YIELD_FROM))
-        frame->op = NO_OP;
 }
 
 uint32_t frame_line(struct php *php, const struct frame *frame)
@@ -135,7 +172,11 @@ static void walk_variables(struct walk *walk, const struct frame *frame)
         return;
     if (frame->info & CALL_HAS_SYMBOLS) {
         struct scope scope = {function->owner, &variable, NULL, &all_variables, USE_VARIABLES, true};
+        /* PHP's collector meets the table in both frames, counts its values twice, and so keeps them. */
+        bool was_hidden = walk->hidden;
+        walk->hidden |= frame->lends_variables;
         walk_scope(walk, &scope, load_address(frame->header, FRAME_SYMBOLS));
+        walk->hidden = was_hidden;
         return;
     }
     const uint8_t *slots = frame_slots(php, frame, 0, function->variable_count);
@@ -205,17 +246,53 @@ static const uint8_t *next_range(struct php *php, const struct frame *frame, uin
     return NULL;
 }
 
+/* A `return`, or a jump out of several loops, first releases what each loop around it holds, and is still
+ * inside their ranges. Releasing one may call PHP code, as closing a user's stream does. */
+static bool is_released(struct php *php, const struct frame *frame, uint32_t offset, uint32_t range_start)
+{
+    for (uint32_t at = frame->op; at >= range_start && php_spend(php, 1); at--) {
+        const uint8_t *op = frame_op(php, frame, at);
+        bool frees = op && (op[OP_CODE] == OP_FE_FREE || op[OP_CODE] == OP_FREE);
+        if (frees && load_u32(op, OP_OPERAND_1) == offset)
+            return true;
+        if (!op || (!frees && op[OP_CODE] != OP_FAST_CALL && op[OP_CODE] != OP_DISCARD_EXCEPTION))
+            return false;
+    }
+    return false;
+}
+
+/* Before 8.4 PHP's collector takes every frame to be past a yield, and so looks one instruction back. */
+static bool escapes_collector(const struct php *php, const struct frame *frame, const uint8_t *range)
+{
+    return !php->layout->generator.rests_on_yield && !frame->at_yield &&
+           load_u32(range, RANGE_START) == frame->op;
+}
+
 static void walk_temporaries(struct walk *walk, const struct frame *frame)
 {
+    struct php *php = walk->php;
     uint32_t index = 0;
-    for (const uint8_t *range; (range = next_range(walk->php, frame, &index));) {
+    for (const uint8_t *range; (range = next_range(php, frame, &index));) {
         uint32_t kind = load_u32(range, RANGE_VARIABLE) & RANGE_KIND_MASK;
         uint32_t offset = load_u32(range, RANGE_VARIABLE) - kind;
-        if (frame_is_temporary(frame, offset) &&
-            (kind == RANGE_TEMPORARY || kind == RANGE_LOOP || kind == RANGE_NEW))
-            walk_zval_at(walk, frame_place(frame, kind == RANGE_LOOP ? &loop : &temporary, kind == RANGE_NEW),
-                         frame->address, offset);
+        if (!frame_is_temporary(frame, offset) ||
+            (kind != RANGE_TEMPORARY && kind != RANGE_LOOP && kind != RANGE_NEW) ||
+            is_released(php, frame, offset, load_u32(range, RANGE_START)))
+            continue;
+        bool hidden = kind == RANGE_NEW || escapes_collector(php, frame, range);
+        walk_zval_at(walk, frame_place(frame, kind == RANGE_LOOP ? &loop : &temporary, hidden),
+                     frame->address, offset);
     }
+}
+
+/* A yield sets its result to null. What a shared delegate returns is put there before the generator resumes,
+ * and so before the result's range starts. */
+static void walk_yield_result(struct walk *walk, const struct frame *frame)
+{
+    const uint8_t *op = frame->at_yield ? frame_op(walk->php, frame, frame->op) : NULL;
+    if (op && op[OP_CODE] == OP_YIELD_FROM && op[OP_RESULT_KIND] & OPERAND_TEMPORARY &&
+        frame_is_temporary(frame, load_u32(op, OP_RESULT)))
+        walk_zval_at(walk, frame_place(frame, &temporary, true), frame->address, load_u32(op, OP_RESULT));
 }
 
 /* 7.4's optimiser may give the slot of a value that is being returned to a temporary of the finally block. */
@@ -229,6 +306,12 @@ static bool is_in_range(struct php *php, const struct frame *frame, uint32_t off
     return false;
 }
 
+/* Whether the instruction may be part of a way out, which discards what the finally blocks around it hold. */
+static bool is_leaving(const uint8_t *op)
+{
+    return !op || op[OP_CODE] == OP_FE_FREE || op[OP_CODE] == OP_FREE || op[OP_CODE] == OP_DISCARD_EXCEPTION;
+}
+
 /* A finally block holds the exception that it will throw again, or the value that it will return. */
 static void walk_finally(struct walk *walk, const struct frame *frame, uint32_t last_op)
 {
@@ -238,6 +321,7 @@ static void walk_finally(struct walk *walk, const struct frame *frame, uint32_t 
         return;
     address_t reason = address_add(frame->address, load_u32(last, OP_OPERAND_1));
     struct place place = frame_place(frame, &pending, true);
+    place.doubtful = is_leaving(frame_op(php, frame, frame->op));
     walk_object_at(walk, place, reason, FINALLY_EXCEPTION);
     const uint8_t *caller = frame_op(php, frame, peek_u32(php, reason, FINALLY_CALLER));
     if (caller && caller[OP_OPERAND_2_KIND] & OPERAND_TEMPORARY &&
@@ -278,6 +362,7 @@ void walk_frame(struct walk *walk, const struct frame *frame)
     if (frame->op == NO_OP || is_returning(walk->php, frame))
         return;
     walk_temporaries(walk, frame);
+    walk_yield_result(walk, frame);
     walk_finally_blocks(walk, frame);
     walk_pending_calls(walk, frame);
 }

@@ -9,10 +9,14 @@ struct frame {
     const uint8_t *header;
     uint32_t info;
     struct function *function;
-    uint32_t op;         /* the instruction that is under way, or NO_OP */
-    address_t calls;     /* the innermost call that is being set up */
-    bool calls_reversed; /* `calls` is the outermost, as a generator keeps them */
-    bool unentered;      /* it is still being set up, and its slots beyond the arguments are stale */
+    uint32_t op;     /* the instruction that is under way, or NO_OP */
+    address_t calls; /* the innermost call that is being set up */
+    /* It is a generator's, and waits at a yield. `calls` is then the outermost, in the generator's own
+     * storage; and `op` is NO_OP if the frame is at no yield after all, as before it starts. */
+    bool at_yield;
+    bool stepped_back;    /* to its yield, as only 8.3 does while it fetches from an iterator */
+    bool lends_variables; /* to a file that it has included. Set by whoever follows the links */
+    bool unentered;       /* it is still being set up, and its slots beyond the arguments are stale */
 };
 
 typedef VECTOR(address_t) frame_list;
@@ -25,10 +29,6 @@ bool frame_open(struct php *php, address_t address, struct frame *frame);
 
 /* The bytes of an instruction, or null. */
 const uint8_t *frame_op(struct php *php, const struct frame *frame, uint32_t op);
-
-/* For a generator that is not running. Its temporaries and calls can be trusted only at the instruction that
- * suspended it, so this sets `op` to that or to NO_OP. */
-void frame_find_yield(struct php *php, struct frame *frame);
 
 /* Instructions name a temporary by its distance from the start of the frame. */
 bool frame_is_temporary(const struct frame *frame, uint32_t offset);

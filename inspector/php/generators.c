@@ -13,23 +13,41 @@ static const struct part result = {"Generator (return value)", "(return value)",
 static const struct part source = {"Generator (yield from)", "(yield from)", .rank = RANK_BUILTIN,
                                    .remedy = RUN_TO_END};
 
+/* The next generator on the way from `inner` out to `outermost`. */
+static address_t delegator_towards(struct php *php, address_t inner, address_t outermost)
+{
+    address_t fields = address_add(inner, php->layout->generator.frame);
+    uint32_t count =
+        node_of_object(php, inner) == NO_NODE ? 0 : peek_u32(php, fields, GENERATOR_DELEGATOR_COUNT);
+    if (count > 1)
+        return peek_table_pointer(php, peek_address(php, fields, GENERATOR_DELEGATORS), outermost.raw);
+    return count ? peek_address(php, fields, GENERATOR_ONLY_DELEGATOR) : address_of(0);
+}
+
+/* In 7.4 an outermost generator counts all from the one that it last saw running out to itself. Where several
+ * share a delegate, that may have moved on since, so the links that lead inwards do not tell what it counts.
+ */
+static void walk_counted_chain(struct walk *walk, const struct object *object, address_t innermost)
+{
+    struct php *php = walk->php;
+    address_t outermost = object->address, at = innermost;
+    uint32_t length = 0;
+    for (; at.raw && at.raw != outermost.raw && length < php->object_count && php_spend(php, FUEL_PER_EDGE);
+         length++)
+        at = delegator_towards(php, at, outermost);
+    if (at.raw != outermost.raw)
+        return;
+    for (at = innermost; length--; at = delegator_towards(php, at, outermost))
+        walk_value(walk, object_place(object, &source), zval_holding(at, TYPE_OBJECT));
+}
+
 static void walk_delegates(struct walk *walk, const struct object *object, address_t fields)
 {
     struct php *php = walk->php;
-    struct place place = object_place(object, &source);
-    if (!php->layout->generator.outermost_counts) {
-        walk_object_at(walk, place, fields, GENERATOR_DELEGATE);
-        return;
-    }
-    if (peek_u32(php, fields, GENERATOR_DELEGATOR_COUNT))
-        return;
-    address_t innermost = peek_address(php, fields, GENERATOR_INNERMOST);
-    for (address_t at = object->address; at.raw != innermost.raw && php_spend(php, FUEL_PER_EDGE);) {
-        at = peek_address(php, at, php->layout->generator.frame + GENERATOR_DELEGATE);
-        if (node_of_object(php, at) == NO_NODE)
-            return;
-        walk_value(walk, place, zval_holding(at, TYPE_OBJECT));
-    }
+    if (!php->layout->generator.outermost_counts)
+        walk_object_at(walk, object_place(object, &source), fields, GENERATOR_DELEGATE);
+    else if (!peek_u32(php, fields, GENERATOR_DELEGATOR_COUNT))
+        walk_counted_chain(walk, object, peek_address(php, fields, GENERATOR_INNERMOST));
 }
 
 /* Until the generator ends, its frame stands for this count. */
@@ -75,13 +93,10 @@ void walk_generator(struct walk *walk, const struct object *object)
             function_type(php, frame.function, "Generator", &frame.function->generator_type);
     walk_zval_at(walk, object_place(object, &source), fields, GENERATOR_SOURCE);
     walk_delegates(walk, object, fields);
-    if (object->header[php->layout->generator.flags] & GENERATOR_RUNNING)
-        return;
-
-    frame_find_yield(php, &frame);
-    frame.calls = peek_address(php, fields, GENERATOR_FROZEN_CALLS);
-    frame.calls_reversed = true;
-    if (!walk_own(walk, frame.calls, FRAME_SLOTS, USE_FRAME, &slot))
+    if (frame.at_yield && !walk_own(walk, frame.calls, FRAME_SLOTS, USE_FRAME, &slot))
         frame.calls = address_of(0);
-    walk_frame(walk, &frame);
+    /* It is on a fiber's stack as well. PHP's collector then counts its values twice, and so keeps them. */
+    walk->hidden |= frame.stepped_back;
+    if (!(object->header[php->layout->generator.flags] & GENERATOR_RUNNING))
+        walk_frame(walk, &frame);
 }

@@ -2,7 +2,6 @@
 
 #include "inspector/php/executor.h"
 #include "inspector/php/foreign.h"
-#include "inspector/php/mentions.h"
 
 #include <inttypes.h>
 
@@ -25,62 +24,6 @@ static void name_root(struct scan *scan, const struct foreign_storage *from, nod
 static struct naming naming(struct php *php, enum use use, const char *kind, const char *name)
 {
     return (struct naming){{php, use, name ? name_root : NULL, .thorough = true}, kind, name};
-}
-
-static void scan_numbered(struct php *php, enum use use, const char *kind, uint32_t number, address_t record)
-{
-    if (!php_spend(php, FUEL_PER_NAME))
-        return;
-    struct naming roots =
-        naming(php, use, kind, names_format(&php->graph->names, "{%s %" PRIu32 "}", kind, number));
-    roots.scan.thorough = false;
-    foreign_scan_pointer(&roots.scan, record);
-}
-
-static void scan_table(struct php *php, const char *kind, address_t address)
-{
-    struct table table = claim_table(php, address, USE_TABLES);
-    for (uint32_t i = 0, number = 0; i < table.used; i++) {
-        address_t record = table_pointer(php, &table, i);
-        if (record.raw)
-            scan_numbered(php, USE_TABLES, kind, ++number, record);
-    }
-}
-
-static void scan_output_handlers(struct php *php)
-{
-    address_t stack = engine_symbol(php->image, "output_globals");
-    address_t handlers = peek_address(php, stack, STACK_ELEMENTS);
-    uint64_t room = claim(php, handlers, NO_NODE, USE_TABLES) / WORD;
-    for (uint32_t i = 0; i < room && i < peek_u32(php, stack, STACK_COUNT); i++)
-        scan_numbered(php, USE_OUTPUT, "output handler", i + 1,
-                      peek_address(php, handlers, (uint64_t)i * WORD));
-}
-
-static bool is_unclaimed_table(struct php *php, address_t address)
-{
-    struct slot slot;
-    return memory_find(&php->memory, address, &slot) && !slot_is_claimed(&slot) &&
-           slot_value_type(php, &slot) == TYPE_ARRAY;
-}
-
-/* Since 8.0 the table of autoloaders is a private variable. It is the first that the engine's hook loads. */
-static address_t find_autoloaders(struct php *php)
-{
-    if (php->layout->autoloaders_in_module)
-        return peek_address(
-            php, peek_address(php, engine_module(php->image, php->engine.modules, "SPL"), MODULE_GLOBALS),
-            SPL_AUTOLOADERS);
-    address_t hook = peek_address(php, engine_symbol(php->image, "zend_autoload"), 0);
-    struct mentions mentions = mentions_near(php->image, hook);
-    while (mentions_next(&mentions)) {
-        if (mentions.opcode != X86_LOAD && mentions.opcode != X86_COMPARE_WITH_BYTE)
-            continue;
-        address_t table = peek_address(php, mentions.variable, mentions.opcode == X86_COMPARE_WITH_BYTE);
-        if (is_unclaimed_table(php, table))
-            return table;
-    }
-    return address_of(0);
 }
 
 static void scan_module(struct php *php, address_t module)
@@ -162,13 +105,9 @@ static void scan_abandoned_frames(struct php *php)
     }
 }
 
-void hooks_add_callbacks(struct php *php)
+void hooks_add_resources(struct php *php)
 {
     php->guessing = true;
-    scan_table(php, "shutdown function",
-               peek_address(php, engine_symbol(php->image, "basic_globals"), BG_SHUTDOWN_FUNCTIONS));
-    scan_table(php, "autoloader", find_autoloaders(php));
-    scan_output_handlers(php);
     name_resources(php);
     php->guessing = false;
 }

@@ -86,6 +86,14 @@ void walk_recursive_iterator(struct walk *walk, const struct object *object)
     }
 }
 
+/* A class with property hooks is iterated by the engine, whatever built-in class it extends. */
+static bool iterates_hooks(struct php *php, const struct object *iterator, const struct object *iterated)
+{
+    return php->hooked_iterator_maker.raw && iterator->slot.size == HOOKED_SIZE &&
+           peek_address(php, iterated->class->address, php->layout->class.get_iterator).raw ==
+               php->hooked_iterator_maker.raw;
+}
+
 void walk_engine_iterator(struct walk *walk, const struct object *object)
 {
     struct php *php = walk->php;
@@ -98,7 +106,8 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
      * iterates by calling their methods. */
     bool calls_methods = peek_address(php, functions, ITERATOR_VALID).raw == php->user_iterator_valid.raw;
     if (zval_type(value) != TYPE_OBJECT || !object_open(php, value.target, &iterated) ||
-        (iterated.class->family == FAMILY_OPAQUE && !calls_methods)) {
+        (iterated.class->family == FAMILY_OPAQUE && !calls_methods &&
+         !iterates_hooks(php, object, &iterated))) {
         foreign_add(walk, address_add(object->address, ITERATOR_SUBJECT),
                     object->slot.size - ITERATOR_SUBJECT, &c_storage_part);
         return;
@@ -107,19 +116,18 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
     walk_value(walk, object_place(object, &subject), value);
 
     struct place place = object_place(object, &cached);
-    if (peek_address(php, functions, ITERATOR_INVALIDATE).raw == php->user_iterator_mark.raw ||
-        iterated.class->family == FAMILY_PRIORITY_QUEUE) {
+    if (iterates_hooks(php, object, &iterated)) {
+        walk_zval_at(walk, place, object->address, HOOKED_PROPERTIES);
+        walk_zval_at(walk, place, object->address, HOOKED_CURRENT - ZVAL_SIZE);
+        walk_zval_at(walk, place, object->address, HOOKED_CURRENT);
+    } else if (peek_address(php, functions, ITERATOR_INVALIDATE).raw == php->user_iterator_mark.raw ||
+               iterated.class->family == FAMILY_PRIORITY_QUEUE) {
         if (object->slot.size >= ITERATOR_WITH_CURRENT_SIZE)
             walk_zval_at(walk, place, object->address, ITERATOR_CURRENT);
     } else if (iterated.class->iterator_caches && object->slot.size >= ITERATOR_CACHE + ZVAL_SIZE) {
         /* An iterator over a directory may point at its subject again, without a count. */
         if (load_u64(object->header, ITERATOR_CACHE) != value.target.raw)
             walk_zval_at(walk, place, object->address, ITERATOR_CACHE);
-    } else if (php->layout->property_hooks && iterated.class->family == FAMILY_PLAIN &&
-               object->slot.size == HOOKED_SIZE) {
-        walk_zval_at(walk, place, object->address, HOOKED_PROPERTIES);
-        walk_zval_at(walk, place, object->address, HOOKED_CURRENT - ZVAL_SIZE);
-        walk_zval_at(walk, place, object->address, HOOKED_CURRENT);
     }
 }
 

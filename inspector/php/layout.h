@@ -46,6 +46,7 @@ enum { KIND_NAME = 16 }; /* in the record of a kind of resource */
 
 enum {
     TABLE_FLAGS = 8,
+    TABLE_MASK = 12,
     TABLE_DATA = 16,
     TABLE_USED = 24,
     TABLE_COUNT = 28,
@@ -55,7 +56,7 @@ enum {
 };
 enum { TABLE_PACKED = 1 << 2, TABLE_UNINITIALISED = 1 << 3, TABLE_INTERNED_KEYS = 1 << 4 };
 enum { TABLE_LEAST_CAPACITY = 8 }; /* and always a power of two */
-enum { BUCKET_HASH = 16, BUCKET_KEY = 24, BUCKET_SIZE = 32 };
+enum { BUCKET_NEXT = 12, BUCKET_HASH = 16, BUCKET_KEY = 24, BUCKET_SIZE = 32 };
 
 enum {
     OBJECT_HANDLE = 8,
@@ -98,16 +99,26 @@ enum { CONSTANT_NAME = 16 };
 enum {
     OP_OPERAND_1 = 8,
     OP_OPERAND_2 = 12,
+    OP_RESULT = 16,
+    OP_EXTENDED_VALUE = 20,
     OP_LINE = 24,
     OP_CODE = 28,
     OP_OPERAND_1_KIND = 29,
     OP_OPERAND_2_KIND = 30,
+    OP_RESULT_KIND = 31,
     OP_SIZE = 32
 };
 enum { OP_OPERAND_COUNT = 3 }; /* the result is the last */
 enum { OPERAND_CONSTANT = 1, OPERAND_TEMPORARY = 2 | 4 };
 
 enum opcode {
+    OP_ASSIGN = 22,
+    OP_JMP = 42,
+    OP_JMPZ = 43,
+    OP_JMPNZ = 44,
+    OP_JMPZNZ = 45,
+    OP_JMPZ_EX = 46,
+    OP_JMPNZ_EX = 47,
     OP_SEND_VAR_NO_REF_EX = 50,
     OP_INIT_FCALL_BY_NAME = 59,
     OP_DO_FCALL = 60,
@@ -120,9 +131,12 @@ enum opcode {
     OP_SEND_REF = 67,
     OP_NEW = 68,
     OP_INIT_NS_FCALL_BY_NAME = 69,
+    OP_FREE = 70,
     OP_FE_RESET_R = 77,
+    OP_FE_FETCH_R = 78,
     OP_EXIT = 79,
     OP_SEND_VAR_NO_REF = 106,
+    OP_THROW = 108,
     OP_RETURN_BY_REF = 111,
     OP_INIT_METHOD_CALL = 112,
     OP_INIT_STATIC_METHOD_CALL = 113,
@@ -132,20 +146,36 @@ enum opcode {
     OP_SEND_ARRAY = 119,
     OP_SEND_USER = 120,
     OP_VERIFY_RETURN_TYPE = 124,
+    OP_FE_RESET_RW = 125,
+    OP_FE_FETCH_RW = 126,
+    OP_FE_FREE = 127,
     OP_INIT_DYNAMIC_CALL = 128,
     OP_DO_ICALL = 129,
     OP_DO_UCALL = 130,
     OP_DO_FCALL_BY_NAME = 131,
     OP_DATA = 137,
     OP_HANDLE_EXCEPTION = 149,
+    OP_ASSERT_CHECK = 151,
+    OP_JMP_SET = 152,
+    OP_UNSET_CV = 153,
+    OP_DISCARD_EXCEPTION = 159,
     OP_YIELD = 160,
     OP_GENERATOR_RETURN = 161,
+    OP_FAST_CALL = 162,
     OP_FAST_RET = 163,
     OP_SEND_UNPACK = 165,
     OP_YIELD_FROM = 166,
+    OP_COALESCE = 169,
     OP_SEND_FUNC_ARG = 185,
+    OP_SWITCH_LONG = 187,
+    OP_SWITCH_STRING = 188,
+    OP_MATCH = 195,
+    OP_MATCH_ERROR = 197,
+    OP_JMP_NULL = 198,
     OP_CHECK_UNDEF_ARGS = 199,
     OP_CALLABLE_CONVERT = 202,
+    OP_BIND_INIT_STATIC_OR_JMP = 203,
+    OP_JMP_FRAMELESS = 208,
     OP_INIT_PARENT_HOOK_CALL = 209,
 };
 
@@ -194,8 +224,9 @@ enum {
     GENERATOR_SOURCE = 80,
     GENERATOR_DELEGATE = 96,
     GENERATOR_DELEGATOR_COUNT = 104,
-    GENERATOR_DELEGATORS = 112, /* a table, where there are several */
-    GENERATOR_INNERMOST = 128,  /* in 7.4 */
+    GENERATOR_DELEGATORS = 112,     /* a table, where there are several */
+    GENERATOR_ONLY_DELEGATOR = 120, /* these two in 7.4 */
+    GENERATOR_INNERMOST = 128,
 };
 enum { GENERATOR_RUNNING = 1 };
 
@@ -203,8 +234,26 @@ enum { FIBER_STACK_POINTER = 64, FIBER_STACK_BEFORE_STATUS = 8, FIBER_SUSPENDED 
 enum { NATIVE_STACK_START = 0, NATIVE_STACK_SIZE = 8 };
 
 /* A callback, as the engine's two records of one have it. */
-enum { CALLBACK_CALLABLE = 8, CALLBACK_OBJECT = 40 };
-enum { BOUND_OBJECT = 24, BOUND_CLOSURE = 32 };
+enum {
+    CALLBACK_CALLABLE = 8,
+    CALLBACK_ARGUMENTS = 32,
+    CALLBACK_OBJECT = 40,
+    CALLBACK_ARGUMENT_COUNT = 48,
+    CALLBACK_SIZE = 64
+};
+enum { BOUND_OBJECT = 24, BOUND_CLOSURE = 32, BOUND_SIZE = 40 };
+/* An autoloader has two zvals in 7.4, and two pointers since. */
+enum { AUTOLOADER_OBJECT = 8, AUTOLOADER_CLOSURE = 16, AUTOLOADER_CLOSURE_ZVAL = 24, AUTOLOADER_SIZE = 32 };
+enum { OUTPUT_FLAGS = 8, OUTPUT_CALLBACK = 72, OUTPUT_IS_USERS = 1 };
+/* The engine's linked list. */
+enum {
+    LLIST_HEAD = 0,
+    LLIST_ELEMENT_SIZE = 24,
+    LLIST_SIZE = 56,
+    LLIST_NEXT = 0,
+    LLIST_PREVIOUS = 8,
+    LLIST_DATA = 16
+};
 enum { LAZY_INSTANCE = 0, LAZY_CALLABLE = 40, LAZY_FLAGS = 56 };
 #define LAZY_UNINITIALISED (UINT32_C(1) << 31)
 #define LAZY_PROXY (UINT32_C(1) << 30)
@@ -290,6 +339,7 @@ struct fiber_layout {
 };
 
 struct php_layout {
+    struct function_layout function;
     uint8_t major, minor;
     uint8_t type_indirect, type_pointer;
 
@@ -303,12 +353,11 @@ struct php_layout {
     uint16_t resource_kind, resource_state;
 
     struct {
-        uint16_t mutable_data, slot_properties, interfaces, traits, attributes, file;
+        uint16_t mutable_data, slot_properties, get_iterator, interfaces, traits, attributes, file;
         uint8_t guards_bit; /* the flag of a class with __get() and the like */
     } class;
     uint16_t member_class; /* the declaring class, in a property's record and in a constant's */
     uint16_t property_hooks;
-    struct function_layout function;
 
     struct {
         uint16_t frame, flags;
@@ -325,7 +374,6 @@ struct php_layout {
     bool aliases_share_statics; /* a closure made from a named function uses that function's variables */
     bool filter_is_inline;      /* a CallbackFilterIterator holds its callback in place */
     bool destructor_drops_iterator;
-    bool exit_ends_code;    /* the optimiser drops what follows an `exit`, even the end of a call around it */
     bool notifier_is_bound; /* a stream context holds its callback in the resolved form */
     bool autoloaders_in_module;
     bool has_named_arguments;

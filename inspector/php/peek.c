@@ -131,3 +131,21 @@ struct table peek_table(struct php *php, address_t address)
         table.used = table.count = 0;
     return table;
 }
+
+/* The hash slots stand before the buckets, and the mask makes a negative index of a key. */
+address_t peek_table_pointer(struct php *php, address_t address, uint64_t key)
+{
+    address_t data = peek_address(php, address, TABLE_DATA);
+    int64_t slot = (int32_t)((uint32_t)key | peek_u32(php, address, TABLE_MASK));
+    uint32_t used = peek_u32(php, address, TABLE_USED);
+    for (uint32_t index = peek_u32(php, data, (uint64_t)slot * sizeof index);
+         index < used && php_spend(php, 1);) {
+        const uint8_t *bucket = peek_bytes(php, data, (uint64_t)index * BUCKET_SIZE, BUCKET_SIZE);
+        if (!bucket)
+            break;
+        if (load_u64(bucket, BUCKET_HASH) == key && !load_u64(bucket, BUCKET_KEY))
+            return load_address(bucket, 0);
+        index = load_u32(bucket, BUCKET_NEXT);
+    }
+    return address_of(0);
+}

@@ -53,6 +53,9 @@ struct element {
 /* Empty unless `address` is a table. */
 struct table peek_table(struct php *php, address_t address);
 
+/* The bare pointer under an integer key in a hash table, or null. */
+address_t peek_table_pointer(struct php *php, address_t address, uint64_t key);
+
 static inline struct element table_at(const struct table *table, uint32_t index)
 {
     const uint8_t *slot = table->slots + (uint64_t)index * table->stride;

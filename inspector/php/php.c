@@ -1,6 +1,7 @@
 #include "inspector/php/php.h"
 
 #include "inspector/php/arrays.h"
+#include "inspector/php/callbacks.h"
 #include "inspector/php/declarations.h"
 #include "inspector/php/describe.h"
 #include "inspector/php/executor.h"
@@ -89,6 +90,7 @@ static bool open_engine(struct php *php, struct error *error)
     php->closure_class = engine_pointer(php, engine_symbol(php->image, "zend_ce_closure"), 0);
     php->user_iterator_mark = engine_symbol(php->image, "zend_user_it_invalidate_current");
     php->user_iterator_valid = engine_symbol(php->image, "zend_user_it_valid");
+    php->hooked_iterator_maker = engine_symbol(php->image, "zend_hooked_object_get_iterator");
     /* Each came in the middle of a series, with a function of its own. */
     php->collects_calls = engine_symbol(php->image, "zend_unfinished_calls_gc").raw;
     php->collects_fibers = engine_symbol(php->image, "zend_unfinished_execution_gc").raw;
@@ -107,6 +109,7 @@ static bool build_graph(struct php *php, const struct progress *progress, struct
     declarations_read(php);
     executor_add_frames(php);
     executor_add_handlers(php);
+    callbacks_add_roots(php);
 
     if (!store_read(php, progress, error) || !values_read(php, progress, error))
         return false;
@@ -114,7 +117,8 @@ static bool build_graph(struct php *php, const struct progress *progress, struct
         return FAIL_MEMORY(error);
     old_weak_rule_detach(php);
     suspended_loops_link(php);
-    hooks_add_callbacks(php);
+    callbacks_claim(php);
+    hooks_add_resources(php);
     foreign_scan_nodes(php);
     late_edges_insert(php);
 
@@ -164,6 +168,7 @@ static void release(void *state)
     index_map_deinit(&php->visited);
     index_map_deinit(&php->label_index);
     index_map_deinit(&php->lazy_index);
+    index_map_deinit(&php->open_calls);
     VECTOR_FREE(&php->claims);
     VECTOR_FREE(&php->late_edges);
     VECTOR_FREE(&php->starting_loops);

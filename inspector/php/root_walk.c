@@ -7,7 +7,7 @@ static void add_root(struct walk *walk, const struct place *place, struct zval v
     if (!zval_is_counted(value) || !php_spend(php, FUEL_PER_NAME))
         return;
     bool was_guessing = php->guessing;
-    php->guessing |= place->part->may_be_stale;
+    php->guessing |= place->part->may_be_stale || place->doubtful;
     struct root root = {.node = node_of(php, value),
                         .hold = place->part->may_be_stale           ? HOLD_AMBIGUOUS
                                 : roots->uncounted || !php->at_rest ? HOLD_UNCOUNTED

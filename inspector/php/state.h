@@ -107,7 +107,8 @@ struct php {
     bool failed;   /* memory ran out */
     uint64_t fuel; /* bounds the loops that a damaged heap could make long */
     address_t value_destructor; /* marks a table whose values are counted */
-    address_t standard_handlers, closure_class, user_iterator_mark, user_iterator_valid;
+    address_t standard_handlers, closure_class, user_iterator_mark, user_iterator_valid,
+        hooked_iterator_maker;
     bool collects_calls, collects_fibers; /* what PHP's own collector follows in this patch release */
 
     /* peek.c */
@@ -137,6 +138,12 @@ struct php {
     struct index_map class_index, function_index, label_index;
     struct recent_label recent_labels[RECENT_LABELS];
     label_id element_label; /* arrays.c */
+
+    /* calls.c: from an instruction to the number of calls that are open before it */
+    struct index_map open_calls;
+
+    /* callbacks.c */
+    address_t autoloaders;
 
     /* late_edges.c */
     VECTOR(struct late_edge) late_edges;

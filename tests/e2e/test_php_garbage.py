@@ -1,4 +1,5 @@
 """unknot names the objects that PHP's own collector then frees, on every build."""
+import struct
 import tempfile
 import unittest
 
@@ -58,8 +59,6 @@ class Links(unittest.TestCase):
             garbage = self.check_links(script)
             marked = {name: ask("why", script.pid, f"#{owner}")["group"] for name, owner, _ in script.told("link")}
             self.assertLessEqual(script.collect(), garbage)
-        # Here the collector follows every edge, but trips over a table of variables that two frames share.
-        marked.pop("fiber_in_eval", None)
         self.assertEqual([name for name, group in marked.items() if not group["uncollectable"]], [])
 
 
@@ -76,18 +75,43 @@ class InterruptedFibers(unittest.TestCase):
 
 
 class RandomHeaps(unittest.TestCase):
-    # PHP frees a `fiber_in_later_turn` here, but not the iterator and the generator that only its foreach holds.
-    LEAKED_BY_PHP = {("8.3", 32): {243, 244}}
-
     @each_build()
     def test_every_object_agrees_with_the_collector(self, build):
         first = SEED_ORDER.index(build) * SEEDS_PER_BUILD
         for seed in range(first, first + SEEDS_PER_BUILD):
-            with self.subTest(seed=seed), Script(build, "random_heap.php", seed, *links(build, "freed")) as script:
+            options = opcache(build) * (seed % 2)
+            with self.subTest(seed=seed), \
+                    Script(build, "random_heap.php", seed, *links(build, "freed", tuple(options)), options=options) as script:
                 garbage = script.garbage()
                 self.assertGreater(len(garbage), 100)
-                self.assertEqual(garbage - self.LEAKED_BY_PHP.get((build, seed), set()), script.collect())
-                self.assertLessEqual(self.LEAKED_BY_PHP.get((build, seed), set()), garbage)
+                self.assertEqual(garbage, script.collect())
+
+
+class RandomDelegates(unittest.TestCase):
+    @each_build()
+    def test_shared_trees_of_yield_from(self, build):
+        for seed in range(4):
+            with self.subTest(seed=seed), Script(build, "random_delegates.php", seed, options=opcache(build) * (seed % 2)) as script:
+                garbage = script.garbage()
+                self.assertEqual([number for (number,) in script.told("kept") if int(number) in garbage], [], "called garbage")
+                missed = {int(number) for tree in script.told("dropped") for number in tree} - garbage
+                # 7.4 itself leaks a count now and then, and that generator is never freed.
+                self.assertEqual(missed & script.collect() if build == "7.4" else missed, set(), "missed")
+
+
+class StalePointers(unittest.TestCase):
+    @each_build()
+    def test_one_cannot_cancel_the_count_of_a_callback_and_is_noticed(self, build):
+        spare_slot, counted_object = 56, 0x308
+        with Script(build, "callbacks.php") as script:
+            loose = script.number("loose")
+            self.assertEqual(script.garbage(), {loose})
+            addresses = {row["id"]: int(row["address"], 16) for row in ask("objects", script.pid)["objects"]}
+            for table, number in script.told("handler"):
+                script.poke(addresses[loose] + spare_slot, struct.pack("QI", addresses[int(number)], counted_object))
+                answer = ask("objects", script.pid, "--garbage")
+                self.assertEqual([row["id"] for row in answer["objects"]], [loose], table)
+                self.assertRegex("".join(answer["warnings"]), rf"more references than its count.*#{number}\b", table)
 
 
 class RandomCode(unittest.TestCase):
@@ -102,6 +126,17 @@ class RandomCode(unittest.TestCase):
                 self.assertEqual(len(rows), 200)
                 self.assertEqual([number for number, _, live in rows if int(live) in garbage], [], "called garbage")
                 self.assertEqual([number for number, owner, _ in rows if int(owner) not in garbage], [], "missed")
+
+    @each_build(since("8.1"))
+    def test_a_fiber_inside_the_engines_callbacks_makes_nothing_live_garbage(self, build):
+        for seed, options in enumerate([[], opcache(build)] * 2, SEED_ORDER.index(build) * 4):
+            with self.subTest(seed=seed), tempfile.TemporaryDirectory() as folder, \
+                    Script(build, "random_code.php", seed, f"{folder}/bodies.php", "callbacks", options=options) as script:
+                garbage = script.garbage()
+                states = {row["id"]: row["state"] for row in ask("objects", script.pid, "--class", "Owner")["objects"]}
+                rows = script.told("link")
+                self.assertEqual([number for number, _, live in rows if int(live) in garbage], [], "called garbage")
+                self.assertEqual([number for number, owner, _ in rows if states[int(owner)] == "live"], [], "missed")
 
 
 class WeakMaps(unittest.TestCase):

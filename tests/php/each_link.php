@@ -8,7 +8,7 @@ require __DIR__ . '/links.php';
 function build(string $name, callable $link): void
 {
     $live = new Owner;
-    hold_unseen($live);
+    hold_once($live);
     $garbage = new Owner;
     $garbage->held = [$garbage, $link($live)];
     tell('link', [$name, spl_object_id(tie($link)), spl_object_id($live)]);

@@ -36,6 +36,21 @@ final class Lingerer
     }
 }
 
+final class SlowStream
+{
+    public $context;
+
+    public function stream_open(): bool
+    {
+        return true;
+    }
+
+    public function stream_close(): void
+    {
+        pause();
+    }
+}
+
 final class SlowHeap extends SplMinHeap
 {
     public $comparisonsLeft = 0; // before it pauses. With none, nothing moves
@@ -101,6 +116,30 @@ $places = [
             return $undefined;
         }
     },
+    'closing_on_return' => static function ($weak) {
+        $target = $weak->get();
+        foreach ([1, fopen('slow://', 'r')] as $_) {
+            foreach ($target as $_) {
+                return;
+            }
+        }
+    },
+    'closing_on_break' => static function ($weak) {
+        $target = $weak->get();
+        for (;;) {
+            foreach ([1, fopen('slow://', 'r')] as $_) {
+                switch ($weak->get()) {
+                    case null:
+                    default:
+                        break 3;
+                }
+            }
+        }
+    },
+    'closing_in_yield' => static function ($weak) {
+        $target = $weak->get();
+        started((static fn() => [yield fopen('slow://', 'r') => $weak->get(), yield])(), 1);
+    },
 ];
 
 // Since 8.4 a destructor may suspend.
@@ -140,12 +179,13 @@ function build(string $name, Closure $body): void
         $body($weak);
     });
     $live = new Owner;
-    hold_unseen($live);
+    hold_once($live);
     $garbage = new Owner;
     $garbage->held = [$garbage, $link($live)];
     tell('link', [$name, spl_object_id(tie($link)), spl_object_id($live)]);
 }
 
+stream_wrapper_register('slow', SlowStream::class);
 foreach ($places + (PHP_VERSION_ID >= 80400 ? $destructors : []) as $name => $body) {
     build($name, $body);
 }

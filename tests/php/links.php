@@ -26,8 +26,8 @@ function tie(callable $link): Owner
     return $owner;
 }
 
-/** Keeps a value alive by a count that unknot does not rely on as a root, so one edge too many would show. */
-function hold_unseen($value): void
+/** Keeps a value alive by one count and no edge, so that one edge too many shows as a count that does not add up. */
+function hold_once($value): void
 {
     register_shutdown_function('is_object', $value);
 }

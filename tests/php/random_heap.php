@@ -33,7 +33,7 @@ function keep(Vertex $vertex): void
             set_exception_handler(static fn($error) => exit("$error " . get_class($vertex)));
             break;
         default:
-            hold_unseen($vertex);
+            hold_once($vertex);
     }
 }
 

@@ -31,6 +31,15 @@ class Sleeper
     }
 }
 
+class SlowSource implements IteratorAggregate
+{
+    public function getIterator(): Generator
+    {
+        yield;
+        pause();
+    }
+}
+
 return [
     'fiber_unstarted' => static fn($target) => new Fiber(static fn() => $target),
     'fiber_method' => static fn($target) => filled(new Fiber([new Sleeper($target), 'nap']), 'start'),
@@ -53,6 +62,28 @@ return [
     'fiber_in_eval' => parked(static function ($weak) {
         $shared = $weak->get();
         eval('$copy = $shared; $shared = null; pause();');
+    }),
+    'fiber_in_include' => parked(static function ($weak) {
+        $shared = $weak->get();
+        include __DIR__ . '/paused_file.php';
+    }),
+    'fiber_in_next' => parked(static function ($weak) {
+        foreach (with(new class($weak) extends Cursor {
+            public $held;
+
+            public function next(): void
+            {
+                pause();
+            }
+        }, 'held', $weak->get()) as $value) {
+            $value = null;
+        }
+    }),
+    'fiber_in_source' => parked(static function ($weak) {
+        started((static fn($target) => yield from new SlowSource)($weak->get()), 1);
+    }),
+    'fiber_in_source_with_pending_call' => parked(static function ($weak) {
+        started((static fn() => take($weak->get(), yield from new SlowSource))(), 1);
     }),
     'fiber_in_generator' => parked(static function ($weak) {
         foreach ((static fn($target) => yield [$target, pause()])($weak->get()) as $_);

@@ -183,6 +183,19 @@ return [
         $first = started((static fn() => [$target, yield from $inner, yield])());
         return [$first, started(delegating($inner), 2)];
     },
+    'from_shared_that_moved_on' => static function ($target) {
+        $box = with(new Owner, 'held', [holding($target)]);
+        $middle = (static fn() => [yield from holding(null), yield from array_pop($box->held)])();
+        return [started(delegating($middle)), started(delegating($middle), 2)];
+    },
+    'from_shared_result' => static function ($target) {
+        $inner = (static fn($weak) => [yield, $weak->get()])(WeakReference::create($target));
+        $first = started(delegating($inner));
+        $second = started((static fn($weak) => take(yield from $weak->get()))(WeakReference::create($inner)));
+        $first->next();
+        $second->valid();
+        return $second;
+    },
     'foreach_array' => looping(static fn($target) => [1, $target]),
     'foreach_object' => looping(static fn($target) => with(new Owner, 'held', $target)),
     'foreach_dynamic' => looping(static fn($target) => with(new stdClass, 'held', $target)),

@@ -9,6 +9,13 @@ class Hooked
     }
 }
 
+class HookedDate extends DateTimeImmutable
+{
+    public $held {
+        get => $this->held;
+    }
+}
+
 function lazy(string $method, callable $initializer): Owner
 {
     return (new ReflectionClass(Owner::class))->$method($initializer);
@@ -29,5 +36,6 @@ return [
     'proxy' => static fn($target) => lazy('newLazyProxy', static fn() => $target),
     'proxy_initialised' => static fn($target) => touched(lazy('newLazyProxy', static fn() => with(new Owner, 'held', $target))),
     'hooked' => static fn($target) => with(new Hooked, 'held', $target),
+    'foreach_hooked_built_in' => looping(static fn($target) => with(new HookedDate, 'held', $target)),
     'foreach_hooked' => looping(static fn($target) => with(new Hooked, 'held', $target)),
 ];

@@ -1,6 +1,6 @@
 """Times the inspector, prints ratios, and exits 1 if one is over its bound.
 
-  peers    `cycles` on PHP pairs, beside PHP's own collector and a bare copy of the process
+  peers    `cycles` on two heaps of PHP pairs, beside PHP's own collector and a bare copy of the process
   growth   the processor time for each object on a heap of each extreme shape, over that on one an eighth of its size
   small    the time to answer for a small process
 """
@@ -57,21 +57,23 @@ def observed(target: Target) -> tuple[float, float]:
     return stall_ms, collector_ms
 
 
-def peers(objects: int, runs: int) -> bool:
+def peers(shape: str, objects: int, runs: int) -> bool:
+    print(f"{objects:,} objects, in the shape `{shape}`")
     ratios = []
     for _ in range(runs):
-        with Target(*OnPhp.shapes, "pairs", objects) as target:
+        with Target(*OnPhp.shapes, shape, objects) as target:
             floor = cost_of(BARE_COPY, target.pid)
             floor_pause, _ = observed(target)
-        with Target(*OnPhp.shapes, "pairs", objects) as target:
+        with Target(*OnPhp.shapes, shape, objects) as target:
             ours = cost_of(UNKNOT, "cycles", target.pid, "--json")
             pause, collector = observed(target)
         if json.loads(ours.output)["garbage"]["objects"] != objects // 2:
             sys.exit("the report is wrong, so its time does not count")
-        ratios.append((ours.user_ms / collector, ours.wall_ms / (floor.wall_ms + collector), pause / floor_pause,
-                       ours.peak_bytes / int(floor.output)))
-    names = ["user CPU / PHP's collector", "wall / (bare copy + PHP's collector)", "pause / the bare copy's", "peak memory / bytes copied"]
-    return all([show(name, statistics.median(column), bound) for name, column, bound in zip(names, zip(*ratios), (2.0, 2.5, 1.0, 2.0))])
+        ratios.append((ours.user_ms / collector, ours.processor_ms / collector, ours.wall_ms / (floor.wall_ms + collector),
+                       pause / floor_pause, ours.peak_bytes / int(floor.output)))
+    bounds = {"user CPU / PHP's collector": 2.0, "user and system CPU / PHP's collector": 6.0,
+              "wall / (bare copy + PHP's collector)": 2.5, "pause / the bare copy's": 1.0, "peak memory / bytes copied": 2.0}
+    return all([show(f"  {name}", statistics.median(column), bound) for (name, bound), column in zip(bounds.items(), zip(*ratios))])
 
 
 def processor_times(program: list[object], shape: str, size: int) -> list[float]:
@@ -107,7 +109,8 @@ def main() -> int:
     parser.add_argument("--objects", type=int, default=2_000_000)
     parser.add_argument("--runs", type=int, default=5)
     options = parser.parse_args()
-    parts = {"peers": lambda: peers(options.objects, options.runs), "small": lambda: small(options.runs), "growth": growth}
+    parts = {"peers": lambda: all([peers(shape, options.objects, options.runs) for shape in ("owners", "pairs")]),
+             "small": lambda: small(options.runs), "growth": growth}
     return int(not all([part() for name, part in parts.items() if options.only in (None, name)]))
 
 

@@ -2,6 +2,7 @@
 // php shapes.php SHAPE N builds a heap of about N objects in one extreme shape, and waits.
 //   ring      one garbage cycle
 //   pairs     cycles of two, half of them garbage
+//   owners    the same, of two classes; only one object of each pair is a possible root for PHP's collector
 //   classes   garbage cycles, each of a shape of its own
 //   array     one live array
 //   chain     one live list
@@ -12,6 +13,8 @@
 // collector then takes, both in milliseconds.
 class Link { public $next; public $other; }
 class Probe {}
+class Owner { public $part; public $number; }
+class Part { public $owner; public $number; }
 
 function chain_to(?object $end, int $length): ?object
 {
@@ -29,6 +32,15 @@ function ring(int $length): Link
     return $last->next = chain_to($last, $length - 1);
 }
 
+function owner(int $number): Owner
+{
+    $owner = new Owner;
+    $owner->part = new Part;
+    $owner->part->owner = $owner;
+    $owner->number = $number;
+    return $owner;
+}
+
 function build(string $shape, int $size): array
 {
     $kept = [];
@@ -42,6 +54,10 @@ function build(string $shape, int $size): array
     for ($i = 0; $shape === 'pairs' && $i < $size; $i += 4) {
         $kept[] = ring(2);
         ring(2);
+    }
+    for ($i = 0; $shape === 'owners' && $i < $size; $i += 4) {
+        $kept[] = owner($i);
+        owner($i);
     }
     for ($i = 0; $shape === 'classes' && $i < $size; $i++) {
         $object = eval("class Shape$i { public \$next; } return new Shape$i;");

@@ -25,6 +25,13 @@ bool target_is_process(const char *name)
     return *name && !name[strspn(name, "0123456789")];
 }
 
+/* Whatever a reader made of a core that lacks memory which it needs, that is the cause. */
+static void blame_omission(const struct image *image, struct error *error)
+{
+    if (image_omission(image) && error->kind != ERROR_CANCELLED)
+        error_set(error, ERROR_FAILED, "%s", image_omission(image));
+}
+
 /* Takes the image over. */
 static bool read_image(const struct reader *reader, struct image *image, struct capture_cost cost,
                        const struct progress *progress, struct inspection **result, struct error *error)
@@ -43,6 +50,7 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
     struct heap *heap = &inspection->heap;
     if (!reader->read(heap, progress, error) || !graph_finish(&heap->graph, error) ||
         !reach_init(&heap->graph, progress, &inspection->reach, error)) {
+        blame_omission(image, error);
         inspection_close(inspection);
         return false;
     }
@@ -69,6 +77,7 @@ bool inspection_adopt(struct image *image, struct capture_cost cost, const struc
 {
     const struct reader *reader = reader_for(image, error);
     if (!reader) {
+        blame_omission(image, error);
         image_destroy(image);
         return false;
     }
@@ -128,6 +137,7 @@ static bool pursue(struct pursuit *pursuit, struct inspection **inspection, stru
         return false;
     int32_t pid = image_pid(glance);
     const struct reader *reader = pursuit->reader;
+    pursuit->options.spare_sleepers = !reader->roots_in_registers;
 
     uint64_t deadline = clock_now_ns() + (uint64_t)PATIENCE_SECONDS * NS_PER_SECOND, paused_ns = 0;
     for (uint32_t attempts = 1;; attempts++) {

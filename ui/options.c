@@ -23,7 +23,7 @@ const struct option_info option_table[OPTION_COUNT] = {
     [OPTION_ALL] = {"--all", "-a", VALUE_NONE, NULL, "show every row"},
     [OPTION_JSON] = {"--json", NULL, VALUE_NONE, NULL, "write JSON instead of text"},
     [OPTION_MAX_PAUSE] = {"--max-pause", NULL, VALUE_MILLISECONDS, "MS",
-                          "let the process go, and fail, if a pause lasts this long"},
+                          "never pause the process for longer; fail instead"},
     [OPTION_EXE] = {"--exe", NULL, VALUE_PATH, "FILE", "where the program of a core file is now"},
     [OPTION_HELP] = {"--help", "-h", VALUE_NONE, NULL, "describe the command"},
 };

@@ -1,5 +1,7 @@
 #include "inspector/base/column.h"
 
+#include "inspector/base/budget.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -8,32 +10,27 @@
 
 enum { HUGE_PAGE = 2 << 20, MAPPED_FROM = 1 << 20 };
 
-/* Stands before the elements. */
-struct header {
-    _Alignas(16) size_t bytes; /* with the header */
-};
-
 static bool is_mapped(size_t bytes)
 {
     return bytes >= MAPPED_FROM;
 }
 
-/* Zero if there is no such size. */
+/* With the header that stands before the elements. Zero if there is no such size. */
 static size_t bytes_for(size_t count, size_t element_size)
 {
     size_t bytes;
     if (__builtin_mul_overflow(count, element_size, &bytes) || bytes > SIZE_MAX / 2)
         return 0;
-    bytes += sizeof(struct header);
+    bytes += sizeof(struct reservation);
     return is_mapped(bytes) ? (bytes + HUGE_PAGE - 1) & ~(size_t)(HUGE_PAGE - 1) : bytes;
 }
 
 void *column_create(size_t count, size_t element_size)
 {
     size_t bytes = bytes_for(count, element_size);
-    if (!bytes)
+    if (!bytes || (bytes > BUDGET_EXEMPT && !budget_admit(bytes)))
         return NULL;
-    struct header *header;
+    struct reservation *header;
     if (is_mapped(bytes)) {
         header = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
         if (header == MAP_FAILED)
@@ -43,26 +40,36 @@ void *column_create(size_t count, size_t element_size)
         return NULL;
     }
     header->bytes = bytes;
+    if (is_mapped(bytes))
+        budget_reserve(header);
     return header + 1;
+}
+
+static void *remap(struct reservation *header, size_t bytes)
+{
+    budget_release(header);
+    struct reservation *moved = mremap(header, header->bytes, bytes, MREMAP_MAYMOVE);
+    if (moved == MAP_FAILED) {
+        budget_reserve(header);
+        return NULL;
+    }
+    moved->bytes = bytes;
+    budget_reserve(moved);
+    return moved + 1;
 }
 
 void *column_grow(void *column, size_t count, size_t element_size)
 {
     if (!column)
         return column_create(count, element_size);
-    struct header *header = (struct header *)column - 1;
+    struct reservation *header = (struct reservation *)column - 1;
     size_t bytes = bytes_for(count, element_size);
     if (!bytes)
         return NULL;
     if (bytes <= header->bytes)
         return column;
-    if (is_mapped(header->bytes)) {
-        header = mremap(header, header->bytes, bytes, MREMAP_MAYMOVE);
-        if (header == MAP_FAILED)
-            return NULL;
-        header->bytes = bytes;
-        return header + 1;
-    }
+    if (is_mapped(header->bytes))
+        return budget_admit(bytes - header->bytes) ? remap(header, bytes) : NULL;
     void *larger = column_create(count, element_size);
     if (larger) {
         memcpy(larger, column, header->bytes - sizeof *header);
@@ -71,13 +78,23 @@ void *column_grow(void *column, size_t count, size_t element_size)
     return larger;
 }
 
+void *column_trim(void *column, size_t count, size_t element_size)
+{
+    struct reservation *header = column ? (struct reservation *)column - 1 : NULL;
+    size_t bytes = bytes_for(count, element_size);
+    void *trimmed = header && is_mapped(bytes) && bytes < header->bytes ? remap(header, bytes) : NULL;
+    return trimmed ? trimmed : column;
+}
+
 void column_destroy(void *column)
 {
     if (!column)
         return;
-    struct header *header = (struct header *)column - 1;
-    if (is_mapped(header->bytes))
+    struct reservation *header = (struct reservation *)column - 1;
+    if (is_mapped(header->bytes)) {
+        budget_release(header);
         munmap(header, header->bytes);
-    else
+    } else {
         free(header);
+    }
 }

@@ -4,8 +4,11 @@
 
 #include <stddef.h>
 
-/* Null if memory ran out. A column of no elements is valid. */
+/* Null if memory ran out, or if all of the column would not fit in the memory budget. A column of no elements
+ * is valid. */
 void *column_create(size_t count, size_t element_size);
 /* Keeps the contents and zeroes the rest. On failure returns null, and `column` stays valid. */
 void *column_grow(void *column, size_t count, size_t element_size);
+/* Gives back what lies beyond `count` elements, so that it no longer counts against the budget. */
+void *column_trim(void *column, size_t count, size_t element_size);
 void column_destroy(void *column);

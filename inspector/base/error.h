@@ -18,7 +18,10 @@ struct error {
 __attribute__((format(printf, 3, 4))) void error_set(struct error *error, enum error_kind kind,
                                                      const char *format, ...);
 
+/* Gives the figures, if it was the memory budget that refused. */
+void error_set_out_of_memory(struct error *error);
+
 /* Each of these is false, so that a function can end with `return FAIL(error, ...)`. */
 #define FAIL_AS(error, kind, ...) (error_set((error), (kind), __VA_ARGS__), false)
 #define FAIL(error, ...) FAIL_AS(error, ERROR_FAILED, __VA_ARGS__)
-#define FAIL_MEMORY(error) FAIL(error, "out of memory; free some, or inspect a snapshot on a larger machine")
+#define FAIL_MEMORY(error) (error_set_out_of_memory(error), false)

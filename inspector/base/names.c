@@ -1,6 +1,10 @@
 #include "inspector/base/names.h"
 
+#include "inspector/base/budget.h"
+
 #include <string.h>
+
+enum { MALLOC_OVERHEAD = 24 };
 
 uint64_t hash_bytes(const char *bytes, size_t length)
 {
@@ -15,7 +19,9 @@ uint64_t hash_bytes(const char *bytes, size_t length)
 
 static const char *add(struct names *names, uint64_t key, const char *string)
 {
-    char *copy = names->escaped.failed ? NULL : strdup(string);
+    char *copy = names->escaped.failed || !budget_admit(names->escaped.length + MALLOC_OVERHEAD)
+                     ? NULL
+                     : strdup(string);
     if (!copy || !VECTOR_PUSH(&names->strings, copy)) {
         free(copy);
         names->failed = true;

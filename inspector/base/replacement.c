@@ -74,6 +74,29 @@ static int open_beside_target(struct replacement *replacement, mode_t mode)
     return file >= 0 ? file : make_draft(replacement, -1, mode);
 }
 
+/* A shell has made this file, with its own idea of who may read it. */
+static int restrict_in_place(int file, const struct stat *existing, mode_t mode)
+{
+    mode_t unwanted = existing->st_mode & ~mode & (S_IRGRP | S_IROTH | S_IWGRP | S_IWOTH);
+    if (S_ISREG(existing->st_mode) && unwanted && fchmod(file, existing->st_mode & mode) != 0)
+        return -1;
+    return fcntl(file, F_DUPFD_CLOEXEC, 0);
+}
+
+/* Nobody may read the new file who could not read the old one. */
+static int open_in_place_of(struct replacement *replacement, const struct stat *existing, mode_t mode)
+{
+    int file = open_beside_target(replacement, mode & (existing->st_mode | S_IRUSR | S_IWUSR));
+    struct stat made;
+    if (file < 0 ||
+        (fstat(file, &made) == 0 && (made.st_gid == existing->st_gid || !(made.st_mode & S_IRWXG) ||
+                                     fchown(file, (uid_t)-1, existing->st_gid) == 0 ||
+                                     fchmod(file, made.st_mode & ~(mode_t)S_IRWXG) == 0)))
+        return file;
+    close(file);
+    return -1;
+}
+
 static int open_destination(struct replacement *replacement, mode_t mode)
 {
     const char *path = replacement->path;
@@ -88,12 +111,12 @@ static int open_destination(struct replacement *replacement, mode_t mode)
         if (fstat(file, &standard) == 0 && standard.st_dev == existing.st_dev &&
             standard.st_ino == existing.st_ino) {
             replacement->is_standard_output = file == STDOUT_FILENO;
-            return fcntl(file, F_DUPFD_CLOEXEC, 0);
+            return restrict_in_place(file, &existing, mode);
         }
     }
     if (!S_ISREG(existing.st_mode))
         return open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);
-    return realpath(path, replacement->target) ? open_beside_target(replacement, mode) : -1;
+    return realpath(path, replacement->target) ? open_in_place_of(replacement, &existing, mode) : -1;
 }
 
 /* A plain stream remembers that a write failed, but not why. */

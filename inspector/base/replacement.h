@@ -22,7 +22,7 @@ struct replacement {
     char draft[PATH_MAX];    /* the name that the contents have meanwhile, if any */
 };
 
-/* The umask applies to `mode`. */
+/* The file ends up with no more permissions than `mode`, the umask and any older file of that name allow. */
 bool replacement_open(struct replacement *replacement, const char *path, mode_t mode, struct error *error);
 
 /* One of these two ends every replacement that opened. Abandoning an ended or zeroed one does nothing. */

@@ -2,8 +2,11 @@
 
 #include "inspector/base/vector.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { LEAST_ROOM = 64 };
 
@@ -134,4 +137,28 @@ void text_append_escaped(struct text *text, const void *bytes, size_t length)
     }
     if (plain < length)
         text_append_bytes(text, in + plain, length - plain);
+}
+
+bool read_to_end(int file, struct text *contents)
+{
+    char piece[8192];
+    ssize_t got;
+    text_clear(contents);
+    while ((got = read(file, piece, sizeof piece)) > 0)
+        text_append_bytes(contents, piece, (size_t)got);
+    if (contents->failed)
+        errno = ENOMEM;
+    return got == 0 && !contents->failed;
+}
+
+bool read_whole_file(const char *path, struct text *contents)
+{
+    int file = open(path, O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return false;
+    bool whole = read_to_end(file, contents);
+    int cause = errno;
+    close(file);
+    errno = cause;
+    return whole;
 }

@@ -32,3 +32,7 @@ void text_append_escaped(struct text *text, const void *bytes, size_t length);
 
 /* The length of the UTF-8 character that starts `bytes`, or 0 if none does. */
 size_t utf8_decode(const void *bytes, size_t length, uint32_t *code_point);
+
+/* Replaces `contents` with those of a file whose size is not known beforehand. On failure, errno says why. */
+bool read_whole_file(const char *path, struct text *contents);
+bool read_to_end(int file, struct text *contents);

@@ -1,13 +1,23 @@
 #include "inspector/base/vector.h"
 
-enum { FIRST_CAPACITY = 4 };
+#include "inspector/base/budget.h"
+
+#include <stdint.h>
+
+/* A large vector grows by less, since the budget forgets its unused part. realloc moves it without copying.
+ */
+enum { FIRST_CAPACITY = 4, LARGE_BYTES = 4 << 20, LARGE_GROWTH = 8 };
 
 void *vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)
 {
-    size_t larger = *capacity ? *capacity * 2 : FIRST_CAPACITY;
+    size_t step = *capacity * item_size < LARGE_BYTES ? *capacity : *capacity / LARGE_GROWTH;
+    size_t larger = *capacity ? *capacity + step : FIRST_CAPACITY, bytes;
     if (larger < wanted)
         larger = wanted;
-    void *moved = reallocarray(items, larger, item_size);
+    /* All of it is checked, and not only what is new: sorting it takes as much again. */
+    if (__builtin_mul_overflow(larger, item_size, &bytes) || (bytes > BUDGET_EXEMPT && !budget_admit(bytes)))
+        return items;
+    void *moved = realloc(items, bytes);
     if (!moved)
         return items;
     *capacity = larger;

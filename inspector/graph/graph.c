@@ -145,6 +145,19 @@ void graph_add_root(struct graph *graph, const struct root *root)
     graph->failed |= !VECTOR_PUSH(&graph->roots, own);
 }
 
+static void trim_columns(struct graph *graph)
+{
+    uint32_t nodes = graph->node_capacity = graph->node_count,
+             edges = graph->edge_capacity = graph->edge_count;
+    graph->address = column_trim(graph->address, nodes, sizeof *graph->address);
+    graph->count = column_trim(graph->count, nodes, sizeof *graph->count);
+    graph->type = column_trim(graph->type, nodes, sizeof *graph->type);
+    graph->size = column_trim(graph->size, nodes, sizeof *graph->size);
+    graph->first_edge = column_trim(graph->first_edge, nodes + 1, sizeof *graph->first_edge);
+    graph->edge_target = column_trim(graph->edge_target, edges, sizeof *graph->edge_target);
+    graph->edge_label = column_trim(graph->edge_label, edges, sizeof *graph->edge_label);
+}
+
 bool graph_finish(struct graph *graph, struct error *error)
 {
     if (graph->node_count == GRAPH_LIMIT || graph->edge_count == GRAPH_LIMIT)
@@ -154,6 +167,7 @@ bool graph_finish(struct graph *graph, struct error *error)
         return FAIL_MEMORY(error);
     graph_begin_edges(graph, graph->node_count);
     graph->first_edge[graph->node_count] = graph->edge_count;
+    trim_columns(graph);
     return true;
 }
 

@@ -53,6 +53,9 @@ struct reader {
     /* What the runtime calls a block, a line and an entry of the object map: "chunk", "page", "slot". */
     const char *block_word, *line_word, *allocation_word;
 
+    /* Whether a register may be all that keeps a value alive, even in a thread that is in a system call. */
+    bool roots_in_registers;
+
     /* Called before the target is stopped, on an image that has no threads and fetches memory on demand.
      * It should read little, and nothing that changes. */
     enum recognition (*recognise)(struct image *image, struct error *error);

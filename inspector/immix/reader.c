@@ -99,6 +99,7 @@ const struct reader immix_reader = {
     .block_word = "block",
     .line_word = "line",
     .allocation_word = "allocation",
+    .roots_in_registers = true,
     .recognise = immix_recognise,
     .is_busy = immix_is_busy,
     .read = immix_read,

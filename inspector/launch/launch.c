@@ -5,6 +5,7 @@
 #include "inspector/readers.h"
 #include "inspector/target/process.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -28,13 +29,9 @@ struct launch {
 /* Null on failure, which is then the reason for having no ending. */
 static struct image *peek(struct launch *launch)
 {
-    struct process *process;
-    struct image *image = NULL;
-    if (process_open(launch->tracees.pid, &process, &launch->silence)) {
-        process_peek(process, &image, &launch->silence);
-        process_close(process);
-    }
-    return image;
+    struct image *image;
+    return launch->tracees.process && process_peek(launch->tracees.process, &image, &launch->silence) ? image
+                                                                                                      : NULL;
 }
 
 /* The dynamic linker maps a whole library before it maps the code over it, which would wipe a breakpoint. */
@@ -52,24 +49,24 @@ static bool is_mapped_as_code(const struct image *image, const struct ending_pla
 static void plant_plan(struct launch *launch, struct image *image, const struct ending_plan *plan,
                        int32_t thread)
 {
-    struct breakpoints *breakpoints = &launch->tracees.breakpoints;
     bool in_library = false, planted = true;
     if (!is_mapped_as_code(image, plan, &in_library))
         return;
     for (size_t i = 0; i < plan->count; i++)
-        planted &= breakpoints_add(breakpoints, thread, plan->points[i]);
+        planted &= tracees_add_breakpoint(&launch->tracees, thread, plan->points[i]);
     /* A host may unload its runtime and load it again, as Apache does. The linker calls this each time. */
     struct ending_point linker = {0};
     if (in_library && image_symbol(image, "_dl_debug_state", &linker.function, NULL))
-        breakpoints_add(breakpoints, thread, linker);
+        planted &= tracees_add_breakpoint(&launch->tracees, thread, linker);
 
     launch->plan = *plan;
     launch->reached_a_point = false;
     launch->tracees.watch_loading = false;
     error_set(&launch->silence, ERROR_FAILED,
-              planted ? "%s ended without ever having a heap, so there is nothing to report"
-                      : "cannot set a breakpoint in %s; attach to it while it runs instead",
-              image_program(image));
+              "%s ended without ever having a heap, so there is nothing to report", image_program(image));
+    if (!planted)
+        tracees_give_up(&launch->tracees, "setting a breakpoint",
+                        "attach to the program while it runs instead");
 }
 
 static void look_for_runtime(struct launch *launch, int32_t thread)
@@ -99,8 +96,12 @@ static bool read_threads(struct launch *launch)
     threads->count = 1;
     for (size_t i = 0; i < tracees->list.count; i++) {
         const struct tracee *tracee = &tracees->list.items[i];
-        if (tracee->id != launch->held && tracee->state >= TRACEE_STOPPED)
-            threads->count += read_stopped_thread(tracee->id, &threads->items[threads->count]);
+        if (tracee->id == launch->held || tracee->state < TRACEE_STOPPED)
+            continue;
+        if (read_stopped_thread(tracee->id, &threads->items[threads->count]))
+            threads->count++;
+        else if (errno != ESRCH)
+            return false;
     }
     for (size_t i = 0; i < tracees->killed.count; i++)
         threads->items[threads->count++] = tracees->killed.items[i];
@@ -113,7 +114,13 @@ static bool hold(struct launch *launch, struct tracee wanted)
     launch->held = wanted.id;
     tracees_stop_all(&launch->tracees);
     const struct tracee *held = tracees_find(&launch->tracees, wanted.id);
-    return held && held->state == wanted.state && read_threads(launch);
+    if (launch->tracees.failed || !held || held->state != wanted.state)
+        return false;
+    if (read_threads(launch))
+        return true;
+    if (errno != ESRCH)
+        tracees_give_up(&launch->tracees, "reading a thread's registers", strerror(errno));
+    return false;
 }
 
 static const struct ending *ending_at_breakpoint(struct launch *launch)
@@ -123,7 +130,8 @@ static const struct ending *ending_at_breakpoint(struct launch *launch)
     const struct breakpoint *breakpoint =
         breakpoints_find(&tracees->breakpoints, address_of(caller->registers[REGISTER_RIP]));
     if (!breakpoint || !breakpoint->point.ending) {
-        tracees->watch_loading |= breakpoints_drop_unloaded(&tracees->breakpoints, caller->id);
+        tracees->watch_loading |=
+            breakpoints_drop_unloaded(&tracees->breakpoints, (struct code_access){tracees->code, caller->id});
         return NULL;
     }
     const struct ending *ending = breakpoint->point.ending;
@@ -159,7 +167,7 @@ static const struct ending *ending_at_exit(struct launch *launch)
 static bool attend(struct launch *launch, const struct ending **ending)
 {
     struct tracees *tracees = &launch->tracees;
-    for (size_t i = 0; i < tracees->list.count; i++) {
+    for (size_t i = 0; i < tracees->list.count && !tracees->failed; i++) {
         struct tracee *tracee = &tracees->list.items[i];
         if (tracee->state == TRACEE_LOADED) {
             tracee->state = TRACEE_STOPPED;
@@ -192,6 +200,8 @@ const struct launch_stop *launch_next(struct launch *launch)
 {
     struct tracees *tracees = &launch->tracees;
     const struct ending *ending = NULL;
+    if (launch->stop.ending)
+        tracees_arm(tracees, launch->held);
     while (!ending && !tracees->gone) {
         tracees_step(tracees, launch->held);
         launch->held = 0;
@@ -200,7 +210,10 @@ const struct launch_stop *launch_next(struct launch *launch)
             tracees_await(tracees);
         }
     }
-    launch->stop = (struct launch_stop){tracees->pid, ending, &launch->threads};
+    /* Reading the heap is where we might crash, or be killed for our memory. */
+    if (ending)
+        tracees_disarm(tracees, launch->held);
+    launch->stop = (struct launch_stop){tracees->process, ending, &launch->threads};
     return ending ? &launch->stop : NULL;
 }
 
@@ -208,14 +221,28 @@ bool launch_nudge(struct launch *launch)
 {
     if (launch->reached_exit || launch->threads.count < 2)
         return false;
+    tracees_arm(&launch->tracees, launch->held);
     tracees_resume(&launch->tracees, launch->held);
     clock_sleep_ns(NUDGE_NS);
-    return hold(launch, (struct tracee){.id = launch->held, .state = TRACEE_AT_BREAKPOINT});
+    if (!hold(launch, (struct tracee){.id = launch->held, .state = TRACEE_AT_BREAKPOINT}))
+        return false;
+    tracees_disarm(&launch->tracees, launch->held);
+    return true;
+}
+
+bool launch_check_watched(const struct launch *launch, struct error *error)
+{
+    const struct tracees *tracees = &launch->tracees;
+    if (!tracees->failed && (tracees->process || !tracees->execs))
+        return true;
+    *error = tracees->failure;
+    return false;
 }
 
 void launch_explain_silence(const struct launch *launch, struct error *error)
 {
-    *error = launch->silence;
+    if (launch_check_watched(launch, error))
+        *error = launch->silence;
 }
 
 int launch_finish(struct launch *launch)

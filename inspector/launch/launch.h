@@ -1,18 +1,19 @@
 /* Starts a program under ptrace, and stops it each time one of its heaps is about to end.
  *
  * The program has our streams, our signal dispositions and our process group, and gets the signals that are
- * sent to us. It dies if we do. Its children are not followed. One thread makes all of these calls, and has
- * its signals blocked from the start of a launch to its finish. */
+ * sent to us. It dies if we do, unless it is stopped at an ending. Whatever else fails, it goes on. Its
+ * children are not followed. One thread makes all of these calls, and has its signals blocked from the start
+ * of a launch to its finish. */
 #pragma once
 
 #include "inspector/graph/ending.h"
-#include "inspector/target/pause.h"
+#include "inspector/target/process.h"
 
 struct launch;
 
 /* Valid until the program next runs. */
 struct launch_stop {
-    int32_t pid;
+    struct process *process;
     const struct ending *ending;
     const thread_list *threads; /* for capture_options.stopped */
 };
@@ -25,6 +26,9 @@ const struct launch_stop *launch_next(struct launch *launch);
 
 /* Lets the other threads run for a moment, for when one was caught in its collector. False if none can. */
 bool launch_nudge(struct launch *launch);
+
+/* Fails if the program went on uninspected from some point, so that endings may have been missed. */
+bool launch_check_watched(const struct launch *launch, struct error *error);
 
 /* Sets the error to why a program that is gone had no ending. */
 void launch_explain_silence(const struct launch *launch, struct error *error);

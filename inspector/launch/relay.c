@@ -1,21 +1,21 @@
 #include "inspector/launch/relay.h"
 
 #include "inspector/base/clock.h"
+#include "inspector/target/pause.h"
+#include "inspector/target/procfs.h"
 
-#include <sys/ptrace.h>
+#include <fcntl.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
-/* Two copies of a signal from one sender, this close together, are one that was sent to our process group. */
+/* Two copies of a signal from one sender, this close together, are one that was sent to each process of a
+ * service in turn. */
 enum { SAME_SIGNAL_NS = NS_PER_SECOND };
-
-bool is_stop_signal(int number)
-{
-    return number == SIGSTOP || number == SIGTSTP || number == SIGTTIN || number == SIGTTOU;
-}
 
 void relay_init(struct relay *relay)
 {
     static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL};
+    relay->terminal = -1;
     sigfillset(&relay->held);
     for (size_t i = 0; i < sizeof faults / sizeof *faults; i++)
         sigdelset(&relay->held, faults[i]);
@@ -30,68 +30,130 @@ void relay_restore(const struct relay *relay)
     sigprocmask(SIG_SETMASK, &relay->former_mask, NULL);
 }
 
+void relay_start(struct relay *relay, int32_t pid)
+{
+    relay->pid = pid;
+    witness_start(&relay->witness);
+}
+
 void relay_deinit(struct relay *relay)
 {
+    witness_stop(&relay->witness);
+    if (relay->terminal >= 0) {
+        if (tcgetpgrp(relay->terminal) == relay->pid)
+            tcsetpgrp(relay->terminal, getpgrp());
+        close(relay->terminal);
+    }
     while (sigtimedwait(&relay->held, NULL, &(struct timespec){0}) > 0)
         continue;
     relay_restore(relay);
 }
 
-/* A terminal signals the whole process group, but for a hang-up, which goes to the session's leader. */
-static bool is_for_the_program(const siginfo_t *signal, int32_t pid)
+/* A shell makes a job's first process the leader of its group. Alone, that would be the program, and its
+ * setpgid(0, 0) would change nothing. Here it makes a second group, which has to stand for the job. */
+static bool has_split_the_job(const struct relay *relay)
 {
-    if (signal->si_code <= SI_USER)
-        return signal->si_pid != pid && signal->si_pid != getpid();
-    if (signal->si_signo == SIGHUP || signal->si_signo == SIGCONT)
-        return getsid(0) == getpid();
-    return signal->si_signo == SIGALRM; /* from a timer that was set before we were started */
+    return getpgrp() == getpid() && getpgid(relay->pid) == relay->pid && getsid(relay->pid) == getsid(0);
 }
 
-static void suspend_ourselves(int number)
+static bool is_our_own(const struct relay *relay, int32_t sender)
 {
+    return sender == getpid() || (sender && sender == relay->witness.pid);
+}
+
+/* Whom to pass a signal on to, as kill() takes it; 0 for nobody. A terminal signals the whole process group,
+ * but for a hang-up, which goes to the session's leader. */
+static int32_t receiver_of(struct relay *relay, const siginfo_t *signal)
+{
+    bool from_a_process = signal->si_code <= SI_USER;
+    if (from_a_process ? is_our_own(relay, signal->si_pid) : signal->si_signo == SIGCHLD)
+        return 0;
+    bool to_the_group = witness_saw(&relay->witness, signal);
+    if (from_a_process && signal->si_pid == relay->pid)
+        return 0;
+    if (to_the_group)
+        return has_split_the_job(relay) ? -relay->pid : 0;
+    if (from_a_process || signal->si_signo == SIGALRM) /* from a timer that was set before we were started */
+        return relay->pid;
+    return (signal->si_signo == SIGHUP || signal->si_signo == SIGCONT) && getsid(0) == getpid() ? relay->pid
+                                                                                                : 0;
+}
+
+static bool has_child_report(void)
+{
+    siginfo_t event = {0};
+    return waitid(P_ALL, 0, &event, WEXITED | WSTOPPED | WCONTINUED | WNOHANG | WNOWAIT | __WALL) != 0 ||
+           event.si_pid;
+}
+
+/* Whoever waits for us must see what it would have seen of the program. If the thread runs after its switches
+ * are counted, the witness wakes us; if it ran before, it has left a report. */
+static void suspend_with_program(struct relay *relay, int32_t thread, int number)
+{
+    struct task_status status;
+    bool counted = procfs_status(thread, &status);
+    if (has_child_report())
+        return;
+    relay->has_followed = true;
+    witness_watch(&relay->witness, counted ? thread : 0, counted ? status.switches : 0);
+    /* The rest of a pipeline missed the terminal's signal, if that went to the program's own group. */
+    bool whole_job = relay->terminal >= 0 && tcgetpgrp(relay->terminal) == relay->pid && number == SIGTSTP;
     sigset_t only;
     sigemptyset(&only);
     sigaddset(&only, number);
-    raise(number);
+    kill(whole_job ? 0 : getpid(), number);
     sigprocmask(SIG_UNBLOCK, &only, NULL);
     sigprocmask(SIG_BLOCK, &only, NULL);
+    witness_watch(&relay->witness, 0, 0);
 }
 
-/* The program goes first, since it can take no signal while its tracer is suspended. And if it alone was
- * told to stop, we must be awake when it alone is told to go on. */
-void relay_await(struct relay *relay, int32_t pid, bool program_is_suspended)
+/* A stop signal for us only goes to the program, since that can take no signal while its tracer is suspended.
+ */
+void relay_await(struct relay *relay, int32_t suspended_thread, int stop_signal)
 {
-    if (relay->stop_signal && program_is_suspended) {
-        suspend_ourselves(relay->stop_signal);
-        relay->stop_signal = 0;
-    }
     siginfo_t signal;
-    if (sigwaitinfo(&relay->held, &signal) < 0)
+    if (!suspended_thread)
+        relay->has_followed = false;
+    bool follows = suspended_thread && !relay->has_followed;
+    if ((follows ? sigtimedwait(&relay->held, &signal, &(struct timespec){0})
+                 : sigwaitinfo(&relay->held, &signal)) < 0) {
+        if (follows)
+            suspend_with_program(relay, suspended_thread, stop_signal);
         return;
-    if (is_stop_signal(signal.si_signo) || signal.si_signo == SIGCONT)
-        relay->stop_signal = signal.si_signo == SIGCONT ? 0 : signal.si_signo;
-    if (is_for_the_program(&signal, pid)) {
+    }
+    int32_t receiver = receiver_of(relay, &signal);
+    if (receiver) {
         relay->signals[signal.si_signo].origin = signal;
-        kill(pid, signal.si_signo);
+        kill(receiver, signal.si_signo);
     }
 }
 
-int relay_filter(struct relay *relay, int32_t thread, int number)
+/* The program has touched the terminal from outside its foreground group. Once it is in, the call restarts.
+ */
+static bool hand_terminal_over(struct relay *relay)
 {
-    siginfo_t signal;
-    if (ptrace(PTRACE_GETSIGINFO, thread, NULL, &signal) != 0 || signal.si_code != SI_USER)
-        return number;
-    struct relayed_signal *relayed = &relay->signals[number];
-    if (signal.si_pid != getpid()) {
-        relayed->direct_sender = signal.si_pid;
+    if (!has_split_the_job(relay))
+        return false;
+    if (relay->terminal < 0)
+        relay->terminal = open("/dev/tty", O_RDWR | O_CLOEXEC | O_NONBLOCK);
+    return tcgetpgrp(relay->terminal) == getpgrp() && tcsetpgrp(relay->terminal, relay->pid) == 0;
+}
+
+enum relay_verdict relay_filter(struct relay *relay, siginfo_t *signal)
+{
+    if (signal->si_code == SI_KERNEL && (signal->si_signo == SIGTTIN || signal->si_signo == SIGTTOU))
+        return hand_terminal_over(relay) ? RELAY_DROP : RELAY_DELIVER;
+    if (signal->si_code != SI_USER)
+        return RELAY_DELIVER;
+    struct relayed_signal *relayed = &relay->signals[signal->si_signo];
+    if (signal->si_pid != getpid()) {
+        relayed->direct_sender = signal->si_pid;
         relayed->direct_ns = clock_now_ns();
-        return number;
+        return RELAY_DELIVER;
     }
     bool had_it = relayed->direct_ns && relayed->direct_sender == relayed->origin.si_pid &&
                   clock_now_ns() - relayed->direct_ns < SAME_SIGNAL_NS;
     relayed->direct_ns = 0;
-    if (had_it)
-        return 0;
-    ptrace(PTRACE_SETSIGINFO, thread, NULL, &relayed->origin);
-    return number;
+    *signal = relayed->origin;
+    return had_it ? RELAY_DROP : RELAY_REWRITE;
 }

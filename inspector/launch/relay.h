@@ -1,14 +1,16 @@
-/* Makes us transparent to signals: those sent to us go to the program, and we stop when its job does. */
+/* Makes us transparent to signals and to job control. Signals that are sent to us go to the program, we stop
+ * when it does, and it has the terminal whenever it would have had it alone. */
 #pragma once
 
-#include <signal.h>
-#include <stdbool.h>
-#include <stdint.h>
+#include "inspector/launch/witness.h"
 
 struct relay {
+    int32_t pid; /* the program's */
     sigset_t held, former_mask;
     struct sigaction former_child_action;
-    int stop_signal; /* one that we were sent and have yet to obey, or 0 */
+    struct witness witness;
+    int terminal;      /* open once we have handed it to the program's own process group; else -1 */
+    bool has_followed; /* we have been suspended for the stop that the program is in */
     struct relayed_signal {
         siginfo_t origin;      /* of the last one that we passed on */
         int32_t direct_sender; /* of the last one that reached the program without us, */
@@ -20,13 +22,20 @@ struct relay {
 void relay_init(struct relay *relay);
 /* Puts all back as it was: for the program, before exec. */
 void relay_restore(const struct relay *relay);
-/* The same for us, once the signals that are waiting have been dropped. */
+/* For us, once the program has been forked. */
+void relay_start(struct relay *relay, int32_t pid);
+/* Puts all back for us, once the signals that are waiting have been dropped. */
 void relay_deinit(struct relay *relay);
 
-/* Sleeps until a signal comes, which may be word of a child, and passes it on if the program needs it. */
-void relay_await(struct relay *relay, int32_t pid, bool program_is_suspended);
+/* Sleeps until a signal comes, which may be word of a child, and passes it on if the program needs it.
+ * If job control has suspended the program, name one of its threads and the signal; else give zeros. */
+void relay_await(struct relay *relay, int32_t suspended_thread, int stop_signal);
 
-/* For a thread that stopped to take a signal: that signal, or 0 if it is a second copy. */
-int relay_filter(struct relay *relay, int32_t thread, int number);
+enum relay_verdict {
+    RELAY_DELIVER,
+    RELAY_REWRITE, /* we passed it on; deliver it as the original, which `signal` now holds */
+    RELAY_DROP,    /* the program would not have had it alone */
+};
 
-bool is_stop_signal(int number);
+/* For a thread that has stopped to take a signal. */
+enum relay_verdict relay_filter(struct relay *relay, siginfo_t *signal);

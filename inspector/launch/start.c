@@ -4,17 +4,9 @@
 
 #include <errno.h>
 #include <string.h>
-#include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
-
-/* Without its tracer the program would die at a breakpoint, later and for no reason that it could give.
- * The child of a vfork is not traced: it shares our breakpoints, but only to call exec. */
-enum {
-    TRACE_OPTIONS = PTRACE_O_EXITKILL | PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEEXEC |
-                    PTRACE_O_TRACEEXIT | PTRACE_O_TRACESYSGOOD,
-};
 
 static _Noreturn void become_program(char *const *words, const struct relay *relay, int channel)
 {
@@ -59,29 +51,34 @@ static bool fail_to_start(const char *program, int cause, struct error *error)
     return FAIL(error, "cannot start %s: %s; %s", program, strerror(cause), remedy);
 }
 
+/* The child's end of the channel closes at its exec. */
 static bool trace_until_exec(struct tracees *tracees, const char *program, int channel, struct error *error)
 {
     int32_t pid = tracees->pid;
-    if (ptrace(PTRACE_SEIZE, pid, NULL, (void *)TRACE_OPTIONS) != 0) {
-        explain_failure(pid, pid, errno, error);
-        kill(pid, SIGKILL);
-        waitpid(pid, NULL, 0);
-        return false;
-    }
-    tracees->list.items[tracees->list.count++] = (struct tracee){.id = pid, .state = TRACEE_RUNNING};
+    tracees->failed = ptrace(PTRACE_SEIZE, pid, NULL, (void *)TRACE_OPTIONS) != 0;
+    if (tracees->failed)
+        explain_failure(pid, pid, errno, &tracees->failure);
+    tracees->list.items[tracees->list.count++] =
+        (struct tracee){.id = pid, .state = tracees->failed ? TRACEE_UNTRACED : TRACEE_RUNNING};
+    relay_start(&tracees->relay, pid);
     send(channel, "", 1, MSG_NOSIGNAL);
-    while (!tracees->execs && !tracees->gone) {
+    while (!tracees->execs && !tracees->gone && !tracees->failed) {
         tracees_resume(tracees, 0);
         tracees_await(tracees);
     }
     int cause;
-    return tracees->execs || recv(channel, &cause, sizeof cause, MSG_DONTWAIT) != sizeof cause ||
-           fail_to_start(program, cause, error);
+    bool untraced = tracees->list.count && tracees->list.items[0].state == TRACEE_UNTRACED;
+    if (tracees->execs || recv(channel, &cause, sizeof cause, untraced ? 0 : MSG_DONTWAIT) != sizeof cause)
+        return true;
+    if (untraced)
+        waitpid(pid, NULL, 0);
+    return fail_to_start(program, cause, error);
 }
 
 bool tracees_start(struct tracees *tracees, char *const *words, struct error *error)
 {
     int channel[2];
+    tracees->code = -1;
     relay_init(&tracees->relay);
     if (!VECTOR_RESERVE(&tracees->list, 1))
         return FAIL_MEMORY(error);
@@ -91,17 +88,11 @@ bool tracees_start(struct tracees *tracees, char *const *words, struct error *er
         close(channel[0]);
         become_program(words, &tracees->relay, channel[1]);
     }
+    int cause = errno;
+    close(channel[1]);
     bool started = tracees->pid > 0
                        ? trace_until_exec(tracees, words[0], channel[0], error)
-                       : FAIL(error, "cannot start %s: %s; raise `ulimit -u`", words[0], strerror(errno));
+                       : FAIL(error, "cannot start %s: %s; raise `ulimit -u`", words[0], strerror(cause));
     close(channel[0]);
-    close(channel[1]);
     return started;
-}
-
-void tracees_deinit(struct tracees *tracees)
-{
-    relay_deinit(&tracees->relay);
-    VECTOR_FREE(&tracees->list);
-    VECTOR_FREE(&tracees->killed);
 }

@@ -1,21 +1,69 @@
 #include "inspector/launch/tracees.h"
 
 #include "inspector/base/clock.h"
+#include "inspector/target/blocking.h"
 #include "inspector/target/procfs.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/mman.h>
-#include <sys/ptrace.h>
 #include <sys/syscall.h>
 #include <sys/user.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
 enum {
-    SYSTEM_CALL_TRAP = SIGTRAP | 0x80,
     HEAP_SIZED = 1 << 20,
     POLL_NS = 100 * NS_PER_US,
     POLL_LIMIT = 10000,
+    REQUEST_TRIES = 3, /* the kernel may be short of memory for a moment */
 };
+
+static struct code_access code_of(const struct tracees *tracees, int32_t id)
+{
+    return (struct code_access){tracees->code, id};
+}
+
+void tracees_give_up(struct tracees *tracees, const char *what, const char *cause)
+{
+    if (!tracees->failed)
+        error_set(&tracees->failure, ERROR_FAILED, "%s failed (%s), so the program went on uninspected", what,
+                  cause);
+    tracees->failed = true;
+    tracees->watch_loading = false;
+}
+
+static bool check(struct tracees *tracees, bool succeeded)
+{
+    if (!succeeded && errno != ESRCH)
+        tracees_give_up(tracees, "a ptrace request", strerror(errno));
+    return succeeded;
+}
+
+bool tracees_request(struct tracees *tracees, enum __ptrace_request request, int32_t id, uint64_t address,
+                     void *data)
+{
+    for (int tries = 1; ptrace(request, id, (void *)address, data) != 0; tries++) {
+        if (errno == ESRCH || tries == REQUEST_TRIES)
+            return check(tracees, false);
+        clock_sleep_ns(POLL_NS);
+    }
+    return true;
+}
+
+static bool lift(struct tracees *tracees, int32_t id)
+{
+    bool lifted = breakpoints_lift(&tracees->breakpoints, code_of(tracees, id));
+    if (!lifted && errno != ESRCH)
+        tracees_give_up(tracees, "taking a breakpoint out", strerror(errno));
+    return lifted;
+}
+
+static void plant(struct tracees *tracees, int32_t id)
+{
+    if (!tracees->failed && !breakpoints_plant(&tracees->breakpoints, code_of(tracees, id)) && errno != ESRCH)
+        tracees_give_up(tracees, "setting a breakpoint", strerror(errno));
+}
 
 struct tracee *tracees_find(struct tracees *tracees, int32_t id)
 {
@@ -26,35 +74,28 @@ struct tracee *tracees_find(struct tracees *tracees, int32_t id)
     return NULL;
 }
 
+/* Signal 0 is not sent. */
 static bool is_our_thread(const struct tracees *tracees, int32_t id)
 {
-    struct task_status status;
-    return procfs_status(id, &status) && status.process_id == tracees->pid;
+    return tgkill(tracees->pid, id, 0) == 0 || errno != ESRCH;
 }
 
-/* A thread that we could not keep track of would hang the program, so that ends it instead. */
 static struct tracee *add_thread(struct tracees *tracees, int32_t id)
 {
     if (VECTOR_PUSH(&tracees->list, (struct tracee){.id = id, .state = TRACEE_RUNNING}))
         return &tracees->list.items[tracees->list.count - 1];
-    kill(tracees->pid, SIGKILL);
-    ptrace(PTRACE_CONT, id, NULL, NULL);
+    tracees_give_up(tracees, "keeping track of a thread", strerror(ENOMEM));
     return NULL;
 }
 
-/* A forked child has a copy of our breakpoints, and would have no tracer to catch them. */
-static void release_child(const struct tracees *tracees, int32_t child)
-{
-    breakpoints_lift(&tracees->breakpoints, child);
-    ptrace(PTRACE_DETACH, child, NULL, NULL);
-}
-
-/* The newcomer's own first stop may have been reported already. */
+/* The newcomer's own first stop may have been reported already. If its id cannot be had, that stop will do.
+ */
 static void note_birth(struct tracees *tracees, int32_t parent)
 {
     unsigned long message;
     int status;
-    if (ptrace(PTRACE_GETEVENTMSG, parent, NULL, &message) != 0 || tracees_find(tracees, (int32_t)message))
+    if (!tracees_request(tracees, PTRACE_GETEVENTMSG, parent, 0, &message) ||
+        tracees_find(tracees, (int32_t)message))
         return;
     int32_t id = (int32_t)message;
     if (is_our_thread(tracees, id)) {
@@ -62,8 +103,25 @@ static void note_birth(struct tracees *tracees, int32_t parent)
         return;
     }
     if (waitpid(id, &status, __WALL) == id && WIFSTOPPED(status))
-        release_child(tracees, id);
-    breakpoints_plant(&tracees->breakpoints, parent); /* in case the two share their memory */
+        tracees_release_child(tracees, id);
+    plant(tracees, parent); /* in case the two share their memory */
+}
+
+static void close_program(struct tracees *tracees)
+{
+    process_close(tracees->process);
+    if (tracees->code >= 0)
+        close(tracees->code);
+    tracees->process = NULL;
+    tracees->code = -1;
+}
+
+void tracees_deinit(struct tracees *tracees)
+{
+    relay_deinit(&tracees->relay);
+    close_program(tracees);
+    VECTOR_FREE(&tracees->list);
+    VECTOR_FREE(&tracees->killed);
 }
 
 static void note_exec(struct tracees *tracees)
@@ -72,8 +130,12 @@ static void note_exec(struct tracees *tracees)
     tracees->list.count = 1;
     tracees->killed.count = 0;
     tracees->breakpoints.count = 0;
-    tracees->watch_loading = true;
     tracees->execs++;
+    close_program(tracees);
+    tracees->watch_loading =
+        !tracees->failed && process_open(tracees->pid, &tracees->process, &tracees->failure);
+    if (tracees->watch_loading)
+        tracees->code = open_code(tracees->pid);
 }
 
 static bool is_last_thread(const struct tracees *tracees, const struct tracee *tracee)
@@ -85,53 +147,94 @@ static bool is_last_thread(const struct tracees *tracees, const struct tracee *t
     return true;
 }
 
+static bool resume_by(struct tracees *tracees, enum __ptrace_request request, const struct tracee *tracee)
+{
+    return tracees_request(tracees, request, tracee->id, 0, (void *)(intptr_t)tracee->signal) ||
+           errno == ESRCH;
+}
+
+/* Each way that fails leaves the thread stopped, so the next is tried. Once we have given up, the breakpoints
+ * come out first; the set stays, to recognise a thread that had met one already. */
+static void resume(struct tracees *tracees, struct tracee *tracee)
+{
+    enum tracee_state next = tracee->state == TRACEE_AT_EXIT ? TRACEE_LEAVING : TRACEE_RUNNING;
+    enum __ptrace_request usual = tracee->stop_signal      ? PTRACE_LISTEN
+                                  : tracees->watch_loading ? PTRACE_SYSCALL
+                                                           : PTRACE_CONT;
+    if (tracees->failed)
+        lift(tracees, tracee->id);
+    if (resume_by(tracees, usual, tracee))
+        tracee->state = next;
+    else if (lift(tracees, tracee->id) && resume_by(tracees, PTRACE_DETACH, tracee))
+        tracee->state = TRACEE_UNTRACED;
+    else if (resume_by(tracees, PTRACE_CONT, tracee))
+        *tracee = (struct tracee){.id = tracee->id, .state = next};
+}
+
 /* A thread that another one killed cannot be held: if that was by exec, the other waits for it to go. */
 static void note_exit(struct tracees *tracees, struct tracee *tracee)
 {
-    unsigned long status = 0;
+    unsigned long status;
     struct thread thread = {.system_call = SYS_exit};
-    ptrace(PTRACE_GETEVENTMSG, tracee->id, NULL, &status);
-    read_stopped_thread(tracee->id, &thread);
-    tracees->fatal_signal = WIFSIGNALED((int)status) ? WTERMSIG((int)status) : 0;
-    if (tracees->fatal_signal || thread.system_call == SYS_exit_group || is_last_thread(tracees, tracee)) {
-        tracee->state = TRACEE_AT_EXIT;
-        return;
+    tracee->state = TRACEE_AT_EXIT;
+    if (tracees_request(tracees, PTRACE_GETEVENTMSG, tracee->id, 0, &status) &&
+        check(tracees, read_stopped_thread(tracee->id, &thread))) {
+        tracees->fatal_signal = WIFSIGNALED((int)status) ? WTERMSIG((int)status) : 0;
+        if (tracees->fatal_signal || thread.system_call == SYS_exit_group || is_last_thread(tracees, tracee))
+            return;
     }
-    if (thread.system_call != SYS_exit)
-        (void)VECTOR_PUSH(&tracees->killed, thread);
-    tracee->state = TRACEE_LEAVING;
-    ptrace(PTRACE_CONT, tracee->id, NULL, NULL);
+    if (thread.system_call != SYS_exit && !VECTOR_PUSH(&tracees->killed, thread))
+        tracees_give_up(tracees, "keeping track of a thread", strerror(ENOMEM));
+    resume(tracees, tracee);
 }
 
 /* A module is made read-only once it is relocated. One that is not is found when it reserves its heap. */
-static bool may_have_loaded(int32_t id)
+static bool may_have_loaded(struct tracees *tracees, int32_t id)
 {
     struct user_regs_struct registers;
-    if (ptrace(PTRACE_GETREGS, id, NULL, &registers) != 0 || registers.rax == (uint64_t)-ENOSYS)
+    if (!tracees_request(tracees, PTRACE_GETREGS, id, 0, &registers) || registers.rax == (uint64_t)-ENOSYS)
         return false;
     return (registers.orig_rax == SYS_mprotect && registers.rdx == PROT_READ) ||
            (registers.orig_rax == SYS_mmap && registers.r10 & MAP_ANONYMOUS && registers.rsi >= HEAP_SIZED);
 }
 
-static bool rewind_to_breakpoint(const struct tracees *tracees, int32_t id)
+static bool rewind_to_breakpoint(struct tracees *tracees, int32_t id, const siginfo_t *signal)
+{
+    struct user_regs_struct registers;
+    return signal->si_signo == SIGTRAP && signal->si_code == SI_KERNEL &&
+           tracees_request(tracees, PTRACE_GETREGS, id, 0, &registers) &&
+           breakpoints_find(&tracees->breakpoints, address_of(--registers.rip)) &&
+           tracees_request(tracees, PTRACE_SETREGS, id, 0, &registers);
+}
+
+/* A traced thread is woken even by a signal that it ignores, so its system call may have failed for that. */
+static void note_signal(struct tracees *tracees, struct tracee *tracee, int number)
 {
     siginfo_t signal;
-    struct user_regs_struct registers;
-    return ptrace(PTRACE_GETSIGINFO, id, NULL, &signal) == 0 && signal.si_code == SI_KERNEL &&
-           ptrace(PTRACE_GETREGS, id, NULL, &registers) == 0 &&
-           breakpoints_find(&tracees->breakpoints, address_of(--registers.rip)) &&
-           ptrace(PTRACE_SETREGS, id, NULL, &registers) == 0;
+    tracee->signal = number;
+    if (!tracees_request(tracees, PTRACE_GETSIGINFO, tracee->id, 0, &signal))
+        return;
+    if (rewind_to_breakpoint(tracees, tracee->id, &signal)) {
+        *tracee = (struct tracee){.id = tracee->id, .state = TRACEE_AT_BREAKPOINT};
+        return;
+    }
+    enum relay_verdict verdict = relay_filter(&tracees->relay, &signal);
+    if (verdict == RELAY_DROP ||
+        (verdict == RELAY_REWRITE && !tracees_request(tracees, PTRACE_SETSIGINFO, tracee->id, 0, &signal) &&
+         errno == ESRCH))
+        tracee->signal = 0;
+    if (!is_stop_signal(tracee->signal) && tracee->signal != SIGCONT)
+        check(tracees, restart_failed_call(tracee->id));
 }
 
 static void note_stop(struct tracees *tracees, struct tracee *tracee, int status)
 {
     int event = status >> 16, signal = WSTOPSIG(status);
-    bool stepped = tracee->state == TRACEE_STEPPING && signal == SIGTRAP;
-    if (stepped && event == PTRACE_EVENT_STOP) {
-        /* An interrupt that came when the thread had stopped already is reported ahead of the step. */
-        ptrace(PTRACE_SINGLESTEP, tracee->id, NULL, NULL);
+    bool stepped = tracee->state == TRACEE_STEPPING && signal == SIGTRAP, was_suspended = tracee->stop_signal;
+    /* An interrupt that came when the thread had stopped already is reported ahead of the step. */
+    if (stepped && event == PTRACE_EVENT_STOP &&
+        tracees_request(tracees, PTRACE_SINGLESTEP, tracee->id, 0, NULL))
         return;
-    }
     *tracee = (struct tracee){.id = tracee->id, .state = TRACEE_STOPPED};
     if (event == PTRACE_EVENT_CLONE || event == PTRACE_EVENT_FORK)
         note_birth(tracees, tracee->id);
@@ -139,44 +242,71 @@ static void note_stop(struct tracees *tracees, struct tracee *tracee, int status
         note_exec(tracees);
     else if (event == PTRACE_EVENT_EXIT)
         note_exit(tracees, tracee);
+    else if (event == PTRACE_EVENT_STOP && is_stop_signal(signal))
+        tracee->stop_signal = signal;
     else if (event == PTRACE_EVENT_STOP)
-        tracee->suspended = is_stop_signal(signal);
+        check(tracees, was_suspended || restart_failed_call(tracee->id));
     else if (signal == SYSTEM_CALL_TRAP)
-        tracee->state = may_have_loaded(tracee->id) ? TRACEE_LOADED : TRACEE_STOPPED;
-    else if (!stepped && signal == SIGTRAP && rewind_to_breakpoint(tracees, tracee->id))
-        tracee->state = TRACEE_AT_BREAKPOINT;
+        tracee->state = may_have_loaded(tracees, tracee->id) ? TRACEE_LOADED : TRACEE_STOPPED;
     else if (!stepped)
-        tracee->signal = relay_filter(&tracees->relay, tracee->id, signal);
+        note_signal(tracees, tracee, signal);
 }
 
-static bool is_suspended(const struct tracees *tracees)
+/* For a thread that there is no room to keep track of. */
+static void pass_on(struct tracees *tracees, int32_t id, int status)
 {
+    struct tracee passing = {.id = id};
+    note_stop(tracees, &passing, status);
+    if (passing.state >= TRACEE_STOPPED)
+        resume(tracees, &passing);
+}
+
+/* Null unless job control has suspended every thread. */
+static const struct tracee *suspended_thread(const struct tracees *tracees)
+{
+    const struct tracee *suspended = NULL;
     for (size_t i = 0; i < tracees->list.count; i++) {
-        if (tracees->list.items[i].suspended)
-            return true;
+        const struct tracee *tracee = &tracees->list.items[i];
+        if (tracee->stop_signal)
+            suspended = tracee;
+        else if (tracee->state != TRACEE_LEAVING &&
+                 (tracee->state != TRACEE_UNTRACED || tracee->id == tracees->pid))
+            return NULL;
     }
-    return false;
+    return suspended;
 }
 
 void tracees_await(struct tracees *tracees)
 {
     int32_t id;
     int status = W_EXITCODE(EXIT_FAILURE, 0);
-    while ((id = waitpid(-1, &status, __WALL | WNOHANG)) == 0)
-        relay_await(&tracees->relay, tracees->pid, is_suspended(tracees));
+    while ((id = waitpid(-1, &status, __WALL | WNOHANG | WUNTRACED | WCONTINUED)) == 0) {
+        const struct tracee *suspended = suspended_thread(tracees);
+        relay_await(&tracees->relay, suspended ? suspended->id : 0, suspended ? suspended->stop_signal : 0);
+    }
 
     struct tracee *tracee = tracees_find(tracees, id);
-    if (id < 0 || (id == tracees->pid && !WIFSTOPPED(status))) {
+    bool ended = WIFEXITED(status) || WIFSIGNALED(status);
+    if (id < 0 || (id == tracees->pid && ended)) {
         tracees->gone = true;
         tracees->status = status;
         tracees->list.count = 0;
-    } else if (!WIFSTOPPED(status)) {
+    } else if (id == tracees->relay.witness.pid) {
+        if (ended)
+            witness_note_end(&tracees->relay.witness);
+    } else if (ended) {
         if (tracee)
             *tracee = tracees->list.items[--tracees->list.count];
+    } else if (tracee && tracee->state == TRACEE_UNTRACED && !(WIFSTOPPED(status) && status >> 16)) {
+        tracee->stop_signal = WIFSTOPPED(status) ? WSTOPSIG(status) : 0;
+    } else if (WIFCONTINUED(status)) {
+        return; /* each traced thread reports that for itself */
     } else if (!tracee && !is_our_thread(tracees, id)) {
-        release_child(tracees, id);
+        tracees_release_child(tracees, id);
     } else if (tracee || (tracee = add_thread(tracees, id))) {
         note_stop(tracees, tracee, status);
+    } else {
+        pass_on(tracees, id, status);
     }
 }
 
@@ -185,7 +315,8 @@ static bool any_is_moving(const struct tracees *tracees)
 {
     for (size_t i = 0; i < tracees->list.count; i++) {
         const struct tracee *tracee = &tracees->list.items[i];
-        if (tracee->state < TRACEE_STOPPED && (tracee->state != TRACEE_LEAVING || tracee->id != tracees->pid))
+        if (tracee->state < TRACEE_UNTRACED &&
+            (tracee->state != TRACEE_LEAVING || tracee->id != tracees->pid))
             return true;
     }
     return false;
@@ -193,11 +324,11 @@ static bool any_is_moving(const struct tracees *tracees)
 
 void tracees_stop_all(struct tracees *tracees)
 {
-    for (size_t i = 0; i < tracees->list.count; i++) {
+    for (size_t i = 0; i < tracees->list.count && !tracees->failed; i++) {
         if (tracees->list.items[i].state == TRACEE_RUNNING)
-            ptrace(PTRACE_INTERRUPT, tracees->list.items[i].id, NULL, NULL);
+            tracees_request(tracees, PTRACE_INTERRUPT, tracees->list.items[i].id, 0, NULL);
     }
-    while (any_is_moving(tracees))
+    while (!tracees->failed && any_is_moving(tracees))
         tracees_await(tracees);
 
     /* Until it is a zombie, it would be taken for a thread through which the process can be read. */
@@ -212,15 +343,8 @@ void tracees_stop_all(struct tracees *tracees)
 void tracees_resume(struct tracees *tracees, int32_t except)
 {
     for (size_t i = 0; i < tracees->list.count; i++) {
-        struct tracee *tracee = &tracees->list.items[i];
-        if (tracee->state < TRACEE_STOPPED || tracee->id == except)
-            continue;
-        if (tracee->suspended)
-            ptrace(PTRACE_LISTEN, tracee->id, NULL, NULL);
-        else
-            ptrace(tracees->watch_loading ? PTRACE_SYSCALL : PTRACE_CONT, tracee->id, NULL,
-                   (void *)(intptr_t)tracee->signal);
-        tracee->state = tracee->state == TRACEE_AT_EXIT ? TRACEE_LEAVING : TRACEE_RUNNING;
+        if (tracees->list.items[i].state >= TRACEE_STOPPED && tracees->list.items[i].id != except)
+            resume(tracees, &tracees->list.items[i]);
     }
 }
 
@@ -230,15 +354,54 @@ void tracees_step(struct tracees *tracees, int32_t id)
 {
     struct tracee *tracee = tracees_find(tracees, id);
     uint64_t mask, all_but_trap = ~(UINT64_C(1) << (SIGTRAP - 1));
-    if (!tracee || tracee->state != TRACEE_AT_BREAKPOINT ||
-        ptrace(PTRACE_GETSIGMASK, id, (void *)sizeof mask, &mask) != 0)
+    if (tracees->failed || !tracee || tracee->state != TRACEE_AT_BREAKPOINT || !lift(tracees, id) ||
+        !tracees_request(tracees, PTRACE_GETSIGMASK, id, sizeof mask, &mask) ||
+        !tracees_request(tracees, PTRACE_SETSIGMASK, id, sizeof mask, &all_but_trap))
         return;
-    ptrace(PTRACE_SETSIGMASK, id, (void *)sizeof mask, &all_but_trap);
-    breakpoints_lift(&tracees->breakpoints, id);
-    ptrace(PTRACE_SINGLESTEP, id, NULL, NULL);
-    tracee->state = TRACEE_STEPPING;
-    while (any_is_moving(tracees))
-        tracees_await(tracees);
-    breakpoints_plant(&tracees->breakpoints, id);
-    ptrace(PTRACE_SETSIGMASK, id, (void *)sizeof mask, &mask);
+    if (tracees_request(tracees, PTRACE_SINGLESTEP, id, 0, NULL)) {
+        tracee->state = TRACEE_STEPPING;
+        while ((tracee = tracees_find(tracees, id)) && tracee->state == TRACEE_STEPPING)
+            tracees_await(tracees);
+    }
+    if (tracees_request(tracees, PTRACE_SETSIGMASK, id, sizeof mask, &mask))
+        plant(tracees, id);
+}
+
+/* A sandbox may allow some requests and not others. These change nothing. */
+static bool can_pass_a_breakpoint(struct tracees *tracees, int32_t id)
+{
+    siginfo_t signal;
+    struct user_regs_struct registers;
+    uint64_t mask;
+    return tracees_request(tracees, PTRACE_GETSIGINFO, id, 0, &signal) &&
+           tracees_request(tracees, PTRACE_GETREGS, id, 0, &registers) &&
+           tracees_request(tracees, PTRACE_SETREGS, id, 0, &registers) &&
+           tracees_request(tracees, PTRACE_GETSIGMASK, id, sizeof mask, &mask) &&
+           tracees_request(tracees, PTRACE_SETSIGMASK, id, sizeof mask, &mask);
+}
+
+bool tracees_add_breakpoint(struct tracees *tracees, int32_t id, struct ending_point point)
+{
+    return !tracees->failed && can_pass_a_breakpoint(tracees, id) &&
+           breakpoints_add(&tracees->breakpoints, code_of(tracees, id), point);
+}
+
+static void set_options(struct tracees *tracees, intptr_t options)
+{
+    for (size_t i = 0; i < tracees->list.count; i++) {
+        if (tracees->list.items[i].state >= TRACEE_STOPPED)
+            tracees_request(tracees, PTRACE_SETOPTIONS, tracees->list.items[i].id, 0, (void *)options);
+    }
+}
+
+void tracees_disarm(struct tracees *tracees, int32_t id)
+{
+    if (lift(tracees, id))
+        set_options(tracees, TRACE_OPTIONS & ~PTRACE_O_EXITKILL);
+}
+
+void tracees_arm(struct tracees *tracees, int32_t id)
+{
+    set_options(tracees, TRACE_OPTIONS);
+    plant(tracees, id);
 }

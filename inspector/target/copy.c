@@ -1,75 +1,69 @@
 #include "inspector/target/copy.h"
 
 #include "inspector/base/clock.h"
+#include "inspector/target/procfs.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
+#include <string.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 enum {
-    BATCH_BYTES =
-        TARGET_HUGE_PAGE, /* what a worker takes at a time, and so how often the deadline is checked */
-    BATCH_PIECES = 512,
+    PIECE_BYTES = TARGET_HUGE_PAGE,  /* the most that a worker takes at a time */
+    WORTH_PINNING = 4 * TARGET_PAGE, /* less is read sooner than pagemap is asked about it */
+    SIEVE_PAGES = 16,
     WORKER_LIMIT = 8, /* more would only share the same memory bandwidth */
     BYTES_PER_WORKER = 4 << 20,
 };
 
-struct batch {
-    struct iovec local[BATCH_PIECES], remote[BATCH_PIECES];
-    size_t count;
-};
-
-/* Workers take batches from the front of one plan. */
+/* Workers take pieces from the front of one plan. */
 struct job {
     struct image *image;
     const run_list *plan;
-    enum copy_result (*perform)(struct job *job, struct batch *batch);
+    enum copy_result (*perform)(struct job *job, struct page_run piece);
     int zeros; /* /dev/zero, or -1 */
-    int32_t thread;
+    struct copy_source source;
     uint64_t deadline_ns;
 
     pthread_mutex_t lock; /* over what follows, and over the regions' records of their pages */
     size_t run;
     uint64_t offset;
     enum copy_result result;
+    enum { SHARING_UNKNOWN, SHARING_SOME, SHARING_NONE } sharing;
 };
 
 /* Pieces end at huge-page boundaries, so that no two workers fault in the same one. */
-static void take_batch(struct job *job, struct batch *batch)
+static struct page_run take_piece(struct job *job)
 {
-    batch->count = 0;
-    for (uint64_t bytes = 0; job->result == COPY_DONE && job->run < job->plan->count && bytes < BATCH_BYTES &&
-                             batch->count < BATCH_PIECES;) {
-        const struct page_run *run = &job->plan->items[job->run];
-        address_t start = address_add(run->start, job->offset);
-        uint64_t size = BATCH_BYTES - start.raw % BATCH_BYTES;
-        if (size >= run->size - job->offset) {
-            size = run->size - job->offset;
-            job->run++;
-            job->offset = 0;
-        } else {
-            job->offset += size;
-        }
-        batch->local[batch->count] = (struct iovec){planned_copy_of(job->image, start), size};
-        batch->remote[batch->count++] = (struct iovec){(void *)start.raw, size};
-        bytes += size;
+    if (job->result != COPY_DONE || job->run == job->plan->count)
+        return (struct page_run){0};
+    const struct page_run *run = &job->plan->items[job->run];
+    address_t start = address_add(run->start, job->offset);
+    uint64_t size = PIECE_BYTES - start.raw % PIECE_BYTES;
+    if (size >= run->size - job->offset) {
+        size = run->size - job->offset;
+        job->run++;
+        job->offset = 0;
+    } else {
+        job->offset += size;
     }
+    return (struct page_run){start, size};
 }
 
 static void *work(void *argument)
 {
     struct job *job = argument;
-    struct batch batch;
-    for (enum copy_result result = COPY_DONE;; result = job->perform(job, &batch)) {
+    struct page_run piece;
+    for (enum copy_result result = COPY_DONE;; result = job->perform(job, piece)) {
         pthread_mutex_lock(&job->lock);
         if (job->result == COPY_DONE)
             job->result = result;
-        take_batch(job, &batch);
+        piece = take_piece(job);
         pthread_mutex_unlock(&job->lock);
-        if (!batch.count)
+        if (!piece.size)
             return NULL;
     }
 }
@@ -98,16 +92,13 @@ static enum copy_result run_job(struct job *job)
 
 /* Under shadow paging, the kernel faults once more on each small page that only we have touched. So it is
  * the kernel that writes to those first, as it is the kernel that will copy. */
-static enum copy_result fault_in(struct job *job, struct batch *batch)
+static enum copy_result fault_in(struct job *job, struct page_run piece)
 {
-    for (size_t i = 0; i < batch->count; i++) {
-        volatile uint8_t *piece = batch->local[i].iov_base;
-        size_t size = batch->local[i].iov_len;
-        if (size < TARGET_HUGE_PAGE && read(job->zeros, batch->local[i].iov_base, size) == (ssize_t)size)
-            continue;
-        for (size_t at = 0; at < size; at += TARGET_PAGE)
-            piece[at] = 0;
-    }
+    uint8_t *local = planned_copy_of(job->image, piece.start);
+    if (piece.size < TARGET_HUGE_PAGE && read(job->zeros, local, piece.size) == (ssize_t)piece.size)
+        return COPY_DONE;
+    for (size_t at = 0; at < piece.size; at += TARGET_PAGE)
+        ((volatile uint8_t *)local)[at] = 0;
     return COPY_DONE;
 }
 
@@ -123,17 +114,6 @@ void prepare_copy(struct image *image, const run_list *plan)
         close(job.zeros);
 }
 
-static void advance(struct batch *batch, size_t *piece, size_t bytes)
-{
-    while (*piece < batch->count && bytes >= batch->local[*piece].iov_len)
-        bytes -= batch->local[(*piece)++].iov_len;
-    if (*piece == batch->count)
-        return;
-    batch->local[*piece].iov_base = (uint8_t *)batch->local[*piece].iov_base + bytes;
-    batch->remote[*piece].iov_base = (uint8_t *)batch->remote[*piece].iov_base + bytes;
-    batch->remote[*piece].iov_len = batch->local[*piece].iov_len -= bytes;
-}
-
 static bool mark_pages(struct image *image, struct page_run run, bool loaded)
 {
     struct region *region = image_region_at(image, run.start);
@@ -141,32 +121,89 @@ static bool mark_pages(struct image *image, struct page_run run, bool loaded)
                              run.size / TARGET_PAGE, loaded);
 }
 
-static enum copy_result copy_batch(struct job *job, struct batch *batch)
+/* Finding out takes a walk of all its page tables, so it is done once at most. */
+static bool shares_any_page(struct job *job)
 {
-    for (size_t piece = 0; piece < batch->count;) {
-        if (clock_now_ns() >= job->deadline_ns)
-            return COPY_TOO_SLOW;
-        size_t left = batch->count - piece;
-        ssize_t got =
-            process_vm_readv(job->thread, batch->local + piece, left, batch->remote + piece, left, 0);
-        if (got < 0 && errno != EFAULT)
-            return errno == ESRCH ? COPY_PROCESS_GONE : errno == ENOMEM ? COPY_NO_MEMORY : COPY_REFUSED;
-        if (got <= 0) {
-            struct page_run page = {address_of((uintptr_t)batch->remote[piece].iov_base), TARGET_PAGE};
-            pthread_mutex_lock(&job->lock);
-            bool marked = mark_pages(job->image, page, false);
-            pthread_mutex_unlock(&job->lock);
-            if (!marked)
-                return COPY_NO_MEMORY;
-            got = TARGET_PAGE;
-        }
-        advance(batch, &piece, (size_t)got);
+    pthread_mutex_lock(&job->lock);
+    if (job->sharing == SHARING_UNKNOWN)
+        job->sharing = procfs_shares_anonymous_pages(job->source.thread) ? SHARING_SOME : SHARING_NONE;
+    bool shares = job->sharing == SHARING_SOME;
+    pthread_mutex_unlock(&job->lock);
+    return shares;
+}
+
+/* pagemap may call all of a huge page exclusive when only its first small page is. */
+static bool is_exclusive(struct job *job, struct page_run piece)
+{
+    uint64_t entries[PIECE_BYTES / TARGET_PAGE];
+    if (!read_page_entries(job->source.pagemap, piece, entries))
+        return false;
+    for (uint64_t i = 0; i < piece.size / TARGET_PAGE; i++) {
+        if (!entry_is_exclusive(entries[i]))
+            return false;
+    }
+    return piece.size < TARGET_HUGE_PAGE || !may_be_huge_page(job->source.pagemap, piece.start) ||
+           !shares_any_page(job);
+}
+
+/* Any failure, such as a seccomp filter's refusal, leaves the piece to /proc/PID/mem. */
+static bool copy_pinned(const struct job *job, struct page_run piece)
+{
+    struct iovec local = {planned_copy_of(job->image, piece.start), piece.size};
+    struct iovec remote = {(void *)piece.start.raw, piece.size};
+    return process_vm_readv(job->source.thread, &local, 1, &remote, 1, 0) == (ssize_t)piece.size;
+}
+
+/* As pread, but it leaves our side of a page of zeros untouched. */
+static ssize_t read_sparsely(int memory, uint8_t *into, struct page_run rest)
+{
+    uint8_t pages[SIEVE_PAGES * TARGET_PAGE];
+    ssize_t got =
+        pread(memory, pages, rest.size < sizeof pages ? rest.size : sizeof pages, (off_t)rest.start.raw);
+    for (ssize_t at = 0; at < got; at += TARGET_PAGE) {
+        if (!page_is_zero(pages + at))
+            memcpy(into + at, pages + at, TARGET_PAGE);
+    }
+    return got;
+}
+
+static enum copy_result copy_unpinned(struct job *job, struct page_run rest)
+{
+    while (rest.size) {
+        uint8_t *local = planned_copy_of(job->image, rest.start);
+        ssize_t got = job->source.has_zero_pages
+                          ? read_sparsely(job->source.memory, local, rest)
+                          : pread(job->source.memory, local, rest.size, (off_t)rest.start.raw);
+        if (got == 0)
+            return COPY_PROCESS_GONE;
+        if (got < 0 && errno == ENOMEM)
+            return COPY_NO_MEMORY;
+        struct page_run done;
+        take_pages(&rest, got > 0 ? (uint64_t)got / TARGET_PAGE : 1, &done);
+        if (got > 0)
+            continue;
+        pthread_mutex_lock(&job->lock);
+        bool marked = mark_pages(job->image, done, false);
+        pthread_mutex_unlock(&job->lock);
+        if (!marked)
+            return COPY_NO_MEMORY;
     }
     return COPY_DONE;
 }
 
-enum copy_result run_copy(struct image *image, int32_t thread, const run_list *plan, uint64_t deadline_ns)
+static enum copy_result copy_piece(struct job *job, struct page_run piece)
 {
+    if (clock_now_ns() >= job->deadline_ns)
+        return COPY_TOO_SLOW;
+    if (piece.size >= WORTH_PINNING && is_exclusive(job, piece) && copy_pinned(job, piece))
+        return COPY_DONE;
+    return copy_unpinned(job, piece);
+}
+
+enum copy_result run_copy(struct image *image, struct copy_source source, const run_list *plan,
+                          uint64_t deadline_ns)
+{
+    image->copied = true;
     for (size_t i = 0; i < image->region_count; i++)
         image->regions[i].whole = plan_covers(&image->regions[i]);
     for (size_t i = 0; i < plan->count; i++) {
@@ -175,8 +212,8 @@ enum copy_result run_copy(struct image *image, int32_t thread, const run_list *p
     }
     struct job job = {.image = image,
                       .plan = plan,
-                      .perform = copy_batch,
-                      .thread = thread,
+                      .perform = copy_piece,
+                      .source = source,
                       .deadline_ns = deadline_ns,
                       .lock = PTHREAD_MUTEX_INITIALIZER};
     return run_job(&job);

@@ -1,12 +1,22 @@
-/* The bulk copy of a process's private memory into an image, on all the cores that there are. */
+/* The bulk copy of a process's private memory into an image, on all the cores that there are.
+ *
+ * process_vm_readv is the fast way, but it pins the pages that it reads, and the kernel first gives the
+ * process its own copy of any that it shares copy-on-write. So shared pages are read from /proc/PID/mem. */
 #pragma once
 
 #include "inspector/target/plan.h"
 
+struct copy_source {
+    int32_t thread;
+    int memory, pagemap; /* its files in /proc; `pagemap` may be -1 */
+    bool has_zero_pages; /* much of the plan is the kernel's page of zeros, which should cost us nothing */
+};
+
 /* Faults in our side of the plan, so that the pause does not pay for it. */
 void prepare_copy(struct image *image, const run_list *plan);
 
-enum copy_result { COPY_DONE, COPY_TOO_SLOW, COPY_PROCESS_GONE, COPY_REFUSED, COPY_NO_MEMORY };
+enum copy_result { COPY_DONE, COPY_TOO_SLOW, COPY_PROCESS_GONE, COPY_NO_MEMORY };
 
-/* Copies from the stopped process that `thread` belongs to. A page that cannot be read stays unreadable. */
-enum copy_result run_copy(struct image *image, int32_t thread, const run_list *plan, uint64_t deadline_ns);
+/* Copies from a stopped process. A page that cannot be read stays unreadable. */
+enum copy_result run_copy(struct image *image, struct copy_source source, const run_list *plan,
+                          uint64_t deadline_ns);

@@ -42,7 +42,6 @@ void image_destroy(struct image *image)
     image_forget_modules(image);
     VECTOR_FREE(&image->warnings);
     image_release_memory(image);
-    VECTOR_FREE(&image->warnings);
     names_deinit(&image->names);
     image->source.close(image->source.context);
     free(image);
@@ -83,6 +82,11 @@ size_t image_warning_count(const struct image *image)
 const char *image_warning(const struct image *image, size_t index)
 {
     return image->warnings.items[index];
+}
+
+const char *image_omission(const struct image *image)
+{
+    return image->omission;
 }
 
 size_t image_thread_count(const struct image *image)

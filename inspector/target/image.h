@@ -21,6 +21,8 @@ size_t image_children(const struct image *image, int32_t *children, size_t limit
 /* What the image is known to lack, such as a library that a core file needs. */
 size_t image_warning_count(const struct image *image);
 const char *image_warning(const struct image *image, size_t index);
+/* Null, unless a read has failed because a core file was made without that memory. It is also a warning. */
+const char *image_omission(const struct image *image);
 
 /* ---- Memory ---- */
 
@@ -40,6 +42,7 @@ struct mapping {
     uint64_t file_offset;
     const char *path; /* empty, a name such as "[stack]", or a file's path less " (deleted)" */
     bool readable, writable, executable, shared;
+    uint64_t device, inode; /* of its file, in a running process; otherwise 0 */
 };
 
 /* In order of address. */
@@ -92,7 +95,8 @@ struct thread {
     int64_t system_call;      /* the number of the one that it was stopped in, or -1 */
     address_t thread_pointer; /* fs_base, which is its pthread_self() under glibc and musl */
     uint64_t registers[REGISTER_COUNT];
-    uint64_t wide[WIDE_WORDS]; /* zeros in a system call, across which no code keeps them */
+    uint32_t unknown_registers; /* a bit for each general one that reads as 0, if it was not stopped */
+    uint64_t wide[WIDE_WORDS];  /* zeros in a system call, across which no code keeps them */
     char name[16];
 };
 

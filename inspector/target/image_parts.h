@@ -22,7 +22,8 @@ struct image_source {
     bool (*read)(void *context, address_t address, void *into, uint64_t size);
     /* May be null. Opens the file behind a mapping, or returns -1. */
     int (*open_file)(void *context, const struct mapping *mapping);
-    /* Appends the pages of a mapping that are known to hold something. False if memory ran out. */
+    /* Appends the pages of a mapping whose contents are in no program or library: private pages, or the
+     * used part of shared memory. False if memory ran out. */
     bool (*list_pages)(void *context, const struct mapping *mapping, run_list *runs);
     void (*close)(void *context);
     void *context;
@@ -31,9 +32,10 @@ struct image_source {
 /* A mapping, and our copy of it. The copies of adjacent mappings are adjacent too. */
 struct region {
     struct mapping mapping;
-    uint8_t *local;   /* null if it cannot be read */
-    bool whole;       /* every page of `local` is right */
-    uint64_t *loaded; /* otherwise, a bit for each page that is; null while none is */
+    uint8_t *local;       /* null if it cannot be read */
+    bool whole;           /* every page of `local` is right */
+    uint64_t *loaded;     /* otherwise, a bit for each page that is; null while none is */
+    const char *omission; /* for a core that was made without this memory: a warning that says so */
 };
 
 /* A stretch of our own address space that stands for one of the target's. */
@@ -51,6 +53,7 @@ struct module {
     address_t end;
     uint64_t bias;
     address_t symbols, strings, gnu_hash, sysv_hash, eh_frame_hdr;
+    bool has_wanted_symbol;           /* image_symbol has found one in it */
     struct function_table *functions; /* made on first use */
 };
 
@@ -58,10 +61,14 @@ struct image {
     int32_t pid;
     int32_t live_thread; /* for a running process, a thread to reach it by; otherwise 0 */
     bool prepared;       /* its memory has been faulted in for a copy */
+    bool copied;         /* it holds the resident pages of every private, writable mapping */
+    bool ran_short;      /* some memory was not loaded, for lack of our own */
+    bool reading_ahead;  /* what is read now is only wanted in case, and is worth no cost to the process */
     const char *program;
     struct image_source source;
     struct names names;
     VECTOR(const char *) warnings;
+    const char *omission; /* that of the first region which was asked for in vain */
 
     struct region *regions;
     size_t region_count;
@@ -91,9 +98,16 @@ void image_release_memory(struct image *image);
 void image_forget_modules(struct image *image);
 void image_forget_threads(struct image *image);
 
+/* Private memory with no file behind it, whose untouched pages are zeros. */
+bool mapping_is_anonymous(const struct mapping *mapping);
+/* Reading one may act on the device. */
+bool mapping_is_device(const struct mapping *mapping);
+
 struct region *image_region_at(const struct image *image, address_t address);
 bool page_is_zero(const void *page);
 bool region_has_page(const struct region *region, uint64_t page);
+/* Appends the loaded pages, less some that are known to be zeros. False if memory ran out. */
+bool region_list_loaded(const struct region *region, run_list *runs);
 /* Records whether these pages of `local` are right. False if memory ran out. */
 bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bool loaded);
 

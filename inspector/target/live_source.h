@@ -1,9 +1,9 @@
-/* The image source for a running process: its /proc/PID/mem, and the files that it has mapped. */
+/* The image source for a running process. It reads from the process only the pages that are resident there,
+ * since reading any other would add it to the process's memory. The rest come from the mapped file. */
 #pragma once
 
 #include "inspector/target/image_parts.h"
+#include "inspector/target/procfs.h"
 
-/* An empty image of process `pid`, reached through `thread`. It keeps its own duplicate of `memory`, an
- * open /proc/PID/mem, which is tied to one address space: after an exit or an exec, reads fail rather
- * than see another program. */
-struct image *live_image_create(int32_t pid, int32_t thread, int memory);
+/* An empty image of process `pid`, reached through `thread`. It keeps its own duplicates of the files. */
+struct image *live_image_create(int32_t pid, int32_t thread, const struct process_files *files);

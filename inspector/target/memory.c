@@ -1,7 +1,10 @@
 /* Bounded reads of an image, which load what is missing from its source. */
+#include "inspector/base/budget.h"
 #include "inspector/target/image_parts.h"
 
+#include <fcntl.h>
 #include <string.h>
+#include <unistd.h>
 
 struct region *image_region_at(const struct image *image, address_t address)
 {
@@ -30,6 +33,36 @@ bool region_has_page(const struct region *region, uint64_t page)
     return region->whole || (region->loaded && region->loaded[page / 64] >> page % 64 & 1);
 }
 
+/* The pages of our own copy that we never touched are zeros, and a reservation has terabytes of them. */
+static bool list_touched(const struct region *region, run_list *runs)
+{
+    size_t first = runs->count;
+    struct page_run copy = {address_of((uintptr_t)region->local), region->mapping.size};
+    int pagemap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
+    bool listed = list_resident_runs(pagemap, copy, runs) || VECTOR_PUSH(runs, copy);
+    if (pagemap >= 0)
+        close(pagemap);
+    for (size_t i = first; i < runs->count; i++)
+        runs->items[i].start = address_add(region->mapping.start, runs->items[i].start.raw - copy.start.raw);
+    return listed;
+}
+
+bool region_list_loaded(const struct region *region, run_list *runs)
+{
+    if (region->whole)
+        return list_touched(region, runs);
+    for (uint64_t page = 0, end = region->mapping.size / TARGET_PAGE; region->loaded && page < end; page++) {
+        uint64_t first = page;
+        while (page < end && region_has_page(region, page))
+            page++;
+        struct page_run run = {address_add(region->mapping.start, first * TARGET_PAGE),
+                               (page - first) * TARGET_PAGE};
+        if (run.size && !VECTOR_PUSH(runs, run))
+            return false;
+    }
+    return true;
+}
+
 bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bool loaded)
 {
     if (region->whole && loaded)
@@ -48,6 +81,18 @@ bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bo
     return true;
 }
 
+static bool may_load(struct image *image, uint64_t size)
+{
+    if (size > DEMAND_READ_LIMIT)
+        return false;
+    if (budget_admit(size))
+        return true;
+    if (!image->ran_short)
+        image_warn(image, "unknot ran short of memory, so some names and constants were not read");
+    image->ran_short = true;
+    return false;
+}
+
 static bool load(struct image *image, struct region *region, uint64_t offset, uint64_t size)
 {
     uint64_t end = (offset + size + TARGET_PAGE - 1) / TARGET_PAGE;
@@ -57,7 +102,8 @@ static bool load(struct image *image, struct region *region, uint64_t offset, ui
             page++;
         if (page == first)
             continue;
-        if (!image->source.read(image->source.context,
+        if (!may_load(image, (page - first) * TARGET_PAGE) ||
+            !image->source.read(image->source.context,
                                 address_add(region->mapping.start, first * TARGET_PAGE),
                                 region->local + first * TARGET_PAGE, (page - first) * TARGET_PAGE) ||
             !region_mark_pages(region, first, page - first, true))
@@ -80,8 +126,11 @@ __attribute__((noinline)) static const void *find_and_load(struct image *image, 
             return NULL;
         uint64_t offset = address.raw - region->mapping.start.raw;
         uint64_t part = size < region->mapping.size - offset ? size : region->mapping.size - offset;
-        if (!region->whole && !load(image, region, offset, part))
+        if (!region->whole && !load(image, region, offset, part)) {
+            if (region->omission && !image->omission && !image->reading_ahead)
+                image_warn(image, "%s", image->omission = region->omission);
             return NULL;
+        }
         address = address_add(address, part);
         size -= part;
     }
@@ -155,4 +204,20 @@ const struct mapping *image_mapping_at(const struct image *image, address_t addr
 {
     const struct region *region = image_region_at(image, address);
     return region ? &region->mapping : NULL;
+}
+
+/* The kernel's own mappings are [vdso], [vvar] and [vsyscall]. */
+bool mapping_is_anonymous(const struct mapping *mapping)
+{
+    const char *path = mapping->path;
+    return !mapping->shared &&
+           (path[0] == '/' ? strcmp(path, "/dev/zero") == 0 || strcmp(path, "/anon_hugepage") == 0
+                           : strncmp(path, "[v", strlen("[v")) != 0);
+}
+
+bool mapping_is_device(const struct mapping *mapping)
+{
+    const char *path = mapping->path;
+    return strncmp(path, "/dev/", strlen("/dev/")) == 0 &&
+           strncmp(path, "/dev/shm/", strlen("/dev/shm/")) != 0 && strcmp(path, "/dev/zero") != 0;
 }

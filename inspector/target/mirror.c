@@ -108,7 +108,7 @@ static bool is_unchanged(const struct region *old, const struct region *fresh)
     const struct mapping *a = &old->mapping, *b = &fresh->mapping;
     bool constant = a->path[0] == '/' && !a->writable && !a->shared && !b->writable && !b->shared;
     return constant && old->local == fresh->local && a->size == b->size && a->file_offset == b->file_offset &&
-           a->path == b->path;
+           a->path == b->path && a->inode == b->inode;
 }
 
 /* A page that a copy leaves out must read as zeros, so one that may have changed cannot stay. */

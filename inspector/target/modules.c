@@ -178,7 +178,7 @@ bool image_symbol(struct image *image, const char *name, address_t *address, uin
 {
     find_modules(image);
     for (size_t i = 0; i < image->modules.count; i++) {
-        const struct module *module = &image->modules.items[i];
+        struct module *module = &image->modules.items[i];
         uint32_t index, end;
         Elf64_Sym symbol;
         for (candidates(image, module, name, &index, &end);
@@ -189,6 +189,7 @@ bool image_symbol(struct image *image, const char *name, address_t *address, uin
                 image_string(image, address_add(module->strings, symbol.st_name), strlen(name));
             if (!found || symbol.st_shndx == SHN_UNDEF || strcmp(found, name) != 0)
                 continue;
+            module->has_wanted_symbol = true;
             *address = address_of(module->bias + symbol.st_value);
             if (size)
                 *size = symbol.st_size;

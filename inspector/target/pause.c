@@ -1,6 +1,7 @@
 #include "inspector/target/pause.h"
 
 #include "inspector/base/clock.h"
+#include "inspector/target/blocking.h"
 #include "inspector/target/image_parts.h"
 #include "inspector/target/refusal.h"
 
@@ -20,6 +21,10 @@ enum {
     SPIN_NS = 200 * NS_PER_US,
     POLL_NS = 50 * NS_PER_US,
     REAP_INTERVAL_NS = 20 * NS_PER_MS,
+    /* The part of a limit that is kept back for letting the target go: one in so many, and more for each
+       thread. */
+    RELEASE_SHARE = 10,
+    RELEASE_THREAD_NS = 10 * NS_PER_US,
 };
 
 enum tracee_state { TRACEE_SEIZED, TRACEE_STOPPED, TRACEE_GONE };
@@ -27,7 +32,8 @@ enum tracee_state { TRACEE_SEIZED, TRACEE_STOPPED, TRACEE_GONE };
 struct tracee {
     int32_t id;
     enum tracee_state state;
-    int signal; /* the one that it stopped for, if any */
+    int signal;     /* the one that it stopped for, if any */
+    bool suspended; /* by job control */
 };
 
 struct tracer {
@@ -37,7 +43,10 @@ struct tracer {
     uint64_t started_ns, deadline_ns;
     pthread_mutex_t lock; /* over the vector's growth, since the reaper reads the ids */
     VECTOR(struct tracee) tracees;
+    VECTOR(struct sleeper) sleepers;
     struct index_map known;
+    thread_list threads;
+    bool worked;
 };
 
 bool fail_pause_limit(int32_t pid, uint64_t limit_ns, struct error *error)
@@ -62,8 +71,9 @@ bool fail_process_gone(int32_t pid, struct error *error)
 
 /* Looks at a thread without consuming its stop: that would take its signal from the kernel's keeping,
  * and lose it if we were then killed. A thread that has ended is reaped, or its process would wait for us. */
-static enum tracee_state poll_thread(int32_t id, int *signal)
+static enum tracee_state poll_thread(struct tracee *tracee)
 {
+    int32_t id = tracee->id;
     siginfo_t event = {0};
     if (waitid(P_PID, (id_t)id, &event, WEXITED | WSTOPPED | WNOHANG | WNOWAIT | __WALL) != 0)
         return TRACEE_GONE;
@@ -71,15 +81,27 @@ static enum tracee_state poll_thread(int32_t id, int *signal)
         return TRACEE_SEIZED;
     if (event.si_code == CLD_TRAPPED || event.si_code == CLD_STOPPED) {
         bool ptrace_event = event.si_status >> 8 != 0;
-        *signal = ptrace_event ? 0 : event.si_status;
+        int signal = event.si_status & 0xff;
+        tracee->signal = ptrace_event ? 0 : signal;
+        tracee->suspended = is_stop_signal(signal);
         return TRACEE_STOPPED;
     }
     waitid(P_PID, (id_t)id, &event, WEXITED | WNOHANG | __WALL);
     return TRACEE_GONE;
 }
 
+bool is_stop_signal(int number)
+{
+    return number == SIGSTOP || number == SIGTSTP || number == SIGTTIN || number == SIGTTOU;
+}
+
 static bool seize(struct tracer *tracer, int32_t id)
 {
+    struct sleeper sleeper;
+    if (tracer->pause->spare_sleepers && sleeper_find(id, &sleeper))
+        return (VECTOR_PUSH(&tracer->sleepers, sleeper) && index_map_put(&tracer->known, (uint64_t)id, 0)) ||
+               FAIL_MEMORY(tracer->error);
+
     struct tracee tracee = {.id = id, .state = TRACEE_SEIZED};
     if (ptrace(PTRACE_SEIZE, id, NULL, NULL) != 0) {
         int cause = errno;
@@ -109,8 +131,7 @@ static bool within_time(struct tracer *tracer, int32_t awaited)
 
 static bool await_stop(struct tracer *tracer, struct tracee *tracee)
 {
-    while (tracee->state == TRACEE_SEIZED &&
-           (tracee->state = poll_thread(tracee->id, &tracee->signal)) == TRACEE_SEIZED) {
+    while (tracee->state == TRACEE_SEIZED && (tracee->state = poll_thread(tracee)) == TRACEE_SEIZED) {
         /* A main thread that ends while others run is never reported. */
         struct task_status status;
         if (clock_now_ns() - tracer->started_ns < SPIN_NS)
@@ -126,6 +147,22 @@ static bool await_stop(struct tracer *tracer, struct tracee *tracee)
     return true;
 }
 
+static void set_deadline(struct tracer *tracer)
+{
+    uint64_t limit = tracer->pause->limit_ns;
+    uint64_t release = limit / RELEASE_SHARE + tracer->tracees.count * RELEASE_THREAD_NS;
+    if (!tracer->started_ns)
+        tracer->started_ns = clock_now_ns();
+    tracer->deadline_ns = limit ? tracer->started_ns + (release < limit ? limit - release : 0) : UINT64_MAX;
+}
+
+/* A thread that is ending cannot be interrupted, and await_stop learns of that. */
+static bool interrupt(struct tracer *tracer, const struct tracee *tracee)
+{
+    return tracee->state == TRACEE_GONE || ptrace(PTRACE_INTERRUPT, tracee->id, NULL, NULL) == 0 ||
+           errno == ESRCH || explain_failure(tracer->pause->pid, tracee->id, errno, tracer->error);
+}
+
 static bool stop_new_threads(struct tracer *tracer, const id_list *listed)
 {
     size_t first = tracer->tracees.count;
@@ -134,13 +171,12 @@ static bool stop_new_threads(struct tracer *tracer, const id_list *listed)
             !seize(tracer, listed->items[i]))
             return false;
     }
-    if (first == 0) {
-        tracer->started_ns = clock_now_ns();
-        tracer->deadline_ns =
-            tracer->pause->limit_ns ? tracer->started_ns + tracer->pause->limit_ns : UINT64_MAX;
+    set_deadline(tracer);
+    for (size_t i = first; i < tracer->tracees.count; i++) {
+        const struct tracee *tracee = &tracer->tracees.items[i];
+        if (!within_time(tracer, tracee->id) || !interrupt(tracer, tracee))
+            return false;
     }
-    for (size_t i = first; i < tracer->tracees.count; i++)
-        ptrace(PTRACE_INTERRUPT, tracer->tracees.items[i].id, NULL, NULL);
     for (size_t i = first; i < tracer->tracees.count; i++) {
         if (!await_stop(tracer, &tracer->tracees.items[i]))
             return false;
@@ -156,12 +192,12 @@ static bool stop_all_threads(struct tracer *tracer)
     id_list listed = {0};
     bool going = true, whole = false;
     while (going && !whole) {
-        size_t before = tracer->tracees.count;
+        size_t before = tracer->known.count;
         struct task_status status;
         going = ((procfs_status(pid, &status) && procfs_threads(pid, &listed)) ||
                  fail_process_gone(pid, tracer->error)) &&
                 stop_new_threads(tracer, &listed);
-        whole = going && tracer->tracees.count == before && status.threads <= listed.count;
+        whole = going && tracer->known.count == before && status.threads <= listed.count;
         going = going && (whole || within_time(tracer, pid));
     }
     VECTOR_FREE(&listed);
@@ -189,18 +225,99 @@ bool read_stopped_thread(int32_t id, struct thread *thread)
 }
 
 /* Nothing but SIGKILL, which takes the whole process, moves a thread out of a ptrace stop. */
-static bool read_threads(struct tracer *tracer, thread_list *threads)
+static bool read_threads(struct tracer *tracer)
 {
+    thread_list *threads = &tracer->threads;
+    if (!VECTOR_RESERVE(threads, tracer->tracees.count + tracer->sleepers.count))
+        return FAIL_MEMORY(tracer->error);
     for (size_t i = 0; i < tracer->tracees.count; i++) {
-        struct thread thread;
         if (tracer->tracees.items[i].state != TRACEE_STOPPED)
             continue;
-        if (!read_stopped_thread(tracer->tracees.items[i].id, &thread))
+        if (clock_now_ns() >= tracer->deadline_ns)
+            return fail_pause_limit(tracer->pause->pid, tracer->pause->limit_ns, tracer->error);
+        if (!read_stopped_thread(tracer->tracees.items[i].id, &threads->items[threads->count++]))
             return fail_process_gone(tracer->pause->pid, tracer->error);
-        if (!VECTOR_PUSH(threads, thread))
-            return FAIL_MEMORY(tracer->error);
     }
+    for (size_t i = 0; i < tracer->sleepers.count; i++)
+        threads->items[threads->count++] = tracer->sleepers.items[i].thread;
     return threads->count > 0 || fail_process_gone(tracer->pause->pid, tracer->error);
+}
+
+/* It comes straight after the stop, so that it is done even if we are killed during the copy. A call that
+ * job control has interrupted would have failed without us. */
+static bool restart_calls(struct tracer *tracer)
+{
+    bool restarted = true;
+    for (size_t i = 0; i < tracer->tracees.count; i++) {
+        struct tracee *tracee = &tracer->tracees.items[i];
+        if (tracee->state == TRACEE_SEIZED)
+            tracee->state = poll_thread(tracee);
+        if (tracee->state == TRACEE_STOPPED && !tracee->suspended)
+            restarted &= restart_failed_call(tracee->id);
+    }
+    return restarted;
+}
+
+/* False if the process was killed meanwhile. */
+static bool release_threads(struct tracer *tracer)
+{
+    bool released = true;
+    for (size_t i = 0; i < tracer->tracees.count; i++) {
+        struct tracee *tracee = &tracer->tracees.items[i];
+        if (tracee->state == TRACEE_STOPPED)
+            released &= ptrace(PTRACE_DETACH, tracee->id, NULL, (void *)(intptr_t)tracee->signal) == 0;
+    }
+    tracer->pause->paused_ns = tracer->started_ns ? clock_now_ns() - tracer->started_ns : 0;
+    return released;
+}
+
+static void *work(void *argument)
+{
+    struct tracer *tracer = argument;
+    tracer->worked =
+        tracer->pause->work(tracer->pause->context, &tracer->threads, tracer->deadline_ns, tracer->error);
+    return NULL;
+}
+
+static bool join_by(pthread_t thread, uint64_t deadline_ns)
+{
+    struct timespec until = {(time_t)(deadline_ns / NS_PER_SECOND), (long)(deadline_ns % NS_PER_SECOND)};
+    return pthread_clockjoin_np(thread, NULL, CLOCK_MONOTONIC, &until) != ETIMEDOUT;
+}
+
+static bool start_thread(pthread_t *thread, void *(*function)(void *), struct tracer *tracer)
+{
+    int cause = pthread_create(thread, NULL, function, tracer);
+    return !cause ||
+           FAIL(tracer->error,
+                "cannot start a thread: %s; raise `ulimit -u` or the container's limit on processes",
+                strerror(cause));
+}
+
+/* A read can block in the kernel for any time, as on swap or a hung mount. So under a limit another thread
+ * does the work, and this one stays free to let the target go. */
+static bool work_and_release(struct tracer *tracer)
+{
+    const struct pause *pause = tracer->pause;
+    pthread_t worker;
+    if (!pause->limit_ns) {
+        work(tracer);
+    } else if (start_thread(&worker, work, tracer) && !join_by(worker, tracer->deadline_ns)) {
+        release_threads(tracer);
+        pthread_join(worker, NULL);
+        return fail_pause_limit(pause->pid, pause->limit_ns, tracer->error);
+    }
+    bool released = release_threads(tracer);
+    return tracer->worked && (released || fail_process_gone(pause->pid, tracer->error));
+}
+
+/* A thread that woke may have changed anything, so this also stands for whatever else went wrong. */
+static bool check_sleepers(struct tracer *tracer)
+{
+    for (size_t i = 0; i < tracer->sleepers.count; i++)
+        tracer->pause->sleeper_woke |= !sleeper_is_still(&tracer->sleepers.items[i]);
+    return !tracer->pause->sleeper_woke ||
+           FAIL_AS(tracer->error, ERROR_BUSY, "a thread woke during the copy");
 }
 
 /* A thread that never stopped cannot be detached. The kernel lets it go when this thread ends, which
@@ -208,19 +325,14 @@ static bool read_threads(struct tracer *tracer, thread_list *threads)
 static void *trace(void *argument)
 {
     struct tracer *tracer = argument;
-    struct pause *pause = tracer->pause;
-    thread_list threads = {0};
-    tracer->succeeded = stop_all_threads(tracer) && read_threads(tracer, &threads) &&
-                        pause->work(pause->context, &threads, tracer->deadline_ns, tracer->error);
-    for (size_t i = 0; i < tracer->tracees.count; i++) {
-        const struct tracee *tracee = &tracer->tracees.items[i];
-        if (tracee->state == TRACEE_STOPPED &&
-            ptrace(PTRACE_DETACH, tracee->id, NULL, (void *)(intptr_t)tracee->signal) != 0 &&
-            tracer->succeeded)
-            tracer->succeeded = fail_process_gone(pause->pid, tracer->error);
+    bool stopped = stop_all_threads(tracer), restarted = restart_calls(tracer);
+    if (stopped && (restarted || fail_process_gone(tracer->pause->pid, tracer->error)) &&
+        read_threads(tracer)) {
+        bool worked = work_and_release(tracer);
+        tracer->succeeded = check_sleepers(tracer) && worked;
+    } else {
+        release_threads(tracer);
     }
-    pause->paused_ns = tracer->started_ns ? clock_now_ns() - tracer->started_ns : 0;
-    VECTOR_FREE(&threads);
     return NULL;
 }
 
@@ -228,18 +340,10 @@ static void *trace(void *argument)
  * PTRACE_SEIZE. So the tracer cannot be the only one that reaps. */
 static void reap_until_done(struct tracer *tracer, pthread_t thread)
 {
-    for (;;) {
-        struct timespec until;
-        clock_gettime(CLOCK_REALTIME, &until);
-        until.tv_nsec += REAP_INTERVAL_NS;
-        until.tv_sec += until.tv_nsec / NS_PER_SECOND;
-        until.tv_nsec %= NS_PER_SECOND;
-        if (pthread_timedjoin_np(thread, NULL, &until) != ETIMEDOUT)
-            return;
-        int signal;
+    while (!join_by(thread, clock_now_ns() + REAP_INTERVAL_NS)) {
         pthread_mutex_lock(&tracer->lock);
         for (size_t i = 0; i < tracer->tracees.count; i++)
-            poll_thread(tracer->tracees.items[i].id, &signal);
+            poll_thread(&(struct tracee){.id = tracer->tracees.items[i].id});
         pthread_mutex_unlock(&tracer->lock);
     }
 }
@@ -256,16 +360,13 @@ bool pause_process(struct pause *pause, struct error *error)
 
     struct tracer tracer = {.pause = pause, .error = error, .lock = PTHREAD_MUTEX_INITIALIZER};
     pthread_t thread;
-    int cause = pthread_create(&thread, NULL, trace, &tracer);
-    if (cause)
-        error_set(error, ERROR_FAILED,
-                  "cannot start a thread: %s; raise `ulimit -u` or the container's limit on processes",
-                  strerror(cause));
-    else
+    if (start_thread(&thread, trace, &tracer))
         reap_until_done(&tracer, thread);
 
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     VECTOR_FREE(&tracer.tracees);
+    VECTOR_FREE(&tracer.sleepers);
+    VECTOR_FREE(&tracer.threads);
     index_map_deinit(&tracer.known);
     return tracer.succeeded;
 }

@@ -14,16 +14,24 @@ typedef VECTOR(struct thread) thread_list;
 struct pause {
     int32_t pid;
     uint64_t limit_ns; /* 0 for none */
-    /* Runs on another thread while the target is stopped. It should give up at `deadline_ns`. */
+    /* Leaves alone the threads that are asleep in a call that a stop would disturb. Most of their registers
+     * are then unknown, and if one wakes meanwhile, the pause fails with ERROR_BUSY. */
+    bool spare_sleepers;
+    /* Runs on another thread while the target is stopped. It should give up at `deadline_ns`; the target is
+     * let go then in any case. */
     bool (*work)(void *context, const thread_list *threads, uint64_t deadline_ns, struct error *error);
     void *context;
-    uint64_t paused_ns; /* set on return */
+    /* These are set on return. */
+    uint64_t paused_ns;
+    bool sleeper_woke;
 };
 
 bool pause_process(struct pause *pause, struct error *error);
 
 /* Reads the name and registers of a thread that the calling thread has in a ptrace stop. */
 bool read_stopped_thread(int32_t id, struct thread *thread);
+
+bool is_stop_signal(int number);
 
 /* Both are always false. */
 bool fail_pause_limit(int32_t pid, uint64_t limit_ns, struct error *error);

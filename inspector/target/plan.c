@@ -1,11 +1,9 @@
 #include "inspector/target/plan.h"
 
-#include <string.h>
 #include <sys/mman.h>
 
 enum {
     ADVICE_COLLAPSE = 25, /* MADV_COLLAPSE, from Linux 6.1 */
-    WHOLE_FILE_LIMIT = 16 << 20,
     /* Under a hypervisor's shadow paging, faulting in this much in small pages takes as long as one huge
        page. */
     WORTH_A_HUGE_PAGE = 24 * TARGET_PAGE,
@@ -15,19 +13,10 @@ enum {
     SMALL_CAPTURE = 48 << 20,
 };
 
-/* Its untouched pages are zeros, where those of a file's mapping are the file's. */
-static bool is_anonymous(const struct mapping *mapping)
-{
-    return mapping->path[0] != '/' || strcmp(mapping->path, "/dev/zero") == 0 ||
-           strcmp(mapping->path, "/anon_hugepage") == 0;
-}
-
 static bool is_copied(const struct region *region)
 {
     const struct mapping *mapping = &region->mapping;
-    bool device = strncmp(mapping->path, "/dev/", 5) == 0 && strncmp(mapping->path, "/dev/shm/", 9) != 0 &&
-                  !is_anonymous(mapping);
-    return region->local && mapping->writable && !mapping->shared && !device;
+    return region->local && mapping->writable && !mapping->shared && !mapping_is_device(mapping);
 }
 
 bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct error *error)
@@ -36,12 +25,8 @@ bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct er
     for (size_t i = 0; i < image->region_count; i++) {
         const struct mapping *mapping = &image->regions[i].mapping;
         struct page_run whole = {mapping->start, mapping->size};
-        if (!is_copied(&image->regions[i]))
-            continue;
-        bool sparse = is_anonymous(mapping) || mapping->size > WHOLE_FILE_LIMIT;
-        if (sparse && list_resident_runs(pagemap, whole, plan))
-            continue;
-        if (!VECTOR_PUSH(plan, whole))
+        if (is_copied(&image->regions[i]) && !list_resident_runs(pagemap, whole, plan) &&
+            !VECTOR_PUSH(plan, whole))
             return FAIL_MEMORY(error);
     }
     return true;
@@ -57,7 +42,7 @@ uint64_t plan_bytes(const run_list *plan)
 
 bool plan_covers(const struct region *region)
 {
-    return is_copied(region) && (is_anonymous(&region->mapping) || region->mapping.size <= WHOLE_FILE_LIMIT);
+    return is_copied(region) && mapping_is_anonymous(&region->mapping);
 }
 
 /* A stretch of our own memory, in whole huge pages. */

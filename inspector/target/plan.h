@@ -3,7 +3,7 @@
 
 #include "inspector/target/image_parts.h"
 
-/* Lists the pages of the image's mappings that the process can change and that hold anything. */
+/* Lists the pages of the image's mappings that the process can change and that are resident. */
 bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct error *error);
 uint64_t plan_bytes(const run_list *plan);
 

@@ -1,7 +1,7 @@
 #include "inspector/target/process.h"
 
+#include "inspector/base/budget.h"
 #include "inspector/base/clock.h"
-#include "inspector/target/budget.h"
 #include "inspector/target/copy.h"
 #include "inspector/target/live_source.h"
 #include "inspector/target/refusal.h"
@@ -11,13 +11,17 @@
 
 /* The graph and its analysis take up to about as much again as the copy. */
 enum { MEMORY_PER_COPIED_BYTE = 2, BYTES_PER_MB = 1000 * 1000 };
+/* A thread that has woken during so many copies is stopped like any other. */
+enum { WAKING_LIMIT = 3 };
 
 struct process {
     int32_t pid;
     int32_t thread; /* one that was alive when last we looked: the main thread may end before the others */
-    int memory, pagemap;
+    struct process_files files;
     struct maps maps;
     struct image *draft; /* the image that the next capture copies into, or null */
+    bool has_zero_pages;
+    uint32_t wakings;
 };
 
 static bool find_live_thread(struct process *process)
@@ -46,13 +50,12 @@ bool process_open(int32_t id, struct process **process, struct error *error)
     struct process found = {.pid = status.process_id};
     if (!find_live_thread(&found))
         return explain_failure(found.pid, found.pid, ESRCH, error);
-    if ((found.memory = procfs_open(found.thread, "mem")) < 0)
+    if (!process_files_open(found.thread, &found.files))
         return explain_failure(found.pid, found.thread, errno, error);
     if (!(*process = malloc(sizeof **process))) {
-        close(found.memory);
+        process_files_close(&found.files);
         return FAIL_MEMORY(error);
     }
-    found.pagemap = procfs_open(found.thread, "pagemap"); /* without it, every page is copied */
     **process = found;
     return true;
 }
@@ -62,9 +65,7 @@ void process_close(struct process *process)
     if (!process)
         return;
     image_destroy(process->draft);
-    close(process->memory);
-    if (process->pagemap >= 0)
-        close(process->pagemap);
+    process_files_close(&process->files);
     maps_deinit(&process->maps);
     free(process);
 }
@@ -74,15 +75,33 @@ void process_close(struct process *process)
 bool process_check_present(const struct process *process, struct error *error)
 {
     uint8_t byte;
-    return pread(process->memory, &byte, 1, 0) != 0 || fail_process_gone(process->pid, error);
+    return pread(process->files.memory, &byte, 1, 0) != 0 || fail_process_gone(process->pid, error);
+}
+
+static bool is_alive(int32_t thread)
+{
+    struct task_status status;
+    return procfs_status(thread, &status) && status.has_memory;
+}
+
+/* The list of mappings can be read only while the thread that it was opened through exists. */
+static void follow_a_live_thread(struct process *process)
+{
+    int maps = find_live_thread(process) ? procfs_open(process->thread, "maps") : -1;
+    if (maps < 0)
+        return;
+    if (process->files.maps >= 0)
+        close(process->files.maps);
+    process->files.maps = maps;
 }
 
 static bool read_maps(struct process *process, struct error *error)
 {
-    bool found = procfs_maps(process->thread, &process->maps) && process->maps.mappings.count;
-    if (!found && find_live_thread(process))
-        found = procfs_maps(process->thread, &process->maps) && process->maps.mappings.count;
-    return found ? process_check_present(process, error) : fail_process_gone(process->pid, error);
+    if (!is_alive(process->thread) || process->files.maps < 0)
+        follow_a_live_thread(process);
+    return procfs_maps(&process->files, &process->maps) && process->maps.mappings.count
+               ? process_check_present(process, error)
+               : fail_process_gone(process->pid, error);
 }
 
 static bool update_draft(struct process *process, struct error *error)
@@ -94,7 +113,7 @@ static bool update_draft(struct process *process, struct error *error)
         process->draft = NULL;
     }
     if (!process->draft &&
-        !(process->draft = live_image_create(process->pid, process->thread, process->memory)))
+        !(process->draft = live_image_create(process->pid, process->thread, &process->files)))
         return FAIL_MEMORY(error);
     image_forget_threads(process->draft);
     return image_set_mappings(process->draft, process->maps.mappings.items, process->maps.mappings.count,
@@ -144,25 +163,33 @@ static bool copy_while_stopped(void *context, const thread_list *threads, uint64
         return false;
     if (capture->options->is_busy && capture->options->is_busy(process->draft))
         return FAIL_AS(error, ERROR_BUSY, "it was in its collector or allocator");
-    if (!plan_copy(process->draft, process->pagemap, &capture->plan, error))
+    if (!plan_copy(process->draft, process->files.pagemap, &capture->plan, error))
         return false;
 
     capture->copying = true;
-    switch (run_copy(process->draft, threads->items[0].id, &capture->plan, deadline_ns)) {
+    struct copy_source source = {threads->items[0].id, process->files.memory, process->files.pagemap,
+                                 process->has_zero_pages};
+    switch (run_copy(process->draft, source, &capture->plan, deadline_ns)) {
     case COPY_DONE:
         return true;
     case COPY_TOO_SLOW:
         return fail_pause_limit(process->pid, capture->options->max_pause_ns, error);
     case COPY_PROCESS_GONE:
         return fail_process_gone(process->pid, error);
-    case COPY_REFUSED:
-        return FAIL(error,
-                    "cannot copy process %d: process_vm_readv is forbidden here; allow it in the seccomp "
-                    "profile, as --cap-add=SYS_PTRACE does",
-                    process->pid);
     default:
         return FAIL_MEMORY(error);
     }
+}
+
+/* Before Linux 6.7 a plan includes the kernel's page of zeros, wherever the process or a debugger has read
+ * memory that was never written. The process's resident size does not count those. */
+static uint64_t bytes_to_keep(struct process *process, const run_list *plan)
+{
+    struct task_status status;
+    uint64_t planned = plan_bytes(plan);
+    process->has_zero_pages =
+        procfs_status(process->thread, &status) && status.used_bytes && planned > status.used_bytes;
+    return process->has_zero_pages ? status.used_bytes : planned;
 }
 
 /* All that can be done before the stop. A draft that a busy target left is prepared already. */
@@ -171,10 +198,10 @@ static bool prepare(struct capture *capture, struct error *error)
     struct process *process = capture->process;
     if (process->draft && process->draft->prepared)
         return true;
-    if ((!process->draft && !update_draft(process, error)) ||
-        !plan_copy(process->draft, process->pagemap, &capture->plan, error))
+    if (!update_draft(process, error) ||
+        !plan_copy(process->draft, process->files.pagemap, &capture->plan, error))
         return false;
-    uint64_t needed = plan_bytes(&capture->plan) * MEMORY_PER_COPIED_BYTE;
+    uint64_t needed = bytes_to_keep(process, &capture->plan) * MEMORY_PER_COPIED_BYTE;
     struct budget budget = memory_budget("");
     if (needed > budget.bytes)
         return FAIL(
@@ -185,8 +212,10 @@ static bool prepare(struct capture *capture, struct error *error)
             (double)budget.bytes / BYTES_PER_MB);
     if (!progress_report(capture->options->progress, "copying", 0, 0, error))
         return false;
-    plan_huge_pages(process->draft, &capture->plan, (budget.bytes - needed) / 2);
-    prepare_copy(process->draft, &capture->plan);
+    if (!process->has_zero_pages) {
+        plan_huge_pages(process->draft, &capture->plan, (budget.bytes - needed) / 2);
+        prepare_copy(process->draft, &capture->plan);
+    }
     process->draft->prepared = true;
     return true;
 }
@@ -197,6 +226,7 @@ bool process_capture(struct process *process, const struct capture_options *opti
     struct capture capture = {.process = process, .options = options};
     struct pause pause = {.pid = process->pid,
                           .limit_ns = options->max_pause_ns,
+                          .spare_sleepers = options->spare_sleepers && process->wakings < WAKING_LIMIT,
                           .work = copy_while_stopped,
                           .context = &capture};
     bool captured = prepare(&capture, error);
@@ -206,6 +236,7 @@ bool process_capture(struct process *process, const struct capture_options *opti
         pause.paused_ns = clock_now_ns() - start;
     } else if (captured) {
         captured = pause_process(&pause, error);
+        process->wakings += pause.sleeper_woke;
     }
     *cost = (struct capture_cost){pause.paused_ns, plan_bytes(&capture.plan)};
     VECTOR_FREE(&capture.plan);

@@ -10,6 +10,9 @@ struct capture_options {
     uint64_t max_pause_ns; /* 0 for no limit */
     /* May be null. Asked once the target has stopped; if it says yes, the capture fails with ERROR_BUSY. */
     bool (*is_busy)(struct image *image);
+    /* The reader can do without the registers of a thread that is in a system call. See pause.spare_sleepers.
+     */
+    bool spare_sleepers;
     const struct progress *progress;
     /* Null, unless the caller is the tracer and has stopped these threads, which are all that there are. */
     const thread_list *stopped;

@@ -6,35 +6,23 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 enum { PROC_PATH = 96 };
-
-static bool read_to_end(int file, struct text *contents)
-{
-    if (file < 0)
-        return false;
-    char piece[8192];
-    ssize_t got;
-    text_clear(contents);
-    while ((got = read(file, piece, sizeof piece)) > 0)
-        text_append_bytes(contents, piece, (size_t)got);
-    int cause = contents->failed ? ENOMEM : errno;
-    close(file);
-    errno = cause;
-    return got == 0 && !contents->failed;
-}
-
-bool read_whole_file(const char *path, struct text *contents)
-{
-    return read_to_end(open(path, O_RDONLY | O_CLOEXEC), contents);
-}
 
 int procfs_open(int32_t id, const char *name)
 {
     char path[PROC_PATH];
     snprintf(path, sizeof path, "/proc/%d/%s", id, name);
     return open(path, O_RDONLY | O_CLOEXEC);
+}
+
+bool procfs_read(int32_t id, const char *name, struct text *contents)
+{
+    char path[PROC_PATH];
+    snprintf(path, sizeof path, "/proc/%d/%s", id, name);
+    return read_whole_file(path, contents);
 }
 
 int open_regular_file(const char *path)
@@ -57,7 +45,7 @@ static uint64_t number_after(const char *status, const char *key, int base, unsi
 {
     const char *at = strstr(status, key);
     uint64_t number = 0;
-    for (at = at ? at + strlen(key) : ""; *at == '\t' && position > 0; position--) {
+    for (at = at ? at + strlen(key) : ""; (*at == '\t' || *at == ' ') && position > 0; position--) {
         char *end;
         number = strtoull(at, &end, base);
         at = end;
@@ -69,7 +57,7 @@ bool procfs_status(int32_t id, struct task_status *status)
 {
     enum { INNERMOST = 64 };
     struct text contents = {0};
-    bool found = read_to_end(procfs_open(id, "status"), &contents);
+    bool found = procfs_read(id, "status", &contents);
     const char *text = text_string(&contents), *state = strstr(text, "\nState:\t");
     if (found && state) {
         *status = (struct task_status){
@@ -80,6 +68,13 @@ bool procfs_status(int32_t id, struct task_status *status)
             .own_id = (int32_t)number_after(text, "\nNSpid:", 10, INNERMOST),
             .user = (uint32_t)number_after(text, "\nUid:", 10, 1),
             .effective_user = (uint32_t)number_after(text, "\nUid:", 10, 2),
+            .group = (uint32_t)number_after(text, "\nGid:", 10, 1),
+            .effective_group = (uint32_t)number_after(text, "\nGid:", 10, 2),
+            .switches = number_after(text, "\nvoluntary_ctxt_switches:", 10, 1) +
+                        number_after(text, "\nnonvoluntary_ctxt_switches:", 10, 1),
+            .used_bytes = (number_after(text, "\nVmRSS:", 10, 1) + number_after(text, "\nVmSwap:", 10, 1) +
+                           number_after(text, "\nHugetlbPages:", 10, 1)) *
+                          1024,
             .threads = (uint32_t)number_after(text, "\nThreads:", 10, 1),
             .capabilities = number_after(text, "\nCapEff:", 16, 1),
             .seccomp = number_after(text, "\nSeccomp:", 10, 1) != 0,
@@ -94,6 +89,17 @@ bool procfs_status(int32_t id, struct task_status *status)
     text_deinit(&contents);
     errno = cause;
     return found && state;
+}
+
+/* Pss_Anon divides each anonymous page among the processes that map it. */
+bool procfs_shares_anonymous_pages(int32_t id)
+{
+    struct text totals = {0};
+    bool shares = !procfs_read(id, "smaps_rollup", &totals) ||
+                  number_after(text_string(&totals), "\nPss_Anon:", 10, 1) <
+                      number_after(text_string(&totals), "\nAnonymous:", 10, 1);
+    text_deinit(&totals);
+    return shares;
 }
 
 static bool list_numbered(const char *path, id_list *ids)
@@ -158,20 +164,55 @@ static bool parse_mapping(char *line, struct mapping *mapping)
         .shared = line[4] == 's',
     };
     mapping->file_offset = strtoull(line + 5, &line, 16);
-    for (int field = 0; field < 2; field++) {
-        line += strspn(line, " ");
-        line += strcspn(line, " ");
-    }
+    uint32_t major = (uint32_t)strtoul(line, &line, 16);
+    if (*line != ':')
+        return false;
+    mapping->device = makedev(major, (uint32_t)strtoul(line + 1, &line, 16));
+    mapping->inode = strtoull(line, &line, 10);
     line += strspn(line, " ");
     strip_deleted_mark(line);
     mapping->path = line;
     return end > start;
 }
 
-bool procfs_maps(int32_t id, struct maps *maps)
+bool process_files_open(int32_t id, struct process_files *files)
+{
+    char path[PROC_PATH];
+    *files = (struct process_files){procfs_open(id, "mem"), -1, -1, -1, ""};
+    if (files->memory < 0)
+        return false;
+    files->pagemap = procfs_open(id, "pagemap");
+    files->maps = procfs_open(id, "maps");
+    snprintf(path, sizeof path, "/proc/%d/root", id);
+    files->root = open(path, O_PATH | O_CLOEXEC);
+    snprintf(path, sizeof path, "/proc/%d/exe", id);
+    if (readlink(path, files->program, sizeof files->program - 1) > 0)
+        strip_deleted_mark(files->program);
+    return true;
+}
+
+void process_files_duplicate(const struct process_files *files, struct process_files *copy)
+{
+    *copy = *files;
+    int *descriptors[] = {&copy->memory, &copy->pagemap, &copy->maps, &copy->root};
+    for (size_t i = 0; i < sizeof descriptors / sizeof *descriptors; i++)
+        *descriptors[i] = fcntl(*descriptors[i], F_DUPFD_CLOEXEC, 0);
+}
+
+void process_files_close(struct process_files *files)
+{
+    int *descriptors[] = {&files->memory, &files->pagemap, &files->maps, &files->root};
+    for (size_t i = 0; i < sizeof descriptors / sizeof *descriptors; i++) {
+        if (*descriptors[i] >= 0)
+            close(*descriptors[i]);
+        *descriptors[i] = -1;
+    }
+}
+
+bool procfs_maps(const struct process_files *files, struct maps *maps)
 {
     maps->mappings.count = 0;
-    if (!read_to_end(procfs_open(id, "maps"), &maps->text))
+    if (lseek(files->maps, 0, SEEK_SET) != 0 || !read_to_end(files->maps, &maps->text))
         return false;
     uint64_t previous_end = 0;
     for (char *rest = maps->text.length ? maps->text.data : NULL, *line; (line = strsep(&rest, "\n"));) {

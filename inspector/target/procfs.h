@@ -5,12 +5,16 @@
 #include "inspector/base/vector.h"
 #include "inspector/target/image.h"
 
+#include <limits.h>
+
 struct task_status {
     char name[16];
     char state;
     int32_t process_id, parent, tracer;
     int32_t own_id; /* in its own pid namespace */
-    uint32_t user, effective_user, threads;
+    uint32_t user, effective_user, group, effective_group, threads;
+    uint64_t switches;     /* how often it has left a processor */
+    uint64_t used_bytes;   /* in memory or in swap */
     uint64_t capabilities; /* the effective ones */
     bool kernel_thread, seccomp;
     bool has_memory; /* which a thread gives up early as it exits */
@@ -19,11 +23,26 @@ struct task_status {
 /* Takes the id of a process or of any thread. */
 bool procfs_status(int32_t id, struct task_status *status);
 
+/* Whether it shares pages copy-on-write, as after a fork. True where the kernel does not say. */
+bool procfs_shares_anonymous_pages(int32_t id);
+
 typedef VECTOR(int32_t) id_list;
 
 /* Replaces what the list holds. */
 bool procfs_threads(int32_t pid, id_list *threads);
 size_t procfs_children(int32_t pid, int32_t *children, size_t limit);
+
+/* The kernel checks permission when these are opened, so they go on working after the process has changed its
+ * user. They are tied to one address space: after an exit or an exec, reads fail rather than see another
+ * program. Any but `memory` may be -1. */
+struct process_files {
+    int memory, pagemap, maps, root;
+    char program[PATH_MAX];
+};
+
+bool process_files_open(int32_t id, struct process_files *files);
+void process_files_duplicate(const struct process_files *files, struct process_files *copy);
+void process_files_close(struct process_files *files);
 
 struct maps {
     VECTOR(struct mapping) mappings;
@@ -31,7 +50,7 @@ struct maps {
 };
 
 /* Replaces what `maps` holds. */
-bool procfs_maps(int32_t id, struct maps *maps);
+bool procfs_maps(const struct process_files *files, struct maps *maps);
 void maps_deinit(struct maps *maps);
 
 /* Cuts off the mark that the kernel puts after the path of a file that is gone. */
@@ -40,8 +59,8 @@ void strip_deleted_mark(char *path);
 /* Opens /proc/ID/NAME to read; -1 on failure. */
 int procfs_open(int32_t id, const char *name);
 
-/* Replaces `contents` with those of a file whose size is not known beforehand. */
-bool read_whole_file(const char *path, struct text *contents);
+/* Replaces `contents` with those of /proc/ID/NAME. */
+bool procfs_read(int32_t id, const char *name, struct text *contents);
 
 /* Opens a path that a target chose, to read; -1 unless it is a regular file. A FIFO or a device is never
  * opened. */

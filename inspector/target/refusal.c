@@ -1,7 +1,10 @@
 #include "inspector/target/refusal.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/capability.h>
+#include <signal.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -12,11 +15,19 @@ static void explain_permission(const struct refusal *refusal, struct error *erro
     const struct task_status *self = &refusal->self, *target = &refusal->target;
     bool capable = self->capabilities >> CAP_SYS_PTRACE & 1;
     bool same_user = target->user == self->effective_user && target->effective_user == self->effective_user;
+    bool same_group =
+        target->group == self->effective_group && target->effective_group == self->effective_group;
 
     if (refusal->yama_scope >= YAMA_NOBODY)
         error_set(error, ERROR_FAILED,
                   "Yama forbids all attaching (kernel.yama.ptrace_scope=3); reboot with a lower setting, or "
                   "give unknot a core file");
+    else if (capable && refusal->file_is_closed)
+        error_set(
+            error, ERROR_FAILED,
+            "its /proc/%d/mem and pagemap belong to another user, and without them a copy would make it "
+            "grow; give unknot CAP_DAC_READ_SEARCH beside CAP_SYS_PTRACE, or run it with sudo",
+            refusal->pid);
     else if (!capable && self->effective_user == 0)
         error_set(error, ERROR_FAILED,
                   "root lacks CAP_SYS_PTRACE here, as in a container; start the container with "
@@ -24,6 +35,12 @@ static void explain_permission(const struct refusal *refusal, struct error *erro
     else if (!capable && !same_user)
         error_set(error, ERROR_FAILED, "it belongs to another user (uid %u); run unknot with sudo",
                   target->user == self->effective_user ? target->effective_user : target->user);
+    else if (!capable && !same_group)
+        error_set(error, ERROR_FAILED,
+                  "it runs with another group (gid %u, and unknot with %u); run unknot with that group, or "
+                  "with sudo",
+                  target->group == self->effective_group ? target->effective_group : target->group,
+                  self->effective_group);
     else if (!capable && refusal->yama_scope == YAMA_ANCESTORS)
         error_set(error, ERROR_FAILED,
                   "Yama admits only its ancestors (kernel.yama.ptrace_scope=1); run unknot with sudo, or "
@@ -55,7 +72,7 @@ void explain_refusal(const struct refusal *refusal, struct error *error)
     else if (!target->has_memory)
         error_set(error, ERROR_FAILED,
                   "it has exited or started another program (exec), or is a kernel thread; check the id");
-    else if (target->tracer)
+    else if (target->tracer && target->tracer != refusal->self.process_id)
         error_set(error, ERROR_FAILED, "%s (pid %d) is tracing it; detach that first",
                   refusal->tracer.name[0] ? refusal->tracer.name : "another process",
                   refusal->tracer.process_id ? refusal->tracer.process_id : target->tracer);
@@ -73,14 +90,37 @@ static int yama_scope(void)
     return scope;
 }
 
+static bool is_closed_by_mode(int32_t id)
+{
+    char path[64];
+    snprintf(path, sizeof path, "/proc/%d/mem", id);
+    return faccessat(AT_FDCWD, path, R_OK, AT_EACCESS) != 0 && errno == EACCES;
+}
+
+/* Signal 0 is not sent, and tells whether the process exists. */
+static bool fail_unseen(int32_t pid, int32_t id, struct error *error)
+{
+    if (access("/proc/self/status", R_OK) != 0)
+        return FAIL(error, "cannot attach to %d: /proc is not mounted here; mount it", pid);
+    struct task_status status;
+    if ((kill(id, 0) == 0 || errno == EPERM) && !procfs_status(id, &status))
+        return FAIL(
+            error,
+            "cannot attach to %d: it exists, but /proc is mounted with hidepid, which hides the processes "
+            "that you may not trace; run unknot with sudo",
+            pid);
+    return FAIL(error,
+                "cannot attach to %d: there is no such process; check the id with ps, on the side of any "
+                "container where unknot runs",
+                pid);
+}
+
 bool explain_failure(int32_t pid, int32_t id, int cause, struct error *error)
 {
-    struct refusal refusal = {.pid = pid, .yama_scope = yama_scope()};
+    struct refusal refusal = {
+        .pid = pid, .yama_scope = yama_scope(), .file_is_closed = is_closed_by_mode(id)};
     if (!procfs_status(id, &refusal.target))
-        return FAIL(error,
-                    "cannot attach to %d: there is no such process; check the id with ps, on the side of any "
-                    "container where unknot runs",
-                    pid);
+        return fail_unseen(pid, id, error);
     if (cause != EPERM && cause != EACCES && cause != ESRCH)
         return FAIL(error, "cannot attach to %d: %s", pid, strerror(cause));
     refusal.target.has_memory &= cause != ESRCH; /* an exec may have given it another since */

@@ -8,7 +8,8 @@
 struct refusal {
     int32_t pid;
     struct task_status target, self, tracer;
-    int yama_scope; /* 0 where there is no Yama */
+    int yama_scope;      /* 0 where there is no Yama */
+    bool file_is_closed; /* the mode of its /proc/PID/mem shuts us out */
 };
 
 /* Sets the error for a call on thread `id` of process `pid` that failed with errno `cause`. Always false. */

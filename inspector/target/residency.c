@@ -16,9 +16,21 @@ struct scan_result {
 };
 
 #define SCAN_IOCTL _IOWR('f', 16, struct scan_request)
-enum { CATEGORY_PRESENT = 1 << 3, CATEGORY_SWAPPED = 1 << 4 };
-enum { ENTRY_SWAPPED_BIT = 62 }; /* and the bit above it means present */
+enum {
+    CATEGORY_PRESENT = 1 << 3,
+    CATEGORY_SWAPPED = 1 << 4,
+    CATEGORY_ZERO_PAGE = 1 << 5,
+    CATEGORY_HUGE = 1 << 6
+};
 enum { BATCH = 1024 };
+
+bool take_pages(struct page_run *rest, uint64_t limit, struct page_run *part)
+{
+    *part =
+        (struct page_run){rest->start, rest->size < limit * TARGET_PAGE ? rest->size : limit * TARGET_PAGE};
+    *rest = (struct page_run){address_add(rest->start, part->size), rest->size - part->size};
+    return part->size > 0;
+}
 
 /* Joins the run to the last one, unless that was there before `first`. */
 static bool add_run(run_list *runs, size_t first, uint64_t start, uint64_t size)
@@ -40,6 +52,8 @@ bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs)
         .end = range.start.raw + range.size,
         .found = (uintptr_t)found,
         .found_limit = BATCH,
+        .inverted = CATEGORY_ZERO_PAGE,
+        .required = CATEGORY_ZERO_PAGE,
         .any_of = CATEGORY_PRESENT | CATEGORY_SWAPPED,
         .reported = CATEGORY_PRESENT | CATEGORY_SWAPPED,
     };
@@ -58,18 +72,37 @@ bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs)
     }
 }
 
+bool may_be_huge_page(int pagemap, address_t page)
+{
+    struct scan_result found;
+    struct scan_request request = {
+        .size = sizeof request,
+        .start = page.raw,
+        .end = page.raw + TARGET_PAGE,
+        .found = (uintptr_t)&found,
+        .found_limit = 1,
+        .required = CATEGORY_HUGE,
+        .reported = CATEGORY_HUGE,
+    };
+    return ioctl(pagemap, SCAN_IOCTL, &request) != 0;
+}
+
+bool read_page_entries(int pagemap, struct page_run range, uint64_t *entries)
+{
+    size_t size = range.size / TARGET_PAGE * sizeof *entries;
+    return pread(pagemap, entries, size, (off_t)(range.start.raw / TARGET_PAGE * sizeof *entries)) ==
+           (ssize_t)size;
+}
+
 bool read_resident_runs(int pagemap, struct page_run range, run_list *runs)
 {
     size_t first = runs->count;
     uint64_t entries[4 * BATCH];
-    for (uint64_t page = range.start.raw / TARGET_PAGE, end = page + range.size / TARGET_PAGE; page < end;) {
-        uint64_t wanted = (end - page) * sizeof *entries;
-        ssize_t got = pread(pagemap, entries, wanted < sizeof entries ? wanted : sizeof entries,
-                            (off_t)(page * sizeof *entries));
-        bool kept = got > 0;
-        for (size_t i = 0; kept && i < (size_t)got / sizeof *entries; i++, page++)
-            kept =
-                !(entries[i] >> ENTRY_SWAPPED_BIT) || add_run(runs, first, page * TARGET_PAGE, TARGET_PAGE);
+    for (struct page_run part; take_pages(&range, sizeof entries / sizeof *entries, &part);) {
+        bool kept = read_page_entries(pagemap, part, entries);
+        for (uint64_t i = 0; kept && i < part.size / TARGET_PAGE; i++)
+            kept = !entry_is_resident(entries[i]) ||
+                   add_run(runs, first, part.start.raw + i * TARGET_PAGE, TARGET_PAGE);
         if (!kept) {
             runs->count = first;
             return false;

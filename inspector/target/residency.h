@@ -1,4 +1,5 @@
-/* Which pages of a process hold anything: those in memory or in swap. The rest were never touched. */
+/* What /proc/PID/pagemap says of a process's pages. A resident page is one that is in its memory or in swap.
+ * Reading any other would make the kernel add it to the process. */
 #pragma once
 
 #include "inspector/base/address.h"
@@ -11,11 +12,39 @@ struct page_run {
 
 typedef VECTOR(struct page_run) run_list;
 
+/* Moves up to `limit` pages from the front of `rest` into `part`. False once there are none. */
+bool take_pages(struct page_run *rest, uint64_t limit, struct page_run *part);
+
 /* Each appends the runs within `range`, from an open /proc/PID/pagemap. On failure it appends nothing. */
 
-/* Asks the kernel, which skips empty stretches at no cost. Fails before Linux 6.7. */
+/* Asks the kernel, which skips empty stretches at no cost. It also leaves out the kernel's shared page of
+ * zeros, which stands in for memory that has been read and never written. Fails before Linux 6.7. */
 bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs);
 /* Reads an entry for every page. */
 bool read_resident_runs(int pagemap, struct page_run range, run_list *runs);
 /* The first of those two that works. */
 bool list_resident_runs(int pagemap, struct page_run range, run_list *runs);
+
+/* True also where the kernel will not say. */
+bool may_be_huge_page(int pagemap, address_t page);
+
+/* Reads an entry for each page of `range`. False if the process is gone. */
+bool read_page_entries(int pagemap, struct page_run range, uint64_t *entries);
+
+/* The bits are those of Documentation/admin-guide/mm/pagemap.rst. */
+static inline bool entry_is_resident(uint64_t entry)
+{
+    return entry >> 62; /* swapped, and present */
+}
+
+/* It belongs to a file or to shared memory, and is no private copy. */
+static inline bool entry_is_file_page(uint64_t entry)
+{
+    return entry >> 61 & 1;
+}
+
+/* It is in memory, and no other mapping has it. */
+static inline bool entry_is_exclusive(uint64_t entry)
+{
+    return entry >> 56 & 1;
+}

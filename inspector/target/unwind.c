@@ -1,12 +1,10 @@
 /* Native stacks. Registers and memory come from the image, so nothing is unwound during the pause. */
 #include "inspector/target/functions.h"
 #include "inspector/target/modules.h"
-#include "inspector/target/procfs.h"
 
 #include <dwarf.h>
 #include <inttypes.h>
-#include <libunwind-ptrace.h>
-#include <unistd.h>
+#include <libunwind.h>
 
 /* For one thread, and for all: the threads in a file may all claim one deep stack. */
 enum { FRAME_LIMIT = 1 << 14, TOTAL_FRAME_LIMIT = 1 << 18 };
@@ -19,26 +17,28 @@ static const enum machine_register callee_saved[CALLEE_SAVED_COUNT] = {
 int UNW_OBJ(dwarf_search_unwind_table)(unw_addr_space_t space, unw_word_t pc, unw_dyn_info_t *table,
                                        unw_proc_info_t *procedure, int need_unwind_info, void *argument);
 
-/* libunwind-ptrace hands its own argument to our accessors, so theirs has to live here. */
-static _Thread_local struct {
+/* What libunwind hands to our accessors. */
+struct unwinding {
     struct image *image;
     const struct thread *thread;
-} current;
+};
 
 static int access_memory(unw_addr_space_t space, unw_word_t address, unw_word_t *value, int write,
                          void *argument)
 {
-    (void)space, (void)argument;
-    return !write && image_read_u64(current.image, address_of(address), value) ? 0 : -UNW_EINVAL;
+    (void)space;
+    const struct unwinding *unwinding = argument;
+    return !write && image_read_u64(unwinding->image, address_of(address), value) ? 0 : -UNW_EINVAL;
 }
 
 static int access_register(unw_addr_space_t space, unw_regnum_t number, unw_word_t *value, int write,
                            void *argument)
 {
-    (void)space, (void)argument;
-    if (write || number < 0 || number > REGISTER_RIP)
+    (void)space;
+    const struct thread *thread = ((const struct unwinding *)argument)->thread;
+    if (write || number < 0 || number > REGISTER_RIP || thread->unknown_registers >> number & 1)
         return -UNW_EBADREG;
-    *value = current.thread->registers[number];
+    *value = thread->registers[number];
     return 0;
 }
 
@@ -54,20 +54,24 @@ static void keep_unwind_info(unw_addr_space_t space, unw_proc_info_t *procedure,
     (void)space, (void)procedure, (void)argument;
 }
 
-static int search_loaded_table(unw_addr_space_t space, const struct module *module, unw_word_t pc,
-                               unw_proc_info_t *procedure, int need_unwind_info, void *argument)
+/* Searches the module's .eh_frame_hdr, as it is loaded. Where libunwind is told UNW_ENOINFO it guesses from
+ * rbp, and so skips frames or invents them; any other error ends the stack. */
+static int find_procedure(unw_addr_space_t space, unw_word_t pc, unw_proc_info_t *procedure,
+                          int need_unwind_info, void *argument)
 {
+    struct image *image = ((const struct unwinding *)argument)->image;
+    const struct module *module = image_module_at(image, address_of(pc));
     struct {
         uint8_t version, frame_encoding, count_encoding, table_encoding;
         int32_t frame;
         uint32_t count;
     } header;
-    if (!module->eh_frame_hdr.raw ||
-        !image_read(current.image, module->eh_frame_hdr, &header, sizeof header) || header.version != 1 ||
+    if (!module || !module->eh_frame_hdr.raw ||
+        !image_read(image, module->eh_frame_hdr, &header, sizeof header) || header.version != 1 ||
         header.frame_encoding != (DW_EH_PE_pcrel | DW_EH_PE_sdata4) ||
         header.count_encoding != DW_EH_PE_udata4 ||
         header.table_encoding != (DW_EH_PE_datarel | DW_EH_PE_sdata4))
-        return -UNW_ENOINFO;
+        return -UNW_EBADFRAME;
     unw_dyn_info_t table = {
         .start_ip = module->first->start.raw,
         .end_ip = module->end.raw,
@@ -76,31 +80,8 @@ static int search_loaded_table(unw_addr_space_t space, const struct module *modu
                   .table_data = module->eh_frame_hdr.raw + sizeof header,
                   .table_len = header.count}, /* in words, and an entry is one */
     };
-    return UNW_OBJ(dwarf_search_unwind_table)(space, pc, &table, procedure, need_unwind_info, argument);
-}
-
-/* libunwind-ptrace opens a module by its path, which leads to another file, or to none, after an
- * upgrade or from outside a container. */
-static bool is_at_its_path(const struct module *module)
-{
-    int file = open_regular_file(module->first->path);
-    if (file < 0)
-        return false;
-    bool same = module_matches_file(current.image, module, file);
-    close(file);
-    return same;
-}
-
-static int find_procedure(unw_addr_space_t space, unw_word_t pc, unw_proc_info_t *procedure,
-                          int need_unwind_info, void *ptrace_info)
-{
-    const struct module *module = image_module_at(current.image, address_of(pc));
-    if (!module)
-        return -UNW_ENOINFO;
-    if (ptrace_info && is_at_its_path(module) &&
-        _UPT_find_proc_info(space, pc, procedure, need_unwind_info, ptrace_info) >= 0)
-        return 0;
-    return search_loaded_table(space, module, pc, procedure, need_unwind_info, ptrace_info);
+    int found = UNW_OBJ(dwarf_search_unwind_table)(space, pc, &table, procedure, need_unwind_info, argument);
+    return found == -UNW_ENOINFO ? -UNW_EBADFRAME : found;
 }
 
 /* A return address may be the first byte after its function, so a caller is looked up one byte back. */
@@ -135,7 +116,7 @@ static void walk(struct image *image, unw_cursor_t *cursor, struct native_stack 
     int step = 1;
     while (step > 0 && frames.count < FRAME_LIMIT && image->unwound_frames++ < TOTAL_FRAME_LIMIT) {
         struct native_frame frame = frame_at(cursor);
-        /* Without unwind tables libunwind guesses, and may take any word for a return address. */
+        /* Wrong unwind tables may make any word a return address. */
         bool is_code = frames.count ? image_mapping_at(image, frame.pc) != NULL : frame.pc.raw != 0;
         name_frame(image, &frame, frames.count == 0);
         if (!is_code || !VECTOR_PUSH(&frames, frame))
@@ -158,14 +139,10 @@ static void unwind(struct image *image, const struct thread *thread, struct nati
     if (!space)
         return;
     unw_set_caching_policy(space, UNW_CACHE_GLOBAL);
-    current.image = image;
-    current.thread = thread;
-    void *ptrace_info = image->live_thread ? _UPT_create(image->live_thread) : NULL;
+    struct unwinding unwinding = {image, thread};
     unw_cursor_t cursor;
-    if (unw_init_remote(&cursor, space, ptrace_info) == 0)
+    if (unw_init_remote(&cursor, space, &unwinding) == 0)
         walk(image, &cursor, stack);
-    if (ptrace_info)
-        _UPT_destroy(ptrace_info);
     unw_destroy_addr_space(space);
 }
 
@@ -180,13 +157,14 @@ const struct native_stack *image_stack(struct image *image, size_t thread_index)
     return stack;
 }
 
-/* The outermost of the frames that find this register in this place; those inside it left it alone. */
+/* The outermost of the frames that find this register in this place; those inside it left it alone. If they
+ * run to the end of an incomplete stack, the owner may be a frame that we never saw. */
 static const struct native_frame *last_to_keep(const struct native_stack *stack, size_t from, size_t which,
                                                address_t place)
 {
     while (from + 1 < stack->count && stack->frames[from + 1].saved_at[which].raw == place.raw)
         from++;
-    return &stack->frames[from];
+    return from + 1 < stack->count || stack->complete ? &stack->frames[from] : NULL;
 }
 
 const struct native_frame *stack_owner_of_word(const struct native_stack *stack, address_t word)

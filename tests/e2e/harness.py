@@ -43,6 +43,10 @@ def wait_until(condition, what):
         time.sleep(0.005)
 
 
+def wait_for_call(pid, *numbers):
+    wait_until(lambda: Path(f"/proc/{pid}/syscall").read_text().split()[0] in map(str, numbers), f"system call {numbers}")
+
+
 class Target:
     """A process to inspect. Entering waits for its line `ready`; leaving ends it."""
 

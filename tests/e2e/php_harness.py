@@ -5,14 +5,14 @@ import struct
 import subprocess
 from pathlib import Path
 
-from harness import PATIENCE, ROOT, Target, ask, wait_until
+from harness import PATIENCE, ROOT, Target, ask, wait_for_call
 
 SCRIPTS = ROOT / "tests" / "php"
 CACHE = Path(subprocess.check_output([SCRIPTS / "fetch.sh"], text=True).strip())
 # Without micromamba there is no 8.0 or 8.1.
 VERSIONS = ["7.4", *(version for version in ("8.0", "8.1") if (CACHE / version).exists()), "8.2", "8.3", "8.4", "8.5"]
 BUILDS = VERSIONS + ["8.2-other"] * (CACHE / "8.2-other").exists()
-READ_SYSTEM_CALL = "0"
+READ_SYSTEM_CALL = 0
 
 
 def settings(*pairs):
@@ -50,7 +50,7 @@ def links(build, verdict, options=()):
 
 
 def wait_for_read(pid):
-    wait_until(lambda: Path(f"/proc/{pid}/syscall").read_text().split()[0] == READ_SYSTEM_CALL, "the script to wait")
+    wait_for_call(pid, READ_SYSTEM_CALL)
 
 
 class Waiting(Target):

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from harness import UNKNOT, Target, ask, text, unknot, wait_until
 from patients import OnPhp, OnRuntime
+from restrictions import NOBODY, needs_root, without
 
-NOBODY = 65534
+AS_NOBODY = ["setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"]
 NO_PID = 2**22 + 1  # above the largest pid_max
 
 
@@ -109,19 +110,40 @@ class WrongRequest(Refusals):
             self.assert_refused(unknot("cycles", self.pid), 1, rf"python\S* \(pid {tracer.pid}\) is tracing it; detach")
         wait_until(lambda: self.target.status("TracerPid") == "0", "the tracer to go")
 
-    @unittest.skipUnless(os.geteuid() == 0, "only root can become another user")
-    def test_another_users_process(self):
+    def attach_as(self, *words, pid=None):
         with tempfile.TemporaryDirectory() as folder:
             os.chmod(folder, 0o755)
-            done = subprocess.run([shutil.copy(UNKNOT, folder), "cycles", str(self.pid)], user=NOBODY, group=NOBODY, cwd=folder,
+            return subprocess.run([*words, shutil.copy(UNKNOT, folder), "cycles", str(pid or self.pid)], cwd=folder,
                                   capture_output=True, encoding="utf-8")
-        self.assert_refused(done, 1, r"another user \(uid 0\).*sudo")
 
-    @unittest.skipUnless(os.geteuid() == 0, "only root has the capability to drop")
+    @needs_root
+    def test_another_users_process(self):
+        self.assert_refused(self.attach_as(*AS_NOBODY), 1, r"another user \(uid 0\).*sudo")
+
+    @needs_root
     def test_root_without_the_capability(self):
-        done = subprocess.run(["setpriv", "--bounding-set=-sys_ptrace,-sys_admin,-perfmon", "--inh-caps=-all", UNKNOT, "cycles", str(self.pid)],
-                              capture_output=True, encoding="utf-8")
-        self.assert_refused(done, 1, "--cap-add=SYS_PTRACE")
+        self.assert_refused(self.attach_as(*without("sys_ptrace", "sys_admin", "perfmon")), 1, "--cap-add=SYS_PTRACE")
+
+    @needs_root
+    def test_another_user_who_may_trace_is_told_what_else_it_takes(self):
+        def having(capabilities):
+            return [*AS_NOBODY, f"--inh-caps={capabilities}", f"--ambient-caps={capabilities}"]
+
+        self.assert_refused(self.attach_as(*having("+sys_ptrace")), 1, r"/mem.*another user.*CAP_DAC_READ_SEARCH")
+        self.assertEqual(self.attach_as(*having("+sys_ptrace,+dac_read_search")).returncode, 0)
+
+    @needs_root
+    def test_the_same_user_in_another_group(self):
+        with Target("setpriv", f"--reuid={NOBODY}", "--regid=4242", "--clear-groups", "sh", "-c", "echo ready; read line") as target:
+            self.assert_refused(self.attach_as(*AS_NOBODY, pid=target.pid), 1, r"another group \(gid 4242.*that group")
+
+    @needs_root
+    def test_a_process_that_proc_hides(self):
+        hiding = ["unshare", "--mount", "sh", "-c", 'mount -t proc -o hidepid=2 proc /proc || exit 77; exec "$@"', "sh"]
+        done = self.attach_as(*hiding, *AS_NOBODY)
+        if done.returncode == 77 or "unshare" in done.stderr:
+            self.skipTest("this machine lets us mount no /proc")
+        self.assert_refused(done, 1, "it exists.*hidepid.*sudo")
 
 
 class RuntimeWrongRequest(OnRuntime, WrongRequest, unittest.TestCase):

@@ -8,6 +8,7 @@ import shutil
 import signal
 import struct
 import subprocess
+import tempfile
 import unittest
 from pathlib import Path
 
@@ -121,6 +122,39 @@ class MovedFiles(CoreTest):
         self.program.unlink()
         self.assertEqual([without_capture(ask(name, self.folder / "saved"))
                           for name in ("cycles", "stacks", "pins")], expected)
+
+
+class LeftOut(CoreTest):
+    def cores(self, coredump_filter, *command):
+        """One from gcore, and one from the kernel."""
+        environment = {**os.environ, "ASAN_OPTIONS": "disable_coredump=0"}
+        for take_core in self.gcore, self.kernel_core:
+            with Target(*command, cwd=self.folder, env=environment, preexec_fn=allow_cores) as target:
+                Path(f"/proc/{target.pid}/coredump_filter").write_text(coredump_filter)
+                freeze(target)
+                core = take_core(target)
+            yield core
+            core.unlink()
+
+    def test_shared_memory_that_is_needed_is_named_with_its_bit(self):
+        for core in self.cores("0x31", "php", "-n", *OPCACHE, "-dopcache.memory_consumption=16", SHOP):
+            self.assert_refused("lacks the process's shared memory.*bit 1 of its coredump_filter.*0x33", core)
+
+    def test_private_memory_is_named_with_its_bit(self):
+        for core in self.cores("0x32", "php", "-n", SHOP):
+            self.assert_refused("lacks the process's private memory.*bit 0 of its coredump_filter.*0x33", core)
+
+    def test_a_filter_that_leaves_out_nothing_that_is_needed(self):
+        for core in self.cores("0x31", "php", "-n", SHOP):
+            report = ask("cycles", core)
+            self.assertEqual((report["garbage"]["objects"], report["warnings"]), (200, []))
+
+    def test_a_program_in_dev_shm_is_no_shared_memory(self):
+        folder = self.enterContext(tempfile.TemporaryDirectory(dir="/dev/shm"))
+        if os.statvfs(folder).f_flag & os.ST_NOEXEC:
+            self.skipTest("/dev/shm runs no programs here")
+        for core in self.cores("0x33", shutil.copy(shutil.which("php"), folder), "-n", SHOP):
+            self.assertEqual(ask("cycles", core)["garbage"]["objects"], 200)
 
 
 class BadFiles(CoreTest):

@@ -10,8 +10,9 @@ import time
 import unittest
 from pathlib import Path
 
-from harness import PATIENCE, UNKNOT, ask, unknot, wait_until
+from harness import PATIENCE, UNKNOT, ask, unknot, wait_for_call, wait_until
 from patients import OnPhp, OnRuntime
+from restrictions import memory_cgroup
 
 BALLAST = 96  # megabytes, which take some milliseconds to copy
 
@@ -55,33 +56,6 @@ def resume(tool):
 
 def times_woken(target):
     return int(target.status("voluntary_ctxt_switches")) + int(target.status("nonvoluntary_ctxt_switches"))
-
-
-def wait_for_call(target, *numbers):
-    wait_until(lambda: Path(f"/proc/{target.pid}/syscall").read_text().split()[0] in map(str, numbers), f"system call {numbers}")
-
-
-@contextlib.contextmanager
-def memory_cgroup(limit):
-    """A new cgroup beneath our own; the path of its list of processes."""
-    for line in Path("/proc/self/cgroup").read_text().splitlines():
-        _, controllers, path = line.split(":", 2)
-        if controllers not in ("memory", ""):
-            continue
-        folder = Path(f"/sys/fs/cgroup/{controllers}/{path}/unknot-test-{os.getpid()}")
-        setting = folder / ("memory.limit_in_bytes" if controllers else "memory.max")
-        try:
-            folder.mkdir()
-        except OSError:
-            continue
-        try:
-            if setting.exists():
-                setting.write_text(str(limit))
-                yield folder / "cgroup.procs"
-                return
-        finally:
-            folder.rmdir()
-    raise unittest.SkipTest("no memory cgroup can be made here")
 
 
 class NoHarm:
@@ -199,24 +173,23 @@ class NoHarm:
 
     def test_a_capture_that_would_not_fit_is_refused_before_the_stop(self):
         with memory_cgroup(BALLAST << 20) as members:
-            wait_for_call(self.target, 0)
+            wait_for_call(self.pid, 0)
             before = times_woken(self.target)
             done = unknot("cycles", self.pid, preexec_fn=lambda: members.write_text(str(os.getpid())))
         self.assertEqual((done.returncode, times_woken(self.target)), (1, before))
         self.assertRegex(done.stderr, r"needs about \d+ MB, but the cgroup's memory limit leaves \d+ MB, so it was not stopped")
 
-    def test_untouched_pages_stay_untouched(self):
-        wait_for_call(self.target, 0)
-        before = self.target.status("RssAnon")
-        for command in "cycles", "top", "pins", "stacks":
-            ask(command, self.pid)
-        self.assertEqual(self.target.status("RssAnon"), before)
-
 
 class RuntimeNoHarm(OnRuntime, NoHarm, unittest.TestCase):
-    def test_epoll_wait_returns_eintr_as_the_manual_says(self):
+    def test_a_call_that_the_stop_makes_fail_is_restarted(self):
         self.target.send("epoll")
-        wait_for_call(self.target, 232, 281)
+        wait_for_call(self.pid, 232, 281)
+        ask("cycles", self.pid)
+        self.assertEqual(self.target.order("input"), "readable")
+
+    def test_epoll_wait_with_a_timeout_returns_eintr_as_the_manual_says(self):
+        self.target.send("timed epoll")
+        wait_for_call(self.pid, 232, 281)
         ask("cycles", self.pid)
         self.assertEqual(self.target.read_line(), "EINTR")
 

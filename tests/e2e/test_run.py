@@ -1,44 +1,13 @@
-"""`unknot run`: the report as a program ends, and all that the program keeps of its own."""
-import json
+"""`unknot run`: the report as a program ends."""
 import os
-import pty
-import re
-import select
 import signal
 import subprocess
 import unittest
-from pathlib import Path
 
 from files import OPCACHE, PROGRAMS, SANITIZED, SHOP, InFolder
-from harness import PATIENCE, UNKNOT, Target, unknot, wait_until
+from harness import PATIENCE, UNKNOT, unknot
 from php_harness import CACHE, VERSIONS
-
-# LeakSanitizer stops its own process with ptrace, which a traced one cannot do.
-UNCHECKED = ("env", "ASAN_OPTIONS=detect_leaks=0")
-ENDER = (*UNCHECKED, PROGRAMS / "ender")
-KNOTS = 100
-LEAK = "gc_disable(); class A { public $a; } for ($i = 0; $i < 10; $i++) { $a = new A; $a->a = $a; } $a = null;"
-
-
-def state_of(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0]
-    except (FileNotFoundError, ProcessLookupError):
-        return "gone"
-
-
-class RunTest(InFolder):
-    def run_program(self, *command, options=(), status=0, **settings):
-        """The report, and the process that made it."""
-        path = self.folder / "report.json"
-        path.unlink(missing_ok=True)
-        done = unknot("run", "--json", "-o", path, *options, "--", *command, cwd=self.folder, **settings)
-        self.assertEqual(done.returncode, status, done.stderr)
-        self.assertTrue(path.exists(), done.stderr)
-        return json.loads(path.read_text()), done
-
-    def assert_ending(self, report, ending, objects):
-        self.assertEqual((report["run"]["ending"], report["garbage"]["objects"]), (ending, objects))
+from runs import ENDER, KNOTS, LEAK, UNCHECKED, RunTest
 
 
 class Php(RunTest):
@@ -263,93 +232,6 @@ class Failures(InFolder):
         (self.folder / "report").write_text("older")
         self.assert_fails(1, "neither", "-o", "report", "--", "true")
         self.assertEqual((self.folder / "report").read_text(), "older")
-
-
-class Signals(InFolder):
-    def start(self):
-        return Target(UNKNOT, "run", "-o", self.folder / "report", "--", *ENDER, "signals", process_group=0)
-
-    def assert_next_signal(self, run, number):
-        self.assertEqual(run.read_line(), f"signal {number} from {os.getpid()}")
-
-    def test_signals_arrive_once_whoever_they_are_sent_to(self):
-        with self.start() as run:
-            child = int(run.preamble[0])
-            for number, receiver in ((signal.SIGUSR1, run.pid), (signal.SIGINT, -run.pid), (signal.SIGTRAP, child),
-                                     (signal.SIGRTMIN, -run.pid)):
-                os.kill(receiver, number)
-                self.assert_next_signal(run, number)
-                os.kill(run.pid, signal.SIGUSR2)
-                self.assert_next_signal(run, signal.SIGUSR2)
-            self.assertEqual(run.finish(), 0)
-            self.assertEqual(run.pending + run.process.stdout.read(), b"")
-
-    def test_masks_and_dispositions_are_inherited(self):
-        def prepare():
-            signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR2])
-
-        command = ("grep", "^Sig[BI]", "/proc/self/status")
-        for settings in ({}, {"preexec_fn": prepare}):
-            alone = subprocess.run(command, capture_output=True, text=True, **settings)
-            self.assertEqual(unknot("run", "--", *command, **settings).stdout, alone.stdout)
-
-    def test_a_program_that_is_stopped_alone_goes_on_alone(self):
-        with self.start() as run:
-            child = int(run.preamble[0])
-            os.kill(child, signal.SIGSTOP)
-            wait_until(lambda: state_of(child) == "t", "the stop")
-            os.kill(child, signal.SIGUSR1)
-            os.kill(child, signal.SIGCONT)
-            self.assert_next_signal(run, signal.SIGUSR1)
-            self.assertEqual(run.finish(), 0)
-
-    def test_the_job_stops_and_goes_on_as_one(self):
-        with self.start() as run:
-            for receiver in (run.pid, -run.pid):
-                os.kill(receiver, signal.SIGTSTP)
-                self.assertEqual(os.WSTOPSIG(os.waitpid(run.pid, os.WUNTRACED)[1]), signal.SIGTSTP)
-                self.assertEqual(state_of(int(run.preamble[0])), "t")
-                os.kill(receiver, signal.SIGCONT)
-                os.kill(run.pid, signal.SIGUSR1)
-                self.assert_next_signal(run, signal.SIGUSR1)
-            self.assertEqual(run.finish(), 0)
-
-    def test_killing_the_job_leaves_nothing_behind(self):
-        with self.start() as run:
-            run.process.kill()
-            wait_until(lambda: state_of(int(run.preamble[0])) in ("gone", "Z"), "the program to die")
-        self.assertEqual(list(self.folder.iterdir()), [])
-
-    def test_ctrl_z_fg_and_ctrl_c_in_a_shell(self):
-        shell, terminal = pty.fork()
-        if shell == 0:
-            os.execvpe("bash", ["bash", "--norc", "--noprofile"],
-                       {**os.environ, "PS1": "prompt> ", "HISTFILE": "", "TERM": "dumb", "NO_COLOR": "1"})
-        self.addCleanup(os.waitpid, shell, 0)
-        self.addCleanup(os.close, terminal)
-
-        def press(keys, expected):
-            os.write(terminal, keys.encode())
-            screen = ""
-            while not re.search(expected, screen, re.DOTALL):
-                self.assertTrue(select.select([terminal], [], [], PATIENCE)[0], screen)
-                screen += os.read(terminal, 4096).decode(errors="replace")
-
-        script = self.folder / "echo.php"
-        script.write_text(f"<?php {LEAK} while ($line = fgets(STDIN)) echo strtoupper($line);")
-        press("", "prompt> ")
-        press(f"{UNKNOT} run -- php -n {script}\none\n", "ONE")
-        press("\x1a", "Stopped.*prompt> ")
-        press("fg\ntwo\n", "TWO")
-        wait_until(lambda: all(state_of(pid) == "S" for pid in children_of(os.tcgetpgrp(terminal))), "its read")
-        press("\x03", r"fatal signal \(Interrupt\).*10 cycles.*prompt> ")
-        press("echo status $?\n", "status 130")
-
-
-def children_of(pid):
-    return subprocess.run(["pgrep", "-P", str(pid)], stdout=subprocess.PIPE, text=True).stdout.split()
 
 
 if __name__ == "__main__":

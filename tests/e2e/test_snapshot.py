@@ -85,6 +85,20 @@ class TheFile(InFolder):
         self.assertEqual(unknot("snapshot", self.target.pid, "-o", self.saved, umask=0).returncode, 0)
         self.assertEqual(self.saved.stat().st_mode & 0o777, 0o600)
 
+    def test_the_same_holds_for_a_file_that_the_shell_has_opened(self):
+        with open(self.saved, "wb") as output:
+            self.saved.chmod(0o644)
+            subprocess.run([UNKNOT, "snapshot", str(self.target.pid), "-o", "/dev/stdout"], stdout=output, check=True)
+        self.assertEqual(self.saved.stat().st_mode & 0o777, 0o600)
+
+    def test_no_file_is_replaced_by_one_that_more_people_may_read(self):
+        for words in ["export", self.target.pid, "--format", "dot", "-o", self.saved], ["run", "-o", self.saved, "--", "php", "-n", "-r", ""]:
+            for mode in 0o600, 0o640:
+                self.saved.write_text("older")
+                self.saved.chmod(mode)
+                self.assertEqual(unknot(*words, umask=0).returncode, 0)
+                self.assertEqual(self.saved.stat().st_mode & 0o777, mode)
+
     def test_a_size_limit_spoils_nothing(self):
         self.saved.write_text("older")
         done = unknot("snapshot", self.target.pid, "-o", self.saved,

@@ -21,7 +21,8 @@ enum { SCATTERED = 70000 }; /* more pages apart than an ELF header can count */
 static const char constant[] = "in read-only data";
 
 static struct {
-    char *reservation, *shared, *forbidden;
+    char *reservation, *shared, *unread, *forbidden;
+    const char *volatile constant;
     int shared_file;
     pid_t child;
     char path[64];
@@ -39,7 +40,8 @@ static void be_the_child(int ready)
     for (size_t i = 0; i < SCATTERED; i++)
         the.reservation[2 * i * PAGE] = (char)(i | 1);
     the.reservation[RESERVATION - 1] = 'z';
-    the.shared[0] = 'c';
+    the.shared[0] = the.unread[0] = 'c';
+    the.constant = constant;
     if (write(ready, "", 1) == 1)
         pause();
     _exit(0);
@@ -57,6 +59,7 @@ static bool start_child(void)
         return false;
     madvise(the.reservation, RESERVATION, MADV_NOHUGEPAGE);
     the.shared = mmap(NULL, SHARED, PROT_READ | PROT_WRITE, MAP_SHARED, the.shared_file, 0);
+    the.unread = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if ((the.child = fork()) == 0)
         be_the_child(ready[1]);
     /* Pages that another process filled, and that the child has never touched. */
@@ -68,6 +71,9 @@ static bool save(struct image *image, struct error *error)
 {
     struct replacement file;
     uint64_t size;
+    /* As a reader would have. */
+    address_t found;
+    assert_true(image_symbol(image, "getpid", &found, NULL) && image_view(image, remote(the.shared), 1));
     return snapshot_gather(image, NULL, error) && replacement_open(&file, the.path, 0600, error) &&
            snapshot_write(image, &the.cost, file.stream, NULL, &size, error) &&
            replacement_commit(&file, error);
@@ -136,15 +142,16 @@ static void constants_and_symbols_need_no_file(void **state)
     assert_non_null(strstr(image_mapping_at(the.saved, found)->path, "libc"));
 }
 
-static void shared_memory_is_kept_without_being_filled(void **state)
+static void shared_memory_that_was_read_is_kept_without_being_filled(void **state)
 {
     (void)state;
     struct stat facts;
     assert_int_equal(byte_at(the.shared), 'c');
     assert_int_equal(byte_at(the.shared + 1099 * PAGE), 'p');
     assert_int_equal(byte_at(the.shared + SHARED / 2), 'U');
+    assert_int_equal(byte_at(the.unread), 'U');
     assert_int_equal(fstat(the.shared_file, &facts), 0);
-    assert_in_range(facts.st_blocks * 512, 1000 * PAGE, SHARED / 16);
+    assert_int_equal(facts.st_blocks * 512, 1001 * PAGE);
 }
 
 static void mappings_threads_and_stacks_are_the_same(void **state)
@@ -193,7 +200,7 @@ int main(void)
         cmocka_unit_test(private_memory_comes_back_with_its_zeros),
         cmocka_unit_test(pages_that_were_never_touched_take_no_room),
         cmocka_unit_test(constants_and_symbols_need_no_file),
-        cmocka_unit_test(shared_memory_is_kept_without_being_filled),
+        cmocka_unit_test(shared_memory_that_was_read_is_kept_without_being_filled),
         cmocka_unit_test(mappings_threads_and_stacks_are_the_same),
         cmocka_unit_test(a_snapshot_after_the_process_ended_says_so),
     };

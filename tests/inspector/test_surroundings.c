@@ -1,6 +1,6 @@
 /* What unknot makes of the machine around it, on facts that no one test machine has all of. */
 #include "graphs.h"
-#include "inspector/target/budget.h"
+#include "inspector/base/budget.h"
 #include "inspector/target/refusal.h"
 #include "inspector/target/residency.h"
 
@@ -84,6 +84,9 @@ static void the_budget_is_the_least_that_the_machine_and_each_cgroup_leave(void 
     put_file(root, "sys/fs/cgroup/pod/memory.current", "45000\n");
     put_file(root, "sys/fs/cgroup/pod/memory.stat", "anon 40000\ninactive_file 3000\nactive_file 2000\n");
     assert_int_equal(memory_budget(root).bytes, 10000);
+
+    put_file(root, "sys/fs/cgroup/pod/memory.high", "44000\n");
+    assert_int_equal(memory_budget(root).bytes, 4000);
 
     /* In a container, version 1 mounts our own group at the top. */
     put_file(root, "proc/self/cgroup", "5:cpu:/docker/abc\n4:memory:/docker/abc\n");

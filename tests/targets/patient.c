@@ -70,12 +70,12 @@ static void nap(void)
     puts(whole && now_ms() - start >= NAP_MS ? "slept" : "woken");
 }
 
-static void wait_in_epoll(void)
+static void wait_in_epoll(int timeout_ms)
 {
     struct epoll_event event = {.events = EPOLLIN};
     int poller = epoll_create1(0);
     epoll_ctl(poller, EPOLL_CTL_ADD, STDIN_FILENO, &event);
-    puts(epoll_wait(poller, &event, 1, -1) < 0 && errno == EINTR ? "EINTR" : "readable");
+    puts(epoll_wait(poller, &event, 1, timeout_ms) < 0 && errno == EINTR ? "EINTR" : "readable");
     close(poller);
 }
 
@@ -97,7 +97,9 @@ static void obey(const char *order)
     } else if (strcmp(order, "sleep\n") == 0) {
         nap();
     } else if (strcmp(order, "epoll\n") == 0) {
-        wait_in_epoll();
+        wait_in_epoll(-1);
+    } else if (strcmp(order, "timed epoll\n") == 0) {
+        wait_in_epoll(INT32_MAX);
     } else if (strcmp(order, "exec\n") == 0 && pthread_create(&thread, NULL, become_cat, NULL) == 0) {
         pthread_join(thread, NULL);
     } else {

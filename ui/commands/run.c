@@ -99,15 +99,11 @@ static bool drop_line(void *context, const struct line *line)
 static bool capture(const struct launch_stop *stop, const struct progress *progress,
                     struct inspection **inspection, struct error *error)
 {
-    struct process *process;
     struct capture_options options = {.progress = progress, .stopped = stop->threads};
     struct image *image;
     struct capture_cost cost;
-    if (!process_open(stop->pid, &process, error))
-        return false;
-    bool captured = process_capture(process, &options, &image, &cost, error);
-    process_close(process);
-    return captured && inspection_adopt(image, cost, progress, inspection, error);
+    return process_capture(stop->process, &options, &image, &cost, error) &&
+           inspection_adopt(image, cost, progress, inspection, error);
 }
 
 /* What trips --fail-over comes first, then running out of memory, then the most garbage. */
@@ -162,10 +158,14 @@ static bool follow(struct run *run, struct session *session, struct error *error
         run->unread += !inspect(run, session, launch, stop);
     if (!run->endings)
         launch_explain_silence(launch, &run->failure);
+    struct error lapse;
+    bool watched = launch_check_watched(launch, &lapse);
     run->status = launch_finish(launch);
 
     if (!session->inspection)
         return FAIL(error, "%s", run->failure.message);
+    if (!watched)
+        heap_warn(&session->inspection->heap, "a later ending may have had more garbage: %s", lapse.message);
     if (run->unread)
         heap_warn(&session->inspection->heap, "%s of %s went unread, and may have had more garbage; %s",
                   COUNT(run->unread), NOUN(run->endings, "ending"), run->failure.message);

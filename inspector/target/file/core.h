@@ -39,10 +39,13 @@ struct core {
     VECTOR(const char *) warnings;
 };
 
-/* The steps of opening one, in order. The last two are not for snapshots. */
+/* The steps of opening one, in order. Only the first two are for snapshots. */
 bool core_read_headers(struct core *core, struct error *error);
 bool core_read_notes(struct core *core, struct error *error);
 bool core_infer_mappings(struct core *core, struct error *error);
+/* Finds what coredump_filter left out. Fails if that is the private memory; else marks the image's regions.
+ */
+bool core_note_omissions(const struct core *core, struct image *image, struct error *error);
 /* A core leaves out what the process had not changed; this finds that in the program and its libraries. */
 bool core_add_module_files(const struct core *core, const char *exe, struct image *image,
                            struct extents *extents, struct error *error);

@@ -1,6 +1,6 @@
 #include "inspector/target/file/extents.h"
 
-#include "inspector/target/budget.h"
+#include "inspector/base/budget.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -65,8 +65,6 @@ static bool read_memory(void *context, address_t address, void *into, uint64_t s
     struct page_run range = {address, size};
     struct extent part;
     uint64_t covered = 0;
-    if (size > DEMAND_READ_LIMIT)
-        return false;
     for (size_t i = first_reaching(extents, address); next_part(extents, &i, range, &part);)
         covered += part.size;
     for (size_t i = first_reaching(extents, address);
@@ -87,13 +85,16 @@ static int open_module(void *context, const struct mapping *mapping)
     return -1;
 }
 
-/* A segment may claim terabytes of zeros, so only the first of them are listed. */
+/* The first file is the core itself. A segment may claim terabytes of zeros, so only the first of them are
+ * listed. */
 static bool list_pages(void *context, const struct mapping *mapping, run_list *runs)
 {
+    const struct extents *extents = context;
     struct extent part;
     for (size_t i = first_reaching(context, mapping->start);
          next_part(context, &i, (struct page_run){mapping->start, mapping->size}, &part);) {
-        if (!VECTOR_PUSH(runs, (struct page_run){
+        if (part.file == extents->files.items[0].file &&
+            !VECTOR_PUSH(runs, (struct page_run){
                                    part.start,
                                    least(part.size, part.stored / TARGET_PAGE * TARGET_PAGE + LISTED_ZEROS)}))
             return false;
@@ -123,24 +124,25 @@ struct image_source extents_source(struct extents *extents)
 struct loader {
     const char *path;
     uint8_t *buffer; /* of a huge page */
-    struct budget budget;
-    uint64_t used;
 };
 
 /* gcore writes out the pages that a process never touched. Here they should cost nothing. */
-static void place_piece(struct loader *loader, uint8_t *local, uint64_t size)
+static bool place_piece(struct loader *loader, uint8_t *local, uint64_t size)
 {
     memset(loader->buffer + size, 0, -size % TARGET_PAGE);
     uint64_t filled = 0;
     for (uint64_t at = 0; at < size; at += TARGET_PAGE)
         filled += page_is_zero(loader->buffer + at) ? 0 : TARGET_PAGE;
-    if (size == TARGET_HUGE_PAGE && filled > size / 2 && madvise(local, size, MADV_HUGEPAGE) == 0)
-        filled = size;
+    bool huge = size == TARGET_HUGE_PAGE && filled > size / 2;
+    if (!budget_admit(huge ? size : filled))
+        return false;
+    if (huge)
+        madvise(local, size, MADV_HUGEPAGE);
     for (uint64_t at = 0; at < size; at += TARGET_PAGE) {
         if (!page_is_zero(loader->buffer + at))
             memcpy(local + at, loader->buffer + at, TARGET_PAGE);
     }
-    loader->used += filled;
+    return true;
 }
 
 /* The kernel leaves those pages as holes in the file, which may add up to terabytes. */
@@ -152,16 +154,23 @@ static uint64_t hole_at(int file, uint64_t offset)
     return ((uint64_t)data - offset) / TARGET_PAGE * TARGET_PAGE;
 }
 
+static bool fail_too_large(const char *path, struct error *error)
+{
+    struct shortage shortage;
+    return budget_take_shortage(&shortage)
+               ? FAIL(error, "%s holds more than %s leaves room for; open it on a larger machine", path,
+                      shortage.budget.limited_by)
+               : FAIL_MEMORY(error);
+}
+
 static bool load_part(struct loader *loader, const struct extent *part, uint8_t *local, struct error *error)
 {
     for (uint64_t at = 0, size; (at += hole_at(part->file, part->offset + at)) < part->stored; at += size) {
         size = least(part->stored - at, TARGET_HUGE_PAGE - (part->start.raw + at) % TARGET_HUGE_PAGE);
         if (!read_at(part->file, part->offset + at, loader->buffer, size))
             return FAIL(error, "cannot read %s: %s; copy it again", loader->path, strerror(errno));
-        place_piece(loader, local + at, size);
-        if (loader->used > loader->budget.bytes)
-            return FAIL(error, "%s holds more than the %.0f MB that %s leaves; open it on a larger machine",
-                        loader->path, (double)loader->budget.bytes / 1e6, loader->budget.limited_by);
+        if (!place_piece(loader, local + at, size))
+            return fail_too_large(loader->path, error);
     }
     return true;
 }
@@ -189,14 +198,30 @@ static int by_start(const void *left, const void *right)
     return COMPARE(((const struct extent *)left)->start.raw, ((const struct extent *)right)->start.raw);
 }
 
+static bool is_loaded_at_once(const struct region *region)
+{
+    return region && region->local && region->mapping.writable && !region->mapping.shared;
+}
+
+bool extents_check_fit(const struct extents *extents, const struct image *image, const char *path,
+                       struct error *error)
+{
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < extents->list.count; i++) {
+        const struct extent *extent = &extents->list.items[i];
+        bytes += is_loaded_at_once(image_region_at(image, extent->start)) ? extent->stored : 0;
+    }
+    return budget_admit(bytes) || fail_too_large(path, error);
+}
+
 bool extents_load(struct extents *extents, struct image *image, const char *path, struct error *error)
 {
     VECTOR_SORT(&extents->list, by_start);
-    struct loader loader = {.path = path, .buffer = malloc(TARGET_HUGE_PAGE), .budget = memory_budget("")};
+    struct loader loader = {.path = path, .buffer = malloc(TARGET_HUGE_PAGE)};
     bool loaded = loader.buffer || FAIL_MEMORY(error);
     for (size_t i = 0; loaded && i < image->region_count; i++) {
         struct region *region = &image->regions[i];
-        if (region->local && region->mapping.writable && !region->mapping.shared)
+        if (is_loaded_at_once(region))
             loaded = load_region(&loader, extents, region, error);
     }
     free(loader.buffer);

@@ -24,6 +24,11 @@ struct extents {
 /* Takes over `extents`, which came from calloc. They may be added to until extents_load. */
 struct image_source extents_source(struct extents *extents);
 
+/* Fails at once if loading would not fit in our memory. It is for snapshots, which store no pages of zeros.
+ */
+bool extents_check_fit(const struct extents *extents, const struct image *image, const char *path,
+                       struct error *error);
+
 /* Loads the memory that a capture would have copied. The rest is read on demand. */
 bool extents_load(struct extents *extents, struct image *image, const char *path, struct error *error);
 

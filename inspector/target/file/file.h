@@ -10,7 +10,7 @@
 bool image_open_file(const char *path, const char *exe, struct image **image, struct capture_cost *cost,
                      struct error *error);
 
-/* Loads all that a reader might ever ask an image for: its program, its libraries and its shared memory.
+/* Loads what later commands may ask an image for, once a reader has read its heap from it.
  * A process that has ended since the capture can no longer give them, which the image then warns of. */
 bool snapshot_gather(struct image *image, const struct progress *progress, struct error *error);
 

@@ -1,4 +1,8 @@
-/* Chooses what a snapshot keeps beyond the copy that the capture made, and loads it. */
+/* Chooses what a snapshot keeps beyond the copy that the capture made and what the reader has loaded since:
+ *   - the private pages of read-only mappings, such as relocated tables;
+ *   - the data of every module, and the whole of those in which the reader looked up a symbol;
+ *   - the used part of any shared memory that the reader has read from;
+ *   - the pages of other modules' constants that all this points to, where names of types and fields are. */
 #include "inspector/target/file/core.h"
 #include "inspector/target/file/file.h"
 #include "inspector/target/modules.h"
@@ -6,11 +10,7 @@
 
 #include <string.h>
 
-enum {
-    PIECE = 1 << 20,
-    /* Shared memory is followed until this many pages in a row are empty. */
-    QUIET_PAGES = 256,
-};
+enum { PIECE = 1 << 20 };
 
 /* A page that cannot be read stays out, and costs no other page. */
 static void load_run(struct image *image, struct page_run run)
@@ -24,50 +24,105 @@ static void load_run(struct image *image, struct page_run run)
     }
 }
 
-/* Returns the address at which it stopped, which is `limit` at the furthest. */
-static uint64_t load_until_quiet(struct image *image, uint64_t edge, uint64_t limit)
+static bool is_kept_whole(struct image *image, const struct mapping *mapping)
 {
-    for (unsigned quiet = 0; edge != limit && quiet < QUIET_PAGES;) {
-        uint64_t next = edge < limit ? edge + TARGET_PAGE : edge - TARGET_PAGE;
-        const void *page = image_view(image, address_of(edge < next ? edge : next), TARGET_PAGE);
-        quiet = page && !page_is_zero(page) ? 0 : quiet + 1;
-        edge = next;
-    }
-    return edge;
+    const struct module *module = mapping->shared ? NULL : image_module_at(image, mapping->start);
+    return module && (module->has_wanted_symbol || mapping->writable || strcmp(mapping->path, "[vdso]") == 0);
 }
 
-/* Other processes fill pages that this one has yet to touch, as in opcache's segment. But reading an empty
- * page of shared memory makes the kernel allocate it, at the target's expense, and most are empty. So this
- * spreads out from the pages in use only for as long as it finds something. */
-static void load_around(struct image *image, const struct mapping *mapping, const run_list *used)
+static bool gather_region(struct image *image, const struct region *region, run_list *runs)
 {
-    uint64_t end = mapping->start.raw + mapping->size, reached = mapping->start.raw;
-    for (size_t i = 0; i < used->count; i++) {
-        const struct page_run *run = &used->items[i];
-        load_until_quiet(image, run->start.raw, reached);
-        reached =
-            load_until_quiet(image, run->start.raw + run->size, i + 1 < used->count ? run[1].start.raw : end);
-    }
-}
-
-static bool gather_mapping(struct image *image, const struct mapping *mapping, run_list *runs)
-{
-    bool live = image->live_thread != 0, shared_memory = is_shared_memory(mapping->path);
-    if (live && image_module_at(image, mapping->start) && !mapping->shared) {
-        load_run(image, (struct page_run){mapping->start, mapping->size});
-        return true;
-    }
-    /* Reading a device may act on it. */
-    if (live && !shared_memory && strncmp(mapping->path, "/dev/", strlen("/dev/")) == 0)
+    const struct mapping *mapping = &region->mapping;
+    bool shared_memory = is_shared_memory(mapping->path) || strcmp(mapping->path, "/anon_hugepage") == 0;
+    if (!region->local || region->whole || (mapping->shared && !(shared_memory && region->loaded)))
         return true;
     runs->count = 0;
     if (!image->source.list_pages(image->source.context, mapping, runs))
         return false;
     for (size_t i = 0; i < runs->count; i++)
         load_run(image, runs->items[i]);
-    if (live && mapping->shared && (shared_memory || strcmp(mapping->path, "/anon_hugepage") == 0))
-        load_around(image, mapping, runs);
+    /* A snapshot may claim a module of any size. */
+    if (mapping->size <= DEMAND_READ_LIMIT && is_kept_whole(image, mapping))
+        load_run(image, (struct page_run){mapping->start, mapping->size});
     return true;
+}
+
+struct closure {
+    struct image *image;
+    VECTOR(const struct region *) constants; /* in order of address */
+    uint64_t gap_start, gap_end;             /* between the two of them that the last word fell between */
+    run_list unscanned;
+    bool failed;
+};
+
+static const struct region *constants_at(struct closure *closure, uint64_t word)
+{
+    const struct region **regions = closure->constants.items;
+    size_t low = 0, high = closure->constants.count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (address_within(address_of(word), regions[middle]->mapping.start, regions[middle]->mapping.size))
+            return regions[middle];
+        if (word < regions[middle]->mapping.start.raw)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    if (low > 0 && low < closure->constants.count) {
+        closure->gap_start = regions[low - 1]->mapping.start.raw + regions[low - 1]->mapping.size;
+        closure->gap_end = regions[low]->mapping.start.raw;
+    }
+    return NULL;
+}
+
+/* A name or a table that starts near the end of a page runs on into the next. */
+static void follow(struct closure *closure, uint64_t word)
+{
+    const struct region *region = constants_at(closure, word);
+    uint64_t offset = region ? word - region->mapping.start.raw : 0;
+    for (uint64_t page = offset / TARGET_PAGE;
+         region && page <= (offset + NAME_LIMIT) / TARGET_PAGE && page < region->mapping.size / TARGET_PAGE;
+         page++) {
+        struct page_run run = {address_add(region->mapping.start, page * TARGET_PAGE), TARGET_PAGE};
+        if (!region_has_page(region, page) && image_view(closure->image, run.start, run.size))
+            closure->failed |= !VECTOR_PUSH(&closure->unscanned, run);
+    }
+}
+
+static void scan(struct closure *closure, struct page_run run)
+{
+    const struct mapping *first = &closure->constants.items[0]->mapping;
+    const struct mapping *last = &closure->constants.items[closure->constants.count - 1]->mapping;
+    uint64_t start = first->start.raw, span = last->start.raw + last->size - start;
+    const uint64_t *words = image_view(closure->image, run.start, run.size);
+    for (uint64_t i = 0; words && i < run.size / sizeof *words; i++) {
+        if (words[i] - start < span && words[i] - closure->gap_start >= closure->gap_end - closure->gap_start)
+            follow(closure, words[i]);
+    }
+}
+
+static bool gather_constants(struct image *image, const struct progress *progress, struct error *error)
+{
+    struct closure closure = {.image = image};
+    for (size_t i = 0; i < image->region_count; i++) {
+        const struct region *region = &image->regions[i];
+        const struct mapping *mapping = &region->mapping;
+        if (!region->local || mapping->shared)
+            continue;
+        /* Older linkers put a module's constants in one mapping with its code, at the start of the file. */
+        if (!mapping->writable && (!mapping->executable || !mapping->file_offset) &&
+            image_module_at(image, mapping->start))
+            closure.failed |= !VECTOR_PUSH(&closure.constants, region);
+        closure.failed |= !region_list_loaded(region, &closure.unscanned);
+    }
+    bool going = true;
+    while (going && closure.constants.count && closure.unscanned.count && !closure.failed) {
+        scan(&closure, closure.unscanned.items[--closure.unscanned.count]);
+        going = progress_report(progress, "gathering", 0, 0, error);
+    }
+    VECTOR_FREE(&closure.constants);
+    VECTOR_FREE(&closure.unscanned);
+    return going && (!closure.failed || FAIL_MEMORY(error));
 }
 
 /* A process that has ended lists no pages, so no read may have failed. One that fails leaves a warning. */
@@ -85,13 +140,14 @@ bool snapshot_gather(struct image *image, const struct progress *progress, struc
 {
     run_list runs = {0};
     bool going = true;
+    image->reading_ahead = true;
     for (size_t i = 0; going && i < image->region_count; i++) {
-        const struct region *region = &image->regions[i];
         going = progress_report(progress, "gathering", i, image->region_count, error) &&
-                (!region->local || region->whole || gather_mapping(image, &region->mapping, &runs) ||
-                 FAIL_MEMORY(error));
+                (gather_region(image, &image->regions[i], &runs) || FAIL_MEMORY(error));
     }
     VECTOR_FREE(&runs);
+    going = going && gather_constants(image, progress, error) && (!image->ran_short || FAIL_MEMORY(error));
+    image->reading_ahead = false;
     notice_an_ended_process(image);
     return going;
 }

@@ -95,7 +95,9 @@ static bool build_image(struct core *core, const char *exe, struct image **image
         !add_segments(core, extents) || !add_threads(core, *image) || !add_warnings(core, *image))
         return FAIL_MEMORY(error);
     return set_mappings(core, *image, error) &&
-           (core->is_snapshot || core_add_module_files(core, exe, *image, extents, error)) &&
+           (core->is_snapshot ? extents_check_fit(extents, *image, core->path, error)
+                              : core_note_omissions(core, *image, error) &&
+                                    core_add_module_files(core, exe, *image, extents, error)) &&
            extents_load(extents, *image, core->path, error);
 }
 

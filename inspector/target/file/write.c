@@ -3,16 +3,12 @@
 #include "inspector/target/file/file.h"
 #include "inspector/target/file/write_notes.h"
 
-#include <fcntl.h>
-#include <unistd.h>
-
 enum { WRITE_PIECE = 8 << 20 };
 
 /* Each segment is some pages that hold something, and the empty ones after them, which are not stored. */
 struct layout {
     VECTOR(Elf64_Phdr) segments; /* the notes come first */
-    int own_pagemap;
-    run_list touched;
+    run_list loaded;
 };
 
 static bool add_pages(struct layout *layout, const struct mapping *mapping, uint64_t offset, uint64_t size,
@@ -38,34 +34,24 @@ static bool add_pages(struct layout *layout, const struct mapping *mapping, uint
     return VECTOR_PUSH(&layout->segments, segment);
 }
 
-static bool add_loaded_pages(struct layout *layout, const struct region *region, uint64_t from, uint64_t to)
-{
-    for (uint64_t at = from; at < to; at += TARGET_PAGE) {
-        if (region_has_page(region, at / TARGET_PAGE) &&
-            !add_pages(layout, &region->mapping, at, TARGET_PAGE, !page_is_zero(region->local + at)))
-            return false;
-    }
-    return true;
-}
-
-/* The pages of our own copy that we never touched are zeros, and a reservation has terabytes of them. */
+/* Between the loaded pages of a whole region there are zeros, and in any other, memory that is unknown. */
 static bool add_region(struct layout *layout, const struct region *region)
 {
-    struct page_run copy = {address_of((uintptr_t)region->local), region->mapping.size};
-    layout->touched.count = 0;
-    if (!region->whole || !list_resident_runs(layout->own_pagemap, copy, &layout->touched))
-        return !(region->whole || region->loaded) || add_loaded_pages(layout, region, 0, copy.size);
-
+    const struct mapping *mapping = &region->mapping;
     uint64_t done = 0;
-    for (size_t i = 0; i < layout->touched.count; i++) {
-        uint64_t from = layout->touched.items[i].start.raw - copy.start.raw;
-        uint64_t to = from + layout->touched.items[i].size;
-        if (!add_pages(layout, &region->mapping, done, from - done, false) ||
-            !add_loaded_pages(layout, region, from, to))
+    layout->loaded.count = 0;
+    if (!region_list_loaded(region, &layout->loaded))
+        return false;
+    for (size_t i = 0; i < layout->loaded.count; i++) {
+        uint64_t from = layout->loaded.items[i].start.raw - mapping->start.raw;
+        if (region->whole && !add_pages(layout, mapping, done, from - done, false))
             return false;
-        done = to;
+        for (done = from; done < from + layout->loaded.items[i].size; done += TARGET_PAGE) {
+            if (!add_pages(layout, mapping, done, TARGET_PAGE, !page_is_zero(region->local + done)))
+                return false;
+        }
     }
-    return add_pages(layout, &region->mapping, done, copy.size - done, false);
+    return !region->whole || add_pages(layout, mapping, done, mapping->size - done, false);
 }
 
 static bool plan_segments(struct layout *layout, const struct image *image, size_t notes_size,
@@ -140,17 +126,15 @@ bool snapshot_write(struct image *image, const struct capture_cost *cost, FILE *
                     const struct progress *progress, uint64_t *size, struct error *error)
 {
     struct text notes = {0};
-    struct layout layout = {.own_pagemap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC)};
+    struct layout layout = {0};
     append_snapshot_notes(&notes, image, cost);
     bool written = notes.failed ? FAIL_MEMORY(error) : plan_segments(&layout, image, notes.length, error);
     if (written) {
         *size = write_headers(&layout, &notes, stream);
         written = write_pages(&layout, image, stream, progress, *size, error);
     }
-    if (layout.own_pagemap >= 0)
-        close(layout.own_pagemap);
     VECTOR_FREE(&layout.segments);
-    VECTOR_FREE(&layout.touched);
+    VECTOR_FREE(&layout.loaded);
     text_deinit(&notes);
     return written;
 }

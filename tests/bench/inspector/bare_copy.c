@@ -18,7 +18,8 @@ static void list_pages(int32_t pid, run_list *runs)
 {
     struct maps maps = {0};
     int pagemap = procfs_open(pid, "pagemap");
-    if (!procfs_maps(pid, &maps))
+    struct process_files files;
+    if (!process_files_open(pid, &files) || !procfs_maps(&files, &maps))
         err(1, "maps");
     for (size_t i = 0; i < maps.mappings.count; i++) {
         const struct mapping *mapping = &maps.mappings.items[i];

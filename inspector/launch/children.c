@@ -1,0 +1,106 @@
+/* Lets a forked child go. It has a copy of our breakpoints, and would have no tracer to catch them. */
+#include "inspector/launch/tracees.h"
+#include "inspector/target/image_parts.h"
+
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { SYSCALL_INSTRUCTION_SIZE = 2 };
+
+/* It is stopped just after the instruction that forked it, and has run nothing of its own. */
+struct child {
+    struct tracees *tracees;
+    int32_t id;
+    struct user_regs_struct registers;
+    bool was_told_to_stop;
+};
+
+/* Its other signals are blocked, and SIGSTOP is sent again once it is free. */
+static bool run_to_system_call_stop(struct child *child)
+{
+    for (int status; tracees_request(child->tracees, PTRACE_SYSCALL, child->id, 0, NULL);) {
+        if (waitpid(child->id, &status, __WALL) != child->id || !WIFSTOPPED(status))
+            return false;
+        if (WSTOPSIG(status) == SYSTEM_CALL_TRAP)
+            return true;
+        child->was_told_to_stop |= WSTOPSIG(status) == SIGSTOP;
+    }
+    return false;
+}
+
+static bool make_system_call(struct child *child, long number, uint64_t first, uint64_t second,
+                             uint64_t third)
+{
+    struct user_regs_struct call = child->registers;
+    call.rip -= SYSCALL_INSTRUCTION_SIZE;
+    call.orig_rax = UINT64_MAX;
+    call.rax = (uint64_t)number;
+    call.rdi = first;
+    call.rsi = second;
+    call.rdx = third;
+    if (!tracees_request(child->tracees, PTRACE_SETREGS, child->id, 0, &call))
+        return false;
+    bool entered = run_to_system_call_stop(child);
+    return entered && run_to_system_call_stop(child) &&
+           tracees_request(child->tracees, PTRACE_GETREGS, child->id, 0, &call) && call.rax == 0;
+}
+
+/* Dropping its private copy of a page of code brings back the file's. */
+static bool discard_changed_pages(struct child *child)
+{
+    struct error ignored;
+    const struct tracees *tracees = child->tracees;
+    const struct image *parent = tracees->process ? process_glance(tracees->process, &ignored) : NULL;
+    bool discarded = parent != NULL;
+    for (size_t i = 0; discarded && i < tracees->breakpoints.count; i++) {
+        address_t address = tracees->breakpoints.items[i].point.function;
+        const struct mapping *mapping = image_mapping_at(parent, address);
+        discarded = !mapping || (!mapping_is_anonymous(mapping) && !mapping->writable &&
+                                 make_system_call(child, SYS_madvise, address.raw / TARGET_PAGE * TARGET_PAGE,
+                                                  TARGET_PAGE, MADV_DONTNEED));
+    }
+    return discarded;
+}
+
+/* For code that has no file, as under opcache.huge_code_pages. */
+static bool lift_while_dumpable(struct child *child)
+{
+    if (!make_system_call(child, SYS_prctl, PR_SET_DUMPABLE, true, 0))
+        return false;
+    bool lifted = breakpoints_lift(&child->tracees->breakpoints, (struct code_access){-1, child->id});
+    return make_system_call(child, SYS_prctl, PR_SET_DUMPABLE, false, 0) && lifted;
+}
+
+/* After a change of user, the child's memory is closed to us without CAP_SYS_PTRACE. Its registers are not,
+ * so it can be made to take the breakpoints out itself. */
+static bool have_child_lift(struct child *child)
+{
+    struct tracees *tracees = child->tracees;
+    uint64_t mask, all = UINT64_MAX;
+    if (!tracees_request(tracees, PTRACE_GETREGS, child->id, 0, &child->registers) ||
+        !tracees_request(tracees, PTRACE_GETSIGMASK, child->id, sizeof mask, &mask) ||
+        !tracees_request(tracees, PTRACE_SETSIGMASK, child->id, sizeof all, &all))
+        return false;
+    bool lifted = discard_changed_pages(child) || lift_while_dumpable(child);
+    bool restored = tracees_request(tracees, PTRACE_SETREGS, child->id, 0, &child->registers);
+    return tracees_request(tracees, PTRACE_SETSIGMASK, child->id, sizeof mask, &mask) && restored && lifted;
+}
+
+void tracees_release_child(struct tracees *tracees, int32_t id)
+{
+    struct child child = {.tracees = tracees, .id = id};
+    struct code_access code = {tracees->breakpoints.count ? open_code(id) : -1, id};
+    bool lifted = breakpoints_lift(&tracees->breakpoints, code) || have_child_lift(&child);
+    if (code.memory >= 0)
+        close(code.memory);
+    /* If this fails and no failure is noted, the child has been killed. */
+    if (!tracees_request(tracees, PTRACE_DETACH, id, 0, NULL))
+        return;
+    if (child.was_told_to_stop)
+        kill(id, SIGSTOP);
+    if (!lifted)
+        tracees_give_up(tracees, "taking the breakpoints out of a child", "that needs CAP_SYS_PTRACE");
+}

@@ -1,0 +1,21 @@
+/* Blocking system calls that the kernel does not restart after a ptrace stop. They fail with EINTR, or return
+ * early with part of their work done; signal(7) lists them under "Interruption of system calls and library
+ * functions by stop signals". */
+#pragma once
+
+#include "inspector/target/image.h"
+
+/* A thread that is asleep in such a call. For as long as it sleeps it is as good as stopped. */
+struct sleeper {
+    struct thread thread; /* with the registers that /proc shows: the call's arguments, rsp and rip */
+    uint64_t switches;
+};
+
+/* False unless the thread is asleep in such a call. It does not disturb the thread. */
+bool sleeper_find(int32_t id, struct sleeper *sleeper);
+/* Whether it has not run at all since it was found. */
+bool sleeper_is_still(const struct sleeper *sleeper);
+
+/* For a thread that the caller has in a ptrace stop. If the stop made its call fail, has the kernel make the
+ * call again, unless a signal handler runs first. False, with errno set, if ptrace failed. */
+bool restart_failed_call(int32_t id);

@@ -83,8 +83,11 @@ bool request_collection(struct inspection *inspection, uint64_t patience_ns, str
     if (inspection->file)
         return FAIL(error, "%s is a file, and only a running process can collect; give its id",
                     inspection->file);
+    const struct reader *reader = inspection->heap.reader;
+    if (!reader->collect_requests)
+        return heap_fail_unsupported(&inspection->heap, "collect", reader->how_to_collect, error);
     collect_request_list requests = {0};
-    bool done = inspection->heap.reader->collect_requests(&inspection->heap, &requests, error);
+    bool done = reader->collect_requests(&inspection->heap, &requests, error);
     struct errand *errands = calloc(requests.count + 1, sizeof *errands);
     for (size_t i = 0; errands && i < requests.count; i++)
         errands[i].request = requests.items[i];

@@ -91,7 +91,7 @@ const block_list *inspection_blocks(struct inspection *inspection, struct error 
 const struct pin_report *inspection_pins(struct inspection *inspection, struct error *error)
 {
     struct heap *heap = &inspection->heap;
-    if (is_made(inspection, MADE_PINS) ||
+    if (is_made(inspection, MADE_PINS) || !heap->reader->pins ||
         record(inspection, MADE_PINS, heap->reader->pins(heap, &inspection->pins, error)))
         return &inspection->pins;
     VECTOR_FREE(&inspection->pins.pins);

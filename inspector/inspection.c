@@ -2,6 +2,7 @@
 #include "inspector/inspection.h"
 
 #include "inspector/analysis/lookup.h"
+#include "inspector/analysis/weak_maps.h"
 #include "inspector/base/clock.h"
 #include "inspector/readers.h"
 #include "inspector/target/file/file.h"
@@ -49,11 +50,13 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
                                       .progress = progress};
     struct heap *heap = &inspection->heap;
     if (!reader->read(heap, progress, error) || !graph_finish(&heap->graph, error) ||
+        !apply_weak_map_rule(&heap->graph, progress, error) ||
         !reach_init(&heap->graph, progress, &inspection->reach, error)) {
         blame_omission(image, error);
         inspection_close(inspection);
         return false;
     }
+    drop_needless_roots(&heap->graph, &inspection->reach);
     *result = inspection;
     return true;
 }

@@ -59,6 +59,7 @@ const struct dominators *inspection_dominators(struct inspection *inspection, st
 const struct paths *inspection_paths(struct inspection *inspection, struct error *error);
 const struct census *inspection_census(struct inspection *inspection, struct error *error);
 const block_list *inspection_blocks(struct inspection *inspection, struct error *error);
+/* Empty for a runtime that has none. */
 const struct pin_report *inspection_pins(struct inspection *inspection, struct error *error);
 
 /* The caller releases these, on failure too. */

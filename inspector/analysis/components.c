@@ -17,6 +17,7 @@ struct search {
     struct visit *path;
     uint32_t open_count, depth, cycles;
     uint64_t entered;
+    bool (*starts_at)(const struct graph *graph, node_id node);
     cycle_visitor *visit;
     void *context;
 };
@@ -42,7 +43,7 @@ static inline bool close_component(struct search *search, const struct visit *fi
     for (size_t i = 0; i < count; i++)
         search->mark[members[i]] = MARK_FIRST_CYCLE + search->cycles;
     search->cycles++;
-    return search->visit(search->context, members, count);
+    return !search->visit || search->visit(search->context, members, count);
 }
 
 /* Goes on with the innermost node, until it is done or an edge leads to a new one. An edge that was
@@ -77,7 +78,8 @@ static bool search_all(struct search *search, const struct progress *progress, s
     uint32_t nodes = search->scope.graph->node_count;
     uint64_t next_report = 0;
     for (node_id start = 0; start < nodes; start++) {
-        if (!scope_has(&search->scope, start) || search->mark[start])
+        if (!scope_has(&search->scope, start) || search->mark[start] ||
+            (search->starts_at && !search->starts_at(search->scope.graph, start)))
             continue;
         for (enter(search, start); search->depth;) {
             if (!advance(search))
@@ -92,16 +94,17 @@ static bool search_all(struct search *search, const struct progress *progress, s
     return true;
 }
 
-bool find_cycles(const struct scope *scope, uint32_t *mark, cycle_visitor *visit, void *context,
-                 const struct progress *progress, struct error *error)
+bool find_cycles(const struct cycle_search *request, const struct progress *progress, struct error *error)
 {
+    uint32_t nodes = request->scope.graph->node_count;
     struct search search = {
-        .scope = *scope,
-        .mark = mark,
-        .open = column_create(scope->graph->node_count, sizeof *search.open),
-        .path = column_create(scope->graph->node_count, sizeof *search.path),
-        .visit = visit,
-        .context = context,
+        .scope = request->scope,
+        .mark = request->mark,
+        .open = column_create(nodes, sizeof *search.open),
+        .path = column_create(nodes, sizeof *search.path),
+        .starts_at = request->starts_at,
+        .visit = request->visit,
+        .context = request->context,
     };
     bool done = search.open && search.path ? search_all(&search, progress, error) : FAIL_MEMORY(error);
     column_destroy(search.open);

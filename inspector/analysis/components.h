@@ -10,6 +10,14 @@
 /* Called for each cycle in turn, once its members are marked. Returns false if memory ran out. */
 typedef bool cycle_visitor(void *context, const node_id *members, size_t count);
 
-/* Marks every node of the scope. `mark` has a zeroed element for each node of the graph. */
-bool find_cycles(const struct scope *scope, uint32_t *mark, cycle_visitor *visit, void *context,
-                 const struct progress *progress, struct error *error);
+struct cycle_search {
+    struct scope scope;
+    uint32_t *mark; /* a zeroed element for each node of the graph */
+    /* Null, to mark every node of the scope. Otherwise only those that a node which passes leads to are
+     * marked. */
+    bool (*starts_at)(const struct graph *graph, node_id node);
+    cycle_visitor *visit; /* may be null */
+    void *context;
+};
+
+bool find_cycles(const struct cycle_search *request, const struct progress *progress, struct error *error);

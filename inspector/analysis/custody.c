@@ -16,7 +16,8 @@ bool find_custody(const struct graph *graph, const struct reach *guess, struct r
         for (node_id node = 0; node < graph->node_count; node++)
             reach->in_custody[node] = reach_is_root(graph, reach, node) && !reach_is_root(graph, guess, node);
         for (size_t i = 0; i < graph->roots.count; i++)
-            reach->in_custody[graph->roots.items[i].node] &= !root_is_firm(graph, &graph->roots.items[i]);
+            reach->in_custody[graph->roots.items[i].node] &=
+                reach->needless_roots[i] || !root_is_firm(graph, &graph->roots.items[i]);
 
         /* One that no root leads to, even so, stays a root: its keeper is garbage, or hangs off itself. */
         for (size_t i = 0; i < graph->roots.count; i++) {

@@ -54,8 +54,9 @@ static bool sort_cycles(struct grouping *grouping, const struct progress *progre
     struct sorter sorter = {.grouping = grouping,
                             .class_group = calloc(graph->types.count + 1, sizeof *sorter.class_group)};
     grouping->mark = column_create(graph->node_count, sizeof *grouping->mark);
+    struct cycle_search request = {grouping->scope, grouping->mark, .visit = sort_cycle, .context = &sorter};
     bool done = shaper_init(graph, &sorter.shaper) && sorter.class_group && grouping->mark
-                    ? find_cycles(&grouping->scope, grouping->mark, sort_cycle, &sorter, progress, error)
+                    ? find_cycles(&request, progress, error)
                     : FAIL_MEMORY(error);
     shaper_deinit(&sorter.shaper);
     index_map_deinit(&sorter.by_shape);

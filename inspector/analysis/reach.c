@@ -86,13 +86,21 @@ static void restore_from(const struct trial *trial, node_id root)
     }
 }
 
+/* The named roots go first, so that it shows which fallback roots they make needless. */
 static void restore_from_roots(const struct trial *trial)
 {
     const struct graph *graph = trial->graph;
+    const struct root *roots = graph->roots.items;
     uint8_t *fate = trial->reach->fate, *end = fate + graph->node_count;
     for (size_t i = 0; i < graph->roots.count; i++) {
-        if (root_is_firm(graph, &graph->roots.items[i]))
-            fate[graph->roots.items[i].node] = FATE_ROOT;
+        if (roots[i].hold != HOLD_FALLBACK && root_is_firm(graph, &roots[i]) &&
+            fate[roots[i].node] != FATE_LIVE)
+            restore_from(trial, roots[i].node);
+    }
+    for (size_t i = 0; i < graph->roots.count; i++) {
+        trial->reach->needless_roots[i] = roots[i].hold == HOLD_FALLBACK && fate[roots[i].node] == FATE_LIVE;
+        if (roots[i].hold == HOLD_FALLBACK && fate[roots[i].node] != FATE_LIVE)
+            fate[roots[i].node] = FATE_ROOT;
     }
     for (uint8_t *at = fate; (at = memchr(at, FATE_ROOT, (size_t)(end - at))); at++)
         restore_from(trial, (node_id)(at - fate));
@@ -133,7 +141,8 @@ static bool run_trial(const struct graph *graph, bool suspicious, struct reach *
     struct trial trial = {graph, reach, suspicious, column_create(graph->node_count, sizeof(node_id))};
     reach->fate = column_create(graph->node_count, sizeof *reach->fate);
     reach->remaining = column_create(graph->node_count, sizeof *reach->remaining);
-    bool ready = trial.stack && reach->fate && reach->remaining;
+    reach->needless_roots = column_create(graph->roots.count, sizeof *reach->needless_roots);
+    bool ready = trial.stack && reach->fate && reach->remaining && reach->needless_roots;
     if (ready)
         find_reachable(&trial);
     column_destroy(trial.stack);
@@ -207,11 +216,22 @@ bool reach_init(const struct graph *graph, const struct progress *progress, stru
     return !graph_has_strength(graph, EDGE_SUSPECTED) || find_suspected(graph, reach, error);
 }
 
+void drop_needless_roots(struct graph *graph, const struct reach *reach)
+{
+    size_t before = graph->roots.count;
+    graph->roots.count = 0;
+    for (size_t i = 0; i < before; i++) {
+        if (!reach->needless_roots[i])
+            graph->roots.items[graph->roots.count++] = graph->roots.items[i];
+    }
+}
+
 void reach_deinit(struct reach *reach)
 {
     column_destroy(reach->fate);
     column_destroy(reach->remaining);
     column_destroy(reach->own_count);
+    column_destroy(reach->needless_roots);
     column_destroy(reach->in_custody);
     *reach = (struct reach){0};
 }

@@ -30,12 +30,16 @@ struct reach {
     node_id first_overdrawn;
 
     uint32_t *own_count;
+    bool *needless_roots; /* for each root: it is a fallback, and a named root leads to its node */
 };
 
 /* Release the reach on failure too. */
 bool reach_init(const struct graph *graph, const struct progress *progress, struct reach *reach,
                 struct error *error);
 void reach_deinit(struct reach *reach);
+
+/* Call it once, so that paths and retained sizes go by the named roots. */
+void drop_needless_roots(struct graph *graph, const struct reach *reach);
 
 /* How many times a node is held from outside the heap. */
 uint32_t reach_outside(const struct graph *graph, const struct reach *reach, node_id node);

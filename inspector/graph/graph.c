@@ -13,6 +13,7 @@ void graph_deinit(struct graph *graph)
     column_destroy(graph->first_edge);
     column_destroy(graph->edge_target);
     column_destroy(graph->edge_label);
+    VECTOR_FREE(&graph->late_edges);
     VECTOR_FREE(&graph->types);
     VECTOR_FREE(&graph->labels);
     VECTOR_FREE(&graph->roots);
@@ -96,7 +97,7 @@ static bool same_label(const struct label *a, const struct label *b)
 {
     return a->strength == b->strength && a->rank == b->rank && a->name == b->name && a->step == b->step &&
            a->access == b->access && a->where == b->where && a->remedy == b->remedy && a->key == b->key &&
-           a->hidden == b->hidden;
+           a->hidden == b->hidden && a->is_key == b->is_key;
 }
 
 /* Takes a label whose text is interned. One without a key becomes its own general form. */
@@ -145,6 +146,59 @@ void graph_add_root(struct graph *graph, const struct root *root)
     graph->failed |= !VECTOR_PUSH(&graph->roots, own);
 }
 
+void graph_add_late_edge(struct graph *graph, node_id from, node_id to, label_id label)
+{
+    if (from != NO_NODE && to != NO_NODE)
+        graph->failed |= !VECTOR_PUSH(&graph->late_edges, (struct late_edge){from, to, label});
+}
+
+static int compare_edges(const void *a, const void *b)
+{
+    const struct late_edge *left = a, *right = b;
+    return left->from != right->from ? COMPARE(left->from, right->from) : COMPARE(left->to, right->to);
+}
+
+/* From the last row back, each row moves up by the number of late edges that come before it. */
+static void insert_late_edges(struct graph *graph)
+{
+    size_t left = graph->late_edges.count;
+    if (!left || !graph_reserve_edges(graph, (uint64_t)graph->edge_count + left))
+        return;
+    VECTOR_SORT(&graph->late_edges, compare_edges);
+    const struct late_edge *late = graph->late_edges.items;
+    uint32_t from = graph->edge_count, to = graph->edge_count += (uint32_t)left;
+    for (node_id node = graph->rows; left && node--;) {
+        for (; left && late[left - 1].from == node; left--) {
+            graph->edge_target[--to] = late[left - 1].to;
+            graph->edge_label[to] = late[left - 1].label;
+        }
+        while (from > graph->first_edge[node]) {
+            graph->edge_target[--to] = graph->edge_target[--from];
+            graph->edge_label[to] = graph->edge_label[from];
+        }
+        graph->first_edge[node] = to;
+    }
+    VECTOR_FREE(&graph->late_edges);
+}
+
+void graph_take_edges(struct graph *graph, edge_filter *wanted, const void *context, late_edge_list *taken)
+{
+    uint32_t kept = 0, edge = 0;
+    for (node_id node = 0; node < graph->node_count; node++) {
+        graph->first_edge[node] = kept;
+        for (uint32_t end = graph->first_edge[node + 1]; edge < end; edge++) {
+            struct late_edge each = {node, graph->edge_target[edge], graph->edge_label[edge]};
+            if (wanted(context, node, edge)) {
+                graph->failed |= !VECTOR_PUSH(taken, each);
+            } else {
+                graph->edge_target[kept] = each.to;
+                graph->edge_label[kept++] = each.label;
+            }
+        }
+    }
+    graph->first_edge[graph->node_count] = graph->edge_count = kept;
+}
+
 static void trim_columns(struct graph *graph)
 {
     uint32_t nodes = graph->node_capacity = graph->node_count,
@@ -166,6 +220,9 @@ bool graph_finish(struct graph *graph, struct error *error)
     if (!graph_reserve_nodes(graph, 1) || graph->failed || graph->names.failed)
         return FAIL_MEMORY(error);
     graph_begin_edges(graph, graph->node_count);
+    insert_late_edges(graph);
+    if (graph->failed)
+        return FAIL_MEMORY(error);
     graph->first_edge[graph->node_count] = graph->edge_count;
     trim_columns(graph);
     return true;

@@ -78,6 +78,7 @@ struct label {
      * differ only here count as one in shapes and cuts, and the advice names the keys that lead back. */
     const char *key;
     bool hidden; /* the runtime's own collector does not follow it, and so never frees a cycle through it */
+    bool is_key; /* it leads from an ephemeron's key to the ephemeron */
 
     label_id general; /* set by the graph: the same label without its key */
 };
@@ -85,6 +86,7 @@ struct label {
 enum root_hold {
     HOLD_COUNTED,   /* alive, and one of the node's counts is this root's */
     HOLD_UNCOUNTED, /* alive, but not known to be in the count */
+    HOLD_FALLBACK,  /* the same, but the analysis drops it if one of the two kinds above leads to the node */
     HOLD_AMBIGUOUS, /* proves nothing; only gives a name to a node that the counts show is held from outside
                      */
 };
@@ -97,8 +99,18 @@ struct root {
     const char *where; /* "run() at src/Job.php:31", or null */
 };
 
+struct late_edge {
+    node_id from, to;
+    label_id label;
+};
+
+typedef VECTOR(struct late_edge) late_edge_list;
+
 struct graph {
     bool uncounted; /* set by the reader: there are no counts, and only the roots keep nodes alive */
+    /* Set by the reader: the runtime's collector takes a weak map to hold its values outright. An entry still
+     * goes when its key does, but a value that leads back to its own key keeps that key alive. */
+    bool weak_maps_hold_values;
     bool failed;
 
     uint32_t node_count, node_capacity;
@@ -112,6 +124,7 @@ struct graph {
     node_id *edge_target;
     label_id *edge_label;
     uint32_t rows; /* how many nodes have begun their edges */
+    late_edge_list late_edges;
 
     VECTOR(struct node_type) types;
     VECTOR(struct label) labels;
@@ -134,7 +147,15 @@ void graph_add_root(struct graph *graph, const struct root *root);
 bool graph_reserve_nodes(struct graph *graph, uint64_t count);
 bool graph_reserve_edges(struct graph *graph, uint64_t count);
 
-/* Closes the last row. Analysis takes only a finished graph. */
+/* Adds an edge from any node, even one whose row is closed. Ignores one from or to NO_NODE. It is in the
+ * graph, at the end of its row, after the next graph_finish. */
+void graph_add_late_edge(struct graph *graph, node_id from, node_id to, label_id label);
+
+/* Takes the edges for which `wanted` is true out of a finished graph, and appends them to `taken`. */
+typedef bool edge_filter(const void *context, node_id from, uint32_t edge);
+void graph_take_edges(struct graph *graph, edge_filter *wanted, const void *context, late_edge_list *taken);
+
+/* Closes the last row, and puts the late edges in. Analysis takes only a finished graph. */
 bool graph_finish(struct graph *graph, struct error *error);
 
 /* A size of 2 GiB or more is kept in pages, under this bit. */

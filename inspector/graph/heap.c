@@ -23,6 +23,13 @@ void heap_warn(struct heap *heap, const char *format, ...)
     heap->warnings_dropped += !VECTOR_PUSH(&heap->warnings, warning);
 }
 
+bool heap_fail_unsupported(const struct heap *heap, const char *command, const char *instead,
+                           struct error *error)
+{
+    return FAIL(error, "`%s` does not apply to %s, which process %d runs; %s", command, heap->runtime,
+                image_pid(heap->image), instead ? instead : "`top` shows what holds its memory");
+}
+
 void heap_deinit(struct heap *heap)
 {
     if (heap->state)

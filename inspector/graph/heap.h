@@ -49,5 +49,9 @@ enum { WARNING_LIMIT = 20 };
 /* Adds a warning, unless the same text is there. Past WARNING_LIMIT they are only counted. */
 __attribute__((format(printf, 2, 3))) void heap_warn(struct heap *heap, const char *format, ...);
 
+/* The error for a command that needs a part which the reader lacks. `instead` may be null. Always false. */
+bool heap_fail_unsupported(const struct heap *heap, const char *command, const char *instead,
+                           struct error *error);
+
 /* Releases the reader's state too. A zeroed heap may be released. */
 void heap_deinit(struct heap *heap);

@@ -63,13 +63,14 @@ struct explicit_site {
     const char *site; /* "server.c:88"; without lifetimes, what the allocations are, or their size class */
     uint64_t allocations, bytes, ephemeral;
     uint64_t live, live_bytes;
-    uint64_t saved_bytes; /* what the lazy bump pointer saved, or would save */
+    uint64_t saved_bytes; /* by reusing the space of ephemeral ones */
 };
 
 struct explicit_report {
     VECTOR(struct explicit_site) sites; /* one for each site, over all heaps */
     bool lifetimes_recorded;            /* if not, only `live` and `live_bytes` are known */
-    bool lazy_bump;                     /* the savings are real, not "would be" */
-    const char *placement;              /* "lazy-bump", "in-heap", "malloc", "mixed", or null */
+    bool savings_are_real;              /* otherwise they are what another way of allocating would save */
+    const char *saver;                  /* the words that lead up to "saved 3 MB", or null */
+    const char *placement;              /* the runtime's name for where it puts them, or null */
     const char *note;                   /* or null */
 };

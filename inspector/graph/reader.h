@@ -87,14 +87,18 @@ struct reader {
     bool (*blocks)(struct heap *heap, block_list *blocks, struct error *error);
     bool (*allocations)(struct heap *heap, const struct block *block, allocation_list *allocations,
                         struct error *error);
+
+    /* These two may be null. */
     bool (*pins)(struct heap *heap, struct pin_report *report, struct error *error);
     bool (*explicit_allocations)(struct heap *heap, struct explicit_report *report, struct error *error);
 
     /* May be null. Leaves the stack empty for a thread that runs no script. */
     bool (*script_frames)(struct heap *heap, size_t thread_index, script_stack *stack, struct error *error);
 
-    /* One request for each heap. A runtime that is only ever read fails, and says what to do instead. */
+    /* May be null. One request for each heap. */
     bool (*collect_requests)(struct heap *heap, collect_request_list *requests, struct error *error);
+    /* Where that is null: how a program makes this runtime collect, or null. "call gc.collect()". */
+    const char *how_to_collect;
 
     /* May be null. False if the runtime is absent. `run` asks again and again while a program is being
      * loaded, perhaps before any of its code has run, with an image that has no threads and fetches memory on

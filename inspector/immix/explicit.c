@@ -85,8 +85,10 @@ bool immix_explicit(struct heap *heap, struct explicit_report *report, struct er
 {
     struct immix *immix = heap->state;
     struct tallier tallier = {.report = report};
-    report->lifetimes_recorded = report->lazy_bump = true;
+    report->lifetimes_recorded = report->savings_are_real = true;
     report->placement = placement_of(immix);
+    report->saver = names_format(&heap->graph.names, "Placement: %s. The lazy bump pointer",
+                                 report->placement ? report->placement : "unknown");
     bool ok = true;
     for (size_t i = 0, budget = MAX_TALLIES; ok && i < immix->heaps.count; i++) {
         const struct remote_heap *owner = &immix->heaps.items[i];
@@ -97,7 +99,7 @@ bool immix_explicit(struct heap *heap, struct explicit_report *report, struct er
             break;
         }
         budget -= sites;
-        report->lazy_bump &= owner->record.placement == UK_PLACE_LAZY_BUMP;
+        report->savings_are_real &= owner->record.placement == UK_PLACE_LAZY_BUMP;
         ok = add_heap(&tallier, immix, owner, sites);
     }
     ok = ok && add_live(&tallier, immix);

@@ -1,7 +1,5 @@
 #include "inspector/php/foreign.h"
 
-#include "inspector/php/late_edges.h"
-
 #include <inttypes.h>
 
 enum { LARGEST_RECORD = 512 };
@@ -110,7 +108,7 @@ static void suspect(struct scan *scan, const struct foreign_storage *from, node_
         return;
     struct place place = {
         .part = from->part, .owner = {graph_type_of(php->graph, from->node)->name, NULL}, .doubtful = true};
-    late_edge_add(php, from->node, target, place_label(php, &place, (struct zval){0}));
+    graph_add_late_edge(php->graph, from->node, target, place_label(php, &place, (struct zval){0}));
     if (suspicion->holder != from->node)
         suspicion->root_name = name_root(php, from);
     suspicion->holder = from->node;

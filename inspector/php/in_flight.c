@@ -1,7 +1,6 @@
 #include "inspector/php/in_flight.h"
 
 #include "inspector/php/executor.h"
-#include "inspector/php/named_reach.h"
 
 /* Only the innermost calls can be between two stores. The others wait for a call to return. */
 enum { STACK_LIMIT = 256 << 10 };
@@ -9,7 +8,7 @@ enum { STACK_LIMIT = 256 << 10 };
 struct at_hand {
     struct php *php;
     struct index_map allocations; /* those that a word points into */
-    node_list nodes;
+    VECTOR(node_id) nodes;
     bool only_names; /* it keeps nothing alive, and so may look at stale words too */
 };
 
@@ -92,7 +91,7 @@ static void note_temporaries(struct at_hand *at_hand)
 
 static void add_roots(struct at_hand *at_hand)
 {
-    enum root_hold hold = at_hand->only_names ? HOLD_AMBIGUOUS : HOLD_UNCOUNTED;
+    enum root_hold hold = at_hand->only_names ? HOLD_AMBIGUOUS : HOLD_FALLBACK;
     for (size_t i = 0; i < at_hand->nodes.count; i++)
         graph_add_root(at_hand->php->graph, &(struct root){at_hand->nodes.items[i], hold, "engine",
                                                            "{in use by the engine}", NULL});
@@ -113,9 +112,6 @@ void in_flight_add_roots(struct php *php)
         if (claim.node != NO_NODE && index_map_get(&at_hand.allocations, claim.address.raw) != INDEX_NONE)
             note_node(&at_hand, claim.node);
     }
-    /* What a named root keeps alive anyway is to go by that name, and count towards what that root retains.
-     */
-    named_reach_remove(php, &at_hand.nodes);
     add_roots(&at_hand);
 }
 

@@ -8,9 +8,7 @@
 #include "inspector/php/foreign.h"
 #include "inspector/php/hooks.h"
 #include "inspector/php/in_flight.h"
-#include "inspector/php/late_edges.h"
 #include "inspector/php/objects.h"
-#include "inspector/php/old_weak_rule.h"
 #include "inspector/php/pages.h"
 #include "inspector/php/resources.h"
 #include "inspector/php/store.h"
@@ -80,6 +78,7 @@ static bool open_engine(struct php *php, struct error *error)
     php->layout = php->engine.layout;
     php->at_rest = engine_at_rest(php->image);
     heap->runtime = "PHP";
+    heap->graph.weak_maps_hold_values = !php->layout->collects_weak_entries;
     heap->version = names_intern(&heap->graph.names, php->engine.version);
     if (!engine_check_request(&php->engine, php->image, error) || !check_collector(php, error) ||
         !find_heap(php, error))
@@ -115,12 +114,10 @@ static bool build_graph(struct php *php, const struct progress *progress, struct
         return false;
     if (php->failed || php->graph->failed)
         return FAIL_MEMORY(error);
-    old_weak_rule_detach(php);
     suspended_loops_link(php);
     callbacks_claim(php);
     hooks_add_resources(php);
     foreign_scan_nodes(php);
-    late_edges_insert(php);
 
     hooks_add_extensions(php);
     executor_add_operands(php);
@@ -129,7 +126,7 @@ static bool build_graph(struct php *php, const struct progress *progress, struct
     in_flight_name_c_variables(php);
     values_claim_rest(php);
     claims_total(php);
-    return old_weak_rule_settle(php, progress, error) && (!php->failed || FAIL_MEMORY(error));
+    return !php->failed || FAIL_MEMORY(error);
 }
 
 static bool read_heap(struct heap *heap, const struct progress *progress, struct error *error)
@@ -170,21 +167,11 @@ static void release(void *state)
     index_map_deinit(&php->lazy_index);
     index_map_deinit(&php->open_calls);
     VECTOR_FREE(&php->claims);
-    VECTOR_FREE(&php->late_edges);
     VECTOR_FREE(&php->starting_loops);
-    VECTOR_FREE(&php->detached_edges);
     VECTOR_FREE(&php->foreign);
     VECTOR_FREE(&php->key_caches[0].keys);
     VECTOR_FREE(&php->key_caches[1].keys);
     free(php);
-}
-
-static bool refuse_to_collect(struct heap *heap, collect_request_list *requests, struct error *error)
-{
-    (void)requests;
-    return FAIL(
-        error, "process %d runs PHP, which unknot only reads; call gc_collect_cycles() in the script instead",
-        image_pid(heap->image));
 }
 
 static bool is_restless(struct image *image)
@@ -209,6 +196,6 @@ const struct reader php_reader = {
     .pins = pages_pins,
     .explicit_allocations = pages_explicit,
     .script_frames = executor_script_frames,
-    .collect_requests = refuse_to_collect,
+    .how_to_collect = "call gc_collect_cycles() in the script instead",
     .plan_endings = php_plan_endings,
 };

@@ -84,7 +84,8 @@ static label_id make_label(struct php *php, struct place place, struct zval valu
                           .where = place.owner.where,
                           .remedy = part->remedy,
                           .key = part->member_is_key ? fill(php, &place, "['%m']", &key) : NULL,
-                          .hidden = place.hidden};
+                          .hidden = place.hidden,
+                          .is_key = part->is_key};
     if (part->access)
         place_append(php, &place, part->access, &access);
     else if (*label.step)

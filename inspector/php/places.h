@@ -10,6 +10,7 @@ struct part {
     const char *remedy; /* null for a property, whose remedy depends on what it holds */
     bool member_is_key; /* places that differ only in their member are one in shapes and cuts */
     bool is_readonly;   /* a property that cannot be cleared */
+    bool is_key;        /* as in a label */
     bool unlisted;      /* it is no field to show */
     bool may_be_stale;  /* in a frame that is running, it may hold what is no longer there */
 };

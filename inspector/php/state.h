@@ -71,12 +71,6 @@ struct recent_label {
     label_id label;
 };
 
-/* An edge that is known only after its node's row was closed. */
-struct late_edge {
-    node_id from, to;
-    label_id label;
-};
-
 struct starting_loop {
     node_id fiber;
     address_t iterated;
@@ -145,18 +139,12 @@ struct php {
     /* callbacks.c */
     address_t autoloaders;
 
-    /* late_edges.c */
-    VECTOR(struct late_edge) late_edges;
-
     /* objects.c */
     struct table lazy_objects;
     struct index_map lazy_index; /* from a handle to its place in that table */
 
     /* resources.c */
     struct table resource_kinds;
-
-    /* old_weak_rule.c */
-    VECTOR(struct late_edge) detached_edges;
 
     /* suspended_loops.c */
     VECTOR(struct starting_loop) starting_loops;

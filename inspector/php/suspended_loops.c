@@ -1,6 +1,5 @@
 #include "inspector/php/suspended_loops.h"
 
-#include "inspector/php/late_edges.h"
 #include "inspector/php/objects.h"
 
 static const struct part loop = {"Fiber (foreach)", "(foreach)", .rank = RANK_BUILTIN,
@@ -84,7 +83,7 @@ void suspended_loops_link(struct php *php)
     for (size_t i = 0; i < php->starting_loops.count; i++) {
         node_id iterator = index_map_get(&iterators, php->starting_loops.items[i].iterated.raw);
         if (iterator < php->object_count && index_map_get(&free_iterators, iterator) == true)
-            late_edge_add(php, php->starting_loops.items[i].fiber, iterator, label);
+            graph_add_late_edge(php->graph, php->starting_loops.items[i].fiber, iterator, label);
     }
     index_map_deinit(&iterators);
     index_map_deinit(&free_iterators);

@@ -1,13 +1,11 @@
 #include "inspector/php/weak.h"
 
-#include "inspector/php/late_edges.h"
-
 #define UNSET_ENTRY "Unset the entry when it is done, or let its value reach the key through a WeakReference."
 
 const struct part weak_referent_part = {"WeakReference (referent)", "(referent)", .rank = RANK_INTERNAL};
 static const struct part from_map = {"WeakMap[*]", "[*]", "[*]", RANK_ELEMENT, .remedy = UNSET_ENTRY};
 static const struct part from_key = {"WeakMap entry", "(its WeakMap entry)", .rank = RANK_INTERNAL,
-                                     .remedy = UNSET_ENTRY};
+                                     .remedy = UNSET_ENTRY, .is_key = true};
 static const struct part to_value = {"WeakMap value", "", .rank = RANK_INTERNAL, .remedy = UNSET_ENTRY};
 
 void walk_weak_reference(struct walk *walk, const struct object *object)
@@ -31,8 +29,8 @@ static void add_entry(struct php *php, address_t entry, address_t key)
     struct zval none = {0};
     node_id node = graph_add_node(php->graph, entry, php->entry_type, HOLDERS, 0);
     graph_add_edge(php->graph, node, place_label(php, &(struct place){.part = &from_map}, none));
-    late_edge_add(php, node_of_object(php, key), node,
-                  place_label(php, &(struct place){.part = &from_key}, none));
+    graph_add_late_edge(php->graph, node_of_object(php, key), node,
+                        place_label(php, &(struct place){.part = &from_key}, none));
 }
 
 void walk_weak_map(struct walk *walk, const struct object *object)

@@ -23,7 +23,7 @@ static void report_totals(struct report *report, const struct explicit_report *f
     }
     json_flag(report, "lifetimes_recorded", found->lifetimes_recorded);
     json_string(report, "placement", found->placement);
-    json_flag(report, "saved", found->lazy_bump);
+    json_flag(report, "saved", found->savings_are_real);
     json_count(report, "allocations", all.allocations);
     json_count(report, "bytes", all.bytes);
     json_count(report, "ephemeral", all.ephemeral);
@@ -40,9 +40,9 @@ static void report_totals(struct report *report, const struct explicit_report *f
         say_as(report, STYLE_HEADING, "%s, %s of them ephemeral. %s still live, in %s.",
                NOUN(all.allocations, "explicit allocation"), PERCENT(all.ephemeral, all.allocations),
                COUNT(all.live), BYTES(all.live_bytes));
-        say(report, "Placement: %s. The lazy bump pointer %s %s.",
-            found->placement ? found->placement : "unknown", found->lazy_bump ? "saved" : "would save",
-            BYTES(all.saved_bytes));
+        if (found->saver)
+            say(report, "%s %s %s.", found->saver, found->savings_are_real ? "saved" : "would save",
+                BYTES(all.saved_bytes));
     }
     say_wrapped(report, 0, found->note);
 }
@@ -58,9 +58,9 @@ static void report_sites(struct report *report, const struct request *request,
         {"live", "live", RIGHT},
         {"live_bytes", "live bytes", RIGHT},
         {"saved_bytes",
-         !timed             ? NULL
-         : found->lazy_bump ? "saved"
-                            : "would save",
+         !timed                    ? NULL
+         : found->savings_are_real ? "saved"
+                                   : "would save",
          RIGHT},
         {"site", timed ? "site" : "what", LEFT},
         {0},
@@ -90,6 +90,8 @@ bool run_explicit(struct session *session, const struct request *request, struct
                   struct error *error)
 {
     struct heap *heap = &session->inspection->heap;
+    if (!heap->reader->explicit_allocations)
+        return heap_fail_unsupported(heap, "explicit", NULL, error);
     struct explicit_report found = {0};
     bool done = heap->reader->explicit_allocations(heap, &found, error);
     if (done) {

@@ -136,6 +136,8 @@ bool run_pins(struct session *session, const struct request *request, struct rep
               struct error *error)
 {
     struct inspection *inspection = session->inspection;
+    if (!inspection->heap.reader->pins)
+        return heap_fail_unsupported(&inspection->heap, "pins", NULL, error);
     const char *line_word = inspection->heap.reader->line_word;
     const struct pin_report *pins = inspection_pins(inspection, error);
     origin_list origins = {0};

@@ -4,7 +4,6 @@
 
 enum {
     ANCHOR_ALIGNMENT = 16,
-    PAGE_BYTES = 4096,
     STRIDE_BYTES = 64 * 1024,
     MAX_VIEWS = 1 << 16,   /* of initialised data, in all */
     SEGMENTS_PER_FILE = 8, /* how far back from its data a module's code may lie */
@@ -62,8 +61,9 @@ static void search_mapping(struct search *search, const struct mapping *mapping)
         if (search_piece(search, address_add(mapping->start, at), size))
             continue;
         /* A core file may hold only the pages that were written to. */
-        for (uint64_t page = 0; page + PAGE_BYTES <= size; page += PAGE_BYTES)
-            search_piece(search, address_add(mapping->start, at + page), PAGE_BYTES);
+        for (uint64_t page = 0; page + image_page_size(search->image) <= size;
+             page += image_page_size(search->image))
+            search_piece(search, address_add(mapping->start, at + page), image_page_size(search->image));
     }
 }
 

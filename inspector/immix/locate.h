@@ -18,7 +18,7 @@ static inline enum uk_kind kind_of(const struct uk_header *header)
     return (enum uk_kind)(header->bits & UK_KIND_MASK);
 }
 
-/* The builtin is a library call on the oldest x86-64 processors, which we build for. */
+/* The builtin is a library call on the oldest processors that we build for. */
 static inline uint32_t count_bits(uint64_t word)
 {
     word -= word >> 1 & UINT64_C(0x5555555555555555);

@@ -51,7 +51,8 @@ static void pin_by_word(void *context, const struct ambiguous_word *word)
     } else {
         pin.thread = image_thread(immix->image, word->thread_index)->id;
         pin.function = function_of_word(immix, word);
-        pin.register_name = word->cause == PIN_REGISTER ? register_name(word->which) : NULL;
+        pin.register_name =
+            word->cause == PIN_REGISTER ? image_arch(immix->image)->register_name(word->which) : NULL;
     }
     add_pin(pinner, span_at(immix, address.raw), pin, graph_bytes(immix->graph, word->node));
 }

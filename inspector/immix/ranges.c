@@ -15,6 +15,11 @@ static uint64_t lesser(uint64_t a, uint64_t b)
     return a < b ? a : b;
 }
 
+static uint64_t stack_pointer_of(const struct immix *immix, const struct thread *thread)
+{
+    return cpu_stack_pointer(image_arch(immix->image), &thread->cpu).raw;
+}
+
 /* Any heap's values may be on any stack. */
 static void lose_range(struct immix *immix, const struct range *range)
 {
@@ -54,9 +59,9 @@ static void list_named(struct immix *immix, struct remote_heap *heap)
 static uint64_t stack_end(const struct immix *immix, const struct thread *thread,
                           const struct mapping *mapping)
 {
-    uint64_t sp = thread->registers[REGISTER_RSP], end = mapping->start.raw + mapping->size;
-    if (thread->thread_pointer.raw > sp && thread->thread_pointer.raw < end)
-        end = lesser(end, (thread->thread_pointer.raw + DESCRIPTOR_BYTES) & ~(uint64_t)(WORD - 1));
+    uint64_t sp = stack_pointer_of(immix, thread), end = mapping->start.raw + mapping->size;
+    if (thread->cpu.thread_pointer.raw > sp && thread->cpu.thread_pointer.raw < end)
+        end = lesser(end, (thread->cpu.thread_pointer.raw + DESCRIPTOR_BYTES) & ~(uint64_t)(WORD - 1));
     size_t next = spans_up_to(immix, sp);
     return next < immix->spans.count ? lesser(end, immix->spans.items[next].address) : end;
 }
@@ -64,22 +69,23 @@ static uint64_t stack_end(const struct immix *immix, const struct thread *thread
 static void list_stack(struct immix *immix, size_t thread_index)
 {
     const struct thread *thread = image_thread(immix->image, thread_index);
-    uint64_t sp = thread->registers[REGISTER_RSP] & ~(uint64_t)(WORD - 1);
+    uint64_t sp = stack_pointer_of(immix, thread) & ~(uint64_t)(WORD - 1);
     const struct mapping *mapping = image_mapping_at(immix->image, address_of(sp));
     if (!mapping) {
         immix->lacks_stacks = true;
         return;
     }
-    add_range(immix, (struct range){.kind = RANGE_STACK,
-                                    .start = sp - lesser(sp - mapping->start.raw, STACK_RED_ZONE),
-                                    .end = stack_end(immix, thread, mapping),
-                                    .thread_index = thread_index});
+    add_range(immix, (struct range){
+                         .kind = RANGE_STACK,
+                         .start = sp - lesser(sp - mapping->start.raw, image_arch(immix->image)->red_zone),
+                         .end = stack_end(immix, thread, mapping),
+                         .thread_index = thread_index});
 }
 
 /* A thread in a signal handler or a coroutine has left frames on its own stack, to an unknown depth. */
 static void list_stack_left_behind(struct immix *immix, size_t thread_index, uint64_t low, uint64_t top)
 {
-    uint64_t sp = image_thread(immix->image, thread_index)->registers[REGISTER_RSP];
+    uint64_t sp = stack_pointer_of(immix, image_thread(immix->image, thread_index));
     const struct mapping *mapping = image_mapping_at(immix->image, address_of(top - 1));
     if (!mapping || !mapping->readable)
         return;
@@ -93,7 +99,7 @@ static void list_stack_left_behind(struct immix *immix, size_t thread_index, uin
 static uint64_t top_of_own_stack(const struct immix *immix, const struct thread *thread)
 {
     if (thread->id != image_pid(immix->image))
-        return thread->thread_pointer.raw & ~(uint64_t)(WORD - 1);
+        return thread->cpu.thread_pointer.raw & ~(uint64_t)(WORD - 1);
     for (size_t i = image_mapping_count(immix->image); i-- > 0;) {
         const struct mapping *mapping = image_mapping(immix->image, i);
         if (strcmp(mapping->path, "[stack]") == 0)
@@ -208,19 +214,20 @@ void visit_ambiguous_words(struct immix *immix, word_visitor *visit, void *conte
     scan_ranges(&scanner, RANGE_STACK);
     for (size_t i = 0; i < image_thread_count(immix->image); i++) {
         struct ambiguous_word word = {.cause = PIN_REGISTER, .thread_index = i};
-        for (word.which = 0; word.which < REGISTER_COUNT; word.which++)
-            scan_word(&scanner, &word, image_thread(immix->image, i)->registers[word.which]);
+        for (word.which = 0; word.which < image_arch(immix->image)->register_count; word.which++)
+            scan_word(&scanner, &word, image_thread(immix->image, i)->cpu.registers[word.which]);
         /* memmove holds whole values there, and nowhere else, as it shifts them. */
         word.which = REGISTER_WIDE;
-        for (size_t k = 0; k < WIDE_WORDS; k++)
-            scan_word(&scanner, &word, image_thread(immix->image, i)->wide[k]);
+        for (size_t k = 0; k < WIDE_WORD_LIMIT; k++)
+            scan_word(&scanner, &word, image_thread(immix->image, i)->cpu.wide[k]);
     }
 }
 
 const char *function_of_word(struct immix *immix, const struct ambiguous_word *word)
 {
     const struct native_stack *stack = image_stack(immix->image, word->thread_index);
-    const struct native_frame *frame = word->cause == PIN_STACK ? stack_owner_of_word(stack, word->address)
-                                                                : stack_owner_of_register(stack, word->which);
+    const struct native_frame *frame =
+        word->cause == PIN_STACK ? stack_owner_of_word(stack, word->address)
+                                 : stack_owner_of_register(image_arch(immix->image), stack, word->which);
     return frame ? names_intern(&immix->graph->names, frame->function) : NULL;
 }

@@ -10,7 +10,7 @@ struct ambiguous_word {
     uint64_t value;
     address_t address; /* of the word, unless it is in a register */
     size_t thread_index;
-    enum machine_register which;
+    unsigned which;
     const char *site;  /* of the explicit allocation that holds it, or else */
     const char *range; /* the name of the range that does */
 };

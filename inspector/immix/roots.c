@@ -77,7 +77,8 @@ static void describe_word(struct rooter *rooter, const struct ambiguous_word *wo
         const char *function = function_of_word(immix, word);
         root->kind = word->cause == PIN_STACK ? "stack" : "register";
         text_format(&rooter->name, "(%s of %s)",
-                    word->cause == PIN_STACK ? "stack" : register_name(word->which),
+                    word->cause == PIN_STACK ? "stack"
+                                             : image_arch(rooter->immix->image)->register_name(word->which),
                     function ? function : "a thread");
         text_format(&rooter->where, "thread %d", image_thread(immix->image, word->thread_index)->id);
         root->where = text_string(&rooter->where);

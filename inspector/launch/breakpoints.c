@@ -3,10 +3,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/ptrace.h>
 #include <unistd.h>
-
-enum { INT3 = 0xcc };
 
 /* ptrace moves whole words, and an aligned one never runs into the next mapping. */
 union code_word {
@@ -41,15 +40,27 @@ static enum reading peek(struct code_access code, address_t address, union code_
     return errno == 0 ? WORD_READ : WORD_UNKNOWN;
 }
 
-/* Leaves alone a byte that is not `expected`: it has been swapped already, or other code is there now. */
-static bool swap_byte(struct code_access code, address_t address, uint8_t expected, uint8_t wanted)
+static uint8_t *instruction_in(union code_word *word, address_t address)
+{
+    return &word->bytes[address.raw % sizeof *word];
+}
+
+static bool word_has(union code_word *word, address_t address, const uint8_t *instruction)
+{
+    return memcmp(instruction_in(word, address), instruction, host_arch()->breakpoint_size) == 0;
+}
+
+/* Leaves alone an instruction that is not `expected`: it has been swapped already, or other code is there
+ * now. */
+static bool swap(struct code_access code, address_t address, const uint8_t *expected, const uint8_t *wanted)
 {
     union code_word word;
     enum reading reading = peek(code, address, &word);
-    if (reading != WORD_READ || word.bytes[address.raw % sizeof word] != expected)
+    if (reading != WORD_READ || !word_has(&word, address, expected))
         return reading != WORD_UNKNOWN;
-    word.bytes[address.raw % sizeof word] = wanted;
-    return pwrite(code.memory, &wanted, sizeof wanted, (off_t)address.raw) == sizeof wanted ||
+    uint8_t size = host_arch()->breakpoint_size;
+    memcpy(instruction_in(&word, address), wanted, size);
+    return pwrite(code.memory, wanted, size, (off_t)address.raw) == size ||
            ptrace(PTRACE_POKETEXT, code.thread, (void *)word_around(address), (void *)word.whole) == 0;
 }
 
@@ -59,12 +70,13 @@ bool breakpoints_add(struct breakpoints *set, struct code_access code, struct en
     if (breakpoints_find(set, point.function))
         return true;
     if (set->count == sizeof set->items / sizeof *set->items ||
-        peek(code, point.function, &word) != WORD_READ)
+        peek(code, point.function, &word) != WORD_READ || word_has(&word, point.function, host_breakpoint()))
         return false;
-    uint8_t original = word.bytes[point.function.raw % sizeof word];
-    if (original == INT3 || !swap_byte(code, point.function, original, INT3))
+    struct breakpoint added = {.point = point};
+    memcpy(added.original, instruction_in(&word, point.function), host_arch()->breakpoint_size);
+    if (!swap(code, point.function, added.original, host_breakpoint()))
         return false;
-    set->items[set->count++] = (struct breakpoint){point, original};
+    set->items[set->count++] = added;
     return true;
 }
 
@@ -81,7 +93,7 @@ bool breakpoints_plant(const struct breakpoints *set, struct code_access code)
 {
     bool planted = true;
     for (size_t i = 0; i < set->count; i++)
-        planted &= swap_byte(code, set->items[i].point.function, set->items[i].original, INT3);
+        planted &= swap(code, set->items[i].point.function, set->items[i].original, host_breakpoint());
     return planted;
 }
 
@@ -89,7 +101,7 @@ bool breakpoints_lift(const struct breakpoints *set, struct code_access code)
 {
     bool lifted = true;
     for (size_t i = 0; i < set->count; i++)
-        lifted &= swap_byte(code, set->items[i].point.function, INT3, set->items[i].original);
+        lifted &= swap(code, set->items[i].point.function, host_breakpoint(), set->items[i].original);
     return lifted;
 }
 
@@ -100,8 +112,7 @@ bool breakpoints_drop_unloaded(struct breakpoints *set, struct code_access code)
         union code_word word;
         address_t address = set->items[i].point.function;
         enum reading reading = peek(code, address, &word);
-        if (reading == WORD_UNKNOWN ||
-            (reading == WORD_READ && word.bytes[address.raw % sizeof word] == INT3))
+        if (reading == WORD_UNKNOWN || (reading == WORD_READ && word_has(&word, address, host_breakpoint())))
             set->items[kept++] = set->items[i];
     }
     set->count = kept;

@@ -4,8 +4,8 @@
 #include "inspector/graph/ending.h"
 
 struct breakpoint {
-    struct ending_point point; /* without an ending, the one in the dynamic linker */
-    uint8_t original;
+    struct ending_point point;      /* without an ending, the one in the dynamic linker */
+    uint8_t original[sizeof(long)]; /* as many bytes as the breakpoint covers */
 };
 
 /* A zeroed set is empty. */

@@ -8,13 +8,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { SYSCALL_INSTRUCTION_SIZE = 2 };
-
 /* It is stopped just after the instruction that forked it, and has run nothing of its own. */
 struct child {
     struct tracees *tracees;
     int32_t id;
-    struct user_regs_struct registers;
+    struct host_registers registers;
     bool was_told_to_stop;
 };
 
@@ -34,18 +32,13 @@ static bool run_to_system_call_stop(struct child *child)
 static bool make_system_call(struct child *child, long number, uint64_t first, uint64_t second,
                              uint64_t third)
 {
-    struct user_regs_struct call = child->registers;
-    call.rip -= SYSCALL_INSTRUCTION_SIZE;
-    call.orig_rax = UINT64_MAX;
-    call.rax = (uint64_t)number;
-    call.rdi = first;
-    call.rsi = second;
-    call.rdx = third;
-    if (!tracees_request(child->tracees, PTRACE_SETREGS, child->id, 0, &call))
+    struct host_registers call = child->registers;
+    host_inject_call(&call, &(struct system_call){number, .arguments = {first, second, third}});
+    if (!tracees_set_registers(child->tracees, child->id, &call))
         return false;
     bool entered = run_to_system_call_stop(child);
     return entered && run_to_system_call_stop(child) &&
-           tracees_request(child->tracees, PTRACE_GETREGS, child->id, 0, &call) && call.rax == 0;
+           tracees_get_registers(child->tracees, child->id, &call) && host_current_call(&call).result == 0;
 }
 
 /* Dropping its private copy of a page of code brings back the file's. */
@@ -58,9 +51,10 @@ static bool discard_changed_pages(struct child *child)
     for (size_t i = 0; discarded && i < tracees->breakpoints.count; i++) {
         address_t address = tracees->breakpoints.items[i].point.function;
         const struct mapping *mapping = image_mapping_at(parent, address);
-        discarded = !mapping || (!mapping_is_anonymous(mapping) && !mapping->writable &&
-                                 make_system_call(child, SYS_madvise, address.raw / TARGET_PAGE * TARGET_PAGE,
-                                                  TARGET_PAGE, MADV_DONTNEED));
+        discarded = !mapping ||
+                    (!mapping_is_anonymous(mapping) && !mapping->writable &&
+                     make_system_call(child, SYS_madvise, address.raw / host_page_size() * host_page_size(),
+                                      host_page_size(), MADV_DONTNEED));
     }
     return discarded;
 }
@@ -80,12 +74,12 @@ static bool have_child_lift(struct child *child)
 {
     struct tracees *tracees = child->tracees;
     uint64_t mask, all = UINT64_MAX;
-    if (!tracees_request(tracees, PTRACE_GETREGS, child->id, 0, &child->registers) ||
+    if (!tracees_get_registers(tracees, child->id, &child->registers) ||
         !tracees_request(tracees, PTRACE_GETSIGMASK, child->id, sizeof mask, &mask) ||
         !tracees_request(tracees, PTRACE_SETSIGMASK, child->id, sizeof all, &all))
         return false;
     bool lifted = discard_changed_pages(child) || lift_while_dumpable(child);
-    bool restored = tracees_request(tracees, PTRACE_SETREGS, child->id, 0, &child->registers);
+    bool restored = tracees_set_registers(tracees, child->id, &child->registers);
     return tracees_request(tracees, PTRACE_SETSIGMASK, child->id, sizeof mask, &mask) && restored && lifted;
 }
 

@@ -128,7 +128,7 @@ static const struct ending *ending_at_breakpoint(struct launch *launch)
     struct tracees *tracees = &launch->tracees;
     const struct thread *caller = &launch->threads.items[0];
     const struct breakpoint *breakpoint =
-        breakpoints_find(&tracees->breakpoints, address_of(caller->registers[REGISTER_RIP]));
+        breakpoints_find(&tracees->breakpoints, cpu_program_counter(host_arch(), &caller->cpu));
     if (!breakpoint || !breakpoint->point.ending) {
         tracees->watch_loading |=
             breakpoints_drop_unloaded(&tracees->breakpoints, (struct code_access){tracees->code, caller->id});

@@ -4,11 +4,11 @@
 #include "inspector/target/blocking.h"
 #include "inspector/target/procfs.h"
 
+#include <elf.h>
 #include <errno.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
-#include <sys/user.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -49,6 +49,16 @@ bool tracees_request(struct tracees *tracees, enum __ptrace_request request, int
         clock_sleep_ns(POLL_NS);
     }
     return true;
+}
+
+bool tracees_get_registers(struct tracees *tracees, int32_t id, struct host_registers *registers)
+{
+    return tracees_request(tracees, PTRACE_GETREGSET, id, NT_PRSTATUS, host_registers_area(registers));
+}
+
+bool tracees_set_registers(struct tracees *tracees, int32_t id, struct host_registers *registers)
+{
+    return tracees_request(tracees, PTRACE_SETREGSET, id, NT_PRSTATUS, host_registers_area(registers));
 }
 
 static bool lift(struct tracees *tracees, int32_t id)
@@ -175,15 +185,16 @@ static void resume(struct tracees *tracees, struct tracee *tracee)
 static void note_exit(struct tracees *tracees, struct tracee *tracee)
 {
     unsigned long status;
-    struct thread thread = {.system_call = SYS_exit};
+    struct thread thread = {.cpu.system_call = SYS_exit};
     tracee->state = TRACEE_AT_EXIT;
     if (tracees_request(tracees, PTRACE_GETEVENTMSG, tracee->id, 0, &status) &&
         check(tracees, read_stopped_thread(tracee->id, &thread))) {
         tracees->fatal_signal = WIFSIGNALED((int)status) ? WTERMSIG((int)status) : 0;
-        if (tracees->fatal_signal || thread.system_call == SYS_exit_group || is_last_thread(tracees, tracee))
+        if (tracees->fatal_signal || thread.cpu.system_call == SYS_exit_group ||
+            is_last_thread(tracees, tracee))
             return;
     }
-    if (thread.system_call != SYS_exit && !VECTOR_PUSH(&tracees->killed, thread))
+    if (thread.cpu.system_call != SYS_exit && !VECTOR_PUSH(&tracees->killed, thread))
         tracees_give_up(tracees, "keeping track of a thread", strerror(ENOMEM));
     resume(tracees, tracee);
 }
@@ -191,20 +202,21 @@ static void note_exit(struct tracees *tracees, struct tracee *tracee)
 /* A module is made read-only once it is relocated. One that is not is found when it reserves its heap. */
 static bool may_have_loaded(struct tracees *tracees, int32_t id)
 {
-    struct user_regs_struct registers;
-    if (!tracees_request(tracees, PTRACE_GETREGS, id, 0, &registers) || registers.rax == (uint64_t)-ENOSYS)
+    struct host_registers registers;
+    if (!tracees_get_registers(tracees, id, &registers))
         return false;
-    return (registers.orig_rax == SYS_mprotect && registers.rdx == PROT_READ) ||
-           (registers.orig_rax == SYS_mmap && registers.r10 & MAP_ANONYMOUS && registers.rsi >= HEAP_SIZED);
+    struct system_call call = host_current_call(&registers);
+    uint64_t size = call.arguments[1], protection = call.arguments[2], flags = call.arguments[3];
+    return call.has_returned && ((call.number == SYS_mprotect && protection == PROT_READ) ||
+                                 (call.number == SYS_mmap && flags & MAP_ANONYMOUS && size >= HEAP_SIZED));
 }
 
 static bool rewind_to_breakpoint(struct tracees *tracees, int32_t id, const siginfo_t *signal)
 {
-    struct user_regs_struct registers;
-    return signal->si_signo == SIGTRAP && signal->si_code == SI_KERNEL &&
-           tracees_request(tracees, PTRACE_GETREGS, id, 0, &registers) &&
-           breakpoints_find(&tracees->breakpoints, address_of(--registers.rip)) &&
-           tracees_request(tracees, PTRACE_SETREGS, id, 0, &registers);
+    struct host_registers registers;
+    return host_is_breakpoint_trap(signal) && tracees_get_registers(tracees, id, &registers) &&
+           breakpoints_find(&tracees->breakpoints, host_rewind_to_breakpoint(&registers)) &&
+           tracees_set_registers(tracees, id, &registers);
 }
 
 /* A traced thread is woken even by a signal that it ignores, so its system call may have failed for that. */
@@ -371,11 +383,10 @@ void tracees_step(struct tracees *tracees, int32_t id)
 static bool can_pass_a_breakpoint(struct tracees *tracees, int32_t id)
 {
     siginfo_t signal;
-    struct user_regs_struct registers;
+    struct host_registers registers;
     uint64_t mask;
     return tracees_request(tracees, PTRACE_GETSIGINFO, id, 0, &signal) &&
-           tracees_request(tracees, PTRACE_GETREGS, id, 0, &registers) &&
-           tracees_request(tracees, PTRACE_SETREGS, id, 0, &registers) &&
+           tracees_get_registers(tracees, id, &registers) && tracees_set_registers(tracees, id, &registers) &&
            tracees_request(tracees, PTRACE_GETSIGMASK, id, sizeof mask, &mask) &&
            tracees_request(tracees, PTRACE_SETSIGMASK, id, sizeof mask, &mask);
 }

@@ -84,5 +84,7 @@ void tracees_arm(struct tracees *tracees, int32_t id);
 /* ptrace(). False if the thread has been killed, which is reported next; or else after giving up. */
 bool tracees_request(struct tracees *tracees, enum __ptrace_request request, int32_t id, uint64_t address,
                      void *data);
+bool tracees_get_registers(struct tracees *tracees, int32_t id, struct host_registers *registers);
+bool tracees_set_registers(struct tracees *tracees, int32_t id, struct host_registers *registers);
 void tracees_give_up(struct tracees *tracees, const char *what, const char *cause);
 void tracees_release_child(struct tracees *tracees, int32_t id);

@@ -1,7 +1,6 @@
 #include "inspector/php/callbacks.h"
 
 #include "inspector/php/foreign.h"
-#include "inspector/php/mentions.h"
 #include "inspector/php/root_walk.h"
 
 enum { GLOBALS_LIMIT = 1 << 16 };
@@ -161,12 +160,12 @@ static address_t find_autoloaders(struct php *php)
             php, peek_address(php, engine_module(php->image, php->engine.modules, "SPL"), MODULE_GLOBALS),
             SPL_AUTOLOADERS);
     address_t hook = peek_address(php, engine_symbol(php->image, "zend_autoload"), 0);
-    struct mentions mentions = mentions_near(php->image, hook);
-    while (mentions_next(&mentions)) {
-        if (mentions.opcode != X86_LOAD && mentions.opcode != X86_COMPARE_WITH_BYTE)
+    struct code_scan scan = image_scan_code(php->image, hook);
+    while (code_scan_next(&scan)) {
+        if (scan.use != VARIABLE_READ_WORD)
             continue;
         struct slot slot;
-        address_t table = peek_address(php, mentions.variable, mentions.opcode == X86_COMPARE_WITH_BYTE);
+        address_t table = peek_address(php, scan.variable, 0);
         if (is_allocation(php, table, TABLE_SIZE, &slot) && !slot_is_claimed(&slot) &&
             slot_value_type(php, &slot) == TYPE_ARRAY && !peek_table(php, table).counts_values)
             return table;

@@ -29,7 +29,8 @@ static bool tells_of_exhaustion(struct image *image, address_t message)
 /* zend_error_noreturn(type, format, ...) */
 static bool raises_exhaustion(struct image *image, const struct thread *caller)
 {
-    return tells_of_exhaustion(image, address_of(caller->registers[REGISTER_RSI]));
+    return tells_of_exhaustion(image,
+                               address_of(caller->cpu.registers[image_arch(image)->function_arguments[1]]));
 }
 
 /* For builds that inline that call, as Debian's does. By the time of the jump out of the script, the message

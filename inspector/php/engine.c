@@ -1,9 +1,6 @@
 #include "inspector/php/engine.h"
 
 #include "inspector/php/load.h"
-#include "inspector/php/mentions.h"
-
-#include <sys/syscall.h>
 
 enum { MODULE_LIMIT = 1024, WORKER_LIMIT = 40 };
 
@@ -47,10 +44,10 @@ address_t engine_module(struct image *image, address_t registry, const char *nam
     return address_of(0);
 }
 
-static bool next_byte_loaded(struct mentions *mentions)
+static bool next_byte_read(struct code_scan *scan)
 {
-    while (mentions_next(mentions)) {
-        if (mentions->opcode == X86_LOAD_BYTE || mentions->opcode == X86_LOAD_AND_WIDEN_BYTE)
+    while (code_scan_next(scan)) {
+        if (scan->use == VARIABLE_READ_BYTE)
             return true;
     }
     return false;
@@ -59,11 +56,11 @@ static bool next_byte_loaded(struct mentions *mentions)
 /* The collector's globals are not exported, so two functions that return its flags must agree on them. */
 static address_t find_collector_flags(struct image *image)
 {
-    struct mentions protected = mentions_in(image, "gc_protected");
-    while (next_byte_loaded(&protected)) {
+    struct code_scan protected = image_scan_function(image, "gc_protected");
+    while (next_byte_read(&protected)) {
         address_t flags = address_back(protected.variable, GC_PROTECTED);
-        struct mentions enabled = mentions_in(image, "gc_enabled");
-        while (next_byte_loaded(&enabled)) {
+        struct code_scan enabled = image_scan_function(image, "gc_enabled");
+        while (next_byte_read(&enabled)) {
             if (enabled.variable.raw == address_add(flags, GC_ENABLED).raw)
                 return flags;
         }
@@ -231,7 +228,9 @@ bool engine_check_request(const struct engine *engine, struct image *image, stru
 /* A breakpoint leaves the thread on the function's first byte, or just past it. */
 static bool is_entering(struct image *image, const struct thread *thread, const char *function)
 {
-    return address_within(address_of(thread->registers[REGISTER_RIP]), engine_symbol(image, function), 2);
+    const struct arch *arch = image_arch(image);
+    return address_within(cpu_program_counter(arch, &thread->cpu), engine_symbol(image, function),
+                          arch->breakpoint_size + 1U);
 }
 
 bool engine_thread_gives_up(struct image *image, const struct thread *thread)
@@ -241,24 +240,8 @@ bool engine_thread_gives_up(struct image *image, const struct thread *thread)
 
 bool engine_thread_at_rest(struct image *image, const struct thread *thread)
 {
-    switch (thread->system_call) {
-    /* The allocator makes these in the middle of an operation, */
-    case SYS_mmap:
-    case SYS_munmap:
-    case SYS_mremap:
-    case SYS_mprotect:
-    case SYS_madvise:
-    case SYS_brk:
-    case SYS_prctl:
-    /* and the engine's signal handler makes these, at any instruction. */
-    case SYS_rt_sigprocmask:
-    case SYS_rt_sigaction:
-    case SYS_rt_sigreturn:
-    case SYS_setitimer:
-        return false;
-    default:
-        return thread->system_call >= 0 || is_entering(image, thread, "php_request_shutdown");
-    }
+    enum call_kind call = image_arch(image)->call_kind(thread->cpu.system_call);
+    return call == CALL_OTHER || (call == CALL_NONE && is_entering(image, thread, "php_request_shutdown"));
 }
 
 bool engine_at_rest(struct image *image)

@@ -43,12 +43,13 @@ static void note_words(struct at_hand *at_hand, address_t address, uint64_t size
 static void note_thread(struct at_hand *at_hand, const struct thread *thread)
 {
     struct php *php = at_hand->php;
+    const struct arch *arch = image_arch(php->image);
     /* No vector register lasts across a call. They then hold only what memcpy() moved last. */
     bool vectors_are_stale = !at_hand->only_names && engine_thread_gives_up(php->image, thread);
-    for (size_t i = 0; i < (vectors_are_stale ? REGISTER_XMM0 : REGISTER_COUNT); i++)
-        note_word(at_hand, thread->registers[i]);
+    for (size_t i = 0; i < (vectors_are_stale ? arch->general_count : arch->register_count); i++)
+        note_word(at_hand, thread->cpu.registers[i]);
 
-    address_t pointer = address_of(thread->registers[REGISTER_RSP] & ~(uint64_t)(WORD - 1));
+    address_t pointer = address_of(cpu_stack_pointer(arch, &thread->cpu).raw & ~(uint64_t)(WORD - 1));
     const struct mapping *stack = image_mapping_at(php->image, pointer);
     if (!stack)
         return;
@@ -57,7 +58,7 @@ static void note_thread(struct at_hand *at_hand, const struct thread *thread)
     address_t bailout = peek_address(php, php->engine.executor, EG_BAILOUT);
     if (!at_hand->only_names && address_within(bailout, pointer, above) && executor_frame(php).raw)
         above = bailout.raw - pointer.raw;
-    below = below < STACK_RED_ZONE ? below : STACK_RED_ZONE;
+    below = below < arch->red_zone ? below : arch->red_zone;
     note_words(at_hand, address_back(pointer, below), below + (above < STACK_LIMIT ? above : STACK_LIMIT));
 }
 
@@ -78,9 +79,11 @@ static void note_temporaries(struct at_hand *at_hand)
     if (!image_thread_count(php->image) || !frame_open(php, executor_frame(php), &frame))
         return;
     const struct thread *thread = image_thread(php->image, engine_thread(php->image));
-    for (size_t i = 0; i <= REGISTER_RIP; i++) {
-        uint32_t op = i < REGISTER_RIP ? function_op_number(frame.function, address_of(thread->registers[i]))
-                                       : frame.op;
+    const struct arch *arch = image_arch(php->image);
+    for (size_t i = 0; i < arch->general_count; i++) {
+        uint32_t op = i == arch->program_counter
+                          ? frame.op
+                          : function_op_number(frame.function, address_of(thread->cpu.registers[i]));
         if (op == NO_OP)
             continue;
         /* An assignment to an element or a property has its value in a second instruction. */

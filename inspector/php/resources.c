@@ -1,7 +1,6 @@
 #include "inspector/php/resources.h"
 
 #include "inspector/php/foreign.h"
-#include "inspector/php/mentions.h"
 #include "inspector/php/objects.h"
 
 enum resource_kind { RESOURCE_STREAM, RESOURCE_CONTEXT, RESOURCE_INERT, RESOURCE_OPAQUE };
@@ -29,11 +28,11 @@ static bool points_back(struct php *php, address_t state, uint64_t size, uint64_
 /* The table of kinds is private. The function that looks in it does little more than take its address. */
 void resources_init(struct php *php)
 {
-    struct mentions mentions = mentions_in(php->image, "zend_rsrc_list_get_rsrc_type");
+    struct code_scan scan = image_scan_function(php->image, "zend_rsrc_list_get_rsrc_type");
     php->guessing = true;
-    while (!php->resource_kinds.used && mentions_next(&mentions)) {
-        if (mentions.opcode == X86_LOAD_ADDRESS)
-            php->resource_kinds = peek_table(php, mentions.variable);
+    while (!php->resource_kinds.used && code_scan_next(&scan)) {
+        if (scan.use == VARIABLE_ADDRESS)
+            php->resource_kinds = peek_table(php, scan.variable);
     }
     php->guessing = false;
 }

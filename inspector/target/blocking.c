@@ -2,20 +2,21 @@
 
 #include "inspector/target/procfs.h"
 
+#include <elf.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/ptrace.h>
 #include <sys/syscall.h>
-#include <sys/user.h>
 #include <unistd.h>
 
-enum {
-    ERESTARTNOHAND = 514,      /* the kernel's own code, from include/linux/errno.h */
-    CALL_IO_URING_ENTER = 426, /* older headers lack these two */
-    CALL_EPOLL_PWAIT2 = 441,
-};
+/* Older headers lack these two, which have the same numbers on every processor. Newer processors lack
+ * epoll_wait. */
+enum { CALL_IO_URING_ENTER = 426, CALL_EPOLL_PWAIT2 = 441 };
+#ifndef SYS_epoll_wait
+#define SYS_epoll_wait (-2)
+#endif
 
 static bool is_disturbed_by_a_stop(int64_t call)
 {
@@ -56,21 +57,27 @@ static bool is_socket(int32_t id, uint64_t descriptor)
            memcmp(target, "socket:", sizeof target) == 0;
 }
 
-/* The file has "running", or the call's number and these registers. */
-static bool read_blocked_call(int32_t id, struct thread *thread)
+static void read_register(struct cpu_state *cpu, unsigned which, char **text)
 {
-    static const enum machine_register shown[] = {REGISTER_RDI, REGISTER_RSI, REGISTER_RDX, REGISTER_R10,
-                                                  REGISTER_R8,  REGISTER_R9,  REGISTER_RSP, REGISTER_RIP};
+    cpu->registers[which] = strtoull(*text, text, 16);
+    cpu->unknown_registers &= ~(UINT64_C(1) << which);
+}
+
+/* The file has "running"; or the call's number, its arguments, the stack pointer and the program counter. */
+static bool read_blocked_call(int32_t id, struct cpu_state *cpu)
+{
+    const struct arch *arch = host_arch();
     struct text line = {0};
-    char *rest = NULL;
     bool blocked =
         procfs_read(id, "syscall", &line) && line.length && line.data[0] >= '0' && line.data[0] <= '9';
-    if (blocked)
-        thread->system_call = strtoll(line.data, &rest, 10);
-    thread->unknown_registers = (UINT32_C(1) << REGISTER_XMM0) - 1;
-    for (size_t i = 0; blocked && i < sizeof shown / sizeof *shown; i++) {
-        thread->registers[shown[i]] = strtoull(rest, &rest, 16);
-        thread->unknown_registers &= ~(UINT32_C(1) << shown[i]);
+    if (blocked) {
+        char *rest;
+        cpu->system_call = strtoll(line.data, &rest, 10);
+        cpu->unknown_registers = (UINT64_C(1) << arch->general_count) - 1;
+        for (size_t i = 0; i < CALL_ARGUMENT_COUNT; i++)
+            read_register(cpu, arch->call_arguments[i], &rest);
+        read_register(cpu, arch->stack_pointer, &rest);
+        read_register(cpu, arch->program_counter, &rest);
     }
     text_deinit(&line);
     return blocked;
@@ -86,17 +93,17 @@ bool sleeper_find(int32_t id, struct sleeper *sleeper)
     *sleeper = (struct sleeper){{.id = id, .own_id = status.own_id}, status.switches};
     struct thread *thread = &sleeper->thread;
     memcpy(thread->name, status.name, sizeof thread->name);
-    if (!read_blocked_call(id, thread) || !is_disturbed_by_a_stop(thread->system_call))
+    if (!read_blocked_call(id, &thread->cpu) || !is_disturbed_by_a_stop(thread->cpu.system_call))
         return false;
     /* A read of anything else is restarted, so the thread may as well be stopped and show all its registers.
      */
-    return (thread->system_call != SYS_read && thread->system_call != SYS_readv) ||
-           is_socket(id, thread->registers[REGISTER_RDI]);
+    return (thread->cpu.system_call != SYS_read && thread->cpu.system_call != SYS_readv) ||
+           is_socket(id, thread->cpu.registers[host_arch()->call_arguments[0]]);
 }
 
 bool sleeper_is_still(const struct sleeper *sleeper)
 {
-    struct thread now;
+    struct cpu_state now;
     struct task_status status;
     return read_blocked_call(sleeper->thread.id, &now) && procfs_status(sleeper->thread.id, &status) &&
            status.switches == sleeper->switches;
@@ -104,22 +111,23 @@ bool sleeper_is_still(const struct sleeper *sleeper)
 
 /* A restarted call waits for its whole timeout again. That would make an event loop's timers late, whereas
  * every event loop takes EINTR in its stride. */
-static bool is_timed_event_wait(const struct user_regs_struct *registers)
+static bool is_timed_event_wait(const struct system_call *call)
 {
-    int64_t call = (int64_t)registers->orig_rax;
-    if (call == SYS_epoll_wait || call == SYS_epoll_pwait)
-        return (int32_t)registers->r10 >= 0;
-    return (call == CALL_EPOLL_PWAIT2 && registers->r10) || call == CALL_IO_URING_ENTER;
+    uint64_t timeout = call->arguments[3];
+    if (call->number == SYS_epoll_wait || call->number == SYS_epoll_pwait)
+        return (int32_t)timeout >= 0;
+    return (call->number == CALL_EPOLL_PWAIT2 && timeout) || call->number == CALL_IO_URING_ENTER;
 }
 
-/* The change is one store to one register, so it is made whole or not at all, whatever becomes of us. */
+/* The change takes one request, so it is made whole or not at all, whatever becomes of us. */
 bool restart_failed_call(int32_t id)
 {
-    struct user_regs_struct registers;
-    if (ptrace(PTRACE_GETREGS, id, NULL, &registers) != 0)
+    struct host_registers registers;
+    if (ptrace(PTRACE_GETREGSET, id, (void *)NT_PRSTATUS, host_registers_area(&registers)) != 0)
         return false;
-    return (int64_t)registers.rax != -EINTR || !is_disturbed_by_a_stop((int64_t)registers.orig_rax) ||
-           is_timed_event_wait(&registers) ||
-           ptrace(PTRACE_POKEUSER, id, (void *)offsetof(struct user, regs.rax),
-                  (void *)(intptr_t)-ERESTARTNOHAND) == 0;
+    struct system_call call = host_current_call(&registers);
+    if (call.result != -EINTR || !is_disturbed_by_a_stop(call.number) || is_timed_event_wait(&call))
+        return true;
+    host_restart_call(&registers);
+    return ptrace(PTRACE_SETREGSET, id, (void *)NT_PRSTATUS, host_registers_area(&registers)) == 0;
 }

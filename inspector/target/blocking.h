@@ -7,7 +7,7 @@
 
 /* A thread that is asleep in such a call. For as long as it sleeps it is as good as stopped. */
 struct sleeper {
-    struct thread thread; /* with the registers that /proc shows: the call's arguments, rsp and rip */
+    struct thread thread; /* with the registers that /proc shows: the call's arguments, and where it is */
     uint64_t switches;
 };
 

@@ -12,10 +12,9 @@
 #include <unistd.h>
 
 enum {
-    PIECE_BYTES = TARGET_HUGE_PAGE,  /* the most that a worker takes at a time */
-    WORTH_PINNING = 4 * TARGET_PAGE, /* less is read sooner than pagemap is asked about it */
-    SIEVE_PAGES = 16,
-    WORKER_LIMIT = 8, /* more would only share the same memory bandwidth */
+    PIECE_BYTES = HUGE_PAGE,  /* the most that a worker takes at a time */
+    WORTH_PINNING = 16 << 10, /* less is read sooner than pagemap is asked about it */
+    WORKER_LIMIT = 8,         /* more would only share the same memory bandwidth */
     BYTES_PER_WORKER = 4 << 20,
 };
 
@@ -95,9 +94,9 @@ static enum copy_result run_job(struct job *job)
 static enum copy_result fault_in(struct job *job, struct page_run piece)
 {
     uint8_t *local = planned_copy_of(job->image, piece.start);
-    if (piece.size < TARGET_HUGE_PAGE && read(job->zeros, local, piece.size) == (ssize_t)piece.size)
+    if (piece.size < HUGE_PAGE && read(job->zeros, local, piece.size) == (ssize_t)piece.size)
         return COPY_DONE;
-    for (size_t at = 0; at < piece.size; at += TARGET_PAGE)
+    for (size_t at = 0; at < piece.size; at += host_page_size())
         ((volatile uint8_t *)local)[at] = 0;
     return COPY_DONE;
 }
@@ -117,8 +116,8 @@ void prepare_copy(struct image *image, const run_list *plan)
 static bool mark_pages(struct image *image, struct page_run run, bool loaded)
 {
     struct region *region = image_region_at(image, run.start);
-    return region_mark_pages(region, (run.start.raw - region->mapping.start.raw) / TARGET_PAGE,
-                             run.size / TARGET_PAGE, loaded);
+    return region_mark_pages(region, (run.start.raw - region->mapping.start.raw) / host_page_size(),
+                             run.size / host_page_size(), loaded);
 }
 
 /* Finding out takes a walk of all its page tables, so it is done once at most. */
@@ -135,14 +134,14 @@ static bool shares_any_page(struct job *job)
 /* pagemap may call all of a huge page exclusive when only its first small page is. */
 static bool is_exclusive(struct job *job, struct page_run piece)
 {
-    uint64_t entries[PIECE_BYTES / TARGET_PAGE];
+    uint64_t entries[PIECE_BYTES / SMALLEST_PAGE];
     if (!read_page_entries(job->source.pagemap, piece, entries))
         return false;
-    for (uint64_t i = 0; i < piece.size / TARGET_PAGE; i++) {
+    for (uint64_t i = 0; i < piece.size / host_page_size(); i++) {
         if (!entry_is_exclusive(entries[i]))
             return false;
     }
-    return piece.size < TARGET_HUGE_PAGE || !may_be_huge_page(job->source.pagemap, piece.start) ||
+    return piece.size < HUGE_PAGE || !may_be_huge_page(job->source.pagemap, piece.start) ||
            !shares_any_page(job);
 }
 
@@ -157,12 +156,12 @@ static bool copy_pinned(const struct job *job, struct page_run piece)
 /* As pread, but it leaves our side of a page of zeros untouched. */
 static ssize_t read_sparsely(int memory, uint8_t *into, struct page_run rest)
 {
-    uint8_t pages[SIEVE_PAGES * TARGET_PAGE];
+    uint8_t pages[LARGEST_PAGE];
     ssize_t got =
         pread(memory, pages, rest.size < sizeof pages ? rest.size : sizeof pages, (off_t)rest.start.raw);
-    for (ssize_t at = 0; at < got; at += TARGET_PAGE) {
-        if (!page_is_zero(pages + at))
-            memcpy(into + at, pages + at, TARGET_PAGE);
+    for (ssize_t at = 0; at < got; at += (ssize_t)host_page_size()) {
+        if (!page_is_zero(pages + at, host_page_size()))
+            memcpy(into + at, pages + at, host_page_size());
     }
     return got;
 }
@@ -179,7 +178,7 @@ static enum copy_result copy_unpinned(struct job *job, struct page_run rest)
         if (got < 0 && errno == ENOMEM)
             return COPY_NO_MEMORY;
         struct page_run done;
-        take_pages(&rest, got > 0 ? (uint64_t)got / TARGET_PAGE : 1, &done);
+        take_pages(&rest, got > 0 ? (uint64_t)got / host_page_size() : 1, &done);
         if (got > 0)
             continue;
         pthread_mutex_lock(&job->lock);

@@ -2,15 +2,16 @@
 #include "inspector/target/image_parts.h"
 #include "inspector/target/procfs.h"
 
-#include <string.h>
-
-struct image *image_create(int32_t pid, const char *program, struct image_source source)
+struct image *image_create(const struct arch *arch, uint64_t page_size, int32_t pid, const char *program,
+                           struct image_source source)
 {
     struct image *image = calloc(1, sizeof *image);
     if (!image) {
         source.close(source.context);
         return NULL;
     }
+    image->arch = arch;
+    image->page_size = page_size;
     image->pid = pid;
     image->source = source;
     image->program = names_intern(&image->names, program);
@@ -45,6 +46,16 @@ void image_destroy(struct image *image)
     names_deinit(&image->names);
     image->source.close(image->source.context);
     free(image);
+}
+
+const struct arch *image_arch(const struct image *image)
+{
+    return image->arch;
+}
+
+uint64_t image_page_size(const struct image *image)
+{
+    return image->page_size;
 }
 
 int32_t image_pid(const struct image *image)
@@ -97,38 +108,4 @@ size_t image_thread_count(const struct image *image)
 const struct thread *image_thread(const struct image *image, size_t index)
 {
     return &image->threads.items[index];
-}
-
-const char *register_name(enum machine_register which)
-{
-    static const char *const general[] = {"rax", "rdx", "rcx", "rbx", "rsi", "rdi", "rbp", "rsp", "r8",
-                                          "r9",  "r10", "r11", "r12", "r13", "r14", "r15", "rip"};
-    static const char *const vector[] = {"xmm0",  "xmm1",  "xmm2",  "xmm3", "xmm4",  "xmm5",
-                                         "xmm6",  "xmm7",  "xmm8",  "xmm9", "xmm10", "xmm11",
-                                         "xmm12", "xmm13", "xmm14", "xmm15"};
-    if (which == REGISTER_WIDE)
-        return "ymm or zmm";
-    return which < REGISTER_XMM0 ? general[which] : vector[(which - REGISTER_XMM0) / 2];
-}
-
-void thread_set_registers(struct thread *thread, const struct user_regs_struct *general,
-                          const struct user_fpregs_struct *vector)
-{
-    const uint64_t in_order[REGISTER_XMM0] = {
-        general->rax, general->rdx, general->rcx, general->rbx, general->rsi, general->rdi,
-        general->rbp, general->rsp, general->r8,  general->r9,  general->r10, general->r11,
-        general->r12, general->r13, general->r14, general->r15, general->rip,
-    };
-    memcpy(thread->registers, in_order, sizeof in_order);
-    if (vector)
-        memcpy(&thread->registers[REGISTER_XMM0], vector->xmm_space, sizeof vector->xmm_space);
-    thread->system_call = (int64_t)general->orig_rax < 0 ? -1 : (int64_t)general->orig_rax;
-    thread->thread_pointer = address_of(general->fs_base);
-}
-
-void thread_set_wide_registers(struct thread *thread, const uint8_t *xsave, size_t size)
-{
-    if (thread->system_call < 0 && size > XSAVE_WIDE_START)
-        memcpy(thread->wide, xsave + XSAVE_WIDE_START,
-               (size < XSAVE_WIDE_END ? size : XSAVE_WIDE_END) - XSAVE_WIDE_START);
 }

@@ -3,13 +3,14 @@
  * Whatever these functions return belongs to the image, and lasts as long. One thread uses an image. */
 #pragma once
 
-#include "inspector/base/address.h"
-
-#include <stddef.h>
+#include "inspector/arch/arch.h"
 
 struct image;
 
 void image_destroy(struct image *image);
+
+const struct arch *image_arch(const struct image *image);
+uint64_t image_page_size(const struct image *image);
 
 /* The process id, as the machine that took the capture saw it. */
 int32_t image_pid(const struct image *image);
@@ -56,56 +57,22 @@ const struct mapping *image_mapping_at(const struct image *image, address_t addr
  * needs no file. `size` may be null. */
 bool image_symbol(struct image *image, const char *name, address_t *address, uint64_t *size);
 
+/* Starts a scan of the code at the start of a function, for the variables that it uses. That is how a
+ * runtime's private variables are found. The scan is empty if the function is missing, or cannot be read. */
+struct code_scan image_scan_function(struct image *image, const char *name);
+struct code_scan image_scan_code(struct image *image, address_t function);
+
 /* ---- Threads ---- */
-
-/* In DWARF's order. The last 32 are the halves of xmm0 to xmm15. */
-enum machine_register {
-    REGISTER_RAX,
-    REGISTER_RDX,
-    REGISTER_RCX,
-    REGISTER_RBX,
-    REGISTER_RSI,
-    REGISTER_RDI,
-    REGISTER_RBP,
-    REGISTER_RSP,
-    REGISTER_R8,
-    REGISTER_R9,
-    REGISTER_R10,
-    REGISTER_R11,
-    REGISTER_R12,
-    REGISTER_R13,
-    REGISTER_R14,
-    REGISTER_R15,
-    REGISTER_RIP,
-    REGISTER_XMM0,
-    REGISTER_COUNT = REGISTER_XMM0 + 32,
-    REGISTER_WIDE = REGISTER_COUNT, /* stands for any of a thread's `wide` words */
-};
-
-/* What AVX and AVX-512 add to the vector registers: this stretch of an XSAVE area. Makers order it
- * differently, so it is only good for scanning. */
-enum { XSAVE_WIDE_START = 576, XSAVE_WIDE_END = 2688, WIDE_WORDS = (XSAVE_WIDE_END - XSAVE_WIDE_START) / 8 };
-
-/* A leaf function may keep values this far below its stack pointer. */
-enum { STACK_RED_ZONE = 128 };
 
 struct thread {
     int32_t id;
-    int32_t own_id;           /* what gettid() gives it, which differs from `id` in another pid namespace */
-    int64_t system_call;      /* the number of the one that it was stopped in, or -1 */
-    address_t thread_pointer; /* fs_base, which is its pthread_self() under glibc and musl */
-    uint64_t registers[REGISTER_COUNT];
-    uint32_t unknown_registers; /* a bit for each general one that reads as 0, if it was not stopped */
-    uint64_t wide[WIDE_WORDS];  /* zeros in a system call, across which no code keeps them */
+    int32_t own_id; /* what gettid() gives it, which differs from `id` in another pid namespace */
+    struct cpu_state cpu;
     char name[16];
 };
 
 size_t image_thread_count(const struct image *image);
 const struct thread *image_thread(const struct image *image, size_t index);
-const char *register_name(enum machine_register which);
-
-/* rbx, rbp and r12 to r15. */
-enum { CALLEE_SAVED_COUNT = 6 };
 
 struct native_frame {
     address_t pc;
@@ -113,7 +80,7 @@ struct native_frame {
     const char *function; /* the symbol that covers `pc`, or else "module+0xoffset" */
     const char *module;   /* a file name without its folder */
     /* Where the frame's callee-saved registers are now; 0 for one that is still in its register. */
-    address_t saved_at[CALLEE_SAVED_COUNT];
+    address_t saved_at[CALLEE_SAVED_LIMIT];
 };
 
 struct native_stack {
@@ -128,5 +95,5 @@ const struct native_stack *image_stack(struct image *image, size_t thread_index)
 /* The frame whose value a stack word or a register is: a register that a callee saved, or has left
  * alone, belongs to the caller that set it. Null if the stack has no such frame. */
 const struct native_frame *stack_owner_of_word(const struct native_stack *stack, address_t word);
-const struct native_frame *stack_owner_of_register(const struct native_stack *stack,
-                                                   enum machine_register which);
+const struct native_frame *stack_owner_of_register(const struct arch *arch, const struct native_stack *stack,
+                                                   unsigned which);

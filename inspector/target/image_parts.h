@@ -6,9 +6,10 @@
 #include "inspector/target/image.h"
 #include "inspector/target/residency.h"
 
-#include <sys/user.h>
-
-enum { TARGET_PAGE = 4096, TARGET_HUGE_PAGE = 2 << 20 };
+/* A page size is a power of two between these. */
+enum { SMALLEST_PAGE = 4 << 10, LARGEST_PAGE = 64 << 10 };
+/* What we ask the kernel to back our copy with. Where its huge pages are larger, that only has no effect. */
+enum { HUGE_PAGE = 2 << 20 };
 
 /* A larger mapping is a sanitizer's shadow or a bare reservation, and counts as unreadable. */
 #define MAPPING_SIZE_LIMIT (UINT64_C(1) << 40)
@@ -32,6 +33,7 @@ struct image_source {
 /* A mapping, and our copy of it. The copies of adjacent mappings are adjacent too. */
 struct region {
     struct mapping mapping;
+    uint64_t page_size;   /* the image's */
     uint8_t *local;       /* null if it cannot be read */
     bool whole;           /* every page of `local` is right */
     uint64_t *loaded;     /* otherwise, a bit for each page that is; null while none is */
@@ -58,6 +60,8 @@ struct module {
 };
 
 struct image {
+    const struct arch *arch;
+    uint64_t page_size;
     int32_t pid;
     int32_t live_thread; /* for a running process, a thread to reach it by; otherwise 0 */
     bool prepared;       /* its memory has been faulted in for a copy */
@@ -84,7 +88,8 @@ struct image {
 };
 
 /* Takes the source over, even when it fails. Null if memory ran out. */
-struct image *image_create(int32_t pid, const char *program, struct image_source source);
+struct image *image_create(const struct arch *arch, uint64_t page_size, int32_t pid, const char *program,
+                           struct image_source source);
 
 /* False if memory ran out. */
 __attribute__((format(printf, 2, 3))) bool image_warn(struct image *image, const char *format, ...);
@@ -104,15 +109,9 @@ bool mapping_is_anonymous(const struct mapping *mapping);
 bool mapping_is_device(const struct mapping *mapping);
 
 struct region *image_region_at(const struct image *image, address_t address);
-bool page_is_zero(const void *page);
+bool page_is_zero(const void *page, uint64_t size);
 bool region_has_page(const struct region *region, uint64_t page);
 /* Appends the loaded pages, less some that are known to be zeros. False if memory ran out. */
 bool region_list_loaded(const struct region *region, run_list *runs);
 /* Records whether these pages of `local` are right. False if memory ran out. */
 bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bool loaded);
-
-/* Fills a thread from the kernel's register sets. `vector` may be null. */
-void thread_set_registers(struct thread *thread, const struct user_regs_struct *general,
-                          const struct user_fpregs_struct *vector);
-/* Call it after that. */
-void thread_set_wide_registers(struct thread *thread, const uint8_t *xsave, size_t size);

@@ -93,7 +93,7 @@ static bool read_file(int file, const struct mapping *mapping, struct page_run r
 {
     uint64_t offset = mapping->file_offset + (run.start.raw - mapping->start.raw);
     ssize_t got = pread(file, into, run.size, (off_t)offset);
-    return got > 0 && (uint64_t)got + TARGET_PAGE > run.size;
+    return got > 0 && (uint64_t)got + host_page_size() > run.size;
 }
 
 /* Every 64-bit process has the same one. */
@@ -110,7 +110,7 @@ static bool read_own_vdso(const struct mapping *mapping, struct page_run run, ui
 /* The last resort, for a page that a report needs. */
 static bool fault_in(struct live_source *source, const struct mapping *mapping, address_t page, uint8_t *into)
 {
-    if (source->image->reading_ahead || !read_process(source, page, into, TARGET_PAGE))
+    if (source->image->reading_ahead || !read_process(source, page, into, host_page_size()))
         return false;
     if (!source->faulted_in)
         image_warn(source->image,
@@ -131,7 +131,7 @@ static bool read_absent(struct live_source *source, const struct mapping *mappin
         return strcmp(mapping->path, "[vdso]") == 0 && read_own_vdso(mapping, run, into);
     if (file_of(source, mapping) >= 0)
         return read_file(file_of(source, mapping), mapping, run, into);
-    for (struct page_run page; take_pages(&run, 1, &page); into += TARGET_PAGE) {
+    for (struct page_run page; take_pages(&run, 1, &page); into += host_page_size()) {
         if (!relatives_read_page(&source->relatives, mapping, page.start, into) &&
             !fault_in(source, mapping, page.start, into))
             return false;
@@ -146,7 +146,7 @@ static bool read_by_residency(struct live_source *source, const struct mapping *
     while (rest.size) {
         bool resident = entry_is_resident(*entries);
         uint64_t count = 1;
-        while (count < rest.size / TARGET_PAGE && entry_is_resident(entries[count]) == resident)
+        while (count < rest.size / host_page_size() && entry_is_resident(entries[count]) == resident)
             count++;
         struct page_run run;
         take_pages(&rest, count, &run);
@@ -161,7 +161,7 @@ static bool read_by_residency(struct live_source *source, const struct mapping *
 
 static bool has_private_page(const uint64_t *entries, struct page_run run)
 {
-    for (uint64_t i = 0; i < run.size / TARGET_PAGE; i++) {
+    for (uint64_t i = 0; i < run.size / host_page_size(); i++) {
         if (entry_is_resident(entries[i]) && !entry_is_file_page(entries[i]))
             return true;
     }
@@ -202,8 +202,8 @@ static bool list_file_data(int file, const struct mapping *mapping, run_list *ru
         off_t data = lseek(file, (off_t)at, SEEK_DATA), hole = data < 0 ? -1 : lseek(file, data, SEEK_HOLE);
         if (hole <= data || (uint64_t)data >= end)
             break;
-        uint64_t from = (uint64_t)data / TARGET_PAGE * TARGET_PAGE;
-        at = (uint64_t)hole < end ? (uint64_t)hole + -(uint64_t)hole % TARGET_PAGE : end;
+        uint64_t from = (uint64_t)data / host_page_size() * host_page_size();
+        at = (uint64_t)hole < end ? (uint64_t)hole + -(uint64_t)hole % host_page_size() : end;
         if (!VECTOR_PUSH(runs, (struct page_run){address_add(mapping->start, from - first), at - from}))
             return false;
     }
@@ -265,7 +265,7 @@ struct image *live_image_create(int32_t pid, int32_t thread, const struct proces
     source->recent.file = -1;
     process_files_duplicate(files, &source->files);
     struct image *image =
-        image_create(pid, source->files.program,
+        image_create(host_arch(), host_page_size(), pid, source->files.program,
                      (struct image_source){read_memory, open_mapped_file, list_pages, close_source, source});
     if (image) {
         image->live_thread = thread;

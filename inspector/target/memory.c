@@ -22,10 +22,10 @@ struct region *image_region_at(const struct image *image, address_t address)
     return NULL;
 }
 
-bool page_is_zero(const void *page)
+bool page_is_zero(const void *page, uint64_t size)
 {
-    static const uint8_t zeros[TARGET_PAGE];
-    return memcmp(page, zeros, sizeof zeros) == 0;
+    static const uint8_t zeros[LARGEST_PAGE];
+    return memcmp(page, zeros, size) == 0;
 }
 
 bool region_has_page(const struct region *region, uint64_t page)
@@ -42,8 +42,18 @@ static bool list_touched(const struct region *region, run_list *runs)
     bool listed = list_resident_runs(pagemap, copy, runs) || VECTOR_PUSH(runs, copy);
     if (pagemap >= 0)
         close(pagemap);
-    for (size_t i = first; i < runs->count; i++)
-        runs->items[i].start = address_add(region->mapping.start, runs->items[i].start.raw - copy.start.raw);
+    /* The target's pages may be larger than ours. */
+    size_t end = runs->count;
+    runs->count = first;
+    for (uint64_t i = first, done = 0, mask = region->page_size - 1; i < end; i++) {
+        uint64_t from = runs->items[i].start.raw - copy.start.raw,
+                 to = (from + runs->items[i].size + mask) & ~mask;
+        from = (from & ~mask) > done ? from & ~mask : done;
+        if (from < to)
+            runs->items[runs->count++] =
+                (struct page_run){address_add(region->mapping.start, from), to - from};
+        done = to;
+    }
     return listed;
 }
 
@@ -51,12 +61,13 @@ bool region_list_loaded(const struct region *region, run_list *runs)
 {
     if (region->whole)
         return list_touched(region, runs);
-    for (uint64_t page = 0, end = region->mapping.size / TARGET_PAGE; region->loaded && page < end; page++) {
+    for (uint64_t page = 0, end = region->mapping.size / region->page_size; region->loaded && page < end;
+         page++) {
         uint64_t first = page;
         while (page < end && region_has_page(region, page))
             page++;
-        struct page_run run = {address_add(region->mapping.start, first * TARGET_PAGE),
-                               (page - first) * TARGET_PAGE};
+        struct page_run run = {address_add(region->mapping.start, first * region->page_size),
+                               (page - first) * region->page_size};
         if (run.size && !VECTOR_PUSH(runs, run))
             return false;
     }
@@ -67,7 +78,7 @@ bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bo
 {
     if (region->whole && loaded)
         return true;
-    size_t words = region->mapping.size / TARGET_PAGE / 64 + 1;
+    size_t words = region->mapping.size / region->page_size / 64 + 1;
     if (!region->loaded && !(region->loaded = calloc(words, sizeof *region->loaded)))
         return false;
     if (region->whole)
@@ -95,17 +106,17 @@ static bool may_load(struct image *image, uint64_t size)
 
 static bool load(struct image *image, struct region *region, uint64_t offset, uint64_t size)
 {
-    uint64_t end = (offset + size + TARGET_PAGE - 1) / TARGET_PAGE;
-    for (uint64_t page = offset / TARGET_PAGE; page < end; page++) {
+    uint64_t end = (offset + size + region->page_size - 1) / region->page_size;
+    for (uint64_t page = offset / region->page_size; page < end; page++) {
         uint64_t first = page;
         while (page < end && !region_has_page(region, page))
             page++;
         if (page == first)
             continue;
-        if (!may_load(image, (page - first) * TARGET_PAGE) ||
-            !image->source.read(image->source.context,
-                                address_add(region->mapping.start, first * TARGET_PAGE),
-                                region->local + first * TARGET_PAGE, (page - first) * TARGET_PAGE) ||
+        if (!may_load(image, (page - first) * region->page_size) ||
+            !image->source.read(
+                image->source.context, address_add(region->mapping.start, first * region->page_size),
+                region->local + first * region->page_size, (page - first) * region->page_size) ||
             !region_mark_pages(region, first, page - first, true))
             return false;
     }
@@ -178,7 +189,7 @@ bool image_read_address(struct image *image, address_t address, address_t *value
 const char *image_string(struct image *image, address_t address, size_t limit)
 {
     for (uint64_t length = 0; length <= limit;) {
-        uint64_t part = TARGET_PAGE - (address.raw + length) % TARGET_PAGE;
+        uint64_t part = SMALLEST_PAGE - (address.raw + length) % SMALLEST_PAGE;
         const char *string = image_view(image, address, length + part);
         if (!string)
             return NULL;

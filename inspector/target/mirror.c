@@ -24,15 +24,15 @@ static bool wants_copy(const struct region *region)
 static const struct mirror *add_mirror(struct image *image, uint64_t start, uint64_t end)
 {
     struct mirror mirror = {
-        .start = (start > SLACK ? start - SLACK : 0) & ~(uint64_t)(TARGET_HUGE_PAGE - 1),
+        .start = (start > SLACK ? start - SLACK : 0) & ~(uint64_t)(HUGE_PAGE - 1),
         .end = end + SLACK,
     };
-    mirror.reservation_size = mirror.end - mirror.start + TARGET_HUGE_PAGE;
+    mirror.reservation_size = mirror.end - mirror.start + HUGE_PAGE;
     mirror.reservation =
         mmap(NULL, mirror.reservation_size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (mirror.reservation == MAP_FAILED)
         return NULL;
-    mirror.local = (uint8_t *)mirror.reservation + (-(uintptr_t)mirror.reservation & (TARGET_HUGE_PAGE - 1));
+    mirror.local = (uint8_t *)mirror.reservation + (-(uintptr_t)mirror.reservation & (HUGE_PAGE - 1));
     if (!VECTOR_PUSH(&image->mirrors, mirror)) {
         munmap(mirror.reservation, mirror.reservation_size);
         return NULL;
@@ -119,11 +119,11 @@ static void carry_pages_over(struct image *image, struct region *old)
         fresh->loaded = old->loaded;
         old->loaded = NULL;
     }
-    for (uint64_t page = 0; old->loaded && page < old->mapping.size / TARGET_PAGE; page++) {
+    for (uint64_t page = 0; old->loaded && page < old->mapping.size / image->page_size; page++) {
         if (!old->loaded[page / 64])
             page |= 63;
         else if (region_has_page(old, page))
-            memset(old->local + page * TARGET_PAGE, 0, TARGET_PAGE);
+            memset(old->local + page * image->page_size, 0, image->page_size);
     }
 }
 
@@ -138,10 +138,11 @@ static bool adopt_mappings(struct image *image, const struct mapping *mappings, 
     uint64_t previous_end = 0;
     for (size_t i = 0; i < count; i++) {
         uint64_t start = mappings[i].start.raw, size = mappings[i].size;
-        if ((start | size) % TARGET_PAGE || start < previous_end || start + size <= start)
+        if ((start | size) % image->page_size || start < previous_end || start + size <= start)
             return FAIL(error, "the mapping at 0x%" PRIx64 " is empty, misaligned or overlaps another",
                         start);
         previous_end = start + size;
+        image->regions[i].page_size = image->page_size;
         image->regions[i].mapping = mappings[i];
         image->regions[i].mapping.path =
             names_intern(&image->names, mappings[i].path ? mappings[i].path : "");

@@ -9,7 +9,8 @@ enum {
     DYNAMIC_LIMIT = 1024,
     CHAIN_LIMIT = 4096,
     SYMBOL_LIMIT = 1 << 22,
-    MODULE_LIMIT = 8192
+    MODULE_LIMIT = 8192,
+    SCANNED_CODE_LIMIT = 256,
 };
 
 struct gnu_hash_header {
@@ -203,7 +204,7 @@ bool header_matches_file(const void *loaded, int file)
 {
     union {
         Elf64_Ehdr header;
-        uint8_t bytes[TARGET_PAGE];
+        uint8_t bytes[MODULE_HEADER_SIZE];
     } start;
     const Elf64_Ehdr *header = loaded;
     ssize_t length = pread(file, &start, sizeof start, 0);
@@ -215,6 +216,24 @@ bool header_matches_file(const void *loaded, int file)
 
 bool module_matches_file(struct image *image, const struct module *module, int file)
 {
-    const void *loaded = image_view(image, module->first->start, TARGET_PAGE);
+    const void *loaded = image_view(image, module->first->start, MODULE_HEADER_SIZE);
     return loaded && header_matches_file(loaded, file);
+}
+
+static struct code_scan scan_of(struct image *image, address_t function, uint64_t size)
+{
+    size = size && size < SCANNED_CODE_LIMIT ? size : SCANNED_CODE_LIMIT;
+    return (struct code_scan){image->arch, function, image_view(image, function, size), .size = size};
+}
+
+struct code_scan image_scan_function(struct image *image, const char *name)
+{
+    address_t start;
+    uint64_t size;
+    return image_symbol(image, name, &start, &size) ? scan_of(image, start, size) : (struct code_scan){0};
+}
+
+struct code_scan image_scan_code(struct image *image, address_t function)
+{
+    return scan_of(image, function, 0);
 }

@@ -3,6 +3,9 @@
 
 #include "inspector/target/image_parts.h"
 
+/* So much of the start of a module identifies it: the build id is there. */
+enum { MODULE_HEADER_SIZE = SMALLEST_PAGE };
+
 /* Null if the address is in none. */
 struct module *image_module_at(struct image *image, address_t address);
 

@@ -1,18 +1,16 @@
 #include "inspector/target/pause.h"
 
 #include "inspector/base/clock.h"
+#include "inspector/base/index_map.h"
 #include "inspector/target/blocking.h"
-#include "inspector/target/image_parts.h"
 #include "inspector/target/refusal.h"
 
-#include <elf.h>
 #include <errno.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/ptrace.h>
-#include <sys/uio.h>
 #include <sys/wait.h>
 
 enum {
@@ -206,21 +204,12 @@ static bool stop_all_threads(struct tracer *tracer)
 
 bool read_stopped_thread(int32_t id, struct thread *thread)
 {
-    struct user_regs_struct general;
-    struct user_fpregs_struct vector;
+    struct cpu_state cpu;
     struct task_status status;
-    if (ptrace(PTRACE_GETREGS, id, NULL, &general) != 0 || ptrace(PTRACE_GETFPREGS, id, NULL, &vector) != 0 ||
-        !procfs_status(id, &status))
+    if (!host_read_cpu(id, &cpu) || !procfs_status(id, &status))
         return false;
-    *thread = (struct thread){.id = id, .own_id = status.own_id};
+    *thread = (struct thread){.id = id, .own_id = status.own_id, .cpu = cpu};
     memcpy(thread->name, status.name, sizeof thread->name);
-    thread_set_registers(thread, &general, &vector);
-
-    /* This fails only on a processor that has no wider registers. */
-    uint8_t xsave[XSAVE_WIDE_END];
-    struct iovec area = {xsave, sizeof xsave};
-    if (thread->system_call < 0 && ptrace(PTRACE_GETREGSET, id, (void *)NT_X86_XSTATE, &area) == 0)
-        thread_set_wide_registers(thread, xsave, area.iov_len);
     return true;
 }
 

@@ -6,8 +6,8 @@ enum {
     ADVICE_COLLAPSE = 25, /* MADV_COLLAPSE, from Linux 6.1 */
     /* Under a hypervisor's shadow paging, faulting in this much in small pages takes as long as one huge
        page. */
-    WORTH_A_HUGE_PAGE = 24 * TARGET_PAGE,
-    NEARLY_FULL = TARGET_HUGE_PAGE / 8 * 7,
+    WORTH_A_HUGE_PAGE = 96 << 10,
+    NEARLY_FULL = HUGE_PAGE / 8 * 7,
     /* Small pages matter to the time of a small capture only, so the gaps may be this less the plan's size.
      */
     SMALL_CAPTURE = 48 << 20,
@@ -59,13 +59,13 @@ static void flush(struct backing *backing)
         return;
     madvise(backing->start, size, MADV_HUGEPAGE);
     /* Where a page has been read already, a fault would bring in no huge one. */
-    for (uint8_t *window = backing->start; window < backing->end; window += TARGET_HUGE_PAGE)
-        madvise(window, TARGET_HUGE_PAGE, ADVICE_COLLAPSE);
+    for (uint8_t *window = backing->start; window < backing->end; window += HUGE_PAGE)
+        madvise(window, HUGE_PAGE, ADVICE_COLLAPSE);
 }
 
 static void consider(struct backing *backing, uint8_t *window, uint64_t planned)
 {
-    uint64_t gaps = TARGET_HUGE_PAGE - planned;
+    uint64_t gaps = HUGE_PAGE - planned;
     if (planned < NEARLY_FULL) {
         if (planned < WORTH_A_HUGE_PAGE || gaps > backing->spare_bytes)
             return;
@@ -75,7 +75,7 @@ static void consider(struct backing *backing, uint8_t *window, uint64_t planned)
         flush(backing);
         backing->start = window;
     }
-    backing->end = window + TARGET_HUGE_PAGE;
+    backing->end = window + HUGE_PAGE;
 }
 
 void plan_huge_pages(const struct image *image, const run_list *plan, uint64_t spare_bytes)
@@ -87,8 +87,8 @@ void plan_huge_pages(const struct image *image, const run_list *plan, uint64_t s
     for (size_t i = 0; i < plan->count; i++) {
         uint8_t *at = planned_copy_of(image, plan->items[i].start), *end = at + plan->items[i].size;
         while (at < end) {
-            uint8_t *here = at - (uintptr_t)at % TARGET_HUGE_PAGE;
-            uint8_t *next = end - here < TARGET_HUGE_PAGE ? end : here + TARGET_HUGE_PAGE;
+            uint8_t *here = at - (uintptr_t)at % HUGE_PAGE;
+            uint8_t *next = end - here < HUGE_PAGE ? end : here + HUGE_PAGE;
             if (here != window) {
                 consider(&backing, window, planned);
                 window = here;

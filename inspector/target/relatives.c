@@ -67,9 +67,10 @@ bool relatives_read_page(struct relatives *relatives, const struct mapping *mapp
     for (size_t i = 0; i < relatives->list.count; i++) {
         const struct relative *relative = &relatives->list.items[i];
         uint64_t entry;
-        if (read_page_entries(relative->files.pagemap, (struct page_run){page, TARGET_PAGE}, &entry) &&
+        if (read_page_entries(relative->files.pagemap, (struct page_run){page, host_page_size()}, &entry) &&
             entry_is_resident(entry) && entry_is_file_page(entry) && maps_alike(relative, mapping, page) &&
-            pread(relative->files.memory, into, TARGET_PAGE, (off_t)page.raw) == TARGET_PAGE)
+            pread(relative->files.memory, into, host_page_size(), (off_t)page.raw) ==
+                (ssize_t)host_page_size())
             return true;
     }
     return false;

@@ -1,7 +1,5 @@
 #include "inspector/target/residency.h"
 
-#include "inspector/target/image_parts.h"
-
 #include <sys/ioctl.h>
 #include <unistd.h>
 
@@ -26,8 +24,8 @@ enum { BATCH = 1024 };
 
 bool take_pages(struct page_run *rest, uint64_t limit, struct page_run *part)
 {
-    *part =
-        (struct page_run){rest->start, rest->size < limit * TARGET_PAGE ? rest->size : limit * TARGET_PAGE};
+    *part = (struct page_run){rest->start,
+                              rest->size < limit * host_page_size() ? rest->size : limit * host_page_size()};
     *rest = (struct page_run){address_add(rest->start, part->size), rest->size - part->size};
     return part->size > 0;
 }
@@ -78,7 +76,7 @@ bool may_be_huge_page(int pagemap, address_t page)
     struct scan_request request = {
         .size = sizeof request,
         .start = page.raw,
-        .end = page.raw + TARGET_PAGE,
+        .end = page.raw + host_page_size(),
         .found = (uintptr_t)&found,
         .found_limit = 1,
         .required = CATEGORY_HUGE,
@@ -89,8 +87,8 @@ bool may_be_huge_page(int pagemap, address_t page)
 
 bool read_page_entries(int pagemap, struct page_run range, uint64_t *entries)
 {
-    size_t size = range.size / TARGET_PAGE * sizeof *entries;
-    return pread(pagemap, entries, size, (off_t)(range.start.raw / TARGET_PAGE * sizeof *entries)) ==
+    size_t size = range.size / host_page_size() * sizeof *entries;
+    return pread(pagemap, entries, size, (off_t)(range.start.raw / host_page_size() * sizeof *entries)) ==
            (ssize_t)size;
 }
 
@@ -100,9 +98,9 @@ bool read_resident_runs(int pagemap, struct page_run range, run_list *runs)
     uint64_t entries[4 * BATCH];
     for (struct page_run part; take_pages(&range, sizeof entries / sizeof *entries, &part);) {
         bool kept = read_page_entries(pagemap, part, entries);
-        for (uint64_t i = 0; kept && i < part.size / TARGET_PAGE; i++)
+        for (uint64_t i = 0; kept && i < part.size / host_page_size(); i++)
             kept = !entry_is_resident(entries[i]) ||
-                   add_run(runs, first, part.start.raw + i * TARGET_PAGE, TARGET_PAGE);
+                   add_run(runs, first, part.start.raw + i * host_page_size(), host_page_size());
         if (!kept) {
             runs->count = first;
             return false;

@@ -5,6 +5,14 @@
 #include "inspector/base/address.h"
 #include "inspector/base/vector.h"
 
+#include <unistd.h>
+
+/* A running process has the same as we do. */
+static inline uint64_t host_page_size(void)
+{
+    return (uint64_t)getpagesize();
+}
+
 struct page_run {
     address_t start;
     uint64_t size;

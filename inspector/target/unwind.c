@@ -9,10 +9,6 @@
 /* For one thread, and for all: the threads in a file may all claim one deep stack. */
 enum { FRAME_LIMIT = 1 << 14, TOTAL_FRAME_LIMIT = 1 << 18 };
 
-static const enum machine_register callee_saved[CALLEE_SAVED_COUNT] = {
-    REGISTER_RBX, REGISTER_RBP, REGISTER_R12, REGISTER_R13, REGISTER_R14, REGISTER_R15,
-};
-
 /* libunwind exports this for its ptrace and core-file libraries, but declares it in no header. */
 int UNW_OBJ(dwarf_search_unwind_table)(unw_addr_space_t space, unw_word_t pc, unw_dyn_info_t *table,
                                        unw_proc_info_t *procedure, int need_unwind_info, void *argument);
@@ -35,10 +31,12 @@ static int access_register(unw_addr_space_t space, unw_regnum_t number, unw_word
                            void *argument)
 {
     (void)space;
-    const struct thread *thread = ((const struct unwinding *)argument)->thread;
-    if (write || number < 0 || number > REGISTER_RIP || thread->unknown_registers >> number & 1)
+    const struct unwinding *unwinding = argument;
+    const struct cpu_state *cpu = &unwinding->thread->cpu;
+    if (write || number < 0 || number >= unwinding->image->arch->general_count ||
+        cpu->unknown_registers >> number & 1)
         return -UNW_EBADREG;
-    *value = thread->registers[number];
+    *value = cpu->registers[number];
     return 0;
 }
 
@@ -55,7 +53,7 @@ static void keep_unwind_info(unw_addr_space_t space, unw_proc_info_t *procedure,
 }
 
 /* Searches the module's .eh_frame_hdr, as it is loaded. Where libunwind is told UNW_ENOINFO it guesses from
- * rbp, and so skips frames or invents them; any other error ends the stack. */
+ * the frame pointer, and so skips frames or invents them; any other error ends the stack. */
 static int find_procedure(unw_addr_space_t space, unw_word_t pc, unw_proc_info_t *procedure,
                           int need_unwind_info, void *argument)
 {
@@ -97,14 +95,14 @@ static void name_frame(struct image *image, struct native_frame *frame, bool inn
     }
 }
 
-static struct native_frame frame_at(unw_cursor_t *cursor)
+static struct native_frame frame_at(const struct arch *arch, unw_cursor_t *cursor)
 {
     struct native_frame frame = {0};
     unw_get_reg(cursor, UNW_REG_IP, &frame.pc.raw);
     unw_get_reg(cursor, UNW_REG_SP, &frame.sp.raw);
-    for (size_t i = 0; i < CALLEE_SAVED_COUNT; i++) {
+    for (size_t i = 0; i < arch->callee_saved_count; i++) {
         unw_save_loc_t place;
-        if (unw_get_save_loc(cursor, (int)callee_saved[i], &place) == 0 && place.type == UNW_SLT_MEMORY)
+        if (unw_get_save_loc(cursor, arch->callee_saved[i], &place) == 0 && place.type == UNW_SLT_MEMORY)
             frame.saved_at[i] = address_of(place.u.addr);
     }
     return frame;
@@ -115,7 +113,7 @@ static void walk(struct image *image, unw_cursor_t *cursor, struct native_stack 
     VECTOR(struct native_frame) frames = {0};
     int step = 1;
     while (step > 0 && frames.count < FRAME_LIMIT && image->unwound_frames++ < TOTAL_FRAME_LIMIT) {
-        struct native_frame frame = frame_at(cursor);
+        struct native_frame frame = frame_at(image->arch, cursor);
         /* Wrong unwind tables may make any word a return address. */
         bool is_code = frames.count ? image_mapping_at(image, frame.pc) != NULL : frame.pc.raw != 0;
         name_frame(image, &frame, frames.count == 0);
@@ -181,20 +179,20 @@ const struct native_frame *stack_owner_of_word(const struct native_stack *stack,
     }
     if (index + 1 == stack->count)
         return stack->complete ? &stack->frames[index] : NULL;
-    for (size_t which = 0; which < CALLEE_SAVED_COUNT; which++) {
+    for (size_t which = 0; which < CALLEE_SAVED_LIMIT; which++) {
         if (stack->frames[index + 1].saved_at[which].raw == word.raw)
             return last_to_keep(stack, index + 1, which, word);
     }
     return &stack->frames[index];
 }
 
-const struct native_frame *stack_owner_of_register(const struct native_stack *stack,
-                                                   enum machine_register which)
+const struct native_frame *stack_owner_of_register(const struct arch *arch, const struct native_stack *stack,
+                                                   unsigned which)
 {
     if (!stack->count)
         return NULL;
-    for (size_t i = 0; i < CALLEE_SAVED_COUNT; i++) {
-        if (callee_saved[i] == which)
+    for (size_t i = 0; i < arch->callee_saved_count; i++) {
+        if (arch->callee_saved[i] == which)
             return last_to_keep(stack, 0, i, address_of(0));
     }
     return &stack->frames[0];

@@ -18,7 +18,7 @@ JOB = """pcntl_signal(SIGUSR1, fn() => print("signal\\n")); posix_kill(getmypid(
          @eval('class A {}');"""
 OUTPUT = f"signal\nchild {7 << 8}\nshutdown\n"
 DROP_ROOT = f"posix_setgid({NOBODY}); posix_setuid({NOBODY});"
-PTRACE = {"PEEKTEXT": 1, "POKETEXT": 4, "CONT": 7, "SINGLESTEP": 9, "GETREGS": 12, "SETREGS": 13, "GETFPREGS": 14, "SYSCALL": 24,
+PTRACE = {"PEEKTEXT": 1, "POKETEXT": 4, "CONT": 7, "SINGLESTEP": 9, "GETREGSET": 0x4204, "SETREGSET": 0x4205, "SYSCALL": 24,
           "SETOPTIONS": 0x4200, "GETEVENTMSG": 0x4201, "GETSIGINFO": 0x4202, "SEIZE": 0x4206, "GETSIGMASK": 0x420a,
           "SETSIGMASK": 0x420b}
 

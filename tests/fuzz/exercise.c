@@ -85,9 +85,9 @@ bool exercise(struct image *image, bool json, void (*last)(struct image *image))
 static bool read_base(void *base, address_t address, void *into, uint64_t size)
 {
     const uint8_t *pages = size <= DEMAND_READ_LIMIT ? image_view(base, address, size) : NULL;
-    for (uint64_t at = 0; pages && at < size; at += TARGET_PAGE) {
-        if (!page_is_zero(pages + at))
-            memcpy((uint8_t *)into + at, pages + at, TARGET_PAGE);
+    for (uint64_t at = 0; pages && at < size; at += SMALLEST_PAGE) {
+        if (!page_is_zero(pages + at, SMALLEST_PAGE))
+            memcpy((uint8_t *)into + at, pages + at, SMALLEST_PAGE);
     }
     return pages != NULL;
 }
@@ -100,7 +100,7 @@ static void keep_base(void *base)
 struct image *overlay_create(struct image *base)
 {
     struct image_source source = {.read = read_base, .close = keep_base, .context = base};
-    struct image *image = image_create(base->pid, base->program, source);
+    struct image *image = image_create(base->arch, base->page_size, base->pid, base->program, source);
     struct mapping *mappings = calloc(base->region_count, sizeof *mappings);
     struct error error;
     if (!image || !mappings)

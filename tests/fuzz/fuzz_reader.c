@@ -37,7 +37,7 @@ static void list_words(struct image *image)
         const struct region *region = &image->regions[i];
         bool is_data = region->mapping.writable && region->loaded;
         for (uint64_t at = 0; is_data && at < region->mapping.size; at += sizeof(uint64_t)) {
-            if (region_has_page(region, at / TARGET_PAGE) && *(const uint64_t *)(region->local + at) &&
+            if (region_has_page(region, at / region->page_size) && *(const uint64_t *)(region->local + at) &&
                 !VECTOR_PUSH(&words, address_add(region->mapping.start, at)))
                 abort();
         }

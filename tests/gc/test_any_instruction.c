@@ -52,7 +52,8 @@ static void inspect(struct tour *tour, struct thread *thread)
         assert_int_equal(error.kind, ERROR_BUSY);
         return;
     }
-    uint64_t offset = thread->registers[REGISTER_RIP] - tour->code.start.raw + tour->code.file_offset;
+    uint64_t offset =
+        cpu_program_counter(host_arch(), &thread->cpu).raw - tour->code.start.raw + tour->code.file_offset;
     if (!inspection_adopt(image, cost, NULL, &inspection, &error))
         fail_msg("at code offset %#lx: %s", offset, error.message);
     assert_consistent(inspection, offset);
@@ -97,7 +98,7 @@ static void step_through(const char *mode, const char *placement)
     while (resume(tour.child, PTRACE_SINGLESTEP) == SIGTRAP) {
         struct thread thread;
         assert_true(read_stopped_thread(tour.child, &thread));
-        uint64_t at = thread.registers[REGISTER_RIP];
+        uint64_t at = cpu_program_counter(host_arch(), &thread.cpu).raw;
         if (!address_within(address_of(at), tour.code.start, tour.code.size) ||
             index_map_get(&tour.visits, at) != INDEX_NONE)
             continue;

@@ -28,6 +28,8 @@ struct core {
     VECTOR(Elf64_Phdr) segments; /* the loaded ones, in order of address and apart */
     VECTOR(char) notes;
 
+    const struct arch *arch;
+    uint64_t page_size;
     bool is_snapshot;
     int32_t pid;
     char name[16];
@@ -39,9 +41,10 @@ struct core {
     VECTOR(const char *) warnings;
 };
 
-/* The steps of opening one, in order. Only the first two are for snapshots. */
+/* The steps of opening one, in order. Only the first three are for snapshots. */
 bool core_read_headers(struct core *core, struct error *error);
 bool core_read_notes(struct core *core, struct error *error);
+bool core_check_pages(const struct core *core, struct error *error);
 bool core_infer_mappings(struct core *core, struct error *error);
 /* Finds what coredump_filter left out. Fails if that is the private memory; else marks the image's regions.
  */

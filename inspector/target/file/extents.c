@@ -94,9 +94,10 @@ static bool list_pages(void *context, const struct mapping *mapping, run_list *r
     for (size_t i = first_reaching(context, mapping->start);
          next_part(context, &i, (struct page_run){mapping->start, mapping->size}, &part);) {
         if (part.file == extents->files.items[0].file &&
-            !VECTOR_PUSH(runs, (struct page_run){
-                                   part.start,
-                                   least(part.size, part.stored / TARGET_PAGE * TARGET_PAGE + LISTED_ZEROS)}))
+            !VECTOR_PUSH(runs,
+                         (struct page_run){part.start, least(part.size, part.stored / extents->page_size *
+                                                                                extents->page_size +
+                                                                            LISTED_ZEROS)}))
             return false;
     }
     return true;
@@ -129,18 +130,18 @@ struct loader {
 /* gcore writes out the pages that a process never touched. Here they should cost nothing. */
 static bool place_piece(struct loader *loader, uint8_t *local, uint64_t size)
 {
-    memset(loader->buffer + size, 0, -size % TARGET_PAGE);
+    memset(loader->buffer + size, 0, -size % SMALLEST_PAGE);
     uint64_t filled = 0;
-    for (uint64_t at = 0; at < size; at += TARGET_PAGE)
-        filled += page_is_zero(loader->buffer + at) ? 0 : TARGET_PAGE;
-    bool huge = size == TARGET_HUGE_PAGE && filled > size / 2;
+    for (uint64_t at = 0; at < size; at += SMALLEST_PAGE)
+        filled += page_is_zero(loader->buffer + at, SMALLEST_PAGE) ? 0 : SMALLEST_PAGE;
+    bool huge = size == HUGE_PAGE && filled > size / 2;
     if (!budget_admit(huge ? size : filled))
         return false;
     if (huge)
         madvise(local, size, MADV_HUGEPAGE);
-    for (uint64_t at = 0; at < size; at += TARGET_PAGE) {
-        if (!page_is_zero(loader->buffer + at))
-            memcpy(local + at, loader->buffer + at, TARGET_PAGE);
+    for (uint64_t at = 0; at < size; at += SMALLEST_PAGE) {
+        if (!page_is_zero(loader->buffer + at, SMALLEST_PAGE))
+            memcpy(local + at, loader->buffer + at, SMALLEST_PAGE);
     }
     return true;
 }
@@ -151,7 +152,7 @@ static uint64_t hole_at(int file, uint64_t offset)
     off_t data = lseek(file, (off_t)offset, SEEK_DATA);
     if (data < 0)
         return errno == ENXIO ? MAPPING_SIZE_LIMIT : 0;
-    return ((uint64_t)data - offset) / TARGET_PAGE * TARGET_PAGE;
+    return ((uint64_t)data - offset) / SMALLEST_PAGE * SMALLEST_PAGE;
 }
 
 static bool fail_too_large(const char *path, struct error *error)
@@ -166,7 +167,7 @@ static bool fail_too_large(const char *path, struct error *error)
 static bool load_part(struct loader *loader, const struct extent *part, uint8_t *local, struct error *error)
 {
     for (uint64_t at = 0, size; (at += hole_at(part->file, part->offset + at)) < part->stored; at += size) {
-        size = least(part->stored - at, TARGET_HUGE_PAGE - (part->start.raw + at) % TARGET_HUGE_PAGE);
+        size = least(part->stored - at, HUGE_PAGE - (part->start.raw + at) % HUGE_PAGE);
         if (!read_at(part->file, part->offset + at, loader->buffer, size))
             return FAIL(error, "cannot read %s: %s; copy it again", loader->path, strerror(errno));
         if (!place_piece(loader, local + at, size))
@@ -217,7 +218,7 @@ bool extents_check_fit(const struct extents *extents, const struct image *image,
 bool extents_load(struct extents *extents, struct image *image, const char *path, struct error *error)
 {
     VECTOR_SORT(&extents->list, by_start);
-    struct loader loader = {.path = path, .buffer = malloc(TARGET_HUGE_PAGE)};
+    struct loader loader = {.path = path, .buffer = malloc(HUGE_PAGE)};
     bool loaded = loader.buffer || FAIL_MEMORY(error);
     for (size_t i = 0; loaded && i < image->region_count; i++) {
         struct region *region = &image->regions[i];

@@ -17,6 +17,7 @@ struct backing_file {
 };
 
 struct extents {
+    uint64_t page_size;
     VECTOR(struct extent) list;        /* apart */
     VECTOR(struct backing_file) files; /* owned */
 };

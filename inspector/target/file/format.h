@@ -8,7 +8,6 @@
 
 #define SNAPSHOT_OWNER "UNKNOT"
 #define KERNEL_OWNER "CORE"
-#define LINUX_OWNER "LINUX"
 
 enum { SNAPSHOT_FORMAT = 1 };
 
@@ -47,11 +46,14 @@ struct thread_note {
 /* A frame of the last thread, innermost first. Then its function and its module. */
 struct frame_note {
     uint64_t pc, sp;
-    uint64_t saved_at[6]; /* rbx, rbp, r12 to r15 */
+    uint64_t saved_at[6]; /* for each of the processor's callee-saved registers */
 };
 
 static_assert(sizeof(struct capture_note) == 24 && sizeof(struct mapping_note) == 32, "format 1");
 static_assert(sizeof(struct thread_note) == 8 && sizeof(struct frame_note) == 64, "format 1");
+
+/* NT_PRSTATUS has these on every 64-bit processor, and one more word after the registers. */
+enum { STATUS_THREAD_ID = 32, STATUS_REGISTERS = 112 };
 
 /* Notes and their parts start on multiples of four. */
 static inline uint64_t note_padded(uint64_t size)

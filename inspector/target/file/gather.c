@@ -19,8 +19,8 @@ static void load_run(struct image *image, struct page_run run)
         uint64_t size = run.size - at < PIECE ? run.size - at : PIECE;
         if (image_view(image, address_add(run.start, at), size))
             continue;
-        for (uint64_t page = 0; page < size; page += TARGET_PAGE)
-            image_view(image, address_add(run.start, at + page), TARGET_PAGE);
+        for (uint64_t page = 0; page < size; page += image->page_size)
+            image_view(image, address_add(run.start, at + page), image->page_size);
     }
 }
 
@@ -79,11 +79,11 @@ static const struct region *constants_at(struct closure *closure, uint64_t word)
 static void follow(struct closure *closure, uint64_t word)
 {
     const struct region *region = constants_at(closure, word);
-    uint64_t offset = region ? word - region->mapping.start.raw : 0;
-    for (uint64_t page = offset / TARGET_PAGE;
-         region && page <= (offset + NAME_LIMIT) / TARGET_PAGE && page < region->mapping.size / TARGET_PAGE;
+    uint64_t page_size = closure->image->page_size, offset = region ? word - region->mapping.start.raw : 0;
+    for (uint64_t page = offset / page_size;
+         region && page <= (offset + NAME_LIMIT) / page_size && page < region->mapping.size / page_size;
          page++) {
-        struct page_run run = {address_add(region->mapping.start, page * TARGET_PAGE), TARGET_PAGE};
+        struct page_run run = {address_add(region->mapping.start, page * page_size), page_size};
         if (!region_has_page(region, page) && image_view(closure->image, run.start, run.size))
             closure->failed |= !VECTOR_PUSH(&closure->unscanned, run);
     }

@@ -21,7 +21,8 @@ static const struct foreign_format {
     {SIGNATURE("PK\3\4"), "is a zip archive; unpack it with unzip first"},
     {SIGNATURE("ProblemType:"),
      "is an apport crash report; unpack it with apport-unpack, and give its CoreDump"},
-    {SIGNATURE("\xcf\xfa\xed\xfe"), "is from macOS; unknot reads only processes of Linux on x86-64"},
+    {SIGNATURE("\xcf\xfa\xed\xfe"),
+     "is from macOS; unknot reads only processes of Linux on " SUPPORTED_PROCESSORS},
     {SIGNATURE("MDMP"), "is a minidump, which lacks the heap; take a core file with gcore instead"},
     {SIGNATURE("{\"snapshot\""),
      "is a .heapsnapshot export, which is for Chrome DevTools; save a capture with "
@@ -71,7 +72,7 @@ static bool check_signature(const struct core *core, struct error *error)
                 core->path);
 }
 
-static bool check_header(const struct core *core, const Elf64_Ehdr *header, struct error *error)
+static bool check_header(struct core *core, const Elf64_Ehdr *header, struct error *error)
 {
     bool little = header->e_ident[EI_DATA] == ELFDATA2LSB;
     if (little && header->e_type != ET_CORE)
@@ -80,14 +81,17 @@ static bool check_header(const struct core *core, const Elf64_Ehdr *header, stru
             "%s is a program or a library, not a capture of one; give a process id, a snapshot or a core "
             "file, or start it with `unknot run --`",
             core->path);
-    if (!little || header->e_ident[EI_CLASS] != ELFCLASS64 || header->e_machine != EM_X86_64)
-        return FAIL(error, "%s is from %s; unknot reads only processes of Linux on x86-64", core->path,
+    if (!little || header->e_ident[EI_CLASS] != ELFCLASS64 ||
+        !(core->arch = arch_for_machine(header->e_machine)))
+        return FAIL(error, "%s is from %s; unknot reads only processes of Linux on " SUPPORTED_PROCESSORS,
+                    core->path,
                     header->e_ident[EI_CLASS] == ELFCLASS32 ? "a 32-bit process"
                     : header->e_machine == EM_AARCH64       ? "an ARM64 machine"
                                                             : "another kind of processor");
     if (header->e_ident[EI_OSABI] != ELFOSABI_NONE && header->e_ident[EI_OSABI] != ELFOSABI_LINUX)
         return FAIL(error,
-                    "%s is from another operating system; unknot reads only processes of Linux on x86-64",
+                    "%s is from another operating system; unknot reads only processes of Linux "
+                    "on " SUPPORTED_PROCESSORS,
                     core->path);
     return header->e_phentsize == sizeof(Elf64_Phdr) ||
            fail_damaged(core, "its table of segments has the wrong form", error);
@@ -152,11 +156,17 @@ static bool sort_out_segments(struct core *core, struct error *error)
     }
     core->segments.count = loaded;
     VECTOR_SORT(&core->segments, by_address);
+    return true;
+}
 
-    uint64_t end = 0;
-    for (size_t i = 0; i < loaded; i++) {
+bool core_check_pages(const struct core *core, struct error *error)
+{
+    uint64_t end = 0, page_size = core->page_size;
+    if (page_size < SMALLEST_PAGE || page_size > LARGEST_PAGE || page_size & (page_size - 1))
+        return fail_damaged(core, "its page size is impossible", error);
+    for (size_t i = 0; i < core->segments.count; i++) {
         const Elf64_Phdr *segment = &core->segments.items[i];
-        if ((segment->p_vaddr | segment->p_memsz | segment->p_filesz) % TARGET_PAGE ||
+        if ((segment->p_vaddr | segment->p_memsz | segment->p_filesz) % page_size ||
             segment->p_filesz > segment->p_memsz || segment->p_vaddr < end ||
             (end = segment->p_vaddr + segment->p_memsz) < segment->p_vaddr)
             return fail_damaged(core, "its segments are not whole pages, or they overlap", error);

@@ -117,7 +117,7 @@ bool core_note_omissions(const struct core *core, struct image *image, struct er
 {
     bool has_a_stack = false;
     for (size_t i = 0; i < core->threads.count; i++) {
-        address_t pointer = address_of(core->threads.items[i].thread.registers[REGISTER_RSP]);
+        address_t pointer = cpu_stack_pointer(core->arch, &core->threads.items[i].thread.cpu);
         has_a_stack |= is_stored(core, image_mapping_at(image, pointer));
     }
     if (!has_a_stack && !is_stored(core, image_mapping_at(image, core->stack)))

@@ -25,7 +25,7 @@ struct loaded_file {
     const char *path;
     bool is_program;
     bool has_header; /* the core has its first page */
-    _Alignas(Elf64_Ehdr) uint8_t header[TARGET_PAGE];
+    _Alignas(Elf64_Ehdr) uint8_t header[MODULE_HEADER_SIZE];
     bool other_build_seen;
 };
 
@@ -87,7 +87,7 @@ static int find_file(struct search *search, struct loaded_file *loaded)
     return file >= 0 ? file : try_file(loaded, loaded->path);
 }
 
-static bool is_code(int file, uint64_t offset)
+static bool is_code(int file, uint64_t offset, uint64_t page_size)
 {
     enum { HEADER_LIMIT = 64 };
     Elf64_Ehdr header;
@@ -97,7 +97,7 @@ static bool is_code(int file, uint64_t offset)
     for (size_t i = 0; i < header.e_phnum && i < HEADER_LIMIT &&
                        read_at(file, header.e_phoff + i * sizeof segment, &segment, sizeof segment);
          i++) {
-        if (segment.p_type == PT_LOAD && segment.p_offset / TARGET_PAGE == offset / TARGET_PAGE)
+        if (segment.p_type == PT_LOAD && segment.p_offset / page_size == offset / page_size)
             return segment.p_flags & PF_X;
     }
     return false;
@@ -121,12 +121,13 @@ static bool use_file(struct search *search, const struct loaded_file *loaded, in
             continue;
         uint64_t stored =
             file_size - offset < mapping->size - kept ? file_size - offset : mapping->size - kept;
-        struct extent extent = {address_add(mapping->start, kept), stored + -stored % TARGET_PAGE, stored,
+        struct extent extent = {address_add(mapping->start, kept), stored + -stored % core->page_size, stored,
                                 offset, file};
         if (!VECTOR_PUSH(&search->extents->list, extent))
             return false;
         if (!core_segment_at(core, mapping->start))
-            search->image->regions[i].mapping.executable = is_code(file, mapping->file_offset);
+            search->image->regions[i].mapping.executable =
+                is_code(file, mapping->file_offset, core->page_size);
     }
     return true;
 }

@@ -47,32 +47,23 @@ static struct core_thread *last_thread(struct core *core, struct note *note)
 
 /* Each of these is false if memory ran out. */
 
+static void read_registers(struct core *core, const struct register_note *set, struct note *note)
+{
+    note->spoilt |= note->size < set->size;
+    struct core_thread *last = last_thread(core, note);
+    if (last)
+        set->read(&last->thread.cpu, (const uint8_t *)note->bytes, note->size);
+}
+
 static bool read_status(struct core *core, struct note *note)
 {
-    struct elf_prstatus status;
-    struct user_regs_struct general;
-    take(note, &status, sizeof status);
-    memcpy(&general, status.pr_reg, sizeof general);
-    struct core_thread thread = {.thread = {.id = status.pr_pid, .own_id = status.pr_pid}};
-    thread_set_registers(&thread.thread, &general, NULL);
-    return VECTOR_PUSH(&core->threads, thread);
-}
-
-static bool read_vector_registers(struct core *core, struct note *note)
-{
-    struct user_fpregs_struct vector;
-    take(note, &vector, sizeof vector);
-    struct core_thread *last = last_thread(core, note);
-    if (last)
-        memcpy(&last->thread.registers[REGISTER_XMM0], vector.xmm_space, sizeof vector.xmm_space);
-    return true;
-}
-
-static bool read_xsave_area(struct core *core, struct note *note)
-{
-    struct core_thread *last = last_thread(core, note);
-    if (last)
-        thread_set_wide_registers(&last->thread, (const uint8_t *)note->bytes, note->size);
+    int32_t id;
+    take_bytes(note, STATUS_THREAD_ID);
+    take(note, &id, sizeof id);
+    take_bytes(note, STATUS_REGISTERS - STATUS_THREAD_ID - sizeof id);
+    if (!VECTOR_PUSH(&core->threads, (struct core_thread){.thread = {.id = id, .own_id = id}}))
+        return false;
+    read_registers(core, &core->arch->general_note, note);
     return true;
 }
 
@@ -80,7 +71,7 @@ static bool read_wide_registers(struct core *core, struct note *note)
 {
     struct core_thread *last = last_thread(core, note);
     if (last)
-        take(note, last->thread.wide, sizeof last->thread.wide);
+        take(note, last->thread.cpu.wide, sizeof last->thread.cpu.wide);
     return true;
 }
 
@@ -101,6 +92,8 @@ static bool read_auxiliary_vector(struct core *core, struct note *note)
             core->entry = address_of(entry.a_un.a_val);
         else if (entry.a_type == AT_SYSINFO_EHDR)
             core->vdso = address_of(entry.a_un.a_val);
+        else if (entry.a_type == AT_PAGESZ)
+            core->page_size = entry.a_un.a_val;
         else if (entry.a_type == AT_RANDOM)
             core->stack = address_of(entry.a_un.a_val);
     }
@@ -175,7 +168,7 @@ static bool read_frame(struct core *core, struct note *note)
     struct frame_note saved;
     take(note, &saved, sizeof saved);
     struct native_frame frame = {.pc = address_of(saved.pc), .sp = address_of(saved.sp)};
-    for (size_t i = 0; i < CALLEE_SAVED_COUNT; i++)
+    for (size_t i = 0; i < sizeof saved.saved_at / sizeof *saved.saved_at; i++)
         frame.saved_at[i] = address_of(saved.saved_at[i]);
     frame.function = take_string(note);
     frame.module = take_string(note);
@@ -193,12 +186,16 @@ static const struct note_reader {
     uint32_t type;
     bool (*read)(struct core *core, struct note *note);
 } note_readers[] = {
-    {KERNEL_OWNER, NT_PRSTATUS, read_status},      {KERNEL_OWNER, NT_FPREGSET, read_vector_registers},
-    {KERNEL_OWNER, NT_PRPSINFO, read_process},     {KERNEL_OWNER, NT_AUXV, read_auxiliary_vector},
-    {KERNEL_OWNER, NT_FILE, read_files},           {SNAPSHOT_OWNER, NOTE_CAPTURE, read_capture},
-    {SNAPSHOT_OWNER, NOTE_MAPPING, read_mapping},  {SNAPSHOT_OWNER, NOTE_THREAD, read_thread},
-    {SNAPSHOT_OWNER, NOTE_FRAME, read_frame},      {SNAPSHOT_OWNER, NOTE_WARNING, read_warning},
-    {LINUX_OWNER, NT_X86_XSTATE, read_xsave_area}, {SNAPSHOT_OWNER, NOTE_WIDE_REGISTERS, read_wide_registers},
+    {KERNEL_OWNER, NT_PRSTATUS, read_status},
+    {KERNEL_OWNER, NT_PRPSINFO, read_process},
+    {KERNEL_OWNER, NT_AUXV, read_auxiliary_vector},
+    {KERNEL_OWNER, NT_FILE, read_files},
+    {SNAPSHOT_OWNER, NOTE_CAPTURE, read_capture},
+    {SNAPSHOT_OWNER, NOTE_MAPPING, read_mapping},
+    {SNAPSHOT_OWNER, NOTE_THREAD, read_thread},
+    {SNAPSHOT_OWNER, NOTE_FRAME, read_frame},
+    {SNAPSHOT_OWNER, NOTE_WARNING, read_warning},
+    {SNAPSHOT_OWNER, NOTE_WIDE_REGISTERS, read_wide_registers},
 };
 
 static bool check_format(const struct core *core, struct note capture, struct error *error)
@@ -230,6 +227,11 @@ static bool read_note(struct core *core, struct note *rest, struct error *error)
             return false;
         if (!reader->read(core, &note))
             return FAIL_MEMORY(error);
+    }
+    for (size_t i = 0; i < core->arch->other_note_count; i++) {
+        const struct register_note *set = &core->arch->other_notes[i];
+        if (set->type == header.n_type && strcmp(set->owner, name) == 0)
+            read_registers(core, set, &note);
     }
     if (core->threads.count > CORE_THREAD_LIMIT || core->mappings.count > CORE_MAPPING_LIMIT)
         return FAIL(

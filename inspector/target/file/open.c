@@ -46,6 +46,7 @@ static bool set_mappings(const struct core *core, struct image *image, struct er
 static bool add_segments(const struct core *core, struct extents *extents)
 {
     int file = dup(core->file);
+    extents->page_size = core->page_size;
     if (file < 0 || !VECTOR_PUSH(&extents->files, (struct backing_file){.file = file}))
         return false;
     for (size_t i = 0; i < core->segments.count; i++) {
@@ -91,7 +92,9 @@ static bool add_warnings(const struct core *core, struct image *image)
 static bool build_image(struct core *core, const char *exe, struct image **image, struct error *error)
 {
     struct extents *extents = calloc(1, sizeof *extents);
-    if (!extents || !(*image = image_create(core->pid, core->program, extents_source(extents))) ||
+    if (!extents ||
+        !(*image =
+              image_create(core->arch, core->page_size, core->pid, core->program, extents_source(extents))) ||
         !add_segments(core, extents) || !add_threads(core, *image) || !add_warnings(core, *image))
         return FAIL_MEMORY(error);
     return set_mappings(core, *image, error) &&
@@ -104,10 +107,12 @@ static bool build_image(struct core *core, const char *exe, struct image **image
 bool image_open_file(const char *path, const char *exe, struct image **image, struct capture_cost *cost,
                      struct error *error)
 {
-    struct core core = {.path = path, .file = -1};
+    struct core core = {
+        .path = path, .file = -1, .page_size = SMALLEST_PAGE}; /* unless its notes say otherwise */
     *image = NULL;
     bool opened = open_core(&core, error) && core_read_headers(&core, error) &&
-                  core_read_notes(&core, error) && (core.is_snapshot || core_infer_mappings(&core, error)) &&
+                  core_read_notes(&core, error) && core_check_pages(&core, error) &&
+                  (core.is_snapshot || core_infer_mappings(&core, error)) &&
                   build_image(&core, exe, image, error);
     *cost = core.cost;
     core_deinit(&core);

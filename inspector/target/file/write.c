@@ -9,6 +9,7 @@ enum { WRITE_PIECE = 8 << 20 };
 struct layout {
     VECTOR(Elf64_Phdr) segments; /* the notes come first */
     run_list loaded;
+    const struct image *image;
 };
 
 static bool add_pages(struct layout *layout, const struct mapping *mapping, uint64_t offset, uint64_t size,
@@ -29,7 +30,7 @@ static bool add_pages(struct layout *layout, const struct mapping *mapping, uint
         .p_vaddr = start,
         .p_filesz = stored ? size : 0,
         .p_memsz = size,
-        .p_align = TARGET_PAGE,
+        .p_align = layout->image->page_size,
     };
     return VECTOR_PUSH(&layout->segments, segment);
 }
@@ -46,8 +47,9 @@ static bool add_region(struct layout *layout, const struct region *region)
         uint64_t from = layout->loaded.items[i].start.raw - mapping->start.raw;
         if (region->whole && !add_pages(layout, mapping, done, from - done, false))
             return false;
-        for (done = from; done < from + layout->loaded.items[i].size; done += TARGET_PAGE) {
-            if (!add_pages(layout, mapping, done, TARGET_PAGE, !page_is_zero(region->local + done)))
+        for (done = from; done < from + layout->loaded.items[i].size; done += layout->image->page_size) {
+            if (!add_pages(layout, mapping, done, layout->image->page_size,
+                           !page_is_zero(region->local + done, region->page_size)))
                 return false;
         }
     }
@@ -74,14 +76,14 @@ static bool plan_segments(struct layout *layout, const struct image *image, size
 /* Returns the size of the whole file. */
 static uint64_t write_headers(struct layout *layout, const struct text *notes, FILE *stream)
 {
-    static const uint8_t padding[TARGET_PAGE];
+    static const uint8_t padding[LARGEST_PAGE];
     size_t count = layout->segments.count;
     bool many = count >= PN_XNUM;
     Elf64_Shdr section = {.sh_size = 1, .sh_info = (uint32_t)count};
     Elf64_Ehdr header = {
         .e_ident = {ELFMAG0, ELFMAG1, ELFMAG2, ELFMAG3, ELFCLASS64, ELFDATA2LSB, EV_CURRENT},
         .e_type = ET_CORE,
-        .e_machine = EM_X86_64,
+        .e_machine = layout->image->arch->elf_machine,
         .e_version = EV_CURRENT,
         .e_ehsize = sizeof header,
         .e_phoff = sizeof header + (many ? sizeof section : 0),
@@ -92,7 +94,7 @@ static uint64_t write_headers(struct layout *layout, const struct text *notes, F
         .e_shnum = many,
     };
     layout->segments.items[0].p_offset = header.e_phoff + count * sizeof(Elf64_Phdr);
-    uint64_t end = layout->segments.items[0].p_offset + notes->length, gap = -end % TARGET_PAGE;
+    uint64_t end = layout->segments.items[0].p_offset + notes->length, gap = -end % layout->image->page_size;
     end += gap;
     for (size_t i = 1; i < count; i++) {
         layout->segments.items[i].p_offset = end;
@@ -126,7 +128,7 @@ bool snapshot_write(struct image *image, const struct capture_cost *cost, FILE *
                     const struct progress *progress, uint64_t *size, struct error *error)
 {
     struct text notes = {0};
-    struct layout layout = {0};
+    struct layout layout = {.image = image};
     append_snapshot_notes(&notes, image, cost);
     bool written = notes.failed ? FAIL_MEMORY(error) : plan_segments(&layout, image, notes.length, error);
     if (written) {

@@ -5,7 +5,6 @@
 
 #include <elf.h>
 #include <string.h>
-#include <sys/procfs.h>
 
 struct note_parts {
     const void *fixed;
@@ -18,9 +17,8 @@ static void append_padding(struct text *notes)
     text_append_bytes(notes, "\0\0\0", note_padded(notes->length) - notes->length);
 }
 
-static void append_note(struct text *notes, uint32_t type, struct note_parts parts)
+static void append_note_of(struct text *notes, const char *owner, uint32_t type, struct note_parts parts)
 {
-    const char *owner = type >= NOTE_CAPTURE ? SNAPSHOT_OWNER : KERNEL_OWNER;
     Elf64_Nhdr header = {(uint32_t)strlen(owner) + 1, (uint32_t)parts.size, type};
     for (size_t i = 0; i < 2 && parts.strings[i]; i++)
         header.n_descsz += (uint32_t)strlen(parts.strings[i]) + 1;
@@ -33,78 +31,71 @@ static void append_note(struct text *notes, uint32_t type, struct note_parts par
     append_padding(notes);
 }
 
-/* gdb learns from these where the program was loaded. */
-static void append_auxiliary_vector(struct text *notes, struct image *image)
+static void append_note(struct text *notes, enum snapshot_note type, struct note_parts parts)
+{
+    append_note_of(notes, SNAPSHOT_OWNER, type, parts);
+}
+
+static const struct module *find_program(struct image *image)
 {
     for (size_t i = 0; i < image->region_count; i++) {
         const struct mapping *mapping = image_mapping(image, i);
         const struct module *module =
             mapping->path == image->program ? image_module_at(image, mapping->start) : NULL;
-        Elf64_Ehdr header;
-        if (!module || !image_read(image, module->first->start, &header, sizeof header))
-            continue;
-        const Elf64_auxv_t entries[] = {
-            {AT_PHDR, {module->first->start.raw + header.e_phoff}},
-            {AT_PHENT, {header.e_phentsize}},
-            {AT_PHNUM, {header.e_phnum}},
-            {AT_ENTRY, {module->bias + header.e_entry}},
-            {AT_NULL, {0}},
-        };
-        append_note(notes, NT_AUXV, (struct note_parts){entries, sizeof entries, {NULL}});
-        return;
+        if (module)
+            return module;
     }
+    return NULL;
 }
 
-static void append_registers(struct text *notes, const struct thread *thread)
+/* gdb learns from the entries after the first where the program was loaded. */
+static void append_auxiliary_vector(struct text *notes, struct image *image)
 {
-    const uint64_t *value = thread->registers;
-    const struct user_regs_struct general = {
-        .rax = value[REGISTER_RAX],
-        .rdx = value[REGISTER_RDX],
-        .rcx = value[REGISTER_RCX],
-        .rbx = value[REGISTER_RBX],
-        .rsi = value[REGISTER_RSI],
-        .rdi = value[REGISTER_RDI],
-        .rbp = value[REGISTER_RBP],
-        .rsp = value[REGISTER_RSP],
-        .r8 = value[REGISTER_R8],
-        .r9 = value[REGISTER_R9],
-        .r10 = value[REGISTER_R10],
-        .r11 = value[REGISTER_R11],
-        .r12 = value[REGISTER_R12],
-        .r13 = value[REGISTER_R13],
-        .r14 = value[REGISTER_R14],
-        .r15 = value[REGISTER_R15],
-        .rip = value[REGISTER_RIP],
-        .orig_rax = (uint64_t)thread->system_call,
-        .fs_base = thread->thread_pointer.raw,
-    };
-    struct elf_prstatus status;
-    memset(&status, 0, sizeof status);
-    status.pr_pid = thread->id;
-    status.pr_fpvalid = 1;
-    memcpy(status.pr_reg, &general, sizeof general);
-    append_note(notes, NT_PRSTATUS, (struct note_parts){&status, sizeof status, {NULL}});
+    const struct module *program = find_program(image);
+    Elf64_auxv_t entries[6] = {{AT_PAGESZ, {image->page_size}}};
+    Elf64_Ehdr header;
+    if (program && image_read(image, program->first->start, &header, sizeof header)) {
+        entries[1] = (Elf64_auxv_t){AT_PHDR, {program->first->start.raw + header.e_phoff}};
+        entries[2] = (Elf64_auxv_t){AT_PHENT, {header.e_phentsize}};
+        entries[3] = (Elf64_auxv_t){AT_PHNUM, {header.e_phnum}};
+        entries[4] = (Elf64_auxv_t){AT_ENTRY, {program->bias + header.e_entry}};
+    }
+    append_note_of(notes, KERNEL_OWNER, NT_AUXV, (struct note_parts){entries, sizeof entries, {NULL}});
+}
 
-    struct user_fpregs_struct vector = {0};
-    memcpy(vector.xmm_space, &value[REGISTER_XMM0], sizeof vector.xmm_space);
-    append_note(notes, NT_FPREGSET, (struct note_parts){&vector, sizeof vector, {NULL}});
+static void append_registers(struct text *notes, const struct arch *arch, const struct thread *thread)
+{
+    const uint64_t has_vector_registers = true;
+    uint8_t bytes[STATUS_REGISTERS + REGISTER_NOTE_LIMIT + sizeof has_vector_registers] = {0};
+    size_t end = STATUS_REGISTERS + arch->general_note.size;
+    memcpy(bytes + STATUS_THREAD_ID, &thread->id, sizeof thread->id);
+    arch->general_note.write(&thread->cpu, bytes + STATUS_REGISTERS);
+    memcpy(bytes + end, &has_vector_registers, sizeof has_vector_registers);
+    append_note_of(notes, KERNEL_OWNER, NT_PRSTATUS,
+                   (struct note_parts){bytes, end + sizeof has_vector_registers, {NULL}});
 
-    static const uint64_t zeros[WIDE_WORDS];
-    if (memcmp(thread->wide, zeros, sizeof zeros) != 0)
+    for (size_t i = 0; i < arch->other_note_count; i++) {
+        const struct register_note *set = &arch->other_notes[i];
+        if (!set->write)
+            continue;
+        set->write(&thread->cpu, bytes);
+        append_note_of(notes, set->owner, set->type, (struct note_parts){bytes, set->size, {NULL}});
+    }
+
+    static const uint64_t zeros[WIDE_WORD_LIMIT];
+    if (memcmp(thread->cpu.wide, zeros, sizeof zeros) != 0)
         append_note(notes, NOTE_WIDE_REGISTERS,
-                    (struct note_parts){thread->wide, sizeof thread->wide, {NULL}});
+                    (struct note_parts){thread->cpu.wide, sizeof thread->cpu.wide, {NULL}});
 }
 
 static void append_thread(struct text *notes, const struct thread *thread, const struct native_stack *stack)
 {
-    append_registers(notes, thread);
     struct thread_note saved = {thread->own_id, stack->complete ? THREAD_STACK_COMPLETE : 0};
     append_note(notes, NOTE_THREAD, (struct note_parts){&saved, sizeof saved, {thread->name}});
     for (size_t i = 0; i < stack->count; i++) {
         const struct native_frame *frame = &stack->frames[i];
         struct frame_note note = {.pc = frame->pc.raw, .sp = frame->sp.raw};
-        for (size_t k = 0; k < CALLEE_SAVED_COUNT; k++)
+        for (size_t k = 0; k < sizeof note.saved_at / sizeof *note.saved_at; k++)
             note.saved_at[k] = frame->saved_at[k].raw;
         append_note(notes, NOTE_FRAME,
                     (struct note_parts){&note, sizeof note, {frame->function, frame->module}});
@@ -127,8 +118,10 @@ void append_snapshot_notes(struct text *notes, struct image *image, const struct
     append_auxiliary_vector(notes, image);
     for (size_t i = 0; i < image->region_count; i++)
         append_mapping(notes, image_mapping(image, i));
-    for (size_t i = 0; i < image_thread_count(image); i++)
+    for (size_t i = 0; i < image_thread_count(image); i++) {
+        append_registers(notes, image->arch, image_thread(image, i));
         append_thread(notes, image_thread(image, i), image_stack(image, i));
+    }
     for (size_t i = 0; i < image_warning_count(image); i++)
         append_note(notes, NOTE_WARNING, (struct note_parts){"", 0, {image_warning(image, i)}});
 }

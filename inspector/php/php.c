@@ -1,109 +1,106 @@
 #include "inspector/php/php.h"
 
-#include "inspector/php/arrays.h"
-#include "inspector/php/callbacks.h"
-#include "inspector/php/declarations.h"
-#include "inspector/php/describe.h"
-#include "inspector/php/executor.h"
-#include "inspector/php/foreign.h"
-#include "inspector/php/hooks.h"
-#include "inspector/php/in_flight.h"
-#include "inspector/php/objects.h"
-#include "inspector/php/pages.h"
-#include "inspector/php/resources.h"
-#include "inspector/php/store.h"
-#include "inspector/php/suspended_loops.h"
-#include "inspector/php/values.h"
+#include "inspector/php/core/opaque.h"
+#include "inspector/php/core/resource_kinds.h"
+#include "inspector/php/passes/passes.h"
+#include "inspector/php/roots/roots.h"
+#include "inspector/php/types/frames.h"
+#include "inspector/php/types/objects.h"
+#include "inspector/php/types/types.h"
 
 static enum recognition recognise(struct image *image, struct error *error)
 {
     struct engine engine;
-    return engine_find(&engine, image, error);
+    struct engine_globals globals;
+    return engine_find(&engine, &globals, image, error);
 }
 
-static bool check_collector(struct php *php, struct error *error)
+static bool check_collector(struct php_heap *php, struct error *error)
 {
     struct heap *heap = php->heap;
-    enum collector_state state = engine_collector(&php->engine, php->image);
+    enum collector_state state = engine_collector(&php->process->engine, &php->globals, php->image);
     if (state == COLLECTOR_RUNNING)
         return FAIL_AS(error, ERROR_BUSY, "it was in its collector");
     if (state == COLLECTOR_BROKEN)
         return FAIL(error, "a fatal error ended a run of PHP's collector, which left the counts wrong; "
                            "raise memory_limit, or look at the process earlier");
-    heap->mode = names_format(&heap->graph.names, "%s%s", php->engine.sapi,
+    heap->mode = names_format(&heap->graph.names, "%s%s", php->process->engine.sapi,
                               state == COLLECTOR_OFF ? ", collector off" : "");
-    const uint8_t *totals = php->layout->times_collector
-                                ? image_view(php->image, php->engine.collector_flags, GC_NANOSECONDS + WORD)
-                                : NULL;
+    const uint8_t *totals = php->layout->times_collector ? image_view(php->image, php->globals.gc,
+                                                                      zend_gc_globals__collector_time + WORD)
+                                                         : NULL;
     if (totals)
-        heap->collector = (struct collector_record){.known = true,
-                                                    .runs = load_u32(totals, GC_RUNS),
-                                                    .objects_freed = load_u32(totals, GC_FREED),
-                                                    .nanoseconds = load_u64(totals, GC_NANOSECONDS)};
+        heap->collector =
+            (struct collector_record){.known = true,
+                                      .runs = load_u32(totals, zend_gc_globals__gc_runs),
+                                      .objects_freed = load_u32(totals, zend_gc_globals__collected),
+                                      .nanoseconds = load_u64(totals, zend_gc_globals__collector_time)};
     return true;
 }
 
 /* Null where it cannot be read. The heap is not yet known, so this cannot peek. */
-static address_t engine_pointer(const struct php *php, address_t base, uint64_t offset)
+static address_t engine_pointer(const struct php_heap *php, address_t base, uint64_t offset)
 {
     address_t value;
     return image_read_address(php->image, address_add(base, offset), &value) ? value : address_of(0);
 }
 
-static bool find_heap(struct php *php, struct error *error)
+static bool find_heap(struct php_heap *php, struct error *error)
 {
     const struct php_layout *layout = php->layout;
     const struct zend_heap *memory = &php->memory;
     const address_t seeds[] = {
-        engine_pointer(php, php->engine.executor, EG_GLOBALS + TABLE_DATA),
-        engine_pointer(php, php->engine.executor, layout->eg.functions + EG_VM_PAGE),
-        engine_pointer(php, php->engine.compiler, layout->cg.arena),
-        engine_pointer(php, php->engine.executor, layout->eg.store + STORE_BUCKETS),
+        engine_pointer(php, php->globals.executor, zend_executor_globals__symbol_table + zend_array__arData),
+        engine_pointer(php, php->globals.executor, layout->zend_executor_globals__vm_stack),
+        engine_pointer(php, php->globals.compiler, layout->zend_compiler_globals__arena),
+        engine_pointer(php, php->globals.executor,
+                       layout->zend_executor_globals__objects_store + zend_objects_store__object_buckets),
     };
     if (!memory_init(&php->memory, php->heap, seeds, sizeof seeds / sizeof *seeds, error))
         return false;
-    php->heap->reserved_bytes = (memory->chunks.count + memory->cached_chunks.count) * CHUNK_SIZE;
+    php->heap->reserved_bytes = (memory->chunks.count + memory->cached_chunks.count) * ZEND_MM_CHUNK_SIZE;
     for (size_t i = 0; i < memory->huge.count; i++)
         php->heap->reserved_bytes += memory->huge.items[i].size;
     return true;
 }
 
-static bool open_engine(struct php *php, struct error *error)
+static bool open_engine(struct php_heap *php, struct error *error)
 {
     struct heap *heap = php->heap;
-    enum recognition found = engine_find(&php->engine, php->image, error);
+    enum recognition found = engine_find(&php->process->engine, &php->globals, php->image, error);
     if (found != RUNTIME_FOUND)
         return found == RUNTIME_ABSENT &&
                FAIL(error, "process %d no longer runs PHP; check the id", image_pid(php->image));
-    php->layout = php->engine.layout;
+    php->layout = &php->process->engine.layout;
     php->at_rest = engine_at_rest(php->image);
     heap->runtime = "PHP";
     heap->graph.weak_maps_hold_values = !php->layout->collects_weak_entries;
-    heap->version = names_intern(&heap->graph.names, php->engine.version);
-    if (!engine_check_request(&php->engine, php->image, error) || !check_collector(php, error) ||
-        !find_heap(php, error))
+    heap->version = names_intern(&heap->graph.names, php->process->engine.version);
+    if (!engine_check_request(&php->process->engine, &php->globals, php->image, error) ||
+        !check_collector(php, error) || !find_heap(php, error))
         return false;
 
-    php->value_destructor = engine_pointer(php, php->engine.executor, EG_GLOBALS + TABLE_DESTRUCTOR);
-    php->standard_handlers = engine_symbol(php->image, "std_object_handlers");
-    php->closure_class = engine_pointer(php, engine_symbol(php->image, "zend_ce_closure"), 0);
-    php->user_iterator_mark = engine_symbol(php->image, "zend_user_it_invalidate_current");
-    php->user_iterator_valid = engine_symbol(php->image, "zend_user_it_valid");
-    php->hooked_iterator_maker = engine_symbol(php->image, "zend_hooked_object_get_iterator");
+    php->process->value_destructor = engine_pointer(
+        php, php->globals.executor, zend_executor_globals__symbol_table + zend_array__pDestructor);
+    php->process->standard_handlers = engine_symbol(php->image, "std_object_handlers");
+    php->process->closure_class = engine_pointer(php, engine_symbol(php->image, "zend_ce_closure"), 0);
+    php->process->user_iterator_mark = engine_symbol(php->image, "zend_user_it_invalidate_current");
+    php->process->user_iterator_valid = engine_symbol(php->image, "zend_user_it_valid");
+    php->process->hooked_iterator_maker = engine_symbol(php->image, "zend_hooked_object_get_iterator");
     /* Each came in the middle of a series, with a function of its own. */
-    php->collects_calls = engine_symbol(php->image, "zend_unfinished_calls_gc").raw;
-    php->collects_fibers = engine_symbol(php->image, "zend_unfinished_execution_gc").raw;
+    php->process->collects_calls = engine_symbol(php->image, "zend_unfinished_calls_gc").raw;
+    php->process->collects_fibers = engine_symbol(php->image, "zend_unfinished_execution_gc").raw;
     return true;
 }
 
-static bool build_graph(struct php *php, const struct progress *progress, struct error *error)
+static bool build_graph(struct php_heap *php, const struct progress *progress, struct error *error)
 {
     executor_claim(php);
     if (!nodes_add_objects(php, error))
         return false;
     arrays_init(php);
     objects_init(php);
-    resources_init(php);
+    resource_kinds_init(php);
     executor_add_globals(php);
     declarations_read(php);
     executor_add_frames(php);
@@ -131,9 +128,11 @@ static bool build_graph(struct php *php, const struct progress *progress, struct
 
 static bool read_heap(struct heap *heap, const struct progress *progress, struct error *error)
 {
-    struct php *php = heap->state = calloc(1, sizeof *php);
-    if (!php)
+    struct php_state *state = heap->state = calloc(1, sizeof *state);
+    if (!state)
         return FAIL_MEMORY(error);
+    struct php_heap *php = php_heap_of(heap);
+    php->process = &state->process;
     php->heap = heap;
     php->graph = &heap->graph;
     php->image = heap->image;
@@ -156,14 +155,14 @@ static bool read_heap(struct heap *heap, const struct progress *progress, struct
 
 static void release(void *state)
 {
-    struct php *php = state;
+    struct php_heap *php = &((struct php_state *)state)->only_heap;
     memory_deinit(&php->memory);
     nodes_deinit(php);
     classes_deinit(php);
     functions_deinit(php);
     index_map_deinit(&php->bad_pointers);
     index_map_deinit(&php->visited);
-    index_map_deinit(&php->label_index);
+    index_map_deinit(&php->process->label_index);
     index_map_deinit(&php->lazy_index);
     index_map_deinit(&php->open_calls);
     VECTOR_FREE(&php->claims);
@@ -171,7 +170,7 @@ static void release(void *state)
     VECTOR_FREE(&php->foreign);
     VECTOR_FREE(&php->key_caches[0].keys);
     VECTOR_FREE(&php->key_caches[1].keys);
-    free(php);
+    free(state);
 }
 
 static bool is_restless(struct image *image)

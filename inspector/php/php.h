@@ -4,5 +4,3 @@
 #include "inspector/graph/reader.h"
 
 extern const struct reader php_reader;
-
-bool php_plan_endings(struct image *image, struct ending_plan *plan);

@@ -1,0 +1,44 @@
+#include "inspector/php/abi/layout.h"
+
+#include <stddef.h>
+
+/* The columns of versioned_offsets.h. */
+static const unsigned long versions[] = {704, 800, 801, 802, 803, 804, 805};
+enum { VERSION_COUNT = sizeof versions / sizeof *versions };
+
+static void set_behaviour(unsigned long version, struct php_layout *layout)
+{
+    layout->sizeof_spl_sub_iterator = version >= 801 ? 56 : 40;
+    layout->packed_stride = version >= 802 ? sizeof_zval : sizeof_Bucket;
+    layout->map_is_direct = version >= 802;
+    layout->aliases_share_statics = version >= 801;
+    layout->filter_is_inline = version >= 803;
+    layout->destructor_drops_iterator = version < 801;
+    layout->notifier_is_bound = version >= 805;
+    layout->autoloaders_in_module = version < 800;
+    layout->has_named_arguments = version >= 800;
+    layout->times_collector = version >= 803;
+    layout->generator_rests_on_yield = version >= 804;
+    layout->outermost_generator_counts = version < 800;
+    layout->collects_iterators = version >= 800;
+    layout->collects_positions = version >= 801;
+    layout->collects_weak_entries = version >= 803;
+}
+
+bool php_layout_init(unsigned long major, unsigned long minor, struct php_layout *layout)
+{
+    size_t column = 0;
+    while (column < VERSION_COUNT && (versions[column] / 100 != major || versions[column] % 100 != minor))
+        column++;
+    if (column == VERSION_COUNT)
+        return false;
+    *layout = (struct php_layout){
+#define VARIES(name, ...) .name = (const uint32_t[VERSION_COUNT]){__VA_ARGS__}[column],
+#include "inspector/php/abi/versioned_offsets.h"
+#undef VARIES
+        .major = (uint8_t)major,
+        .minor = (uint8_t)minor,
+    };
+    set_behaviour(versions[column], layout);
+    return true;
+}

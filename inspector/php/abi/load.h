@@ -1,0 +1,57 @@
+/* Fields of bytes that are already in view. They may lie at any alignment. */
+#pragma once
+
+#include "inspector/base/address.h"
+#include "inspector/php/abi/layout.h"
+
+#include <string.h>
+
+static inline uint32_t load_u32(const uint8_t *bytes, uint64_t offset)
+{
+    uint32_t value;
+    memcpy(&value, bytes + offset, sizeof value);
+    return value;
+}
+
+static inline uint64_t load_u64(const uint8_t *bytes, uint64_t offset)
+{
+    uint64_t value;
+    memcpy(&value, bytes + offset, sizeof value);
+    return value;
+}
+
+static inline address_t load_address(const uint8_t *bytes, uint64_t offset)
+{
+    return address_of(load_u64(bytes, offset));
+}
+
+static inline address_t address_back(address_t address, uint64_t distance)
+{
+    return address_of(address.raw - distance);
+}
+
+struct zval {
+    address_t target; /* or the bits of a number */
+    uint32_t info;
+};
+
+static inline struct zval load_zval(const uint8_t *bytes, uint64_t offset)
+{
+    return (struct zval){load_address(bytes, offset), load_u32(bytes, offset + zval__u1__type_info)};
+}
+
+static inline uint32_t zval_type(struct zval value)
+{
+    return value.info & Z_TYPE_MASK;
+}
+
+static inline bool zval_is_counted(struct zval value)
+{
+    return value.info & Z_REFCOUNTED_BIT;
+}
+
+/* A bare pointer that owns a count, as a value. Undefined if it is null. */
+static inline struct zval zval_holding(address_t target, enum zend_type type)
+{
+    return (struct zval){target, target.raw ? (uint32_t)type | Z_REFCOUNTED_BIT : IS_UNDEF};
+}

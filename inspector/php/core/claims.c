@@ -1,0 +1,108 @@
+#include "inspector/php/core/claims.h"
+
+const char *use_name(enum use use)
+{
+    static const char *const names[USE_COUNT] = {
+        [USE_ELEMENTS] = "elements",
+        [USE_PROPERTIES] = "dynamic properties",
+        [USE_VARIABLES] = "variables",
+        [USE_FRAME] = "frames",
+        [USE_STATE] = "internal state",
+        [USE_CODE] = "compiled code",
+        [USE_CLASSES] = "classes and constants",
+        [USE_ARENA] = "compiler's arena",
+        [USE_INTERNED] = "interned strings",
+        [USE_ENGINE_STRINGS] = "doc comments and other strings of the engine",
+        [USE_EXPRESSIONS] = "constant expressions",
+        [USE_STORE] = "object store",
+        [USE_VM_STACK] = "VM stack",
+        [USE_TABLES] = "engine's tables",
+        [USE_OUTPUT] = "output buffers",
+        [USE_EXTENSIONS] = "extensions' state",
+    };
+    return names[use];
+}
+
+uint64_t claim_slot(struct php_heap *php, const struct slot *slot, node_id node, enum use use)
+{
+    if (!php->reading || !slot_claim(slot))
+        return 0;
+    php->failed |= !VECTOR_PUSH(&php->claims, (struct claim){slot->address, node, use});
+    php->uses[use].count++;
+    php->uses[use].bytes += slot->size;
+    if (node == NO_NODE)
+        php->uses[use].overhead_bytes += slot->size;
+    else
+        graph_set_bytes(php->graph, node, graph_bytes(php->graph, node) + slot->size);
+    return slot->size;
+}
+
+uint64_t claim(struct php_heap *php, address_t address, node_id node, enum use use)
+{
+    struct slot slot;
+    return address.raw && memory_find(&php->memory, address, &slot) ? claim_slot(php, &slot, node, use) : 0;
+}
+
+struct table claim_table_for(struct php_heap *php, address_t address, node_id node, enum use use)
+{
+    struct table table = peek_table(php, address);
+    claim(php, address, node, use);
+    claim(php, table_storage(&table), node, use);
+    return table;
+}
+
+struct table claim_table(struct php_heap *php, address_t address, enum use use)
+{
+    return claim_table_for(php, address, NO_NODE, use);
+}
+
+static int compare_claims(const void *a, const void *b)
+{
+    return COMPARE(((const struct claim *)a)->address.raw, ((const struct claim *)b)->address.raw);
+}
+
+const struct claim *claim_at(struct php_heap *php, address_t address)
+{
+    if (!php->claims_sorted)
+        VECTOR_SORT(&php->claims, compare_claims);
+    php->claims_sorted = true;
+    struct claim key = {.address = address};
+    return php->claims.count ? bsearch(&key, php->claims.items, php->claims.count, sizeof key, compare_claims)
+                             : NULL;
+}
+
+void claims_total(struct php_heap *php)
+{
+    struct heap *heap = php->heap;
+    /* By size in words, with all that is larger than a slot under 0. */
+    struct size_class classes[ZEND_MM_MAX_SMALL_SIZE / WORD + 1] = {0};
+    for (size_t i = 0; i < php->memory.chunks.count; i++) {
+        struct chunk *chunk = php->memory.chunks.items[i];
+        for (const struct page *run = NULL; (run = chunk_next_run(chunk, run));) {
+            uint64_t used = (uint64_t)run->slots - run->free_slots;
+            uint64_t left = used > run->explained_slots ? used - run->explained_slots : 0;
+            struct size_class *class =
+                &classes[run->slot_size <= ZEND_MM_MAX_SMALL_SIZE ? run->slot_size / WORD : 0];
+            heap->allocated_bytes += used * run->slot_size;
+            class->count += left;
+            class->bytes += left * run->slot_size;
+        }
+    }
+    for (size_t i = 0; i < php->memory.huge.count; i++) {
+        const struct huge_block *block = &php->memory.huge.items[i];
+        heap->allocated_bytes += block->size;
+        classes[0].count += !block->claimed;
+        classes[0].bytes += block->claimed ? 0 : block->size;
+    }
+
+    heap->explained_bytes = heap->allocated_bytes;
+    for (size_t i = 0; i < sizeof classes / sizeof *classes; i++) {
+        classes[i].size = i * WORD;
+        heap->explained_bytes -= classes[i].bytes;
+        php->failed |= classes[i].count && !VECTOR_PUSH(&heap->unexplained, classes[i]);
+    }
+    for (enum use use = 0; use < USE_COUNT; use++) {
+        struct overhead overhead = {use_name(use), php->uses[use].overhead_bytes};
+        php->failed |= overhead.bytes && !VECTOR_PUSH(&heap->overheads, overhead);
+    }
+}

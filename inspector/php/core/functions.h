@@ -1,0 +1,31 @@
+/* What the reader knows of a function: its name and place, and how its frames are laid out. */
+#pragma once
+
+#include "inspector/php/core/places.h"
+
+#define NO_TYPE UINT32_MAX
+#define NO_OP UINT32_MAX
+
+struct function {
+    address_t ops, scope, name_string; /* closures made from one function are copies that share these */
+    bool is_user;
+    const char *name;     /* "Feed::read", "{closure}", "{main}" */
+    const char *file;     /* null for a built-in function */
+    const char *position; /* "src/Feed.php:12"; likewise */
+    struct owner owner;   /* "Feed::read()" */
+    uint32_t parameter_count, variable_count, temporary_count, op_count, range_count, try_count;
+    address_t variables, ranges, tries;
+    type_id closure_type, generator_type; /* NO_TYPE until they are needed */
+};
+
+/* Null, with a warning, if there is no function at `address`. */
+struct function *function_at(struct php_heap *php, address_t address);
+
+/* The number of the function's instruction at `op`, or NO_OP. */
+uint32_t function_op_number(const struct function *function, address_t op);
+
+/* The type of the closures or generators that run a function: each function's are a shape of their own. */
+type_id function_type(struct php_heap *php, const struct function *function, const char *class,
+                      type_id *cached);
+
+void functions_deinit(struct php_heap *php);

@@ -1,0 +1,87 @@
+/* Bounded reads of the engine's words, strings and tables. A pointer that cannot be followed is warned of
+ * once, and what lies behind it is taken as absent. A null pointer is absent without a warning. */
+#pragma once
+
+#include "inspector/php/core/state.h"
+
+void php_bad_pointer(struct php_heap *php, address_t address);
+
+/* True the first time that it is asked of an address. For records that may be shared, and are not claimed. */
+bool php_first_visit(struct php_heap *php, address_t address);
+
+/* Like image_view. It gives no warning, for callers that only guess at an address. */
+static inline const uint8_t *php_view(const struct php_heap *php, address_t address, uint64_t size)
+{
+    const struct chunk *chunk = memory_chunk(&php->memory, address);
+    if (chunk && size <= ZEND_MM_CHUNK_SIZE - chunk_offset(address))
+        return chunk->bytes + chunk_offset(address);
+    return address.raw ? image_view(php->image, address, size) : NULL;
+}
+
+const uint8_t *peek_bytes(struct php_heap *php, address_t base, uint64_t offset, uint64_t size);
+uint8_t peek_u8(struct php_heap *php, address_t base, uint64_t offset);
+uint32_t peek_u32(struct php_heap *php, address_t base, uint64_t offset);
+address_t peek_address(struct php_heap *php, address_t base, uint64_t offset);
+struct zval peek_zval(struct php_heap *php, address_t base, uint64_t offset);
+
+/* A pointer that differs from request to request, though the class or function that has it is shared. */
+address_t peek_request_pointer(struct php_heap *php, address_t base, uint64_t offset);
+
+struct string {
+    const char *bytes; /* never null */
+    uint64_t length;
+};
+
+static inline bool string_is(struct string string, const char *text)
+{
+    return string.length == strlen(text) && memcmp(string.bytes, text, string.length) == 0;
+}
+
+/* Empty unless `address` is a string. */
+struct string peek_string(struct php_heap *php, address_t address);
+/* A string's text up to any NUL, which lasts as long as the graph. */
+const char *peek_name(struct php_heap *php, address_t address);
+/* A property's name, without the class that a private or protected one starts with. */
+struct string string_unmangled(struct string name);
+
+struct element {
+    struct zval value; /* undefined in a hole */
+    address_t key;     /* null where the key is an integer */
+    uint64_t hash;     /* the integer, or the hash of the key */
+};
+
+/* Empty unless `address` is a table. */
+struct table peek_table(struct php_heap *php, address_t address);
+
+/* The bare pointer under an integer key in a hash table, or null. */
+address_t peek_table_pointer(struct php_heap *php, address_t address, uint64_t key);
+
+static inline struct element table_at(const struct table *table, uint32_t index)
+{
+    const uint8_t *slot = table->slots + (uint64_t)index * table->stride;
+    if (table->flags & HASH_FLAG_PACKED)
+        return (struct element){.value = load_zval(slot, 0), .hash = index};
+    return (struct element){load_zval(slot, 0), load_address(slot, Bucket__key), load_u64(slot, Bucket__h)};
+}
+
+/* The bare pointer in a table of such, or null for a hole or an alias. */
+static inline address_t table_pointer(const struct php_heap *php, const struct table *table, uint32_t index)
+{
+    struct zval value = table_at(table, index).value;
+    return zval_type(value) == php->layout->IS_PTR ? value.target : address_of(0);
+}
+
+/* A table's storage begins with its hash slots, which stand before `data`. */
+static inline address_t table_storage(const struct table *table)
+{
+    return table->data.raw ? address_back(table->data, 1) : table->data;
+}
+
+/* False for an integer key, and for a string that is interned or outlives the request. */
+static inline bool key_is_counted(const struct php_heap *php, const struct table *table, address_t key)
+{
+    if (!key.raw || table->flags & HASH_FLAG_STATIC_KEYS || !memory_chunk(&php->memory, key))
+        return false;
+    const uint8_t *header = php_view(php, key, sizeof_zend_refcounted_h);
+    return header && !(load_u32(header, zend_refcounted_h__u__type_info) & GC_IMMUTABLE);
+}

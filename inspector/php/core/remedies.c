@@ -1,0 +1,63 @@
+#include "inspector/php/core/places.h"
+
+#define CLEAR_IT "Clear it when its owner is done"
+
+/* [$object, 'method'] */
+static bool is_callable_pair(struct php_heap *php, address_t array)
+{
+    struct table table = peek_table(php, array);
+    return table.used == 2 && table.flags & HASH_FLAG_PACKED &&
+           zval_type(table_at(&table, 0).value) == IS_OBJECT &&
+           zval_type(table_at(&table, 1).value) == IS_STRING;
+}
+
+static bool is_throwable(struct php_heap *php, address_t class)
+{
+    for (address_t parent;
+         (parent = peek_address(php, class, zend_class_entry__parent)).raw && php_spend(php, FUEL_PER_EDGE);)
+        class = parent;
+    struct string name = peek_string(php, peek_address(php, class, zend_class_entry__name));
+    return string_is(name, "Exception") || string_is(name, "Error");
+}
+
+/* Null for an object of no special kind. */
+static const char *remedy_for_value(struct php_heap *php, struct zval value)
+{
+    if (zval_type(value) == IS_ARRAY && is_callable_pair(php, value.target))
+        return CLEAR_IT
+            ". If it is a callback, store a static closure in it instead, which reaches the object "
+            "through a WeakReference.";
+    if (zval_type(value) == IS_ARRAY)
+        return CLEAR_IT ", or hold the objects in it through WeakReferences or, since PHP 8, a WeakMap.";
+    if (zval_type(value) == IS_RESOURCE)
+        return CLEAR_IT ", or close the resource.";
+    if (zval_type(value) != IS_OBJECT)
+        return NULL;
+    address_t class = peek_address(php, value.target, zend_object__ce);
+    if (class.raw != php->process->closure_class.raw)
+        return is_throwable(php, class) ? CLEAR_IT
+                   ", or keep only the exception's message. If the loop goes through "
+                   "its $trace, zend.exception_ignore_args=1 ends it too."
+                                        : NULL;
+    uint64_t this_at = (uint64_t)zend_closure__func + php->layout->sizeof_zend_op_array;
+    if (zval_type(peek_zval(php, value.target, this_at)) == IS_OBJECT)
+        return CLEAR_IT ". Or store a static closure in it, which binds no $this, and reaches what it needs "
+                        "through a WeakReference.";
+    return CLEAR_IT ". Or let the closure in it capture a WeakReference, and not the object itself.";
+}
+
+const char *property_remedy(struct php_heap *php, struct zval value, bool is_readonly)
+{
+    /* Whoever reads the value itself warns of a bad one. */
+    bool was_guessing = php->guessing;
+    php->guessing = true;
+    const char *remedy = remedy_for_value(php, value);
+    php->guessing = was_guessing;
+    if (!is_readonly)
+        return remedy ? remedy : "Hold it through a WeakReference, or clear it when the {target} is done.";
+    return names_format(&php->graph->names, "%s To clear it, drop its `readonly`.",
+                        remedy
+                            ? remedy
+                            : "Hold it through a WeakReference if something else keeps that object alive, or "
+                              "clear it when the work is done.");
+}

@@ -1,0 +1,74 @@
+#include "inspector/php/core/resource_kinds.h"
+
+/* Whether `state` is an allocation of about `size` bytes that points back at its resource from `offset`. */
+static bool points_back(struct php_heap *php, address_t state, uint64_t size, uint64_t offset,
+                        address_t resource)
+{
+    struct slot slot;
+    return memory_find(&php->memory, state, &slot) && slot.address.raw == state.raw && slot.size >= size &&
+           slot.size < 2 * size && peek_address(php, state, offset).raw == resource.raw;
+}
+
+/* The table of kinds is private. The function that looks in it does little more than take its address. */
+void resource_kinds_init(struct php_heap *php)
+{
+    struct code_scan scan = image_scan_function(php->image, "zend_rsrc_list_get_rsrc_type");
+    php->guessing = true;
+    while (!php->process->resource_kinds.used && code_scan_next(&scan)) {
+        if (scan.use == VARIABLE_ADDRESS)
+            php->process->resource_kinds = peek_table(php, scan.variable);
+    }
+    php->guessing = false;
+}
+
+/* What get_resource_type() would say, or null. */
+static const char *name_of_kind(struct php_heap *php, address_t resource)
+{
+    uint32_t kind = peek_u32(php, resource, php->layout->zend_resource__type);
+    address_t record = kind < php->process->resource_kinds.used
+                           ? table_pointer(php, &php->process->resource_kinds, kind)
+                           : address_of(0);
+    return record.raw
+               ? image_string(php->image, peek_address(php, record, zend_rsrc_list_dtors_entry__type_name),
+                              NAME_BYTES)
+               : NULL;
+}
+
+static bool is_inert(const char *name)
+{
+    static const char *const inert[] = {"stream factory",
+                                        "stream filter",
+                                        "userfilter.filter",
+                                        "userfilter.bucket",
+                                        "userfilter.bucket brigade",
+                                        "process"};
+    for (size_t i = 0; name && i < sizeof inert / sizeof *inert; i++) {
+        if (strcmp(name, inert[i]) == 0)
+            return true;
+    }
+    return false;
+}
+
+/* The two that are read are known by their form, which is surer than a name. */
+enum resource_kind resource_kind_of(struct php_heap *php, address_t resource)
+{
+    struct slot slot;
+    address_t state = peek_address(php, resource, php->layout->zend_resource__ptr);
+    if (points_back(php, state, PHP_STREAM_BYTES, php_stream__res, resource))
+        return RESOURCE_STREAM;
+    if (points_back(php, state, sizeof_php_stream_context, php_stream_context__res, resource))
+        return RESOURCE_CONTEXT;
+    /* State that is outside the request's heap outlives it, and so holds none of its values. */
+    return memory_find(&php->memory, state, &slot) && !is_inert(name_of_kind(php, resource)) ? RESOURCE_OPAQUE
+                                                                                             : RESOURCE_INERT;
+}
+
+type_id resource_type(struct php_heap *php, address_t resource)
+{
+    const char *kind = name_of_kind(php, resource);
+    return graph_type(php->graph,
+                      &(struct node_type){
+                          .kind = NODE_RESOURCE,
+                          .name = names_format(&php->graph->names, "resource (%s)", kind ? kind : "Unknown"),
+                          .opaque = resource_kind_of(php, resource) == RESOURCE_OPAQUE});
+}

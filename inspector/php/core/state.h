@@ -1,0 +1,202 @@
+/* What the reader keeps for a process, and for each of its heaps. Each part is filled by the file that it
+ * names. */
+#pragma once
+
+#include "inspector/php/abi/allocator.h"
+#include "inspector/php/abi/engine.h"
+
+/* What an allocation is for. The first few belong to a node, and the rest are the engine's overhead. */
+enum use {
+    USE_ELEMENTS,
+    USE_PROPERTIES,
+    USE_VARIABLES,
+    USE_FRAME,
+    USE_STATE,
+    USE_CODE,
+    USE_CLASSES,
+    USE_ARENA,
+    USE_INTERNED,
+    USE_ENGINE_STRINGS,
+    USE_EXPRESSIONS,
+    USE_STORE,
+    USE_VM_STACK,
+    USE_TABLES,
+    USE_OUTPUT,
+    USE_EXTENSIONS,
+    USE_COUNT,
+};
+
+struct claim {
+    address_t address;
+    node_id node; /* or NO_NODE */
+    enum use use;
+};
+
+/* Which element a value is, where its label does not say. */
+struct key {
+    enum { KEY_NONE, KEY_INDEX, KEY_STRING, KEY_NAME, KEY_OBJECT } kind;
+    uint64_t value; /* the index, or the address of the string or the object */
+};
+
+/* A hash table or a packed array, as peek_table finds it. */
+struct table {
+    address_t data; /* null if it has none */
+    const uint8_t *slots;
+    uint32_t used, count, stride, flags;
+    bool counts_values; /* and is no table of bare pointers */
+};
+
+struct key_cache {
+    node_id node;
+    VECTOR(struct key) keys; /* one for each of the node's edges, up to the first that was added late */
+};
+
+/* The class or function that a field or variable belongs to. Its text lives as long as the graph. */
+struct owner {
+    const char *name;  /* "Order", "Feed::read()" */
+    const char *where; /* "class at src/Order.php:7", or null for what is built in */
+};
+
+/* Where a node keeps a value. It becomes a label, the name of a field or the name of a root. */
+struct place {
+    const struct part *part;
+    struct owner owner;
+    address_t member; /* the string that names it, or null */
+    struct key key;
+    bool hidden;   /* from PHP's collector */
+    bool doubtful; /* what it points at may have no count for it */
+};
+
+struct recent_label {
+    struct place place;
+    label_id label;
+};
+
+struct starting_loop {
+    node_id fiber;
+    address_t iterated;
+};
+
+/* Memory that a node owns, and whose layout is not known. */
+struct foreign_storage {
+    node_id node;
+    const struct part *part; /* names the values in it. Null if it holds none */
+    address_t address;
+    uint64_t size;
+};
+
+typedef VECTOR(struct foreign_storage) foreign_list;
+
+enum { RECENT_CLASSES = 1024, RECENT_LABELS = 256, RANK_BLOCK = 256 };
+
+/* What all of a process's heaps share. */
+struct php_process {
+    struct engine engine;
+    /* Addresses in the engine, by which its own handlers and classes are recognised. */
+    address_t value_destructor; /* marks a table whose values are counted */
+    address_t standard_handlers, closure_class, user_iterator_mark, user_iterator_valid,
+        hooked_iterator_maker;
+    bool collects_calls, collects_fibers; /* what PHP's own collector follows in this patch release */
+
+    /* core/nodes.c */
+    type_id array_type, string_type, reference_type, entry_type, broken_type;
+
+    /* core/places.c */
+    struct index_map label_index;
+    struct recent_label recent_labels[RECENT_LABELS];
+
+    /* core/resource_kinds.c */
+    struct table resource_kinds;
+
+    /* types/arrays.c */
+    label_id element_label;
+};
+
+/* One heap of the Zend allocator, with the request that uses it. */
+struct php_heap {
+    struct php_process *process;
+    /* These four are the process's too, and are here because nearly every function needs them. */
+    struct heap *heap;
+    struct graph *graph;
+    struct image *image;
+    const struct php_layout *layout;
+
+    struct engine_globals globals;
+    struct zend_heap memory;
+
+    bool reading;  /* the graph is being built. Afterwards nothing is added, claimed or warned of */
+    bool at_rest;  /* no operation is half done */
+    bool failed;   /* memory ran out */
+    uint64_t fuel; /* bounds the loops that a damaged heap could make long */
+
+    /* core/peek.c */
+    struct index_map bad_pointers, visited;
+    node_id current; /* whose edges are being read, or NO_NODE */
+    bool guessing;   /* a pointer that leads nowhere is no fault */
+
+    /* core/nodes.c. Objects are the first nodes, in order of handle. */
+    uint32_t object_count, handle_count;
+    node_id *block_first; /* the first node of each RANK_BLOCK handles */
+    uint8_t *rank;        /* for each handle, how many objects come before it in its block */
+    VECTOR(node_id) page_nodes;
+    struct index_map other_nodes;
+
+    /* core/claims.c */
+    VECTOR(struct claim) claims;
+    bool claims_sorted;
+    struct {
+        uint64_t count, bytes, overhead_bytes;
+    } uses[USE_COUNT];
+
+    /* core/classes.c and core/functions.c */
+    VECTOR(struct class *) classes;
+    struct class *recent_classes[RECENT_CLASSES];
+    VECTOR(struct function *) functions;
+    struct index_map class_index, function_index;
+
+    /* core/opaque.c */
+    foreign_list foreign;
+
+    /* types/calls.c: from an instruction to the number of calls that are open before it */
+    struct index_map open_calls;
+
+    /* types/objects.c */
+    struct table lazy_objects;
+    struct index_map lazy_index; /* from a handle to its place in that table */
+
+    /* types/suspended_loops.c */
+    VECTOR(struct starting_loop) starting_loops;
+
+    /* roots/callbacks.c */
+    address_t autoloaders;
+
+    /* passes/describe.c: one for a small node and one for a large, so that neither pushes the other out. */
+    struct key_cache key_caches[2];
+};
+
+/* What a `struct heap` has as its state. A build without thread safety has one heap. */
+struct php_state {
+    struct php_process process;
+    struct php_heap only_heap;
+};
+
+static inline struct php_heap *php_heap_of(const struct heap *heap)
+{
+    return &((struct php_state *)heap->state)->only_heap;
+}
+
+/* What a step costs in fuel, where it takes memory as well as time. */
+enum { FUEL_PER_EDGE = 8, FUEL_PER_NAME = 48 };
+
+/* Takes `steps` from the fuel. False once there is none. */
+static inline bool php_spend(struct php_heap *php, uint64_t steps)
+{
+    php->fuel = php->fuel > steps ? php->fuel - steps : 0;
+    return php->fuel > 0;
+}
+
+/* Enough to read all of a sound heap several times over. */
+static inline void php_refuel(struct php_heap *php)
+{
+    php->fuel = (UINT64_C(1) << 25) + 4 * php->heap->reserved_bytes;
+}

@@ -1,0 +1,80 @@
+/* A script ends when PHP shuts its request down, or when it runs out of memory. */
+#include "inspector/php/abi/engine.h"
+#include "inspector/php/passes/passes.h"
+
+#include <string.h>
+
+/* Shutdown functions and destructors have yet to run: before they do, PHP starts to empty the globals. */
+static const struct ending shutdown = {.name = "shutdown", .moment = "the end of the script"};
+
+/* A fatal error leaves the script's frames behind at once, and with them the names of what they hold. */
+static const struct ending exhaustion = {
+    .name = "memory_limit",
+    .moment = "the moment it ran out of memory",
+    .out_of_memory = true,
+};
+
+/* The allocator gives up with one of these, at memory_limit or at the system's limit. */
+static bool tells_of_exhaustion(struct image *image, address_t message)
+{
+    static const char *const beginnings[] = {"Allowed memory size of ", "Out of memory"};
+    for (size_t i = 0; i < sizeof beginnings / sizeof *beginnings; i++) {
+        const char *text = image_view(image, message, strlen(beginnings[i]));
+        if (text && memcmp(text, beginnings[i], strlen(beginnings[i])) == 0)
+            return true;
+    }
+    return false;
+}
+
+/* zend_error_noreturn(type, format, ...) */
+static bool raises_exhaustion(struct image *image, const struct thread *caller)
+{
+    return tells_of_exhaustion(image,
+                               address_of(caller->cpu.registers[image_arch(image)->function_arguments[1]]));
+}
+
+/* For builds that inline that call, as Debian's does. By the time of the jump out of the script, the message
+ * is the last error in core_globals: a C string up to 7.4, and then a zend_string. */
+static bool leaves_after_exhaustion(struct image *image, const struct thread *caller)
+{
+    (void)caller;
+    address_t globals, word;
+    uint64_t size;
+    if (!image_symbol(image, "core_globals", &globals, &size))
+        return false;
+    for (uint64_t at = 0; at < size && image_read_address(image, address_add(globals, at), &word);
+         at += sizeof word) {
+        if (tells_of_exhaustion(image, word) ||
+            tells_of_exhaustion(image, address_add(word, zend_string__val)))
+            return true;
+    }
+    return false;
+}
+
+/* After a shutdown the heap is gone, or is being taken apart. Without a script, as for `php -v`, PHP skips
+ * that and unloads its extensions. */
+static bool has_heap_left(struct image *image, bool reached_a_point)
+{
+    return !reached_a_point && engine_module(image, engine_symbol(image, "module_registry"), "standard").raw;
+}
+
+static bool add_point(struct image *image, struct ending_plan *plan, const char *function,
+                      struct ending_point point)
+{
+    bool found = image_symbol(image, function, &point.function, NULL);
+    if (found)
+        plan->points[plan->count++] = point;
+    return found;
+}
+
+bool php_plan_endings(struct image *image, struct ending_plan *plan)
+{
+    *plan = (struct ending_plan){.has_heap_left = has_heap_left};
+    if (!add_point(image, plan, "php_request_shutdown", (struct ending_point){.ending = &shutdown}))
+        return false;
+    add_point(image, plan, "zend_error_noreturn",
+              (struct ending_point){.ending = &exhaustion, .applies = raises_exhaustion});
+    add_point(image, plan, "_zend_bailout",
+              (struct ending_point){.ending = &exhaustion, .applies = leaves_after_exhaustion});
+    return true;
+}

@@ -1,0 +1,43 @@
+/* The passes over a whole heap, and the answers that a reader gives once it is read. */
+#pragma once
+
+#include "inspector/graph/reader.h"
+#include "inspector/php/core/walk.h"
+
+/* ---- store.c ----
+ * The pass over the engine's store of objects, where most of the time goes. */
+
+/* Gives each object's node its type, count, size and edges. No node may have begun its edges. */
+bool store_read(struct php_heap *php, const struct progress *progress, struct error *error);
+
+/* ---- values.c ----
+ * Finds every counted value in the heap, and gives each its edges. */
+
+/* Reads all that the objects and the roots lead to, and then the arrays and reference cells that
+ * nothing has led to: a cycle need hold no object. */
+bool values_read(struct php_heap *php, const struct progress *progress, struct error *error);
+
+/* Claims the strings and expressions that are left, which only the engine holds. */
+void values_claim_rest(struct php_heap *php);
+
+/* ---- pages.c ----
+ * The physical heap, when a user asks: chunks as blocks, pages as lines, and slots as the object map. */
+
+bool pages_blocks(struct heap *heap, block_list *blocks, struct error *error);
+bool pages_allocations(struct heap *heap, const struct block *block, allocation_list *allocations,
+                       struct error *error);
+bool pages_pins(struct heap *heap, struct pin_report *report, struct error *error);
+bool pages_explicit(struct heap *heap, struct explicit_report *report, struct error *error);
+
+/* ---- describe.c ----
+ * Says what one node holds, when a user asks: its fields, and the steps of a path through it. */
+
+uint64_t describe_id(const struct heap *heap, node_id node);
+uint64_t describe_fields(struct heap *heap, node_id node, uint64_t first, uint64_t limit,
+                         field_visitor *visit, void *context);
+bool describe_step(struct heap *heap, node_id node, uint32_t edge, struct text *step);
+
+/* ---- ending.c ----
+ * Where `run` stops a script. */
+
+bool php_plan_endings(struct image *image, struct ending_plan *plan);

@@ -1,0 +1,147 @@
+#include "inspector/php/passes/passes.h"
+#include "inspector/php/types/objects.h"
+
+__attribute__((noinline)) static label_id label_slot(struct php_heap *php, struct class *class, uint32_t slot,
+                                                     struct zval value)
+{
+    struct place place = class_slot_place(php, class, slot);
+    return class->slots[slot].label = place_label(php, &place, value);
+}
+
+__attribute__((always_inline)) static inline void
+read_slots(struct php_heap *php, node_id node, struct class *class, const uint8_t *header, uint64_t size)
+{
+    struct graph *graph = php->graph;
+    graph->type[node] = class->type;
+    graph->count[node] = load_u32(header, zend_refcounted_h__refcount);
+    graph_set_bytes(graph, node, size);
+    for (uint32_t slot = 0, count = class->slot_count; slot < count; slot++) {
+        struct zval value = slot_value(header, slot);
+        if (!zval_is_counted(value))
+            continue;
+        label_id label = class->slots[slot].label;
+        graph_add_edge(graph, node_of_nearby(php, value, node, &class->slots[slot].step),
+                       label != NO_LABEL ? label : label_slot(php, class, slot, value));
+    }
+}
+
+__attribute__((noinline)) static void read_object(struct php_heap *php, node_id node)
+{
+    struct object object;
+    if (!object_open(php, php->graph->address[node], &object) || !slot_claim(&object.slot))
+        return;
+    read_slots(php, node, object.class, object.header, object.slot.size);
+    walk_beyond_slots(&(struct walk){.php = php, .node = node}, &object);
+}
+
+/* Objects that follow each other in the store mostly lie in one run of pages. */
+struct current_run {
+    struct chunk *chunk;
+    struct page *run;
+    const uint8_t *bytes;
+    address_t start;
+    uint32_t size, slot_size, reciprocal; /* `size` is that of all its slots */
+    bool has_free_slots;
+};
+
+static bool enter_run(struct php_heap *php, address_t address, struct current_run *current)
+{
+    struct chunk *chunk = memory_chunk(&php->memory, address);
+    if (!chunk)
+        return false;
+    struct page *run = chunk_run(chunk, address);
+    address_t start = run_address(chunk, run);
+    *current = (struct current_run){chunk,
+                                    run,
+                                    chunk->bytes + chunk_offset(start),
+                                    start,
+                                    run->slots * run->slot_size,
+                                    run->slot_size,
+                                    run->reciprocal,
+                                    run->free_slots};
+    return address_within(address, start, current->size);
+}
+
+/* Takes the slot of an object that has nothing but its declared properties, and returns its class. Null for
+ * any other object, and for one that is in any doubt: read_object does the same with more care. */
+static inline struct class *take_usual_object(struct php_heap *php, address_t address,
+                                              struct current_run *current)
+{
+    if (!address_within(address, current->start, current->size) && !enter_run(php, address, current))
+        return NULL;
+    uint64_t offset = address.raw - current->start.raw;
+    if ((offset * current->reciprocal >> 32) * current->slot_size != offset ||
+        current->slot_size < zend_object__properties_table)
+        return NULL;
+    const uint8_t *header = current->bytes + offset;
+    struct class *class = class_recent(php, header);
+    if (!class || class->family != FAMILY_PLAIN || class->has_guards ||
+        class->least_size > current->slot_size ||
+        (load_u32(header, zend_refcounted_h__u__type_info) & (GC_TYPE_MASK | IS_OBJ_FREE_CALLED)) !=
+            IS_OBJECT ||
+        load_u64(header, zend_object__properties) || bit_is_set(current->chunk->claimed, address) ||
+        (current->has_free_slots && bit_is_set(current->chunk->free, address)))
+        return NULL;
+    set_bit(current->chunk->claimed, address);
+    current->run->explained_slots++;
+    return class;
+}
+
+/* Whether the latest edge led far from `node`, to memory that is likely to be in no cache. */
+static bool last_edge_is_far(const struct graph *graph, node_id node)
+{
+    enum { NEAR_NODES = 1 << 12 };
+    return graph->edge_count &&
+           graph->edge_target[graph->edge_count - 1] - node + NEAR_NODES > 2 * NEAR_NODES;
+}
+
+/* Starts to load what the first slots of an object point at. It is only a hint, so nothing is checked. */
+static void prefetch_targets(const struct php_heap *php, address_t object)
+{
+    enum { FIRST_SLOTS = 4 };
+    const struct chunk *chunk = memory_chunk(&php->memory, object);
+    if (!chunk ||
+        chunk_offset(object) > ZEND_MM_CHUNK_SIZE - zend_object__properties_table - FIRST_SLOTS * sizeof_zval)
+        return;
+    for (uint32_t slot = 0; slot < FIRST_SLOTS; slot++) {
+        struct zval value = slot_value(chunk->bytes + chunk_offset(object), slot);
+        if (zval_is_counted(value))
+            memory_prefetch(&php->memory, value.target);
+    }
+}
+
+static void read_objects(struct php_heap *php, node_id first, node_id end)
+{
+    struct graph *graph = php->graph;
+    struct current_run current = {0};
+    bool any_lazy = php->lazy_index.count;
+    for (node_id node = first; node < end; node++) {
+        if (node + PREFETCH_DISTANCE < end) {
+            memory_prefetch(&php->memory, graph->address[node + PREFETCH_DISTANCE]);
+            if (last_edge_is_far(graph, node))
+                prefetch_targets(php, graph->address[node + PREFETCH_DISTANCE / 2]);
+        }
+        address_t address = graph->address[node];
+        graph->first_edge[node] = graph->edge_count;
+        php->current = node;
+        struct class *class = any_lazy ? NULL : take_usual_object(php, address, &current);
+        if (class)
+            read_slots(php, node, class, current.bytes + (address.raw - current.start.raw),
+                       current.slot_size);
+        else
+            read_object(php, node);
+    }
+    graph->rows = end;
+}
+
+bool store_read(struct php_heap *php, const struct progress *progress, struct error *error)
+{
+    for (node_id first = 0; first < php->object_count; first += PROGRESS_STRIDE) {
+        if (!progress_report(progress, "reading objects", first, php->object_count, error))
+            return false;
+        node_id left = php->object_count - first;
+        read_objects(php, first, first + (left < PROGRESS_STRIDE ? left : PROGRESS_STRIDE));
+    }
+    php->current = NO_NODE;
+    return true;
+}

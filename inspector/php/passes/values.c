@@ -1,0 +1,94 @@
+#include "inspector/php/passes/passes.h"
+#include "inspector/php/types/types.h"
+
+#define PHASE "reading values"
+
+/* Gives edges to each node that has none yet, and to those that this turns up. */
+static bool read_rows(struct php_heap *php, const struct progress *progress, struct error *error)
+{
+    struct graph *graph = php->graph;
+    for (node_id node = graph->rows; node < graph->node_count; node++) {
+        if (!progress_tick(progress, PHASE, node, graph->node_count, error))
+            return false;
+        graph_begin_edges(graph, node);
+        php->current = node;
+        if (graph->type[node] != php->process->string_type)
+            walk_node(&(struct walk){.php = php, .node = node});
+    }
+    php->current = NO_NODE;
+    return true;
+}
+
+/* Calls `visit` for each unclaimed allocation of `size` bytes, or of any size if that is 0. */
+static void sweep(struct php_heap *php, uint32_t size, void (*visit)(struct php_heap *, const struct slot *))
+{
+    for (size_t i = 0; i < php->memory.chunks.count; i++) {
+        struct chunk *chunk = php->memory.chunks.items[i];
+        for (struct page *run = NULL; (run = chunk_next_run(chunk, run));) {
+            struct slot slot;
+            if (size && run->slot_size != size)
+                continue;
+            for (uint32_t index = 0;
+                 index < run->slots && run->explained_slots + run->free_slots < run->slots; index++) {
+                if (run_slot(chunk, run, index, &slot) && !slot_is_claimed(&slot))
+                    visit(php, &slot);
+            }
+        }
+    }
+    for (size_t i = 0; !size && i < php->memory.huge.count; i++) {
+        struct huge_block *block = &php->memory.huge.items[i];
+        if (!block->claimed)
+            visit(php, &(struct slot){.address = block->address, .size = block->size, .huge = block});
+    }
+}
+
+static void add_if_array(struct php_heap *php, const struct slot *slot)
+{
+    if (slot_value_type(php, slot) == IS_ARRAY &&
+        peek_address(php, slot->address, zend_array__pDestructor).raw == php->process->value_destructor.raw)
+        node_in_slot(php, slot);
+}
+
+static void add_if_reference(struct php_heap *php, const struct slot *slot)
+{
+    if (slot_value_type(php, slot) == IS_REFERENCE)
+        node_in_slot(php, slot);
+}
+
+static void add_resources(struct php_heap *php)
+{
+    struct table table =
+        peek_table(php, address_add(php->globals.executor, php->layout->zend_executor_globals__regular_list));
+    for (uint32_t i = 0; i < table.used; i++) {
+        struct zval value = table_at(&table, i).value;
+        if (zval_type(value) == IS_RESOURCE)
+            node_of(php, value);
+    }
+}
+
+bool values_read(struct php_heap *php, const struct progress *progress, struct error *error)
+{
+    add_resources(php);
+    if (!read_rows(php, progress, error))
+        return false;
+    /* What only looks like a value has no count that edges could explain, and so is never garbage. */
+    php->guessing = true;
+    sweep(php, sizeof_zend_array, add_if_array);
+    bool done = read_rows(php, progress, error);
+    sweep(php, sizeof_zend_reference, add_if_reference);
+    done = done && read_rows(php, progress, error);
+    php->guessing = false;
+    return done;
+}
+
+static void claim_if_engines(struct php_heap *php, const struct slot *slot)
+{
+    enum zend_type type = slot_value_type(php, slot);
+    if (type == IS_STRING || type == IS_CONSTANT_AST)
+        claim_slot(php, slot, NO_NODE, type == IS_STRING ? USE_ENGINE_STRINGS : USE_EXPRESSIONS);
+}
+
+void values_claim_rest(struct php_heap *php)
+{
+    sweep(php, 0, claim_if_engines);
+}

@@ -1,0 +1,233 @@
+#include "inspector/php/core/opaque.h"
+#include "inspector/php/core/root_walk.h"
+#include "inspector/php/roots/roots.h"
+
+enum { GLOBALS_LIMIT = 1 << 16 };
+
+struct callback {
+    struct root_walk roots;
+    struct place place;
+    address_t record;
+    uint64_t size; /* of the record, or of its allocation */
+};
+
+struct callback_kind {
+    const char *root_kind;
+    struct part part;
+    enum use use;
+    void (*walk)(struct callback *callback);
+};
+
+/* Sees each record, numbered from 1 within its kind. */
+typedef void callback_visitor(struct php_heap *php, const struct callback_kind *kind, uint32_t number,
+                              address_t record);
+
+static void walk_arguments(struct callback *callback, uint64_t pointer, uint64_t count)
+{
+    struct php_heap *php = callback->roots.walk.php;
+    address_t arguments = peek_address(php, callback->record, pointer);
+    uint64_t size = (uint64_t)peek_u32(php, callback->record, count) * sizeof_zval;
+    struct slot slot;
+    if (!memory_find(&php->memory, arguments, &slot) || slot.address.raw != arguments.raw || size > slot.size)
+        return;
+    for (uint64_t at = 0; at < size; at += sizeof_zval)
+        walk_zval_at(&callback->roots.walk, callback->place, arguments, at);
+}
+
+/* A shutdown or tick function with its arguments. The record has had four forms, each of another size. */
+static void walk_deferred_call(struct callback *callback)
+{
+    struct walk *walk = &callback->roots.walk;
+    if (callback->size <= sizeof_zval) {
+        walk_arguments(callback, 0, WORD); /* the first of which is the function */
+    } else if (callback->size <= sizeof_zval + sizeof_zval) {
+        walk_zval_at(walk, callback->place, callback->record, 0);
+        walk_arguments(callback, sizeof_zval, sizeof_zval + WORD);
+    } else if (peek_address(walk->php, callback->record, 0).raw == sizeof_zend_fcall_info) {
+        walk_zval_at(walk, callback->place, callback->record, zend_fcall_info__function_name);
+        walk_arguments(callback, zend_fcall_info__params, zend_fcall_info__param_count);
+        walk_object_at(walk, callback->place, callback->record,
+                       sizeof_zend_fcall_info + zend_fcall_info_cache__object);
+    } else {
+        walk_object_at(walk, callback->place, callback->record, zend_fcall_info_cache__object);
+        walk_object_at(walk, callback->place, callback->record, zend_fcall_info_cache__closure);
+        walk_arguments(callback, sizeof_zend_fcall_info_cache, sizeof_zend_fcall_info_cache + WORD);
+    }
+}
+
+static void walk_autoloader(struct callback *callback)
+{
+    struct walk *walk = &callback->roots.walk;
+    if (walk->php->layout->autoloaders_in_module) {
+        walk_zval_at(walk, callback->place, callback->record, autoload_func_info__closure + WORD);
+        walk_zval_at(walk, callback->place, callback->record, autoload_func_info__obj);
+    } else if (callback->size == sizeof_autoload_func_info) {
+        walk_object_at(walk, callback->place, callback->record, autoload_func_info__closure);
+        walk_object_at(walk, callback->place, callback->record, autoload_func_info__obj);
+    }
+}
+
+/* The count is that of a copy of the callable, further on in the same record. */
+static void walk_output_handler(struct callback *callback)
+{
+    struct php_heap *php = callback->roots.walk.php;
+    if (peek_u32(php, callback->record, php_output_handler__flags) & PHP_OUTPUT_HANDLER_USER)
+        walk_zval_at(&callback->roots.walk, callback->place,
+                     peek_address(php, callback->record, php_output_handler__func),
+                     zend_fcall_info__function_name);
+}
+
+static void walk_tick_function(struct callback *callback)
+{
+    callback->record = address_add(callback->record, zend_llist_element__data);
+    callback->size -= zend_llist_element__data + WORD; /* a link is allocated with a word to spare */
+    walk_deferred_call(callback);
+}
+
+static const struct callback_kind shutdown_function = {
+    "shutdown function", {.step = "{shutdown function *}"}, USE_TABLES, walk_deferred_call};
+static const struct callback_kind autoloader = {
+    "autoloader", {.step = "{autoloader *}"}, USE_TABLES, walk_autoloader};
+static const struct callback_kind output_handler = {
+    "output handler", {.step = "{output handler *}"}, USE_OUTPUT, walk_output_handler};
+static const struct callback_kind tick_function = {
+    "extension", {.step = "{standard extension}"}, USE_EXTENSIONS, walk_tick_function};
+
+static void each_in_table(struct php_heap *php, const struct callback_kind *kind, address_t address,
+                          callback_visitor *visit)
+{
+    struct table table = peek_table(php, address);
+    for (uint32_t i = 0, number = 0; i < table.used; i++) {
+        address_t record = table_pointer(php, &table, i);
+        if (record.raw)
+            visit(php, kind, ++number, record);
+    }
+}
+
+static address_t shutdown_functions(struct php_heap *php)
+{
+    return peek_address(php, engine_symbol(php->image, "basic_globals"),
+                        php_basic_globals__user_shutdown_function_names);
+}
+
+static address_t output_handlers(struct php_heap *php)
+{
+    return peek_address(php, engine_symbol(php->image, "output_globals"), zend_stack__elements);
+}
+
+static void each_output_handler(struct php_heap *php, callback_visitor *visit)
+{
+    address_t handlers = output_handlers(php);
+    uint32_t count = peek_u32(php, engine_symbol(php->image, "output_globals"), zend_stack__top);
+    struct slot slot;
+    for (uint32_t i = 0; i < count && memory_find(&php->memory, handlers, &slot) && i < slot.size / WORD; i++)
+        visit(php, &output_handler, i + 1, peek_address(php, handlers, (uint64_t)i * WORD));
+}
+
+static bool is_allocation(struct php_heap *php, address_t address, uint64_t least_size, struct slot *slot)
+{
+    return memory_find(&php->memory, address, slot) && slot->address.raw == address.raw &&
+           slot->size >= least_size;
+}
+
+/* The pointer to their list moves from release to release. No other variable there points to a linked list.
+ */
+static void each_tick_function(struct php_heap *php, callback_visitor *visit)
+{
+    address_t globals;
+    uint64_t size;
+    struct slot slot;
+    if (!image_symbol(php->image, "basic_globals", &globals, &size) || size > GLOBALS_LIMIT)
+        return;
+    for (uint64_t at = 0; at + WORD <= size; at += WORD) {
+        address_t list = peek_address(php, globals, at), previous = address_of(0);
+        if (!is_allocation(php, list, sizeof_zend_llist, &slot) || slot.size != sizeof_zend_llist)
+            continue;
+        uint64_t element_size = peek_address(php, list, zend_llist__size).raw;
+        uint32_t number = 0;
+        for (address_t link = peek_address(php, list, zend_llist__head);
+             element_size >= sizeof_zval && element_size < ZEND_MM_PAGE_SIZE &&
+             is_allocation(php, link, zend_llist_element__data + element_size, &slot) &&
+             peek_address(php, link, zend_llist_element__prev).raw == previous.raw && php_spend(php, 1);
+             previous = link, link = peek_address(php, link, zend_llist_element__next))
+            visit(php, &tick_function, ++number, link);
+    }
+}
+
+/* Since 8.0 the table of autoloaders is a private variable. It is the first that the engine's hook loads. */
+static address_t find_autoloaders(struct php_heap *php)
+{
+    if (php->layout->autoloaders_in_module)
+        return peek_address(php,
+                            peek_address(php, engine_module(php->image, php->process->engine.modules, "SPL"),
+                                         zend_module_entry__globals_ptr),
+                            zend_spl_globals__autoload_functions);
+    address_t hook = peek_address(php, engine_symbol(php->image, "zend_autoload"), 0);
+    struct code_scan scan = image_scan_code(php->image, hook);
+    while (code_scan_next(&scan)) {
+        if (scan.use != VARIABLE_READ_WORD)
+            continue;
+        struct slot slot;
+        address_t table = peek_address(php, scan.variable, 0);
+        if (is_allocation(php, table, sizeof_zend_array, &slot) && !slot_is_claimed(&slot) &&
+            slot_value_type(php, &slot) == IS_ARRAY && !peek_table(php, table).counts_values)
+            return table;
+    }
+    return address_of(0);
+}
+
+static void add_record(struct php_heap *php, const struct callback_kind *kind, uint32_t number,
+                       address_t record)
+{
+    struct slot slot;
+    if (is_allocation(php, record, sizeof_zval, &slot) && php_spend(php, FUEL_PER_NAME))
+        kind->walk(&(struct callback){
+            root_walk(php, kind->root_kind), {&kind->part, .key = {KEY_INDEX, number}}, record, slot.size});
+}
+
+/* The table is the first of pcntl's variables. */
+static void add_signal_handlers(struct php_heap *php)
+{
+    static const struct part handler = {.step = "{pcntl extension}"};
+    address_t module = engine_module(php->image, php->process->engine.modules, "pcntl");
+    struct table table = peek_table(php, peek_address(php, module, zend_module_entry__globals_ptr));
+    struct root_walk roots = root_walk(php, "extension");
+    for (uint32_t i = 0; table.counts_values && i < table.used; i++)
+        walk_value(&roots.walk, (struct place){.part = &handler}, table_at(&table, i).value);
+}
+
+static void each_callback(struct php_heap *php, callback_visitor *visit)
+{
+    each_in_table(php, &shutdown_function, shutdown_functions(php), visit);
+    each_in_table(php, &autoloader, php->autoloaders, visit);
+    each_output_handler(php, visit);
+    each_tick_function(php, visit);
+}
+
+/* The engine frees these records while their tables still point to them, so a bad pointer is no fault. */
+void callbacks_add_roots(struct php_heap *php)
+{
+    php->guessing = true;
+    php->autoloaders = find_autoloaders(php);
+    each_callback(php, add_record);
+    add_signal_handlers(php);
+    php->guessing = false;
+}
+
+static void claim_record(struct php_heap *php, const struct callback_kind *kind, uint32_t number,
+                         address_t record)
+{
+    (void)number;
+    if (php_spend(php, FUEL_PER_NAME))
+        foreign_scan_pointer(&(struct scan){.php = php, .use = kind->use}, record);
+}
+
+void callbacks_claim(struct php_heap *php)
+{
+    php->guessing = true;
+    claim_table(php, shutdown_functions(php), USE_TABLES);
+    claim_table(php, php->autoloaders, USE_TABLES);
+    claim(php, output_handlers(php), NO_NODE, USE_TABLES);
+    each_callback(php, claim_record);
+    php->guessing = false;
+}

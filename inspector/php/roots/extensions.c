@@ -1,0 +1,127 @@
+#include "inspector/php/core/opaque.h"
+#include "inspector/php/roots/roots.h"
+
+#include <inttypes.h>
+
+enum { GLOBALS_LIMIT = 1 << 20 };
+
+struct naming {
+    struct scan scan;
+    const char *kind, *name;
+};
+
+static void name_root(struct scan *scan, const struct foreign_storage *from, node_id node)
+{
+    (void)from;
+    const struct naming *naming = (const struct naming *)scan;
+    if (php_spend(scan->php, FUEL_PER_NAME))
+        graph_add_root(scan->php->graph,
+                       &(struct root){node, HOLD_AMBIGUOUS, naming->kind, naming->name, NULL});
+}
+
+static struct naming naming(struct php_heap *php, enum use use, const char *kind, const char *name)
+{
+    return (struct naming){{php, use, name ? name_root : NULL, .thorough = true}, kind, name};
+}
+
+static void scan_module(struct php_heap *php, address_t module)
+{
+    const char *name =
+        image_string(php->image, peek_address(php, module, zend_module_entry__name), NAME_BYTES);
+    address_t globals = peek_address(php, module, zend_module_entry__globals_ptr);
+    uint64_t size = peek_address(php, module, zend_module_entry__globals_size).raw;
+    if (!name || !size || size > GLOBALS_LIMIT || !php_spend(php, FUEL_PER_NAME))
+        return;
+    struct naming roots =
+        naming(php, USE_EXTENSIONS, "extension", names_format(&php->graph->names, "{%s extension}", name));
+    foreign_scan(&roots.scan, globals, size);
+}
+
+static void scan_globals(struct php_heap *php)
+{
+    /* The engine's own have no name, since all that they count is known. */
+    static const struct {
+        const char *symbol, *name;
+    } known[] = {
+        {"basic_globals", "{standard extension}"},
+        {"file_globals", "{stream functions}"},
+        {"core_globals", "{request variables}"},
+        {"sapi_globals", "{server interface}"},
+        {"output_globals", NULL},
+        {"executor_globals", NULL},
+        {"compiler_globals", NULL},
+    };
+    for (size_t i = 0; i < sizeof known / sizeof *known; i++) {
+        address_t address;
+        uint64_t size;
+        struct naming roots =
+            naming(php, known[i].name ? USE_EXTENSIONS : USE_TABLES, "extension", known[i].name);
+        if (image_symbol(php->image, known[i].symbol, &address, &size) && size <= GLOBALS_LIMIT)
+            foreign_scan(&roots.scan, address, size);
+    }
+}
+
+/* The engine's private variables lie around its public ones, in one or two writable mappings. */
+static void scan_private_variables(struct php_heap *php)
+{
+    struct naming roots = naming(php, USE_EXTENSIONS, "extension", "{private variable of PHP}");
+    const struct mapping *last = image_mapping_at(php->image, php->globals.executor);
+    const struct mapping *both[] = {last,
+                                    last ? image_mapping_at(php->image, address_back(last->start, 1)) : NULL};
+    for (size_t i = 0; i < 2; i++) {
+        if (both[i] && both[i]->writable && both[i]->size <= GLOBALS_LIMIT)
+            foreign_scan(&roots.scan, both[i]->start, both[i]->size);
+    }
+}
+
+static void name_resources(struct php_heap *php)
+{
+    struct table table =
+        peek_table(php, address_add(php->globals.executor, php->layout->zend_executor_globals__regular_list));
+    for (uint32_t i = 0; i < table.used && php_spend(php, FUEL_PER_NAME); i++) {
+        struct element element = table_at(&table, i);
+        node_id node =
+            zval_type(element.value) == IS_RESOURCE ? node_known(php, element.value.target) : NO_NODE;
+        if (node != NO_NODE)
+            graph_add_root(php->graph, &(struct root){node, HOLD_AMBIGUOUS, "resource",
+                                                      names_format(&php->graph->names,
+                                                                   "{resource #%" PRIu64 "}", element.hash),
+                                                      NULL});
+    }
+}
+
+/* A fatal error drops the frames, and leaves their values where they were. */
+static void scan_abandoned_frames(struct php_heap *php)
+{
+    address_t page = peek_address(php, php->globals.executor, php->layout->zend_executor_globals__vm_stack);
+    address_t top =
+        peek_address(php, php->globals.executor, php->layout->zend_executor_globals__vm_stack_top);
+    struct naming roots = naming(php, USE_VM_STACK, "frame", "{variable of a call that never returned}");
+    struct slot slot;
+    while (memory_find(&php->memory, page, &slot) && top.raw - page.raw <= slot.size &&
+           php_spend(php, ZEND_MM_PAGE_SIZE)) {
+        foreign_scan(&roots.scan, page, top.raw - page.raw);
+        page = peek_address(php, page, zend_vm_stack__prev);
+        top = peek_address(php, page, zend_vm_stack__top);
+    }
+}
+
+void hooks_add_resources(struct php_heap *php)
+{
+    php->guessing = true;
+    name_resources(php);
+    php->guessing = false;
+}
+
+void hooks_add_extensions(struct php_heap *php)
+{
+    php->guessing = true;
+    struct table modules = peek_table(php, php->process->engine.modules);
+    for (uint32_t i = 0; i < modules.used; i++)
+        scan_module(php, table_pointer(php, &modules, i));
+    scan_globals(php);
+    scan_private_variables(php);
+    if (!executor_frame(php).raw)
+        scan_abandoned_frames(php);
+    php->guessing = false;
+}

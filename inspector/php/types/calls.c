@@ -1,0 +1,130 @@
+#include "inspector/php/types/frames.h"
+
+enum role { ROLE_NONE, ROLE_BEGINS, ROLE_SENDS_ONE, ROLE_SENDS_MANY, ROLE_ENDS };
+
+static const uint8_t roles[UINT8_MAX + 1] = {
+    [ZEND_INIT_FCALL] = ROLE_BEGINS,
+    [ZEND_INIT_FCALL_BY_NAME] = ROLE_BEGINS,
+    [ZEND_INIT_NS_FCALL_BY_NAME] = ROLE_BEGINS,
+    [ZEND_INIT_DYNAMIC_CALL] = ROLE_BEGINS,
+    [ZEND_INIT_USER_CALL] = ROLE_BEGINS,
+    [ZEND_INIT_METHOD_CALL] = ROLE_BEGINS,
+    [ZEND_INIT_STATIC_METHOD_CALL] = ROLE_BEGINS,
+    [ZEND_INIT_PARENT_PROPERTY_HOOK_CALL] = ROLE_BEGINS,
+    [ZEND_NEW] = ROLE_BEGINS,
+    [ZEND_SEND_VAL] = ROLE_SENDS_ONE,
+    [ZEND_SEND_VAL_EX] = ROLE_SENDS_ONE,
+    [ZEND_SEND_VAR] = ROLE_SENDS_ONE,
+    [ZEND_SEND_VAR_EX] = ROLE_SENDS_ONE,
+    [ZEND_SEND_VAR_NO_REF] = ROLE_SENDS_ONE,
+    [ZEND_SEND_VAR_NO_REF_EX] = ROLE_SENDS_ONE,
+    [ZEND_SEND_FUNC_ARG] = ROLE_SENDS_ONE,
+    [ZEND_SEND_REF] = ROLE_SENDS_ONE,
+    [ZEND_SEND_USER] = ROLE_SENDS_ONE,
+    [ZEND_SEND_ARRAY] = ROLE_SENDS_MANY,
+    [ZEND_SEND_UNPACK] = ROLE_SENDS_MANY,
+    [ZEND_CHECK_UNDEF_ARGS] = ROLE_SENDS_MANY,
+    [ZEND_DO_FCALL] = ROLE_ENDS,
+    [ZEND_DO_ICALL] = ROLE_ENDS,
+    [ZEND_DO_UCALL] = ROLE_ENDS,
+    [ZEND_DO_FCALL_BY_NAME] = ROLE_ENDS,
+    [ZEND_CALLABLE_CONVERT] = ROLE_ENDS,
+};
+
+/* A call's frame says how many arguments it will have, and the rest of its slots are stale. To learn how many
+ * it has, this goes back from the instruction before `*op` to the one that began the call, and leaves `*op`
+ * there. False if no call is open. */
+static bool count_sent(struct php_heap *php, const struct frame *frame, uint32_t *op, uint32_t *count)
+{
+    uint32_t depth = 0;
+    bool known = false;
+    for (const uint8_t *bytes; (bytes = frame_op(php, frame, *op = previous_op(php, frame, *op)));) {
+        enum role role = roles[bytes[zend_op__opcode]];
+        if (role == ROLE_ENDS) {
+            depth++;
+        } else if (role == ROLE_BEGINS && depth) {
+            depth--;
+        } else if (role == ROLE_BEGINS) {
+            *count = known ? *count : 0;
+            return true;
+        } else if (role != ROLE_NONE && !depth && !known) {
+            /* Sending by name, or many at once, keeps the frame's own number up to date. */
+            known = true;
+            if (role == ROLE_SENDS_ONE && bytes[zend_op__op2_type] != IS_CONST &&
+                load_u32(bytes, zend_op__op2) < *count)
+                *count = load_u32(bytes, zend_op__op2);
+        }
+    }
+    return false;
+}
+
+/* How many calls the code has open before `op`. Many frames wait at one instruction, so it is remembered. */
+static uint32_t count_open_calls(struct php_heap *php, const struct frame *frame, uint32_t op)
+{
+    uint64_t key = frame->function->ops.raw + (uint64_t)op * sizeof_zend_op - 1;
+    uint32_t open = index_map_get(&php->open_calls, key), sent = 0;
+    if (open != INDEX_NONE)
+        return open;
+    for (open = 0; count_sent(php, frame, &op, &sent);)
+        open++;
+    php->failed |= !index_map_put(&php->open_calls, key, open);
+    return open;
+}
+
+/* Doubt touches only the arguments: the call's own flags say what else it holds. */
+static void walk_call(struct walk *walk, const struct frame *frame, address_t call, uint32_t sent,
+                      bool doubtful)
+{
+    static const struct part pending = {
+        "pending call in %o", "(pending call)", .rank = RANK_BUILTIN,
+        .remedy = "Suspend in a statement of its own, and make the call after it.", .may_be_stale = true};
+    struct php_heap *php = walk->php;
+    const uint8_t *header = peek_bytes(php, call, 0, ZEND_CALL_FRAME_BYTES + (uint64_t)sent * sizeof_zval);
+    if (!header || !php_spend(php, sent))
+        return;
+    struct place place = {.part = &pending,
+                          .owner = frame->function->owner,
+                          .hidden = !php->process->collects_calls,
+                          .doubtful = doubtful};
+    uint32_t info = load_u32(header, zend_execute_data__This__u1__type_info);
+    for (uint64_t i = 0; i < sent; i++)
+        walk_value(walk, place, load_zval(header, ZEND_CALL_FRAME_BYTES + i * sizeof_zval));
+    place.doubtful = false;
+    if (info & ZEND_CALL_RELEASE_THIS)
+        walk_object_at(walk, place, call, zend_execute_data__This);
+    if (info & ZEND_CALL_CLOSURE)
+        walk_value(walk, place, closure_of_call(header));
+    if (info & ZEND_CALL_HAS_EXTRA_NAMED_PARAMS && php->layout->has_named_arguments)
+        walk_value(walk, place,
+                   zval_holding(load_address(header, zend_execute_data__extra_named_params), IS_ARRAY));
+}
+
+void walk_pending_calls(struct walk *walk, const struct frame *frame)
+{
+    struct php_heap *php = walk->php;
+    const uint8_t *current = frame->calls.raw ? frame_op(php, frame, frame->op) : NULL;
+    if (!current)
+        return;
+    /* An instruction that makes a call has taken it off the list, and one that sends many arguments counts
+     * each as it goes. Any other has not yet changed the list. */
+    enum role role = roles[current[zend_op__opcode]];
+    uint32_t op = role == ROLE_ENDS || role == ROLE_SENDS_MANY ? frame->op + 1 : frame->op;
+    /* An argument that is sent by name is counted before its slot is set. */
+    bool has_stale_slot = role == ROLE_SENDS_ONE && current[zend_op__op2_type] == IS_CONST;
+    frame_list calls = {0};
+    frames_list(php, frame->calls, &calls);
+    /* A call that is on the stack before it is entered links to the frame, and not to the next call. */
+    for (size_t i = 0; i < calls.count; i++) {
+        if (calls.items[i].raw == frame->address.raw)
+            calls.count = i;
+    }
+    /* Where the code and the list disagree, there is no telling which arguments are whose. */
+    bool agree = count_open_calls(php, frame, op) == calls.count;
+    for (size_t i = 0; i < calls.count; i++) {
+        address_t call = calls.items[frame->at_yield ? calls.count - 1 - i : i];
+        uint32_t sent = peek_u32(php, call, zend_execute_data__This__u2__num_args);
+        bool known = agree && count_sent(php, frame, &op, &sent);
+        walk_call(walk, frame, call, sent, !known || (has_stale_slot && !i));
+    }
+    VECTOR_FREE(&calls);
+}

@@ -1,0 +1,181 @@
+#include "inspector/php/core/opaque.h"
+#include "inspector/php/types/frames.h"
+#include "inspector/php/types/types.h"
+
+#include <strings.h>
+
+static const struct part callback = {"Fiber (callback)", "(callback)", .rank = RANK_BUILTIN,
+                                     .remedy = "Give the fiber a static closure, or let it run to its end."};
+static const struct part result = {"Fiber (return value)", "(return value)", .rank = RANK_BUILTIN,
+                                   .remedy = "Take the return value, and then drop the fiber."};
+static const struct part native_stack = {
+    "Fiber (C variable)", "(C variable)", .rank = RANK_BUILTIN,
+    .remedy = "Let the fiber run to its end, or suspend it outside the callbacks of built-in functions."};
+
+void claim_vm_stack(struct php_heap *php, address_t address, node_id node, enum use use)
+{
+    struct slot page;
+    while (memory_find(&php->memory, address, &page) && claim_slot(php, &page, node, use))
+        address = peek_address(php, page.address, zend_vm_stack__prev);
+}
+
+/* Takes the page that a frame is in. False if it belongs to another stack, as after a bad link. */
+static bool own_frame(struct walk *walk, const struct frame *frame, struct slot *page)
+{
+    if (frame->info & ZEND_CALL_GENERATOR || address_within(frame->address, page->address, page->size))
+        return true;
+    return walk_own(walk, frame->address, ZEND_CALL_FRAME_BYTES, USE_FRAME, page);
+}
+
+/* The methods of a user's stream wrapper or filter that run when the stream is released. */
+static bool may_close_a_stream(struct php_heap *php, const struct frame *frame)
+{
+    static const char *const methods[] = {"stream_close", "stream_flush", "stream_write", "stream_seek",
+                                          "dir_closedir", "filter",       "onclose"};
+    struct string name = peek_string(php, frame->function->name_string);
+    for (size_t i = 0; i < sizeof methods / sizeof *methods; i++) {
+        if (name.length == strlen(methods[i]) && strncasecmp(name.bytes, methods[i], name.length) == 0)
+            return true;
+    }
+    return false;
+}
+
+/* Whether the frame is at a step that is known to take a value out of its place before it releases it. */
+static bool releases_cleanly(struct php_heap *php, const struct frame *frame)
+{
+    const uint8_t *op = frame_op(php, frame, frame->op);
+    if (!frame->function->is_user)
+        return !frame_subject(frame).raw;
+    switch (op ? op[zend_op__opcode] : 0) {
+    case ZEND_ASSIGN:
+    case ZEND_UNSET_CV:
+    case ZEND_FREE:
+    case ZEND_FE_FREE:
+    case ZEND_DO_FCALL:
+    case ZEND_DO_ICALL:
+    case ZEND_DO_UCALL:
+    case ZEND_DO_FCALL_BY_NAME:
+        return true;
+    default:
+        return false;
+    }
+}
+
+/* Whether the frame runs in the middle of a change that leaves pointers without counts. A destructor does:
+ * its caller has released some values and still points at them. So does a heap's comparison, while an element
+ * is in two places. What is being changed is held by the frames from there out, so doubting those keeps it
+ * alive. */
+static bool interrupts_a_change(struct php_heap *php, const struct frame *frame)
+{
+    struct object subject;
+    if ((frame->function->is_user && !(frame->info & ZEND_CALL_TOP)) ||
+        !object_open(php, frame_subject(frame), &subject))
+        return false;
+    return subject.class->family == FAMILY_HEAP || subject.class->family == FAMILY_PRIORITY_QUEUE ||
+           load_u32(subject.header, zend_refcounted_h__u__type_info) & IS_OBJ_DESTRUCTOR_CALLED;
+}
+
+/* Stale pointers lead anywhere, and that is no fault. */
+static void walk_in_doubt(struct walk *walk, const struct frame *frame,
+                          void (*walk_part)(struct walk *, const struct frame *))
+{
+    bool was_guessing = walk->php->guessing;
+    walk->doubtful = walk->php->guessing = true;
+    walk_part(walk, frame);
+    walk->doubtful = false;
+    walk->php->guessing = was_guessing;
+}
+
+/* A call that returns is off the list while it releases its variables, and that may call PHP code. Its frame
+ * still lies between its caller's and the one that it has called. */
+static void scan_returning_frame(struct walk *walk, const struct frame *caller, address_t called,
+                                 const struct slot *page)
+{
+    const struct function *function = caller->function;
+    uint64_t slots = function->is_user ? (uint64_t)function->variable_count + function->temporary_count
+                                       : load_u32(caller->header, zend_execute_data__This__u2__num_args);
+    address_t end = address_add(caller->address, ZEND_CALL_FRAME_BYTES + slots * sizeof_zval);
+    if (!walk->visit && end.raw < called.raw && address_within(called, page->address, page->size))
+        foreign_add(walk, end, called.raw - end.raw, &native_stack);
+}
+
+/* Returns whether any frame but the fiber's first was called from C. */
+static bool walk_frames(struct walk *walk, frame_list *frames)
+{
+    struct php_heap *php = walk->php;
+    struct slot page = {0};
+    address_t releaser = {0}; /* the last frame on the VM stack, if a release called it */
+    bool in_doubt = false, has_c_caller = false, closes_a_stream = false, is_included = false;
+    for (size_t i = 0; i < frames->count; i++) {
+        struct frame frame;
+        if (!frame_open(php, frames->items[i], &frame) || frame_is_generators(php, &frame))
+            continue;
+        if (!own_frame(walk, &frame, &page)) {
+            frames->count = i;
+            break;
+        }
+        bool interrupts = interrupts_a_change(php, &frame);
+        in_doubt |= closes_a_stream && !releases_cleanly(php, &frame);
+        closes_a_stream =
+            frame.info & ZEND_CALL_TOP && frame.function->is_user && may_close_a_stream(php, &frame);
+        if (!(frame.info & ZEND_CALL_GENERATOR)) {
+            scan_returning_frame(walk, &frame, releaser, &page);
+            releaser = interrupts || closes_a_stream ? frame.address : address_of(0);
+        }
+        frame.lends_variables = is_included;
+        is_included = frame.info & ZEND_CALL_CODE;
+        if (in_doubt || (interrupts && !frame.function->is_user)) {
+            walk_in_doubt(walk, &frame, walk_frame);
+        } else {
+            walk_frame(walk, &frame);
+            if (i)
+                walk_starting_loop(walk, &frame, frames->items[i - 1]);
+        }
+        in_doubt |= interrupts;
+        /* The last frame is the engine's own, and calls the fiber's function. */
+        has_c_caller |= frame.info & ZEND_CALL_TOP && i + 2 < frames->count;
+    }
+    return has_c_caller;
+}
+
+static void scan_native_stack(struct walk *walk, const struct object *object, address_t stack)
+{
+    enum { STACK_LIMIT = 256 << 10 };
+    address_t pointer = load_address(object->header, zend_fiber__context__handle);
+    address_t start = peek_address(walk->php, stack, zend_fiber_stack__pointer);
+    uint64_t size = peek_address(walk->php, stack, zend_fiber_stack__size).raw;
+    if (!address_within(pointer, start, size))
+        return;
+    size -= pointer.raw - start.raw;
+    foreign_add(walk, pointer, size < STACK_LIMIT ? size : STACK_LIMIT, &native_stack);
+}
+
+void walk_fiber(struct walk *walk, const struct object *object)
+{
+    struct php_heap *php = walk->php;
+    const struct php_layout *layout = php->layout;
+    if (!layout->zend_fiber__result || object->slot.size < (uint64_t)layout->zend_fiber__result + sizeof_zval)
+        return;
+    walk_zval_at(walk, object_place(object, &callback), object->address,
+                 layout->zend_fiber__fci + zend_fcall_info__function_name);
+    walk_zval_at(walk, object_place(object, &result), object->address, layout->zend_fiber__result);
+    /* A fiber that waits for another that it resumed is still on the running stack. */
+    if (load_u32(object->header, layout->zend_fiber__context__status) != ZEND_FIBER_STATUS_SUSPENDED ||
+        load_u64(object->header, layout->zend_fiber__caller))
+        return;
+
+    address_t stack = load_address(object->header, layout->zend_fiber__context__stack);
+    claim(php, stack, walk->node, USE_STATE);
+    walk->hidden |= !php->process->collects_fibers;
+    frame_list frames = {0};
+    frames_list(php, load_address(object->header, layout->zend_fiber__execute_data), &frames);
+    if (walk_frames(walk, &frames) && !walk->visit) {
+        for (size_t i = 0; i < frames.count; i++) {
+            struct frame frame;
+            if (frame_open(php, frames.items[i], &frame) && !frame_is_generators(php, &frame))
+                walk_in_doubt(walk, &frame, walk_operands);
+        }
+        scan_native_stack(walk, object, stack);
+    }
+    VECTOR_FREE(&frames);
+}

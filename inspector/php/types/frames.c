@@ -1,0 +1,408 @@
+#include "inspector/php/types/frames.h"
+
+#define UNTIL_IT_ENDS "Let it run to its end, or drop it, when its work is done."
+
+static const struct part variable = {
+    "$%m in %o", "$%m", .rank = RANK_VARIABLE,
+    .remedy = "Unset the variable before it suspends, or hold a WeakReference in it. " UNTIL_IT_ENDS};
+static const struct part this = {"$this in %o", "$this", .rank = RANK_VARIABLE,
+                                 .remedy =
+                                     "Make the method static, and pass it what it needs. " UNTIL_IT_ENDS};
+static const struct part closure = {"closure of %o", "(closure)", .rank = RANK_INTERNAL};
+static const struct part argument = {"argument of %o", "(argument *)", .rank = RANK_BUILTIN,
+                                     .remedy = UNTIL_IT_ENDS};
+static const struct part named_arguments = {"named arguments of %o", "(named arguments)",
+                                            .rank = RANK_BUILTIN, .remedy = UNTIL_IT_ENDS};
+static const struct part all_variables = {"variables of %o", "(variables)", .rank = RANK_INTERNAL};
+static const struct part loop = {"foreach in %o", "(foreach)", .rank = RANK_BUILTIN, .remedy = UNTIL_IT_ENDS,
+                                 .may_be_stale = true};
+static const struct part temporary = {"temporary in %o", "(temporary)", .rank = RANK_BUILTIN,
+                                      .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+static const struct part pending = {"finally in %o", "(finally)", .rank = RANK_BUILTIN,
+                                    .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+
+void frames_list(struct php_heap *php, address_t first, frame_list *frames)
+{
+    /* A list that loops comes back to a frame that was marked at a power of two. */
+    address_t marked = address_of(0);
+    for (address_t at = first; peek_bytes(php, at, 0, ZEND_CALL_FRAME_BYTES);
+         at = peek_address(php, at, zend_execute_data__prev_execute_data)) {
+        if (at.raw == marked.raw || !php_spend(php, FUEL_PER_EDGE)) {
+            php_bad_pointer(php, at);
+            frames->count = 0;
+            return;
+        }
+        if (!VECTOR_PUSH(frames, at)) {
+            php->failed = true;
+            return;
+        }
+        if (!(frames->count & (frames->count - 1)))
+            marked = at;
+    }
+}
+
+/* To work out the default of a parameter that named arguments skip, the engine puts the call on the stack
+ * before it enters it. Only then does a frame stand at a parameter that is among its arguments and not set.
+ */
+static bool is_unentered(struct php_heap *php, const struct frame *frame)
+{
+    const uint8_t *op = frame_op(php, frame, frame->op);
+    return op && (op[zend_op__opcode] == ZEND_RECV || op[zend_op__opcode] == ZEND_RECV_INIT) &&
+           frame->op < load_u32(frame->header, zend_execute_data__This__u2__num_args) &&
+           zval_type(peek_zval(php, frame->address,
+                               ZEND_CALL_FRAME_BYTES + (uint64_t)frame->op * sizeof_zval)) == IS_UNDEF &&
+           !(frame->info & ZEND_CALL_GENERATOR);
+}
+
+static bool has_source(struct php_heap *php, address_t generator)
+{
+    return zval_type(peek_zval(php, generator, php->layout->zend_generator__values)) != IS_UNDEF;
+}
+
+/* In later releases a generator also counts as running while it fetches from an iterator that it yields from.
+ */
+static bool waits_at_yield(struct php_heap *php, address_t generator)
+{
+    return !(peek_u8(php, generator, php->layout->zend_generator__flags) &
+             ZEND_GENERATOR_CURRENTLY_RUNNING) ||
+           has_source(php, generator);
+}
+
+static bool op_is(struct php_heap *php, const struct frame *frame, uint32_t op, enum opcode code)
+{
+    const uint8_t *bytes = frame_op(php, frame, op);
+    return bytes && bytes[zend_op__opcode] == code;
+}
+
+/* Before 8.4 a generator rests just after its yield; but 8.3 steps back for the time of such a fetch. */
+static uint32_t yield_op(struct php_heap *php, const struct frame *frame, address_t generator)
+{
+    bool rests_after = !php->layout->generator_rests_on_yield;
+    if (frame->op == NO_OP)
+        return NO_OP;
+    if (rests_after && has_source(php, generator)) {
+        bool here = op_is(php, frame, frame->op, ZEND_YIELD_FROM),
+             before = op_is(php, frame, frame->op - 1, ZEND_YIELD_FROM);
+        return here == before ? NO_OP : frame->op - before;
+    }
+    uint32_t op = frame->op - rests_after;
+    return op_is(php, frame, op, ZEND_YIELD) || op_is(php, frame, op, ZEND_YIELD_FROM) ? op : NO_OP;
+}
+
+static void find_yield(struct php_heap *php, struct frame *frame, address_t generator)
+{
+    uint32_t op = yield_op(php, frame, generator);
+    frame->stepped_back = !php->layout->generator_rests_on_yield && op != NO_OP && op == frame->op;
+    frame->op = op;
+    frame->calls = peek_address(php, generator, php->layout->zend_generator__frozen_call_stack);
+    frame->at_yield = true;
+}
+
+bool frame_open(struct php_heap *php, address_t address, struct frame *frame)
+{
+    const uint8_t *header = peek_bytes(php, address, 0, ZEND_CALL_FRAME_BYTES);
+    struct function *function =
+        header ? function_at(php, load_address(header, zend_execute_data__func)) : NULL;
+    if (!function)
+        return false;
+    *frame = (struct frame){address, header, load_u32(header, zend_execute_data__This__u1__type_info),
+                            function, .op = NO_OP};
+    if (function->is_user) {
+        frame->op = function_op_number(function, load_address(header, zend_execute_data__opline));
+        frame->calls = load_address(header, zend_execute_data__call);
+        frame->unentered = is_unentered(php, frame);
+        if (frame->info & ZEND_CALL_GENERATOR && waits_at_yield(php, frame_subject(frame)))
+            find_yield(php, frame, frame_subject(frame));
+    }
+    return true;
+}
+
+const uint8_t *frame_op(struct php_heap *php, const struct frame *frame, uint32_t op)
+{
+    return op < frame->function->op_count
+               ? peek_bytes(php, frame->function->ops, (uint64_t)op * sizeof_zend_op, sizeof_zend_op)
+               : NULL;
+}
+
+uint32_t frame_line(struct php_heap *php, const struct frame *frame)
+{
+    uint32_t op = frame->op;
+    if (op == NO_OP)
+        op = function_op_number(frame->function,
+                                peek_address(php, php->globals.executor,
+                                             php->layout->zend_executor_globals__opline_before_exception));
+    const uint8_t *bytes = frame_op(php, frame, op == NO_OP ? 0 : op);
+    return bytes ? load_u32(bytes, zend_op__lineno) : 0;
+}
+
+bool frame_is_generators(struct php_heap *php, const struct frame *frame)
+{
+    return frame->info & ZEND_CALL_GENERATOR &&
+           !(peek_u8(php, load_address(frame->header, zend_execute_data__return_value),
+                     php->layout->zend_generator__flags) &
+             ZEND_GENERATOR_CURRENTLY_RUNNING);
+}
+
+address_t frame_subject(const struct frame *frame)
+{
+    if (frame->info & ZEND_CALL_GENERATOR)
+        return load_address(frame->header, zend_execute_data__return_value);
+    return (frame->info & Z_TYPE_MASK) == IS_OBJECT ? load_address(frame->header, zend_execute_data__This)
+                                                    : address_of(0);
+}
+
+static struct place frame_place(const struct frame *frame, const struct part *part, bool hidden)
+{
+    return (struct place){.part = part, .owner = frame->function->owner, .hidden = hidden};
+}
+
+/* The bytes of `count` slots from the `first`, or null. */
+static const uint8_t *frame_slots(struct php_heap *php, const struct frame *frame, uint64_t first,
+                                  uint32_t count)
+{
+    const uint8_t *slots = peek_bytes(php, frame->address, ZEND_CALL_FRAME_BYTES + first * sizeof_zval,
+                                      (uint64_t)count * sizeof_zval);
+    return slots && php_spend(php, count) ? slots : NULL;
+}
+
+static void walk_variables(struct walk *walk, const struct frame *frame)
+{
+    struct php_heap *php = walk->php;
+    const struct function *function = frame->function;
+    /* A file borrows the table of whoever included it. While it runs, the variables that it shares move to
+     * its own frame and leave stale copies behind, so only the table tells where each one is. */
+    if (frame->info & ZEND_CALL_CODE)
+        return;
+    if (frame->info & ZEND_CALL_HAS_SYMBOL_TABLE) {
+        struct scope scope = {function->owner, &variable, NULL, &all_variables, USE_VARIABLES, true};
+        /* PHP's collector meets the table in both frames, counts its values twice, and so keeps them. */
+        bool was_hidden = walk->hidden;
+        walk->hidden |= frame->lends_variables;
+        walk_scope(walk, &scope, load_address(frame->header, zend_execute_data__symbol_table));
+        walk->hidden = was_hidden;
+        return;
+    }
+    const uint8_t *slots = frame_slots(php, frame, 0, function->variable_count);
+    struct place place = frame_place(frame, &variable, false);
+    for (uint64_t i = 0; slots && i < function->variable_count; i++) {
+        struct zval value = load_zval(slots, i * sizeof_zval);
+        if (!walk->visit && !zval_is_counted(value))
+            continue;
+        place.member = peek_address(php, function->variables, i * WORD);
+        walk_value(walk, place, value);
+    }
+}
+
+/* Those that no variable has: all of a built-in function's, and those beyond a user's parameters. */
+static void walk_arguments(struct walk *walk, const struct frame *frame)
+{
+    const struct function *function = frame->function;
+    uint32_t count = load_u32(frame->header, zend_execute_data__This__u2__num_args);
+    bool hidden = !function->is_user;
+    if (frame->info & ZEND_CALL_HAS_EXTRA_NAMED_PARAMS && walk->php->layout->has_named_arguments)
+        walk_value(
+            walk, frame_place(frame, &named_arguments, hidden),
+            zval_holding(load_address(frame->header, zend_execute_data__extra_named_params), IS_ARRAY));
+    if (function->is_user &&
+        (!(frame->info & ZEND_CALL_FREE_EXTRA_ARGS) || count < function->parameter_count))
+        return;
+    count -= function->parameter_count;
+    const uint8_t *slots =
+        frame_slots(walk->php, frame, (uint64_t)function->variable_count + function->temporary_count, count);
+    struct place place = frame_place(frame, &argument, hidden);
+    for (uint64_t i = 0; slots && i < count; i++) {
+        place.key = (struct key){KEY_INDEX, function->parameter_count + i + 1};
+        walk_value(walk, place, load_zval(slots, i * sizeof_zval));
+    }
+}
+
+bool frame_is_temporary(const struct frame *frame, uint32_t offset)
+{
+    const struct function *function = frame->function;
+    uint64_t first = ZEND_CALL_FRAME_BYTES + (uint64_t)function->variable_count * sizeof_zval;
+    return offset % sizeof_zval == 0 && offset >= first &&
+           (offset - first) / sizeof_zval < function->temporary_count;
+}
+
+void frame_operands(struct php_heap *php, const struct frame *frame, uint32_t op,
+                    address_t slots[OP_OPERAND_COUNT])
+{
+    const uint8_t *bytes = frame_op(php, frame, op);
+    for (uint64_t i = 0; i < OP_OPERAND_COUNT; i++) {
+        uint32_t offset = bytes ? load_u32(bytes, zend_op__op1 + i * sizeof offset) : 0;
+        bool is_temporary =
+            bytes && bytes[zend_op__op1_type + i] & IS_TMP_OR_VAR && frame_is_temporary(frame, offset);
+        slots[i] = is_temporary ? address_add(frame->address, offset) : address_of(0);
+    }
+}
+
+/* The next range, from `*index` on, that the instruction under way is in; or null. */
+static const uint8_t *next_range(struct php_heap *php, const struct frame *frame, uint32_t *index)
+{
+    while (*index < frame->function->range_count && php_spend(php, 1)) {
+        const uint8_t *range =
+            peek_bytes(php, frame->function->ranges, (uint64_t)(*index)++ * sizeof_zend_live_range,
+                       sizeof_zend_live_range);
+        /* They are in order of their start. */
+        if (!range || load_u32(range, zend_live_range__start) > frame->op)
+            break;
+        if (frame->op < load_u32(range, zend_live_range__end))
+            return range;
+    }
+    return NULL;
+}
+
+/* A `return`, or a jump out of several loops, first releases what each loop around it holds, and is still
+ * inside their ranges. Releasing one may call PHP code, as closing a user's stream does. */
+static bool is_released(struct php_heap *php, const struct frame *frame, uint32_t offset,
+                        uint32_t range_start)
+{
+    for (uint32_t at = frame->op; at >= range_start && php_spend(php, 1); at--) {
+        const uint8_t *op = frame_op(php, frame, at);
+        bool frees = op && (op[zend_op__opcode] == ZEND_FE_FREE || op[zend_op__opcode] == ZEND_FREE);
+        if (frees && load_u32(op, zend_op__op1) == offset)
+            return true;
+        if (!op || (!frees && op[zend_op__opcode] != ZEND_FAST_CALL &&
+                    op[zend_op__opcode] != ZEND_DISCARD_EXCEPTION))
+            return false;
+    }
+    return false;
+}
+
+/* Before 8.4 PHP's collector takes every frame to be past a yield, and so looks one instruction back. */
+static bool escapes_collector(const struct php_heap *php, const struct frame *frame, const uint8_t *range)
+{
+    return !php->layout->generator_rests_on_yield && !frame->at_yield &&
+           load_u32(range, zend_live_range__start) == frame->op;
+}
+
+static void walk_temporaries(struct walk *walk, const struct frame *frame)
+{
+    struct php_heap *php = walk->php;
+    uint32_t index = 0;
+    for (const uint8_t *range; (range = next_range(php, frame, &index));) {
+        uint32_t kind = load_u32(range, zend_live_range__var) & ZEND_LIVE_MASK;
+        uint32_t offset = load_u32(range, zend_live_range__var) - kind;
+        if (!frame_is_temporary(frame, offset) ||
+            (kind != ZEND_LIVE_TMPVAR && kind != ZEND_LIVE_LOOP && kind != ZEND_LIVE_NEW) ||
+            is_released(php, frame, offset, load_u32(range, zend_live_range__start)))
+            continue;
+        bool hidden = kind == ZEND_LIVE_NEW || escapes_collector(php, frame, range);
+        walk_zval_at(walk, frame_place(frame, kind == ZEND_LIVE_LOOP ? &loop : &temporary, hidden),
+                     frame->address, offset);
+    }
+}
+
+/* A yield sets its result to null. What a shared delegate returns is put there before the generator resumes,
+ * and so before the result's range starts. */
+static void walk_yield_result(struct walk *walk, const struct frame *frame)
+{
+    const uint8_t *op = frame->at_yield ? frame_op(walk->php, frame, frame->op) : NULL;
+    if (op && op[zend_op__opcode] == ZEND_YIELD_FROM && op[zend_op__result_type] & IS_TMP_OR_VAR &&
+        frame_is_temporary(frame, load_u32(op, zend_op__result)))
+        walk_zval_at(walk, frame_place(frame, &temporary, true), frame->address,
+                     load_u32(op, zend_op__result));
+}
+
+/* 7.4's optimiser may give the slot of a value that is being returned to a temporary of the finally block. */
+static bool is_in_range(struct php_heap *php, const struct frame *frame, uint32_t offset)
+{
+    uint32_t index = 0;
+    for (const uint8_t *range; (range = next_range(php, frame, &index));) {
+        if ((load_u32(range, zend_live_range__var) & ~(uint32_t)ZEND_LIVE_MASK) == offset)
+            return true;
+    }
+    return false;
+}
+
+/* Whether the instruction may be part of a way out, which discards what the finally blocks around it hold. */
+static bool is_leaving(const uint8_t *op)
+{
+    return !op || op[zend_op__opcode] == ZEND_FE_FREE || op[zend_op__opcode] == ZEND_FREE ||
+           op[zend_op__opcode] == ZEND_DISCARD_EXCEPTION;
+}
+
+/* A finally block holds the exception that it will throw again, or the value that it will return. */
+static void walk_finally(struct walk *walk, const struct frame *frame, uint32_t last_op)
+{
+    struct php_heap *php = walk->php;
+    const uint8_t *last = frame_op(php, frame, last_op);
+    if (!last || last[zend_op__opcode] != ZEND_FAST_RET ||
+        !frame_is_temporary(frame, load_u32(last, zend_op__op1)))
+        return;
+    address_t reason = address_add(frame->address, load_u32(last, zend_op__op1));
+    struct place place = frame_place(frame, &pending, true);
+    place.doubtful = is_leaving(frame_op(php, frame, frame->op));
+    walk_object_at(walk, place, reason, zval__value__obj);
+    const uint8_t *caller = frame_op(php, frame, peek_u32(php, reason, zval__u2__opline_num));
+    if (caller && caller[zend_op__op2_type] & IS_TMP_OR_VAR &&
+        frame_is_temporary(frame, load_u32(caller, zend_op__op2)) &&
+        !is_in_range(php, frame, load_u32(caller, zend_op__op2)))
+        walk_zval_at(walk, place, frame->address, load_u32(caller, zend_op__op2));
+}
+
+static void walk_finally_blocks(struct walk *walk, const struct frame *frame)
+{
+    const struct function *function = frame->function;
+    const uint8_t *try = peek_bytes(walk->php, function->tries, 0,
+                                    (uint64_t)function->try_count * sizeof_zend_try_catch_element);
+    for (uint32_t i = 0; try && i < function->try_count && php_spend(walk->php, 1);
+         i++, try += sizeof_zend_try_catch_element) {
+        if (load_u32(try, zend_try_catch_element__finally_op) <= frame->op &&
+            frame->op < load_u32(try, zend_try_catch_element__finally_end))
+            walk_finally(walk, frame, load_u32(try, zend_try_catch_element__finally_end));
+    }
+}
+
+/* A `return` first releases what the loops and finally blocks around it hold, and is still inside them. */
+static bool is_returning(struct php_heap *php, const struct frame *frame)
+{
+    const uint8_t *op = frame_op(php, frame, frame->op);
+    return op &&
+           (op[zend_op__opcode] == ZEND_RETURN || op[zend_op__opcode] == ZEND_RETURN_BY_REF ||
+            op[zend_op__opcode] == ZEND_GENERATOR_RETURN || op[zend_op__opcode] == ZEND_VERIFY_RETURN_TYPE);
+}
+
+void walk_frame(struct walk *walk, const struct frame *frame)
+{
+    if (frame->unentered)
+        return;
+    if (frame->info & ZEND_CALL_RELEASE_THIS)
+        walk_object_at(walk, frame_place(frame, &this, false), frame->address, zend_execute_data__This);
+    if (frame->function->is_user)
+        walk_variables(walk, frame);
+    walk_arguments(walk, frame);
+    if (frame->info & ZEND_CALL_CLOSURE)
+        walk_value(walk, frame_place(frame, &closure, false), closure_of_call(frame->header));
+    if (frame->op == NO_OP || is_returning(walk->php, frame))
+        return;
+    walk_temporaries(walk, frame);
+    walk_yield_result(walk, frame);
+    walk_finally_blocks(walk, frame);
+    walk_pending_calls(walk, frame);
+}
+
+void walk_operands(struct walk *walk, const struct frame *frame)
+{
+    static const struct part operand = {"operand in %o", "(operand)", .rank = RANK_BUILTIN,
+                                        .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+    static const struct part result = {"result in %o", "(result so far)", .rank = RANK_BUILTIN,
+                                       .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+    static const struct part lent_this = {"$this in %o", "$this", .rank = RANK_BUILTIN,
+                                          .remedy = UNTIL_IT_ENDS};
+    struct php_heap *php = walk->php;
+    if ((frame->info & (Z_TYPE_MASK | ZEND_CALL_RELEASE_THIS | ZEND_CALL_TOP)) == (IS_OBJECT | ZEND_CALL_TOP))
+        walk_object_at(walk, frame_place(frame, &lent_this, false), frame->address, zend_execute_data__This);
+    const uint8_t *op = frame_op(php, frame, frame->op);
+    if (!op || frame->unentered)
+        return;
+    address_t slots[OP_OPERAND_COUNT];
+    frame_operands(php, frame, frame->op, slots);
+    for (size_t i = 0; i < OP_OPERAND_COUNT; i++)
+        walk_zval_at(walk, frame_place(frame, i + 1 < OP_OPERAND_COUNT ? &operand : &result, false), slots[i],
+                     0);
+    /* An assignment to an element or a property has its value in a second instruction. */
+    op = frame_op(php, frame, frame->op + 1);
+    frame_operands(php, frame, op && op[zend_op__opcode] == ZEND_OP_DATA ? frame->op + 1 : NO_OP, slots);
+    walk_zval_at(walk, frame_place(frame, &operand, false), slots[0], 0);
+}

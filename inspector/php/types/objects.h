@@ -1,0 +1,37 @@
+/* What objects hold. Properties are the same for all; the rest depends on the class's family. */
+#pragma once
+
+#include "inspector/php/core/classes.h"
+#include "inspector/php/core/walk.h"
+
+/* An object whose class is known, and which fits in its allocation. */
+struct object {
+    address_t address;
+    const uint8_t *header;
+    struct class *class;
+    struct slot slot; /* starts with its C storage, if it has a prefix */
+};
+
+/* Reads the engine's table of lazy objects. */
+void objects_init(struct php_heap *php);
+
+/* False if there is no such object at `address`. */
+bool object_open(struct php_heap *php, address_t address, struct object *object);
+
+void walk_object(struct walk *walk, const struct object *object);
+/* All but its declared properties. */
+void walk_beyond_slots(struct walk *walk, const struct object *object);
+
+static inline struct zval slot_value(const uint8_t *header, uint32_t slot)
+{
+    return load_zval(header, zend_object__properties_table + (uint64_t)slot * sizeof_zval);
+}
+
+/* A callback in the engine's resolved form, which counts its object and its closure. */
+void walk_bound_callback(struct walk *walk, struct place place, address_t callback);
+
+/* A place in the object's C storage. */
+static inline struct place object_place(const struct object *object, const struct part *part)
+{
+    return (struct place){.part = part, .owner = object->class->built_in};
+}

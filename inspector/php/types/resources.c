@@ -1,0 +1,87 @@
+#include "inspector/php/core/opaque.h"
+#include "inspector/php/core/resource_kinds.h"
+#include "inspector/php/types/objects.h"
+#include "inspector/php/types/types.h"
+
+#define CLOSE_IT "Close the stream when its work is done."
+
+static const struct part options = {"stream context (options)", "(options)", .rank = RANK_BUILTIN,
+                                    .remedy = "Put a WeakReference in the options, and not the object."};
+static const struct part notifier = {"stream context (notification)", "(notification)", .rank = RANK_BUILTIN,
+                                     .remedy = "Give the context a static closure."};
+static const struct part context = {"stream (context)", "(context)", .rank = RANK_BUILTIN,
+                                    .remedy = CLOSE_IT};
+static const struct part wrapper = {"stream (wrapper)", "(wrapper)", .rank = RANK_BUILTIN,
+                                    .remedy = CLOSE_IT};
+static const struct part filter = {"stream (filter)", "(filter)", .rank = RANK_BUILTIN, .remedy = CLOSE_IT};
+
+static void walk_filters(struct walk *walk, address_t next)
+{
+    struct slot slot;
+    for (const uint8_t *bytes;
+         php_spend(walk->php, 1) &&
+         (bytes = walk_own(walk, next, php_stream_filter__next + WORD, USE_STATE, &slot));
+         next = load_address(bytes, php_stream_filter__next)) {
+        struct zval state = load_zval(bytes, php_stream_filter__abstract);
+        if (zval_type(state) == IS_OBJECT)
+            walk_value(walk, (struct place){.part = &filter}, state);
+        else
+            foreign_add(walk, address_add(next, php_stream_filter__abstract), WORD, NULL);
+    }
+}
+
+static bool is_user_stream(struct php_heap *php, address_t stream)
+{
+    static const char prefix[] = "user-space";
+    address_t label = peek_address(php, peek_address(php, stream, php_stream__ops), php_stream_ops__label);
+    const uint8_t *text = php_view(php, label, sizeof prefix - 1);
+    return text && memcmp(text, prefix, sizeof prefix - 1) == 0;
+}
+
+static void walk_stream(struct walk *walk, address_t stream)
+{
+    struct php_heap *php = walk->php;
+    struct slot slot;
+    address_t state = peek_address(php, stream, php_stream__abstract);
+    if (is_user_stream(php, stream) &&
+        walk_own(walk, state, php_userstream_data_t__object + sizeof_zval, USE_STATE, &slot))
+        walk_zval_at(walk, (struct place){.part = &wrapper}, state, php_userstream_data_t__object);
+    walk_zval_at(walk, (struct place){.part = &wrapper}, stream, php_stream__wrapperdata);
+    walk_value(walk, (struct place){.part = &context},
+               zval_holding(peek_address(php, stream, php_stream__ctx), IS_RESOURCE));
+    walk_filters(walk, peek_address(php, stream, php_stream__readfilters));
+    walk_filters(walk, peek_address(php, stream, php_stream__writefilters));
+    foreign_add(walk, stream, PHP_STREAM_BYTES, NULL);
+}
+
+static void walk_context(struct walk *walk, address_t state)
+{
+    struct slot slot;
+    walk_zval_at(walk, (struct place){.part = &options}, state, php_stream_context__options);
+    address_t record = peek_address(walk->php, state, php_stream_context__notifier);
+    if (!walk_own(walk, record, php_stream_notifier__ptr + sizeof_zval, USE_STATE, &slot))
+        return;
+    if (!walk->php->layout->notifier_is_bound) {
+        walk_zval_at(walk, (struct place){.part = &notifier}, record, php_stream_notifier__ptr);
+        return;
+    }
+    address_t callback = peek_address(walk->php, record, php_stream_notifier__ptr);
+    if (walk_own(walk, callback, zend_fcall_info_cache__closure + WORD, USE_STATE, &slot))
+        walk_bound_callback(walk, (struct place){.part = &notifier}, callback);
+}
+
+void walk_resource(struct walk *walk, address_t resource)
+{
+    struct php_heap *php = walk->php;
+    struct slot slot;
+    enum resource_kind kind = resource_kind_of(php, resource);
+    address_t state = peek_address(php, resource, php->layout->zend_resource__ptr);
+    walk->hidden = true;
+    if (kind == RESOURCE_INERT || kind == RESOURCE_OPAQUE)
+        foreign_add(walk, address_add(resource, php->layout->zend_resource__ptr), WORD,
+                    kind == RESOURCE_OPAQUE ? &c_storage_part : NULL);
+    else if (kind == RESOURCE_STREAM && walk_own(walk, state, PHP_STREAM_BYTES, USE_STATE, &slot))
+        walk_stream(walk, state);
+    else if (kind == RESOURCE_CONTEXT && walk_own(walk, state, sizeof_php_stream_context, USE_STATE, &slot))
+        walk_context(walk, state);
+}

@@ -1,0 +1,89 @@
+#include "inspector/php/types/frames.h"
+#include "inspector/php/types/objects.h"
+
+static const struct part loop = {"Fiber (foreach)", "(foreach)", .rank = RANK_BUILTIN,
+                                 .remedy =
+                                     "Let the fiber run to its end, or drop it, when its work is done."};
+
+/* In the map from what is iterated to its iterator. */
+#define NONE_YET (INDEX_NONE - 1)
+#define IN_DOUBT (INDEX_NONE - 2)
+
+/* The generator or iterator that a frame runs on behalf of a starting loop, or null. */
+static address_t iterated_by(struct php_heap *php, address_t callee)
+{
+    struct frame frame;
+    if (!peek_address(php, callee, zend_execute_data__func).raw)
+        return peek_address(php, callee, zend_execute_data__This);
+    if (!frame_open(php, callee, &frame))
+        return address_of(0);
+    struct string name = peek_string(php, frame.function->name_string);
+    bool starts = frame.info & ZEND_CALL_GENERATOR || string_is(name, "rewind") || string_is(name, "valid");
+    return starts ? frame_subject(&frame) : address_of(0);
+}
+
+void walk_starting_loop(struct walk *walk, const struct frame *caller, address_t callee)
+{
+    struct php_heap *php = walk->php;
+    const uint8_t *op = frame_op(php, caller, caller->op);
+    if (!op || op[zend_op__opcode] != ZEND_FE_RESET_R)
+        return;
+    address_t iterated = iterated_by(php, callee);
+    struct object object;
+    if (!object_open(php, iterated, &object))
+        return;
+    uint32_t operand = load_u32(op, zend_op__op1);
+    if (op[zend_op__op1_type] & IS_TMP_OR_VAR && frame_is_temporary(caller, operand))
+        walk_zval_at(walk, (struct place){.part = &loop, .hidden = true}, caller->address, operand);
+    if (php->reading)
+        php->failed |= !VECTOR_PUSH(&php->starting_loops, (struct starting_loop){walk->node, iterated});
+}
+
+/* Fills in the one iterator of each thing that a starting loop iterates. */
+static void find_iterators(struct php_heap *php, struct index_map *iterators)
+{
+    for (node_id node = 0; node < php->object_count; node++) {
+        struct object object;
+        if (php->graph->type[node] == php->process->broken_type ||
+            !object_open(php, php->graph->address[node], &object) ||
+            object.class->family != FAMILY_ENGINE_ITERATOR || object.slot.size < sizeof_zend_object_iterator)
+            continue;
+        uint64_t iterated = load_u64(object.header, zend_object_iterator__data);
+        uint32_t known = index_map_get(iterators, iterated);
+        if (known != INDEX_NONE)
+            php->failed |= !index_map_put(
+                iterators, iterated, known == NONE_YET && php->graph->count[node] == 1 ? node : IN_DOUBT);
+    }
+}
+
+void suspended_loops_link(struct php_heap *php)
+{
+    if (!php->starting_loops.count)
+        return;
+    struct graph *graph = php->graph;
+    struct index_map iterators = {0}, free_iterators = {0};
+    for (size_t i = 0; i < php->starting_loops.count; i++) {
+        uint64_t iterated = php->starting_loops.items[i].iterated.raw;
+        php->failed |= !index_map_put(
+            &iterators, iterated, index_map_get(&iterators, iterated) == INDEX_NONE ? NONE_YET : IN_DOUBT);
+    }
+    find_iterators(php, &iterators);
+
+    /* An iterator that has a holder already belongs to a wrapper, which the loop iterates instead. */
+    for (size_t i = 0; i < php->starting_loops.count; i++)
+        php->failed |= !index_map_put(
+            &free_iterators, index_map_get(&iterators, php->starting_loops.items[i].iterated.raw), true);
+    for (uint32_t edge = 0; edge < graph->edge_count; edge++) {
+        if (index_map_get(&free_iterators, graph->edge_target[edge]) == true)
+            php->failed |= !index_map_put(&free_iterators, graph->edge_target[edge], false);
+    }
+
+    label_id label = place_label(php, &(struct place){.part = &loop, .hidden = true}, (struct zval){0});
+    for (size_t i = 0; i < php->starting_loops.count; i++) {
+        node_id iterator = index_map_get(&iterators, php->starting_loops.items[i].iterated.raw);
+        if (iterator < php->object_count && index_map_get(&free_iterators, iterator) == true)
+            graph_add_late_edge(php->graph, php->starting_loops.items[i].fiber, iterator, label);
+    }
+    index_map_deinit(&iterators);
+    index_map_deinit(&free_iterators);
+}

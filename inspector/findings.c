@@ -3,8 +3,8 @@
 
 enum finding {
     MADE_GROUPING,
-    MADE_COUNSEL = MADE_GROUPING + FATE_COUNT,
-    MADE_DOMINATORS = MADE_COUNSEL + FATE_COUNT,
+    MADE_CUT_ADVICE = MADE_GROUPING + LIVENESS_COUNT,
+    MADE_DOMINATORS = MADE_CUT_ADVICE + LIVENESS_COUNT,
     MADE_PATHS,
     MADE_CENSUS,
     MADE_BLOCKS,
@@ -22,27 +22,30 @@ static bool record(struct inspection *inspection, unsigned finding, bool made)
     return made;
 }
 
-const struct grouping *inspection_grouping(struct inspection *inspection, enum fate fate, struct error *error)
+const struct grouping *inspection_grouping(struct inspection *inspection, enum liveness liveness,
+                                           struct error *error)
 {
-    struct grouping *grouping = &inspection->groupings[fate];
-    struct scope scope = {&inspection->heap.graph, &inspection->reach, fate};
-    if (is_made(inspection, MADE_GROUPING + fate) ||
-        record(inspection, MADE_GROUPING + fate,
+    struct grouping *grouping = &inspection->groupings[liveness];
+    struct scope scope = {&inspection->heap.graph, &inspection->reach, liveness};
+    if (is_made(inspection, MADE_GROUPING + liveness) ||
+        record(inspection, MADE_GROUPING + liveness,
                grouping_init(&scope, inspection->progress, grouping, error)))
         return grouping;
     grouping_deinit(grouping);
     return NULL;
 }
 
-const struct counsel *inspection_counsel(struct inspection *inspection, enum fate fate, struct error *error)
+const struct cut_advice *inspection_cut_advice(struct inspection *inspection, enum liveness liveness,
+                                               struct error *error)
 {
-    struct counsel *counsel = &inspection->counsels[fate];
-    const struct grouping *grouping = inspection_grouping(inspection, fate, error);
-    if (grouping && (is_made(inspection, MADE_COUNSEL + fate) ||
-                     record(inspection, MADE_COUNSEL + fate,
-                            counsel_init(&inspection->heap, grouping, inspection->progress, counsel, error))))
-        return counsel;
-    counsel_deinit(counsel);
+    struct cut_advice *cut_advice = &inspection->cut_advice[liveness];
+    const struct grouping *grouping = inspection_grouping(inspection, liveness, error);
+    if (grouping &&
+        (is_made(inspection, MADE_CUT_ADVICE + liveness) ||
+         record(inspection, MADE_CUT_ADVICE + liveness,
+                cut_advice_init(&inspection->heap, grouping, inspection->progress, cut_advice, error))))
+        return cut_advice;
+    cut_advice_deinit(cut_advice);
     return NULL;
 }
 
@@ -112,9 +115,9 @@ void inspection_close(struct inspection *inspection)
 {
     if (!inspection)
         return;
-    for (size_t fate = 0; fate < FATE_COUNT; fate++) {
-        counsel_deinit(&inspection->counsels[fate]);
-        grouping_deinit(&inspection->groupings[fate]);
+    for (size_t liveness = 0; liveness < LIVENESS_COUNT; liveness++) {
+        cut_advice_deinit(&inspection->cut_advice[liveness]);
+        grouping_deinit(&inspection->groupings[liveness]);
     }
     dominators_deinit(&inspection->dominators);
     paths_deinit(&inspection->paths);

@@ -41,11 +41,11 @@ static bool add_classes(struct inspection *inspection, int side, struct index_ma
 static bool add_groups(struct inspection *inspection, int side, struct index_map *known, change_list *changes,
                        struct error *error)
 {
-    const struct counsel *counsel = inspection_counsel(inspection, FATE_GARBAGE, error);
-    const struct grouping *grouping = &inspection->groupings[FATE_GARBAGE];
-    for (uint32_t i = 0; counsel && i < counsel->count; i++) {
+    const struct cut_advice *cut_advice = inspection_cut_advice(inspection, LIVENESS_GARBAGE, error);
+    const struct grouping *grouping = &inspection->groupings[LIVENESS_GARBAGE];
+    for (uint32_t i = 0; cut_advice && i < cut_advice->count; i++) {
         const struct group *group = &grouping->groups.items[i];
-        const struct cut *cut = &counsel->advice[i].cuts.items[0];
+        const struct cut *cut = &cut_advice->advice[i].cuts.items[0];
         struct change *change = change_for(changes, known, group->shape.hash);
         if (!change)
             return FAIL_MEMORY(error);
@@ -53,11 +53,11 @@ static bool add_groups(struct inspection *inspection, int side, struct index_map
         change->count[side] = group->cycles;
         change->bytes[side] = group->totals.bytes;
         if (side == AFTER) {
-            change->node = advice_example(&counsel->advice[i], group);
+            change->node = advice_example(&cut_advice->advice[i], group);
             change->group = i;
         }
     }
-    return counsel != NULL;
+    return cut_advice != NULL;
 }
 
 static bool same_text(const char *a, const char *b)

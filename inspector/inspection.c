@@ -61,17 +61,17 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
     return true;
 }
 
-static void warn_of_overdrawn(struct inspection *inspection)
+static void warn_of_count_underflow(struct inspection *inspection)
 {
     const struct reach *reach = &inspection->reach;
-    if (!reach->overdrawn)
+    if (!reach->count_underflows)
         return;
     struct text title = {0};
-    node_title(&inspection->heap, reach->first_overdrawn, &title);
+    node_title(&inspection->heap, reach->first_underflow, &title);
     heap_warn(&inspection->heap,
               "%" PRIu64 " %s more references than %s says, such as %s; such values are taken to be alive",
-              reach->overdrawn, reach->overdrawn == 1 ? "value has" : "values have",
-              reach->overdrawn == 1 ? "its count" : "their count", text_string(&title));
+              reach->count_underflows, reach->count_underflows == 1 ? "value has" : "values have",
+              reach->count_underflows == 1 ? "its count" : "their count", text_string(&title));
     text_deinit(&title);
 }
 
@@ -85,7 +85,7 @@ bool inspection_adopt(struct image *image, struct capture_cost cost, const struc
         return false;
     }
     if (read_image(reader, image, cost, progress, inspection, error)) {
-        warn_of_overdrawn(*inspection);
+        warn_of_count_underflow(*inspection);
         return true;
     }
     struct error cause = *error;
@@ -94,7 +94,7 @@ bool inspection_adopt(struct image *image, struct capture_cost cost, const struc
                    cause.message);
 }
 
-struct pursuit {
+struct capture_retries {
     struct process *process;
     const struct reader *reader;
     struct capture_options options;
@@ -103,23 +103,26 @@ struct pursuit {
     uint32_t same_faults;
 };
 
-static bool attempt(struct pursuit *pursuit, struct inspection **result, struct error *error)
+static bool attempt(struct capture_retries *capture_retries, struct inspection **result, struct error *error)
 {
     struct image *image;
     struct inspection *inspection;
-    if (!process_capture(pursuit->process, &pursuit->options, &image, &pursuit->cost, error) ||
-        !read_image(pursuit->reader, image, pursuit->cost, pursuit->options.progress, &inspection, error))
+    if (!process_capture(capture_retries->process, &capture_retries->options, &image, &capture_retries->cost,
+                         error) ||
+        !read_image(capture_retries->reader, image, capture_retries->cost, capture_retries->options.progress,
+                    &inspection, error))
         return false;
 
-    if (inspection->reach.overdrawn) {
-        address_t fault = inspection->heap.graph.address[inspection->reach.first_overdrawn];
-        pursuit->same_faults = fault.raw == pursuit->fault.raw ? pursuit->same_faults + 1 : 1;
-        pursuit->fault = fault;
-        if (pursuit->same_faults < SAME_FAULT_LIMIT) {
+    if (inspection->reach.count_underflows) {
+        address_t fault = inspection->heap.graph.address[inspection->reach.first_underflow];
+        capture_retries->same_faults =
+            fault.raw == capture_retries->fault.raw ? capture_retries->same_faults + 1 : 1;
+        capture_retries->fault = fault;
+        if (capture_retries->same_faults < SAME_FAULT_LIMIT) {
             inspection_close(inspection);
             return FAIL_AS(error, ERROR_BUSY, "a value had more references than its count says");
         }
-        warn_of_overdrawn(inspection);
+        warn_of_count_underflow(inspection);
     }
     *result = inspection;
     return true;
@@ -133,21 +136,22 @@ static void rest(uint32_t attempts, uint64_t paused_ns)
     clock_sleep_ns(paused_ns * REST_PER_PAUSE + hash_word(clock_now_ns()) % longest);
 }
 
-static bool pursue(struct pursuit *pursuit, struct inspection **inspection, struct error *error)
+static bool capture_with_retries(struct capture_retries *capture_retries, struct inspection **inspection,
+                                 struct error *error)
 {
-    struct image *glance = process_glance(pursuit->process, error);
-    if (!glance || !(pursuit->reader = reader_for(glance, error)))
+    struct image *lazy_image = process_lazy_image(capture_retries->process, error);
+    if (!lazy_image || !(capture_retries->reader = reader_for(lazy_image, error)))
         return false;
-    int32_t pid = image_pid(glance);
-    const struct reader *reader = pursuit->reader;
-    pursuit->options.spare_sleepers = !reader->roots_in_registers;
+    int32_t pid = image_pid(lazy_image);
+    const struct reader *reader = capture_retries->reader;
+    capture_retries->options.leave_blocked_threads = !reader->roots_in_registers;
 
     uint64_t deadline = clock_now_ns() + (uint64_t)PATIENCE_SECONDS * NS_PER_SECOND, paused_ns = 0;
     for (uint32_t attempts = 1;; attempts++) {
-        bool choosy = attempts <= CHOOSY_ATTEMPTS && reader->is_restless;
-        pursuit->options.is_busy = choosy ? reader->is_restless : reader->is_busy;
-        bool captured = attempt(pursuit, inspection, error);
-        paused_ns += pursuit->cost.paused_ns;
+        bool choosy = attempts <= CHOOSY_ATTEMPTS && reader->is_off_safe_point;
+        capture_retries->options.is_busy = choosy ? reader->is_off_safe_point : reader->is_busy;
+        bool captured = attempt(capture_retries, inspection, error);
+        paused_ns += capture_retries->cost.paused_ns;
         if (captured) {
             (*inspection)->attempts = attempts;
             (*inspection)->total_paused_ns = paused_ns;
@@ -161,9 +165,9 @@ static bool pursue(struct pursuit *pursuit, struct inspection **inspection, stru
                 "no consistent capture of process %d in %u attempts: the last time, %s; try again when "
                 "it is less busy, or is not stopped",
                 pid, attempts, cause.message);
-        if (!progress_report(pursuit->options.progress, "waiting for a quiet moment", 0, 0, error))
+        if (!progress_report(capture_retries->options.progress, "waiting for a quiet moment", 0, 0, error))
             return false;
-        rest(attempts, pursuit->cost.paused_ns);
+        rest(attempts, capture_retries->cost.paused_ns);
     }
 }
 
@@ -177,18 +181,20 @@ static bool open_process(const struct target *target, const struct progress *pro
     if (target->exe)
         return FAIL_AS(error, ERROR_USAGE, "--exe is for core files, and %s is a process; leave it out",
                        target->name);
-    struct pursuit pursuit = {.options = {.max_pause_ns = target->max_pause_ns, .progress = progress}};
-    if (!process_open((int32_t)id, &pursuit.process, error))
+    struct capture_retries capture_retries = {
+        .options = {.max_pause_ns = target->max_pause_ns, .progress = progress}};
+    if (!process_open((int32_t)id, &capture_retries.process, error))
         return false;
-    bool opened = pursue(&pursuit, inspection, error);
+    bool opened = capture_with_retries(&capture_retries, inspection, error);
     /* Whatever went wrong or could not be read, a process that went away meanwhile is the cause. */
     if (!opened) {
-        process_check_present(pursuit.process, error);
-    } else if (image_warning_count((*inspection)->image) && !process_check_present(pursuit.process, error)) {
+        process_check_present(capture_retries.process, error);
+    } else if (image_warning_count((*inspection)->image) &&
+               !process_check_present(capture_retries.process, error)) {
         inspection_close(*inspection);
         opened = false;
     }
-    process_close(pursuit.process);
+    process_close(capture_retries.process);
     return opened;
 }
 

@@ -16,7 +16,7 @@ struct target {
 /* Whether a name stands for a process. A file that is named by digits is written "./123". */
 bool target_is_process(const char *name);
 
-enum { FATE_COUNT = FATE_SUSPECTED + 1 };
+enum { LIVENESS_COUNT = LIVENESS_SUSPECTED + 1 };
 
 struct inspection {
     struct image *image;
@@ -30,8 +30,8 @@ struct inspection {
 
     /* Ask for these through the functions below. */
     uint32_t made;
-    struct grouping groupings[FATE_COUNT];
-    struct counsel counsels[FATE_COUNT];
+    struct grouping groupings[LIVENESS_COUNT];
+    struct cut_advice cut_advice[LIVENESS_COUNT];
     struct dominators dominators;
     struct paths paths;
     struct census census;
@@ -52,9 +52,10 @@ void inspection_close(struct inspection *inspection);
 
 /* Each is null on failure, after which it may be asked for again. The result lasts as long as the inspection.
  */
-const struct grouping *inspection_grouping(struct inspection *inspection, enum fate fate,
+const struct grouping *inspection_grouping(struct inspection *inspection, enum liveness liveness,
                                            struct error *error);
-const struct counsel *inspection_counsel(struct inspection *inspection, enum fate fate, struct error *error);
+const struct cut_advice *inspection_cut_advice(struct inspection *inspection, enum liveness liveness,
+                                               struct error *error);
 const struct dominators *inspection_dominators(struct inspection *inspection, struct error *error);
 const struct paths *inspection_paths(struct inspection *inspection, struct error *error);
 const struct census *inspection_census(struct inspection *inspection, struct error *error);

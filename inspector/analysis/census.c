@@ -41,7 +41,7 @@ bool census_init(const struct graph *graph, const struct reach *reach, struct ce
 
     for (node_id node = 0; node < graph->node_count; node++) {
         struct census_row *row = &census->rows.items[graph->type[node]];
-        bool garbage = reach->fate[node] == FATE_GARBAGE;
+        bool garbage = reach->liveness[node] == LIVENESS_GARBAGE;
         row->count++;
         row->bytes += graph_bytes(graph, node);
         row->garbage_count += garbage;

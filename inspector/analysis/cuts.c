@@ -14,8 +14,8 @@ enum {
 struct adviser {
     struct heap *heap;
     struct replay replay;
-    struct preference preference;
-    struct breaker_search search;
+    struct ranking ranking;
+    struct feedback_search search;
     size_t cut_limit;
 };
 
@@ -32,13 +32,14 @@ static bool frees_all(struct adviser *adviser, const label_id *labels, size_t co
 
 /* Finds labels that free the group alone. One that no developer can cut, such as the elements of all
  * arrays, does not take the place of several that they can. */
-static void find_singles(struct adviser *adviser, const struct breakers *breakers, struct label_set *singles)
+static void find_singles(struct adviser *adviser, const struct feedback_edges *feedback_edges,
+                         struct label_set *singles)
 {
-    enum label_rank least = rank_of(adviser, breakers->chosen.items[breakers->chosen.count - 1]);
+    enum label_rank least = rank_of(adviser, feedback_edges->chosen.items[feedback_edges->chosen.count - 1]);
     least = least < RANK_VARIABLE ? least : RANK_VARIABLE;
-    for (size_t i = 0; i < breakers->common.count && i < SINGLES_TRIED && singles->count <= ALTERNATIVE_LIMIT;
-         i++) {
-        label_id label = breakers->common.items[i];
+    for (size_t i = 0;
+         i < feedback_edges->common.count && i < SINGLES_TRIED && singles->count <= ALTERNATIVE_LIMIT; i++) {
+        label_id label = feedback_edges->common.items[i];
         bool known = singles->count && singles->items[0] == label;
         if (!known && rank_of(adviser, label) >= least && frees_all(adviser, &label, 1))
             singles->items[singles->count++] = label;
@@ -77,17 +78,17 @@ static void order_by_gain(struct adviser *adviser, struct label_set *set)
 /* Fills `singles`, or else `several`. The best label of the first loop is most often all that it takes. */
 static void choose_labels(struct adviser *adviser, struct label_set *singles, struct label_set *several)
 {
-    struct breakers breakers;
-    find_breakers(&adviser->search, 1, &breakers);
-    if (rank_of(adviser, breakers.chosen.items[0]) >= RANK_VARIABLE &&
-        frees_all(adviser, breakers.chosen.items, 1))
-        *singles = breakers.chosen;
+    struct feedback_edges feedback_edges;
+    find_feedback_edges(&adviser->search, 1, &feedback_edges);
+    if (rank_of(adviser, feedback_edges.chosen.items[0]) >= RANK_VARIABLE &&
+        frees_all(adviser, feedback_edges.chosen.items, 1))
+        *singles = feedback_edges.chosen;
     else
-        find_breakers(&adviser->search, adviser->cut_limit, &breakers);
-    find_singles(adviser, &breakers, singles);
+        find_feedback_edges(&adviser->search, adviser->cut_limit, &feedback_edges);
+    find_singles(adviser, &feedback_edges, singles);
     if (singles->count)
         return;
-    *several = breakers.chosen;
+    *several = feedback_edges.chosen;
     if (frees_all(adviser, several->items, several->count))
         prune(adviser, several);
     order_by_gain(adviser, several);
@@ -96,7 +97,7 @@ static void choose_labels(struct adviser *adviser, struct label_set *singles, st
 static enum holders holders_of(const struct adviser *adviser)
 {
     const struct scope *scope = &adviser->replay.grouping->scope;
-    return scope->fate == FATE_GARBAGE && !scope->graph->uncounted ? HOLDERS_ALL : HOLDERS_IN_GROUP;
+    return scope->liveness == LIVENESS_GARBAGE && !scope->graph->uncounted ? HOLDERS_ALL : HOLDERS_IN_GROUP;
 }
 
 /* `proved` says that a replay has shown these labels to free all, but for other groups that hold it. */
@@ -111,7 +112,7 @@ static uint64_t bytes_freed(struct adviser *adviser, const label_id *labels, siz
 static bool add_cut(struct adviser *adviser, label_id label, uint64_t frees_bytes, cut_list *cuts)
 {
     struct cut cut = {.label = label,
-                      .role = preference_role(&adviser->preference, label),
+                      .role = ranking_role(&adviser->ranking, label),
                       .frees_bytes = frees_bytes,
                       .instead = NO_LABEL};
     return VECTOR_PUSH(cuts, cut);
@@ -125,7 +126,7 @@ static void offer_captures(struct adviser *adviser, const struct label_set *set,
         swapped.items[i] = cuts->items[i].role.capture;
         if (swapped.items[i] != NO_LABEL && frees_all(adviser, swapped.items, swapped.count)) {
             cuts->items[i].instead = swapped.items[i];
-            cuts->items[i].instead_role = preference_role(&adviser->preference, swapped.items[i]);
+            cuts->items[i].instead_role = ranking_role(&adviser->ranking, swapped.items[i]);
         }
     }
 }
@@ -134,7 +135,7 @@ static bool advise(struct adviser *adviser, const struct group *group, struct ad
 {
     struct label_set singles = {.count = 0}, cuts = {.count = 0};
     replay_choose_group(&adviser->replay, group);
-    preference_choose_group(&adviser->preference, group);
+    ranking_choose_group(&adviser->ranking, group);
     choose_labels(adviser, &singles, &cuts);
     if (singles.count)
         cuts.items[cuts.count++] = singles.items[0];
@@ -181,64 +182,64 @@ static int freeing_most_first(const void *left, const void *right)
     return order ? order : COMPARE(a->first->label, b->first->label);
 }
 
-static bool find_common_cuts(const struct grouping *grouping, struct counsel *counsel)
+static bool find_common_cuts(const struct grouping *grouping, struct cut_advice *cut_advice)
 {
     struct index_map by_label = {0};
     bool kept = true;
-    for (size_t i = 0; i < counsel->count && kept; i++) {
-        const struct cut *cut = &counsel->advice[i].cuts.items[0];
+    for (size_t i = 0; i < cut_advice->count && kept; i++) {
+        const struct cut *cut = &cut_advice->advice[i].cuts.items[0];
         uint32_t place = index_map_get(&by_label, cut->label);
         if (place == INDEX_NONE) {
-            place = (uint32_t)counsel->common.count;
-            kept = VECTOR_PUSH(&counsel->common, (struct common_cut){.first = cut}) &&
+            place = (uint32_t)cut_advice->common.count;
+            kept = VECTOR_PUSH(&cut_advice->common, (struct common_cut){.first = cut}) &&
                    index_map_put(&by_label, cut->label, place);
         }
         if (kept) {
-            counsel->common.items[place].groups++;
-            counsel->common.items[place].cycles += grouping->groups.items[i].cycles;
-            counsel->common.items[place].frees_bytes += cut->frees_bytes;
+            cut_advice->common.items[place].groups++;
+            cut_advice->common.items[place].cycles += grouping->groups.items[i].cycles;
+            cut_advice->common.items[place].frees_bytes += cut->frees_bytes;
         }
     }
     index_map_deinit(&by_label);
-    VECTOR_SORT(&counsel->common, freeing_most_first);
+    VECTOR_SORT(&cut_advice->common, freeing_most_first);
     return kept;
 }
 
-bool counsel_init(struct heap *heap, const struct grouping *grouping, const struct progress *progress,
-                  struct counsel *counsel, struct error *error)
+bool cut_advice_init(struct heap *heap, const struct grouping *grouping, const struct progress *progress,
+                     struct cut_advice *cut_advice, struct error *error)
 {
     enum { GROUPS_PER_REPORT = 256 };
-    *counsel = (struct counsel){0};
+    *cut_advice = (struct cut_advice){0};
     if (!grouping->groups.count)
         return true;
     struct adviser adviser = {.heap = heap, .cut_limit = cut_limit_for(grouping)};
-    counsel->advice = calloc(grouping->groups.count, sizeof *counsel->advice);
-    bool going = (counsel->advice && replay_init(grouping, &adviser.replay) &&
-                  preference_init(heap, grouping, &adviser.preference) &&
-                  breaker_search_init(&adviser.replay, &adviser.preference, &adviser.search)) ||
+    cut_advice->advice = calloc(grouping->groups.count, sizeof *cut_advice->advice);
+    bool going = (cut_advice->advice && replay_init(grouping, &adviser.replay) &&
+                  ranking_init(heap, grouping, &adviser.ranking) &&
+                  feedback_search_init(&adviser.replay, &adviser.ranking, &adviser.search)) ||
                  FAIL_MEMORY(error);
     for (size_t i = 0; going && i < grouping->groups.count; i++) {
-        counsel->count++;
+        cut_advice->count++;
         going = (i % GROUPS_PER_REPORT ||
                  progress_report(progress, "replaying cuts", i, grouping->groups.count, error)) &&
-                (advise(&adviser, &grouping->groups.items[i], &counsel->advice[i]) || FAIL_MEMORY(error));
+                (advise(&adviser, &grouping->groups.items[i], &cut_advice->advice[i]) || FAIL_MEMORY(error));
     }
-    breaker_search_deinit(&adviser.search);
-    preference_deinit(&adviser.preference);
+    feedback_search_deinit(&adviser.search);
+    ranking_deinit(&adviser.ranking);
     replay_deinit(&adviser.replay);
-    return going && (find_common_cuts(grouping, counsel) || FAIL_MEMORY(error));
+    return going && (find_common_cuts(grouping, cut_advice) || FAIL_MEMORY(error));
 }
 
-void counsel_deinit(struct counsel *counsel)
+void cut_advice_deinit(struct cut_advice *cut_advice)
 {
-    for (size_t i = 0; i < counsel->count; i++) {
-        struct advice *advice = &counsel->advice[i];
+    for (size_t i = 0; i < cut_advice->count; i++) {
+        struct advice *advice = &cut_advice->advice[i];
         for (size_t k = 0; k < advice->cuts.count; k++)
             VECTOR_FREE(&advice->cuts.items[k].loop.hops);
         VECTOR_FREE(&advice->cuts);
         VECTOR_FREE(&advice->alternatives);
     }
-    free(counsel->advice);
-    VECTOR_FREE(&counsel->common);
-    *counsel = (struct counsel){0};
+    free(cut_advice->advice);
+    VECTOR_FREE(&cut_advice->common);
+    *cut_advice = (struct cut_advice){0};
 }

@@ -36,13 +36,13 @@ struct common_cut {
     uint64_t groups, cycles, frees_bytes;
 };
 
-struct counsel {
+struct cut_advice {
     struct advice *advice; /* one for each group */
     size_t count;
     VECTOR(struct common_cut) common; /* freeing most first */
 };
 
 /* Release the counsel on failure too. */
-bool counsel_init(struct heap *heap, const struct grouping *grouping, const struct progress *progress,
-                  struct counsel *counsel, struct error *error);
-void counsel_deinit(struct counsel *counsel);
+bool cut_advice_init(struct heap *heap, const struct grouping *grouping, const struct progress *progress,
+                     struct cut_advice *cut_advice, struct error *error);
+void cut_advice_deinit(struct cut_advice *cut_advice);

@@ -27,9 +27,9 @@ static void add_roots(const struct sweep *sweep, struct entries *entries)
 {
     const struct graph *graph = sweep->graph;
     for (size_t i = 0; i < graph->roots.count; i++)
-        sweep->seen[graph->roots.items[i].node] |= root_is_firm(graph, &graph->roots.items[i]);
+        sweep->seen[graph->roots.items[i].node] |= root_proves_liveness(graph, &graph->roots.items[i]);
     for (node_id node = 0; node < graph->node_count; node++) {
-        if (sweep->seen[node] || node_stands_alone(graph, sweep->reach, node))
+        if (sweep->seen[node] || node_starts_paths(graph, sweep->reach, node))
             entries->nodes[entries->count++] = node;
     }
     entries->live_count = entries->count;
@@ -41,7 +41,7 @@ static void add_garbage(const struct sweep *sweep, struct entries *entries)
 {
     uint32_t end = entries->count;
     for (node_id node = 0; node < sweep->graph->node_count; node++) {
-        if (sweep->reach->fate[node] == FATE_GARBAGE && sweep_from(sweep, node, PASS_FIRST))
+        if (sweep->reach->liveness[node] == LIVENESS_GARBAGE && sweep_from(sweep, node, PASS_FIRST))
             entries->nodes[end++] = node;
     }
     for (uint32_t i = end; i-- > entries->live_count;) {

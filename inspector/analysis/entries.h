@@ -2,7 +2,7 @@
  * Garbage hangs under a few entries of its own, and its edges to live nodes hold nothing. */
 #pragma once
 
-#include "inspector/analysis/custody.h"
+#include "inspector/analysis/opaque_retention.h"
 
 struct entries {
     node_id *nodes; /* the live ones first: every root, once */
@@ -17,7 +17,8 @@ static inline bool edge_retains(const struct graph *graph, const struct reach *r
                                 uint32_t edge)
 {
     return edge_holds(graph, reach, edge) &&
-           (reach->fate[source] == FATE_GARBAGE) == (reach->fate[graph->edge_target[edge]] == FATE_GARBAGE);
+           (reach->liveness[source] == LIVENESS_GARBAGE) ==
+               (reach->liveness[graph->edge_target[edge]] == LIVENESS_GARBAGE);
 }
 
 /* A walk along those edges. Both columns have an element for each node. */

@@ -110,7 +110,7 @@ static inline void claim_from(const struct claimer *claimer, node_id member)
 static bool claim_nodes(struct grouping *grouping)
 {
     uint32_t nodes = grouping->scope.graph->node_count;
-    bool live = grouping->scope.fate == FATE_LIVE;
+    bool live = grouping->scope.liveness == LIVENESS_LIVE;
     struct claimer claimer = {grouping, column_create(nodes, sizeof *claimer.stack),
                               live ? column_create(nodes, sizeof *claimer.claims) : NULL};
     bool ready = claimer.stack && (claimer.claims || !live);
@@ -166,7 +166,7 @@ bool grouping_init(const struct scope *scope, const struct progress *progress, s
                    struct error *error)
 {
     *grouping = (struct grouping){.scope = *scope};
-    if (scope->fate == FATE_SUSPECTED && !scope->reach->any_suspected)
+    if (scope->liveness == LIVENESS_SUSPECTED && !scope->reach->any_suspected)
         return true;
     return sort_cycles(grouping, progress, error) &&
            (!grouping->cycles || (claim_nodes(grouping) && list_nodes(grouping) && order_groups(grouping)) ||

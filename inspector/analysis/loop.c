@@ -108,7 +108,7 @@ static bool add_hop(struct loop *loop, struct hop hop, bool is_long)
 /* The kind of node that hops start and end at: objects, unless the loop has none. */
 static enum node_kind station_kind(const struct graph *graph, const edge_list *edges)
 {
-    enum node_kind kind = NODE_JOINT;
+    enum node_kind kind = NODE_EPHEMERON;
     for (size_t i = 0; i < edges->count && kind != NODE_OBJECT; i++) {
         enum node_kind here = graph_kind(graph, graph->edge_target[edges->items[i]]);
         kind = here < kind ? here : kind;

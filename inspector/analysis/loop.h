@@ -1,7 +1,7 @@
 /* A short loop through a cut, told from object to object: `Order --$items[*]--> Item --$order--> Order`. */
 #pragma once
 
-#include "inspector/analysis/breakers.h"
+#include "inspector/analysis/feedback_edges.h"
 
 enum { HOP_LIMIT = 24 };
 

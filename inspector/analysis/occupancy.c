@@ -43,7 +43,7 @@ bool occupancy_init(struct heap *heap, const struct reach *reach, const struct p
     for (uint32_t i = 0; i < occupancy->allocations.count; i++) {
         const struct allocation *allocation = &occupancy->allocations.items[i];
         add_allocation(occupancy, clip(block, allocation->address, allocation->size), i,
-                       allocation->node != NO_NODE && reach->fate[allocation->node] == FATE_GARBAGE);
+                       allocation->node != NO_NODE && reach->liveness[allocation->node] == LIVENESS_GARBAGE);
     }
     for (size_t i = 0; i < pins->pins.count; i++) {
         const struct pin *pin = &pins->pins.items[i];

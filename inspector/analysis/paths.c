@@ -1,7 +1,7 @@
 #include "inspector/analysis/paths.h"
 
-#include "inspector/analysis/custody.h"
 #include "inspector/analysis/lookup.h"
+#include "inspector/analysis/opaque_retention.h"
 #include "inspector/base/column.h"
 #include "inspector/graph/reader.h"
 
@@ -28,7 +28,7 @@ static void spread(struct search *search, const struct reach *reach)
         node_id node = search->queue[search->head++];
         FOR_EACH_EDGE (graph, node, edge) {
             node_id target = graph->edge_target[edge];
-            if (edge_holds(graph, reach, edge) && reach->fate[target] != FATE_GARBAGE)
+            if (edge_holds(graph, reach, edge) && reach->liveness[target] != LIVENESS_GARBAGE)
                 reach_node(search, target, node, edge);
         }
     }
@@ -52,12 +52,12 @@ bool paths_init(const struct graph *graph, const struct reach *reach, struct pat
     }
     spread(&search, reach);
     for (uint32_t i = 0; i < graph->roots.count; i++) {
-        if (node_stands_alone(graph, reach, roots[i].node))
+        if (node_starts_paths(graph, reach, roots[i].node))
             reach_node(&search, roots[i].node, roots[i].node, i);
     }
     spread(&search, reach);
     for (node_id node = 0; node < graph->node_count; node++) {
-        if (node_stands_alone(graph, reach, node))
+        if (node_starts_paths(graph, reach, node))
             reach_node(&search, node, node, NO_ROOT);
     }
     spread(&search, reach);

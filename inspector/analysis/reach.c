@@ -1,14 +1,14 @@
 #include "inspector/analysis/reach.h"
 
-#include "inspector/analysis/custody.h"
+#include "inspector/analysis/opaque_retention.h"
 #include "inspector/base/column.h"
 
 #include <string.h>
 
 /* States that a node has only while the algorithm runs. */
 enum {
-    FATE_ROOT = FATE_SUSPECTED + 1, /* alive, with edges not yet followed */
-    FATE_JOINT,                     /* waits until all of its holders are alive */
+    LIVENESS_ROOT = LIVENESS_SUSPECTED + 1, /* alive, with edges not yet followed */
+    LIVENESS_EPHEMERON,                     /* waits until all of its holders are alive */
 };
 
 struct trial {
@@ -44,15 +44,15 @@ static void scan_for_inferred_roots(struct trial *trial)
     const struct graph *graph = trial->graph;
     struct reach *reach = trial->reach;
     const uint32_t *count = reach->count, *remaining = reach->remaining;
-    bool joints = graph_has_kind(graph, NODE_JOINT);
+    bool has_ephemerons = graph_has_kind(graph, NODE_EPHEMERON);
     for (node_id node = 0, end = graph->node_count; node < end; node++) {
-        if (joints && graph_kind(graph, node) == NODE_JOINT)
-            reach->fate[node] = FATE_JOINT;
+        if (has_ephemerons && graph_kind(graph, node) == NODE_EPHEMERON)
+            reach->liveness[node] = LIVENESS_EPHEMERON;
         if ((count[node] && !remaining[node]) || !reach_is_root(graph, reach, node))
             continue;
-        reach->fate[node] = FATE_ROOT;
-        if (remaining[node] > count[node] && !reach->overdrawn++)
-            reach->first_overdrawn = node;
+        reach->liveness[node] = LIVENESS_ROOT;
+        if (remaining[node] > count[node] && !reach->count_underflows++)
+            reach->first_underflow = node;
         if (count[node] == 0 || count[node] == COUNT_STATIC)
             reach->static_nodes++;
         else
@@ -65,22 +65,22 @@ static void restore_from(const struct trial *trial, node_id root)
     const uint32_t *first_edge = trial->graph->first_edge;
     const node_id *targets = trial->graph->edge_target;
     const label_id *labels = trial->graph->edge_label;
-    uint8_t *fate = trial->reach->fate;
+    uint8_t *liveness = trial->reach->liveness;
     node_id *stack = trial->stack;
     size_t depth = 0;
 
-    fate[root] = FATE_LIVE;
+    liveness[root] = LIVENESS_LIVE;
     for (stack[depth++] = root; depth;) {
         node_id node = stack[--depth];
         for (uint32_t edge = first_edge[node], end = first_edge[node + 1]; edge < end; edge++) {
             node_id target = targets[edge];
             enum edge_strength strength = label_strength(labels[edge]);
-            if (fate[target] == FATE_LIVE || (strength == EDGE_SUSPECTED && !trial->suspicious))
+            if (liveness[target] == LIVENESS_LIVE || (strength == EDGE_SUSPECTED && !trial->suspicious))
                 continue;
-            if (fate[target] == FATE_JOINT && strength == EDGE_COUNTED &&
+            if (liveness[target] == LIVENESS_EPHEMERON && strength == EDGE_COUNTED &&
                 ++trial->reach->remaining[target] < trial->reach->count[target])
                 continue;
-            fate[target] = FATE_LIVE;
+            liveness[target] = LIVENESS_LIVE;
             stack[depth++] = target;
         }
     }
@@ -91,39 +91,40 @@ static void restore_from_roots(const struct trial *trial)
 {
     const struct graph *graph = trial->graph;
     const struct root *roots = graph->roots.items;
-    uint8_t *fate = trial->reach->fate, *end = fate + graph->node_count;
+    uint8_t *liveness = trial->reach->liveness, *end = liveness + graph->node_count;
     for (size_t i = 0; i < graph->roots.count; i++) {
-        if (roots[i].hold != HOLD_FALLBACK && root_is_firm(graph, &roots[i]) &&
-            fate[roots[i].node] != FATE_LIVE)
+        if (roots[i].hold != HOLD_FALLBACK && root_proves_liveness(graph, &roots[i]) &&
+            liveness[roots[i].node] != LIVENESS_LIVE)
             restore_from(trial, roots[i].node);
     }
     for (size_t i = 0; i < graph->roots.count; i++) {
-        trial->reach->needless_roots[i] = roots[i].hold == HOLD_FALLBACK && fate[roots[i].node] == FATE_LIVE;
-        if (roots[i].hold == HOLD_FALLBACK && fate[roots[i].node] != FATE_LIVE)
-            fate[roots[i].node] = FATE_ROOT;
+        trial->reach->needless_roots[i] =
+            roots[i].hold == HOLD_FALLBACK && liveness[roots[i].node] == LIVENESS_LIVE;
+        if (roots[i].hold == HOLD_FALLBACK && liveness[roots[i].node] != LIVENESS_LIVE)
+            liveness[roots[i].node] = LIVENESS_ROOT;
     }
-    for (uint8_t *at = fate; (at = memchr(at, FATE_ROOT, (size_t)(end - at))); at++)
-        restore_from(trial, (node_id)(at - fate));
+    for (uint8_t *at = liveness; (at = memchr(at, LIVENESS_ROOT, (size_t)(end - at))); at++)
+        restore_from(trial, (node_id)(at - liveness));
 }
 
 /* A joint node's count was restored one holder at a time. It is never a root, and is garbage if it
  * still waits. */
-static void settle_joints(const struct trial *trial)
+static void settle_ephemerons(const struct trial *trial)
 {
     const struct graph *graph = trial->graph;
     struct reach *reach = trial->reach;
-    if (!graph_has_kind(graph, NODE_JOINT))
+    if (!graph_has_kind(graph, NODE_EPHEMERON))
         return;
     for (uint32_t edge = 0; edge < graph->edge_count; edge++) {
         node_id node = graph->edge_target[edge];
-        if (graph_kind(graph, node) == NODE_JOINT &&
+        if (graph_kind(graph, node) == NODE_EPHEMERON &&
             label_strength(graph->edge_label[edge]) == EDGE_COUNTED &&
             reach->remaining[node] <= reach->count[node])
             reach->remaining[node] = 0;
     }
     for (node_id node = 0; node < graph->node_count; node++) {
-        if (reach->fate[node] == FATE_JOINT)
-            reach->fate[node] = FATE_GARBAGE;
+        if (reach->liveness[node] == LIVENESS_EPHEMERON)
+            reach->liveness[node] = LIVENESS_GARBAGE;
     }
 }
 
@@ -133,16 +134,16 @@ static void find_reachable(struct trial *trial)
     decrement_internal_edges(trial);
     scan_for_inferred_roots(trial);
     restore_from_roots(trial);
-    settle_joints(trial);
+    settle_ephemerons(trial);
 }
 
 static bool run_trial(const struct graph *graph, bool suspicious, struct reach *reach, struct error *error)
 {
     struct trial trial = {graph, reach, suspicious, column_create(graph->node_count, sizeof(node_id))};
-    reach->fate = column_create(graph->node_count, sizeof *reach->fate);
+    reach->liveness = column_create(graph->node_count, sizeof *reach->liveness);
     reach->remaining = column_create(graph->node_count, sizeof *reach->remaining);
     reach->needless_roots = column_create(graph->roots.count, sizeof *reach->needless_roots);
-    bool ready = trial.stack && reach->fate && reach->remaining && reach->needless_roots;
+    bool ready = trial.stack && reach->liveness && reach->remaining && reach->needless_roots;
     if (ready)
         find_reachable(&trial);
     column_destroy(trial.stack);
@@ -176,8 +177,8 @@ static void check_counted_roots(const struct graph *graph, struct reach *reach)
         node_id node = roots[i].node;
         bool is_checked = reach->count[node] && reach->count[node] != COUNT_STATIC;
         if (roots[i].hold == HOLD_COUNTED && reach->remaining[node]-- == 0 && is_checked &&
-            !reach->overdrawn++)
-            reach->first_overdrawn = node;
+            !reach->count_underflows++)
+            reach->first_underflow = node;
     }
     for (size_t i = 0; i < graph->roots.count; i++)
         reach->remaining[roots[i].node] += roots[i].hold == HOLD_COUNTED;
@@ -188,12 +189,12 @@ static bool find_suspected(const struct graph *graph, struct reach *reach, struc
     struct reach guess = {.count = reach->count};
     bool found = run_trial(graph, true, &guess, error);
     for (node_id node = 0; found && node < graph->node_count; node++) {
-        if (guess.fate[node] == FATE_GARBAGE && reach->fate[node] == FATE_LIVE) {
-            reach->fate[node] = FATE_SUSPECTED;
+        if (guess.liveness[node] == LIVENESS_GARBAGE && reach->liveness[node] == LIVENESS_LIVE) {
+            reach->liveness[node] = LIVENESS_SUSPECTED;
             reach->any_suspected = true;
         }
     }
-    found = found && find_custody(graph, &guess, reach, error);
+    found = found && find_opaque_retention(graph, &guess, reach, error);
     reach_deinit(&guess);
     return found;
 }
@@ -209,7 +210,7 @@ bool reach_init(const struct graph *graph, const struct progress *progress, stru
     check_counted_roots(graph, reach);
     struct totals garbage = {0};
     for (node_id node = 0; node < graph->node_count; node++) {
-        if (reach->fate[node] == FATE_GARBAGE)
+        if (reach->liveness[node] == LIVENESS_GARBAGE)
             totals_add(&garbage, graph, node);
     }
     reach->garbage = garbage;
@@ -228,11 +229,11 @@ void drop_needless_roots(struct graph *graph, const struct reach *reach)
 
 void reach_deinit(struct reach *reach)
 {
-    column_destroy(reach->fate);
+    column_destroy(reach->liveness);
     column_destroy(reach->remaining);
     column_destroy(reach->own_count);
     column_destroy(reach->needless_roots);
-    column_destroy(reach->in_custody);
+    column_destroy(reach->opaquely_retained);
     *reach = (struct reach){0};
 }
 

@@ -4,14 +4,14 @@
 #include "inspector/analysis/totals.h"
 #include "inspector/base/progress.h"
 
-enum fate {
-    FATE_GARBAGE,
-    FATE_LIVE,
-    FATE_SUSPECTED, /* live by the counts, but garbage if the pointers in opaque storage are counted */
+enum liveness {
+    LIVENESS_GARBAGE,
+    LIVENESS_LIVE,
+    LIVENESS_SUSPECTED, /* live by the counts, but garbage if the pointers in opaque storage are counted */
 };
 
 struct reach {
-    uint8_t *fate;
+    uint8_t *liveness;
     /* The graph's counts; where it has none, the ones that it would have. */
     const uint32_t *count;
     /* The part of each count that no edge explains. Read it through reach_outside. */
@@ -22,12 +22,12 @@ struct reach {
     uint64_t static_nodes;   /* and those that are static, or in the middle of their release */
     struct totals garbage;
     bool any_suspected;
-    bool *in_custody; /* see custody.h; null in a graph without suspected edges */
+    bool *opaquely_retained; /* see opaque_retention.h; null in a graph without suspected edges */
 
     /* Nodes with more edges and counted roots than counts, which a consistent heap has none of. They are kept
      * alive. */
-    uint64_t overdrawn;
-    node_id first_overdrawn;
+    uint64_t count_underflows;
+    node_id first_underflow;
 
     uint32_t *own_count;
     bool *needless_roots; /* for each root: it is a fallback, and a named root leads to its node */
@@ -50,11 +50,11 @@ static inline bool reach_is_root(const struct graph *graph, const struct reach *
     uint32_t count = reach->count[node], remaining = reach->remaining[node];
     if (count == 0 || count == COUNT_STATIC)
         return count || !graph->uncounted;
-    return remaining && (remaining >= count || graph_kind(graph, node) != NODE_JOINT);
+    return remaining && (remaining >= count || graph_kind(graph, node) != NODE_EPHEMERON);
 }
 
 /* Whether a root proves that its node is alive. */
-static inline bool root_is_firm(const struct graph *graph, const struct root *root)
+static inline bool root_proves_liveness(const struct graph *graph, const struct root *root)
 {
     return root->hold != HOLD_AMBIGUOUS || graph->uncounted;
 }

@@ -9,7 +9,7 @@ bool replay_init(const struct grouping *grouping, struct replay *replay)
     const struct graph *graph = grouping->scope.graph;
     *replay = (struct replay){
         .grouping = grouping,
-        .joints = graph_has_kind(graph, NODE_JOINT),
+        .has_ephemerons = graph_has_kind(graph, NODE_EPHEMERON),
         .general = calloc(graph->labels.count + 1, sizeof *replay->general),
         .severed = calloc(graph->labels.count + 1, sizeof *replay->severed),
         .inner = column_create(graph->node_count, sizeof *replay->inner),
@@ -40,7 +40,7 @@ void replay_choose_group(struct replay *replay, const struct group *group)
     const struct scope *scope = &replay->grouping->scope;
     const struct graph *graph = scope->graph;
     replay->group = group;
-    replay->closed = scope->fate == FATE_GARBAGE && !graph->uncounted && group->held_by == NO_GROUP;
+    replay->closed = scope->liveness == LIVENESS_GARBAGE && !graph->uncounted && group->held_by == NO_GROUP;
     if (replay->closed)
         return;
 
@@ -88,7 +88,7 @@ static struct freed let_counts_fall(const struct replay *replay, const uint32_t 
     uint32_t total = replay->group->node_count, *pending = replay->pending;
     for (uint32_t i = 0; i < total; i++)
         pending[nodes[i]] =
-            replay->joints && graph_kind(graph, nodes[i]) == NODE_JOINT ? 1 : counts[nodes[i]];
+            replay->has_ephemerons && graph_kind(graph, nodes[i]) == NODE_EPHEMERON ? 1 : counts[nodes[i]];
 
     struct freed freed = {0};
     for (uint32_t i = 0; i < total; i++) {

@@ -12,7 +12,7 @@ enum holders {
 struct replay {
     const struct grouping *grouping;
     const struct group *group;
-    bool joints;
+    bool has_ephemerons;
     bool closed; /* the group has no holders but its own nodes */
 
     uint32_t *general; /* for each label, 1 + the index of its general form; 0 if it holds nothing */

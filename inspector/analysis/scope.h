@@ -6,18 +6,18 @@
 struct scope {
     const struct graph *graph;
     const struct reach *reach;
-    enum fate fate;
+    enum liveness liveness;
 };
 
 static inline bool scope_has(const struct scope *scope, node_id node)
 {
-    return scope->reach->fate[node] == scope->fate;
+    return scope->reach->liveness[node] == scope->liveness;
 }
 
 static inline bool scope_counts(const struct scope *scope, label_id label)
 {
     enum edge_strength strength = label_strength(label);
-    return strength == EDGE_COUNTED || (strength == EDGE_SUSPECTED && scope->fate == FATE_SUSPECTED);
+    return strength == EDGE_COUNTED || (strength == EDGE_SUSPECTED && scope->liveness == LIVENESS_SUSPECTED);
 }
 
 static inline bool scope_follows(const struct scope *scope, uint32_t edge)

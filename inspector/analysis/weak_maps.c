@@ -9,7 +9,7 @@ enum { ROUND_LIMIT = 8 };
 
 static bool is_ephemeron(const struct graph *graph, node_id node)
 {
-    return graph_kind(graph, node) == NODE_JOINT;
+    return graph_kind(graph, node) == NODE_EPHEMERON;
 }
 
 static void set_kind(struct graph *graph, node_id node, enum node_kind kind)
@@ -32,11 +32,12 @@ static bool is_key_on_cycle(const void *context, node_id from, uint32_t edge)
 static bool detach_from_keys(struct graph *graph, const struct progress *progress, late_edge_list *detached,
                              struct error *error)
 {
-    struct reach everything = {.fate = column_create(graph->node_count, sizeof *everything.fate)};
+    struct reach everything = {.liveness = column_create(graph->node_count, sizeof *everything.liveness)};
     struct cycle_search search = {{graph, &everything, 0},
                                   column_create(graph->node_count, sizeof *search.mark),
                                   .starts_at = is_ephemeron};
-    bool found = everything.fate && search.mark ? find_cycles(&search, progress, error) : FAIL_MEMORY(error);
+    bool found =
+        everything.liveness && search.mark ? find_cycles(&search, progress, error) : FAIL_MEMORY(error);
     if (found)
         graph_take_edges(graph, is_key_on_cycle, &search, detached);
     for (size_t i = 0; i < detached->count; i++) {
@@ -55,11 +56,11 @@ static bool reattach_to_dead_keys(struct graph *graph, const struct reach *reach
     detached->count = 0;
     for (size_t i = 0; i < before; i++) {
         struct late_edge edge = detached->items[i];
-        if (reach->fate[edge.from] != FATE_GARBAGE || reach->fate[edge.to] == FATE_GARBAGE) {
+        if (reach->liveness[edge.from] != LIVENESS_GARBAGE || reach->liveness[edge.to] == LIVENESS_GARBAGE) {
             detached->items[detached->count++] = edge;
             continue;
         }
-        set_kind(graph, edge.to, NODE_JOINT);
+        set_kind(graph, edge.to, NODE_EPHEMERON);
         graph->count[edge.to]++;
         graph_add_late_edge(graph, edge.from, edge.to, edge.label);
     }

@@ -36,7 +36,7 @@ enum node_kind {
     NODE_INTERNAL, /* no value of the language, and in no total of nodes: an explicit allocation, say */
     /* Internal too, and alive only while all of its holders are: a weak map's entry, with a count of 2
      * and a counted edge from the map and from the key. */
-    NODE_JOINT,
+    NODE_EPHEMERON,
 };
 
 struct node_type {

@@ -65,7 +65,7 @@ struct reader {
     bool (*is_busy)(struct image *image);
     /* May be null. The same, but also true at a moment that can be read only with caution, which may hide
      * some garbage. The first few attempts hold out for a better one. */
-    bool (*is_restless)(struct image *image);
+    bool (*is_off_safe_point)(struct image *image);
 
     /* Fills a heap whose `reader` and `image` are set; the caller finishes the graph, and releases the heap
      * on failure too. Fails with ERROR_BUSY, and a phrase such as "it was in its collector", if the

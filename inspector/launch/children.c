@@ -46,7 +46,7 @@ static bool discard_changed_pages(struct child *child)
 {
     struct error ignored;
     const struct tracees *tracees = child->tracees;
-    const struct image *parent = tracees->process ? process_glance(tracees->process, &ignored) : NULL;
+    const struct image *parent = tracees->process ? process_lazy_image(tracees->process, &ignored) : NULL;
     bool discarded = parent != NULL;
     for (size_t i = 0; discarded && i < tracees->breakpoints.count; i++) {
         address_t address = tracees->breakpoints.items[i].point.function;

@@ -9,7 +9,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { NUDGE_NS = 2 * NS_PER_MS };
+enum { BRIEF_RUN_NS = 2 * NS_PER_MS };
 
 static const struct ending at_exit = {.name = "exit", .moment = "the program's exit"};
 
@@ -30,8 +30,10 @@ struct launch {
 static struct image *peek(struct launch *launch)
 {
     struct image *image;
-    return launch->tracees.process && process_peek(launch->tracees.process, &image, &launch->silence) ? image
-                                                                                                      : NULL;
+    return launch->tracees.process &&
+                   process_new_lazy_image(launch->tracees.process, &image, &launch->silence)
+               ? image
+               : NULL;
 }
 
 /* The dynamic linker maps a whole library before it maps the code over it, which would wipe a breakpoint. */
@@ -217,13 +219,13 @@ const struct launch_stop *launch_next(struct launch *launch)
     return ending ? &launch->stop : NULL;
 }
 
-bool launch_nudge(struct launch *launch)
+bool launch_run_briefly(struct launch *launch)
 {
     if (launch->reached_exit || launch->threads.count < 2)
         return false;
     tracees_arm(&launch->tracees, launch->held);
     tracees_resume(&launch->tracees, launch->held);
-    clock_sleep_ns(NUDGE_NS);
+    clock_sleep_ns(BRIEF_RUN_NS);
     if (!hold(launch, (struct tracee){.id = launch->held, .state = TRACEE_AT_BREAKPOINT}))
         return false;
     tracees_disarm(&launch->tracees, launch->held);
@@ -239,7 +241,7 @@ bool launch_check_watched(const struct launch *launch, struct error *error)
     return false;
 }
 
-void launch_explain_silence(const struct launch *launch, struct error *error)
+void launch_explain_no_ending(const struct launch *launch, struct error *error)
 {
     if (launch_check_watched(launch, error))
         *error = launch->silence;

@@ -25,13 +25,13 @@ bool launch_start(char *const *words, struct launch **launch, struct error *erro
 const struct launch_stop *launch_next(struct launch *launch);
 
 /* Lets the other threads run for a moment, for when one was caught in its collector. False if none can. */
-bool launch_nudge(struct launch *launch);
+bool launch_run_briefly(struct launch *launch);
 
 /* Fails if the program went on uninspected from some point, so that endings may have been missed. */
 bool launch_check_watched(const struct launch *launch, struct error *error);
 
 /* Sets the error to why a program that is gone had no ending. */
-void launch_explain_silence(const struct launch *launch, struct error *error);
+void launch_explain_no_ending(const struct launch *launch, struct error *error);
 
 /* Releases a launch whose program is gone, and returns the status that wait() gave. */
 int launch_finish(struct launch *launch);

@@ -72,7 +72,7 @@ static bool open_engine(struct php_heap *php, struct error *error)
         return found == RUNTIME_ABSENT &&
                FAIL(error, "process %d no longer runs PHP; check the id", image_pid(php->image));
     php->layout = &php->process->engine.layout;
-    php->at_rest = engine_at_rest(php->image);
+    php->at_safe_point = engine_at_safe_point(php->image);
     heap->runtime = "PHP";
     heap->graph.weak_maps_hold_values = !php->layout->collects_weak_entries;
     heap->version = names_intern(&heap->graph.names, php->process->engine.version);
@@ -113,14 +113,14 @@ static bool build_graph(struct php_heap *php, const struct progress *progress, s
         return FAIL_MEMORY(error);
     suspended_loops_link(php);
     callbacks_claim(php);
-    hooks_add_resources(php);
-    foreign_scan_nodes(php);
+    extensions_add_resources(php);
+    opaque_scan_nodes(php);
 
-    hooks_add_extensions(php);
+    extensions_add_roots(php);
     executor_add_operands(php);
-    if (!php->at_rest)
-        in_flight_add_roots(php);
-    in_flight_name_c_variables(php);
+    if (!php->at_safe_point)
+        conservative_add_roots(php);
+    conservative_name_c_variables(php);
     values_claim_rest(php);
     claims_total(php);
     return !php->failed || FAIL_MEMORY(error);
@@ -147,7 +147,7 @@ static bool read_heap(struct heap *heap, const struct progress *progress, struct
     if (!built || php->fuel)
         return built;
     /* Edges that are left out only hide garbage, but the roots of an operation in flight are needed. */
-    if (!php->at_rest)
+    if (!php->at_safe_point)
         return FAIL_AS(error, ERROR_BUSY, "its heap did not add up");
     heap_warn(heap, "the heap is damaged, and reading it took too many steps; part of it was left out");
     return true;
@@ -167,15 +167,15 @@ static void release(void *state)
     index_map_deinit(&php->open_calls);
     VECTOR_FREE(&php->claims);
     VECTOR_FREE(&php->starting_loops);
-    VECTOR_FREE(&php->foreign);
+    VECTOR_FREE(&php->opaque);
     VECTOR_FREE(&php->key_caches[0].keys);
     VECTOR_FREE(&php->key_caches[1].keys);
     free(state);
 }
 
-static bool is_restless(struct image *image)
+static bool is_off_safe_point(struct image *image)
 {
-    return !engine_at_rest(image);
+    return !engine_at_safe_point(image);
 }
 
 const struct reader php_reader = {
@@ -184,7 +184,7 @@ const struct reader php_reader = {
     .allocation_word = "slot",
     .recognise = recognise,
     .is_busy = engine_is_collecting,
-    .is_restless = is_restless,
+    .is_off_safe_point = is_off_safe_point,
     .read = read_heap,
     .release = release,
     .id = describe_id,

@@ -85,13 +85,13 @@ static bool read_blocked_call(int32_t id, struct cpu_state *cpu)
 
 /* A thread that is blocked at two moments, and ran in between, has left a processor once more. So the count
  * is read before the first look and after the second. */
-bool sleeper_find(int32_t id, struct sleeper *sleeper)
+bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread)
 {
     struct task_status status;
     if (!procfs_status(id, &status) || status.state != 'S' || status.tracer)
         return false;
-    *sleeper = (struct sleeper){{.id = id, .own_id = status.own_id}, status.switches};
-    struct thread *thread = &sleeper->thread;
+    *blocked_thread = (struct blocked_thread){{.id = id, .own_id = status.own_id}, status.switches};
+    struct thread *thread = &blocked_thread->thread;
     memcpy(thread->name, status.name, sizeof thread->name);
     if (!read_blocked_call(id, &thread->cpu) || !is_disturbed_by_a_stop(thread->cpu.system_call))
         return false;
@@ -101,12 +101,12 @@ bool sleeper_find(int32_t id, struct sleeper *sleeper)
            is_socket(id, thread->cpu.registers[host_arch()->call_arguments[0]]);
 }
 
-bool sleeper_is_still(const struct sleeper *sleeper)
+bool blocked_thread_is_still(const struct blocked_thread *blocked_thread)
 {
     struct cpu_state now;
     struct task_status status;
-    return read_blocked_call(sleeper->thread.id, &now) && procfs_status(sleeper->thread.id, &status) &&
-           status.switches == sleeper->switches;
+    return read_blocked_call(blocked_thread->thread.id, &now) &&
+           procfs_status(blocked_thread->thread.id, &status) && status.switches == blocked_thread->switches;
 }
 
 /* A restarted call waits for its whole timeout again. That would make an event loop's timers late, whereas

@@ -6,15 +6,15 @@
 #include "inspector/target/image.h"
 
 /* A thread that is asleep in such a call. For as long as it sleeps it is as good as stopped. */
-struct sleeper {
+struct blocked_thread {
     struct thread thread; /* with the registers that /proc shows: the call's arguments, and where it is */
     uint64_t switches;
 };
 
 /* False unless the thread is asleep in such a call. It does not disturb the thread. */
-bool sleeper_find(int32_t id, struct sleeper *sleeper);
+bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread);
 /* Whether it has not run at all since it was found. */
-bool sleeper_is_still(const struct sleeper *sleeper);
+bool blocked_thread_is_still(const struct blocked_thread *blocked_thread);
 
 /* For a thread that the caller has in a ptrace stop. If the stop made its call fail, has the kernel make the
  * call again, unless a signal handler runs first. False, with errno set, if ptrace failed. */

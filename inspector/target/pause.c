@@ -41,7 +41,7 @@ struct tracer {
     uint64_t started_ns, deadline_ns;
     pthread_mutex_t lock; /* over the vector's growth, since the reaper reads the ids */
     VECTOR(struct tracee) tracees;
-    VECTOR(struct sleeper) sleepers;
+    VECTOR(struct blocked_thread) blocked_threads;
     struct index_map known;
     thread_list threads;
     bool worked;
@@ -95,9 +95,10 @@ bool is_stop_signal(int number)
 
 static bool seize(struct tracer *tracer, int32_t id)
 {
-    struct sleeper sleeper;
-    if (tracer->pause->spare_sleepers && sleeper_find(id, &sleeper))
-        return (VECTOR_PUSH(&tracer->sleepers, sleeper) && index_map_put(&tracer->known, (uint64_t)id, 0)) ||
+    struct blocked_thread blocked_thread;
+    if (tracer->pause->leave_blocked_threads && blocked_thread_find(id, &blocked_thread))
+        return (VECTOR_PUSH(&tracer->blocked_threads, blocked_thread) &&
+                index_map_put(&tracer->known, (uint64_t)id, 0)) ||
                FAIL_MEMORY(tracer->error);
 
     struct tracee tracee = {.id = id, .state = TRACEE_SEIZED};
@@ -217,7 +218,7 @@ bool read_stopped_thread(int32_t id, struct thread *thread)
 static bool read_threads(struct tracer *tracer)
 {
     thread_list *threads = &tracer->threads;
-    if (!VECTOR_RESERVE(threads, tracer->tracees.count + tracer->sleepers.count))
+    if (!VECTOR_RESERVE(threads, tracer->tracees.count + tracer->blocked_threads.count))
         return FAIL_MEMORY(tracer->error);
     for (size_t i = 0; i < tracer->tracees.count; i++) {
         if (tracer->tracees.items[i].state != TRACEE_STOPPED)
@@ -227,8 +228,8 @@ static bool read_threads(struct tracer *tracer)
         if (!read_stopped_thread(tracer->tracees.items[i].id, &threads->items[threads->count++]))
             return fail_process_gone(tracer->pause->pid, tracer->error);
     }
-    for (size_t i = 0; i < tracer->sleepers.count; i++)
-        threads->items[threads->count++] = tracer->sleepers.items[i].thread;
+    for (size_t i = 0; i < tracer->blocked_threads.count; i++)
+        threads->items[threads->count++] = tracer->blocked_threads.items[i].thread;
     return threads->count > 0 || fail_process_gone(tracer->pause->pid, tracer->error);
 }
 
@@ -301,11 +302,11 @@ static bool work_and_release(struct tracer *tracer)
 }
 
 /* A thread that woke may have changed anything, so this also stands for whatever else went wrong. */
-static bool check_sleepers(struct tracer *tracer)
+static bool check_blocked_threads(struct tracer *tracer)
 {
-    for (size_t i = 0; i < tracer->sleepers.count; i++)
-        tracer->pause->sleeper_woke |= !sleeper_is_still(&tracer->sleepers.items[i]);
-    return !tracer->pause->sleeper_woke ||
+    for (size_t i = 0; i < tracer->blocked_threads.count; i++)
+        tracer->pause->blocked_thread_woke |= !blocked_thread_is_still(&tracer->blocked_threads.items[i]);
+    return !tracer->pause->blocked_thread_woke ||
            FAIL_AS(tracer->error, ERROR_BUSY, "a thread woke during the copy");
 }
 
@@ -318,7 +319,7 @@ static void *trace(void *argument)
     if (stopped && (restarted || fail_process_gone(tracer->pause->pid, tracer->error)) &&
         read_threads(tracer)) {
         bool worked = work_and_release(tracer);
-        tracer->succeeded = check_sleepers(tracer) && worked;
+        tracer->succeeded = check_blocked_threads(tracer) && worked;
     } else {
         release_threads(tracer);
     }
@@ -354,7 +355,7 @@ bool pause_process(struct pause *pause, struct error *error)
 
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     VECTOR_FREE(&tracer.tracees);
-    VECTOR_FREE(&tracer.sleepers);
+    VECTOR_FREE(&tracer.blocked_threads);
     VECTOR_FREE(&tracer.threads);
     index_map_deinit(&tracer.known);
     return tracer.succeeded;

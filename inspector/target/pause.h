@@ -16,14 +16,14 @@ struct pause {
     uint64_t limit_ns; /* 0 for none */
     /* Leaves alone the threads that are asleep in a call that a stop would disturb. Most of their registers
      * are then unknown, and if one wakes meanwhile, the pause fails with ERROR_BUSY. */
-    bool spare_sleepers;
+    bool leave_blocked_threads;
     /* Runs on another thread while the target is stopped. It should give up at `deadline_ns`; the target is
      * let go then in any case. */
     bool (*work)(void *context, const thread_list *threads, uint64_t deadline_ns, struct error *error);
     void *context;
     /* These are set on return. */
     uint64_t paused_ns;
-    bool sleeper_woke;
+    bool blocked_thread_woke;
 };
 
 bool pause_process(struct pause *pause, struct error *error);

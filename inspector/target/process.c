@@ -127,12 +127,12 @@ static struct image *take_draft(struct process *process)
     return image;
 }
 
-struct image *process_glance(struct process *process, struct error *error)
+struct image *process_lazy_image(struct process *process, struct error *error)
 {
     return update_draft(process, error) ? process->draft : NULL;
 }
 
-bool process_peek(struct process *process, struct image **image, struct error *error)
+bool process_new_lazy_image(struct process *process, struct image **image, struct error *error)
 {
     *image = update_draft(process, error) ? take_draft(process) : NULL;
     return *image != NULL;
@@ -226,7 +226,8 @@ bool process_capture(struct process *process, const struct capture_options *opti
     struct capture capture = {.process = process, .options = options};
     struct pause pause = {.pid = process->pid,
                           .limit_ns = options->max_pause_ns,
-                          .spare_sleepers = options->spare_sleepers && process->wakings < WAKING_LIMIT,
+                          .leave_blocked_threads =
+                              options->leave_blocked_threads && process->wakings < WAKING_LIMIT,
                           .work = copy_while_stopped,
                           .context = &capture};
     bool captured = prepare(&capture, error);
@@ -236,7 +237,7 @@ bool process_capture(struct process *process, const struct capture_options *opti
         pause.paused_ns = clock_now_ns() - start;
     } else if (captured) {
         captured = pause_process(&pause, error);
-        process->wakings += pause.sleeper_woke;
+        process->wakings += pause.blocked_thread_woke;
     }
     *cost = (struct capture_cost){pause.paused_ns, plan_bytes(&capture.plan)};
     VECTOR_FREE(&capture.plan);

@@ -10,9 +10,10 @@ struct capture_options {
     uint64_t max_pause_ns; /* 0 for no limit */
     /* May be null. Asked once the target has stopped; if it says yes, the capture fails with ERROR_BUSY. */
     bool (*is_busy)(struct image *image);
-    /* The reader can do without the registers of a thread that is in a system call. See pause.spare_sleepers.
+    /* The reader can do without the registers of a thread that is in a system call. See
+     * pause.leave_blocked_threads.
      */
-    bool spare_sleepers;
+    bool leave_blocked_threads;
     const struct progress *progress;
     /* Null, unless the caller is the tracer and has stopped these threads, which are all that there are. */
     const thread_list *stopped;
@@ -30,9 +31,9 @@ void process_close(struct process *process);
 bool process_check_present(const struct process *process, struct error *error);
 
 /* An image that reads the process as it runs, each page when it is first asked for. It has no threads. */
-bool process_peek(struct process *process, struct image **image, struct error *error);
+bool process_new_lazy_image(struct process *process, struct image **image, struct error *error);
 /* The same, on loan until the next call on the process. What it reads of files need not be read again. */
-struct image *process_glance(struct process *process, struct error *error);
+struct image *process_lazy_image(struct process *process, struct error *error);
 
 /* Stops the process, copies its private memory and lets it go. Read-only and shared memory is read later,
  * on demand. `cost` is set on failure too. */

@@ -1,5 +1,5 @@
 /* A snapshot of a child of ours, against what the child is known to hold. */
-#include "inspector/base/replacement.h"
+#include "inspector/base/atomic_file.h"
 #include "inspector/target/file/file.h"
 
 #include <setjmp.h>
@@ -69,14 +69,14 @@ static bool start_child(void)
 
 static bool save(struct image *image, struct error *error)
 {
-    struct replacement file;
+    struct atomic_file file;
     uint64_t size;
     /* As a reader would have. */
     address_t found;
     assert_true(image_symbol(image, "getpid", &found, NULL) && image_view(image, remote(the.shared), 1));
-    return snapshot_gather(image, NULL, error) && replacement_open(&file, the.path, 0600, error) &&
+    return snapshot_gather(image, NULL, error) && atomic_file_open(&file, the.path, 0600, error) &&
            snapshot_write(image, &the.cost, file.stream, NULL, &size, error) &&
-           replacement_commit(&file, error);
+           atomic_file_commit(&file, error);
 }
 
 static int take_snapshot(void **state)

@@ -33,10 +33,10 @@ static void assert_consistent(const struct inspection *inspection, uint64_t offs
     size_t live = 0;
     for (node_id node = 0; node < graph->node_count; node++)
         live += strcmp(graph_type_of(graph, node)->name, "Live") == 0 &&
-                inspection->reach.fate[node] == FATE_LIVE;
-    if (live != LIVE_OBJECTS || inspection->reach.overdrawn || inspection->heap.warnings.count)
+                inspection->reach.liveness[node] == LIVENESS_LIVE;
+    if (live != LIVE_OBJECTS || inspection->reach.count_underflows || inspection->heap.warnings.count)
         fail_msg("at code offset %#lx: %zu live objects, %lu overdrawn counts, %s", offset, live,
-                 inspection->reach.overdrawn,
+                 inspection->reach.count_underflows,
                  inspection->heap.warnings.count ? inspection->heap.warnings.items[0] : "no warning");
 }
 
@@ -75,7 +75,7 @@ static void find_code(struct tour *tour)
     struct image *image = NULL;
     struct error error;
     assert_true(process_open(tour->child, &tour->process, &error));
-    assert_true(process_peek(tour->process, &image, &error));
+    assert_true(process_new_lazy_image(tour->process, &image, &error));
     for (size_t i = 0; i < image_mapping_count(image); i++)
         if (image_mapping(image, i)->executable &&
             strcmp(image_mapping(image, i)->path, image_program(image)) == 0)

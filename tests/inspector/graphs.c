@@ -29,7 +29,7 @@ node_id sketch_node(struct sketch *sketch, const char *type, uint64_t bytes)
 {
     enum node_kind kind = strcmp(type, "array") == 0    ? NODE_ARRAY
                           : strcmp(type, "string") == 0 ? NODE_STRING
-                          : strcmp(type, "entry") == 0  ? NODE_JOINT
+                          : strcmp(type, "entry") == 0  ? NODE_EPHEMERON
                                                         : NODE_OBJECT;
     type_id id = graph_type(sketch->graph, &(struct node_type){.kind = kind, .name = type});
     return graph_add_node(sketch->graph, address_of(0x1000 + (uint64_t)sketch->graph->node_count * 0x100), id,

@@ -8,7 +8,7 @@
 static uint64_t model_freed(const struct sketch *sketch, uint32_t group, const struct cut *cuts, size_t count,
                             bool alone)
 {
-    const struct grouping *grouping = &sketch->inspection->groupings[FATE_GARBAGE];
+    const struct grouping *grouping = &sketch->inspection->groupings[LIVENESS_GARBAGE];
     bool freed[RANDOM_NODES] = {false};
     uint64_t bytes = 0;
     for (bool changed = true; changed;) {
@@ -35,7 +35,8 @@ static uint64_t model_freed(const struct sketch *sketch, uint32_t group, const s
 static void check_advice(const struct sketch *sketch, uint32_t group, const struct advice *advice,
                          uint64_t seed)
 {
-    uint64_t all = sketch->inspection->groupings[FATE_GARBAGE].groups.items[group].totals.bytes, freed = 0;
+    uint64_t all = sketch->inspection->groupings[LIVENESS_GARBAGE].groups.items[group].totals.bytes,
+             freed = 0;
     for (size_t i = 0; i < advice->cuts.count; i++) {
         freed += advice->cuts.items[i].frees_bytes;
         assert_for_seed(freed == model_freed(sketch, group, advice->cuts.items, i + 1, false), seed);
@@ -78,11 +79,12 @@ static void cuts_free_what_they_say_and_none_is_needless(void **state)
         bool held[RANDOM_NODES];
         sketch_random(&sketch, seed, held);
         sketch_finish(&sketch);
-        const struct counsel *counsel = inspection_counsel(sketch.inspection, FATE_GARBAGE, &error);
-        for (uint32_t group = 0; group < counsel->count; group++) {
-            check_advice(&sketch, group, &counsel->advice[group], seed);
-            with_several += counsel->advice[group].cuts.count > 1;
-            with_holders += counsel->advice[group].held_bytes > 0;
+        const struct cut_advice *cut_advice =
+            inspection_cut_advice(sketch.inspection, LIVENESS_GARBAGE, &error);
+        for (uint32_t group = 0; group < cut_advice->count; group++) {
+            check_advice(&sketch, group, &cut_advice->advice[group], seed);
+            with_several += cut_advice->advice[group].cuts.count > 1;
+            with_holders += cut_advice->advice[group].held_bytes > 0;
         }
         sketch_deinit(&sketch);
     }
@@ -93,9 +95,9 @@ static const struct advice *only_advice(struct sketch *sketch)
 {
     struct error error;
     sketch_finish(sketch);
-    const struct counsel *counsel = inspection_counsel(sketch->inspection, FATE_GARBAGE, &error);
-    assert_int_equal(counsel->count, 1);
-    return &counsel->advice[0];
+    const struct cut_advice *cut_advice = inspection_cut_advice(sketch->inspection, LIVENESS_GARBAGE, &error);
+    assert_int_equal(cut_advice->count, 1);
+    return &cut_advice->advice[0];
 }
 
 static void assert_names(struct sketch *sketch, const struct advice *advice, const char *expected)

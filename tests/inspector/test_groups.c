@@ -37,16 +37,16 @@ static uint64_t model_shape(const struct graph *graph, const struct model *model
     return shape;
 }
 
-static void check_cycles(struct sketch *sketch, enum fate fate, uint64_t seed)
+static void check_cycles(struct sketch *sketch, enum liveness liveness, uint64_t seed)
 {
     const struct graph *graph = sketch->graph;
     struct error error;
     struct model model;
-    const struct grouping *grouping = inspection_grouping(sketch->inspection, fate, &error);
+    const struct grouping *grouping = inspection_grouping(sketch->inspection, liveness, &error);
     uint64_t cycles = 0, shapes[RANDOM_NODES];
     close_model(graph, &model);
     for (node_id a = 0; a < graph->node_count; a++) {
-        bool member = model.leads[a][a] && sketch->inspection->reach.fate[a] == fate, first = member;
+        bool member = model.leads[a][a] && sketch->inspection->reach.liveness[a] == liveness, first = member;
         assert_for_seed(grouping_on_cycle(grouping, a) == member, seed);
         shapes[a] = member ? model_shape(graph, &model, a) : 0;
         for (node_id b = 0; member && b < a; b++) {
@@ -68,8 +68,8 @@ static void cycles_and_shapes_agree_with_a_transitive_closure(void **state)
         bool held[RANDOM_NODES];
         sketch_random(&sketch, seed, held);
         sketch_finish(&sketch);
-        check_cycles(&sketch, FATE_GARBAGE, seed);
-        check_cycles(&sketch, FATE_LIVE, seed);
+        check_cycles(&sketch, LIVENESS_GARBAGE, seed);
+        check_cycles(&sketch, LIVENESS_LIVE, seed);
         sketch_deinit(&sketch);
     }
 }
@@ -84,11 +84,11 @@ static void every_garbage_byte_is_in_one_group(void **state)
         uint64_t bytes[RANDOM_NODES] = {0};
         sketch_random(&sketch, seed, held);
         sketch_finish(&sketch);
-        const struct grouping *grouping = inspection_grouping(sketch.inspection, FATE_GARBAGE, &error);
+        const struct grouping *grouping = inspection_grouping(sketch.inspection, LIVENESS_GARBAGE, &error);
         for (node_id node = 0; node < sketch.graph->node_count; node++) {
             uint32_t group = grouping_find(grouping, node);
-            assert_for_seed((group != NO_GROUP) == (sketch.inspection->reach.fate[node] == FATE_GARBAGE),
-                            seed);
+            assert_for_seed(
+                (group != NO_GROUP) == (sketch.inspection->reach.liveness[node] == LIVENESS_GARBAGE), seed);
             if (group != NO_GROUP)
                 bytes[group] += graph_bytes(sketch.graph, node);
         }
@@ -113,7 +113,7 @@ static void a_live_cycle_takes_only_what_nothing_else_holds(void **state)
     sketch_hold(&sketch, ring, "$ring");
     sketch_hold(&sketch, shared, "$config");
     sketch_finish(&sketch);
-    const struct grouping *grouping = inspection_grouping(sketch.inspection, FATE_LIVE, &error);
+    const struct grouping *grouping = inspection_grouping(sketch.inspection, LIVENESS_LIVE, &error);
     assert_int_equal(grouping->groups.count, 1);
     assert_int_equal(grouping->groups.items[0].totals.bytes, 11);
     sketch_deinit(&sketch);

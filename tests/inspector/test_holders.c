@@ -29,7 +29,7 @@ static void retained_bytes_are_what_removing_the_node_loses(void **state)
         const struct dominators *dominators = inspection_dominators(sketch.inspection, &error);
         uint64_t all = model_live_bytes(sketch.graph, held, NO_NODE), garbage = 0;
         for (node_id node = 0; node < sketch.graph->node_count; node++) {
-            if (sketch.inspection->reach.fate[node] == FATE_LIVE)
+            if (sketch.inspection->reach.liveness[node] == LIVENESS_LIVE)
                 assert_for_seed(
                     dominators->retained[node] == all - model_live_bytes(sketch.graph, held, node), seed);
             else if (dominators->parent[node] == NO_NODE)
@@ -63,7 +63,7 @@ static void a_path_is_the_shortest_from_a_named_root(void **state)
         const struct paths *paths = inspection_paths(sketch.inspection, &error);
         for (node_id node = 0; node < sketch.graph->node_count; node++) {
             struct path path;
-            if (sketch.inspection->reach.fate[node] == FATE_GARBAGE)
+            if (sketch.inspection->reach.liveness[node] == LIVENESS_GARBAGE)
                 continue;
             assert_true(path_to(sketch.graph, paths, node, &path));
             assert_for_seed(
@@ -218,7 +218,7 @@ static void suspected_edges_leave_every_live_byte_with_one_holder_and_a_path(voi
         const struct dominators *dominators = inspection_dominators(sketch.inspection, &error);
         const struct paths *paths = inspection_paths(sketch.inspection, &error);
         for (node_id node = 0; node < nodes; node++) {
-            bool live = sketch.inspection->reach.fate[node] != FATE_GARBAGE;
+            bool live = sketch.inspection->reach.liveness[node] != LIVENESS_GARBAGE;
             assert_for_seed(live == (paths->before[node] != 0), seed);
             all += live ? graph_bytes(sketch.graph, node) : 0;
             retained += live && dominators->parent[node] == NO_NODE ? dominators->retained[node] : 0;

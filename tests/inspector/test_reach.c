@@ -1,8 +1,8 @@
 #include "graphs.h"
 
-static enum fate fate_of(const struct sketch *sketch, node_id node)
+static enum liveness fate_of(const struct sketch *sketch, node_id node)
 {
-    return sketch->inspection->reach.fate[node];
+    return sketch->inspection->reach.liveness[node];
 }
 
 /* Two objects that hold each other. Returns the first. */
@@ -31,11 +31,12 @@ static void garbage_is_what_no_outside_holder_reaches(void **state)
         model_spread(sketch.graph, NO_NODE, alive);
         uint64_t bytes = 0;
         for (node_id node = 0; node < sketch.graph->node_count; node++) {
-            assert_for_seed(fate_of(&sketch, node) == (alive[node] ? FATE_LIVE : FATE_GARBAGE), seed);
+            assert_for_seed(fate_of(&sketch, node) == (alive[node] ? LIVENESS_LIVE : LIVENESS_GARBAGE), seed);
             bytes += alive[node] ? 0 : graph_bytes(sketch.graph, node);
         }
-        assert_for_seed(
-            sketch.inspection->reach.garbage.bytes == bytes && !sketch.inspection->reach.overdrawn, seed);
+        assert_for_seed(sketch.inspection->reach.garbage.bytes == bytes &&
+                            !sketch.inspection->reach.count_underflows,
+                        seed);
         sketch_deinit(&sketch);
     }
 }
@@ -57,7 +58,7 @@ static void a_missed_edge_never_makes_a_live_node_garbage(void **state)
         sketch_finish(&lossy);
         model_spread(whole.graph, NO_NODE, alive);
         for (node_id node = 0; node < whole.graph->node_count; node++)
-            assert_for_seed(!alive[node] || fate_of(&lossy, node) == FATE_LIVE, seed);
+            assert_for_seed(!alive[node] || fate_of(&lossy, node) == LIVENESS_LIVE, seed);
         sketch_deinit(&whole);
         sketch_deinit(&lossy);
     }
@@ -67,7 +68,7 @@ static void static_dying_and_overdrawn_nodes_keep_what_they_hold(void **state)
 {
     (void)state;
     static const uint32_t counts[] = {COUNT_STATIC, 0, 1};
-    static const uint64_t overdrawn[] = {0, 1, 1};
+    static const uint64_t count_underflows[] = {0, 1, 1};
     for (size_t i = 0; i < 3; i++) {
         struct sketch sketch;
         sketch_init(&sketch);
@@ -76,7 +77,7 @@ static void static_dying_and_overdrawn_nodes_keep_what_they_hold(void **state)
         sketch.graph->count[a] = counts[i];
         sketch_finish(&sketch);
         assert_int_equal(sketch.inspection->reach.garbage.nodes, 0);
-        assert_int_equal(sketch.inspection->reach.overdrawn, overdrawn[i]);
+        assert_int_equal(sketch.inspection->reach.count_underflows, count_underflows[i]);
         sketch_deinit(&sketch);
     }
 }
@@ -90,8 +91,8 @@ static void only_a_firm_root_keeps_a_cycle_that_the_counts_explain(void **state)
     graph_add_root(sketch.graph, &(struct root){stale, HOLD_AMBIGUOUS, "stack", "word", NULL});
     graph_add_root(sketch.graph, &(struct root){borrowed, HOLD_UNCOUNTED, "frame", "$this", NULL});
     sketch_finish(&sketch);
-    assert_int_equal(fate_of(&sketch, stale), FATE_GARBAGE);
-    assert_int_equal(fate_of(&sketch, borrowed + 1), FATE_LIVE);
+    assert_int_equal(fate_of(&sketch, stale), LIVENESS_GARBAGE);
+    assert_int_equal(fate_of(&sketch, borrowed + 1), LIVENESS_LIVE);
     sketch_deinit(&sketch);
 }
 
@@ -107,9 +108,9 @@ static void an_uncounted_edge_keeps_its_target_but_explains_no_count(void **stat
     sketch_edge_as(&sketch, live, "$maybe", kept, EDGE_UNCOUNTED);
     sketch_edge_as(&sketch, dead, "$maybe", held, EDGE_UNCOUNTED);
     sketch_finish(&sketch);
-    assert_int_equal(fate_of(&sketch, kept), FATE_LIVE);
-    assert_int_equal(fate_of(&sketch, held), FATE_LIVE);
-    assert_int_equal(fate_of(&sketch, dead), FATE_GARBAGE);
+    assert_int_equal(fate_of(&sketch, kept), LIVENESS_LIVE);
+    assert_int_equal(fate_of(&sketch, held), LIVENESS_LIVE);
+    assert_int_equal(fate_of(&sketch, dead), LIVENESS_GARBAGE);
     sketch_deinit(&sketch);
 }
 
@@ -131,8 +132,8 @@ static void a_weak_maps_entry_lives_only_while_map_and_key_do(void **state)
         if (held & 2)
             sketch_hold(&sketch, key, NULL);
         sketch_finish(&sketch);
-        assert_int_equal(fate_of(&sketch, value), held == 3 ? FATE_LIVE : FATE_GARBAGE);
-        assert_int_equal(fate_of(&sketch, key), held & 2 ? FATE_LIVE : FATE_GARBAGE);
+        assert_int_equal(fate_of(&sketch, value), held == 3 ? LIVENESS_LIVE : LIVENESS_GARBAGE);
+        assert_int_equal(fate_of(&sketch, key), held & 2 ? LIVENESS_LIVE : LIVENESS_GARBAGE);
         assert_int_equal(reach_outside(sketch.graph, &sketch.inspection->reach, entry), 0);
         sketch_deinit(&sketch);
     }
@@ -150,7 +151,7 @@ static void a_cycle_through_opaque_storage_is_suspected_and_never_garbage(void *
         sketch_edge_as(&sketch, parser, "$word", owner, EDGE_SUSPECTED);
         sketch.graph->count[owner] = holds;
         sketch_finish(&sketch);
-        assert_int_equal(fate_of(&sketch, owner), holds <= 2 ? FATE_SUSPECTED : FATE_LIVE);
+        assert_int_equal(fate_of(&sketch, owner), holds <= 2 ? LIVENESS_SUSPECTED : LIVENESS_LIVE);
         assert_int_equal(sketch.inspection->reach.garbage.nodes, 0);
         sketch_deinit(&sketch);
     }

@@ -14,7 +14,7 @@ enum { FIRST_BATCH = 2048, LARGEST_BATCH = 1 << 17, HEX_DIGIT_BITS = 4 };
 
 struct object_query {
     bool *classes; /* by type */
-    bool states[FATE_COUNT];
+    bool states[LIVENESS_COUNT];
     bool is_id, is_address;
     uint64_t number;
 };
@@ -30,7 +30,7 @@ static bool object_matches(const struct inspection *inspection, const struct obj
                            node_id node)
 {
     const struct heap *heap = &inspection->heap;
-    return query->classes[heap->graph.type[node]] || query->states[inspection->reach.fate[node]] ||
+    return query->classes[heap->graph.type[node]] || query->states[inspection->reach.liveness[node]] ||
            (query->is_address && starts_with_digits(heap->graph.address[node].raw, query->number)) ||
            (query->is_id && heap->reader->id(heap, node) == query->number);
 }
@@ -43,8 +43,8 @@ static bool object_query_init(const struct graph *graph, const char *text, struc
         return FAIL_MEMORY(error);
     for (size_t i = 0; i < graph->types.count; i++)
         query->classes[i] = strcasestr(graph->types.items[i].name, text) != NULL;
-    for (enum fate fate = 0; (int)fate < FATE_COUNT; fate++)
-        query->states[fate] = strcasestr(name_of_fate(fate), text) != NULL;
+    for (enum liveness liveness = 0; (int)liveness < LIVENESS_COUNT; liveness++)
+        query->states[liveness] = strcasestr(name_of_liveness(liveness), text) != NULL;
     query->is_address = strncasecmp(text, "0x", 2) == 0 && parse_number(text + 2, 16, &query->number);
     query->is_id = !query->is_address && parse_number(text + (*text == '#'), 10, &query->number);
     return true;

@@ -41,7 +41,7 @@ static struct tally *tally_values(const struct inspection *inspection, const blo
             !address_within(address, blocks->items[number].address, blocks->items[number].size))
             number = block_around(blocks, address);
         tallies[number].values++;
-        tallies[number].garbage += inspection->reach.fate[node] == FATE_GARBAGE;
+        tallies[number].garbage += inspection->reach.liveness[node] == LIVENESS_GARBAGE;
     }
     return tallies;
 }

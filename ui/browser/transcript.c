@@ -45,7 +45,7 @@ static struct row row_for(const struct session *session, const struct line *line
                                       [STYLE_WARNING] = LOOK_WARNING};
     struct row row = {.look = looks[line->style], .leads_to = topic_of_link(session, line->link)};
     if (line->role.list && line->link.kind == LINK_NODE &&
-        session->inspection->reach.fate[line->link.node] == FATE_GARBAGE)
+        session->inspection->reach.liveness[line->link.node] == LIVENESS_GARBAGE)
         row.look = LOOK_GARBAGE;
     return row;
 }

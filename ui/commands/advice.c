@@ -129,11 +129,12 @@ static void say_cuts(struct report *report, const struct graph *graph, const str
     text_deinit(&text);
 }
 
-void say_group(struct report *report, const struct inspection *inspection, enum fate fate, uint32_t place)
+void say_group(struct report *report, const struct inspection *inspection, enum liveness liveness,
+               uint32_t place)
 {
     const struct graph *graph = &inspection->heap.graph;
-    const struct group *group = &inspection->groupings[fate].groups.items[place];
-    const struct advice *advice = &inspection->counsels[fate].advice[place];
+    const struct group *group = &inspection->groupings[liveness].groups.items[place];
+    const struct advice *advice = &inspection->cut_advice[liveness].advice[place];
     node_id example = advice_example(advice, group);
     if (report->json)
         return;
@@ -141,7 +142,7 @@ void say_group(struct report *report, const struct inspection *inspection, enum 
     say_as(report, STYLE_HEADING, "%u. %s, %s%s%s", place + 1, NOUN(group->cycles, "cycle"),
            BYTES(group->totals.bytes), advice->cuts.count > 1 ? "; it takes " : "",
            advice->cuts.count > 1 ? NOUN(advice->cuts.count, "cut") : "");
-    say_cuts(report, graph, group, advice, fate == FATE_GARBAGE && !graph->uncounted);
+    say_cuts(report, graph, group, advice, liveness == LIVENESS_GARBAGE && !graph->uncounted);
     if (advice->held_bytes)
         say(report,
             "%*sOther garbage, group %u for one, holds %s of it, which is freed once that is cut too.",
@@ -204,13 +205,13 @@ static void json_cuts(struct report *report, const char *key, const struct graph
     json_end(report);
 }
 
-void json_group(struct report *report, const char *key, const struct inspection *inspection, enum fate fate,
-                uint32_t place)
+void json_group(struct report *report, const char *key, const struct inspection *inspection,
+                enum liveness liveness, uint32_t place)
 {
     const struct graph *graph = &inspection->heap.graph;
-    const struct grouping *grouping = &inspection->groupings[fate];
+    const struct grouping *grouping = &inspection->groupings[liveness];
     const struct group *group = &grouping->groups.items[place];
-    const struct advice *advice = &inspection->counsels[fate].advice[place];
+    const struct advice *advice = &inspection->cut_advice[liveness].advice[place];
     if (!report->json)
         return;
     json_object(report, key);

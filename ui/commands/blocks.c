@@ -221,7 +221,8 @@ bool run_map(struct session *session, const struct request *request, struct repo
             cell_number(&table, (allocation->address.raw - occupancy.lines.items[0].address.raw) /
                                     occupancy.line_size);
             cell_bytes(&table, allocation->size);
-            cell_text(&table, allocation->node == NO_NODE ? NULL : fate_name(inspection, allocation->node));
+            cell_text(&table,
+                      allocation->node == NO_NODE ? NULL : liveness_name(inspection, allocation->node));
             cells_of_node(&table, heap, allocation->node);
             cell_text(&table, allocation->what);
             cell_allocation(&table, heap, allocation);

@@ -4,16 +4,16 @@
 enum { TEXT_GROUPS = 10, COMMON_CUTS = 5 };
 
 static void report_groups(struct report *report, const struct request *request, const char *key,
-                          const struct inspection *inspection, enum fate fate)
+                          const struct inspection *inspection, enum liveness liveness)
 {
     struct window window = window_for(request, TEXT_GROUPS);
     json_array(report, key);
-    for (uint32_t place = 0; place < inspection->counsels[fate].count; place++) {
+    for (uint32_t place = 0; place < inspection->cut_advice[liveness].count; place++) {
         if (!window_admits(&window) || report->stopped)
             continue;
         say_nothing(report);
-        say_group(report, inspection, fate, place);
-        json_group(report, NULL, inspection, fate, place);
+        say_group(report, inspection, liveness, place);
+        json_group(report, NULL, inspection, liveness, place);
     }
     json_end(report);
     if (window.seen > window.limit)
@@ -28,14 +28,14 @@ static void report_common_cuts(struct report *report, const struct inspection *i
         {"frees_bytes", "frees", RIGHT}, {"cycles", "cycles", RIGHT}, {"groups", "shapes", RIGHT},
         {"edge", "first cut", LEFT},     {"where", "where", LEFT},    {0},
     };
-    const struct counsel *counsel = &inspection->counsels[FATE_GARBAGE];
-    if (!report->json && (counsel->count == counsel->common.count || counsel->count <= 2))
+    const struct cut_advice *cut_advice = &inspection->cut_advice[LIVENESS_GARBAGE];
+    if (!report->json && (cut_advice->count == cut_advice->common.count || cut_advice->count <= 2))
         return;
     struct table table;
     say_nothing(report);
     table_begin(&table, report, "first_cuts", columns);
-    for (size_t i = 0; i < counsel->common.count && (report->json || i < COMMON_CUTS); i++) {
-        const struct common_cut *common = &counsel->common.items[i];
+    for (size_t i = 0; i < cut_advice->common.count && (report->json || i < COMMON_CUTS); i++) {
+        const struct common_cut *common = &cut_advice->common.items[i];
         const struct label *label = graph_label_at(&inspection->heap.graph, common->first->label);
         cell_bytes(&table, common->frees_bytes);
         cell_count(&table, common->cycles);
@@ -56,7 +56,7 @@ static uint64_t bytes_in(const struct grouping *grouping)
 
 static void report_garbage(struct report *report, const struct inspection *inspection)
 {
-    const struct grouping *grouping = &inspection->groupings[FATE_GARBAGE];
+    const struct grouping *grouping = &inspection->groupings[LIVENESS_GARBAGE];
     const struct totals *garbage = &inspection->reach.garbage;
     json_object(report, "garbage");
     json_count(report, "cycles", grouping->cycles);
@@ -91,9 +91,9 @@ bool run_cycles(struct session *session, const struct request *request, struct r
 {
     struct inspection *inspection = session->inspection;
     bool live = request_has(request, OPTION_LIVE);
-    if (!inspection_counsel(inspection, FATE_GARBAGE, error) ||
-        !inspection_counsel(inspection, FATE_SUSPECTED, error) ||
-        (live && !inspection_counsel(inspection, FATE_LIVE, error)))
+    if (!inspection_cut_advice(inspection, LIVENESS_GARBAGE, error) ||
+        !inspection_cut_advice(inspection, LIVENESS_SUSPECTED, error) ||
+        (live && !inspection_cut_advice(inspection, LIVENESS_LIVE, error)))
         return false;
 
     begin_result(report, inspection);
@@ -101,19 +101,19 @@ bool run_cycles(struct session *session, const struct request *request, struct r
     json_coverage(report, &inspection->heap);
     report_garbage(report, inspection);
     report_common_cuts(report, inspection);
-    report_groups(report, request, "groups", inspection, FATE_GARBAGE);
+    report_groups(report, request, "groups", inspection, LIVENESS_GARBAGE);
 
-    if (inspection->groupings[FATE_SUSPECTED].cycles)
-        say_section(report, &inspection->groupings[FATE_SUSPECTED], "Suspected",
+    if (inspection->groupings[LIVENESS_SUSPECTED].cycles)
+        say_section(report, &inspection->groupings[LIVENESS_SUSPECTED], "Suspected",
                     "These pass through objects that unknot cannot read. Words in their storage that look "
                     "like pointers "
                     "explain every count, which is no proof, so they do not count as garbage.");
-    report_groups(report, request, "suspected", inspection, FATE_SUSPECTED);
+    report_groups(report, request, "suspected", inspection, LIVENESS_SUSPECTED);
     if (live) {
-        say_section(report, &inspection->groupings[FATE_LIVE], "Still reachable",
+        say_section(report, &inspection->groupings[LIVENESS_LIVE], "Still reachable",
                     "These are no leak yet. They become garbage when the program lets go of them, unless "
                     "they are cut.");
-        report_groups(report, request, "live_groups", inspection, FATE_LIVE);
+        report_groups(report, request, "live_groups", inspection, LIVENESS_LIVE);
     }
 
     uint64_t allowed = request->numbers[OPTION_FAIL_OVER], garbage = inspection->reach.garbage.bytes;

@@ -1,6 +1,6 @@
 #include "ui/export/export.h"
 
-#include "inspector/base/replacement.h"
+#include "inspector/base/atomic_file.h"
 #include "ui/commands/parts.h"
 
 enum { GROUPS_DRAWN = 100, FILE_MODE = 0666 };
@@ -13,15 +13,15 @@ bool run_export(struct session *session, const struct request *request, struct r
     bool dot = request->numbers[OPTION_FORMAT] == FORMAT_DOT;
     struct drawing drawing = {.live = request_has(request, OPTION_LIVE),
                               .limit = window_of(request, GROUPS_DRAWN).limit};
-    struct replacement file;
-    if (!replacement_open(&file, path, FILE_MODE, error))
+    struct atomic_file file;
+    if (!atomic_file_open(&file, path, FILE_MODE, error))
         return false;
     if (!(dot ? export_dot(inspection, &drawing, file.stream, error)
               : export_heapsnapshot(inspection, file.stream, error))) {
-        replacement_abandon(&file);
+        atomic_file_abandon(&file);
         return false;
     }
-    if (!replacement_commit(&file, error))
+    if (!atomic_file_commit(&file, error))
         return false;
 
     if (drawing.left_out)

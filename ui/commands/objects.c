@@ -37,10 +37,10 @@ bool object_filter_init(const struct inspection *inspection, const struct reques
                         struct object_filter *filter, struct error *error)
 {
     const struct graph *graph = &inspection->heap.graph;
-    *filter =
-        (struct object_filter){.graph = graph,
-                               .fate = request_has(request, OPTION_GARBAGE) ? inspection->reach.fate : NULL,
-                               .wanted = calloc(graph->types.count + 1, sizeof *filter->wanted)};
+    *filter = (struct object_filter){
+        .graph = graph,
+        .liveness = request_has(request, OPTION_GARBAGE) ? inspection->reach.liveness : NULL,
+        .wanted = calloc(graph->types.count + 1, sizeof *filter->wanted)};
     if (!filter->wanted)
         return FAIL_MEMORY(error);
     filter->any_type = mark_types(graph, request->texts[OPTION_CLASS], filter->wanted) > 0;
@@ -94,7 +94,7 @@ bool run_objects(struct session *session, const struct request *request, struct 
         else
             cell_count(&table, graph->count[node]);
         cell_bytes(&table, graph_bytes(graph, node));
-        cell_text(&table, fate_name(inspection, node));
+        cell_text(&table, liveness_name(inspection, node));
     }
     table_end(&table);
     json_count(report, "total", window.seen);

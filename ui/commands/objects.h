@@ -5,8 +5,8 @@
 
 struct object_filter {
     const struct graph *graph;
-    const uint8_t *fate; /* null unless only garbage is wanted */
-    bool *wanted;        /* by type */
+    const uint8_t *liveness; /* null unless only garbage is wanted */
+    bool *wanted;            /* by type */
     bool any_type;
 };
 
@@ -17,5 +17,6 @@ void object_filter_deinit(struct object_filter *filter);
 
 static inline bool object_filter_admits(const struct object_filter *filter, node_id node)
 {
-    return filter->wanted[filter->graph->type[node]] && (!filter->fate || filter->fate[node] == FATE_GARBAGE);
+    return filter->wanted[filter->graph->type[node]] &&
+           (!filter->liveness || filter->liveness[node] == LIVENESS_GARBAGE);
 }

@@ -120,16 +120,16 @@ bool find_node(const struct inspection *inspection, const struct request *reques
                 value, graph_type_of(&heap->graph, around)->name, value - start, start);
 }
 
-const char *name_of_fate(enum fate fate)
+const char *name_of_liveness(enum liveness liveness)
 {
     static const char *const names[] = {
-        [FATE_GARBAGE] = "garbage", [FATE_LIVE] = "live", [FATE_SUSPECTED] = "suspected"};
-    return names[fate];
+        [LIVENESS_GARBAGE] = "garbage", [LIVENESS_LIVE] = "live", [LIVENESS_SUSPECTED] = "suspected"};
+    return names[liveness];
 }
 
-const char *fate_name(const struct inspection *inspection, node_id node)
+const char *liveness_name(const struct inspection *inspection, node_id node)
 {
-    return name_of_fate(inspection->reach.fate[node]);
+    return name_of_liveness(inspection->reach.liveness[node]);
 }
 
 void cells_of_node(struct table *table, const struct heap *heap, node_id node)

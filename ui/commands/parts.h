@@ -45,8 +45,8 @@ void say_rest(struct report *report, const struct window *window, const char *no
 bool find_node(const struct inspection *inspection, const struct request *request, node_id *node,
                struct error *error);
 
-const char *name_of_fate(enum fate fate);
-const char *fate_name(const struct inspection *inspection, node_id node);
+const char *name_of_liveness(enum liveness liveness);
+const char *liveness_name(const struct inspection *inspection, node_id node);
 
 /* The columns "id", "address" and "class", or the same keys of the open JSON object. */
 #define NODE_COLUMNS                                   \

@@ -1,12 +1,12 @@
 /* Inspects a program each time one of its heaps ends, and reports the worst of those moments. */
-#include "inspector/base/replacement.h"
+#include "inspector/base/atomic_file.h"
 #include "inspector/launch/launch.h"
 #include "ui/commands/top.h"
 #include "ui/console.h"
 
 #include <sys/wait.h>
 
-enum { NUDGE_LIMIT = 200, ANYONE = 0666 };
+enum { BRIEF_RUN_LIMIT = 200, ANYONE = 0666 };
 enum { LARGE_SHARE = 10 /* one part in so many */, DEEP_CALLS = 1000 };
 
 struct run {
@@ -138,8 +138,8 @@ static bool inspect(struct run *run, struct session *session, struct launch *lau
 {
     struct session fresh = {.progress = session->progress};
     struct error error;
-    for (int nudges = 0; !capture(stop, session->progress, &fresh.inspection, &error); nudges++) {
-        if (error.kind != ERROR_BUSY || nudges == NUDGE_LIMIT || !launch_nudge(launch))
+    for (int brief_runs = 0; !capture(stop, session->progress, &fresh.inspection, &error); brief_runs++) {
+        if (error.kind != ERROR_BUSY || brief_runs == BRIEF_RUN_LIMIT || !launch_run_briefly(launch))
             return FAIL(&run->failure, "cannot read the heap at %s: %s", stop->ending->moment, error.message);
     }
     bool read =
@@ -157,7 +157,7 @@ static bool follow(struct run *run, struct session *session, struct error *error
     for (const struct launch_stop *stop; (stop = launch_next(launch)); run->endings++)
         run->unread += !inspect(run, session, launch, stop);
     if (!run->endings)
-        launch_explain_silence(launch, &run->failure);
+        launch_explain_no_ending(launch, &run->failure);
     struct error lapse;
     bool watched = launch_check_watched(launch, &lapse);
     run->status = launch_finish(launch);
@@ -190,17 +190,17 @@ bool run_program(struct session *session, const struct request *request, struct 
 {
     struct run run = {.request = *request};
     run.request.command = &reporter;
-    struct replacement file = {0};
+    struct atomic_file file = {0};
     if (request_has(request, OPTION_OUTPUT) &&
-        !replacement_open(&file, request->texts[OPTION_OUTPUT], ANYONE, error))
+        !atomic_file_open(&file, request->texts[OPTION_OUTPUT], ANYONE, error))
         return false;
     struct redirection redirection = {file.stream, report->sink};
     struct sink sink =
         file.stream ? (struct sink){.take = write_line, .context = &redirection} : report->sink;
 
     bool done = follow(&run, session, error) && session_execute(session, &run.request, sink, error) &&
-                (!file.stream || replacement_commit(&file, error));
-    replacement_abandon(&file);
+                (!file.stream || atomic_file_commit(&file, error));
+    atomic_file_abandon(&file);
     if (session->status != STATUS_OVER_LIMIT)
         session->status = WIFSIGNALED(run.status) ? -WTERMSIG(run.status) : WEXITSTATUS(run.status);
     return done;

@@ -14,13 +14,13 @@ static void report_identity(struct report *report, const struct inspection *insp
     json_change(report, "refcount", refcount_of(graph, node));
     json_count(report, "outside", outside);
     json_count(report, "bytes", graph_bytes(graph, node));
-    json_string(report, "state", fate_name(inspection, node));
+    json_string(report, "state", liveness_name(inspection, node));
 
     struct text title = {0};
     node_title(heap, node, &title);
     if (heap->reader->id(heap, node) != NO_ID)
         text_format(&title, " at 0x%" PRIx64, graph->address[node].raw);
-    say_as(report, STYLE_HEADING, "%s: %s, %s", text_string(&title), fate_name(inspection, node),
+    say_as(report, STYLE_HEADING, "%s: %s, %s", text_string(&title), liveness_name(inspection, node),
            BYTES(graph_bytes(graph, node)));
     text_deinit(&title);
     if (type->where)
@@ -101,7 +101,7 @@ static void report_referrers(struct report *report, const struct request *reques
         cells_of_node(&table, &inspection->heap, source);
         cell_title(&table, &inspection->heap, source);
         cell_text(&table, label->key && !report->json ? label->key : label->name);
-        cell_text(&table, fate_name(inspection, source));
+        cell_text(&table, liveness_name(inspection, source));
         cell_text(&table, holds[label->strength]);
         cell_text(&table, label->strength == EDGE_COUNTED ? NULL : holds[label->strength]);
     }

@@ -1,4 +1,4 @@
-#include "inspector/base/replacement.h"
+#include "inspector/base/atomic_file.h"
 #include "inspector/target/file/file.h"
 #include "inspector/target/file/format.h"
 #include "ui/commands/parts.h"
@@ -8,7 +8,7 @@
 
 enum { OWNER_ONLY = 0600 };
 
-static bool save(struct session *session, struct replacement *file, uint64_t *size, struct error *error)
+static bool save(struct session *session, struct atomic_file *file, uint64_t *size, struct error *error)
 {
     struct inspection *inspection = session->inspection;
     if (isatty(file->file))
@@ -17,20 +17,20 @@ static bool save(struct session *session, struct replacement *file, uint64_t *si
     return snapshot_gather(inspection->image, session->progress, error) &&
            snapshot_write(inspection->image, &inspection->cost, file->stream, session->progress, size,
                           error) &&
-           replacement_commit(file, error);
+           atomic_file_commit(file, error);
 }
 
 bool run_snapshot(struct session *session, const struct request *request, struct report *report,
                   struct error *error)
 {
-    struct replacement file;
+    struct atomic_file file;
     uint64_t size = 0;
-    if (!replacement_open(&file, request->texts[OPTION_OUTPUT], OWNER_ONLY, error))
+    if (!atomic_file_open(&file, request->texts[OPTION_OUTPUT], OWNER_ONLY, error))
         return false;
     /* So that passing `ulimit -f` is an error with a message, like a full disk. */
     sighandler_t before = signal(SIGXFSZ, SIG_IGN);
     bool saved = save(session, &file, &size, error);
-    replacement_abandon(&file);
+    atomic_file_abandon(&file);
     signal(SIGXFSZ, before);
     if (!saved || file.is_standard_output)
         return saved;

@@ -134,7 +134,8 @@ bool run_summary(struct session *session, const struct request *request, struct 
     struct inspection *inspection = session->inspection;
     struct heap *heap = &inspection->heap;
     const struct census *census = inspection_census(inspection, error);
-    const struct grouping *grouping = census ? inspection_grouping(inspection, FATE_GARBAGE, error) : NULL;
+    const struct grouping *grouping =
+        census ? inspection_grouping(inspection, LIVENESS_GARBAGE, error) : NULL;
     if (!grouping)
         return false;
 

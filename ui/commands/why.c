@@ -124,7 +124,7 @@ static void report_path(struct report *report, struct inspection *inspection, co
     json_string(report, "path", text_string(&text));
     json_count(report, "retained_bytes", retained);
     say_as(report, STYLE_HEADING, "%s %s alive, and retains %s.", title,
-           inspection->reach.fate[node] == FATE_LIVE ? "is" : "may be", BYTES(retained));
+           inspection->reach.liveness[node] == LIVENESS_LIVE ? "is" : "may be", BYTES(retained));
     if (path->root || path->steps.count)
         say_as(report, STYLE_CUT, "%s", text_string(&text));
     text_deinit(&text);
@@ -136,20 +136,21 @@ static void report_path(struct report *report, struct inspection *inspection, co
 static void report_group(struct report *report, const struct inspection *inspection, node_id node,
                          const char *title)
 {
-    enum fate fate = inspection->reach.fate[node];
-    uint32_t place = fate == FATE_LIVE ? NO_GROUP : grouping_find(&inspection->groupings[fate], node);
+    enum liveness liveness = inspection->reach.liveness[node];
+    uint32_t place =
+        liveness == LIVENESS_LIVE ? NO_GROUP : grouping_find(&inspection->groupings[liveness], node);
     if (place == NO_GROUP) {
         json_null(report, "group");
-        if (fate == FATE_GARBAGE)
+        if (liveness == LIVENESS_GARBAGE)
             say_as(report, STYLE_HEADING, "%s is garbage: nothing reaches it, and no cycle holds it.", title);
-        if (fate == FATE_SUSPECTED) {
+        if (liveness == LIVENESS_SUSPECTED) {
             say_nothing(report);
             say_as(report, STYLE_HEADING, "It is suspected to be garbage: only garbage leads to it.");
         }
         return;
     }
-    const char *relation = grouping_on_cycle(&inspection->groupings[fate], node) ? "is on" : "hangs off";
-    if (fate == FATE_GARBAGE) {
+    const char *relation = grouping_on_cycle(&inspection->groupings[liveness], node) ? "is on" : "hangs off";
+    if (liveness == LIVENESS_GARBAGE) {
         say_as(report, STYLE_HEADING, "%s is garbage. It %s a cycle of group %u:", title, relation,
                place + 1);
     } else {
@@ -158,8 +159,8 @@ static void report_group(struct report *report, const struct inspection *inspect
                "It is suspected to be garbage. It %s a cycle of suspected group %u:", relation, place + 1);
     }
     say_nothing(report);
-    say_group(report, inspection, fate, place);
-    json_group(report, "group", inspection, fate, place);
+    say_group(report, inspection, liveness, place);
+    json_group(report, "group", inspection, liveness, place);
 }
 
 bool run_why(struct session *session, const struct request *request, struct report *report,
@@ -169,21 +170,21 @@ bool run_why(struct session *session, const struct request *request, struct repo
     node_id node;
     if (!find_node(inspection, request, &node, error))
         return false;
-    enum fate fate = inspection->reach.fate[node];
+    enum liveness liveness = inspection->reach.liveness[node];
     struct path path = {0};
-    if ((fate != FATE_LIVE && !inspection_counsel(inspection, fate, error)) ||
-        (fate != FATE_GARBAGE &&
+    if ((liveness != LIVENESS_LIVE && !inspection_cut_advice(inspection, liveness, error)) ||
+        (liveness != LIVENESS_GARBAGE &&
          !(inspection_paths(inspection, error) && inspection_dominators(inspection, error))))
         return false;
-    if (fate != FATE_GARBAGE && !path_to(&inspection->heap.graph, &inspection->paths, node, &path))
+    if (liveness != LIVENESS_GARBAGE && !path_to(&inspection->heap.graph, &inspection->paths, node, &path))
         return FAIL_MEMORY(error);
 
     struct text title = {0};
     node_title(&inspection->heap, node, &title);
     begin_result(report, inspection);
     json_node(report, &inspection->heap, node);
-    json_string(report, "state", fate_name(inspection, node));
-    if (fate == FATE_GARBAGE)
+    json_string(report, "state", liveness_name(inspection, node));
+    if (liveness == LIVENESS_GARBAGE)
         json_null(report, "path");
     else
         report_path(report, inspection, &path, node, text_string(&title));

@@ -69,23 +69,23 @@ static bool draw_cut(struct cluster *cluster, const struct cut *cut)
     return true;
 }
 
-static bool draw_groups(struct inspection *inspection, enum fate fate, struct drawing *drawing, FILE *stream,
-                        struct error *error)
+static bool draw_groups(struct inspection *inspection, enum liveness liveness, struct drawing *drawing,
+                        FILE *stream, struct error *error)
 {
     static const char *const titles[] = {
-        [FATE_GARBAGE] = "", [FATE_LIVE] = "still reachable ", [FATE_SUSPECTED] = "suspected "};
-    const struct counsel *counsel = inspection_counsel(inspection, fate, error);
-    if (!counsel)
+        [LIVENESS_GARBAGE] = "", [LIVENESS_LIVE] = "still reachable ", [LIVENESS_SUSPECTED] = "suspected "};
+    const struct cut_advice *cut_advice = inspection_cut_advice(inspection, liveness, error);
+    if (!cut_advice)
         return false;
-    size_t count = counsel->count < drawing->limit ? counsel->count : drawing->limit;
-    drawing->left_out += counsel->count - count;
+    size_t count = cut_advice->count < drawing->limit ? cut_advice->count : drawing->limit;
+    drawing->left_out += cut_advice->count - count;
     for (size_t place = 0; place < count; place++) {
-        const struct group *group = &inspection->groupings[fate].groups.items[place];
-        const cut_list *cuts = &counsel->advice[place].cuts;
+        const struct group *group = &inspection->groupings[liveness].groups.items[place];
+        const cut_list *cuts = &cut_advice->advice[place].cuts;
         struct cluster cluster = {
             .stream = stream, .graph = &inspection->heap.graph, .number = ++drawing->drawn};
         fprintf(stream, "  subgraph cluster_%" PRIu64 " {\n    label=\"%s%zu. %s, %s\";\n", cluster.number,
-                titles[fate], place + 1, NOUN(group->cycles, "cycle"), BYTES(group->totals.bytes));
+                titles[liveness], place + 1, NOUN(group->cycles, "cycle"), BYTES(group->totals.bytes));
         bool whole = true;
         for (size_t i = 0; i < cuts->count && whole; i++)
             whole = draw_cut(&cluster, &cuts->items[i]);
@@ -104,9 +104,9 @@ bool export_dot(struct inspection *inspection, struct drawing *drawing, FILE *st
           "  node [fontname=\"sans-serif\", shape=box, style=rounded];\n"
           "  edge [fontname=\"sans-serif\", fontsize=11];\n",
           stream);
-    bool drawn = draw_groups(inspection, FATE_GARBAGE, drawing, stream, error) &&
-                 draw_groups(inspection, FATE_SUSPECTED, drawing, stream, error) &&
-                 (!drawing->live || draw_groups(inspection, FATE_LIVE, drawing, stream, error));
+    bool drawn = draw_groups(inspection, LIVENESS_GARBAGE, drawing, stream, error) &&
+                 draw_groups(inspection, LIVENESS_SUSPECTED, drawing, stream, error) &&
+                 (!drawing->live || draw_groups(inspection, LIVENESS_LIVE, drawing, stream, error));
     if (!drawing->drawn)
         fputs("  none [label=\"No garbage cycles\", shape=plaintext];\n", stream);
     fputs("}\n", stream);

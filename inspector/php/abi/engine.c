@@ -221,7 +221,7 @@ bool engine_check_request(const struct engine *engine, const struct engine_globa
     if (!exception_ops_fit(engine, globals, image))
         return fail_verification(engine, "executor's state", error);
     if (!in_request(engine, globals, image)) {
-        if (!is_server(engine) || !engine_at_rest(image))
+        if (!is_server(engine) || !engine_at_safe_point(image))
             return FAIL_AS(error, ERROR_BUSY, "PHP was starting or ending a script");
         return FAIL(error,
                     "worker %d is idle, and PHP frees its whole heap after each request; "
@@ -229,8 +229,9 @@ bool engine_check_request(const struct engine *engine, const struct engine_globa
                     image_pid(image));
     }
     if (!executor_fits(engine, globals, image))
-        return engine_at_rest(image) ? fail_verification(engine, "executor's state", error)
-                                     : FAIL_AS(error, ERROR_BUSY, "PHP's tables were not where they belong");
+        return engine_at_safe_point(image)
+                   ? fail_verification(engine, "executor's state", error)
+                   : FAIL_AS(error, ERROR_BUSY, "PHP's tables were not where they belong");
     return classes_fit(&engine->layout, image) || fail_verification(engine, "classes", error);
 }
 
@@ -247,16 +248,16 @@ bool engine_thread_gives_up(struct image *image, const struct thread *thread)
     return is_entering(image, thread, "zend_error_noreturn") || is_entering(image, thread, "_zend_bailout");
 }
 
-bool engine_thread_at_rest(struct image *image, const struct thread *thread)
+bool engine_thread_at_safe_point(struct image *image, const struct thread *thread)
 {
     enum call_kind call = image_arch(image)->call_kind(thread->cpu.system_call);
     return call == CALL_OTHER || (call == CALL_NONE && is_entering(image, thread, "php_request_shutdown"));
 }
 
-bool engine_at_rest(struct image *image)
+bool engine_at_safe_point(struct image *image)
 {
     for (size_t i = 0; i < image_thread_count(image); i++) {
-        if (!engine_thread_at_rest(image, image_thread(image, i)))
+        if (!engine_thread_at_safe_point(image, image_thread(image, i)))
             return false;
     }
     return image_thread_count(image) > 0;
@@ -274,7 +275,7 @@ enum collector_state engine_collector(const struct engine *engine, const struct 
     if (!byte_is_zero(image, globals->compiler, engine->layout.zend_compiler_globals__unclean_shutdown))
         return COLLECTOR_BROKEN;
     /* It only ever waits inside a destructor, and by then it has restored the counts. */
-    return engine_at_rest(image) ? COLLECTOR_ON : COLLECTOR_RUNNING;
+    return engine_at_safe_point(image) ? COLLECTOR_ON : COLLECTOR_RUNNING;
 }
 
 size_t engine_thread(const struct image *image)
@@ -291,5 +292,5 @@ bool engine_is_collecting(struct image *image)
     const uint8_t *gc = image_view(image, find_gc_globals(image), zend_gc_globals__gc_full + 1);
     /* A fatal error protects the collector, and then waiting would not help. */
     return gc && gc[zend_gc_globals__gc_active] && !gc[zend_gc_globals__gc_protected] &&
-           !engine_at_rest(image);
+           !engine_at_safe_point(image);
 }

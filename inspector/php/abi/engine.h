@@ -34,8 +34,8 @@ address_t engine_symbol(struct image *image, const char *name);
 address_t engine_module(struct image *image, address_t registry, const char *name);
 
 /* Whether a thread stands between two whole operations of the engine. */
-bool engine_thread_at_rest(struct image *image, const struct thread *thread);
-bool engine_at_rest(struct image *image);
+bool engine_thread_at_safe_point(struct image *image, const struct thread *thread);
+bool engine_at_safe_point(struct image *image);
 
 /* Whether a thread has just called a function that raises a fatal error, or that leaves the script after one.
  */

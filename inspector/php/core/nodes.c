@@ -18,7 +18,7 @@ static void add_types(struct php_heap *php)
     php->process->reference_type =
         graph_type(graph, &(struct node_type){.kind = NODE_REFERENCE, .name = "reference"});
     php->process->entry_type =
-        graph_type(graph, &(struct node_type){.kind = NODE_JOINT, .name = "WeakMap entry"});
+        graph_type(graph, &(struct node_type){.kind = NODE_EPHEMERON, .name = "WeakMap entry"});
 }
 
 bool nodes_add_objects(struct php_heap *php, struct error *error)

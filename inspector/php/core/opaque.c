@@ -9,7 +9,7 @@ const struct part c_storage_part = {
     .remedy = "Take back the callbacks and objects that it was given, or close it, when its work is done."};
 
 /* A large allocation is mostly a buffer, whose unused part is full of pointers that mean nothing. */
-static bool is_worth_scanning(const struct scan *scan, const struct foreign_storage *from,
+static bool is_worth_scanning(const struct scan *scan, const struct opaque_storage *from,
                               const struct slot *slot)
 {
     return slot->size <= LARGEST_RECORD || (scan->thorough && (from->part || from->node == NO_NODE));
@@ -23,7 +23,7 @@ static node_id node_pointed_at(const struct php_heap *php, const struct slot *sl
 }
 
 /* Claims what a word of `from` points into, and queues it. */
-static void follow(struct scan *scan, const struct foreign_storage *from, address_t pointer)
+static void follow(struct scan *scan, const struct opaque_storage *from, address_t pointer)
 {
     struct php_heap *php = scan->php;
     struct slot slot;
@@ -37,8 +37,8 @@ static void follow(struct scan *scan, const struct foreign_storage *from, addres
         if (pointer.raw == slot.address.raw)
             claim_slot(php, &slot, from->node, scan->use);
     } else if (claim_slot(php, &slot, from->node, scan->use) && is_worth_scanning(scan, from, &slot)) {
-        php->failed |= !VECTOR_PUSH(
-            &scan->queue, (struct foreign_storage){from->node, from->part, slot.address, slot.size});
+        php->failed |= !VECTOR_PUSH(&scan->queue,
+                                    (struct opaque_storage){from->node, from->part, slot.address, slot.size});
     }
 }
 
@@ -48,7 +48,7 @@ static void scan_queue(struct scan *scan)
 {
     struct php_heap *php = scan->php;
     for (size_t i = 0; i < scan->queue.count; i++) {
-        struct foreign_storage storage = scan->queue.items[i];
+        struct opaque_storage storage = scan->queue.items[i];
         const uint8_t *bytes = php_view(php, storage.address, storage.size);
         if (!bytes || !php_spend(php, storage.size / WORD))
             continue;
@@ -60,25 +60,25 @@ static void scan_queue(struct scan *scan)
     VECTOR_FREE(&scan->queue);
 }
 
-void foreign_scan(struct scan *scan, address_t address, uint64_t size)
+void opaque_scan(struct scan *scan, address_t address, uint64_t size)
 {
     const struct part *part = scan->found ? &c_storage_part : NULL;
-    scan->php->failed |= !VECTOR_PUSH(&scan->queue, (struct foreign_storage){NO_NODE, part, address, size});
+    scan->php->failed |= !VECTOR_PUSH(&scan->queue, (struct opaque_storage){NO_NODE, part, address, size});
     scan_queue(scan);
 }
 
-void foreign_scan_pointer(struct scan *scan, address_t pointer)
+void opaque_scan_pointer(struct scan *scan, address_t pointer)
 {
-    follow(scan, &(struct foreign_storage){.node = NO_NODE, .part = scan->found ? &c_storage_part : NULL},
+    follow(scan, &(struct opaque_storage){.node = NO_NODE, .part = scan->found ? &c_storage_part : NULL},
            pointer);
     scan_queue(scan);
 }
 
-void foreign_add(struct walk *walk, address_t address, uint64_t size, const struct part *part)
+void opaque_add(struct walk *walk, address_t address, uint64_t size, const struct part *part)
 {
     struct php_heap *php = walk->php;
     if (php->reading && size)
-        php->failed |= !VECTOR_PUSH(&php->foreign, (struct foreign_storage){walk->node, part, address, size});
+        php->failed |= !VECTOR_PUSH(&php->opaque, (struct opaque_storage){walk->node, part, address, size});
 }
 
 struct suspicion {
@@ -87,7 +87,7 @@ struct suspicion {
     const char *root_name;
 };
 
-static const char *name_root(struct php_heap *php, const struct foreign_storage *from)
+static const char *name_root(struct php_heap *php, const struct opaque_storage *from)
 {
     struct graph *graph = php->graph;
     const struct node_type *type = graph_type_of(graph, from->node);
@@ -99,7 +99,7 @@ static const char *name_root(struct php_heap *php, const struct foreign_storage 
 
 /* A path follows a suspected edge only where such edges explain its target's whole count. Elsewhere the root
  * gives the target a name. */
-static void suspect(struct scan *scan, const struct foreign_storage *from, node_id target)
+static void suspect(struct scan *scan, const struct opaque_storage *from, node_id target)
 {
     struct suspicion *suspicion = (struct suspicion *)scan;
     struct php_heap *php = scan->php;
@@ -116,10 +116,10 @@ static void suspect(struct scan *scan, const struct foreign_storage *from, node_
                    &(struct root){target, HOLD_AMBIGUOUS, "C storage", suspicion->root_name, NULL});
 }
 
-void foreign_scan_nodes(struct php_heap *php)
+void opaque_scan_nodes(struct php_heap *php)
 {
-    struct suspicion suspicion = {{php, USE_STATE, suspect, .thorough = true, .queue = php->foreign},
+    struct suspicion suspicion = {{php, USE_STATE, suspect, .thorough = true, .queue = php->opaque},
                                   .holder = NO_NODE};
-    php->foreign = (foreign_list){0};
+    php->opaque = (opaque_list){0};
     scan_queue(&suspicion.scan);
 }

@@ -8,22 +8,22 @@ extern const struct part c_storage_part;
 
 /* Notes storage of the walk's node for later. With a `part` to name them, the values that it points at become
  * suspected edges. */
-void foreign_add(struct walk *walk, address_t address, uint64_t size, const struct part *part);
+void opaque_add(struct walk *walk, address_t address, uint64_t size, const struct part *part);
 
 /* Scans all that was noted. */
-void foreign_scan_nodes(struct php_heap *php);
+void opaque_scan_nodes(struct php_heap *php);
 
 struct scan {
     struct php_heap *php;
     enum use use;
     /* May be null. Sees each node that a word points at. */
-    void (*found)(struct scan *scan, const struct foreign_storage *from, node_id node);
+    void (*found)(struct scan *scan, const struct opaque_storage *from, node_id node);
     bool thorough; /* it looks into large allocations too */
-    foreign_list queue;
+    opaque_list queue;
 };
 
 /* Scans `size` bytes of the engine's, and claims and scans each unclaimed
  * allocation that they lead to. */
-void foreign_scan(struct scan *scan, address_t address, uint64_t size);
+void opaque_scan(struct scan *scan, address_t address, uint64_t size);
 /* The same, starting from one word. */
-void foreign_scan_pointer(struct scan *scan, address_t pointer);
+void opaque_scan_pointer(struct scan *scan, address_t pointer);

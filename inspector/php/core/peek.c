@@ -11,7 +11,7 @@ void php_bad_pointer(struct php_heap *php, address_t address)
         return;
     if (php->bad_pointers.count < REMEMBERED_POINTERS)
         php->failed |= !index_map_put(&php->bad_pointers, address.raw, 0);
-    if (!php->at_rest) {
+    if (!php->at_safe_point) {
         heap_warn(php->heap, "PHP was in the middle of changing some values, which were left out");
     } else if (php->current == NO_NODE) {
         heap_warn(php->heap, "the engine has a bad pointer, 0x%" PRIx64 "; what it leads to was left out",

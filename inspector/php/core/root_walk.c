@@ -9,9 +9,9 @@ static void add_root(struct walk *walk, const struct place *place, struct zval v
     bool was_guessing = php->guessing;
     php->guessing |= place->part->may_be_stale || place->doubtful;
     struct root root = {.node = node_of(php, value),
-                        .hold = place->part->may_be_stale           ? HOLD_AMBIGUOUS
-                                : roots->uncounted || !php->at_rest ? HOLD_UNCOUNTED
-                                                                    : HOLD_COUNTED,
+                        .hold = place->part->may_be_stale                 ? HOLD_AMBIGUOUS
+                                : roots->uncounted || !php->at_safe_point ? HOLD_UNCOUNTED
+                                                                          : HOLD_COUNTED,
                         .kind = roots->kind,
                         .where = roots->where ? roots->where : place->owner.where};
     php->guessing = was_guessing;

@@ -78,14 +78,14 @@ struct starting_loop {
 };
 
 /* Memory that a node owns, and whose layout is not known. */
-struct foreign_storage {
+struct opaque_storage {
     node_id node;
     const struct part *part; /* names the values in it. Null if it holds none */
     address_t address;
     uint64_t size;
 };
 
-typedef VECTOR(struct foreign_storage) foreign_list;
+typedef VECTOR(struct opaque_storage) opaque_list;
 
 enum { RECENT_CLASSES = 1024, RECENT_LABELS = 256, RANK_BLOCK = 256 };
 
@@ -124,10 +124,10 @@ struct php_heap {
     struct engine_globals globals;
     struct zend_heap memory;
 
-    bool reading;  /* the graph is being built. Afterwards nothing is added, claimed or warned of */
-    bool at_rest;  /* no operation is half done */
-    bool failed;   /* memory ran out */
-    uint64_t fuel; /* bounds the loops that a damaged heap could make long */
+    bool reading;       /* the graph is being built. Afterwards nothing is added, claimed or warned of */
+    bool at_safe_point; /* no operation is half done */
+    bool failed;        /* memory ran out */
+    uint64_t fuel;      /* bounds the loops that a damaged heap could make long */
 
     /* core/peek.c */
     struct index_map bad_pointers, visited;
@@ -155,7 +155,7 @@ struct php_heap {
     struct index_map class_index, function_index;
 
     /* core/opaque.c */
-    foreign_list foreign;
+    opaque_list opaque;
 
     /* types/calls.c: from an instruction to the number of calls that are open before it */
     struct index_map open_calls;

@@ -219,7 +219,7 @@ static void claim_record(struct php_heap *php, const struct callback_kind *kind,
 {
     (void)number;
     if (php_spend(php, FUEL_PER_NAME))
-        foreign_scan_pointer(&(struct scan){.php = php, .use = kind->use}, record);
+        opaque_scan_pointer(&(struct scan){.php = php, .use = kind->use}, record);
 }
 
 void callbacks_claim(struct php_heap *php)

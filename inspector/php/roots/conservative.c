@@ -100,11 +100,11 @@ static void add_roots(struct at_hand *at_hand)
     index_map_deinit(&at_hand->allocations);
 }
 
-void in_flight_add_roots(struct php_heap *php)
+void conservative_add_roots(struct php_heap *php)
 {
     struct at_hand at_hand = {.php = php};
     for (size_t i = 0; i < image_thread_count(php->image); i++) {
-        if (!engine_thread_at_rest(php->image, image_thread(php->image, i)))
+        if (!engine_thread_at_safe_point(php->image, image_thread(php->image, i)))
             note_thread(&at_hand, image_thread(php->image, i));
     }
     note_temporaries(&at_hand);
@@ -116,7 +116,7 @@ void in_flight_add_roots(struct php_heap *php)
     add_roots(&at_hand);
 }
 
-void in_flight_name_c_variables(struct php_heap *php)
+void conservative_name_c_variables(struct php_heap *php)
 {
     struct at_hand at_hand = {.php = php, .only_names = true};
     if (image_thread_count(php->image))

@@ -10,7 +10,7 @@ struct naming {
     const char *kind, *name;
 };
 
-static void name_root(struct scan *scan, const struct foreign_storage *from, node_id node)
+static void name_root(struct scan *scan, const struct opaque_storage *from, node_id node)
 {
     (void)from;
     const struct naming *naming = (const struct naming *)scan;
@@ -34,7 +34,7 @@ static void scan_module(struct php_heap *php, address_t module)
         return;
     struct naming roots =
         naming(php, USE_EXTENSIONS, "extension", names_format(&php->graph->names, "{%s extension}", name));
-    foreign_scan(&roots.scan, globals, size);
+    opaque_scan(&roots.scan, globals, size);
 }
 
 static void scan_globals(struct php_heap *php)
@@ -57,7 +57,7 @@ static void scan_globals(struct php_heap *php)
         struct naming roots =
             naming(php, known[i].name ? USE_EXTENSIONS : USE_TABLES, "extension", known[i].name);
         if (image_symbol(php->image, known[i].symbol, &address, &size) && size <= GLOBALS_LIMIT)
-            foreign_scan(&roots.scan, address, size);
+            opaque_scan(&roots.scan, address, size);
     }
 }
 
@@ -70,7 +70,7 @@ static void scan_private_variables(struct php_heap *php)
                                     last ? image_mapping_at(php->image, address_back(last->start, 1)) : NULL};
     for (size_t i = 0; i < 2; i++) {
         if (both[i] && both[i]->writable && both[i]->size <= GLOBALS_LIMIT)
-            foreign_scan(&roots.scan, both[i]->start, both[i]->size);
+            opaque_scan(&roots.scan, both[i]->start, both[i]->size);
     }
 }
 
@@ -100,20 +100,20 @@ static void scan_abandoned_frames(struct php_heap *php)
     struct slot slot;
     while (memory_find(&php->memory, page, &slot) && top.raw - page.raw <= slot.size &&
            php_spend(php, ZEND_MM_PAGE_SIZE)) {
-        foreign_scan(&roots.scan, page, top.raw - page.raw);
+        opaque_scan(&roots.scan, page, top.raw - page.raw);
         page = peek_address(php, page, zend_vm_stack__prev);
         top = peek_address(php, page, zend_vm_stack__top);
     }
 }
 
-void hooks_add_resources(struct php_heap *php)
+void extensions_add_resources(struct php_heap *php)
 {
     php->guessing = true;
     name_resources(php);
     php->guessing = false;
 }
 
-void hooks_add_extensions(struct php_heap *php)
+void extensions_add_roots(struct php_heap *php)
 {
     php->guessing = true;
     struct table modules = peek_table(php, php->process->engine.modules);

@@ -44,10 +44,10 @@ void callbacks_claim(struct php_heap *php);
  * are scanned, and so prove nothing: the counts show that a value is held from outside, and these say by
  * what. Needs every value to have its node. */
 
-void hooks_add_resources(struct php_heap *php);
+void extensions_add_resources(struct php_heap *php);
 /* All else that the engine's and the extensions' variables lead to. It casts the widest net, so it comes
  * last. */
-void hooks_add_extensions(struct php_heap *php);
+void extensions_add_roots(struct php_heap *php);
 
 /* ---- conservative.c ----
  * Outside a system call, the engine may be between two stores: it has copied a pointer and not yet raised the
@@ -55,7 +55,7 @@ void hooks_add_extensions(struct php_heap *php);
  * in a register, on the native stack or in the running frame. So all that those point into is kept alive. */
 
 /* Needs every value to have its node, and all storage to be claimed. */
-void in_flight_add_roots(struct php_heap *php);
+void conservative_add_roots(struct php_heap *php);
 
 /* Gives a name to what only the native stack holds, such as the result that a built-in function is making. */
-void in_flight_name_c_variables(struct php_heap *php);
+void conservative_name_c_variables(struct php_heap *php);

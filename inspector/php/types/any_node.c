@@ -18,7 +18,7 @@ void walk_node(struct walk *walk)
     case NODE_RESOURCE:
         walk_resource(walk, address);
         break;
-    case NODE_JOINT:
+    case NODE_EPHEMERON:
     case NODE_INTERNAL:
         if (walk->node >= walk->php->object_count)
             walk_weak_entry(walk, address);

@@ -59,7 +59,7 @@ void walk_array(struct walk *walk, address_t array)
             continue;
         /* An extension may keep its own records in an array. */
         if (zval_type(element.value) == php->layout->IS_PTR)
-            foreign_add(walk, address_add(table.data, (uint64_t)i * table.stride), WORD, &c_storage_part);
+            opaque_add(walk, address_add(table.data, (uint64_t)i * table.stride), WORD, &c_storage_part);
         if (walk->visit || zval_is_counted(element.value))
             walk_value(walk, place_of_element(php, &table, element), element.value);
         walk_key(walk, &table, element.key);

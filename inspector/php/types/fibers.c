@@ -96,7 +96,7 @@ static void scan_returning_frame(struct walk *walk, const struct frame *caller, 
                                        : load_u32(caller->header, zend_execute_data__This__u2__num_args);
     address_t end = address_add(caller->address, ZEND_CALL_FRAME_BYTES + slots * sizeof_zval);
     if (!walk->visit && end.raw < called.raw && address_within(called, page->address, page->size))
-        foreign_add(walk, end, called.raw - end.raw, &native_stack);
+        opaque_add(walk, end, called.raw - end.raw, &native_stack);
 }
 
 /* Returns whether any frame but the fiber's first was called from C. */
@@ -147,7 +147,7 @@ static void scan_native_stack(struct walk *walk, const struct object *object, ad
     if (!address_within(pointer, start, size))
         return;
     size -= pointer.raw - start.raw;
-    foreign_add(walk, pointer, size < STACK_LIMIT ? size : STACK_LIMIT, &native_stack);
+    opaque_add(walk, pointer, size < STACK_LIMIT ? size : STACK_LIMIT, &native_stack);
 }
 
 void walk_fiber(struct walk *walk, const struct object *object)

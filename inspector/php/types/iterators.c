@@ -111,8 +111,8 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
     if (zval_type(value) != IS_OBJECT || !object_open(php, value.target, &iterated) ||
         (iterated.class->family == FAMILY_OPAQUE && !calls_methods &&
          !iterates_hooks(php, object, &iterated))) {
-        foreign_add(walk, address_add(object->address, zend_object_iterator__data),
-                    object->slot.size - zend_object_iterator__data, &c_storage_part);
+        opaque_add(walk, address_add(object->address, zend_object_iterator__data),
+                   object->slot.size - zend_object_iterator__data, &c_storage_part);
         return;
     }
     walk->hidden = !php->layout->collects_iterators ||

@@ -88,23 +88,23 @@ static void walk_reflection(struct walk *walk, const struct object *object)
         .remedy = "Reflect on the class rather than the object, or drop the reflector after use."};
     uint64_t fields = object->class->prefix - reflection_object__zo;
     walk_zval_at(walk, object_place(object, &subject), object->slot.address, fields + reflection_object__obj);
-    foreign_add(walk, address_add(object->slot.address, fields + reflection_object__ptr), WORD, NULL);
+    opaque_add(walk, address_add(object->slot.address, fields + reflection_object__ptr), WORD, NULL);
 }
 
-static void walk_foreign(struct walk *walk, const struct object *object)
+static void walk_opaque(struct walk *walk, const struct object *object)
 {
     const struct class *class = object->class;
     const struct part *part = class->family == FAMILY_OPAQUE ? &c_storage_part : NULL;
     if (class->prefix)
-        foreign_add(walk, object->slot.address, class->prefix, part);
+        opaque_add(walk, object->slot.address, class->prefix, part);
     else
-        foreign_add(walk, address_add(object->slot.address, class->least_size),
-                    object->slot.size - class->least_size, part);
+        opaque_add(walk, address_add(object->slot.address, class->least_size),
+                   object->slot.size - class->least_size, part);
 }
 
 static void (*const walk_family[])(struct walk *, const struct object *) = {
-    [FAMILY_INERT] = walk_foreign,
-    [FAMILY_OPAQUE] = walk_foreign,
+    [FAMILY_INERT] = walk_opaque,
+    [FAMILY_OPAQUE] = walk_opaque,
     [FAMILY_CLOSURE] = walk_closure,
     [FAMILY_GENERATOR] = walk_generator,
     [FAMILY_FIBER] = walk_fiber,

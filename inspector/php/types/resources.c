@@ -26,7 +26,7 @@ static void walk_filters(struct walk *walk, address_t next)
         if (zval_type(state) == IS_OBJECT)
             walk_value(walk, (struct place){.part = &filter}, state);
         else
-            foreign_add(walk, address_add(next, php_stream_filter__abstract), WORD, NULL);
+            opaque_add(walk, address_add(next, php_stream_filter__abstract), WORD, NULL);
     }
 }
 
@@ -51,7 +51,7 @@ static void walk_stream(struct walk *walk, address_t stream)
                zval_holding(peek_address(php, stream, php_stream__ctx), IS_RESOURCE));
     walk_filters(walk, peek_address(php, stream, php_stream__readfilters));
     walk_filters(walk, peek_address(php, stream, php_stream__writefilters));
-    foreign_add(walk, stream, PHP_STREAM_BYTES, NULL);
+    opaque_add(walk, stream, PHP_STREAM_BYTES, NULL);
 }
 
 static void walk_context(struct walk *walk, address_t state)
@@ -78,8 +78,8 @@ void walk_resource(struct walk *walk, address_t resource)
     address_t state = peek_address(php, resource, php->layout->zend_resource__ptr);
     walk->hidden = true;
     if (kind == RESOURCE_INERT || kind == RESOURCE_OPAQUE)
-        foreign_add(walk, address_add(resource, php->layout->zend_resource__ptr), WORD,
-                    kind == RESOURCE_OPAQUE ? &c_storage_part : NULL);
+        opaque_add(walk, address_add(resource, php->layout->zend_resource__ptr), WORD,
+                   kind == RESOURCE_OPAQUE ? &c_storage_part : NULL);
     else if (kind == RESOURCE_STREAM && walk_own(walk, state, PHP_STREAM_BYTES, USE_STATE, &slot))
         walk_stream(walk, state);
     else if (kind == RESOURCE_CONTEXT && walk_own(walk, state, sizeof_php_stream_context, USE_STATE, &slot))

@@ -1,4 +1,4 @@
-#include "inspector/analysis/preference.h"
+#include "inspector/analysis/ranking.h"
 
 #include "inspector/graph/reader.h"
 
@@ -27,7 +27,7 @@ enum {
 };
 
 /* Each tally rises for an edge that looks like a pointer back, and falls for one that does not. */
-struct ballot {
+struct score {
     uint32_t turn, votes;
     int32_t keys, converges, direct, to_older;
     int32_t to_engine; /* rises for one to an object that leads on by no field of the user's */
@@ -37,21 +37,21 @@ struct ballot {
     int32_t score;
 };
 
-bool preference_init(const struct heap *heap, const struct grouping *grouping, struct preference *preference)
+bool ranking_init(const struct heap *heap, const struct grouping *grouping, struct ranking *ranking)
 {
-    *preference = (struct preference){
+    *ranking = (struct ranking){
         .heap = heap,
         .grouping = grouping,
-        .labels = calloc(heap->graph.labels.count + 1, sizeof *preference->labels),
-        .element_in = calloc(heap->graph.types.count + 1, sizeof *preference->element_in),
+        .labels = calloc(heap->graph.labels.count + 1, sizeof *ranking->labels),
+        .element_in = calloc(heap->graph.types.count + 1, sizeof *ranking->element_in),
     };
-    return preference->labels && preference->element_in;
+    return ranking->labels && ranking->element_in;
 }
 
-void preference_deinit(struct preference *preference)
+void ranking_deinit(struct ranking *ranking)
 {
-    free(preference->labels);
-    free(preference->element_in);
+    free(ranking->labels);
+    free(ranking->element_in);
 }
 
 static bool is_among(const char *word, size_t length, const char *const *words)
@@ -133,92 +133,92 @@ static struct arrival arrive_from(const struct grouping *grouping, node_id node)
     return arrival;
 }
 
-static void vote(struct preference *preference, node_id source, uint32_t edge)
+static void vote(struct ranking *ranking, node_id source, uint32_t edge)
 {
-    const struct heap *heap = preference->heap;
+    const struct heap *heap = ranking->heap;
     const struct graph *graph = &heap->graph;
     const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
-    struct ballot *ballot = &preference->labels[label_index(label->general)];
+    struct score *score = &ranking->labels[label_index(label->general)];
     if (label->rank == RANK_ELEMENT)
-        preference->element_in[graph->type[graph->edge_target[edge]]] = preference->turn;
-    if (ballot->turn == preference->turn && ballot->votes == VOTES_PER_LABEL)
+        ranking->element_in[graph->type[graph->edge_target[edge]]] = ranking->turn;
+    if (score->turn == ranking->turn && score->votes == VOTES_PER_LABEL)
         return;
 
     int32_t keys = 0;
-    node_id target = next_object(preference->grouping, edge, &keys);
-    if (ballot->turn != preference->turn)
-        *ballot = (struct ballot){.turn = preference->turn,
-                                  .source = graph->type[source],
-                                  .target = graph->type[target],
-                                  .capture = NO_LABEL};
-    const uint32_t *count = preference->grouping->scope.reach->count;
-    ballot->votes++;
-    ballot->keys += keys;
-    struct arrival end = arrive_from(preference->grouping, target);
-    ballot->converges += COMPARE(count[end.node], count[source]);
+    node_id target = next_object(ranking->grouping, edge, &keys);
+    if (score->turn != ranking->turn)
+        *score = (struct score){.turn = ranking->turn,
+                                .source = graph->type[source],
+                                .target = graph->type[target],
+                                .capture = NO_LABEL};
+    const uint32_t *count = ranking->grouping->scope.reach->count;
+    score->votes++;
+    score->keys += keys;
+    struct arrival end = arrive_from(ranking->grouping, target);
+    score->converges += COMPARE(count[end.node], count[source]);
     /* A field that holds a callback stands for the pointer that the callback has captured. */
-    ballot->direct += end.capture != NO_LABEL || end.node == graph->edge_target[edge] ? 1 : -1;
-    ballot->capture = ballot->capture == NO_LABEL ? end.capture : ballot->capture;
-    ballot->to_engine += end.by_engine ? 1 : -1;
+    score->direct += end.capture != NO_LABEL || end.node == graph->edge_target[edge] ? 1 : -1;
+    score->capture = score->capture == NO_LABEL ? end.capture : score->capture;
+    score->to_engine += end.by_engine ? 1 : -1;
     if (graph_kind(graph, source) == NODE_OBJECT && graph_kind(graph, end.node) == NODE_OBJECT)
-        ballot->to_older += COMPARE(heap->reader->id(heap, source), heap->reader->id(heap, end.node));
+        score->to_older += COMPARE(heap->reader->id(heap, source), heap->reader->id(heap, end.node));
 }
 
 /* Every cycle has all of its group's labels, so a few whole cycles leave no label without a vote. */
-void preference_choose_group(struct preference *preference, const struct group *group)
+void ranking_choose_group(struct ranking *ranking, const struct group *group)
 {
-    const struct grouping *grouping = preference->grouping;
+    const struct grouping *grouping = ranking->grouping;
     const node_id *nodes = grouping->nodes + group->first_node;
     uint32_t last_sampled = grouping->mark[group->first_member] + CYCLES_SAMPLED;
-    preference->turn++;
+    ranking->turn++;
     for (uint32_t i = 0; i < group->node_count; i++) {
         if (grouping->mark[nodes[i]] - MARK_FIRST_CYCLE >= last_sampled - MARK_FIRST_CYCLE)
             continue;
         FOR_EACH_EDGE (grouping->scope.graph, nodes[i], edge) {
             if (grouping_edge_on_cycle(grouping, nodes[i], edge))
-                vote(preference, nodes[i], edge);
+                vote(ranking, nodes[i], edge);
         }
     }
 }
 
-static int32_t named_back(const struct label *label, const struct ballot *ballot)
+static int32_t named_back(const struct label *label, const struct score *score)
 {
     int32_t named = name_points_back(label->step);
-    return named ? named : COMPARE(ballot->keys, 0);
+    return named ? named : COMPARE(score->keys, 0);
 }
 
-static int32_t score_of(struct preference *preference, label_id id)
+static int32_t score_of(struct ranking *ranking, label_id id)
 {
-    const struct label *label = graph_label_at(&preference->heap->graph, id);
-    struct ballot *ballot = &preference->labels[label_index(id)];
-    if (ballot->scored)
-        return ballot->score;
-    ballot->scored = true;
-    ballot->score = label->rank == RANK_DECLARED ? WEIGHT_RANK * RANK_DYNAMIC + WEIGHT_DECLARED
-                                                 : WEIGHT_RANK * (int32_t)label->rank;
-    ballot->score += WEIGHT_NAME * named_back(label, ballot) + WEIGHT_CONVERGES * (ballot->converges > 0) +
-                     WEIGHT_DIRECT * (ballot->direct > 0) +
-                     WEIGHT_FROM_ELEMENT * (preference->element_in[ballot->source] == preference->turn) +
-                     WEIGHT_TO_OLDER * (ballot->to_older > 0);
-    return ballot->score;
+    const struct label *label = graph_label_at(&ranking->heap->graph, id);
+    struct score *score = &ranking->labels[label_index(id)];
+    if (score->scored)
+        return score->score;
+    score->scored = true;
+    score->score = label->rank == RANK_DECLARED ? WEIGHT_RANK * RANK_DYNAMIC + WEIGHT_DECLARED
+                                                : WEIGHT_RANK * (int32_t)label->rank;
+    score->score += WEIGHT_NAME * named_back(label, score) + WEIGHT_CONVERGES * (score->converges > 0) +
+                    WEIGHT_DIRECT * (score->direct > 0) +
+                    WEIGHT_FROM_ELEMENT * (ranking->element_in[score->source] == ranking->turn) +
+                    WEIGHT_TO_OLDER * (score->to_older > 0);
+    return score->score;
 }
 
-bool preference_prefers(struct preference *preference, label_id label, label_id other)
+bool ranking_prefers(struct ranking *ranking, label_id label, label_id other)
 {
     if (label == other)
         return false;
-    const struct graph *graph = &preference->heap->graph;
-    int32_t score = score_of(preference, label), other_score = score_of(preference, other);
+    const struct graph *graph = &ranking->heap->graph;
+    int32_t score = score_of(ranking, label), other_score = score_of(ranking, other);
     if (score != other_score)
         return score > other_score;
     int order = strcmp(graph_label_at(graph, label)->name, graph_label_at(graph, other)->name);
     return order ? order < 0 : label < other;
 }
 
-struct cut_role preference_role(const struct preference *preference, label_id id)
+struct cut_role ranking_role(const struct ranking *ranking, label_id id)
 {
-    const struct ballot *ballot = &preference->labels[label_index(id)];
-    int32_t named = named_back(graph_label_at(&preference->heap->graph, id), ballot);
-    bool owning = named ? named < 0 : ballot->direct < 0 || ballot->to_engine > 0 || ballot->converges < 0;
-    return (struct cut_role){ballot->source, ballot->target, owning, ballot->capture};
+    const struct score *score = &ranking->labels[label_index(id)];
+    int32_t named = named_back(graph_label_at(&ranking->heap->graph, id), score);
+    bool owning = named ? named < 0 : score->direct < 0 || score->to_engine > 0 || score->converges < 0;
+    return (struct cut_role){score->source, score->target, owning, score->capture};
 }

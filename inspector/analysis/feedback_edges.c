@@ -1,4 +1,4 @@
-#include "inspector/analysis/breakers.h"
+#include "inspector/analysis/feedback_edges.h"
 
 #include "inspector/base/column.h"
 
@@ -6,30 +6,30 @@
  * for one from which no loop is left. */
 #define CLEARED UINT32_MAX
 
-bool breaker_search_init(struct replay *replay, struct preference *preference, struct breaker_search *search)
+bool feedback_search_init(struct replay *replay, struct ranking *ranking, struct feedback_search *search)
 {
     const struct graph *graph = replay->grouping->scope.graph;
-    *search = (struct breaker_search){
+    *search = (struct feedback_search){
         .replay = replay,
-        .preference = preference,
+        .ranking = ranking,
         .path_edge = column_create(graph->node_count, sizeof *search->path_edge),
         .label_loop = calloc(graph->labels.count + 1, sizeof *search->label_loop),
     };
     return search->path_edge && search->label_loop;
 }
 
-void breaker_search_deinit(struct breaker_search *search)
+void feedback_search_deinit(struct feedback_search *search)
 {
     column_destroy(search->path_edge);
     free(search->label_loop);
 }
 
 /* A full set loses its worst label. */
-static void insert(struct preference *preference, struct label_set *set, label_id label)
+static void insert(struct ranking *ranking, struct label_set *set, label_id label)
 {
     size_t at = set->count;
     set->count += set->count < CUT_LIMIT;
-    for (; at && preference_prefers(preference, label, set->items[at - 1]); at--) {
+    for (; at && ranking_prefers(ranking, label, set->items[at - 1]); at--) {
         if (at < CUT_LIMIT)
             set->items[at] = set->items[at - 1];
     }
@@ -37,26 +37,27 @@ static void insert(struct preference *preference, struct label_set *set, label_i
         set->items[at] = label;
 }
 
-static label_id label_at_depth(const struct breaker_search *search, uint32_t depth)
+static label_id label_at_depth(const struct feedback_search *search, uint32_t depth)
 {
     const struct graph *graph = search->replay->grouping->scope.graph;
     return graph_label_at(graph, graph->edge_label[search->path_edge[depth]])->general;
 }
 
 /* The path's edges from `first` up to `end` are a loop. */
-static void break_loop(struct breaker_search *search, uint32_t first, uint32_t end, struct breakers *breakers)
+static void break_loop(struct feedback_search *search, uint32_t first, uint32_t end,
+                       struct feedback_edges *feedback_edges)
 {
     struct label_set on_loop = {.count = 0};
     search->loops++;
     for (uint32_t depth = first; depth < end; depth++) {
         label_id label = label_at_depth(search, depth);
         if (search->label_loop[label_index(label)] != search->loops)
-            insert(search->preference, &on_loop, label);
+            insert(search->ranking, &on_loop, label);
         search->label_loop[label_index(label)] = search->loops;
     }
 
-    struct label_set *common = &breakers->common;
-    if (!breakers->chosen.count)
+    struct label_set *common = &feedback_edges->common;
+    if (!feedback_edges->chosen.count)
         *common = on_loop;
     size_t kept = 0;
     for (size_t i = 0; i < common->count; i++) {
@@ -64,12 +65,12 @@ static void break_loop(struct breaker_search *search, uint32_t first, uint32_t e
             common->items[kept++] = common->items[i];
     }
     common->count = kept;
-    insert(search->preference, &breakers->chosen, on_loop.items[0]);
+    insert(search->ranking, &feedback_edges->chosen, on_loop.items[0]);
     replay_sever(search->replay, on_loop.items[0], true);
 }
 
 /* Shortens the path to before its first edge that is now cut, and returns its new depth. */
-static uint32_t retreat(const struct breaker_search *search, uint32_t depth)
+static uint32_t retreat(const struct feedback_search *search, uint32_t depth)
 {
     const struct replay *replay = search->replay;
     uint32_t kept = 1;
@@ -80,18 +81,19 @@ static uint32_t retreat(const struct breaker_search *search, uint32_t depth)
     return kept;
 }
 
-static uint32_t descend(const struct breaker_search *search, uint32_t depth, node_id node)
+static uint32_t descend(const struct feedback_search *search, uint32_t depth, node_id node)
 {
     search->replay->stack[depth] = node;
     search->path_edge[depth] = search->replay->grouping->scope.graph->first_edge[node];
     return search->replay->pending[node] = depth + 1;
 }
 
-static void search_from(struct breaker_search *search, node_id start, size_t limit, struct breakers *breakers)
+static void search_from(struct feedback_search *search, node_id start, size_t limit,
+                        struct feedback_edges *feedback_edges)
 {
     const struct replay *replay = search->replay;
     const struct graph *graph = replay->grouping->scope.graph;
-    for (uint32_t depth = descend(search, 0, start); depth && breakers->chosen.count < limit;) {
+    for (uint32_t depth = descend(search, 0, start); depth && feedback_edges->chosen.count < limit;) {
         node_id node = replay->stack[depth - 1];
         uint32_t edge = search->path_edge[depth - 1];
         if (edge == graph->first_edge[node + 1]) {
@@ -107,26 +109,26 @@ static void search_from(struct breaker_search *search, node_id start, size_t lim
         } else if (!place) {
             depth = descend(search, depth, target);
         } else {
-            break_loop(search, place - 1, depth, breakers);
+            break_loop(search, place - 1, depth, feedback_edges);
             depth = retreat(search, depth);
         }
     }
 }
 
-void find_breakers(struct breaker_search *search, size_t limit, struct breakers *breakers)
+void find_feedback_edges(struct feedback_search *search, size_t limit, struct feedback_edges *feedback_edges)
 {
     struct replay *replay = search->replay;
     const node_id *nodes = replay_nodes(replay);
     uint32_t total = replay->group->node_count;
-    breakers->chosen.count = breakers->common.count = 0;
+    feedback_edges->chosen.count = feedback_edges->common.count = 0;
 
     /* A node that a retreat leaves unseen comes after the start, since all that come before are cleared. */
-    for (uint32_t i = 0; i < total && breakers->chosen.count < limit; i++) {
+    for (uint32_t i = 0; i < total && feedback_edges->chosen.count < limit; i++) {
         if (!replay->pending[nodes[i]] && grouping_on_cycle(replay->grouping, nodes[i]))
-            search_from(search, nodes[i], limit, breakers);
+            search_from(search, nodes[i], limit, feedback_edges);
     }
     for (uint32_t i = 0; i < total; i++)
         replay->pending[nodes[i]] = 0;
-    for (size_t i = 0; i < breakers->chosen.count; i++)
-        replay_sever(replay, breakers->chosen.items[i], false);
+    for (size_t i = 0; i < feedback_edges->chosen.count; i++)
+        replay_sever(replay, feedback_edges->chosen.items[i], false);
 }

@@ -1,4 +1,4 @@
-#include "inspector/base/replacement.h"
+#include "inspector/base/atomic_file.h"
 
 #include "inspector/base/clock.h"
 #include "inspector/base/index_map.h"
@@ -28,11 +28,11 @@ static const char *remedy_for(int cause)
     }
 }
 
-static bool give_up(struct replacement *replacement, struct error *error)
+static bool give_up(struct atomic_file *atomic_file, struct error *error)
 {
     int cause = errno;
-    replacement_abandon(replacement);
-    return FAIL(error, "cannot write %s: %s; %s", replacement->path, strerror(cause), remedy_for(cause));
+    atomic_file_abandon(atomic_file);
+    return FAIL(error, "cannot write %s: %s; %s", atomic_file->path, strerror(cause), remedy_for(cause));
 }
 
 static int folder_length(const char *path)
@@ -48,11 +48,11 @@ static bool fits_a_path(int length)
 }
 
 /* Gives a name beside the target to the nameless `file`, or to a new file if that is -1. */
-static int make_draft(struct replacement *replacement, int file, mode_t mode)
+static int make_draft(struct atomic_file *atomic_file, int file, mode_t mode)
 {
     char draft[PATH_MAX], nameless[64];
     if (!fits_a_path(snprintf(draft, sizeof draft, "%.*s.unknot-%016" PRIx64,
-                              folder_length(replacement->target), replacement->target,
+                              folder_length(atomic_file->target), atomic_file->target,
                               hash_next(clock_now_ns(), (uint64_t)getpid()))))
         return -1;
     snprintf(nameless, sizeof nameless, "/proc/self/fd/%d", file);
@@ -61,17 +61,17 @@ static int make_draft(struct replacement *replacement, int file, mode_t mode)
     else if (linkat(AT_FDCWD, nameless, AT_FDCWD, draft, AT_SYMLINK_FOLLOW) != 0)
         return -1;
     if (file >= 0)
-        memcpy(replacement->draft, draft, sizeof draft);
+        memcpy(atomic_file->draft, draft, sizeof draft);
     return file;
 }
 
 /* Not every file system has nameless files, and naming one takes /proc. */
-static int open_beside_target(struct replacement *replacement, mode_t mode)
+static int open_beside_target(struct atomic_file *atomic_file, mode_t mode)
 {
     char folder[PATH_MAX + 1];
-    snprintf(folder, sizeof folder, "%.*s.", folder_length(replacement->target), replacement->target);
+    snprintf(folder, sizeof folder, "%.*s.", folder_length(atomic_file->target), atomic_file->target);
     int file = access("/proc/self/fd", F_OK) == 0 ? open(folder, O_TMPFILE | O_WRONLY | O_CLOEXEC, mode) : -1;
-    return file >= 0 ? file : make_draft(replacement, -1, mode);
+    return file >= 0 ? file : make_draft(atomic_file, -1, mode);
 }
 
 /* A shell has made this file, with its own idea of who may read it. */
@@ -84,9 +84,9 @@ static int restrict_in_place(int file, const struct stat *existing, mode_t mode)
 }
 
 /* Nobody may read the new file who could not read the old one. */
-static int open_in_place_of(struct replacement *replacement, const struct stat *existing, mode_t mode)
+static int open_in_place_of(struct atomic_file *atomic_file, const struct stat *existing, mode_t mode)
 {
-    int file = open_beside_target(replacement, mode & (existing->st_mode | S_IRUSR | S_IWUSR));
+    int file = open_beside_target(atomic_file, mode & (existing->st_mode | S_IRUSR | S_IWUSR));
     struct stat made;
     if (file < 0 ||
         (fstat(file, &made) == 0 && (made.st_gid == existing->st_gid || !(made.st_mode & S_IRWXG) ||
@@ -97,77 +97,77 @@ static int open_in_place_of(struct replacement *replacement, const struct stat *
     return -1;
 }
 
-static int open_destination(struct replacement *replacement, mode_t mode)
+static int open_destination(struct atomic_file *atomic_file, mode_t mode)
 {
-    const char *path = replacement->path;
+    const char *path = atomic_file->path;
     struct stat existing, standard;
     /* The kernel follows the links first, and so refuses one that another user left in /tmp. */
     if (stat(path, &existing) != 0) {
         bool is_new = errno == ENOENT && path[0] &&
-                      fits_a_path(snprintf(replacement->target, sizeof replacement->target, "%s", path));
-        return is_new ? open_beside_target(replacement, mode) : -1;
+                      fits_a_path(snprintf(atomic_file->target, sizeof atomic_file->target, "%s", path));
+        return is_new ? open_beside_target(atomic_file, mode) : -1;
     }
     for (int file = STDOUT_FILENO; file <= STDERR_FILENO; file++) {
         if (fstat(file, &standard) == 0 && standard.st_dev == existing.st_dev &&
             standard.st_ino == existing.st_ino) {
-            replacement->is_standard_output = file == STDOUT_FILENO;
+            atomic_file->is_standard_output = file == STDOUT_FILENO;
             return restrict_in_place(file, &existing, mode);
         }
     }
     if (!S_ISREG(existing.st_mode))
         return open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);
-    return realpath(path, replacement->target) ? open_in_place_of(replacement, &existing, mode) : -1;
+    return realpath(path, atomic_file->target) ? open_in_place_of(atomic_file, &existing, mode) : -1;
 }
 
 /* A plain stream remembers that a write failed, but not why. */
 static ssize_t write_through(void *cookie, const char *bytes, size_t size)
 {
-    struct replacement *replacement = cookie;
+    struct atomic_file *atomic_file = cookie;
     size_t done = 0;
-    while (done < size && !replacement->cause) {
-        ssize_t written = write(replacement->file, bytes + done, size - done);
+    while (done < size && !atomic_file->cause) {
+        ssize_t written = write(atomic_file->file, bytes + done, size - done);
         if (written > 0)
             done += (size_t)written;
         else if (written == 0 || errno != EINTR)
-            replacement->cause = written ? errno : EIO;
+            atomic_file->cause = written ? errno : EIO;
     }
     return (ssize_t)done;
 }
 
-bool replacement_open(struct replacement *replacement, const char *path, mode_t mode, struct error *error)
+bool atomic_file_open(struct atomic_file *atomic_file, const char *path, mode_t mode, struct error *error)
 {
-    *replacement = (struct replacement){.path = path};
-    if ((replacement->file = open_destination(replacement, mode)) < 0)
-        return give_up(replacement, error);
-    replacement->stream = fopencookie(replacement, "w", (cookie_io_functions_t){.write = write_through});
-    if (!replacement->stream)
-        close(replacement->file);
-    return replacement->stream || give_up(replacement, error);
+    *atomic_file = (struct atomic_file){.path = path};
+    if ((atomic_file->file = open_destination(atomic_file, mode)) < 0)
+        return give_up(atomic_file, error);
+    atomic_file->stream = fopencookie(atomic_file, "w", (cookie_io_functions_t){.write = write_through});
+    if (!atomic_file->stream)
+        close(atomic_file->file);
+    return atomic_file->stream || give_up(atomic_file, error);
 }
 
-bool replacement_commit(struct replacement *replacement, struct error *error)
+bool atomic_file_commit(struct atomic_file *atomic_file, struct error *error)
 {
-    int file = replacement->file;
-    fflush(replacement->stream);
-    if ((errno = replacement->cause))
-        return give_up(replacement, error);
-    if (replacement->target[0] &&
-        (fsync(file) != 0 || (!replacement->draft[0] && make_draft(replacement, file, 0) < 0) ||
-         rename(replacement->draft, replacement->target) != 0))
-        return give_up(replacement, error);
-    replacement->draft[0] = '\0';
-    replacement_abandon(replacement);
+    int file = atomic_file->file;
+    fflush(atomic_file->stream);
+    if ((errno = atomic_file->cause))
+        return give_up(atomic_file, error);
+    if (atomic_file->target[0] &&
+        (fsync(file) != 0 || (!atomic_file->draft[0] && make_draft(atomic_file, file, 0) < 0) ||
+         rename(atomic_file->draft, atomic_file->target) != 0))
+        return give_up(atomic_file, error);
+    atomic_file->draft[0] = '\0';
+    atomic_file_abandon(atomic_file);
     return true;
 }
 
-void replacement_abandon(struct replacement *replacement)
+void atomic_file_abandon(struct atomic_file *atomic_file)
 {
-    if (replacement->stream) {
-        fclose(replacement->stream);
-        close(replacement->file);
+    if (atomic_file->stream) {
+        fclose(atomic_file->stream);
+        close(atomic_file->file);
     }
-    if (replacement->draft[0])
-        unlink(replacement->draft);
-    replacement->stream = NULL;
-    replacement->draft[0] = '\0';
+    if (atomic_file->draft[0])
+        unlink(atomic_file->draft);
+    atomic_file->stream = NULL;
+    atomic_file->draft[0] = '\0';
 }

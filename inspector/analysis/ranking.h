@@ -5,22 +5,22 @@
 #include "inspector/analysis/groups.h"
 #include "inspector/graph/heap.h"
 
-struct preference {
+struct ranking {
     const struct heap *heap;
     const struct grouping *grouping;
-    uint32_t turn;         /* tells the chosen group's entries from older ones */
-    struct ballot *labels; /* by the index of a general label */
-    uint32_t *element_in;  /* for each type, the last turn in which a container held it */
+    uint32_t turn;        /* tells the chosen group's entries from older ones */
+    struct score *labels; /* by the index of a general label */
+    uint32_t *element_in; /* for each type, the last turn in which a container held it */
 };
 
-bool preference_init(const struct heap *heap, const struct grouping *grouping, struct preference *preference);
-void preference_deinit(struct preference *preference);
+bool ranking_init(const struct heap *heap, const struct grouping *grouping, struct ranking *ranking);
+void ranking_deinit(struct ranking *ranking);
 
 /* Looks at a sample of the group's edges. */
-void preference_choose_group(struct preference *preference, const struct group *group);
+void ranking_choose_group(struct ranking *ranking, const struct group *group);
 
 /* Whether one general label makes a better cut than another. Of two different labels, one always does. */
-bool preference_prefers(struct preference *preference, label_id label, label_id other);
+bool ranking_prefers(struct ranking *ranking, label_id label, label_id other);
 
 /* What a label joins on the chosen group's cycles. */
 struct cut_role {
@@ -30,4 +30,4 @@ struct cut_role {
     label_id capture; /* if it holds a callback: the variable by which that leads on. Otherwise NO_LABEL */
 };
 
-struct cut_role preference_role(const struct preference *preference, label_id id);
+struct cut_role ranking_role(const struct ranking *ranking, label_id id);

@@ -1,4 +1,4 @@
-#include "inspector/base/replacement.h"
+#include "inspector/base/atomic_file.h"
 #include "inspector/target/procfs.h"
 
 #include <fcntl.h>
@@ -40,11 +40,11 @@ static void assert_holds(const char *path, const char *expected)
 
 static void replace(const char *path, const char *contents, mode_t mode)
 {
-    struct replacement replacement;
+    struct atomic_file atomic_file;
     struct error error;
-    assert_true(replacement_open(&replacement, path, mode, &error));
-    fputs(contents, replacement.stream);
-    assert_true(replacement_commit(&replacement, &error));
+    assert_true(atomic_file_open(&atomic_file, path, mode, &error));
+    fputs(contents, atomic_file.stream);
+    assert_true(atomic_file_commit(&atomic_file, &error));
 }
 
 static void a_replaced_file_has_the_new_contents_and_mode(void **state)
@@ -61,17 +61,17 @@ static void a_replaced_file_has_the_new_contents_and_mode(void **state)
 static void a_failed_write_spoils_nothing_and_names_its_cause(void **state)
 {
     (void)state;
-    struct replacement replacement;
+    struct atomic_file atomic_file;
     struct error error;
     struct rlimit before;
     replace("out", "old", 0600);
     signal(SIGXFSZ, SIG_IGN);
     getrlimit(RLIMIT_FSIZE, &before);
     setrlimit(RLIMIT_FSIZE, &(struct rlimit){100, before.rlim_max});
-    bool opened = replacement_open(&replacement, "out", 0600, &error);
+    bool opened = atomic_file_open(&atomic_file, "out", 0600, &error);
     if (opened)
-        fprintf(replacement.stream, "%100000d", 1);
-    bool committed = opened && replacement_commit(&replacement, &error);
+        fprintf(atomic_file.stream, "%100000d", 1);
+    bool committed = opened && atomic_file_commit(&atomic_file, &error);
     setrlimit(RLIMIT_FSIZE, &before);
     assert_true(opened && !committed);
     assert_non_null(strstr(error.message, "cannot write out: File too large"));
@@ -84,10 +84,10 @@ static void a_killed_writer_spoils_nothing(void **state)
     replace("out", "old", 0600);
     pid_t writer = fork();
     if (writer == 0) {
-        struct replacement replacement;
+        struct atomic_file atomic_file;
         struct error error;
-        if (replacement_open(&replacement, "out", 0600, &error) &&
-            fprintf(replacement.stream, "%100000d", 1) > 0)
+        if (atomic_file_open(&atomic_file, "out", 0600, &error) &&
+            fprintf(atomic_file.stream, "%100000d", 1) > 0)
             raise(SIGKILL);
         _exit(1);
     }
@@ -123,13 +123,13 @@ static void a_pipe_is_written_in_place(void **state)
 static void a_bad_path_is_refused_before_any_work(void **state)
 {
     (void)state;
-    struct replacement replacement;
+    struct atomic_file atomic_file;
     struct error error;
-    assert_false(replacement_open(&replacement, "absent/out", 0600, &error));
+    assert_false(atomic_file_open(&atomic_file, "absent/out", 0600, &error));
     assert_non_null(strstr(error.message, "create its folder first"));
-    assert_false(replacement_open(&replacement, ".", 0600, &error));
+    assert_false(atomic_file_open(&atomic_file, ".", 0600, &error));
     assert_non_null(strstr(error.message, "Is a directory"));
-    assert_false(replacement_open(&replacement, "", 0600, &error));
+    assert_false(atomic_file_open(&atomic_file, "", 0600, &error));
 }
 
 #define IN_FOLDER(test) cmocka_unit_test_setup_teardown(test, enter_new_folder, remove_folder)

@@ -12,7 +12,7 @@
 #include <sys/types.h>
 
 /* It must stay where it is while it is open. */
-struct replacement {
+struct atomic_file {
     FILE *stream; /* write here; errors may be left for the commit to notice */
     int file;
     bool is_standard_output; /* so nothing else should be printed there */
@@ -23,8 +23,8 @@ struct replacement {
 };
 
 /* The file ends up with no more permissions than `mode`, the umask and any older file of that name allow. */
-bool replacement_open(struct replacement *replacement, const char *path, mode_t mode, struct error *error);
+bool atomic_file_open(struct atomic_file *atomic_file, const char *path, mode_t mode, struct error *error);
 
 /* One of these two ends every replacement that opened. Abandoning an ended or zeroed one does nothing. */
-bool replacement_commit(struct replacement *replacement, struct error *error);
-void replacement_abandon(struct replacement *replacement);
+bool atomic_file_commit(struct atomic_file *atomic_file, struct error *error);
+void atomic_file_abandon(struct atomic_file *atomic_file);

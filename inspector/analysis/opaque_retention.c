@@ -1,35 +1,36 @@
-#include "inspector/analysis/custody.h"
+#include "inspector/analysis/opaque_retention.h"
 
 #include "inspector/analysis/entries.h"
 #include "inspector/base/column.h"
 
 enum { REACHED = 1 };
 
-bool find_custody(const struct graph *graph, const struct reach *guess, struct reach *reach,
-                  struct error *error)
+bool find_opaque_retention(const struct graph *graph, const struct reach *guess, struct reach *reach,
+                           struct error *error)
 {
     struct sweep sweep = {graph, reach, column_create(graph->node_count, sizeof *sweep.seen),
                           column_create(graph->node_count, sizeof *sweep.stack)};
-    reach->in_custody = column_create(graph->node_count, sizeof *reach->in_custody);
-    bool ready = sweep.seen && sweep.stack && reach->in_custody;
+    reach->opaquely_retained = column_create(graph->node_count, sizeof *reach->opaquely_retained);
+    bool ready = sweep.seen && sweep.stack && reach->opaquely_retained;
     if (ready) {
         for (node_id node = 0; node < graph->node_count; node++)
-            reach->in_custody[node] = reach_is_root(graph, reach, node) && !reach_is_root(graph, guess, node);
+            reach->opaquely_retained[node] =
+                reach_is_root(graph, reach, node) && !reach_is_root(graph, guess, node);
         for (size_t i = 0; i < graph->roots.count; i++)
-            reach->in_custody[graph->roots.items[i].node] &=
-                reach->needless_roots[i] || !root_is_firm(graph, &graph->roots.items[i]);
+            reach->opaquely_retained[graph->roots.items[i].node] &=
+                reach->needless_roots[i] || !root_proves_liveness(graph, &graph->roots.items[i]);
 
         /* One that no root leads to, even so, stays a root: its keeper is garbage, or hangs off itself. */
         for (size_t i = 0; i < graph->roots.count; i++) {
-            if (root_is_firm(graph, &graph->roots.items[i]))
+            if (root_proves_liveness(graph, &graph->roots.items[i]))
                 sweep_from(&sweep, graph->roots.items[i].node, REACHED);
         }
         for (node_id node = 0; node < graph->node_count; node++) {
-            if (node_stands_alone(graph, reach, node))
+            if (node_starts_paths(graph, reach, node))
                 sweep_from(&sweep, node, REACHED);
         }
         for (node_id node = 0; node < graph->node_count; node++)
-            reach->in_custody[node] &= sweep.seen[node] == REACHED;
+            reach->opaquely_retained[node] &= sweep.seen[node] == REACHED;
     }
     column_destroy(sweep.seen);
     column_destroy(sweep.stack);

@@ -1,0 +1,28 @@
+/* Values that only opaque storage holds, such as the elements of an extension's container. By the counts each
+ * is a root of its own, which would hide the pile. So for paths and retained sizes they are taken to be in
+ * the custody of whatever points to them. This never changes a node's fate. */
+#pragma once
+
+#include "inspector/analysis/reach.h"
+
+/* Fills `reach->opaquely_retained`. `guess` is the trial that took suspected edges for counted ones. */
+bool find_opaque_retention(const struct graph *graph, const struct reach *guess, struct reach *reach,
+                           struct error *error);
+
+static inline bool node_is_opaquely_retained(const struct reach *reach, node_id node)
+{
+    return reach->opaquely_retained && reach->opaquely_retained[node];
+}
+
+/* Whether paths and retained sizes may take this edge. */
+static inline bool edge_holds(const struct graph *graph, const struct reach *reach, uint32_t edge)
+{
+    return label_strength(graph->edge_label[edge]) != EDGE_SUSPECTED ||
+           node_is_opaquely_retained(reach, graph->edge_target[edge]);
+}
+
+/* Whether they start from this node. */
+static inline bool node_starts_paths(const struct graph *graph, const struct reach *reach, node_id node)
+{
+    return reach_is_root(graph, reach, node) && !node_is_opaquely_retained(reach, node);
+}

@@ -9,7 +9,7 @@ struct answer {
     uint64_t objects_freed, bytes_freed;
 };
 
-struct errand {
+struct collect_job {
     struct collect_request request;
     struct answer before;
     bool answered;
@@ -29,47 +29,46 @@ static bool fail_ended(const struct image *image, struct error *error)
     return FAIL(error, "process %d ended, or released its heap, before it had collected", image_pid(image));
 }
 
-static bool poll_errands(struct image *image, struct errand *errands, struct collection *collection,
-                         struct error *error)
+static bool poll_jobs(struct image *image, struct collect_job *jobs, struct collection *collection,
+                      struct error *error)
 {
     collection->silent_thread = 0;
-    for (struct errand *errand = errands; errand < errands + collection->heaps; errand++) {
+    for (struct collect_job *job = jobs; job < jobs + collection->heaps; job++) {
         struct answer now;
-        if (errand->answered)
+        if (job->answered)
             continue;
-        if (!read_answer(image, &errand->request, &now))
+        if (!read_answer(image, &job->request, &now))
             return fail_ended(image, error);
         if (now.flag) {
-            collection->silent_thread = errand->request.thread;
+            collection->silent_thread = job->request.thread;
             continue;
         }
-        errand->answered = true;
+        job->answered = true;
         collection->answered++;
         /* Totals that fell belong to another heap, which has taken a released one's place. */
-        if (now.bytes_freed >= errand->before.bytes_freed &&
-            now.objects_freed >= errand->before.objects_freed) {
-            collection->objects_freed += now.objects_freed - errand->before.objects_freed;
-            collection->bytes_freed += now.bytes_freed - errand->before.bytes_freed;
+        if (now.bytes_freed >= job->before.bytes_freed && now.objects_freed >= job->before.objects_freed) {
+            collection->objects_freed += now.objects_freed - job->before.objects_freed;
+            collection->bytes_freed += now.bytes_freed - job->before.bytes_freed;
         }
     }
     return true;
 }
 
-static bool run_errands(const struct inspection *inspection, struct errand *errands, uint64_t patience_ns,
-                        struct collection *collection, struct error *error)
+static bool run_jobs(const struct inspection *inspection, struct collect_job *jobs, uint64_t timeout_ns,
+                     struct collection *collection, struct error *error)
 {
     struct image *image = inspection->image;
-    for (struct errand *errand = errands; errand < errands + collection->heaps; errand++) {
-        if (!read_answer(image, &errand->request, &errand->before))
+    for (struct collect_job *job = jobs; job < jobs + collection->heaps; job++) {
+        if (!read_answer(image, &job->request, &job->before))
             return fail_ended(image, error);
-        if (!process_raise_flag(image, errand->request.flag, error))
+        if (!process_raise_flag(image, job->request.flag, error))
             return false;
     }
     for (uint64_t start = clock_now_ns();; clock_sleep_ns(POLL_NS)) {
-        if (!poll_errands(image, errands, collection, error))
+        if (!poll_jobs(image, jobs, collection, error))
             return false;
         collection->waited_ns = clock_now_ns() - start;
-        if (collection->answered == collection->heaps || collection->waited_ns >= patience_ns)
+        if (collection->answered == collection->heaps || collection->waited_ns >= timeout_ns)
             return true;
         if (!progress_report(inspection->progress, "waiting for a safe point", collection->answered,
                              collection->heaps, error))
@@ -77,7 +76,7 @@ static bool run_errands(const struct inspection *inspection, struct errand *erra
     }
 }
 
-bool request_collection(struct inspection *inspection, uint64_t patience_ns, struct collection *collection,
+bool request_collection(struct inspection *inspection, uint64_t timeout_ns, struct collection *collection,
                         struct error *error)
 {
     if (inspection->file)
@@ -88,13 +87,12 @@ bool request_collection(struct inspection *inspection, uint64_t patience_ns, str
         return heap_fail_unsupported(&inspection->heap, "collect", reader->how_to_collect, error);
     collect_request_list requests = {0};
     bool done = reader->collect_requests(&inspection->heap, &requests, error);
-    struct errand *errands = calloc(requests.count + 1, sizeof *errands);
-    for (size_t i = 0; errands && i < requests.count; i++)
-        errands[i].request = requests.items[i];
+    struct collect_job *jobs = calloc(requests.count + 1, sizeof *jobs);
+    for (size_t i = 0; jobs && i < requests.count; i++)
+        jobs[i].request = requests.items[i];
     *collection = (struct collection){.heaps = requests.count};
-    done = done &&
-           (errands ? run_errands(inspection, errands, patience_ns, collection, error) : FAIL_MEMORY(error));
-    free(errands);
+    done = done && (jobs ? run_jobs(inspection, jobs, timeout_ns, collection, error) : FAIL_MEMORY(error));
+    free(jobs);
     VECTOR_FREE(&requests);
     return done;
 }

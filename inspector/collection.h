@@ -11,5 +11,5 @@ struct collection {
 };
 
 /* Succeeds also where heaps did not answer in time. Their flags stay set, so they collect later. */
-bool request_collection(struct inspection *inspection, uint64_t patience_ns, struct collection *collection,
+bool request_collection(struct inspection *inspection, uint64_t timeout_ns, struct collection *collection,
                         struct error *error);

@@ -65,7 +65,7 @@ static bool same_text(const char *a, const char *b)
     return a && b ? strcmp(a, b) == 0 : a == b;
 }
 
-static bool step_reads(struct heap *heap, struct path_step step, const struct text *wanted)
+static bool step_text_equals(struct heap *heap, struct path_step step, const struct text *wanted)
 {
     struct text text = {0};
     path_step_text(heap, step, &text);
@@ -90,8 +90,8 @@ static node_id retrace_step(struct heap *earlier, node_id from, struct heap *lat
         if (!same_text(label->key, wanted->key) || !same_text(label->name, wanted->name))
             continue;
         named++;
-        found =
-            step_reads(earlier, (struct path_step){from, edge}, &text) ? graph->edge_target[edge] : NO_NODE;
+        found = step_text_equals(earlier, (struct path_step){from, edge}, &text) ? graph->edge_target[edge]
+                                                                                 : NO_NODE;
     }
     text_deinit(&text);
     return found;
@@ -135,12 +135,12 @@ static bool add_holders(struct inspection *before, struct inspection *after, cha
                         struct error *error)
 {
     struct holdings holdings;
-    bool going = inspection_holdings(after, HOLDERS_COMPARED, &holdings, error) &&
-                 inspection_dominators(before, error);
-    for (size_t i = 0; going && i < holdings.sole.count; i++)
-        going = add_holder(before, after, &holdings.sole.items[i], changes) || FAIL_MEMORY(error);
+    bool ok = inspection_holdings(after, HOLDERS_COMPARED, &holdings, error) &&
+              inspection_dominators(before, error);
+    for (size_t i = 0; ok && i < holdings.sole.count; i++)
+        ok = add_holder(before, after, &holdings.sole.items[i], changes) || FAIL_MEMORY(error);
     holdings_deinit(&holdings);
-    return going;
+    return ok;
 }
 
 static int most_growth_first(const void *left, const void *right)

@@ -2,7 +2,6 @@
 #include "inspector/inspection.h"
 
 #include "inspector/analysis/lookup.h"
-#include "inspector/analysis/weak_maps.h"
 #include "inspector/base/clock.h"
 #include "inspector/readers.h"
 #include "inspector/target/file/file.h"
@@ -11,14 +10,14 @@
 #include <string.h>
 
 enum {
-    MOST_ATTEMPTS = 400,
-    CHOOSY_ATTEMPTS = 3,                   /* which copy nothing unless the target is at rest */
-    FEWEST_ATTEMPTS = CHOOSY_ATTEMPTS + 5, /* before time can run out */
-    PATIENCE_SECONDS = 10,
-    LONGEST_REST_NS = 20 * NS_PER_MS,
-    REST_PER_PAUSE = 3, /* so the target runs three quarters of the time, however often it is stopped */
+    MAX_ATTEMPTS = 400,
+    SAFE_POINT_ATTEMPTS = 3,                /* which copy nothing unless the target is at rest */
+    MIN_ATTEMPTS = SAFE_POINT_ATTEMPTS + 5, /* before time can run out */
+    RETRY_TIMEOUT_SECONDS = 10,
+    MAX_JITTER_NS = 20 * NS_PER_MS,
+    BACKOFF_PER_PAUSE = 3, /* so the target runs three quarters of the time, however often it is stopped */
     /* A count that is wrong in this many captures in a row is no passing state. */
-    SAME_FAULT_LIMIT = 4,
+    SAME_UNDERFLOW_LIMIT = 4,
 };
 
 bool target_is_process(const char *name)
@@ -27,7 +26,7 @@ bool target_is_process(const char *name)
 }
 
 /* Whatever a reader made of a core that lacks memory which it needs, that is the cause. */
-static void blame_omission(const struct image *image, struct error *error)
+static void explain_missing_memory(const struct image *image, struct error *error)
 {
     if (image_omission(image) && error->kind != ERROR_CANCELLED)
         error_set(error, ERROR_FAILED, "%s", image_omission(image));
@@ -52,11 +51,11 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
     if (!reader->read(heap, progress, error) || !graph_finish(&heap->graph, error) ||
         !apply_weak_map_rule(&heap->graph, progress, error) ||
         !reach_init(&heap->graph, progress, &inspection->reach, error)) {
-        blame_omission(image, error);
+        explain_missing_memory(image, error);
         inspection_close(inspection);
         return false;
     }
-    drop_needless_roots(&heap->graph, &inspection->reach);
+    drop_redundant_roots(&heap->graph, &inspection->reach);
     *result = inspection;
     return true;
 }
@@ -80,7 +79,7 @@ bool inspection_adopt(struct image *image, struct capture_cost cost, const struc
 {
     const struct reader *reader = reader_for(image, error);
     if (!reader) {
-        blame_omission(image, error);
+        explain_missing_memory(image, error);
         image_destroy(image);
         return false;
     }
@@ -99,26 +98,23 @@ struct capture_retries {
     const struct reader *reader;
     struct capture_options options;
     struct capture_cost cost;
-    address_t fault; /* the first overdrawn node of the last capture */
-    uint32_t same_faults;
+    address_t underflow; /* the first overdrawn node of the last capture */
+    uint32_t same_underflows;
 };
 
-static bool attempt(struct capture_retries *capture_retries, struct inspection **result, struct error *error)
+static bool try_capture(struct capture_retries *retries, struct inspection **result, struct error *error)
 {
     struct image *image;
     struct inspection *inspection;
-    if (!process_capture(capture_retries->process, &capture_retries->options, &image, &capture_retries->cost,
-                         error) ||
-        !read_image(capture_retries->reader, image, capture_retries->cost, capture_retries->options.progress,
-                    &inspection, error))
+    if (!process_capture(retries->process, &retries->options, &image, &retries->cost, error) ||
+        !read_image(retries->reader, image, retries->cost, retries->options.progress, &inspection, error))
         return false;
 
     if (inspection->reach.count_underflows) {
-        address_t fault = inspection->heap.graph.address[inspection->reach.first_underflow];
-        capture_retries->same_faults =
-            fault.raw == capture_retries->fault.raw ? capture_retries->same_faults + 1 : 1;
-        capture_retries->fault = fault;
-        if (capture_retries->same_faults < SAME_FAULT_LIMIT) {
+        address_t underflow = inspection->heap.graph.address[inspection->reach.first_underflow];
+        retries->same_underflows = underflow.raw == retries->underflow.raw ? retries->same_underflows + 1 : 1;
+        retries->underflow = underflow;
+        if (retries->same_underflows < SAME_UNDERFLOW_LIMIT) {
             inspection_close(inspection);
             return FAIL_AS(error, ERROR_BUSY, "a value had more references than its count says");
         }
@@ -129,29 +125,29 @@ static bool attempt(struct capture_retries *capture_retries, struct inspection *
 }
 
 /* An uneven rest, so that the attempts do not keep step with a target that works in rounds. */
-static void rest(uint32_t attempts, uint64_t paused_ns)
+static void back_off(uint32_t attempts, uint64_t paused_ns)
 {
-    uint64_t longest = (uint64_t)attempts * NS_PER_MS / 2;
-    longest = longest < LONGEST_REST_NS ? longest : LONGEST_REST_NS;
-    clock_sleep_ns(paused_ns * REST_PER_PAUSE + hash_word(clock_now_ns()) % longest);
+    uint64_t max_jitter = (uint64_t)attempts * NS_PER_MS / 2;
+    max_jitter = max_jitter < MAX_JITTER_NS ? max_jitter : MAX_JITTER_NS;
+    clock_sleep_ns(paused_ns * BACKOFF_PER_PAUSE + hash_word(clock_now_ns()) % max_jitter);
 }
 
-static bool capture_with_retries(struct capture_retries *capture_retries, struct inspection **inspection,
+static bool capture_with_retries(struct capture_retries *retries, struct inspection **inspection,
                                  struct error *error)
 {
-    struct image *lazy_image = process_lazy_image(capture_retries->process, error);
-    if (!lazy_image || !(capture_retries->reader = reader_for(lazy_image, error)))
+    struct image *lazy_image = process_lazy_image(retries->process, error);
+    if (!lazy_image || !(retries->reader = reader_for(lazy_image, error)))
         return false;
     int32_t pid = image_pid(lazy_image);
-    const struct reader *reader = capture_retries->reader;
-    capture_retries->options.leave_blocked_threads = !reader->roots_in_registers;
+    const struct reader *reader = retries->reader;
+    retries->options.leave_blocked_threads = !reader->roots_in_registers;
 
-    uint64_t deadline = clock_now_ns() + (uint64_t)PATIENCE_SECONDS * NS_PER_SECOND, paused_ns = 0;
+    uint64_t deadline = clock_now_ns() + (uint64_t)RETRY_TIMEOUT_SECONDS * NS_PER_SECOND, paused_ns = 0;
     for (uint32_t attempts = 1;; attempts++) {
-        bool choosy = attempts <= CHOOSY_ATTEMPTS && reader->is_off_safe_point;
-        capture_retries->options.is_busy = choosy ? reader->is_off_safe_point : reader->is_busy;
-        bool captured = attempt(capture_retries, inspection, error);
-        paused_ns += capture_retries->cost.paused_ns;
+        bool needs_safe_point = attempts <= SAFE_POINT_ATTEMPTS && reader->is_off_safe_point;
+        retries->options.is_busy = needs_safe_point ? reader->is_off_safe_point : reader->is_busy;
+        bool captured = try_capture(retries, inspection, error);
+        paused_ns += retries->cost.paused_ns;
         if (captured) {
             (*inspection)->attempts = attempts;
             (*inspection)->total_paused_ns = paused_ns;
@@ -159,15 +155,15 @@ static bool capture_with_retries(struct capture_retries *capture_retries, struct
         if (captured || error->kind != ERROR_BUSY)
             return captured;
         struct error cause = *error;
-        if (attempts == MOST_ATTEMPTS || (attempts >= FEWEST_ATTEMPTS && clock_now_ns() > deadline))
+        if (attempts == MAX_ATTEMPTS || (attempts >= MIN_ATTEMPTS && clock_now_ns() > deadline))
             return FAIL(
                 error,
                 "no consistent capture of process %d in %u attempts: the last time, %s; try again when "
                 "it is less busy, or is not stopped",
                 pid, attempts, cause.message);
-        if (!progress_report(capture_retries->options.progress, "waiting for a quiet moment", 0, 0, error))
+        if (!progress_report(retries->options.progress, "waiting for a quiet moment", 0, 0, error))
             return false;
-        rest(attempts, capture_retries->cost.paused_ns);
+        back_off(attempts, retries->cost.paused_ns);
     }
 }
 
@@ -181,20 +177,19 @@ static bool open_process(const struct target *target, const struct progress *pro
     if (target->exe)
         return FAIL_AS(error, ERROR_USAGE, "--exe is for core files, and %s is a process; leave it out",
                        target->name);
-    struct capture_retries capture_retries = {
+    struct capture_retries retries = {
         .options = {.max_pause_ns = target->max_pause_ns, .progress = progress}};
-    if (!process_open((int32_t)id, &capture_retries.process, error))
+    if (!process_open((int32_t)id, &retries.process, error))
         return false;
-    bool opened = capture_with_retries(&capture_retries, inspection, error);
+    bool opened = capture_with_retries(&retries, inspection, error);
     /* Whatever went wrong or could not be read, a process that went away meanwhile is the cause. */
     if (!opened) {
-        process_check_present(capture_retries.process, error);
-    } else if (image_warning_count((*inspection)->image) &&
-               !process_check_present(capture_retries.process, error)) {
+        process_check_present(retries.process, error);
+    } else if (image_warning_count((*inspection)->image) && !process_check_present(retries.process, error)) {
         inspection_close(*inspection);
         opened = false;
     }
-    process_close(capture_retries.process);
+    process_close(retries.process);
     return opened;
 }
 

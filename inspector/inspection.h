@@ -29,7 +29,7 @@ struct inspection {
     const struct progress *progress;
 
     /* Ask for these through the functions below. */
-    uint32_t made;
+    uint32_t computed;
     struct grouping groupings[LIVENESS_COUNT];
     struct cut_advice cut_advice[LIVENESS_COUNT];
     struct dominators dominators;

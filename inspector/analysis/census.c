@@ -8,7 +8,7 @@ static int larger_first(const void *left, const void *right)
 }
 
 /* Names are interned, so their addresses tell them apart. */
-static bool merge_namesakes(const struct graph *graph, struct census *census)
+static bool merge_rows_by_name(const struct graph *graph, struct census *census)
 {
     struct index_map by_name = {0};
     bool merged = true;
@@ -48,7 +48,7 @@ bool census_init(const struct graph *graph, const struct reach *reach, struct ce
         row->garbage_bytes += garbage ? graph_bytes(graph, node) : 0;
         totals_add(&census->totals, graph, node);
     }
-    if (!merge_namesakes(graph, census)) {
+    if (!merge_rows_by_name(graph, census)) {
         census_deinit(census);
         return FAIL_MEMORY(error);
     }

@@ -5,13 +5,13 @@
 enum {
     ALTERNATIVE_LIMIT = 2,
     LOOP_LIMIT = 8,
-    SINGLES_TRIED = 8,
+    SINGLE_CUTS_TRIED = 8,
     /* A cut costs a few replays of its group. On a large heap, fewer are listed. */
-    FEWEST_CUTS = 12,
+    MIN_CUT_LIMIT = 12,
     NODES_TIMES_CUTS = 32 << 20,
 };
 
-struct adviser {
+struct cut_planner {
     struct heap *heap;
     struct replay replay;
     struct ranking ranking;
@@ -19,52 +19,53 @@ struct adviser {
     size_t cut_limit;
 };
 
-static enum label_rank rank_of(const struct adviser *adviser, label_id label)
+static enum label_rank rank_of(const struct cut_planner *planner, label_id label)
 {
-    return graph_label_at(&adviser->heap->graph, label)->rank;
+    return graph_label_at(&planner->heap->graph, label)->rank;
 }
 
-static bool frees_all(struct adviser *adviser, const label_id *labels, size_t count)
+static bool frees_all(struct cut_planner *planner, const label_id *labels, size_t count)
 {
-    return replay_cuts(&adviser->replay, HOLDERS_IN_GROUP, labels, count).nodes ==
-           adviser->replay.group->node_count;
+    return replay_cuts(&planner->replay, HOLDERS_IN_GROUP, labels, count).nodes ==
+           planner->replay.group->node_count;
 }
 
 /* Finds labels that free the group alone. One that no developer can cut, such as the elements of all
  * arrays, does not take the place of several that they can. */
-static void find_singles(struct adviser *adviser, const struct feedback_edges *feedback_edges,
-                         struct label_set *singles)
+static void find_single_cuts(struct cut_planner *planner, const struct feedback_edges *feedback_edges,
+                             struct label_set *singles)
 {
-    enum label_rank least = rank_of(adviser, feedback_edges->chosen.items[feedback_edges->chosen.count - 1]);
+    enum label_rank least = rank_of(planner, feedback_edges->chosen.items[feedback_edges->chosen.count - 1]);
     least = least < RANK_VARIABLE ? least : RANK_VARIABLE;
     for (size_t i = 0;
-         i < feedback_edges->common.count && i < SINGLES_TRIED && singles->count <= ALTERNATIVE_LIMIT; i++) {
+         i < feedback_edges->common.count && i < SINGLE_CUTS_TRIED && singles->count <= ALTERNATIVE_LIMIT;
+         i++) {
         label_id label = feedback_edges->common.items[i];
         bool known = singles->count && singles->items[0] == label;
-        if (!known && rank_of(adviser, label) >= least && frees_all(adviser, &label, 1))
+        if (!known && rank_of(planner, label) >= least && frees_all(planner, &label, 1))
             singles->items[singles->count++] = label;
     }
 }
 
 /* Drops each label that the others make needless, the worst first. */
-static void prune(struct adviser *adviser, struct label_set *set)
+static void prune(struct cut_planner *planner, struct label_set *set)
 {
     for (size_t i = set->count; i-- && set->count > 1;) {
         struct label_set without = *set;
         without.count--;
         memmove(&without.items[i], &without.items[i + 1], (without.count - i) * sizeof *without.items);
-        if (frees_all(adviser, without.items, without.count))
+        if (frees_all(planner, without.items, without.count))
             *set = without;
     }
 }
 
 /* Stable, so that among equals the preferred label stays first. */
-static void order_by_gain(struct adviser *adviser, struct label_set *set)
+static void order_by_gain(struct cut_planner *planner, struct label_set *set)
 {
     uint64_t gains[CUT_LIMIT];
     for (size_t i = 0; i < set->count; i++) {
         label_id label = set->items[i];
-        uint64_t gain = replay_cuts(&adviser->replay, HOLDERS_IN_GROUP, &label, 1).bytes;
+        uint64_t gain = replay_cuts(&planner->replay, HOLDERS_IN_GROUP, &label, 1).bytes;
         size_t at = i;
         for (; at && gains[at - 1] < gain; at--) {
             gains[at] = gains[at - 1];
@@ -76,67 +77,67 @@ static void order_by_gain(struct adviser *adviser, struct label_set *set)
 }
 
 /* Fills `singles`, or else `several`. The best label of the first loop is most often all that it takes. */
-static void choose_labels(struct adviser *adviser, struct label_set *singles, struct label_set *several)
+static void choose_labels(struct cut_planner *planner, struct label_set *singles, struct label_set *several)
 {
     struct feedback_edges feedback_edges;
-    find_feedback_edges(&adviser->search, 1, &feedback_edges);
-    if (rank_of(adviser, feedback_edges.chosen.items[0]) >= RANK_VARIABLE &&
-        frees_all(adviser, feedback_edges.chosen.items, 1))
+    find_feedback_edges(&planner->search, 1, &feedback_edges);
+    if (rank_of(planner, feedback_edges.chosen.items[0]) >= RANK_VARIABLE &&
+        frees_all(planner, feedback_edges.chosen.items, 1))
         *singles = feedback_edges.chosen;
     else
-        find_feedback_edges(&adviser->search, adviser->cut_limit, &feedback_edges);
-    find_singles(adviser, &feedback_edges, singles);
+        find_feedback_edges(&planner->search, planner->cut_limit, &feedback_edges);
+    find_single_cuts(planner, &feedback_edges, singles);
     if (singles->count)
         return;
     *several = feedback_edges.chosen;
-    if (frees_all(adviser, several->items, several->count))
-        prune(adviser, several);
-    order_by_gain(adviser, several);
+    if (frees_all(planner, several->items, several->count))
+        prune(planner, several);
+    order_by_gain(planner, several);
 }
 
-static enum holders holders_of(const struct adviser *adviser)
+static enum holders holders_of(const struct cut_planner *planner)
 {
-    const struct scope *scope = &adviser->replay.grouping->scope;
+    const struct scope *scope = &planner->replay.grouping->scope;
     return scope->liveness == LIVENESS_GARBAGE && !scope->graph->uncounted ? HOLDERS_ALL : HOLDERS_IN_GROUP;
 }
 
 /* `proved` says that a replay has shown these labels to free all, but for other groups that hold it. */
-static uint64_t bytes_freed(struct adviser *adviser, const label_id *labels, size_t count, bool proved)
+static uint64_t bytes_freed(struct cut_planner *planner, const label_id *labels, size_t count, bool proved)
 {
-    struct replay *replay = &adviser->replay;
-    if (proved && (replay->closed || holders_of(adviser) == HOLDERS_IN_GROUP))
+    struct replay *replay = &planner->replay;
+    if (proved && (replay->closed || holders_of(planner) == HOLDERS_IN_GROUP))
         return replay->group->totals.bytes;
-    return replay_cuts(replay, holders_of(adviser), labels, count).bytes;
+    return replay_cuts(replay, holders_of(planner), labels, count).bytes;
 }
 
-static bool add_cut(struct adviser *adviser, label_id label, uint64_t frees_bytes, cut_list *cuts)
+static bool add_cut(struct cut_planner *planner, label_id label, uint64_t frees_bytes, cut_list *cuts)
 {
     struct cut cut = {.label = label,
-                      .role = ranking_role(&adviser->ranking, label),
+                      .role = ranking_role(&planner->ranking, label),
                       .frees_bytes = frees_bytes,
                       .instead = NO_LABEL};
     return VECTOR_PUSH(cuts, cut);
 }
 
 /* A field that holds callbacks does not say which of them is at fault; the captured variable does. */
-static void offer_captures(struct adviser *adviser, const struct label_set *set, cut_list *cuts)
+static void add_capture_alternatives(struct cut_planner *planner, const struct label_set *set, cut_list *cuts)
 {
     for (size_t i = 0; i < cuts->count && i < LOOP_LIMIT; i++) {
         struct label_set swapped = *set;
         swapped.items[i] = cuts->items[i].role.capture;
-        if (swapped.items[i] != NO_LABEL && frees_all(adviser, swapped.items, swapped.count)) {
+        if (swapped.items[i] != NO_LABEL && frees_all(planner, swapped.items, swapped.count)) {
             cuts->items[i].instead = swapped.items[i];
-            cuts->items[i].instead_role = ranking_role(&adviser->ranking, swapped.items[i]);
+            cuts->items[i].instead_role = ranking_role(&planner->ranking, swapped.items[i]);
         }
     }
 }
 
-static bool advise(struct adviser *adviser, const struct group *group, struct advice *advice)
+static bool plan_cuts(struct cut_planner *planner, const struct group *group, struct advice *advice)
 {
     struct label_set singles = {.count = 0}, cuts = {.count = 0};
-    replay_choose_group(&adviser->replay, group);
-    ranking_choose_group(&adviser->ranking, group);
-    choose_labels(adviser, &singles, &cuts);
+    replay_choose_group(&planner->replay, group);
+    ranking_choose_group(&planner->ranking, group);
+    choose_labels(planner, &singles, &cuts);
     if (singles.count)
         cuts.items[cuts.count++] = singles.items[0];
 
@@ -144,22 +145,22 @@ static bool advise(struct adviser *adviser, const struct group *group, struct ad
     size_t made = 0;
     do {
         uint64_t before = freed;
-        freed = bytes_freed(adviser, cuts.items, made + 1, singles.count > 0);
-        if (!add_cut(adviser, cuts.items[made], freed - before, &advice->cuts) ||
-            (made < LOOP_LIMIT && !loop_through(&adviser->replay, &cuts, made, &adviser->heap->graph.names,
+        freed = bytes_freed(planner, cuts.items, made + 1, singles.count > 0);
+        if (!add_cut(planner, cuts.items[made], freed - before, &advice->cuts) ||
+            (made < LOOP_LIMIT && !loop_through(&planner->replay, &cuts, made, &planner->heap->graph.names,
                                                 &advice->cuts.items[made].loop)))
             return false;
     } while (++made < cuts.count);
     if (cuts.count > 1)
-        offer_captures(adviser, &cuts, &advice->cuts);
+        add_capture_alternatives(planner, &cuts, &advice->cuts);
 
     if (freed < group->totals.bytes) {
-        uint64_t alone = replay_cuts(&adviser->replay, HOLDERS_IN_GROUP, cuts.items, cuts.count).bytes;
+        uint64_t alone = replay_cuts(&planner->replay, HOLDERS_IN_GROUP, cuts.items, cuts.count).bytes;
         advice->held_bytes = alone > freed ? alone - freed : 0;
         advice->left_bytes = group->totals.bytes - freed - advice->held_bytes;
     }
     for (size_t i = 1; i < singles.count; i++) {
-        if (!add_cut(adviser, singles.items[i], bytes_freed(adviser, &singles.items[i], 1, true),
+        if (!add_cut(planner, singles.items[i], bytes_freed(planner, &singles.items[i], 1, true),
                      &advice->alternatives))
             return false;
     }
@@ -172,7 +173,7 @@ static size_t cut_limit_for(const struct grouping *grouping)
     for (size_t i = 0; i < grouping->groups.count; i++)
         nodes += grouping->groups.items[i].node_count;
     uint64_t limit = NODES_TIMES_CUTS / nodes;
-    return limit < FEWEST_CUTS ? FEWEST_CUTS : limit > CUT_LIMIT ? CUT_LIMIT : limit;
+    return limit < MIN_CUT_LIMIT ? MIN_CUT_LIMIT : limit > CUT_LIMIT ? CUT_LIMIT : limit;
 }
 
 static int freeing_most_first(const void *left, const void *right)
@@ -212,22 +213,22 @@ bool cut_advice_init(struct heap *heap, const struct grouping *grouping, const s
     *cut_advice = (struct cut_advice){0};
     if (!grouping->groups.count)
         return true;
-    struct adviser adviser = {.heap = heap, .cut_limit = cut_limit_for(grouping)};
+    struct cut_planner planner = {.heap = heap, .cut_limit = cut_limit_for(grouping)};
     cut_advice->advice = calloc(grouping->groups.count, sizeof *cut_advice->advice);
-    bool going = (cut_advice->advice && replay_init(grouping, &adviser.replay) &&
-                  ranking_init(heap, grouping, &adviser.ranking) &&
-                  feedback_search_init(&adviser.replay, &adviser.ranking, &adviser.search)) ||
-                 FAIL_MEMORY(error);
-    for (size_t i = 0; going && i < grouping->groups.count; i++) {
+    bool ok = (cut_advice->advice && replay_init(grouping, &planner.replay) &&
+               ranking_init(heap, grouping, &planner.ranking) &&
+               feedback_search_init(&planner.replay, &planner.ranking, &planner.search)) ||
+              FAIL_MEMORY(error);
+    for (size_t i = 0; ok && i < grouping->groups.count; i++) {
         cut_advice->count++;
-        going = (i % GROUPS_PER_REPORT ||
-                 progress_report(progress, "replaying cuts", i, grouping->groups.count, error)) &&
-                (advise(&adviser, &grouping->groups.items[i], &cut_advice->advice[i]) || FAIL_MEMORY(error));
+        ok = (i % GROUPS_PER_REPORT ||
+              progress_report(progress, "replaying cuts", i, grouping->groups.count, error)) &&
+             (plan_cuts(&planner, &grouping->groups.items[i], &cut_advice->advice[i]) || FAIL_MEMORY(error));
     }
-    feedback_search_deinit(&adviser.search);
-    ranking_deinit(&adviser.ranking);
-    replay_deinit(&adviser.replay);
-    return going && (find_common_cuts(grouping, cut_advice) || FAIL_MEMORY(error));
+    feedback_search_deinit(&planner.search);
+    ranking_deinit(&planner.ranking);
+    replay_deinit(&planner.replay);
+    return ok && (find_common_cuts(grouping, cut_advice) || FAIL_MEMORY(error));
 }
 
 void cut_advice_deinit(struct cut_advice *cut_advice)

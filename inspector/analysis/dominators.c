@@ -5,7 +5,7 @@
 #include "inspector/base/column.h"
 
 /* Nodes go by their depth-first numbers. Number 0 is a root above all the entries. */
-enum working_column { NODE, ANCESTOR, SEMI, BEST, DOMINATOR, BUCKET, FIRST_SOURCE, STACK, COLUMN_COUNT };
+enum working_column { NODE, ANCESTOR, SEMI, BEST, DOMINATOR, BUCKET, FIRST_PREDECESSOR, STACK, COLUMN_COUNT };
 
 struct tree {
     const struct graph *graph;
@@ -13,19 +13,19 @@ struct tree {
     const struct progress *progress;
     uint32_t count;   /* of numbers */
     uint32_t *number; /* by node */
-    uint32_t *sources;
+    uint32_t *predecessors;
     uint32_t *column[COLUMN_COUNT];
 };
 
 static const char phase[] = "finding holders";
 
-static void number_from(struct tree *tree, node_id entry)
+static void number_from(struct tree *tree, node_id root)
 {
     const struct graph *graph = tree->graph;
     uint32_t *node_of = tree->column[NODE], *parent = tree->column[ANCESTOR],
              *next_edge = tree->column[STACK];
     uint32_t current = 0;
-    for (node_id found = entry; found != NO_NODE || current;) {
+    for (node_id found = root; found != NO_NODE || current;) {
         if (found != NO_NODE) {
             parent[tree->count] = current;
             current = tree->number[found] = tree->count++;
@@ -45,26 +45,26 @@ static void number_from(struct tree *tree, node_id entry)
 
 static bool number_nodes(struct tree *tree, struct error *error)
 {
-    struct entries entries;
-    bool found = entries_init(tree->graph, tree->reach, &entries, error);
+    struct entries roots;
+    bool found = entries_init(tree->graph, tree->reach, &roots, error);
     tree->count = 1;
-    for (uint32_t i = 0; found && i < entries.count; i++) {
-        if (!tree->number[entries.nodes[i]])
-            number_from(tree, entries.nodes[i]);
+    for (uint32_t i = 0; found && i < roots.count; i++) {
+        if (!tree->number[roots.nodes[i]])
+            number_from(tree, roots.nodes[i]);
     }
     for (uint32_t number = 0; number < tree->count; number++)
         tree->column[SEMI][number] = tree->column[BEST][number] = number;
-    for (uint32_t i = 0; found && i < entries.count; i++)
-        tree->column[SEMI][tree->number[entries.nodes[i]]] = 0;
-    entries_deinit(&entries);
+    for (uint32_t i = 0; found && i < roots.count; i++)
+        tree->column[SEMI][tree->number[roots.nodes[i]]] = 0;
+    entries_deinit(&roots);
     return found;
 }
 
 /* The sources of the edges into number N are from FIRST_SOURCE[N] up to FIRST_SOURCE[N + 1]. */
-static void list_sources(const struct tree *tree)
+static void list_predecessors(const struct tree *tree)
 {
     const struct graph *graph = tree->graph;
-    uint32_t *first = tree->column[FIRST_SOURCE];
+    uint32_t *first = tree->column[FIRST_PREDECESSOR];
     for (node_id node = 0; node < graph->node_count; node++) {
         FOR_EACH_EDGE (graph, node, edge)
             first[tree->number[graph->edge_target[edge]]] += edge_retains(graph, tree->reach, node, edge);
@@ -74,13 +74,13 @@ static void list_sources(const struct tree *tree)
     for (node_id node = 0; node < graph->node_count; node++) {
         FOR_EACH_EDGE (graph, node, edge) {
             if (edge_retains(graph, tree->reach, node, edge))
-                tree->sources[--first[tree->number[graph->edge_target[edge]]]] = tree->number[node];
+                tree->predecessors[--first[tree->number[graph->edge_target[edge]]]] = tree->number[node];
         }
     }
 }
 
 /* Among `number` and its ancestors that are greater than `done`, the one with the least semidominator. */
-static uint32_t least_above(const struct tree *tree, uint32_t number, uint32_t done)
+static uint32_t eval_min_semi(const struct tree *tree, uint32_t number, uint32_t done)
 {
     uint32_t *ancestor = tree->column[ANCESTOR], *best = tree->column[BEST], *stack = tree->column[STACK];
     const uint32_t *semi = tree->column[SEMI];
@@ -100,18 +100,18 @@ static uint32_t least_above(const struct tree *tree, uint32_t number, uint32_t d
 static bool find_dominators(const struct tree *tree, struct error *error)
 {
     uint32_t *semi = tree->column[SEMI], *dominator = tree->column[DOMINATOR], *bucket = tree->column[BUCKET];
-    const uint32_t *first = tree->column[FIRST_SOURCE];
+    const uint32_t *first = tree->column[FIRST_PREDECESSOR];
     for (uint32_t number = tree->count - 1; number; number--) {
         if (!progress_tick(tree->progress, phase, tree->count - number, tree->count, error))
             return false;
         for (uint32_t waiting = bucket[number], next; waiting; waiting = next) {
-            uint32_t least = least_above(tree, waiting, number);
+            uint32_t least = eval_min_semi(tree, waiting, number);
             next = dominator[waiting];
             dominator[waiting] = semi[least] < number ? least : number;
         }
         for (uint32_t i = first[number]; i < first[number + 1]; i++) {
-            uint32_t source = tree->sources[i];
-            uint32_t candidate = source <= number ? source : semi[least_above(tree, source, number)];
+            uint32_t source = tree->predecessors[i];
+            uint32_t candidate = source <= number ? source : semi[eval_min_semi(tree, source, number)];
             semi[number] = candidate < semi[number] ? candidate : semi[number];
         }
         if (semi[number]) {
@@ -146,10 +146,10 @@ bool dominators_init(const struct graph *graph, const struct reach *reach, const
                         .reach = reach,
                         .progress = progress,
                         .number = column_create(size, sizeof *tree.number),
-                        .sources = column_create(graph->edge_count, sizeof *tree.sources)};
+                        .predecessors = column_create(graph->edge_count, sizeof *tree.predecessors)};
     dominators->parent = column_create(size, sizeof *dominators->parent);
     dominators->retained = column_create(size, sizeof *dominators->retained);
-    bool ready = tree.number && tree.sources && dominators->parent && dominators->retained;
+    bool ready = tree.number && tree.predecessors && dominators->parent && dominators->retained;
     for (size_t i = 0; i < COLUMN_COUNT; i++) {
         tree.column[i] = column_create(size, sizeof *tree.column[i]);
         ready = ready && tree.column[i];
@@ -158,11 +158,11 @@ bool dominators_init(const struct graph *graph, const struct reach *reach, const
     bool done = (ready || FAIL_MEMORY(error)) && progress_report(progress, phase, 0, 0, error) &&
                 number_nodes(&tree, error);
     if (done) {
-        list_sources(&tree);
+        list_predecessors(&tree);
         done = find_dominators(&tree, error);
     }
     column_destroy(tree.number);
-    column_destroy(tree.sources);
+    column_destroy(tree.predecessors);
     if (done)
         sum_retained(&tree, dominators);
     for (size_t i = 0; i < COLUMN_COUNT; i++)

@@ -1,7 +1,7 @@
 /* Exact retained sizes: what would be left unreachable without each node, cycles included. */
 #pragma once
 
-#include "inspector/analysis/entries.h"
+#include "inspector/analysis/synthetic_roots.h"
 
 struct dominators {
     node_id *parent;    /* the nearest node on every path to this one, or NO_NODE */

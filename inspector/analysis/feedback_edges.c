@@ -4,7 +4,7 @@
 
 /* The replay's `pending` holds 0 for a node not yet seen, 1 + its depth for one on the path, and this
  * for one from which no loop is left. */
-#define CLEARED UINT32_MAX
+#define FINISHED UINT32_MAX
 
 bool feedback_search_init(struct replay *replay, struct ranking *ranking, struct feedback_search *search)
 {
@@ -66,15 +66,15 @@ static void break_loop(struct feedback_search *search, uint32_t first, uint32_t 
     }
     common->count = kept;
     insert(search->ranking, &feedback_edges->chosen, on_loop.items[0]);
-    replay_sever(search->replay, on_loop.items[0], true);
+    replay_set_cut(search->replay, on_loop.items[0], true);
 }
 
 /* Shortens the path to before its first edge that is now cut, and returns its new depth. */
-static uint32_t retreat(const struct feedback_search *search, uint32_t depth)
+static uint32_t backtrack(const struct feedback_search *search, uint32_t depth)
 {
     const struct replay *replay = search->replay;
     uint32_t kept = 1;
-    while (kept < depth && !replay_is_severed(replay, label_at_depth(search, kept - 1)))
+    while (kept < depth && !replay_is_cut(replay, label_at_depth(search, kept - 1)))
         kept++;
     for (uint32_t i = kept; i < depth; i++)
         replay->pending[replay->stack[i]] = 0;
@@ -97,20 +97,20 @@ static void search_from(struct feedback_search *search, node_id start, size_t li
         node_id node = replay->stack[depth - 1];
         uint32_t edge = search->path_edge[depth - 1];
         if (edge == graph->first_edge[node + 1]) {
-            replay->pending[node] = CLEARED;
+            replay->pending[node] = FINISHED;
             depth--;
             continue;
         }
         node_id target = graph->edge_target[edge];
         uint32_t place = replay->pending[target];
-        if (place == CLEARED || replay_is_severed(replay, graph->edge_label[edge]) ||
+        if (place == FINISHED || replay_is_cut(replay, graph->edge_label[edge]) ||
             !grouping_edge_on_cycle(replay->grouping, node, edge)) {
             search->path_edge[depth - 1]++;
         } else if (!place) {
             depth = descend(search, depth, target);
         } else {
             break_loop(search, place - 1, depth, feedback_edges);
-            depth = retreat(search, depth);
+            depth = backtrack(search, depth);
         }
     }
 }
@@ -130,5 +130,5 @@ void find_feedback_edges(struct feedback_search *search, size_t limit, struct fe
     for (uint32_t i = 0; i < total; i++)
         replay->pending[nodes[i]] = 0;
     for (size_t i = 0; i < feedback_edges->chosen.count; i++)
-        replay_sever(replay, feedback_edges->chosen.items[i], false);
+        replay_set_cut(replay, feedback_edges->chosen.items[i], false);
 }

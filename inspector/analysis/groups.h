@@ -15,7 +15,7 @@ struct group {
 
     uint32_t first_node, node_count;   /* in the grouping's `nodes` */
     uint32_t first_class, class_count; /* in its `classes` */
-    uint32_t discovered;               /* its number before the groups were sorted */
+    uint32_t unsorted_index;           /* its number before the groups were sorted */
 };
 
 struct grouping {
@@ -27,8 +27,8 @@ struct grouping {
 
     /* As find_cycles leaves it, but a node that hangs off a group has that group's `discovered` + 1. */
     uint32_t *mark;
-    VECTOR(uint32_t) cycle_group; /* to `discovered` */
-    uint32_t *sorted;             /* from `discovered` to the place in `groups` */
+    VECTOR(uint32_t) group_of_cycle; /* to `discovered` */
+    uint32_t *sorted_index;          /* from `discovered` to the place in `groups` */
 };
 
 /* What hangs off a live cycle is what nothing else holds. Release the grouping on failure too. */
@@ -50,5 +50,5 @@ static inline bool grouping_edge_on_cycle(const struct grouping *grouping, node_
     const struct graph *graph = grouping->scope.graph;
     return grouping->mark[source] >= MARK_FIRST_CYCLE &&
            grouping->mark[graph->edge_target[edge]] == grouping->mark[source] &&
-           scope_counts(&grouping->scope, graph->edge_label[edge]);
+           scope_counts_label(&grouping->scope, graph->edge_label[edge]);
 }

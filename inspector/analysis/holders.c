@@ -7,7 +7,7 @@ enum {
     LARGE_PERCENT = 10,   /* of its holder, for a part to be large */
     FIELDS_PERCENT = 50,  /* an object is passed if its large parts are this much of it */
     ELEMENT_PERCENT = 80, /* a container is passed if one element is this much of it */
-    DEEPEST = 24,
+    MAX_DEPTH = 24,
     LOOK_AHEAD = 32,
     NESTING_LIMIT = 8,  /* containers nested deeper than this are a list */
     SHARED_PERCENT = 2, /* of all that is live, for a shared holder to be worth a line */
@@ -20,7 +20,7 @@ struct candidate {
 };
 
 /* The lists of children hold 1 + a node, and 0 at their end. A list starts with its largest. */
-struct descent {
+struct holder_search {
     const struct graph *graph;
     const struct dominators *dominators;
     const struct paths *paths;
@@ -33,23 +33,23 @@ static bool comes_first(struct candidate a, struct candidate b)
     return a.bytes != b.bytes ? a.bytes > b.bytes : a.node < b.node;
 }
 
-static bool enqueue(struct descent *descent, node_id node, uint32_t depth)
+static bool enqueue(struct holder_search *search, node_id node, uint32_t depth)
 {
-    struct candidate candidate = {descent->dominators->retained[node], node, depth};
-    if (!VECTOR_PUSH(&descent->queue, candidate))
+    struct candidate candidate = {search->dominators->retained[node], node, depth};
+    if (!VECTOR_PUSH(&search->queue, candidate))
         return false;
-    struct candidate *items = descent->queue.items;
-    size_t at = descent->queue.count - 1;
+    struct candidate *items = search->queue.items;
+    size_t at = search->queue.count - 1;
     for (; at && comes_first(candidate, items[(at - 1) / 2]); at = (at - 1) / 2)
         items[at] = items[(at - 1) / 2];
     items[at] = candidate;
     return true;
 }
 
-static struct candidate dequeue(struct descent *descent)
+static struct candidate dequeue(struct holder_search *search)
 {
-    struct candidate *items = descent->queue.items, first = items[0], last = items[--descent->queue.count];
-    size_t at = 0, count = descent->queue.count;
+    struct candidate *items = search->queue.items, first = items[0], last = items[--search->queue.count];
+    size_t at = 0, count = search->queue.count;
     for (size_t child = 1; child < count; at = child, child = 2 * at + 1) {
         child += child + 1 < count && comes_first(items[child + 1], items[child]);
         if (!comes_first(items[child], last))
@@ -60,41 +60,41 @@ static struct candidate dequeue(struct descent *descent)
     return first;
 }
 
-static void link_children(const struct descent *descent)
+static void link_children(const struct holder_search *search)
 {
-    const uint64_t *retained = descent->dominators->retained;
-    for (node_id node = descent->graph->node_count; node--;) {
-        node_id parent = descent->dominators->parent[node];
+    const uint64_t *retained = search->dominators->retained;
+    for (node_id node = search->graph->node_count; node--;) {
+        node_id parent = search->dominators->parent[node];
         if (parent == NO_NODE)
             continue;
-        uint32_t *place = &descent->first_child[parent];
+        uint32_t *place = &search->first_child[parent];
         if (*place && retained[*place - 1] > retained[node])
-            place = &descent->next_sibling[*place - 1];
-        descent->next_sibling[node] = *place;
+            place = &search->next_sibling[*place - 1];
+        search->next_sibling[node] = *place;
         *place = node + 1;
     }
 }
 
 /* The label of the edge from a node's dominator to it; null if the path to it takes another way. */
-static const struct label *label_from_dominator(const struct descent *descent, node_id node)
+static const struct label *label_from_dominator(const struct holder_search *search, node_id node)
 {
-    if (paths_before(descent->paths, node) != descent->dominators->parent[node])
+    if (paths_before(search->paths, node) != search->dominators->parent[node])
         return NULL;
-    return graph_label_at(descent->graph, descent->graph->edge_label[descent->paths->via[node]]);
+    return graph_label_at(search->graph, search->graph->edge_label[search->paths->via[node]]);
 }
 
 /* The head of a list or a tree is where its memory is, though its first link holds nearly all. */
-static bool heads_recursive_structure(const struct descent *descent, node_id head)
+static bool heads_recursive_structure(const struct holder_search *search, node_id head)
 {
-    const struct graph *graph = descent->graph;
-    const struct label *link = label_from_dominator(descent, descent->first_child[head] - 1);
+    const struct graph *graph = search->graph;
+    const struct label *link = label_from_dominator(search, search->first_child[head] - 1);
     bool object = graph_kind(graph, head) == NODE_OBJECT;
     unsigned repeats = 0;
-    node_id node = descent->first_child[head] - 1;
+    node_id node = search->first_child[head] - 1;
     for (unsigned step = 0; step < LOOK_AHEAD; step++) {
-        uint32_t child = descent->first_child[node];
+        uint32_t child = search->first_child[node];
         if (graph->type[node] == graph->type[head]) {
-            const struct label *next = child ? label_from_dominator(descent, child - 1) : NULL;
+            const struct label *next = child ? label_from_dominator(search, child - 1) : NULL;
             bool declared = link && link->rank == RANK_DECLARED;
             repeats += next == link || (object && declared);
         }
@@ -105,58 +105,58 @@ static bool heads_recursive_structure(const struct descent *descent, node_id hea
     return repeats >= (object ? 1 : NESTING_LIMIT);
 }
 
-static bool is_passed(const struct descent *descent, struct candidate candidate)
+static bool should_descend(const struct holder_search *search, struct candidate candidate)
 {
-    const uint64_t *retained = descent->dominators->retained;
-    if (!descent->first_child[candidate.node] || candidate.depth == DEEPEST)
+    const uint64_t *retained = search->dominators->retained;
+    if (!search->first_child[candidate.node] || candidate.depth == MAX_DEPTH)
         return false;
     uint64_t in_fields = 0, percent = candidate.bytes / 100;
-    for (uint32_t child = descent->first_child[candidate.node]; child;
-         child = descent->next_sibling[child - 1]) {
+    for (uint32_t child = search->first_child[candidate.node]; child;
+         child = search->next_sibling[child - 1]) {
         uint64_t bytes = retained[child - 1];
         if (bytes < percent * LARGE_PERCENT)
             continue;
-        const struct label *label = label_from_dominator(descent, child - 1);
+        const struct label *label = label_from_dominator(search, child - 1);
         bool element = !label || label->rank == RANK_ELEMENT;
-        bool section = label && label->key && descent->first_child[child - 1];
-        if (!element || section || bytes >= percent * ELEMENT_PERCENT)
+        bool is_keyed_section = label && label->key && search->first_child[child - 1];
+        if (!element || is_keyed_section || bytes >= percent * ELEMENT_PERCENT)
             in_fields += bytes;
     }
     return in_fields * 100 >= candidate.bytes * FIELDS_PERCENT &&
-           !heads_recursive_structure(descent, candidate.node);
+           !heads_recursive_structure(search, candidate.node);
 }
 
-static struct holder describe(const struct descent *descent, struct candidate candidate)
+static struct holder describe(const struct holder_search *search, struct candidate candidate)
 {
-    const type_id *type = descent->graph->type;
+    const type_id *type = search->graph->type;
     struct holder holder = {.node = candidate.node, .bytes = candidate.bytes};
-    uint32_t child = descent->first_child[candidate.node];
+    uint32_t child = search->first_child[candidate.node];
     holder.part_type = child ? type[child - 1] : 0;
-    for (; child; child = descent->next_sibling[child - 1])
+    for (; child; child = search->next_sibling[child - 1])
         holder.parts += type[child - 1] == holder.part_type;
     return holder;
 }
 
-static bool find_sole(struct descent *descent, size_t limit, holder_list *holders)
+static bool find_sole(struct holder_search *search, size_t limit, holder_list *holders)
 {
-    link_children(descent);
-    for (node_id node = 0; node < descent->graph->node_count; node++) {
-        if (descent->dominators->parent[node] == NO_NODE && descent->paths->before[node] &&
-            !enqueue(descent, node, 0))
+    link_children(search);
+    for (node_id node = 0; node < search->graph->node_count; node++) {
+        if (search->dominators->parent[node] == NO_NODE && search->paths->before[node] &&
+            !enqueue(search, node, 0))
             return false;
     }
-    while (descent->queue.count && holders->count < limit) {
-        struct candidate candidate = dequeue(descent);
+    while (search->queue.count && holders->count < limit) {
+        struct candidate candidate = dequeue(search);
         if (!candidate.bytes)
             break;
-        if (!is_passed(descent, candidate)) {
-            if (!VECTOR_PUSH(holders, describe(descent, candidate)))
+        if (!should_descend(search, candidate)) {
+            if (!VECTOR_PUSH(holders, describe(search, candidate)))
                 return false;
             continue;
         }
-        for (uint32_t child = descent->first_child[candidate.node]; child;
-             child = descent->next_sibling[child - 1]) {
-            if (!enqueue(descent, child - 1, candidate.depth + 1))
+        for (uint32_t child = search->first_child[candidate.node]; child;
+             child = search->next_sibling[child - 1]) {
+            if (!enqueue(search, child - 1, candidate.depth + 1))
                 return false;
         }
     }
@@ -172,29 +172,29 @@ static int larger_first(const void *left, const void *right)
 }
 
 /* What a node's edges lead to first, and no one node retains. */
-static struct holder shared_parts(const struct descent *descent, node_id node)
+static struct holder shared_parts(const struct holder_search *search, node_id node)
 {
-    const struct graph *graph = descent->graph;
+    const struct graph *graph = search->graph;
     struct holder holder = {.node = node};
     FOR_EACH_EDGE (graph, node, edge) {
         node_id part = graph->edge_target[edge];
-        if (descent->dominators->parent[part] != NO_NODE || descent->paths->via[part] != edge ||
-            paths_before(descent->paths, part) != node)
+        if (search->dominators->parent[part] != NO_NODE || search->paths->via[part] != edge ||
+            paths_before(search->paths, part) != node)
             continue;
         holder.part_type = holder.parts ? holder.part_type : graph->type[part];
         holder.parts += graph->type[part] == holder.part_type;
-        holder.bytes += descent->dominators->retained[part];
+        holder.bytes += search->dominators->retained[part];
     }
     return holder;
 }
 
-static bool find_shared(const struct descent *descent, size_t limit, holder_list *holders)
+static bool find_shared(const struct holder_search *search, size_t limit, holder_list *holders)
 {
     uint64_t live = 0;
-    for (node_id node = 0; node < descent->graph->node_count; node++)
-        live += descent->paths->before[node] ? graph_bytes(descent->graph, node) : 0;
-    for (node_id node = 0; node < descent->graph->node_count; node++) {
-        struct holder holder = shared_parts(descent, node);
+    for (node_id node = 0; node < search->graph->node_count; node++)
+        live += search->paths->before[node] ? graph_bytes(search->graph, node) : 0;
+    for (node_id node = 0; node < search->graph->node_count; node++) {
+        struct holder holder = shared_parts(search, node);
         if (holder.parts > 1 && holder.bytes * 100 > live * SHARED_PERCENT && !VECTOR_PUSH(holders, holder))
             return false;
     }
@@ -206,17 +206,17 @@ static bool find_shared(const struct descent *descent, size_t limit, holder_list
 bool holdings_init(const struct graph *graph, const struct dominators *dominators, const struct paths *paths,
                    size_t limit, struct holdings *holdings, struct error *error)
 {
-    struct descent descent = {.graph = graph,
-                              .dominators = dominators,
-                              .paths = paths,
-                              .first_child = column_create(graph->node_count, sizeof(uint32_t)),
-                              .next_sibling = column_create(graph->node_count, sizeof(uint32_t))};
+    struct holder_search search = {.graph = graph,
+                                   .dominators = dominators,
+                                   .paths = paths,
+                                   .first_child = column_create(graph->node_count, sizeof(uint32_t)),
+                                   .next_sibling = column_create(graph->node_count, sizeof(uint32_t))};
     *holdings = (struct holdings){0};
-    bool found = descent.first_child && descent.next_sibling && find_sole(&descent, limit, &holdings->sole) &&
-                 find_shared(&descent, limit, &holdings->shared);
-    column_destroy(descent.first_child);
-    column_destroy(descent.next_sibling);
-    VECTOR_FREE(&descent.queue);
+    bool found = search.first_child && search.next_sibling && find_sole(&search, limit, &holdings->sole) &&
+                 find_shared(&search, limit, &holdings->shared);
+    column_destroy(search.first_child);
+    column_destroy(search.next_sibling);
+    VECTOR_FREE(&search.queue);
     return found || FAIL_MEMORY(error);
 }
 

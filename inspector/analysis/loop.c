@@ -4,16 +4,16 @@
 
 enum {
     EDGES_TRIED = 4, /* of the cut's label, for the one with the shortest way back */
-    EDGES_TOLD_IN_FULL = 8,
+    EDGES_SHOWN_IN_FULL = 8,
     STEPS_PER_HOP = 8,
     KEY_LIMIT = 4,
     KEY_SAMPLE = 4096,
 };
 
-static bool is_open(const struct replay *replay, node_id source, uint32_t edge)
+static bool is_uncut_cycle_edge(const struct replay *replay, node_id source, uint32_t edge)
 {
     return grouping_edge_on_cycle(replay->grouping, source, edge) &&
-           !replay_is_severed(replay, replay->grouping->scope.graph->edge_label[edge]);
+           !replay_is_cut(replay, replay->grouping->scope.graph->edge_label[edge]);
 }
 
 typedef VECTOR(uint32_t) edge_list;
@@ -35,7 +35,7 @@ static bool trace_back(const struct replay *replay, node_id first, node_id last,
     for (node_id node = last; node != first; node = replay->pending[node] - 1) {
         node_id before = replay->pending[node] - 1;
         uint32_t edge = graph->first_edge[before];
-        while (graph->edge_target[edge] != node || !is_open(replay, before, edge))
+        while (graph->edge_target[edge] != node || !is_uncut_cycle_edge(replay, before, edge))
             edge++;
         edges->items[--length] = edge;
     }
@@ -43,7 +43,7 @@ static bool trace_back(const struct replay *replay, node_id first, node_id last,
 }
 
 /* Replaces `edges` if there is a shorter loop that ends with the edge `closing`, which leaves `last`. */
-static bool search_way_back(const struct replay *replay, node_id last, uint32_t closing, edge_list *edges)
+static bool find_shortest_loop(const struct replay *replay, node_id last, uint32_t closing, edge_list *edges)
 {
     const struct graph *graph = replay->grouping->scope.graph;
     node_id first = graph->edge_target[closing], *queue = replay->stack;
@@ -53,7 +53,7 @@ static bool search_way_back(const struct replay *replay, node_id last, uint32_t 
     for (size_t head = 0; head < tail && !replay->pending[last]; head++) {
         FOR_EACH_EDGE (graph, queue[head], edge) {
             node_id target = graph->edge_target[edge];
-            if (!replay->pending[target] && is_open(replay, queue[head], edge)) {
+            if (!replay->pending[target] && is_uncut_cycle_edge(replay, queue[head], edge)) {
                 replay->pending[target] = queue[head] + 1;
                 queue[tail++] = target;
             }
@@ -79,7 +79,7 @@ static bool find_edges(const struct replay *replay, label_id cut, edge_list *edg
     for (uint32_t i = 0; i < replay->group->node_count && tried < EDGES_TRIED; i++) {
         FOR_EACH_EDGE (replay->grouping->scope.graph, nodes[i], edge) {
             if (is_cut_edge(replay, nodes[i], edge, cut) && tried++ < EDGES_TRIED &&
-                !search_way_back(replay, nodes[i], edge, edges))
+                !find_shortest_loop(replay, nodes[i], edge, edges))
                 return false;
         }
     }
@@ -91,8 +91,8 @@ static bool add_hop(struct loop *loop, struct hop hop, bool is_long)
 {
     loop->length++;
     for (size_t i = 0; is_long && i < loop->hops.count; i++) {
-        struct hop *told = &loop->hops.items[i];
-        if (told->from == hop.from && told->to == hop.to && told->via == hop.via) {
+        struct hop *earlier = &loop->hops.items[i];
+        if (earlier->from == hop.from && earlier->to == hop.to && earlier->via == hop.via) {
             loop->shortened &= i + 1 == HOP_LIMIT;
             loop->hops.count = i + 1;
             return true;
@@ -106,7 +106,7 @@ static bool add_hop(struct loop *loop, struct hop hop, bool is_long)
 }
 
 /* The kind of node that hops start and end at: objects, unless the loop has none. */
-static enum node_kind station_kind(const struct graph *graph, const edge_list *edges)
+static enum node_kind hop_endpoint_kind(const struct graph *graph, const edge_list *edges)
 {
     enum node_kind kind = NODE_EPHEMERON;
     for (size_t i = 0; i < edges->count && kind != NODE_OBJECT; i++) {
@@ -117,53 +117,54 @@ static enum node_kind station_kind(const struct graph *graph, const edge_list *e
 }
 
 /* The loop starts at the owner that the cut points back to, unless that is the engine's own. */
-static size_t first_edge_told(const struct graph *graph, const edge_list *edges, enum node_kind stations)
+static size_t first_edge_shown(const struct graph *graph, const edge_list *edges,
+                               enum node_kind endpoint_kind)
 {
     size_t closing = edges->count - 1, first = closing;
     enum label_rank cut = graph_label_at(graph, graph->edge_label[edges->items[closing]])->rank;
     enum label_rank next = graph_label_at(graph, graph->edge_label[edges->items[0]])->rank;
-    if (graph_kind(graph, graph->edge_target[edges->items[closing]]) == stations &&
+    if (graph_kind(graph, graph->edge_target[edges->items[closing]]) == endpoint_kind &&
         (next >= cut || next >= RANK_DYNAMIC))
         return 0;
-    while (first && graph_kind(graph, graph->edge_target[edges->items[first - 1]]) != stations)
+    while (first && graph_kind(graph, graph->edge_target[edges->items[first - 1]]) != endpoint_kind)
         first--;
     return first;
 }
 
-static bool tell(const struct graph *graph, const edge_list *edges, label_id cut, struct names *names,
-                 struct loop *loop)
+static bool build_hops(const struct graph *graph, const edge_list *edges, label_id cut, struct names *names,
+                       struct loop *loop)
 {
-    enum node_kind stations = station_kind(graph, edges);
-    size_t first = first_edge_told(graph, edges, stations), steps = 0;
+    enum node_kind endpoint_kind = hop_endpoint_kind(graph, edges);
+    size_t first = first_edge_shown(graph, edges, endpoint_kind), steps = 0;
     struct hop hop = {.node = graph->edge_target[edges->items[(first + edges->count - 1) % edges->count]]};
     struct text via = {0};
-    bool told = true;
-    for (size_t i = 0; i < edges->count && told; i++) {
+    bool ok = true;
+    for (size_t i = 0; i < edges->count && ok; i++) {
         uint32_t edge = edges->items[(first + i) % edges->count];
         const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
         node_id target = graph->edge_target[edge];
         if (*label->step && steps++ <= STEPS_PER_HOP)
             text_append(&via, steps > STEPS_PER_HOP ? "..." : label->key ? label->key : label->step);
         hop.cut |= label->general == cut;
-        if (graph_kind(graph, target) != stations)
+        if (graph_kind(graph, target) != endpoint_kind)
             continue;
         if (!hop.via || strcmp(hop.via, text_string(&via)) != 0)
             hop.via = names_intern(names, via.length ? text_string(&via) : label->name);
         hop.from = graph->type[hop.node];
         hop.to = graph->type[target];
-        told = add_hop(loop, hop, edges->count > EDGES_TOLD_IN_FULL);
+        ok = add_hop(loop, hop, edges->count > EDGES_SHOWN_IN_FULL);
         hop = (struct hop){.node = target, .via = hop.via};
         text_clear(&via);
         steps = 0;
     }
     text_deinit(&via);
-    return told;
+    return ok;
 }
 
 struct key_set {
     const char *items[KEY_LIMIT];
     size_t count;
-    bool open; /* there are more, or elements without one */
+    bool incomplete; /* there are more, or elements without one */
 };
 
 static void add_key(struct key_set *keys, const char *key)
@@ -172,8 +173,8 @@ static void add_key(struct key_set *keys, const char *key)
         if (keys->items[i] == key)
             return;
     }
-    keys->open |= !key || keys->count == KEY_LIMIT;
-    if (!keys->open)
+    keys->incomplete |= !key || keys->count == KEY_LIMIT;
+    if (!keys->incomplete)
         keys->items[keys->count++] = key;
 }
 
@@ -198,14 +199,14 @@ static const char *keys_of(const struct replay *replay, label_id cut, struct nam
     const node_id *nodes = replay_nodes(replay);
     struct key_set keys = {0};
     size_t sampled = 0;
-    for (uint32_t i = 0; i < replay->group->node_count && !keys.open && sampled < KEY_SAMPLE; i++) {
+    for (uint32_t i = 0; i < replay->group->node_count && !keys.incomplete && sampled < KEY_SAMPLE; i++) {
         FOR_EACH_EDGE (replay->grouping->scope.graph, nodes[i], edge) {
             if (is_cut_edge(replay, nodes[i], edge, cut) && sampled++ < KEY_SAMPLE)
                 add_keys_of_edge(replay->grouping, edge, &keys);
         }
     }
     const char *joined = NULL;
-    for (size_t i = 0; i < keys.count && !keys.open; i++)
+    for (size_t i = 0; i < keys.count && !keys.incomplete; i++)
         joined = joined ? names_format(names, "%s, %s", joined, keys.items[i]) : keys.items[i];
     return joined;
 }
@@ -216,13 +217,13 @@ bool loop_through(struct replay *replay, const struct label_set *cuts, size_t pl
     label_id cut = cuts->items[place];
     edge_list edges = {0};
     for (size_t i = 0; i < cuts->count; i++)
-        replay_sever(replay, cuts->items[i], i != place);
+        replay_set_cut(replay, cuts->items[i], i != place);
     bool found = find_edges(replay, cut, &edges);
     for (size_t i = 0; i < cuts->count; i++)
-        replay_sever(replay, cuts->items[i], false);
+        replay_set_cut(replay, cuts->items[i], false);
 
     found = found && (edges.count || find_edges(replay, cut, &edges)) &&
-            (!edges.count || tell(replay->grouping->scope.graph, &edges, cut, names, loop));
+            (!edges.count || build_hops(replay->grouping->scope.graph, &edges, cut, names, loop));
     loop->keys = keys_of(replay, cut, names);
     VECTOR_FREE(&edges);
     return found;

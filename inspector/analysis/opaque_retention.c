@@ -1,6 +1,6 @@
 #include "inspector/analysis/opaque_retention.h"
 
-#include "inspector/analysis/entries.h"
+#include "inspector/analysis/synthetic_roots.h"
 #include "inspector/base/column.h"
 
 enum { REACHED = 1 };
@@ -8,31 +8,31 @@ enum { REACHED = 1 };
 bool find_opaque_retention(const struct graph *graph, const struct reach *guess, struct reach *reach,
                            struct error *error)
 {
-    struct sweep sweep = {graph, reach, column_create(graph->node_count, sizeof *sweep.seen),
-                          column_create(graph->node_count, sizeof *sweep.stack)};
+    struct traversal traversal = {graph, reach, column_create(graph->node_count, sizeof *traversal.seen),
+                                  column_create(graph->node_count, sizeof *traversal.stack)};
     reach->opaquely_retained = column_create(graph->node_count, sizeof *reach->opaquely_retained);
-    bool ready = sweep.seen && sweep.stack && reach->opaquely_retained;
+    bool ready = traversal.seen && traversal.stack && reach->opaquely_retained;
     if (ready) {
         for (node_id node = 0; node < graph->node_count; node++)
             reach->opaquely_retained[node] =
                 reach_is_root(graph, reach, node) && !reach_is_root(graph, guess, node);
         for (size_t i = 0; i < graph->roots.count; i++)
             reach->opaquely_retained[graph->roots.items[i].node] &=
-                reach->needless_roots[i] || !root_proves_liveness(graph, &graph->roots.items[i]);
+                reach->redundant_roots[i] || !root_proves_liveness(graph, &graph->roots.items[i]);
 
         /* One that no root leads to, even so, stays a root: its keeper is garbage, or hangs off itself. */
         for (size_t i = 0; i < graph->roots.count; i++) {
             if (root_proves_liveness(graph, &graph->roots.items[i]))
-                sweep_from(&sweep, graph->roots.items[i].node, REACHED);
+                traverse_from(&traversal, graph->roots.items[i].node, REACHED);
         }
         for (node_id node = 0; node < graph->node_count; node++) {
             if (node_starts_paths(graph, reach, node))
-                sweep_from(&sweep, node, REACHED);
+                traverse_from(&traversal, node, REACHED);
         }
         for (node_id node = 0; node < graph->node_count; node++)
-            reach->opaquely_retained[node] &= sweep.seen[node] == REACHED;
+            reach->opaquely_retained[node] &= traversal.seen[node] == REACHED;
     }
-    column_destroy(sweep.seen);
-    column_destroy(sweep.stack);
+    column_destroy(traversal.seen);
+    column_destroy(traversal.stack);
     return ready || FAIL_MEMORY(error);
 }

@@ -21,7 +21,7 @@ static void reach_node(struct search *search, node_id node, node_id before, uint
     search->queue[search->tail++] = node;
 }
 
-static void spread(struct search *search, const struct reach *reach)
+static void search_breadth_first(struct search *search, const struct reach *reach)
 {
     const struct graph *graph = search->graph;
     while (search->head < search->tail) {
@@ -50,17 +50,17 @@ bool paths_init(const struct graph *graph, const struct reach *reach, struct pat
         if (roots[i].hold != HOLD_AMBIGUOUS)
             reach_node(&search, roots[i].node, roots[i].node, i);
     }
-    spread(&search, reach);
+    search_breadth_first(&search, reach);
     for (uint32_t i = 0; i < graph->roots.count; i++) {
         if (node_starts_paths(graph, reach, roots[i].node))
             reach_node(&search, roots[i].node, roots[i].node, i);
     }
-    spread(&search, reach);
+    search_breadth_first(&search, reach);
     for (node_id node = 0; node < graph->node_count; node++) {
         if (node_starts_paths(graph, reach, node))
             reach_node(&search, node, node, NO_ROOT);
     }
-    spread(&search, reach);
+    search_breadth_first(&search, reach);
     column_destroy(search.queue);
     return true;
 }

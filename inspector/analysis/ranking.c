@@ -7,7 +7,7 @@
 #include <strings.h>
 
 enum {
-    VOTES_PER_LABEL = 32,
+    SAMPLES_PER_LABEL = 32,
     STEPS_TO_OBJECT = 4,
     EDGES_PER_STEP = 64,
     CYCLES_SAMPLED = 16,
@@ -20,7 +20,7 @@ enum {
     WEIGHT_RANK = 1000,
     WEIGHT_NAME = 16,
     WEIGHT_DECLARED = 10,
-    WEIGHT_CONVERGES = 8,
+    WEIGHT_FAN_IN = 8,
     WEIGHT_DIRECT = 4,
     WEIGHT_FROM_ELEMENT = 2,
     WEIGHT_TO_OLDER = 1,
@@ -28,9 +28,9 @@ enum {
 
 /* Each tally rises for an edge that looks like a pointer back, and falls for one that does not. */
 struct score {
-    uint32_t turn, votes;
-    int32_t keys, converges, direct, to_older;
-    int32_t to_engine; /* rises for one to an object that leads on by no field of the user's */
+    uint32_t epoch, samples;
+    int32_t keys, fan_in, direct, to_older;
+    int32_t to_builtin; /* rises for one to an object that leads on by no field of the user's */
     type_id source, target;
     label_id capture;
     bool scored;
@@ -43,15 +43,15 @@ bool ranking_init(const struct heap *heap, const struct grouping *grouping, stru
         .heap = heap,
         .grouping = grouping,
         .labels = calloc(heap->graph.labels.count + 1, sizeof *ranking->labels),
-        .element_in = calloc(heap->graph.types.count + 1, sizeof *ranking->element_in),
+        .element_epoch = calloc(heap->graph.types.count + 1, sizeof *ranking->element_epoch),
     };
-    return ranking->labels && ranking->element_in;
+    return ranking->labels && ranking->element_epoch;
 }
 
 void ranking_deinit(struct ranking *ranking)
 {
     free(ranking->labels);
-    free(ranking->element_in);
+    free(ranking->element_epoch);
 }
 
 static bool is_among(const char *word, size_t length, const char *const *words)
@@ -69,14 +69,14 @@ static int32_t name_points_back(const char *name)
     static const char *const back[] = {"parent", "owner", "prev",      "previous", "back",        "backref",
                                        "up",     "outer", "container", "host",     "application", "app",
                                        "kernel", "self",  "context",   "manager",  "document",    NULL};
-    static const char *const forth[] = {"child", "children", "next",  "first", "last",  "head",
-                                        "tail",  "left",     "right", "items", "inner", NULL};
+    static const char *const forward[] = {"child", "children", "next",  "first", "last",  "head",
+                                          "tail",  "left",     "right", "items", "inner", NULL};
     int32_t verdict = 0;
     while (*name && verdict <= 0) {
         size_t length = 1;
         while (isalpha((unsigned char)name[0]) && islower((unsigned char)name[length]))
             length++;
-        verdict = is_among(name, length, back) ? 1 : is_among(name, length, forth) ? -1 : verdict;
+        verdict = is_among(name, length, back) ? 1 : is_among(name, length, forward) ? -1 : verdict;
         name += length;
     }
     return verdict;
@@ -110,56 +110,57 @@ static node_id next_object(const struct grouping *grouping, uint32_t edge, int32
 }
 
 /* Where an edge ends up in the user's eyes: past closures, generators and built-in containers. */
-struct arrival {
+struct destination {
     node_id node;
-    bool by_engine;   /* there was such an object on the way */
+    bool via_builtin; /* there was such an object on the way */
     label_id capture; /* the last variable of the user's that leads on from one, or NO_LABEL */
 };
 
-static struct arrival arrive_from(const struct grouping *grouping, node_id node)
+static struct destination destination_from(const struct grouping *grouping, node_id node)
 {
     const struct graph *graph = grouping->scope.graph;
-    struct arrival arrival = {.node = node, .capture = NO_LABEL};
-    for (int step = 0; step < STEPS_TO_OBJECT && graph_kind(graph, arrival.node) == NODE_OBJECT; step++) {
-        uint32_t onward = edge_onward(grouping, arrival.node);
+    struct destination destination = {.node = node, .capture = NO_LABEL};
+    for (int step = 0; step < STEPS_TO_OBJECT && graph_kind(graph, destination.node) == NODE_OBJECT; step++) {
+        uint32_t onward = edge_onward(grouping, destination.node);
         const struct label *label =
             onward == NO_EDGE ? NULL : graph_label_at(graph, graph->edge_label[onward]);
         if (!label || label->rank > RANK_VARIABLE)
             break;
         int32_t keys = 0;
-        arrival = (struct arrival){next_object(grouping, onward, &keys), true,
-                                   label->rank == RANK_VARIABLE ? label->general : arrival.capture};
+        destination =
+            (struct destination){next_object(grouping, onward, &keys), true,
+                                 label->rank == RANK_VARIABLE ? label->general : destination.capture};
     }
-    return arrival;
+    return destination;
 }
 
-static void vote(struct ranking *ranking, node_id source, uint32_t edge)
+static void sample_edge(struct ranking *ranking, node_id source, uint32_t edge)
 {
     const struct heap *heap = ranking->heap;
     const struct graph *graph = &heap->graph;
     const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
     struct score *score = &ranking->labels[label_index(label->general)];
     if (label->rank == RANK_ELEMENT)
-        ranking->element_in[graph->type[graph->edge_target[edge]]] = ranking->turn;
-    if (score->turn == ranking->turn && score->votes == VOTES_PER_LABEL)
+        ranking->element_epoch[graph->type[graph->edge_target[edge]]] = ranking->epoch;
+    if (score->epoch == ranking->epoch && score->samples == SAMPLES_PER_LABEL)
         return;
 
     int32_t keys = 0;
     node_id target = next_object(ranking->grouping, edge, &keys);
-    if (score->turn != ranking->turn)
-        *score = (struct score){.turn = ranking->turn,
+    if (score->epoch != ranking->epoch)
+        *score = (struct score){.epoch = ranking->epoch,
                                 .source = graph->type[source],
                                 .target = graph->type[target],
                                 .capture = NO_LABEL};
     const uint32_t *count = ranking->grouping->scope.reach->count;
-    score->votes++;
+    score->samples++;
     score->keys += keys;
-    struct arrival end = arrive_from(ranking->grouping, target);
-    score->converges += COMPARE(count[end.node], count[source]);
+    struct destination end = destination_from(ranking->grouping, target);
+    score->fan_in += COMPARE(count[end.node], count[source]);
     /* A field that holds a callback stands for the pointer that the callback has captured. */
     score->direct += end.capture != NO_LABEL || end.node == graph->edge_target[edge] ? 1 : -1;
     score->capture = score->capture == NO_LABEL ? end.capture : score->capture;
-    score->to_engine += end.by_engine ? 1 : -1;
+    score->to_builtin += end.via_builtin ? 1 : -1;
     if (graph_kind(graph, source) == NODE_OBJECT && graph_kind(graph, end.node) == NODE_OBJECT)
         score->to_older += COMPARE(heap->reader->id(heap, source), heap->reader->id(heap, end.node));
 }
@@ -170,18 +171,18 @@ void ranking_choose_group(struct ranking *ranking, const struct group *group)
     const struct grouping *grouping = ranking->grouping;
     const node_id *nodes = grouping->nodes + group->first_node;
     uint32_t last_sampled = grouping->mark[group->first_member] + CYCLES_SAMPLED;
-    ranking->turn++;
+    ranking->epoch++;
     for (uint32_t i = 0; i < group->node_count; i++) {
         if (grouping->mark[nodes[i]] - MARK_FIRST_CYCLE >= last_sampled - MARK_FIRST_CYCLE)
             continue;
         FOR_EACH_EDGE (grouping->scope.graph, nodes[i], edge) {
             if (grouping_edge_on_cycle(grouping, nodes[i], edge))
-                vote(ranking, nodes[i], edge);
+                sample_edge(ranking, nodes[i], edge);
         }
     }
 }
 
-static int32_t named_back(const struct label *label, const struct score *score)
+static int32_t name_direction(const struct label *label, const struct score *score)
 {
     int32_t named = name_points_back(label->step);
     return named ? named : COMPARE(score->keys, 0);
@@ -196,9 +197,9 @@ static int32_t score_of(struct ranking *ranking, label_id id)
     score->scored = true;
     score->score = label->rank == RANK_DECLARED ? WEIGHT_RANK * RANK_DYNAMIC + WEIGHT_DECLARED
                                                 : WEIGHT_RANK * (int32_t)label->rank;
-    score->score += WEIGHT_NAME * named_back(label, score) + WEIGHT_CONVERGES * (score->converges > 0) +
+    score->score += WEIGHT_NAME * name_direction(label, score) + WEIGHT_FAN_IN * (score->fan_in > 0) +
                     WEIGHT_DIRECT * (score->direct > 0) +
-                    WEIGHT_FROM_ELEMENT * (ranking->element_in[score->source] == ranking->turn) +
+                    WEIGHT_FROM_ELEMENT * (ranking->element_epoch[score->source] == ranking->epoch) +
                     WEIGHT_TO_OLDER * (score->to_older > 0);
     return score->score;
 }
@@ -218,7 +219,7 @@ bool ranking_prefers(struct ranking *ranking, label_id label, label_id other)
 struct cut_role ranking_role(const struct ranking *ranking, label_id id)
 {
     const struct score *score = &ranking->labels[label_index(id)];
-    int32_t named = named_back(graph_label_at(&ranking->heap->graph, id), score);
-    bool owning = named ? named < 0 : score->direct < 0 || score->to_engine > 0 || score->converges < 0;
+    int32_t named = name_direction(graph_label_at(&ranking->heap->graph, id), score);
+    bool owning = named ? named < 0 : score->direct < 0 || score->to_builtin > 0 || score->fan_in < 0;
     return (struct cut_role){score->source, score->target, owning, score->capture};
 }

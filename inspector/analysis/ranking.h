@@ -8,9 +8,9 @@
 struct ranking {
     const struct heap *heap;
     const struct grouping *grouping;
-    uint32_t turn;        /* tells the chosen group's entries from older ones */
-    struct score *labels; /* by the index of a general label */
-    uint32_t *element_in; /* for each type, the last turn in which a container held it */
+    uint32_t epoch;          /* tells the chosen group's entries from older ones */
+    struct score *labels;    /* by the index of a general label */
+    uint32_t *element_epoch; /* for each type, the last turn in which a container held it */
 };
 
 bool ranking_init(const struct heap *heap, const struct grouping *grouping, struct ranking *ranking);

@@ -14,7 +14,7 @@ enum {
 struct trial {
     const struct graph *graph;
     struct reach *reach;
-    bool suspicious; /* takes suspected edges for counted ones */
+    bool count_suspected; /* takes suspected edges for counted ones */
     node_id *stack;
 };
 
@@ -33,7 +33,7 @@ static void decrement_internal_edges(struct trial *trial)
     trial->reach->decrements = decrements;
 
     /* A pointer may be stored twice and counted once, so a guess never overdraws a count. */
-    for (uint32_t edge = 0; trial->suspicious && edge < edges; edge++) {
+    for (uint32_t edge = 0; trial->count_suspected && edge < edges; edge++) {
         if (label_strength(label[edge]) == EDGE_SUSPECTED && remaining[target[edge]])
             remaining[target[edge]]--;
     }
@@ -75,7 +75,7 @@ static void restore_from(const struct trial *trial, node_id root)
         for (uint32_t edge = first_edge[node], end = first_edge[node + 1]; edge < end; edge++) {
             node_id target = targets[edge];
             enum edge_strength strength = label_strength(labels[edge]);
-            if (liveness[target] == LIVENESS_LIVE || (strength == EDGE_SUSPECTED && !trial->suspicious))
+            if (liveness[target] == LIVENESS_LIVE || (strength == EDGE_SUSPECTED && !trial->count_suspected))
                 continue;
             if (liveness[target] == LIVENESS_EPHEMERON && strength == EDGE_COUNTED &&
                 ++trial->reach->remaining[target] < trial->reach->count[target])
@@ -98,7 +98,7 @@ static void restore_from_roots(const struct trial *trial)
             restore_from(trial, roots[i].node);
     }
     for (size_t i = 0; i < graph->roots.count; i++) {
-        trial->reach->needless_roots[i] =
+        trial->reach->redundant_roots[i] =
             roots[i].hold == HOLD_FALLBACK && liveness[roots[i].node] == LIVENESS_LIVE;
         if (roots[i].hold == HOLD_FALLBACK && liveness[roots[i].node] != LIVENESS_LIVE)
             liveness[roots[i].node] = LIVENESS_ROOT;
@@ -137,13 +137,14 @@ static void find_reachable(struct trial *trial)
     settle_ephemerons(trial);
 }
 
-static bool run_trial(const struct graph *graph, bool suspicious, struct reach *reach, struct error *error)
+static bool run_trial(const struct graph *graph, bool count_suspected, struct reach *reach,
+                      struct error *error)
 {
-    struct trial trial = {graph, reach, suspicious, column_create(graph->node_count, sizeof(node_id))};
+    struct trial trial = {graph, reach, count_suspected, column_create(graph->node_count, sizeof(node_id))};
     reach->liveness = column_create(graph->node_count, sizeof *reach->liveness);
     reach->remaining = column_create(graph->node_count, sizeof *reach->remaining);
-    reach->needless_roots = column_create(graph->roots.count, sizeof *reach->needless_roots);
-    bool ready = trial.stack && reach->liveness && reach->remaining && reach->needless_roots;
+    reach->redundant_roots = column_create(graph->roots.count, sizeof *reach->redundant_roots);
+    bool ready = trial.stack && reach->liveness && reach->remaining && reach->redundant_roots;
     if (ready)
         find_reachable(&trial);
     column_destroy(trial.stack);
@@ -151,9 +152,9 @@ static bool run_trial(const struct graph *graph, bool suspicious, struct reach *
 }
 
 /* With one count for each edge and each root, the same algorithm is a plain trace from the roots. */
-static bool invent_counts(const struct graph *graph, struct reach *reach, struct error *error)
+static bool synthesize_counts(const struct graph *graph, struct reach *reach, struct error *error)
 {
-    uint32_t *count = reach->own_count = column_create(graph->node_count, sizeof *count);
+    uint32_t *count = reach->synthetic_count = column_create(graph->node_count, sizeof *count);
     if (!count)
         return FAIL_MEMORY(error);
     for (uint32_t edge = 0; edge < graph->edge_count; edge++)
@@ -204,7 +205,8 @@ bool reach_init(const struct graph *graph, const struct progress *progress, stru
 {
     *reach = (struct reach){.count = graph->count};
     if (!progress_report(progress, "finding garbage", 0, 0, error) ||
-        (graph->uncounted && !invent_counts(graph, reach, error)) || !run_trial(graph, false, reach, error))
+        (graph->uncounted && !synthesize_counts(graph, reach, error)) ||
+        !run_trial(graph, false, reach, error))
         return false;
 
     check_counted_roots(graph, reach);
@@ -217,12 +219,12 @@ bool reach_init(const struct graph *graph, const struct progress *progress, stru
     return !graph_has_strength(graph, EDGE_SUSPECTED) || find_suspected(graph, reach, error);
 }
 
-void drop_needless_roots(struct graph *graph, const struct reach *reach)
+void drop_redundant_roots(struct graph *graph, const struct reach *reach)
 {
     size_t before = graph->roots.count;
     graph->roots.count = 0;
     for (size_t i = 0; i < before; i++) {
-        if (!reach->needless_roots[i])
+        if (!reach->redundant_roots[i])
             graph->roots.items[graph->roots.count++] = graph->roots.items[i];
     }
 }
@@ -231,8 +233,8 @@ void reach_deinit(struct reach *reach)
 {
     column_destroy(reach->liveness);
     column_destroy(reach->remaining);
-    column_destroy(reach->own_count);
-    column_destroy(reach->needless_roots);
+    column_destroy(reach->synthetic_count);
+    column_destroy(reach->redundant_roots);
     column_destroy(reach->opaquely_retained);
     *reach = (struct reach){0};
 }

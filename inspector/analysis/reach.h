@@ -1,8 +1,23 @@
 /* Decrement, scan, restore: which nodes are garbage, proved from the counts alone. */
 #pragma once
 
-#include "inspector/analysis/totals.h"
 #include "inspector/base/progress.h"
+#include "inspector/graph/graph.h"
+
+/* How much a set of nodes amounts to. */
+struct totals {
+    uint64_t objects; /* instances of classes */
+    uint64_t nodes;   /* those, and arrays, strings and reference cells */
+    uint64_t bytes;
+};
+
+static inline void totals_add(struct totals *totals, const struct graph *graph, node_id node)
+{
+    enum node_kind kind = graph_kind(graph, node);
+    totals->objects += kind == NODE_OBJECT;
+    totals->nodes += kind_is_value(kind);
+    totals->bytes += graph_bytes(graph, node);
+}
 
 enum liveness {
     LIVENESS_GARBAGE,
@@ -29,9 +44,14 @@ struct reach {
     uint64_t count_underflows;
     node_id first_underflow;
 
-    uint32_t *own_count;
-    bool *needless_roots; /* for each root: it is a fallback, and a named root leads to its node */
+    uint32_t *synthetic_count;
+    bool *redundant_roots; /* for each root: it is a fallback, and a named root leads to its node */
 };
+
+/* Does nothing unless `graph->weak_maps_hold_values`. Otherwise each ephemeron that leads back to its own key
+ * becomes an ordinary node that only its map holds, unless that key is garbage all the same. The graph is
+ * finished before and after. */
+bool apply_weak_map_rule(struct graph *graph, const struct progress *progress, struct error *error);
 
 /* Release the reach on failure too. */
 bool reach_init(const struct graph *graph, const struct progress *progress, struct reach *reach,
@@ -39,7 +59,7 @@ bool reach_init(const struct graph *graph, const struct progress *progress, stru
 void reach_deinit(struct reach *reach);
 
 /* Call it once, so that paths and retained sizes go by the named roots. */
-void drop_needless_roots(struct graph *graph, const struct reach *reach);
+void drop_redundant_roots(struct graph *graph, const struct reach *reach);
 
 /* How many times a node is held from outside the heap. */
 uint32_t reach_outside(const struct graph *graph, const struct reach *reach, node_id node);

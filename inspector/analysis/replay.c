@@ -2,7 +2,7 @@
 
 #include "inspector/base/column.h"
 
-enum { WHOLE, SEVERED, HOLDS_NOTHING };
+enum { LABEL_INTACT, LABEL_CUT, LABEL_UNCOUNTED };
 
 bool replay_init(const struct grouping *grouping, struct replay *replay)
 {
@@ -11,17 +11,18 @@ bool replay_init(const struct grouping *grouping, struct replay *replay)
         .grouping = grouping,
         .has_ephemerons = graph_has_kind(graph, NODE_EPHEMERON),
         .general = calloc(graph->labels.count + 1, sizeof *replay->general),
-        .severed = calloc(graph->labels.count + 1, sizeof *replay->severed),
-        .inner = column_create(graph->node_count, sizeof *replay->inner),
+        .cut_state = calloc(graph->labels.count + 1, sizeof *replay->cut_state),
+        .internal_count = column_create(graph->node_count, sizeof *replay->internal_count),
         .pending = column_create(graph->node_count, sizeof *replay->pending),
         .stack = column_create(graph->node_count, sizeof *replay->stack),
     };
-    if (!replay->general || !replay->severed || !replay->inner || !replay->pending || !replay->stack)
+    if (!replay->general || !replay->cut_state || !replay->internal_count || !replay->pending ||
+        !replay->stack)
         return false;
-    replay->severed[0] = HOLDS_NOTHING;
+    replay->cut_state[0] = LABEL_UNCOUNTED;
     for (size_t i = 0; i < graph->labels.count; i++) {
         label_id general = graph->labels.items[i].general;
-        replay->general[i] = scope_counts(&grouping->scope, general) ? label_index(general) + 1 : 0;
+        replay->general[i] = scope_counts_label(&grouping->scope, general) ? label_index(general) + 1 : 0;
     }
     return true;
 }
@@ -29,8 +30,8 @@ bool replay_init(const struct grouping *grouping, struct replay *replay)
 void replay_deinit(struct replay *replay)
 {
     free(replay->general);
-    free(replay->severed);
-    column_destroy(replay->inner);
+    free(replay->cut_state);
+    column_destroy(replay->internal_count);
     column_destroy(replay->pending);
     column_destroy(replay->stack);
 }
@@ -47,25 +48,26 @@ void replay_choose_group(struct replay *replay, const struct group *group)
     /* This also counts for nodes outside the group, whose turn starts by clearing them. */
     const node_id *nodes = replay_nodes(replay);
     for (uint32_t i = 0; i < group->node_count; i++)
-        replay->inner[nodes[i]] = 0;
+        replay->internal_count[nodes[i]] = 0;
     for (uint32_t i = 0; i < group->node_count; i++) {
         FOR_EACH_EDGE (graph, nodes[i], edge)
-            replay->inner[graph->edge_target[edge]] += scope_counts(scope, graph->edge_label[edge]);
+            replay->internal_count[graph->edge_target[edge]] +=
+                scope_counts_label(scope, graph->edge_label[edge]);
     }
 }
 
-void replay_sever(struct replay *replay, label_id label, bool severed)
+void replay_set_cut(struct replay *replay, label_id label, bool cut)
 {
-    replay->severed[label_index(label) + 1] = severed ? SEVERED : WHOLE;
+    replay->cut_state[label_index(label) + 1] = cut ? LABEL_CUT : LABEL_INTACT;
 }
 
 /* Nothing is pending for a node that is freed or outside the group, so dropping it does nothing. */
-static inline bool drop(uint32_t *pending, node_id node)
+static inline bool decrement(uint32_t *pending, node_id node)
 {
     return pending[node] && --pending[node] == 0;
 }
 
-static inline void cascade(const struct replay *replay, node_id first, struct freed *freed)
+static inline void release_from(const struct replay *replay, node_id first, struct freed *freed)
 {
     const struct graph *graph = replay->grouping->scope.graph;
     size_t depth = 0;
@@ -75,13 +77,13 @@ static inline void cascade(const struct replay *replay, node_id first, struct fr
         freed->bytes += graph_bytes(graph, node);
         FOR_EACH_EDGE (graph, node, edge) {
             node_id target = graph->edge_target[edge];
-            if (!replay_is_severed(replay, graph->edge_label[edge]) && drop(replay->pending, target))
+            if (!replay_is_cut(replay, graph->edge_label[edge]) && decrement(replay->pending, target))
                 replay->stack[depth++] = target;
         }
     }
 }
 
-static struct freed let_counts_fall(const struct replay *replay, const uint32_t *counts)
+static struct freed simulate_release(const struct replay *replay, const uint32_t *counts)
 {
     const struct graph *graph = replay->grouping->scope.graph;
     const node_id *nodes = replay_nodes(replay);
@@ -93,9 +95,9 @@ static struct freed let_counts_fall(const struct replay *replay, const uint32_t 
     struct freed freed = {0};
     for (uint32_t i = 0; i < total; i++) {
         FOR_EACH_EDGE (graph, nodes[i], edge) {
-            if (replay->severed[replay->general[label_index(graph->edge_label[edge])]] == SEVERED &&
-                drop(pending, graph->edge_target[edge]))
-                cascade(replay, graph->edge_target[edge], &freed);
+            if (replay->cut_state[replay->general[label_index(graph->edge_label[edge])]] == LABEL_CUT &&
+                decrement(pending, graph->edge_target[edge]))
+                release_from(replay, graph->edge_target[edge], &freed);
         }
     }
     for (uint32_t i = 0; freed.nodes < total && i < total; i++)
@@ -106,11 +108,11 @@ static struct freed let_counts_fall(const struct replay *replay, const uint32_t 
 struct freed replay_cuts(struct replay *replay, enum holders holders, const label_id *labels, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        replay_sever(replay, labels[i], true);
-    bool inner = holders == HOLDERS_IN_GROUP && !replay->closed;
-    struct freed freed =
-        let_counts_fall(replay, inner ? replay->inner : replay->grouping->scope.reach->count);
+        replay_set_cut(replay, labels[i], true);
+    bool internal_only = holders == HOLDERS_IN_GROUP && !replay->closed;
+    struct freed freed = simulate_release(replay, internal_only ? replay->internal_count
+                                                                : replay->grouping->scope.reach->count);
     for (size_t i = 0; i < count; i++)
-        replay_sever(replay, labels[i], false);
+        replay_set_cut(replay, labels[i], false);
     return freed;
 }

@@ -15,9 +15,9 @@ struct replay {
     bool has_ephemerons;
     bool closed; /* the group has no holders but its own nodes */
 
-    uint32_t *general; /* for each label, 1 + the index of its general form; 0 if it holds nothing */
-    uint8_t *severed;  /* by those numbers */
-    uint32_t *inner;   /* the counts that a group which is not closed gives itself */
+    uint32_t *general;        /* for each label, 1 + the index of its general form; 0 if it holds nothing */
+    uint8_t *cut_state;       /* by those numbers */
+    uint32_t *internal_count; /* the counts that a group which is not closed gives itself */
 
     /* Two columns that others may borrow between replays. They must leave `pending` zeroed. */
     uint32_t *pending;
@@ -38,12 +38,12 @@ struct freed {
 struct freed replay_cuts(struct replay *replay, enum holders holders, const label_id *labels, size_t count);
 
 /* Makes a general label count as cut, or as whole again, for replay_is_severed. Leave none cut. */
-void replay_sever(struct replay *replay, label_id label, bool severed);
+void replay_set_cut(struct replay *replay, label_id label, bool cut);
 
 /* True also for a label that holds nothing. */
-static inline bool replay_is_severed(const struct replay *replay, label_id label)
+static inline bool replay_is_cut(const struct replay *replay, label_id label)
 {
-    return replay->severed[replay->general[label_index(label)]];
+    return replay->cut_state[replay->general[label_index(label)]];
 }
 
 static inline const node_id *replay_nodes(const struct replay *replay)

@@ -2,17 +2,17 @@
 
 #include <string.h>
 
-bool shaper_init(const struct graph *graph, struct shaper *shaper)
+bool shape_cache_init(const struct graph *graph, struct shape_cache *shape_cache)
 {
-    shaper->types = calloc(graph->types.count + 1, sizeof *shaper->types);
-    shaper->labels = calloc(graph->labels.count + 1, sizeof *shaper->labels);
-    return shaper->types && shaper->labels;
+    shape_cache->types = calloc(graph->types.count + 1, sizeof *shape_cache->types);
+    shape_cache->labels = calloc(graph->labels.count + 1, sizeof *shape_cache->labels);
+    return shape_cache->types && shape_cache->labels;
 }
 
-void shaper_deinit(struct shaper *shaper)
+void shape_cache_deinit(struct shape_cache *shape_cache)
 {
-    free(shaper->types);
-    free(shaper->labels);
+    free(shape_cache->types);
+    free(shape_cache->labels);
 }
 
 static uint64_t hash_names(uint64_t salt, const char *name, const char *where)
@@ -33,7 +33,7 @@ static inline uint64_t contribution(struct shape_part *part, uint32_t cycle, uin
     return part->hash;
 }
 
-struct shape shape_of(struct shaper *shaper, const struct scope *scope, const uint32_t *mark,
+struct shape shape_of(struct shape_cache *shape_cache, const struct scope *scope, const uint32_t *mark,
                       const node_id *members, size_t count)
 {
     enum { SALT_TYPE, SALT_LABEL };
@@ -42,13 +42,14 @@ struct shape shape_of(struct shaper *shaper, const struct scope *scope, const ui
     struct shape shape = {0};
     for (size_t i = 0; i < count; i++) {
         const struct node_type *type = graph_type_of(graph, members[i]);
-        shape.hash +=
-            contribution(&shaper->types[graph->type[members[i]]], cycle, SALT_TYPE, type->name, type->where);
+        shape.hash += contribution(&shape_cache->types[graph->type[members[i]]], cycle, SALT_TYPE, type->name,
+                                   type->where);
         FOR_EACH_EDGE (graph, members[i], edge) {
-            if (mark[graph->edge_target[edge]] != cycle || !scope_counts(scope, graph->edge_label[edge]))
+            if (mark[graph->edge_target[edge]] != cycle ||
+                !scope_counts_label(scope, graph->edge_label[edge]))
                 continue;
             const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
-            shape.hash += contribution(&shaper->labels[label_index(label->general)], cycle, SALT_LABEL,
+            shape.hash += contribution(&shape_cache->labels[label_index(label->general)], cycle, SALT_LABEL,
                                        label->name, label->where);
             shape.hidden |= label->hidden;
         }

@@ -14,13 +14,13 @@ struct shape_part {
     uint32_t last_seen; /* the mark of the last cycle that had it */
 };
 
-struct shaper {
+struct shape_cache {
     struct shape_part *types, *labels;
 };
 
-bool shaper_init(const struct graph *graph, struct shaper *shaper);
-void shaper_deinit(struct shaper *shaper);
+bool shape_cache_init(const struct graph *graph, struct shape_cache *shape_cache);
+void shape_cache_deinit(struct shape_cache *shape_cache);
 
 /* `mark` is as find_cycles leaves it. Each cycle may be asked for once. */
-struct shape shape_of(struct shaper *shaper, const struct scope *scope, const uint32_t *mark,
+struct shape shape_of(struct shape_cache *shape_cache, const struct scope *scope, const uint32_t *mark,
                       const node_id *members, size_t count);

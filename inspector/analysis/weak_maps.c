@@ -1,6 +1,6 @@
-#include "inspector/analysis/weak_maps.h"
-
+/* Weak maps whose values the runtime's collector takes for the map's own, as PHP's does before 8.3. */
 #include "inspector/analysis/components.h"
+#include "inspector/analysis/reach.h"
 #include "inspector/base/column.h"
 
 /* Freeing one key's entry may make another key garbage. After this many rounds the rest stay alive, which can
@@ -81,14 +81,14 @@ bool apply_weak_map_rule(struct graph *graph, const struct progress *progress, s
     if (!graph->weak_maps_hold_values || !has_key_edges(graph))
         return true;
     late_edge_list detached = {0};
-    bool going = detach_from_keys(graph, progress, &detached, error), changed = true;
-    for (int round = 0; going && changed && detached.count && round < ROUND_LIMIT; round++) {
+    bool ok = detach_from_keys(graph, progress, &detached, error), changed = true;
+    for (int round = 0; ok && changed && detached.count && round < ROUND_LIMIT; round++) {
         struct reach reach;
-        going = reach_init(graph, progress, &reach, error);
-        changed = going && reattach_to_dead_keys(graph, &reach, &detached);
-        going = going && graph_finish(graph, error);
+        ok = reach_init(graph, progress, &reach, error);
+        changed = ok && reattach_to_dead_keys(graph, &reach, &detached);
+        ok = ok && graph_finish(graph, error);
         reach_deinit(&reach);
     }
     VECTOR_FREE(&detached);
-    return going;
+    return ok;
 }

@@ -20,8 +20,8 @@ static bool check_line(void *context, const struct line *line)
 }
 
 /* A command may fail, but it must be one that the tool has. */
-__attribute__((format(printf, 3, 4))) static void ask(struct session *session, bool json, const char *format,
-                                                      ...)
+__attribute__((format(printf, 3, 4))) static void run_command(struct session *session, bool json,
+                                                              const char *format, ...)
 {
     struct text line = {0}, escaped = {0};
     va_list arguments;
@@ -43,9 +43,9 @@ __attribute__((format(printf, 3, 4))) static void ask(struct session *session, b
     text_deinit(&escaped);
 }
 
-bool exercise(struct image *image, bool json, void (*last)(struct image *image))
+bool exercise(struct image *image, bool json, void (*before_close)(struct image *image))
 {
-    static const char *const questions[] = {
+    static const char *const command_lines[] = {
         "cycles --live",
         "summary",
         "top",
@@ -62,22 +62,22 @@ bool exercise(struct image *image, bool json, void (*last)(struct image *image))
     struct error error;
     if (!inspection_adopt(image, (struct capture_cost){0}, NULL, &session.inspection, &error))
         return false;
-    for (size_t i = 0; i < sizeof questions / sizeof *questions; i++)
-        ask(&session, json, "%s", questions[i]);
+    for (size_t i = 0; i < sizeof command_lines / sizeof *command_lines; i++)
+        run_command(&session, json, "%s", command_lines[i]);
 
     const struct graph *graph = &session.inspection->heap.graph;
     for (uint64_t node = 0, shown = 0; node < graph->node_count;
          node += graph->node_count / NODES_SHOWN + 1) {
         uint64_t address = graph->address[node].raw;
-        ask(&session, json, "show 0x%" PRIx64 " -n 50", address);
+        run_command(&session, json, "show 0x%" PRIx64 " -n 50", address);
         if (shown++ % (NODES_SHOWN / NODES_TRACED) == 0) {
-            ask(&session, json, "why 0x%" PRIx64, address);
-            ask(&session, json, "lines 0x%" PRIx64 " -n 50", address);
-            ask(&session, json, "map 0x%" PRIx64 " -n 50", address);
+            run_command(&session, json, "why 0x%" PRIx64, address);
+            run_command(&session, json, "lines 0x%" PRIx64 " -n 50", address);
+            run_command(&session, json, "map 0x%" PRIx64 " -n 50", address);
         }
     }
-    if (last)
-        last(image);
+    if (before_close)
+        before_close(image);
     session_deinit(&session);
     return true;
 }

@@ -13,7 +13,7 @@ static void do_nothing(struct uk_heap *heap, uk_value object)
     (void)object;
 }
 
-static uk_value tangle(struct uk_heap *heap, const struct uk_class *type)
+static uk_value new_cyclic_object(struct uk_heap *heap, const struct uk_class *type)
 {
     uk_value object = need_value(heap, uk_object_new(heap, type));
     uk_value *vec = uk_object_slot(object, 0), *dict = uk_object_slot(object, 1);
@@ -44,16 +44,16 @@ int main(int argc, char **argv)
 
     need(heap, uk_root_add(heap, "named", named_roots, 2));
     need(heap, uk_root_add_range(heap, "ambiguous", ambiguous_roots, sizeof ambiguous_roots));
-    named_roots[0] = tangle(heap, type);
+    named_roots[0] = new_cyclic_object(heap, type);
     named_roots[1] = need_value(heap, uk_vec_new(heap, LARGE_SLOTS));
-    ambiguous_roots[1] = tangle(heap, type);
+    ambiguous_roots[1] = new_cyclic_object(heap, type);
     for (int i = 0; i < ROUNDS; i++) {
-        uk_release(heap, tangle(heap, type));
-        need(heap, uk_vec_push(heap, &named_roots[1], tangle(heap, type)));
+        uk_release(heap, new_cyclic_object(heap, type));
+        need(heap, uk_vec_push(heap, &named_roots[1], new_cyclic_object(heap, type)));
         uk_free(heap, need_memory(heap, uk_malloc(heap, sizeof(uk_value))));
-        *(uk_value *)need_memory(heap, uk_malloc(heap, MEDIUM_BYTES)) = tangle(heap, type);
+        *(uk_value *)need_memory(heap, uk_malloc(heap, MEDIUM_BYTES)) = new_cyclic_object(heap, type);
     }
-    volatile uk_value on_the_stack = tangle(heap, type);
+    volatile uk_value on_the_stack = new_cyclic_object(heap, type);
     puts("ready");
     fflush(stdout);
     while (getchar() != EOF)

@@ -13,7 +13,7 @@
 
 #include <cmocka.h>
 
-enum { PATIENCE_MS = 60000 };
+enum { TIMEOUT_MS = 60000 };
 
 struct echo {
     int channel;
@@ -28,7 +28,7 @@ static bool wait_for_echo(void *context, const thread_list *threads, uint64_t de
     (void)threads, (void)deadline_ns, (void)error;
     struct echo *echo = context;
     echo->answered = write(echo->channel, "", 1) == 1 &&
-                     poll(&(struct pollfd){echo->channel, POLLIN, 0}, 1, PATIENCE_MS) == 1;
+                     poll(&(struct pollfd){echo->channel, POLLIN, 0}, 1, TIMEOUT_MS) == 1;
     return true;
 }
 

@@ -9,9 +9,9 @@ struct entries {
     uint32_t count, live_count;
 };
 
-bool entries_init(const struct graph *graph, const struct reach *reach, struct entries *entries,
+bool entries_init(const struct graph *graph, const struct reach *reach, struct entries *roots,
                   struct error *error);
-void entries_deinit(struct entries *entries);
+void entries_deinit(struct entries *roots);
 
 static inline bool edge_retains(const struct graph *graph, const struct reach *reach, node_id source,
                                 uint32_t edge)
@@ -22,7 +22,7 @@ static inline bool edge_retains(const struct graph *graph, const struct reach *r
 }
 
 /* A walk along those edges. Both columns have an element for each node. */
-struct sweep {
+struct traversal {
     const struct graph *graph;
     const struct reach *reach;
     uint8_t *seen; /* the number of the last pass that came by */
@@ -30,4 +30,4 @@ struct sweep {
 };
 
 /* Marks all that `start` leads to with `pass`. False if this pass has been there. */
-bool sweep_from(const struct sweep *sweep, node_id start, uint8_t pass);
+bool traverse_from(const struct traversal *traversal, node_id start, uint8_t pass);

@@ -1,25 +1,25 @@
 /* The analyses of an inspection, each made once. */
 #include "inspector/inspection.h"
 
-enum finding {
-    MADE_GROUPING,
-    MADE_CUT_ADVICE = MADE_GROUPING + LIVENESS_COUNT,
-    MADE_DOMINATORS = MADE_CUT_ADVICE + LIVENESS_COUNT,
-    MADE_PATHS,
-    MADE_CENSUS,
-    MADE_BLOCKS,
-    MADE_PINS,
+enum analysis {
+    ANALYSIS_GROUPING,
+    ANALYSIS_CUT_ADVICE = ANALYSIS_GROUPING + LIVENESS_COUNT,
+    ANALYSIS_DOMINATORS = ANALYSIS_CUT_ADVICE + LIVENESS_COUNT,
+    ANALYSIS_PATHS,
+    ANALYSIS_CENSUS,
+    ANALYSIS_BLOCKS,
+    ANALYSIS_PINS,
 };
 
-static bool is_made(const struct inspection *inspection, unsigned finding)
+static bool is_computed(const struct inspection *inspection, unsigned analysis)
 {
-    return inspection->made >> finding & 1;
+    return inspection->computed >> analysis & 1;
 }
 
-static bool record(struct inspection *inspection, unsigned finding, bool made)
+static bool set_computed(struct inspection *inspection, unsigned analysis, bool computed)
 {
-    inspection->made |= (uint32_t)made << finding;
-    return made;
+    inspection->computed |= (uint32_t)computed << analysis;
+    return computed;
 }
 
 const struct grouping *inspection_grouping(struct inspection *inspection, enum liveness liveness,
@@ -27,9 +27,9 @@ const struct grouping *inspection_grouping(struct inspection *inspection, enum l
 {
     struct grouping *grouping = &inspection->groupings[liveness];
     struct scope scope = {&inspection->heap.graph, &inspection->reach, liveness};
-    if (is_made(inspection, MADE_GROUPING + liveness) ||
-        record(inspection, MADE_GROUPING + liveness,
-               grouping_init(&scope, inspection->progress, grouping, error)))
+    if (is_computed(inspection, ANALYSIS_GROUPING + liveness) ||
+        set_computed(inspection, ANALYSIS_GROUPING + liveness,
+                     grouping_init(&scope, inspection->progress, grouping, error)))
         return grouping;
     grouping_deinit(grouping);
     return NULL;
@@ -41,9 +41,9 @@ const struct cut_advice *inspection_cut_advice(struct inspection *inspection, en
     struct cut_advice *cut_advice = &inspection->cut_advice[liveness];
     const struct grouping *grouping = inspection_grouping(inspection, liveness, error);
     if (grouping &&
-        (is_made(inspection, MADE_CUT_ADVICE + liveness) ||
-         record(inspection, MADE_CUT_ADVICE + liveness,
-                cut_advice_init(&inspection->heap, grouping, inspection->progress, cut_advice, error))))
+        (is_computed(inspection, ANALYSIS_CUT_ADVICE + liveness) ||
+         set_computed(inspection, ANALYSIS_CUT_ADVICE + liveness,
+                      cut_advice_init(&inspection->heap, grouping, inspection->progress, cut_advice, error))))
         return cut_advice;
     cut_advice_deinit(cut_advice);
     return NULL;
@@ -52,10 +52,10 @@ const struct cut_advice *inspection_cut_advice(struct inspection *inspection, en
 const struct dominators *inspection_dominators(struct inspection *inspection, struct error *error)
 {
     struct dominators *dominators = &inspection->dominators;
-    if (is_made(inspection, MADE_DOMINATORS) ||
-        record(inspection, MADE_DOMINATORS,
-               dominators_init(&inspection->heap.graph, &inspection->reach, inspection->progress, dominators,
-                               error)))
+    if (is_computed(inspection, ANALYSIS_DOMINATORS) ||
+        set_computed(inspection, ANALYSIS_DOMINATORS,
+                     dominators_init(&inspection->heap.graph, &inspection->reach, inspection->progress,
+                                     dominators, error)))
         return dominators;
     dominators_deinit(dominators);
     return NULL;
@@ -64,8 +64,9 @@ const struct dominators *inspection_dominators(struct inspection *inspection, st
 const struct paths *inspection_paths(struct inspection *inspection, struct error *error)
 {
     struct paths *paths = &inspection->paths;
-    if (is_made(inspection, MADE_PATHS) ||
-        record(inspection, MADE_PATHS, paths_init(&inspection->heap.graph, &inspection->reach, paths, error)))
+    if (is_computed(inspection, ANALYSIS_PATHS) ||
+        set_computed(inspection, ANALYSIS_PATHS,
+                     paths_init(&inspection->heap.graph, &inspection->reach, paths, error)))
         return paths;
     paths_deinit(paths);
     return NULL;
@@ -74,9 +75,9 @@ const struct paths *inspection_paths(struct inspection *inspection, struct error
 const struct census *inspection_census(struct inspection *inspection, struct error *error)
 {
     struct census *census = &inspection->census;
-    if (is_made(inspection, MADE_CENSUS) ||
-        record(inspection, MADE_CENSUS,
-               census_init(&inspection->heap.graph, &inspection->reach, census, error)))
+    if (is_computed(inspection, ANALYSIS_CENSUS) ||
+        set_computed(inspection, ANALYSIS_CENSUS,
+                     census_init(&inspection->heap.graph, &inspection->reach, census, error)))
         return census;
     return NULL;
 }
@@ -84,8 +85,8 @@ const struct census *inspection_census(struct inspection *inspection, struct err
 const block_list *inspection_blocks(struct inspection *inspection, struct error *error)
 {
     struct heap *heap = &inspection->heap;
-    if (is_made(inspection, MADE_BLOCKS) ||
-        record(inspection, MADE_BLOCKS, heap->reader->blocks(heap, &inspection->blocks, error)))
+    if (is_computed(inspection, ANALYSIS_BLOCKS) ||
+        set_computed(inspection, ANALYSIS_BLOCKS, heap->reader->blocks(heap, &inspection->blocks, error)))
         return &inspection->blocks;
     VECTOR_FREE(&inspection->blocks);
     return NULL;
@@ -94,8 +95,8 @@ const block_list *inspection_blocks(struct inspection *inspection, struct error 
 const struct pin_report *inspection_pins(struct inspection *inspection, struct error *error)
 {
     struct heap *heap = &inspection->heap;
-    if (is_made(inspection, MADE_PINS) || !heap->reader->pins ||
-        record(inspection, MADE_PINS, heap->reader->pins(heap, &inspection->pins, error)))
+    if (is_computed(inspection, ANALYSIS_PINS) || !heap->reader->pins ||
+        set_computed(inspection, ANALYSIS_PINS, heap->reader->pins(heap, &inspection->pins, error)))
         return &inspection->pins;
     VECTOR_FREE(&inspection->pins.pins);
     inspection->pins = (struct pin_report){0};

@@ -10,12 +10,12 @@ static bool find_hole(struct uk_heap *heap, struct cursor *cursor, size_t size)
     return uki_cursor_recycle(heap, cursor, size) || uki_cursor_open_empty(heap, cursor);
 }
 
-static bool find_last_hole(struct uk_heap *heap, struct cursor *cursor, size_t size)
+static bool find_hole_under_pressure(struct uk_heap *heap, struct cursor *cursor, size_t size)
 {
     uki_sweep_under_pressure(heap);
     if (find_hole(heap, cursor, size))
         return true;
-    uki_collect_for_room(heap);
+    uki_collect_after_failure(heap);
     return find_hole(heap, cursor, size);
 }
 
@@ -24,13 +24,13 @@ bool uki_refill(struct uk_heap *heap, struct cursor *cursor, size_t size)
     if (uki_cursor_advance(heap, cursor, size))
         return true;
     uki_cursor_close(heap, cursor);
-    uki_serve_request_quietly(heap);
+    uki_serve_request_in_allocation(heap);
     if (uki_cursor_recycle(heap, cursor, size))
         return true;
 
     enum uk_error earlier = heap->error;
     uki_collect_before_growing(heap, UK_BLOCK_BYTES);
-    if (!find_hole(heap, cursor, size) && !find_last_hole(heap, cursor, size))
+    if (!find_hole(heap, cursor, size) && !find_hole_under_pressure(heap, cursor, size))
         return false;
     heap->error = earlier;
     return true;
@@ -40,7 +40,8 @@ struct uk_header *uki_allocate_slowly(struct uk_heap *heap, size_t size)
 {
     if (size > UK_LARGE_BYTES)
         return uki_allocate_large(heap, size, true);
-    /* A medium node that does not fit the hole goes elsewhere, so that the hole is not thrown away. */
+    /* A medium node that does not fit the current hole goes to the overflow block, so that the rest of the
+     * hole is not wasted. */
     struct cursor *cursor = size > UK_LINE_BYTES ? &heap->overflow : &heap->small;
     if (!bump_fits(cursor->bump, size) && !uki_refill(heap, cursor, size))
         return NULL;
@@ -69,11 +70,11 @@ struct uk_header *uki_allocate_large(struct uk_heap *heap, size_t size, bool zer
     }
     size_t bytes = sizeof(struct uk_large) + size;
     enum uk_error earlier = heap->error;
-    uki_serve_request_quietly(heap);
+    uki_serve_request_in_allocation(heap);
     uki_collect_before_growing(heap, bytes);
     struct uk_large *large = obtain_large(heap, bytes, zeroed);
     if (!large) {
-        uki_collect_for_room(heap);
+        uki_collect_after_failure(heap);
         large = obtain_large(heap, bytes, zeroed);
         if (!large)
             return NULL;

@@ -11,15 +11,21 @@
 
 /* Moves the cursor to a hole of `size` bytes or more, or else sets the heap's error. */
 bool uki_refill(struct uk_heap *heap, struct cursor *cursor, size_t size);
-/* These two return memory whose header holds UK_BIT_LARGE, or nothing. */
+/* Both functions return memory whose header is zero, except for UK_BIT_LARGE in a large node. They return
+ * NULL on failure. */
 struct uk_header *uki_allocate_slowly(struct uk_heap *heap, size_t size);
 struct uk_header *uki_allocate_large(struct uk_heap *heap, size_t size, bool zeroed);
 void uki_link_large(struct uk_heap *heap, struct uk_large *large);
 void uki_unlink_large(struct uk_heap *heap, struct uk_large *large);
 void uki_free_large(struct uk_heap *heap, struct uk_large *large);
 
-/* A node of `size` bytes, all zeros after its header. Nothing knows of it until it is published, which
- * must happen before the next allocation. */
+/* In explicit.c. The tallies summed over all call sites, with the latest allocation counted as lasting. */
+struct uk_site_tallies uki_explicit_totals(const struct uk_heap *heap);
+/* Tallies every live explicit allocation as immortal. Called as the heap is reset or destroyed. */
+void uki_explicit_tally_immortal(struct uk_heap *heap);
+
+/* Returns a node of `size` bytes, all zeros after its header. Collectors and debuggers cannot see the node
+ * until it is published, which must happen before the next allocation. */
 static inline void *allocate(struct uk_heap *heap, size_t size, uint32_t bits)
 {
     struct uk_header *node;
@@ -31,7 +37,7 @@ static inline void *allocate(struct uk_heap *heap, size_t size, uint32_t bits)
             return NULL;
         bits |= node->bits;
     }
-    heap->plain_values += (bits & UK_KIND_MASK) > UK_KIND_OBJECT;
+    heap->non_objects += (bits & UK_KIND_MASK) > UK_KIND_OBJECT;
     uint64_t header = heap->record.birth | (uint64_t)bits << 32;
     memcpy(node, &header, sizeof header);
     return node;
@@ -47,29 +53,29 @@ static inline uk_value publish(struct uk_heap *heap, struct uk_header *node)
     return value_of(node);
 }
 
-static inline void vacate_granules(struct uk_heap *heap, struct uk_header *node)
+static inline void free_small_node(struct uk_heap *heap, struct uk_header *node)
 {
     *uk_impl_map_byte(node) &= (uint8_t)~uk_impl_map_bit(node);
     if (UK_IMPL_RARELY(!chunk_of(node)->dirty[block_index(node)]))
-        uki_block_soil(heap, block_of(node));
+        uki_block_mark_dirty(heap, block_of(node));
 }
 
-/* Gives a node's memory back, whatever its slots hold. */
-static inline void vacate(struct uk_heap *heap, struct uk_header *node)
+/* Frees a node's memory, without releasing what its slots hold. */
+static inline void free_node(struct uk_heap *heap, struct uk_header *node)
 {
     if (UK_IMPL_RARELY(node->bits & UK_BIT_LARGE))
         uki_free_large(heap, large_of(node));
     else
-        vacate_granules(heap, node);
+        free_small_node(heap, node);
 }
 
-/* The same, but a debug heap keeps it for a while. */
+/* Like free_node, but a debug heap first keeps the node in quarantine for a while. */
 static inline void deallocate(struct uk_heap *heap, struct uk_header *node)
 {
     if (UK_IMPL_RARELY(heap->quarantine))
         uki_quarantine(heap, node);
     else
-        vacate(heap, node);
+        free_node(heap, node);
 }
 
 #endif

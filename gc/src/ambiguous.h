@@ -8,12 +8,13 @@
 /* Records the bounds of this thread's stack in the heap. False if we are not running on that stack. */
 bool uki_find_stack(struct uk_heap *heap);
 
-/* Zeroes the stack just below the caller. The collector's own frames are scanned too, and what finished
- * calls have left in their unwritten parts would keep garbage. */
+/* Zeroes the stack just below the caller. The collector's own frames are scanned too, and stale words from
+ * earlier calls in their unwritten parts would keep garbage alive. */
 void uki_wipe_dead_frames(void);
 
-/* Marks each value that such a word points into, and puts it in `found`; so too the explicit allocations
- * that lie among values. Returns the end of them. `spans` has two words for each chunk and large node. */
+/* Marks each value that an ambiguous root points into, and appends it to `found`. Explicit allocations in
+ * blocks of values are appended too. Returns the new end of `found`. `spans` is scratch space of two words
+ * for each chunk and each large node. */
 struct uk_header **uki_mark_ambiguous_roots(struct uk_heap *heap, void *spans, struct uk_header **found);
 
 /* Which value of the mark bit means "marked". It changes with every trace, so no pass has to clear marks. */

@@ -44,7 +44,8 @@ static void before_fork(void)
     forking_thread = (uint32_t)gettid();
 }
 
-/* A heap that another thread was collecting would stay busy for ever, and keep debuggers out. */
+/* Unlists each heap that another thread was collecting at the fork. In the child it would stay busy for ever,
+ * and block debuggers. */
 static void after_fork_in_child(void)
 {
     for (struct uk_heap_record **link = &uki_anchor.heaps; *link;) {
@@ -78,7 +79,7 @@ struct uk_heap *uki_anchor_new_heap(void)
     return (struct uk_heap *)record;
 }
 
-void uki_anchor_keep_heap(struct uk_heap *heap)
+void uki_anchor_recycle_heap(struct uk_heap *heap)
 {
     uki_lock();
     heap->record.next = spare_records;

@@ -11,15 +11,16 @@ extern __attribute__((visibility("hidden"))) const struct uk_class *uki_classes[
 void uki_lock(void);
 void uki_unlock(void);
 
-/* Memory for a heap, zeroed but for its uk_request, or NULL. It is kept for the next heap, never freed. */
+/* Returns memory for a heap, zeroed except for its uk_request, or NULL. That memory is never freed:
+ * uki_anchor_recycle_heap keeps it for the next heap. */
 struct uk_heap *uki_anchor_new_heap(void);
-void uki_anchor_keep_heap(struct uk_heap *heap);
+void uki_anchor_recycle_heap(struct uk_heap *heap);
 
 void uki_anchor_add_heap(struct uk_heap_record *heap);
 void uki_anchor_remove_heap(struct uk_heap_record *heap);
-/* Puts the class's number in its header. False if there are too many. */
+/* Registers the class and puts its number in `type->header`. Returns false if there are too many classes. */
 bool uki_anchor_add_class(struct uk_class *type);
-/* Numbers the site if it is new. Zero if memory ran out. */
+/* Returns the site's number, and assigns one if the site is new. Returns zero if memory ran out. */
 uint32_t uki_anchor_number_site(struct uk_site *site);
 
 #endif

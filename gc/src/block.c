@@ -9,20 +9,20 @@
 
 enum { SMALL_HEAP_BYTES = 2 << 20 };
 
-/* Reusing every line as soon as it is free would sweep a whole block for each one that it gets back.
- * So a heap trades some space for time: more while it is small, and none once it has met its limit. */
-struct thrift {
-    size_t lines_per_dirty_block; /* are opened between two sweeps */
-    size_t free_lines;            /* make a block worth going back to */
+/* Reusing every line as soon as it is free would cost the sweep of a whole block for each line recovered. So
+ * a heap trades some space for time: more while it is small, and none once it has reached its limit. */
+struct sweep_policy {
+    size_t lines_per_dirty_block; /* lines to open between two sweeps, for each dirty block */
+    size_t free_lines;            /* the fewest free lines for which a block is reused */
 };
 
-static struct thrift thrift_of(const struct uk_heap *heap)
+static struct sweep_policy sweep_policy_of(const struct uk_heap *heap)
 {
-    if (heap->blocks.is_pressed)
-        return (struct thrift){4, 1};
+    if (heap->blocks.is_under_pressure)
+        return (struct sweep_policy){4, 1};
     if (heap->blocks.used * UK_BLOCK_BYTES < SMALL_HEAP_BYTES)
-        return (struct thrift){UK_BLOCK_LINES * 7 / 8, UK_BLOCK_LINES * 7 / 8};
-    return (struct thrift){UK_BLOCK_LINES * 3 / 8, UK_BLOCK_LINES / 4};
+        return (struct sweep_policy){UK_BLOCK_LINES * 7 / 8, UK_BLOCK_LINES * 7 / 8};
+    return (struct sweep_policy){UK_BLOCK_LINES * 3 / 8, UK_BLOCK_LINES / 4};
 }
 
 struct hole {
@@ -48,7 +48,7 @@ static unsigned find_line(const uint64_t *lines, unsigned line, uint64_t flip)
     return UK_BLOCK_LINES;
 }
 
-/* Its `first` is UK_BLOCK_LINES if there is none. */
+/* The first hole at or after `line`. Its `first` is UK_BLOCK_LINES if there is none. */
 static struct hole next_hole(const struct block *block, unsigned line)
 {
     unsigned first = find_line(block->taken, line, UINT64_MAX);
@@ -64,8 +64,8 @@ static unsigned line_after_nodes(const struct block *block, unsigned line)
     return (unsigned)((end + UK_LINE_BYTES - 1) / UK_LINE_BYTES);
 }
 
-/* Works out the taken lines, and returns the length of the longest hole. A line where nothing starts
- * may still hold the tail of a node, which costs one look at a header for each hole. */
+/* Recomputes the taken lines, and returns the length of the longest hole. A line where no node starts may
+ * still hold the tail of a node, so one header is read for each hole. */
 static unsigned measure(struct block *block)
 {
     const uint64_t *map = block_map(block);
@@ -118,7 +118,7 @@ static void unlist(struct uk_heap *heap, struct block *block)
 unsigned uki_block_measure(struct uk_heap *heap, struct block *block)
 {
     unlist(heap, block);
-    uki_block_soil(heap, block);
+    uki_block_mark_dirty(heap, block);
     measure(block);
     return block->taken_lines;
 }
@@ -129,11 +129,13 @@ static void sweep_block(struct uk_heap *heap, struct block *block)
     unsigned longest = measure(block);
     if (heap->options.debug)
         poison_holes(block);
-    /* A trace has been paid for already, and what it leaves unused brings the next one nearer. */
+    /* After a trace every hole is reused: the trace's cost is already paid, and unused holes would bring the
+     * next trace nearer. */
     bool was_traced = !is_counted(heap) && *block_space(block) == UK_SPACE_VALUES;
     if (longest == UK_BLOCK_LINES) {
         uki_block_retire(heap, block);
-    } else if (longest && (was_traced || block->taken_lines + thrift_of(heap).free_lines <= UK_BLOCK_LINES)) {
+    } else if (longest &&
+               (was_traced || block->taken_lines + sweep_policy_of(heap).free_lines <= UK_BLOCK_LINES)) {
         struct recycler *recycler = recycler_of(heap, *block_space(block));
         size_t class = smaller(longest, HOLE_CLASSES) - 1;
         block_push(&recycler->lists[class], block);
@@ -142,7 +144,7 @@ static void sweep_block(struct uk_heap *heap, struct block *block)
     }
 }
 
-void uki_block_soil(struct uk_heap *heap, struct block *block)
+void uki_block_mark_dirty(struct uk_heap *heap, struct block *block)
 {
     bool *dirty = &chunk_of(block)->dirty[block->index];
     if (*dirty)
@@ -167,12 +169,12 @@ void uki_sweep(struct uk_heap *heap)
 
 void uki_sweep_under_pressure(struct uk_heap *heap)
 {
-    struct chunk *chunk = heap->blocks.is_pressed ? NULL : (struct chunk *)heap->record.chunks;
+    struct chunk *chunk = heap->blocks.is_under_pressure ? NULL : (struct chunk *)heap->record.chunks;
     for (; chunk; chunk = next_chunk(chunk))
         for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++)
             if (chunk->record.spaces[index] > UK_SPACE_EMPTY)
-                uki_block_soil(heap, &chunk->blocks[index]);
-    heap->blocks.is_pressed = true;
+                uki_block_mark_dirty(heap, &chunk->blocks[index]);
+    heap->blocks.is_under_pressure = true;
     uki_sweep(heap);
 }
 
@@ -199,7 +201,7 @@ bool uki_cursor_advance(struct uk_heap *heap, struct cursor *cursor, size_t size
     return true;
 }
 
-/* The block whose longest hole is the shortest that will do, which saves long holes for long nodes. */
+/* Picks the block whose longest hole is the shortest that fits, which saves long holes for large nodes. */
 static struct block *best_fit(struct recycler *recycler, size_t size)
 {
     uint64_t fitting = UINT64_MAX << (size - 1) / UK_LINE_BYTES;
@@ -224,7 +226,7 @@ bool uki_cursor_recycle(struct uk_heap *heap, struct cursor *cursor, size_t size
     struct recycler *recycler = recycler_of(heap, cursor->space);
     struct block *block = best_fit(recycler, size);
     if (!block &&
-        heap->blocks.opened_lines >= thrift_of(heap).lines_per_dirty_block * heap->blocks.dirty_count) {
+        heap->blocks.opened_lines >= sweep_policy_of(heap).lines_per_dirty_block * heap->blocks.dirty_count) {
         uki_sweep(heap);
         block = best_fit(recycler, size);
     }
@@ -251,7 +253,7 @@ void uki_cursor_close(struct uk_heap *heap, struct cursor *cursor)
     if (!cursor->block)
         return;
     cursor->block->open = false;
-    uki_block_soil(heap, cursor->block);
+    uki_block_mark_dirty(heap, cursor->block);
     cursor->block = NULL;
     *cursor->bump = (struct uk_bump){NULL, NULL};
 }

@@ -1,7 +1,7 @@
 /* Blocks and their lines: which lines are taken, which blocks have holes, and the cursors that fill them.
  *
- * Freeing a node only clears its bit in the object map and calls its block dirty. A sweep later reads
- * the maps of the dirty blocks, and files each block by its longest hole. */
+ * Freeing a node only clears its bit in the object map and marks its block dirty. A sweep later reads the
+ * maps of the dirty blocks, and puts each block on a list chosen by the length of its longest hole. */
 #ifndef UNKNOT_GC_BLOCK_H
 #define UNKNOT_GC_BLOCK_H
 
@@ -14,13 +14,15 @@ enum {
 
 struct block {
     struct block *next;
-    struct block **link; /* what points here, or NULL if it is on no list: too full, or open */
+    /* The pointer that links to this block; NULL if the block is on no list because it is too full or
+     * open. */
+    struct block **link;
     struct block *next_dirty;
     uint64_t taken[LINE_WORDS]; /* a bit for each line, as of the last sweep */
     uint16_t taken_lines;
     uint16_t survivor_lines; /* `taken_lines` just after the last trace */
     uint8_t index;           /* in its chunk */
-    bool open;               /* a cursor is in it */
+    bool open;               /* a cursor is allocating in this block */
     bool holds_explicit;
     bool evacuating;
 };
@@ -28,14 +30,15 @@ struct block {
 struct chunk {
     struct uk_chunk record;
     bool dirty[UK_CHUNK_BLOCKS];
-    uint64_t rooted_blocks; /* the root buffer: a bit for each block and line that may hold a purple node */
+    /* The root buffer: these two bitmaps mark each block and each line that may hold a purple node. */
+    uint64_t rooted_blocks;
     uint64_t rooted_lines[UK_CHUNK_BLOCKS * LINE_WORDS];
     struct block blocks[UK_CHUNK_BLOCKS];
 };
 
 static_assert(sizeof(struct chunk) <= UK_BLOCK_BYTES, "the first block describes the chunk");
 
-/* The blocks of one space that have holes, by the longest. */
+/* The blocks of one space that have holes, listed by the length of their longest hole. */
 struct recycler {
     uint64_t classes; /* a bit for each list that may have a block */
     struct block *lists[HOLE_CLASSES];
@@ -44,18 +47,18 @@ struct recycler {
 struct blocks {
     struct block *dirty;
     size_t dirty_count;
-    size_t opened_lines;   /* since the last sweep */
-    size_t released_bytes; /* since the last sweep, roughly */
-    struct block *empty;   /* UK_SPACE_EMPTY */
-    struct block *absent;  /* UK_SPACE_NONE */
+    size_t opened_lines;       /* since the last sweep */
+    size_t released_bytes;     /* since the last sweep, roughly */
+    struct block *empty;       /* UK_SPACE_EMPTY */
+    struct block *uncommitted; /* UK_SPACE_NONE */
     size_t chunks, used, spare;
-    size_t listed_lines; /* the free lines of the blocks that the recyclers list */
-    bool is_pressed;     /* it has failed to grow since it was last reset */
+    size_t listed_lines;    /* the free lines of the blocks that the recyclers list */
+    bool is_under_pressure; /* the heap has failed to grow since its last reset */
     struct recycler values, lazy_bump;
 };
 
 struct cursor {
-    struct uk_bump *bump; /* the hole that it is in */
+    struct uk_bump *bump; /* the hole that the cursor is filling */
     struct block *block;
     unsigned next_line;
     enum uk_space space;
@@ -127,15 +130,17 @@ static inline void *bump_take(struct uk_bump *bump, size_t size)
     return memory;
 }
 
-/* How many of its lines are taken now. It is left dirty, and no cursor may go on to a later hole in it. */
+/* Recounts the block's taken lines and returns their number. The block is left dirty, and no cursor may
+ * advance to a later hole in it. */
 unsigned uki_block_measure(struct uk_heap *heap, struct block *block);
-void uki_block_soil(struct uk_heap *heap, struct block *block);
+void uki_block_mark_dirty(struct uk_heap *heap, struct block *block);
 void uki_sweep(struct uk_heap *heap);
-/* The heap cannot grow, so from now on every hole is worth having. */
+/* Sweeps a heap that cannot grow. From now on every hole is reused, however small. */
 void uki_sweep_under_pressure(struct uk_heap *heap);
 
-/* Each of these three moves the cursor to a hole of `size` bytes or more, and says whether it found
- * one: further on in its block; in a block with holes; in an empty block. The last two need it closed. */
+/* These three functions move the cursor to a hole of at least `size` bytes, and return whether they found
+ * one. `advance` looks further on in the cursor's block, `recycle` in a block with holes, and `open_empty`
+ * takes an empty block. The last two need a closed cursor. */
 bool uki_cursor_advance(struct uk_heap *heap, struct cursor *cursor, size_t size);
 bool uki_cursor_recycle(struct uk_heap *heap, struct cursor *cursor, size_t size);
 bool uki_cursor_open_empty(struct uk_heap *heap, struct cursor *cursor);

@@ -1,4 +1,5 @@
-/* The values of one word: reference cells, weak references, and floats that do not fit in a value. */
+/* Boxes, whose content is one word: reference cells, weak references, and floats that do not fit in a
+ * value. */
 #include "allocate.h"
 #include "release.h"
 
@@ -58,7 +59,7 @@ uk_value *uk_cell_follow(struct uk_heap *heap, uk_value *slot)
     return slot;
 }
 
-/* An object has one weak reference, which all who ask for one share. */
+/* An object has at most one weak reference, which all callers share. */
 uk_value uk_weak_new(struct uk_heap *heap, uk_value object)
 {
     check_use(heap, object);
@@ -92,7 +93,7 @@ uk_value uk_weak_lock(uk_value weak)
     return has_kind(weak, UK_KIND_WEAK) ? uk_retain(box_of(weak)->content) : uk_null();
 }
 
-void uki_untie(struct uk_heap *heap, struct uk_header *node)
+void uki_clear_weak_reference(struct uk_heap *heap, struct uk_header *node)
 {
     struct uk_header *target =
         kind_of(node) == UK_KIND_WEAK ? uk_impl_node(((struct uk_box *)node)->content) : node;

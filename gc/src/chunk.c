@@ -24,7 +24,8 @@ static struct chunk *map_aligned_chunk(void)
     char *start = mmap(NULL, span, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (start == MAP_FAILED)
         return NULL;
-    /* The highest place, since mappings grow downwards and neighbouring chunks then merge into one. */
+    /* Take the highest aligned address: mappings grow downwards, so neighbouring chunks then merge into one
+     * mapping. */
     char *chunk = (char *)chunk_of(start + UK_CHUNK_BYTES);
     size_t before = (size_t)(chunk - start);
     munmap(start, before);
@@ -33,7 +34,7 @@ static struct chunk *map_aligned_chunk(void)
     return (struct chunk *)chunk;
 }
 
-/* Returns its first block, which is on the list of absent ones. */
+/* Returns the new chunk's first usable block, which is on the uncommitted list. */
 static struct block *add_chunk(struct uk_heap *heap)
 {
     struct chunk *chunk = map_aligned_chunk();
@@ -45,7 +46,7 @@ static struct block *add_chunk(struct uk_heap *heap)
                   heap->blocks.chunks < SMALL_PAGE_CHUNKS ? MADV_NOHUGEPAGE : MADV_HUGEPAGE);
     for (uint8_t index = UK_CHUNK_BLOCKS - 1; index > 0; index--) {
         chunk->blocks[index].index = index;
-        block_push(&heap->blocks.absent, &chunk->blocks[index]);
+        block_push(&heap->blocks.uncommitted, &chunk->blocks[index]);
     }
     chunk->record.next = heap->record.chunks;
     uk_impl_in_order();
@@ -63,10 +64,10 @@ bool uki_within_limit(struct uk_heap *heap, size_t bytes)
 struct block *uki_block_acquire(struct uk_heap *heap, enum uk_space space)
 {
     struct blocks *blocks = &heap->blocks;
-    struct block *block = blocks->empty ? blocks->empty : blocks->absent;
+    struct block *block = blocks->empty ? blocks->empty : blocks->uncommitted;
     if (!uki_within_limit(heap, (size_t)UK_BLOCK_BYTES * (block ? 1 : 2)))
         return NULL;
-    /* A trace that evacuates is using its work space. */
+    /* An evacuating trace is using the scratch space, which therefore must not be remapped. */
     if (!heap->record.busy && !uki_scratch_reserve(heap))
         return NULL;
     block = block ? block : add_chunk(heap);
@@ -134,7 +135,7 @@ static void discard_empty_blocks(struct uk_heap *heap, struct chunk *chunk, size
             return;
         for (size_t index = first; index < end; index++) {
             block_unlink(&chunk->blocks[index]);
-            block_push(&heap->blocks.absent, &chunk->blocks[index]);
+            block_push(&heap->blocks.uncommitted, &chunk->blocks[index]);
             chunk->record.spaces[index] = UK_SPACE_NONE;
             heap->blocks.spare--;
         }
@@ -155,7 +156,8 @@ void uki_trim_excess(struct uk_heap *heap)
 {
     uki_sweep(heap);
     size_t used = used_bytes(heap);
-    size_t expected = is_counted(heap) ? 2 * used : smaller(heap->pace.heap_bytes, heap->pace.reserve_bytes);
+    size_t expected =
+        is_counted(heap) ? 2 * used : smaller(heap->thresholds.heap_bytes, heap->thresholds.reserve_bytes);
     size_t wanted = larger(larger(expected, heap->options.minimum), used + ALWAYS_SPARE_BYTES) - used;
     /* The margin keeps a heap that hovers at one size from calling the system at every sweep. */
     if (heap->blocks.spare * UK_BLOCK_BYTES > wanted + wanted / 4)
@@ -169,7 +171,7 @@ void uki_empty_all_blocks(struct uk_heap *heap)
             if (chunk->record.spaces[index] <= UK_SPACE_EMPTY)
                 continue;
             memset(block_map(&chunk->blocks[index]), 0, UK_BLOCK_MAP_WORDS * sizeof(uint64_t));
-            uki_block_soil(heap, &chunk->blocks[index]);
+            uki_block_mark_dirty(heap, &chunk->blocks[index]);
         }
     }
     uki_sweep(heap);

@@ -23,7 +23,7 @@ static void record_run(struct uk_heap *heap, struct outcome outcome, size_t byte
     record->nanoseconds += now_in_nanoseconds() - started;
     record->freed_values += outcome.freed;
     record->freed_objects += outcome.freed_objects;
-    bool found_values = outcome.freed + outcome.doomed > outcome.survivors / 100;
+    bool found_values = outcome.freed + outcome.finalizer_pending > outcome.survivors / 100;
     bool found_bytes = outcome.freed && used_bytes(heap) + bytes_before / 100 < bytes_before;
     record->fruitless_runs = found_values || found_bytes ? 0 : record->fruitless_runs + 1;
 }
@@ -35,7 +35,7 @@ static size_t collect(struct uk_heap *heap, enum scope scope)
         return 0;
     struct uk_header **scratch = heap->scratch.words;
     if (is_counted(heap))
-        uki_sweep(heap); /* what the counts have freed is not this run's doing */
+        uki_sweep(heap); /* so that this collection gets no credit for what counting freed */
     else
         uki_wipe_dead_frames();
     size_t bytes_before = used_bytes(heap);
@@ -48,24 +48,24 @@ static size_t collect(struct uk_heap *heap, enum scope scope)
     uki_scratch_clear(&heap->scratch);
     uki_sweep(heap);
     record_run(heap, outcome, bytes_before, started);
-    uki_pace_after_run(heap, scope, outcome);
+    uki_trigger_update(heap, scope, outcome);
     uki_trim_excess(heap);
     return outcome.freed;
 }
 
 void uki_collect_before_growing(struct uk_heap *heap, size_t bytes)
 {
-    if (uki_pace_due(heap, bytes) == NOTHING)
+    if (uki_trigger_due(heap, bytes) == NOTHING)
         return;
-    /* What has been freed since the last sweep is no growth. The margin keeps a heap that is nearly due
-     * from sweeping for every block. */
+    /* Sweep first, so that memory freed since the last sweep does not count as growth. The margin keeps a
+     * heap near its threshold from sweeping for every new block. */
     uki_sweep(heap);
-    enum scope scope = uki_pace_due(heap, bytes + filled_bytes(heap) / SWEEP_MARGIN_SHARE);
+    enum scope scope = uki_trigger_due(heap, bytes + filled_bytes(heap) / SWEEP_MARGIN_SHARE);
     if (scope != NOTHING)
         collect(heap, scope);
 }
 
-void uki_collect_for_room(struct uk_heap *heap)
+void uki_collect_after_failure(struct uk_heap *heap)
 {
     uki_flush_quarantine(heap);
     if (heap->record.trigger != UK_TRIGGER_OFF)
@@ -78,15 +78,15 @@ void uki_collect_full_buffer(struct uk_heap *heap)
     collect(heap, FROM_ROOTS);
 }
 
-/* Garbage with destructors takes two runs: they may revive it. */
+/* Garbage with destructors takes two collections, because a destructor may resurrect it. */
 static size_t collect_and_destruct(struct uk_heap *heap, enum scope scope)
 {
-    uki_destruct_doomed(heap);
+    uki_drain_finalizer_queue(heap);
     size_t freed = collect(heap, scope);
     if (heap->record.doomed.count && !heap->destructor_depth) {
-        uki_destruct_doomed(heap);
+        uki_drain_finalizer_queue(heap);
         freed += collect(heap, FROM_ROOTS);
-        uki_destruct_doomed(heap);
+        uki_drain_finalizer_queue(heap);
     }
     return freed;
 }
@@ -112,13 +112,13 @@ static void serve_request(struct uk_heap *heap)
     struct census before = uki_census(heap);
     uk_collect(heap);
     struct census after = uki_census(heap);
-    /* Destructors may have made more than was freed. */
+    /* Destructors may have allocated more than the collection freed. */
     request->freed_objects += before.objects - smaller(before.objects, after.objects);
     request->freed_bytes += before.bytes - smaller(before.bytes, after.bytes);
     __atomic_store_n(&request->flag, 0, __ATOMIC_RELEASE);
 }
 
-void uki_serve_request_quietly(struct uk_heap *heap)
+void uki_serve_request_in_allocation(struct uk_heap *heap)
 {
     if (UK_IMPL_RARELY(is_requested(heap)) && !heap->destructors_left && !heap->record.doomed.count)
         serve_request(heap);
@@ -129,5 +129,5 @@ void uk_safe_point(struct uk_heap *heap)
     if (UK_IMPL_RARELY(is_requested(heap)))
         serve_request(heap);
     if (UK_IMPL_RARELY(heap->record.doomed.count))
-        uki_destruct_doomed(heap);
+        uki_drain_finalizer_queue(heap);
 }

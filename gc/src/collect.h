@@ -1,5 +1,5 @@
-/* The collectors. None of these runs a destructor: they put objects on the heap's
- * doomed list, for the next safe point. */
+/* The collectors. No collector runs a destructor: each puts such objects on the heap's finalizer queue
+ * (`record.doomed`), which is drained at the next safe point. */
 #ifndef UNKNOT_GC_COLLECT_H
 #define UNKNOT_GC_COLLECT_H
 
@@ -7,27 +7,27 @@
 
 enum scope { NOTHING, FROM_ROOTS, WHOLE_HEAP };
 
-/* The nodes that one run found alive, those that it freed, and the garbage that it kept for destructors.
- * The triggers must not take the last for live, or each run would let more of it pile up. */
+/* How many nodes one collection found alive, freed, and kept only for pending destructors. The triggers must
+ * not count that last group as live, or each collection would let more such garbage pile up. */
 struct outcome {
     size_t survivors;
     size_t freed;
     size_t freed_objects;
-    size_t doomed;
-    size_t live_bytes;   /* of a trace: in whole lines, and large nodes */
-    size_t doomed_bytes; /* likewise, and of a run over a whole counted heap */
+    size_t finalizer_pending;
+    size_t live_bytes;              /* set by a trace: whole lines plus large nodes */
+    size_t finalizer_pending_bytes; /* set by a trace, and by a collection of a whole counted heap */
 };
 
 struct outcome uki_collect_whole_heap(struct uk_heap *heap, struct uk_header **scratch);
 struct outcome uki_collect_from_roots(struct uk_heap *heap, struct uk_header **scratch);
 struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch);
 
-/* The heap is about to take `bytes` more. */
+/* Collects if growing the heap by `bytes` would reach a trigger. */
 void uki_collect_before_growing(struct uk_heap *heap, size_t bytes);
-/* An allocation has failed. */
-void uki_collect_for_room(struct uk_heap *heap);
+/* Frees what it can after an allocation has failed. */
+void uki_collect_after_failure(struct uk_heap *heap);
 void uki_collect_full_buffer(struct uk_heap *heap);
-/* Serves `unknot collect` in the middle of an allocation, if that needs no destructor. */
-void uki_serve_request_quietly(struct uk_heap *heap);
+/* Serves `unknot collect` in the middle of an allocation, but only if no destructor would have to run. */
+void uki_serve_request_in_allocation(struct uk_heap *heap);
 
 #endif

@@ -11,7 +11,7 @@ static void count_copy(struct uk_heap *heap, const struct uk_header *copy)
     }
 }
 
-void uki_succeed(struct uk_heap *heap, uk_value *slot, struct uk_header *fresh)
+void uki_replace_node(struct uk_heap *heap, uk_value *slot, struct uk_header *fresh)
 {
     struct uk_header *old = uk_impl_node(*slot);
     if (must_copy(heap, *slot))
@@ -21,7 +21,8 @@ void uki_succeed(struct uk_heap *heap, uk_value *slot, struct uk_header *fresh)
         drop_shared(heap, old);
         return;
     }
-    /* The old node gives up its edges before the new one shows them, so that none is seen twice. */
+    /* The old node drops its edges before the new node is published, so that a debugger sees no edge
+     * twice. */
     bool was_root = colour_of(old) == UK_PURPLE;
     unbuffer_root(heap, old);
     old->count = 0;
@@ -39,7 +40,7 @@ struct uk_array *uki_array_new(struct uk_heap *heap, enum uk_kind kind, size_t c
         fail(heap, UK_ERROR_TOO_LARGE);
         return NULL;
     }
-    capacity += capacity % 2; /* the granule has room for it */
+    capacity += capacity % 2; /* rounding to whole granules leaves room for an even number of slots */
     struct uk_array *array =
         allocate(heap, array_bytes(kind, capacity), kind | UK_MANY_SLOTS << UK_SLOTS_SHIFT);
     if (array)
@@ -47,7 +48,7 @@ struct uk_array *uki_array_new(struct uk_heap *heap, enum uk_kind kind, size_t c
     return array;
 }
 
-/* A cell that only the original holds is no reference any more, so the copy gets its content. */
+/* A cell that only the original array holds no longer acts as a reference, so the copy gets its content. */
 uk_value uki_copy_element(uk_value value)
 {
     if (has_kind(value, UK_KIND_CELL) && !uk_is_shared(value))

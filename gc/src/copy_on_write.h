@@ -1,4 +1,4 @@
-/* What strings, vecs and dicts share: deciding to copy, and putting a new node in the place of an old. */
+/* Copy-on-write for strings, vecs and dicts: deciding whether to copy, and replacing the old node. */
 #ifndef UNKNOT_GC_COPY_ON_WRITE_H
 #define UNKNOT_GC_COPY_ON_WRITE_H
 
@@ -20,20 +20,22 @@ static inline bool must_copy(const struct uk_heap *heap, uk_value value)
     return uk_is_shared(value) || heap->options.blind_copy_on_write;
 }
 
-/* Half as much again, so that a run of appends takes linear time, but not past what a node can hold. */
+/* Grows the capacity by half, so that a series of appends takes linear time, but not past the largest
+ * node. */
 static inline size_t grown_capacity(size_t capacity, size_t needed, size_t element_bytes)
 {
     size_t most = (MAX_NODE_BYTES - 2 * (size_t)UK_GRANULE_BYTES) / element_bytes;
     return needed <= capacity ? capacity : larger(needed, smaller(most, capacity + capacity / 2));
 }
 
-/* Publishes `fresh` in `slot`. It holds the content of the node that was there: as references of its own
- * if that node is shared, or else in its stead. */
-void uki_succeed(struct uk_heap *heap, uk_value *slot, struct uk_header *fresh);
+/* Publishes `fresh` in `slot`, in place of the old node whose content it holds. If the old node is shared,
+ * the caller must have retained each element for `fresh`. Otherwise `fresh` takes over the old node's
+ * references. */
+void uki_replace_node(struct uk_heap *heap, uk_value *slot, struct uk_header *fresh);
 
 /* An unpublished, empty vec or dict with at least `capacity` slots. */
 struct uk_array *uki_array_new(struct uk_heap *heap, enum uk_kind kind, size_t capacity);
-/* What the copy of a shared array holds where the original holds `value`. */
+/* Returns the element to store in the copy of a shared array, given the original's element `value`. */
 uk_value uki_copy_element(uk_value value);
 
 /* The string's hash, which is never zero. */

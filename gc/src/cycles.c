@@ -1,9 +1,9 @@
-/* The two cycle collectors of counted mode. Both try deleting every edge among a set of nodes: the
- * whole heap, or what the possible roots reach. A node whose count stays above zero is held from
- * outside the set, and so is all that it reaches. The rest is garbage.
+/* The two cycle collectors of counted mode. Both use trial deletion of every edge within a set of nodes: the
+ * whole heap, or what the possible roots reach. A node whose count stays above zero is held from outside the
+ * set, and so is everything it reaches. The rest is garbage.
  *
- * Grey: its edges are deleted. White: grey, and not known to be held. Black: its edges count again.
- * Negative counts (static values, nodes halfway through their release) take no part. */
+ * A grey node has had its edges deleted. A white node was grey and is not known to be held. A black node's
+ * edges are counted again. Nodes with negative counts (static, or partly released) take no part. */
 #include "allocate.h"
 #include "collect.h"
 #include "release.h"
@@ -17,7 +17,7 @@ static inline struct uk_header *counted_child(uk_value value)
 static inline void delete_edges(struct uk_header *node)
 {
     struct slots slots = slots_of(node);
-    paint(node, UK_GREY);
+    set_colour(node, UK_GREY);
     for (size_t i = 0; i < slots.count; i++) {
         struct uk_header *child = counted_child(slots.first[i]);
         if (child)
@@ -29,7 +29,7 @@ static inline void delete_edges(struct uk_header *node)
 static inline void restore_from(struct uk_header *node, struct uk_header **stack)
 {
     struct uk_header **top = stack;
-    paint(node, UK_BLACK);
+    set_colour(node, UK_BLACK);
     for (;;) {
         struct slots slots = slots_of(node);
         for (size_t i = 0; i < slots.count; i++) {
@@ -38,7 +38,7 @@ static inline void restore_from(struct uk_header *node, struct uk_header **stack
                 continue;
             child->count++;
             if (colour_of(child) != UK_BLACK) {
-                paint(child, UK_BLACK);
+                set_colour(child, UK_BLACK);
                 *top++ = child;
             }
         }
@@ -55,28 +55,28 @@ static inline void scan(struct uk_header *node, struct uk_header **stack)
     if (node->count > 0)
         restore_from(node, stack);
     else
-        paint(node, UK_WHITE);
+        set_colour(node, UK_WHITE);
 }
 
-/* Garbage with a destructor goes on the doomed list, which holds it. It is garbage again, for a later
- * run, only if the destructor leaves it so. All are listed before any is restored, or the first would
- * hide the others. */
-static void doom(struct uk_heap *heap, struct uk_header *node)
+/* Puts a white node with a destructor on the finalizer queue, which holds a reference to it. A later
+ * collection frees the node unless its destructor resurrects it. All such nodes must be queued before any is
+ * restored, or restoring the first would blacken the others and hide them. */
+static void enqueue_if_finalizable(struct uk_heap *heap, struct uk_header *node)
 {
     if (colour_of(node) != UK_WHITE || !(node->bits & UK_BIT_DESTRUCTOR))
         return;
-    paint(node, UK_GREY);
+    set_colour(node, UK_GREY);
     if (uki_list_push(&heap->record.doomed, node))
         node->count++;
 }
 
-static void spare_if_doomed(struct uk_header *node, struct uk_header **stack)
+static void restore_if_enqueued(struct uk_header *node, struct uk_header **stack)
 {
     if (colour_of(node) == UK_GREY)
         restore_from(node, stack);
 }
 
-/* Its children have lost its edges already. */
+/* Trial deletion has already subtracted a white node's edges from its children's counts. */
 static inline void free_if_white(struct uk_heap *heap, struct uk_header *node, struct outcome *outcome)
 {
     if (colour_of(node) != UK_WHITE)
@@ -87,9 +87,9 @@ static inline void free_if_white(struct uk_heap *heap, struct uk_header *node, s
     if (UK_IMPL_RARELY(node->bits & (UK_BIT_TIED | UK_BIT_DESTRUCTOR))) {
         heap->destructors_left -= (node->bits & UK_BIT_DESTRUCTOR) != 0;
         if (node->bits & UK_BIT_TIED)
-            uki_untie(heap, node);
+            uki_clear_weak_reference(heap, node);
     }
-    paint(node, UK_BLACK);
+    set_colour(node, UK_BLACK);
     deallocate(heap, node);
 }
 
@@ -98,11 +98,11 @@ static size_t decrement_heap(struct uk_heap *heap)
     size_t values = 0;
     struct walk walk = walk_start(heap);
     for (struct uk_header *node; (node = walk_next(&walk));) {
-        if (is_whole_value(node)) {
+        if (is_intact_value(node)) {
             delete_edges(node);
             values++;
         } else {
-            paint(node, UK_BLACK); /* a count may overflow while its node is purple */
+            set_colour(node, UK_BLACK); /* a count may overflow while its node is purple */
         }
     }
     return values;
@@ -115,19 +115,19 @@ static void scan_and_restore_heap(struct uk_heap *heap, struct uk_header **stack
         scan(node, stack);
 }
 
-/* Returns the black nodes, as they were before any garbage was spared. */
-static struct census doom_heap(struct uk_heap *heap, struct uk_header **stack)
+/* Returns a census of the nodes that were black before the queued garbage was restored. */
+static struct census enqueue_finalizers_in_heap(struct uk_heap *heap, struct uk_header **stack)
 {
     struct census live = {0};
     struct walk walk = walk_start(heap);
     for (struct uk_header *node; (node = walk_next(&walk));) {
         if (colour_of(node) == UK_BLACK)
             census_add(&live, node);
-        doom(heap, node);
+        enqueue_if_finalizable(heap, node);
     }
     walk = walk_start(heap);
     for (struct uk_header *node; (node = walk_next(&walk));)
-        spare_if_doomed(node, stack);
+        restore_if_enqueued(node, stack);
     return live;
 }
 
@@ -140,18 +140,19 @@ static struct outcome free_white_heap(struct uk_heap *heap, size_t values)
     return outcome;
 }
 
-/* The doomed share lines with the live, so they are charged their part of all that is filled. Much of that
- * may be explicit allocations, so the charge is at most a line for each granule. */
-static void set_doomed_apart(struct uk_heap *heap, struct census live, struct outcome *outcome)
+/* Moves garbage that awaits destructors out of the survivors. It shares lines with live nodes, so it is
+ * charged a proportional share of filled_bytes. Much of filled_bytes may be explicit allocations, so the
+ * charge is capped at one line for each granule. */
+static void account_for_finalizer_queue(struct uk_heap *heap, struct census live, struct outcome *outcome)
 {
-    outcome->doomed = outcome->survivors - live.values;
+    outcome->finalizer_pending = outcome->survivors - live.values;
     outcome->survivors = live.values;
-    if (!outcome->doomed)
+    if (!outcome->finalizer_pending)
         return;
     uki_sweep(heap);
-    size_t all = uki_census(heap).bytes, doomed = all - live.bytes;
-    size_t part = (size_t)((double)filled_bytes(heap) * (double)doomed / (double)all);
-    outcome->doomed_bytes = smaller(part, doomed * (UK_LINE_BYTES / UK_GRANULE_BYTES));
+    size_t all = uki_census(heap).bytes, pending = all - live.bytes;
+    size_t part = (size_t)((double)filled_bytes(heap) * (double)pending / (double)all);
+    outcome->finalizer_pending_bytes = smaller(part, pending * (UK_LINE_BYTES / UK_GRANULE_BYTES));
 }
 
 struct outcome uki_collect_whole_heap(struct uk_heap *heap, struct uk_header **scratch)
@@ -162,9 +163,9 @@ struct outcome uki_collect_whole_heap(struct uk_heap *heap, struct uk_header **s
     scan_and_restore_heap(heap, scratch);
     if (!garbage_may_have_destructors(heap))
         return free_white_heap(heap, values);
-    struct census live = doom_heap(heap, scratch);
+    struct census live = enqueue_finalizers_in_heap(heap, scratch);
     struct outcome outcome = free_white_heap(heap, values);
-    set_doomed_apart(heap, live, &outcome);
+    account_for_finalizer_queue(heap, live, &outcome);
     return outcome;
 }
 
@@ -174,14 +175,14 @@ static size_t mark_grey(struct uk_header **nodes, size_t count)
     for (size_t next = 0; next < count; next++) {
         struct uk_header *node = nodes[next];
         struct slots slots = slots_of(node);
-        paint(node, UK_GREY);
+        set_colour(node, UK_GREY);
         for (size_t i = 0; i < slots.count; i++) {
             struct uk_header *child = counted_child(slots.first[i]);
             if (!child)
                 continue;
             child->count--;
             if (colour_of(child) == UK_BLACK) {
-                paint(child, UK_GREY);
+                set_colour(child, UK_GREY);
                 nodes[count++] = child;
             }
         }
@@ -189,16 +190,16 @@ static size_t mark_grey(struct uk_header **nodes, size_t count)
     return count;
 }
 
-/* Returns how many nodes were garbage before any was spared. */
-static size_t doom_among(struct uk_heap *heap, struct uk_header **nodes, size_t count)
+/* Returns how many nodes were white before the queued garbage was restored. */
+static size_t enqueue_finalizers_among(struct uk_heap *heap, struct uk_header **nodes, size_t count)
 {
     size_t garbage = 0;
     for (size_t i = 0; i < count; i++) {
         garbage += colour_of(nodes[i]) == UK_WHITE;
-        doom(heap, nodes[i]);
+        enqueue_if_finalizable(heap, nodes[i]);
     }
     for (size_t i = 0; i < count; i++)
-        spare_if_doomed(nodes[i], nodes + count);
+        restore_if_enqueued(nodes[i], nodes + count);
     return garbage;
 }
 
@@ -208,11 +209,11 @@ struct outcome uki_collect_from_roots(struct uk_heap *heap, struct uk_header **s
     size_t count = mark_grey(nodes, uki_take_roots(heap, nodes));
     for (size_t i = 0; i < count; i++)
         scan(nodes[i], nodes + count);
-    size_t garbage = garbage_may_have_destructors(heap) ? doom_among(heap, nodes, count) : 0;
+    size_t garbage = garbage_may_have_destructors(heap) ? enqueue_finalizers_among(heap, nodes, count) : 0;
     struct outcome outcome = {.survivors = count};
     for (size_t i = 0; i < count; i++)
         free_if_white(heap, nodes[i], &outcome);
-    outcome.doomed = garbage ? garbage - outcome.freed : 0;
-    outcome.survivors -= outcome.doomed;
+    outcome.finalizer_pending = garbage ? garbage - outcome.freed : 0;
+    outcome.survivors -= outcome.finalizer_pending;
     return outcome;
 }

@@ -1,4 +1,4 @@
-#undef NDEBUG /* these checks are asked for by name, whatever the build */
+#undef NDEBUG /* a debug heap is requested explicitly, so its checks run in every build */
 #include "debug.h"
 
 #include <assert.h>
@@ -16,7 +16,7 @@
 enum {
     QUARANTINE_NODES = 4096,
     QUARANTINE_BYTES = 1 << 20,
-    KEPT_BYTES = 16, /* of a freed node, from which its size is known */
+    KEPT_BYTES = 16, /* the start of a freed node is not poisoned, since it gives the node's size */
 };
 
 struct quarantine {
@@ -53,7 +53,7 @@ __attribute__((no_sanitize_address)) bool uki_poison_is_intact(const struct uk_h
     return true;
 }
 
-static void let_oldest_go(struct uk_heap *heap)
+static void evict_oldest(struct uk_heap *heap)
 {
     struct quarantine *quarantine = heap->quarantine;
     struct uk_header *node = quarantine->nodes[quarantine->first];
@@ -63,21 +63,21 @@ static void let_oldest_go(struct uk_heap *heap)
     ASAN_UNPOISON_MEMORY_REGION(node, size_of(node));
     if (!uki_poison_is_intact(node))
         fault("use after free: freed memory was written to", node);
-    vacate(heap, node);
+    free_node(heap, node);
 }
 
 void uki_quarantine(struct uk_heap *heap, struct uk_header *node)
 {
     struct quarantine *quarantine = heap->quarantine;
-    /* During a run the collector may be walking over the oldest ones. */
+    /* A collection may be walking over the oldest quarantined nodes, so it must not evict them. */
     if (heap->record.busy && quarantine->count == QUARANTINE_NODES) {
         node->count = UK_COUNT_FREED;
-        vacate(heap, node);
+        free_node(heap, node);
         return;
     }
     while (!heap->record.busy &&
            (quarantine->count == QUARANTINE_NODES || quarantine->bytes > QUARANTINE_BYTES))
-        let_oldest_go(heap);
+        evict_oldest(heap);
     size_t size = size_of(node);
     node->count = UK_COUNT_FREED;
     uk_impl_in_order();
@@ -90,7 +90,7 @@ void uki_quarantine(struct uk_heap *heap, struct uk_header *node)
 void uki_flush_quarantine(struct uk_heap *heap)
 {
     while (heap->quarantine && heap->quarantine->count)
-        let_oldest_go(heap);
+        evict_oldest(heap);
 }
 
 void uki_check_explicit(const struct uk_explicit *allocation)

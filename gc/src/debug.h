@@ -1,5 +1,5 @@
-/* The checks of a debug heap. It poisons what is freed and keeps it out of use for a while, so that a
- * late use meets UK_COUNT_FREED and not another value. */
+/* The checks of a debug heap. Freed nodes are poisoned and quarantined for a while, so that a use after free
+ * finds UK_COUNT_FREED instead of another value. */
 #ifndef UNKNOT_GC_DEBUG_H
 #define UNKNOT_GC_DEBUG_H
 
@@ -7,11 +7,11 @@
 
 enum { POISON = 0xdd };
 
-/* To be freed with free(), once flushed. NULL if memory ran out. */
+/* Returns NULL if memory ran out. Flush the quarantine, and then release it with free(). */
 struct quarantine *uki_quarantine_create(void);
 void uki_quarantine(struct uk_heap *heap, struct uk_header *node);
 void uki_flush_quarantine(struct uk_heap *heap);
-/* Whether nothing has written to a node since it was put there. */
+/* Whether nothing has written to the node since it was quarantined. */
 bool uki_poison_is_intact(const struct uk_header *node);
 
 void uki_check_explicit(const struct uk_explicit *allocation);

@@ -1,4 +1,5 @@
-/* When destructors run. They are the only code of the program's that the library calls. */
+/* Runs destructors and drains the finalizer queue. Destructors are the only program code that a heap calls in
+ * normal operation. */
 #include "release.h"
 #include "walk.h"
 
@@ -12,7 +13,7 @@ static void call_destructor(struct uk_heap *heap, struct uk_header *object)
     object->bits &= ~(uint32_t)UK_BIT_DESTRUCTOR;
     heap->destructors_left--;
     heap->destructor_depth++;
-    ((const struct whole_class *)class_of(object))->destructor(heap, value_of(object));
+    ((const struct class_definition *)class_of(object))->destructor(heap, value_of(object));
     heap->destructor_depth--;
 }
 
@@ -27,28 +28,29 @@ bool uki_destruct(struct uk_heap *heap, struct uk_header *object)
     return false;
 }
 
-void uki_destruct_doomed(struct uk_heap *heap)
+void uki_drain_finalizer_queue(struct uk_heap *heap)
 {
-    struct uk_node_list *doomed = &heap->record.doomed;
+    struct uk_node_list *queue = &heap->record.doomed;
     if (heap->destructor_depth)
         return;
     heap->destructor_depth++;
-    while (doomed->count) {
-        struct uk_header *object = doomed->nodes[doomed->count - 1];
+    while (queue->count) {
+        struct uk_header *object = queue->nodes[queue->count - 1];
         uk_impl_in_order();
-        doomed->count--;
+        queue->count--;
         call_destructor(heap, object);
         uk_release(heap, value_of(object));
     }
     heap->destructor_depth--;
 }
 
-/* Returns how many it put on the list, which holds them: destructors may not run during a walk. */
-static size_t doom_all(struct uk_heap *heap)
+/* Queues every object that still has a destructor, and returns the queue's length. Destructors must not run
+ * during a heap walk, so the queue holds a reference to each object until the walk is over. */
+static size_t enqueue_all_finalizers(struct uk_heap *heap)
 {
     struct walk walk = walk_start(heap);
     for (struct uk_header *node; (node = walk_next(&walk));) {
-        if (!is_whole_value(node) || !(node->bits & UK_BIT_DESTRUCTOR))
+        if (!is_intact_value(node) || !(node->bits & UK_BIT_DESTRUCTOR))
             continue;
         if (!uki_list_reserve(&heap->record.doomed))
             break;
@@ -59,6 +61,6 @@ static size_t doom_all(struct uk_heap *heap)
 
 void uki_destruct_all(struct uk_heap *heap)
 {
-    while (heap->destructors_left && !heap->destructor_depth && doom_all(heap))
-        uki_destruct_doomed(heap);
+    while (heap->destructors_left && !heap->destructor_depth && enqueue_all_finalizers(heap))
+        uki_drain_finalizer_queue(heap);
 }

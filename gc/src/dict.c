@@ -1,11 +1,11 @@
-/* An ordered hash table. Entries lie in order of insertion in the dict's slots, where the collectors
- * see them as they see a vec's. The index after them is open-addressed, and at most half full. */
+/* An ordered hash table. Entries lie in insertion order in the dict's slots, so the collectors scan a dict as
+ * they scan a vec. The index after the slots is open-addressed, and at most half full. */
 #include "copy_on_write.h"
 
 enum { MIN_ENTRIES = 2 };
 
 struct index {
-    uint32_t entries;   /* that are not removed */
+    uint32_t entries;   /* how many entries there are, not counting removed ones */
     uint32_t buckets[]; /* one for each slot: the position of an entry's value, or zero */
 };
 
@@ -41,8 +41,8 @@ static uint32_t *bucket_of(struct uk_array *dict, uk_value key)
     return &buckets[at];
 }
 
-/* Where an absent key goes. Taking a removed entry's bucket keeps a key that comes and goes from making
- * an ever longer run. */
+/* The bucket for an absent key. Reusing a removed entry's bucket keeps a key that is repeatedly added and
+ * removed from lengthening its probe sequence. */
 static uint32_t *free_bucket_for(struct uk_array *dict, uk_value key)
 {
     uint32_t mask = dict->capacity - 1, at = hash_of(key) & mask;
@@ -52,7 +52,8 @@ static uint32_t *free_bucket_for(struct uk_array *dict, uk_value key)
     return &buckets[at];
 }
 
-/* The entry shows first, as a removed one: once the key is stored, no register need hold it any more. */
+/* The length grows first, which exposes the entry as a removed one. Once the key is stored no register need
+ * hold it, so by then a debugger must be able to see its slot. */
 static inline uk_value *append(struct uk_array *dict, uk_value key, uk_value value)
 {
     uk_value *entry = items_of(dict) + dict->length;
@@ -65,7 +66,7 @@ static inline uk_value *append(struct uk_array *dict, uk_value key, uk_value val
     return &entry[1];
 }
 
-static struct uk_array *unpublished(struct uk_heap *heap, size_t entries)
+static struct uk_array *new_unpublished(struct uk_heap *heap, size_t entries)
 {
     size_t capacity = MIN_ENTRIES;
     while (capacity < entries && capacity <= MAX_NODE_BYTES)
@@ -75,21 +76,21 @@ static struct uk_array *unpublished(struct uk_heap *heap, size_t entries)
 
 uk_value uk_dict_new(struct uk_heap *heap, size_t capacity)
 {
-    struct uk_array *dict = unpublished(heap, capacity);
+    struct uk_array *dict = new_unpublished(heap, capacity);
     return dict ? publish(heap, &dict->header) : uk_null();
 }
 
-/* Puts a dict without removed entries, and with room for `entries`, in the place of the one in `slot`. */
+/* Replaces the dict in `slot` with a copy that has no removed entries, and room for `entries`. */
 static struct uk_array *replace(struct uk_heap *heap, uk_value *slot, size_t entries)
 {
-    struct uk_array *fresh = unpublished(heap, entries);
+    struct uk_array *fresh = new_unpublished(heap, entries);
     if (!fresh)
         return NULL;
     bool is_shared = uk_is_shared(*slot);
     uk_value key, value;
     for (size_t position = 0; uk_dict_next(*slot, &position, &key, &value);)
         append(fresh, is_shared ? uk_retain(key) : key, is_shared ? uki_copy_element(value) : value);
-    uki_succeed(heap, slot, &fresh->header);
+    uki_replace_node(heap, slot, &fresh->header);
     return fresh;
 }
 
@@ -136,7 +137,7 @@ bool uk_dict_remove(struct uk_heap *heap, uk_value *dict, uk_value key)
     uk_value *slot = uk_dict_slot(heap, dict, key);
     if (!slot)
         return false;
-    /* The dict is in order before a destructor can look at it. */
+    /* Make the dict consistent before releasing, since a destructor may read it. */
     uk_value value = uk_take(slot), held_key = uk_take(slot - 1);
     index_of((struct uk_array *)uk_impl_node(*dict))->entries--;
     uk_release(heap, held_key);

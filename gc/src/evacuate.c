@@ -4,8 +4,8 @@
 
 enum {
     SPARSE_LINES = UK_BLOCK_LINES / 2,
-    HEADROOM_SHARE = 8,    /* of the blocks in use may be added to evacuate into */
-    WORTHWHILE_SHARE = 16, /* of them must stand to be freed */
+    HEADROOM_SHARE = 8,    /* evacuation may add one block for this many in use */
+    WORTHWHILE_SHARE = 16, /* evacuate only if at least one block in this many could be freed */
     FEWEST_BLOCKS = 2,
 };
 
@@ -20,8 +20,9 @@ static bool is_candidate(const struct block *block)
     return block->survivor_lines && block->survivor_lines <= SPARSE_LINES && !block->holds_explicit;
 }
 
-/* The sparsest blocks come first. Returns how many blocks to take with each number of lines. */
-static size_t choose(const struct uk_heap *heap, size_t room_in_lines, size_t quota[SPARSE_LINES + 1])
+/* Chooses blocks to evacuate, sparsest first, and returns how many. Sets `quota[n]` to the number of blocks
+ * to take among those with n surviving lines. */
+static size_t choose_blocks(const struct uk_heap *heap, size_t room_in_lines, size_t quota[SPARSE_LINES + 1])
 {
     for (struct chunk *chunk = (struct chunk *)heap->record.chunks; chunk; chunk = next_chunk(chunk))
         for (size_t index = 1; index < UK_CHUNK_BLOCKS; index++)
@@ -36,8 +37,8 @@ static size_t choose(const struct uk_heap *heap, size_t room_in_lines, size_t qu
     return chosen;
 }
 
-/* Moving what lies around a pinned node makes longer holes, but frees no block. A heap that already has
- * more blocks than it fills between two traces would only grow by it, again and again. */
+/* Evacuating the neighbours of a pinned node makes longer holes, but frees no block. In a heap that already
+ * has more blocks than it fills between two traces, that would only add blocks at every trace. */
 static void rule_out_blocks_of(struct uk_header **pinned, struct uk_header **end)
 {
     for (; pinned < end; pinned++)
@@ -48,14 +49,14 @@ static void rule_out_blocks_of(struct uk_header **pinned, struct uk_header **end
 bool uki_evacuation_begin(struct uk_heap *heap, struct evacuator *evacuator, struct uk_header **pinned,
                           struct uk_header **end)
 {
-    if (used_bytes(heap) > heap->pace.heap_bytes + heap->pace.heap_bytes / HEADROOM_SHARE)
+    if (used_bytes(heap) > heap->thresholds.heap_bytes + heap->thresholds.heap_bytes / HEADROOM_SHARE)
         rule_out_blocks_of(pinned, end);
     size_t quota[SPARSE_LINES + 1] = {0};
     *evacuator = (struct evacuator){
         .cursor = {.bump = &evacuator->bump, .space = UK_SPACE_VALUES},
         .blocks_left = headroom_in_blocks(heap),
     };
-    size_t chosen = choose(heap, evacuator->blocks_left * UK_BLOCK_LINES, quota);
+    size_t chosen = choose_blocks(heap, evacuator->blocks_left * UK_BLOCK_LINES, quota);
     if (chosen < larger(FEWEST_BLOCKS, heap->blocks.used / WORTHWHILE_SHARE))
         return false;
     for (struct chunk *chunk = (struct chunk *)heap->record.chunks; chunk; chunk = next_chunk(chunk)) {

@@ -1,15 +1,16 @@
-#include "explicit.h"
-
+/* Explicit allocations in their three placements, and the tallies of each call site. */
 #include <stdlib.h>
 
 #include "allocate.h"
 #include "release.h"
 
-/* Each step of the lazy cursor fetches memory a few steps ahead, which has long left the nearer caches. */
+/* Each move of the lazy cursor prefetches memory a few allocations ahead, which has long left the nearer
+ * caches. */
 enum { CACHE_LINE = 64, FETCH_DISTANCE = 12 * CACHE_LINE, FETCHED_LINES = 3 };
 
-/* Another allocation is coming, so the latest one was not ephemeral. Only now does the lazy cursor move. */
-static inline void settle_latest(struct uk_heap *heap)
+/* Called when another allocation follows, so the latest one was not ephemeral. Only now does the lazy cursor
+ * move past it. */
+static inline void commit_latest(struct uk_heap *heap)
 {
     struct uk_heap_record *record = &heap->record;
     struct uk_explicit *latest = record->latest;
@@ -101,7 +102,7 @@ __attribute__((noinline)) static void *place_and_record(struct uk_heap *heap, si
 void *uk_impl_malloc(struct uk_heap *heap, size_t size, struct uk_site *site)
 {
     struct uk_heap_record *record = &heap->record;
-    settle_latest(heap);
+    commit_latest(heap);
     uint32_t number = __atomic_load_n(&site->number, __ATOMIC_RELAXED);
     if (number == 0 || number >= record->site_capacity ||
         size > UK_LARGE_BYTES - sizeof(struct uk_explicit) ||
@@ -157,9 +158,9 @@ struct uk_site_tallies uki_explicit_totals(const struct uk_heap *heap)
     return all;
 }
 
-void uki_explicit_abandon(struct uk_heap *heap)
+void uki_explicit_tally_immortal(struct uk_heap *heap)
 {
-    settle_latest(heap);
+    commit_latest(heap);
     for (uint32_t i = 0; i < heap->record.site_capacity; i++) {
         struct uk_site_tallies *site = &heap->record.sites[i];
         site->immortal.count = site->lasting.count - site->freed.count;

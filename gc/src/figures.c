@@ -1,5 +1,5 @@
 /* The figures that a heap reports about itself. */
-#include "explicit.h"
+#include "allocate.h"
 #include "walk.h"
 
 struct census uki_census(const struct uk_heap *heap)

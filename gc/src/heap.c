@@ -1,4 +1,4 @@
-/* A heap's life from uk_heap_create to uk_heap_destroy, its errors and its named roots. */
+/* Creating, resetting and destroying a heap; its errors and its named roots. */
 #include "heap.h"
 
 #include <errno.h>
@@ -7,7 +7,6 @@
 
 #include "allocate.h"
 #include "ambiguous.h"
-#include "explicit.h"
 #include "release.h"
 
 enum { DEFAULT_MINIMUM = 4 << 20, DEFAULT_GROWTH_PERCENT = 200, MAX_GROWTH_PERCENT = 100000 };
@@ -37,7 +36,7 @@ static void initialise(struct uk_heap *heap)
                                  .space = UK_SPACE_LAZY_BUMP};
     if (!is_counted(heap))
         uki_find_stack(heap);
-    uki_pace_start(heap);
+    uki_trigger_init(heap);
 }
 
 struct uk_heap *uk_impl_heap_create(const struct uk_options *options, uint32_t layout, bool debug)
@@ -60,7 +59,7 @@ struct uk_heap *uk_impl_heap_create(const struct uk_options *options, uint32_t l
     heap->options = chosen;
     heap->quarantine = chosen.debug ? uki_quarantine_create() : NULL;
     if (chosen.debug && !heap->quarantine) {
-        uki_anchor_keep_heap(heap);
+        uki_anchor_recycle_heap(heap);
         return NULL;
     }
     initialise(heap);
@@ -79,7 +78,7 @@ static void remove_root(struct uk_root **link)
 static void drop_everything(struct uk_heap *heap)
 {
     uki_flush_quarantine(heap);
-    uki_explicit_abandon(heap);
+    uki_explicit_tally_immortal(heap);
     uki_cursor_close(heap, &heap->small);
     uki_cursor_close(heap, &heap->overflow);
     uki_cursor_close(heap, &heap->lazy);
@@ -90,13 +89,13 @@ static void drop_everything(struct uk_heap *heap)
     while (heap->record.roots)
         remove_root(&heap->record.roots);
     uki_table_clear(&heap->weak_references);
-    uki_list_clear(&heap->mortals);
+    uki_list_clear(&heap->finalizable);
     uki_list_clear(&heap->record.doomed);
-    heap->blocks.is_pressed = false;
-    heap->destructors_left = heap->plain_values = 0;
+    heap->blocks.is_under_pressure = false;
+    heap->destructors_left = heap->non_objects = 0;
 }
 
-static void say_farewell(struct uk_heap *heap)
+static void notify_debugger_and_finalize(struct uk_heap *heap)
 {
     uki_anchor.before_release(&heap->record);
     uki_destruct_all(heap);
@@ -104,11 +103,11 @@ static void say_farewell(struct uk_heap *heap)
 
 void uk_heap_reset(struct uk_heap *heap)
 {
-    say_farewell(heap);
+    notify_debugger_and_finalize(heap);
     begin_busy(heap);
     drop_everything(heap);
     end_busy(heap);
-    uki_pace_start(heap);
+    uki_trigger_init(heap);
     uki_trim_excess(heap);
 }
 
@@ -116,7 +115,7 @@ void uk_heap_destroy(struct uk_heap *heap)
 {
     if (!heap)
         return;
-    say_farewell(heap);
+    notify_debugger_and_finalize(heap);
     uki_anchor_remove_heap(&heap->record);
     drop_everything(heap);
     uki_trim_to(heap, 0);
@@ -124,7 +123,7 @@ void uk_heap_destroy(struct uk_heap *heap)
     free(heap->record.sites);
     free(heap->quarantine);
     __atomic_store_n(&heap->record.request.flag, 0, __ATOMIC_RELEASE);
-    uki_anchor_keep_heap(heap);
+    uki_anchor_recycle_heap(heap);
 }
 
 void *uk_heap_context(const struct uk_heap *heap)

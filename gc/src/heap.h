@@ -5,9 +5,9 @@
 #include <unknot/gc.h>
 
 #include "block.h"
-#include "pace.h"
 #include "scratch.h"
 #include "table.h"
+#include "trigger.h"
 
 struct quarantine;
 
@@ -18,20 +18,21 @@ struct uk_heap {
 
     struct blocks blocks;
     struct cursor small, overflow, lazy;
-    struct uk_bump debug_lazy; /* stands in for record.lazy, so that no inline path escapes the checks */
+    /* Replaces record.lazy in a debug heap, so that no inline path bypasses the checks. */
+    struct uk_bump debug_lazy;
     size_t large_bytes;
     size_t large_count;
-    size_t large_roots; /* purple ones */
+    size_t large_roots; /* large nodes in the root buffer */
     size_t peak_bytes;
-    size_t plain_values; /* one-bit mode: the values, dead ones too, that are not objects */
+    size_t non_objects; /* one-bit mode: values other than objects, dead ones included */
 
-    struct pace pace;
+    struct thresholds thresholds;
     struct scratch scratch;
-    struct table weak_references; /* from each target to its weak reference */
-    struct uk_node_list mortals;  /* one-bit mode: objects whose destructors are not yet due */
-    size_t destructors_left;      /* objects with UK_BIT_DESTRUCTOR */
+    struct table weak_references;    /* from each target to its weak reference */
+    struct uk_node_list finalizable; /* one-bit mode: objects whose destructors are not yet queued */
+    size_t destructors_left;         /* objects with UK_BIT_DESTRUCTOR */
     unsigned destructor_depth;
-    struct quarantine *quarantine; /* of a debug heap */
+    struct quarantine *quarantine; /* NULL unless this is a debug heap */
 
     uint64_t evacuated, array_copies, string_copies, copied_bytes;
     char fault[160];
@@ -42,7 +43,7 @@ static inline bool is_counted(const struct uk_heap *heap)
     return heap->record.mode == UK_MODE_COUNTED;
 }
 
-/* Then freeing it takes two runs, with a safe point between them. */
+/* Garbage with destructors takes two collections to free, with a safe point between them. */
 static inline bool garbage_may_have_destructors(const struct uk_heap *heap)
 {
     return heap->destructors_left && (!is_counted(heap) || heap->options.cycle_destructors);
@@ -55,19 +56,20 @@ static inline bool fail(struct uk_heap *heap, enum uk_error error)
     return false;
 }
 
-/* The bytes that hold something, which is what the limit counts. */
+/* The bytes of used blocks, chunk metadata and large nodes. The heap's limit applies to this size. */
 static inline size_t used_bytes(const struct uk_heap *heap)
 {
     return (heap->blocks.used + heap->blocks.chunks) * UK_BLOCK_BYTES + heap->large_bytes;
 }
 
-/* The same less the holes that wait to be filled, which is what the triggers count. If they counted whole
- * blocks, a survivor in each would make the heap grow after every run. */
+/* used_bytes minus the holes that are listed for reuse. The triggers use this size: if they counted whole
+ * blocks, one survivor in each block would make the heap grow after every collection. */
 static inline size_t filled_bytes(const struct uk_heap *heap)
 {
     return used_bytes(heap) - heap->blocks.listed_lines * UK_LINE_BYTES;
 }
 
+/* used_bytes plus the empty blocks that have not been returned to the system. */
 static inline size_t held_bytes(const struct uk_heap *heap)
 {
     return used_bytes(heap) + heap->blocks.spare * UK_BLOCK_BYTES;
@@ -85,7 +87,8 @@ static inline struct uk_explicit *unbumped(const struct uk_heap *heap)
     return (char *)heap->record.latest == heap->record.lazy.cursor ? heap->record.latest : NULL;
 }
 
-/* Between these two a debugger must not believe the heap. They nest. */
+/* Between begin_busy and end_busy the heap may be inconsistent, and a debugger must not trust it. Calls may
+ * nest. */
 static inline void begin_busy(struct uk_heap *heap)
 {
     heap->record.busy++;

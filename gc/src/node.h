@@ -11,8 +11,8 @@
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 
-/* The names follow, in the same allocation. */
-struct whole_class {
+/* A class with its private part. The class's names follow in the same allocation. */
+struct class_definition {
     struct uk_class record;
     uk_destructor *destructor;
 };
@@ -42,7 +42,7 @@ static inline uint32_t colour_of(const struct uk_header *node)
     return node->bits & UK_COLOUR_MASK;
 }
 
-static inline void paint(struct uk_header *node, uint32_t colour)
+static inline void set_colour(struct uk_header *node, uint32_t colour)
 {
     node->bits = (node->bits & ~(uint32_t)UK_COLOUR_MASK) | colour;
 }
@@ -68,20 +68,20 @@ static inline struct slots slots_of(struct uk_header *node)
     return (struct slots){items_of(array), array->length};
 }
 
-static inline size_t whole_granules(size_t bytes)
+static inline size_t round_to_granules(size_t bytes)
 {
     return (bytes + UK_GRANULE_BYTES - 1) & ~(size_t)(UK_GRANULE_BYTES - 1);
 }
 
 static inline size_t string_bytes(size_t capacity)
 {
-    return whole_granules(UK_STRING_BYTES + capacity + 1);
+    return round_to_granules(UK_STRING_BYTES + capacity + 1);
 }
 
 static inline size_t array_bytes(enum uk_kind kind, size_t capacity)
 {
     size_t index = kind == UK_KIND_DICT ? (capacity + 1) * sizeof(uint32_t) : 0;
-    return whole_granules(sizeof(struct uk_array) + capacity * sizeof(uk_value) + index);
+    return round_to_granules(sizeof(struct uk_array) + capacity * sizeof(uk_value) + index);
 }
 
 static inline size_t size_of(const struct uk_header *node)
@@ -110,5 +110,8 @@ static inline struct uk_header *node_of_large(struct uk_large *large)
 {
     return (struct uk_header *)(large + 1);
 }
+
+/* In static.c. Whether a valid static value lies at this address, which need not be readable. */
+bool uki_is_static(const struct uk_header *node);
 
 #endif

@@ -1,4 +1,4 @@
-/* Classes, and the making of objects where the inline path cannot. */
+/* Class definitions, and the slow path of object allocation. */
 #include <errno.h>
 #include <stdlib.h>
 
@@ -28,13 +28,13 @@ static const char *keep_name(char **spare, const char *name)
     return kept;
 }
 
-static struct whole_class *copy_names(const struct uk_class_options *options)
+static struct class_definition *copy_names(const struct uk_class_options *options)
 {
     const char *file = options->file ? options->file : "";
-    size_t bytes = sizeof(struct whole_class) + strlen(options->name) + 1 + strlen(file) + 1;
+    size_t bytes = sizeof(struct class_definition) + strlen(options->name) + 1 + strlen(file) + 1;
     for (size_t i = 0; i < options->field_count; i++)
         bytes += sizeof(char *) + strlen(options->fields[i]) + 1;
-    struct whole_class *type = calloc(1, bytes);
+    struct class_definition *type = calloc(1, bytes);
     if (!type)
         return NULL;
     const char **fields = (const char **)(type + 1);
@@ -53,23 +53,23 @@ const struct uk_class *uk_class_define(const struct uk_class_options *options)
         errno = EINVAL;
         return NULL;
     }
-    struct whole_class *whole = copy_names(options);
-    if (!whole)
+    struct class_definition *definition = copy_names(options);
+    if (!definition)
         return NULL;
-    whole->destructor = options->destructor;
-    struct uk_class *type = &whole->record;
+    definition->destructor = options->destructor;
+    struct uk_class *type = &definition->record;
     type->field_count = (uint32_t)options->field_count;
     type->data_size = (uint32_t)options->data_size;
     type->line = options->line;
-    type->size = (uint32_t)whole_granules(sizeof(struct uk_header) + type->field_count * sizeof(uk_value) +
-                                          type->data_size);
+    type->size = (uint32_t)round_to_granules(sizeof(struct uk_header) + type->field_count * sizeof(uk_value) +
+                                             type->data_size);
     type->inline_size = options->destructor || type->size > UK_LARGE_BYTES ? UINT64_C(1) << 62 : type->size;
     type->header = (UK_KIND_OBJECT | (options->destructor ? UK_BIT_DESTRUCTOR : 0) |
                     smaller(type->field_count, UK_MANY_SLOTS) << UK_SLOTS_SHIFT)
                    << 32;
     if (uki_anchor_add_class(type))
         return type;
-    free(whole);
+    free(definition);
     errno = ENOSPC;
     return NULL;
 }
@@ -102,7 +102,7 @@ static uk_value make_object(struct uk_heap *heap, const struct uk_class *type)
 {
     uint32_t bits = (uint32_t)(type->header >> 32);
     bool is_listed = (bits & UK_BIT_DESTRUCTOR) && !is_counted(heap);
-    if (is_listed && !uki_list_reserve(&heap->mortals)) {
+    if (is_listed && !uki_list_reserve(&heap->finalizable)) {
         fail(heap, UK_ERROR_NO_MEMORY);
         return uk_null();
     }
@@ -110,7 +110,7 @@ static uk_value make_object(struct uk_heap *heap, const struct uk_class *type)
     if (!object)
         return uk_null();
     if (is_listed)
-        uki_list_push(&heap->mortals, object);
+        uki_list_push(&heap->finalizable, object);
     heap->destructors_left += (bits & UK_BIT_DESTRUCTOR) != 0;
     return publish(heap, object);
 }
@@ -121,9 +121,9 @@ uk_value uk_impl_object_new(struct uk_heap *heap, const struct uk_class *type)
     uk_safe_point(heap);
     uk_value object = make_object(heap, type);
     if (uk_is_null(object) && heap->record.doomed.count) {
-        /* The room that is wanted may belong to garbage that waits for its destructors. */
+        /* Garbage that awaits its destructors may be taking up the space that is needed. */
         heap->error = earlier;
-        uki_destruct_doomed(heap);
+        uki_drain_finalizer_queue(heap);
         object = make_object(heap, type);
     }
     return object;

@@ -8,21 +8,22 @@
 
 /* Paints a black node purple and adds it to the root buffer. Never collects. */
 void uki_buffer_root(struct uk_heap *heap, struct uk_header *node);
-/* Puts every purple node in `nodes` unless that is NULL, empties the buffer, and returns how many. */
+/* Empties the root buffer. Unless `nodes` is NULL, stores every purple node there. Returns how many it
+ * stored. */
 size_t uki_take_roots(struct uk_heap *heap, struct uk_header **nodes);
 
-/* Runs the destructor of an object whose last reference is in hand. Returns false if the object is not
- * to be freed now, and then that reference is gone. */
+/* Runs the destructor of an object whose last reference the caller holds. Returns false if the object must
+ * not be freed now, because it was resurrected or queued; the caller's reference is then consumed. */
 bool uki_destruct(struct uk_heap *heap, struct uk_header *object);
-/* Runs the destructors on the heap's doomed list, unless a destructor is running already. */
-void uki_destruct_doomed(struct uk_heap *heap);
+/* Runs the destructors on the finalizer queue (`record.doomed`), unless a destructor is already running. */
+void uki_drain_finalizer_queue(struct uk_heap *heap);
 /* Runs every destructor that is left. */
 void uki_destruct_all(struct uk_heap *heap);
 
-/* Parts a weak reference and its target; `node` is either. */
-void uki_untie(struct uk_heap *heap, struct uk_header *node);
+/* Clears a weak reference and unlinks it from its target. `node` may be either of the two. */
+void uki_clear_weak_reference(struct uk_heap *heap, struct uk_header *node);
 
-/* Drops one of several references, without a collection. */
+/* Drops one of several references to a node, if the node is counted. Never starts a collection. */
 static inline void drop_shared(struct uk_heap *heap, struct uk_header *node)
 {
     uk_impl_in_order();
@@ -33,12 +34,13 @@ static inline void drop_shared(struct uk_heap *heap, struct uk_header *node)
         uki_buffer_root(heap, node);
 }
 
-/* The node is about to be freed. Its line stays in the buffer, which only costs a look. */
+/* Takes a node that is about to be freed out of the root buffer. The bit of its line stays set, which only
+ * costs the collector a check of that line. */
 static inline void unbuffer_root(struct uk_heap *heap, struct uk_header *node)
 {
     if (colour_of(node) != UK_PURPLE)
         return;
-    paint(node, UK_BLACK);
+    set_colour(node, UK_BLACK);
     heap->record.possible_roots--;
     heap->large_roots -= (node->bits & UK_BIT_LARGE) != 0;
 }

@@ -10,7 +10,8 @@ static inline void add_root(struct uk_heap *heap, struct uk_header *node)
     node->bits |= UK_PURPLE;
     heap->record.possible_roots++;
     if (UK_IMPL_RARELY(node->bits & UK_BIT_LARGE)) {
-        /* At the front of the list, the collector finds it without passing all the others. */
+        /* Move the node to the front of the list, so that the collector need not walk past all other large
+         * nodes. */
         begin_busy(heap);
         uki_unlink_large(heap, large_of(node));
         uki_link_large(heap, large_of(node));
@@ -32,18 +33,18 @@ void uki_buffer_root(struct uk_heap *heap, struct uk_header *node)
 void uk_impl_possible_root(struct uk_heap *heap, struct uk_header *node)
 {
     add_root(heap, node);
-    if (UK_IMPL_RARELY(heap->record.possible_roots >= heap->pace.roots)) {
+    if (UK_IMPL_RARELY(heap->record.possible_roots >= heap->thresholds.roots)) {
         uki_collect_full_buffer(heap);
-        uki_destruct_doomed(heap);
+        uki_drain_finalizer_queue(heap);
     }
 }
 
-static size_t take(struct uk_header *node, struct uk_header **nodes, size_t count)
+static size_t take_if_purple(struct uk_header *node, struct uk_header **nodes, size_t count)
 {
     if (colour_of(node) != UK_PURPLE)
         return count;
-    if (UK_IMPL_RARELY(node->count < 0)) { /* it has overflowed, and the node stays for ever */
-        paint(node, UK_BLACK);
+    if (UK_IMPL_RARELY(node->count < 0)) { /* the count has overflowed, so the node is immortal */
+        set_colour(node, UK_BLACK);
         return count;
     }
     nodes[count] = node;
@@ -53,7 +54,7 @@ static size_t take(struct uk_header *node, struct uk_header **nodes, size_t coun
 static size_t take_from_line(struct chunk *chunk, size_t line, struct uk_header **nodes, size_t count)
 {
     for (unsigned starts = ((uint8_t *)chunk->record.object_map)[line]; starts; starts &= starts - 1)
-        count = take(first_start((char *)chunk + line * UK_LINE_BYTES, starts), nodes, count);
+        count = take_if_purple(first_start((char *)chunk + line * UK_LINE_BYTES, starts), nodes, count);
     return count;
 }
 
@@ -76,7 +77,7 @@ size_t uki_take_roots(struct uk_heap *heap, struct uk_header **nodes)
     for (struct uk_large *large = heap->record.large; nodes && large && heap->large_roots;
          large = large->next) {
         heap->large_roots -= colour_of(node_of_large(large)) == UK_PURPLE;
-        count = take(node_of_large(large), nodes, count);
+        count = take_if_purple(node_of_large(large), nodes, count);
     }
     for (struct chunk *chunk = (struct chunk *)heap->record.chunks; chunk; chunk = next_chunk(chunk))
         count = take_from_chunk(chunk, nodes, count);

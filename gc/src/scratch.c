@@ -6,7 +6,8 @@
 #include "heap.h"
 
 enum {
-    KEPT_BYTES = 64 << 10, /* are all that most runs touch, and stay in small pages between them */
+    /* Most collections touch only this much. It uses small pages, and stays resident between collections. */
+    KEPT_BYTES = 64 << 10,
     FIRST_BYTES = 1 << 20,
     HUGE_FROM_BYTES = 8 << 20,
 };

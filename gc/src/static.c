@@ -1,16 +1,17 @@
-#include "static.h"
-
+/* Static values: immutable copies outside every heap. Their count is negative, so nothing ever writes
+ * to them and threads share them without atomics. */
 #include <errno.h>
 #include <stdlib.h>
 
 #include "copy_on_write.h"
 
-/* For uk_heap_verify, and so that leak checkers know that these are meant to last. */
+/* Every static value. uk_heap_verify checks against this table, and it keeps leak checkers from reporting
+ * them. */
 static struct table all_static;
 
 struct copier {
-    struct table copies;       /* by original, so that what was shared stays shared */
-    struct uk_node_list nodes; /* the copies, whose slots still point to originals until their turn */
+    struct table copies;       /* maps each original to its copy, so that sharing is preserved */
+    struct uk_node_list nodes; /* the copies; their slots point to originals until they are processed */
 };
 
 static struct uk_header *new_static(size_t size)
@@ -41,7 +42,7 @@ bool uki_is_static(const struct uk_header *node)
     return is_static;
 }
 
-static uk_value keep(struct uk_header *node)
+static uk_value make_static(struct uk_header *node)
 {
     node->count = UK_COUNT_STATIC;
     node->bits &= UK_KIND_MASK | UK_MANY_SLOTS << UK_SLOTS_SHIFT;
@@ -86,7 +87,7 @@ uk_value uk_static_copy(uk_value value)
         if (error)
             discard(copier.nodes.nodes[i]);
         else
-            keep(copier.nodes.nodes[i]);
+            make_static(copier.nodes.nodes[i]);
     }
     uki_table_clear(&copier.copies);
     uki_list_clear(&copier.nodes);
@@ -106,5 +107,5 @@ uk_value uk_static_string(const char *text)
     }
     *string = (struct uk_string){{.bits = UK_KIND_STRING}, (uint32_t)length, (uint32_t)length, 0};
     memcpy((char *)string + UK_STRING_BYTES, text, length + 1);
-    return keep(&string->header);
+    return make_static(&string->header);
 }

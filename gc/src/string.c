@@ -7,7 +7,7 @@ static char *bytes_of(struct uk_string *string)
     return (char *)string + UK_STRING_BYTES;
 }
 
-static struct uk_string *unpublished(struct uk_heap *heap, size_t capacity)
+static struct uk_string *new_unpublished(struct uk_heap *heap, size_t capacity)
 {
     if (capacity > MAX_NODE_BYTES) {
         fail(heap, UK_ERROR_TOO_LARGE);
@@ -20,7 +20,8 @@ static struct uk_string *unpublished(struct uk_heap *heap, size_t capacity)
     return string;
 }
 
-/* There must be room. The terminator is in place, since a string is born as zeros and never shrinks. */
+/* The string must have the capacity. No terminator is written, since a string starts as zeros and never
+ * shrinks. */
 static void add_bytes(struct uk_string *string, const char *bytes, size_t length)
 {
     if (length)
@@ -31,7 +32,7 @@ static void add_bytes(struct uk_string *string, const char *bytes, size_t length
 
 uk_value uk_string_new(struct uk_heap *heap, const char *bytes, size_t length)
 {
-    struct uk_string *string = unpublished(heap, length);
+    struct uk_string *string = new_unpublished(heap, length);
     if (!string)
         return uk_null();
     add_bytes(string, bytes, length);
@@ -55,13 +56,13 @@ bool uk_string_append(struct uk_heap *heap, uk_value *string, const char *bytes,
         add_bytes(old, bytes, length);
         return true;
     }
-    struct uk_string *fresh = unpublished(heap, grown_capacity(old->capacity, needed, 1));
+    struct uk_string *fresh = new_unpublished(heap, grown_capacity(old->capacity, needed, 1));
     if (!fresh)
         return false;
     /* Both parts go in before the old string is freed: `bytes` may point into it. */
     add_bytes(fresh, bytes_of(old), old->length);
     add_bytes(fresh, bytes, length);
-    uki_succeed(heap, string, &fresh->header);
+    uki_replace_node(heap, string, &fresh->header);
     return true;
 }
 
@@ -84,7 +85,7 @@ static uint64_t mix(uint64_t a, uint64_t b)
     return (uint64_t)product ^ (uint64_t)(product >> 64);
 }
 
-/* Differs from run to run, so that keys which all collide cannot be worked out in advance. */
+/* The seed differs in each process run, so that colliding keys cannot be computed in advance. */
 static uint64_t hash_seed(void)
 {
     static uint64_t shared_seed;

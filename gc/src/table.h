@@ -18,13 +18,13 @@ struct table {
 uintptr_t *uki_table_find(const struct table *table, const void *key);
 /* Finds the key, or adds it with zero. NULL if memory ran out. */
 uintptr_t *uki_table_add(struct table *table, const void *key);
-/* The key must be there. Later entries of its run may move back, one of them into its place. */
+/* The key must be present. Later entries of its probe sequence may move back, one of them into its place. */
 void uki_table_remove(struct table *table, const void *key);
-/* Removes `old` and adds `key`, which is not there, with its word. This needs no memory. */
+/* Moves the word of `old` to `key`, which must be absent. Never allocates. */
 void uki_table_rekey(struct table *table, const void *old, const void *key);
 void uki_table_clear(struct table *table);
 
-/* Makes room for one more. */
+/* Makes room for one more node. */
 bool uki_list_reserve(struct uk_node_list *list);
 bool uki_list_push(struct uk_node_list *list, struct uk_header *node);
 void uki_list_clear(struct uk_node_list *list);

@@ -7,8 +7,8 @@
 #include "evacuate.h"
 #include "release.h"
 
-/* An edge that leads far away waits in a queue while its target's memory is fetched. Nearer ones are
- * followed at once, which keeps to the order of allocation, so that the processor fetches ahead by itself. */
+/* An edge to a distant node waits in a queue while its target is prefetched. Edges to nearby nodes are
+ * followed at once, which keeps to allocation order, so the hardware prefetcher covers them. */
 enum { NEAR_BYTES = UK_BLOCK_BYTES, QUEUE_EDGES = 16 };
 
 struct tracer {
@@ -16,8 +16,8 @@ struct tracer {
     struct uk_header **stack, **top; /* marked nodes whose slots are still to be visited */
     uint32_t sense;
     bool is_evacuating;
-    size_t marked;       /* in blocks */
-    size_t marked_plain; /* values that are not objects, large ones too */
+    size_t marked;             /* marked nodes in blocks, so not large nodes */
+    size_t marked_non_objects; /* marked values other than objects, large ones included */
     struct evacuator evacuator;
 };
 
@@ -26,18 +26,18 @@ static bool is_marked(const struct tracer *tracer, const struct uk_header *node)
     return (node->bits & UK_BIT_MARK) == tracer->sense || kind_of(node) == UK_KIND_FORWARDED;
 }
 
-/* Where a node is now, after moving it if that is due. */
+/* Evacuates the node if that is due, and returns its current address. */
 static struct uk_header *relocate(struct tracer *tracer, struct uk_header *node)
 {
     if (kind_of(node) == UK_KIND_FORWARDED)
-        return place_of(node);
+        return follow_forwarding(node);
     if (is_marked(tracer, node) || (node->bits & UK_BIT_LARGE) || !block_of(node)->evacuating)
         return node;
     return uki_evacuate(tracer->heap, &tracer->evacuator, node);
 }
 
-/* Follows one exact edge, and returns the new top of the stack. The first edge to a node clears its
- * shared bit and a second one brings it back, which frees a bit that was stuck. */
+/* Follows one exact edge, and returns the new top of the stack. The first edge to a node clears its shared
+ * bit and a second edge restores it, so a node with one remaining holder loses its sticky bit. */
 static ALWAYS_INLINE struct uk_header **visit(struct tracer *tracer, uk_value *slot, struct uk_header **top,
                                               uint32_t sense, bool is_evacuating)
 {
@@ -64,7 +64,7 @@ static ALWAYS_INLINE void drain_as(struct tracer *tracer, bool is_evacuating)
     struct uk_header **top = tracer->top, **const stack = tracer->stack;
     const uint32_t sense = tracer->sense;
     uk_value *queue[QUEUE_EDGES];
-    size_t oldest = 0, newest = 0, marked = 0, plain = 0;
+    size_t oldest = 0, newest = 0, marked = 0, non_objects = 0;
     for (;;) {
         if (top == stack) {
             if (oldest == newest)
@@ -77,8 +77,8 @@ static ALWAYS_INLINE void drain_as(struct tracer *tracer, bool is_evacuating)
             *uk_impl_map_byte(node) |= uk_impl_map_bit(node);
             marked++;
         }
-        plain += kind_of(node) != UK_KIND_OBJECT && kind_of(node) != UK_KIND_EXPLICIT;
-        /* Last slot first, so that they come off the stack in the order in which most were made. */
+        non_objects += kind_of(node) != UK_KIND_OBJECT && kind_of(node) != UK_KIND_EXPLICIT;
+        /* Push the last slot first, so that children are popped in the order in which most were allocated. */
         struct slots slots = slots_of(node);
         for (size_t i = slots.count; i-- > 0;) {
             uk_value *slot = &slots.first[i];
@@ -96,7 +96,7 @@ static ALWAYS_INLINE void drain_as(struct tracer *tracer, bool is_evacuating)
     }
     tracer->top = top;
     tracer->marked += marked;
-    tracer->marked_plain += plain;
+    tracer->marked_non_objects += non_objects;
 }
 
 static void drain(struct tracer *tracer)
@@ -130,7 +130,7 @@ static void mark_from_roots(struct tracer *tracer)
     drain(tracer);
 }
 
-/* The lines and large nodes that have been marked so far. */
+/* The bytes of the lines and large nodes that have been marked so far. */
 static size_t marked_bytes(const struct tracer *tracer)
 {
     struct uk_heap *heap = tracer->heap;
@@ -145,33 +145,34 @@ static size_t marked_bytes(const struct tracer *tracer)
     return bytes;
 }
 
-/* Dead objects with destructors move to the doomed list, and live on until those have run. */
-static void doom_dead_mortals(struct tracer *tracer, struct outcome *outcome)
+/* Moves dead objects with destructors to the finalizer queue, and keeps them alive until those have run. */
+static void enqueue_dead_finalizable(struct tracer *tracer, struct outcome *outcome)
 {
-    struct uk_node_list *mortals = &tracer->heap->mortals, *doomed = &tracer->heap->record.doomed;
+    struct uk_node_list *finalizable = &tracer->heap->finalizable, *queue = &tracer->heap->record.doomed;
     size_t kept = 0;
-    for (size_t i = 0; i < mortals->count; i++)
-        if (is_marked(tracer, mortals->nodes[i]) || !uki_list_push(doomed, mortals->nodes[i]))
-            mortals->nodes[kept++] = mortals->nodes[i];
-    bool has_doomed = kept < mortals->count;
-    size_t live = tracer->marked, live_bytes = has_doomed ? marked_bytes(tracer) : 0;
-    mortals->count = kept;
-    visit_list(tracer, mortals);
-    visit_list(tracer, doomed);
+    for (size_t i = 0; i < finalizable->count; i++)
+        if (is_marked(tracer, finalizable->nodes[i]) || !uki_list_push(queue, finalizable->nodes[i]))
+            finalizable->nodes[kept++] = finalizable->nodes[i];
+    bool has_enqueued = kept < finalizable->count;
+    size_t live = tracer->marked, live_bytes = has_enqueued ? marked_bytes(tracer) : 0;
+    finalizable->count = kept;
+    visit_list(tracer, finalizable);
+    visit_list(tracer, queue);
     drain(tracer);
     outcome->survivors = live;
-    outcome->doomed = tracer->marked - live;
-    outcome->doomed_bytes = has_doomed ? marked_bytes(tracer) - live_bytes : 0;
+    outcome->finalizer_pending = tracer->marked - live;
+    outcome->finalizer_pending_bytes = has_enqueued ? marked_bytes(tracer) - live_bytes : 0;
 }
 
-/* The table knows each target by its address. A removal may move a later entry into the place in hand. */
-static void follow_weak_references(struct table *table)
+/* Updates the weak table, which is keyed by target address, after evacuation. Rekeying may move a later entry
+ * into the current place, hence the inner loop. */
+static void forward_weak_references(struct table *table)
 {
     for (size_t i = 0; i < table->capacity; i++) {
         struct table_entry *entry = &table->entries[i];
         while (entry->key) {
-            struct uk_box *weak = (struct uk_box *)place_of((struct uk_header *)entry->word);
-            struct uk_header *target = place_of(uk_impl_node(weak->content));
+            struct uk_box *weak = (struct uk_box *)follow_forwarding((struct uk_header *)entry->word);
+            struct uk_header *target = follow_forwarding(uk_impl_node(weak->content));
             entry->word = (uintptr_t)weak;
             if (target == entry->key)
                 break;
@@ -187,11 +188,11 @@ static void clear_weak_references(const struct tracer *tracer)
     for (size_t i = 0; i < table->capacity; i++) {
         const struct table_entry *entry = &table->entries[i];
         while (entry->key && !(is_marked(tracer, entry->key) && is_marked(tracer, (void *)entry->word)))
-            uki_untie(tracer->heap, (struct uk_header *)entry->word);
+            uki_clear_weak_reference(tracer->heap, (struct uk_header *)entry->word);
     }
 }
 
-/* The builtin is a library call on the oldest x86-64 processors, which we build for. */
+/* __builtin_popcountll is a library call on the oldest x86-64 processors, which we build for. */
 static size_t count_bits(uint64_t word)
 {
     word -= word >> 1 & UINT64_C(0x5555555555555555);
@@ -202,7 +203,7 @@ static size_t count_bits(uint64_t word)
     return (word + (word >> 32)) & 0x7f;
 }
 
-/* Returns how many nodes they showed. */
+/* Returns how many nodes the maps held. */
 static size_t clear_object_maps(struct uk_heap *heap)
 {
     size_t nodes = 0;
@@ -215,7 +216,7 @@ static size_t clear_object_maps(struct uk_heap *heap)
                 nodes += count_bits(map[word]);
                 map[word] = 0;
             }
-            uki_block_soil(heap, &chunk->blocks[index]);
+            uki_block_mark_dirty(heap, &chunk->blocks[index]);
         }
     }
     return nodes;
@@ -269,16 +270,16 @@ struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch)
     tracer.is_evacuating = uki_evacuation_begin(heap, &tracer.evacuator, tracer.stack, tracer.top);
     mark_from_roots(&tracer);
     struct outcome outcome = {0};
-    doom_dead_mortals(&tracer, &outcome);
+    enqueue_dead_finalizable(&tracer, &outcome);
     if (tracer.is_evacuating)
-        follow_weak_references(&heap->weak_references);
+        forward_weak_references(&heap->weak_references);
     clear_weak_references(&tracer);
     uki_cursor_close(heap, &tracer.evacuator.cursor);
 
     outcome.freed = nodes - tracer.marked;
     sweep_large(&tracer, &outcome);
-    outcome.freed_objects = outcome.freed - (heap->plain_values - tracer.marked_plain);
-    heap->plain_values = tracer.marked_plain;
-    outcome.live_bytes = sweep_blocks(heap) + heap->large_bytes - outcome.doomed_bytes;
+    outcome.freed_objects = outcome.freed - (heap->non_objects - tracer.marked_non_objects);
+    heap->non_objects = tracer.marked_non_objects;
+    outcome.live_bytes = sweep_blocks(heap) + heap->large_bytes - outcome.finalizer_pending_bytes;
     return outcome;
 }

@@ -11,7 +11,7 @@ static struct uk_array *replace(struct uk_heap *heap, uk_value *slot, size_t cap
     struct uk_array *fresh = uki_array_new(heap, UK_KIND_VEC, capacity);
     if (!fresh)
         return NULL;
-    /* Asked only now, since a collection may just have freed the other holder. */
+    /* Test for sharing only after allocating, since a collection may just have freed the other holder. */
     struct uk_array *old = (struct uk_array *)uk_impl_node(*slot);
     if (uk_is_shared(*slot)) {
         for (uint32_t i = 0; i < old->length; i++)
@@ -20,11 +20,11 @@ static struct uk_array *replace(struct uk_heap *heap, uk_value *slot, size_t cap
         memcpy(items_of(fresh), items_of(old), old->length * sizeof(uk_value));
     }
     fresh->length = old->length;
-    uki_succeed(heap, slot, &fresh->header);
+    uki_replace_node(heap, slot, &fresh->header);
     return fresh;
 }
 
-/* The vec in `slot`, which is the caller's alone and has room for `more` elements. */
+/* Returns the vec in `slot`, after making it unshared and large enough for `more` elements. */
 static inline struct uk_array *writable(struct uk_heap *heap, uk_value *slot, size_t more)
 {
     struct uk_array *vec = expect_kind(heap, slot, UK_KIND_VEC);
@@ -63,7 +63,8 @@ bool uk_vec_push(struct uk_heap *heap, uk_value *vec, uk_value given)
         uk_release(heap, given);
         return false;
     }
-    /* The slot is null, and shows first: once the value is stored, no register need hold it any more. */
+    /* The length grows first, which exposes a null slot. Once the value is stored no register need hold it,
+     * so by then a debugger must be able to see the slot. */
     uk_value *slot = &items_of(array)[array->length++];
     uk_impl_in_order();
     *slot = given;

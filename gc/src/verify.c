@@ -2,16 +2,15 @@
 #include <stdio.h>
 
 #include "debug.h"
-#include "static.h"
 #include "walk.h"
 
 struct verifier {
     struct uk_heap *heap;
-    struct table edges; /* for each whole value: how many edges lead to it */
+    struct table edges; /* maps each intact value to its number of incoming edges */
     size_t purple, destructors, tied;
 };
 
-static bool blame(struct verifier *verifier, const void *address, const char *what)
+static bool report_fault(struct verifier *verifier, const void *address, const char *what)
 {
     (void)snprintf(verifier->heap->fault, sizeof verifier->heap->fault, "%p: %s", address, what);
     return false;
@@ -37,43 +36,44 @@ static bool check_place(struct verifier *verifier, struct uk_header *node, const
     size_t size = size_of(node);
     if (!walk->chunk)
         return ((node->bits & UK_BIT_LARGE) && large_of(node)->size == size) ||
-               blame(verifier, node, "a large node does not have the size that it was given");
+               report_fault(verifier, node, "a large node does not have the size that it was given");
     uintptr_t start = (uintptr_t)node;
     uint8_t space = *block_space(block_of(node));
     if (space <= UK_SPACE_EMPTY || (space == UK_SPACE_LAZY_BUMP && kind_of(node) != UK_KIND_EXPLICIT))
-        return blame(verifier, node, "a node lies in a block that is not for it");
+        return report_fault(verifier, node, "a node lies in a block that is not for it");
     if (size > UK_LARGE_BYTES || (node->bits & UK_BIT_LARGE) ||
         start % UK_BLOCK_BYTES + size > UK_BLOCK_BYTES)
-        return blame(verifier, node, "a node does not fit in its block");
+        return report_fault(verifier, node, "a node does not fit in its block");
     if (chunk_of((void *)(*previous_end - 1)) == walk->chunk && start < *previous_end)
-        return blame(verifier, node, "a node overlaps the one before it");
+        return report_fault(verifier, node, "a node overlaps the one before it");
     *previous_end = start + size;
     const struct uk_heap *heap = verifier->heap;
     if (lies_in(heap->small.bump, (char *)node) || lies_in(heap->overflow.bump, (char *)node) ||
         lies_in(heap->lazy.bump, (char *)node))
-        return blame(verifier, node, "a node lies in a hole that is being filled");
+        return report_fault(verifier, node, "a node lies in a hole that is being filled");
     return true;
 }
 
 static bool check_value(struct verifier *verifier, struct uk_header *node)
 {
     if (is_counted(verifier->heap) != (node->count != 0))
-        return blame(verifier, node, "a value's count does not suit the heap's mode");
+        return report_fault(verifier, node, "a value's count does not suit the heap's mode");
     if (colour_of(node) != UK_BLACK && colour_of(node) != UK_PURPLE)
-        return blame(verifier, node, "a value is grey or white outside a collection");
+        return report_fault(verifier, node, "a value is grey or white outside a collection");
     if ((node->bits & UK_BIT_MARK) != (verifier->heap->record.birth >> 32 & UK_BIT_MARK))
-        return blame(verifier, node, "a value is unmarked outside a collection");
+        return report_fault(verifier, node, "a value is unmarked outside a collection");
     struct slots slots = slots_of(node);
     if ((char *)(slots.first + slots.count) > (char *)node + size_of(node))
-        return blame(verifier, node, "a value has more slots than room");
+        return report_fault(verifier, node, "a value has more slots than room");
     const struct uk_string *string = (const struct uk_string *)node;
     if (kind_of(node) == UK_KIND_STRING &&
         (string->length > string->capacity || uk_string_bytes(value_of(node))[string->length] != '\0'))
-        return blame(verifier, node, "a string runs past its end");
+        return report_fault(verifier, node, "a string runs past its end");
     verifier->purple += colour_of(node) == UK_PURPLE;
     verifier->destructors += (node->bits & UK_BIT_DESTRUCTOR) != 0;
     verifier->tied += (node->bits & UK_BIT_TIED) != 0;
-    return uki_table_add(&verifier->edges, node) || blame(verifier, node, "no memory is left to verify with");
+    return uki_table_add(&verifier->edges, node) ||
+           report_fault(verifier, node, "no memory is left to verify with");
 }
 
 static bool check_nodes(struct verifier *verifier)
@@ -82,12 +82,12 @@ static bool check_nodes(struct verifier *verifier)
     struct walk walk = walk_start(verifier->heap);
     for (struct uk_header *node; (node = walk_next(&walk));) {
         if (!has_known_kind(node))
-            return blame(verifier, node, "a header has been overwritten");
+            return report_fault(verifier, node, "a header has been overwritten");
         if (!check_place(verifier, node, &walk, &previous_end))
             return false;
         if (node->count == UK_COUNT_FREED && !uki_poison_is_intact(node))
-            return blame(verifier, node, "use after free: freed memory was written to");
-        if ((is_whole_value(node) || has_overflowed(node)) && !check_value(verifier, node))
+            return report_fault(verifier, node, "use after free: freed memory was written to");
+        if ((is_intact_value(node) || has_overflowed(node)) && !check_value(verifier, node))
             return false;
     }
     return true;
@@ -101,10 +101,11 @@ static bool check_edge(struct verifier *verifier, const void *holder, uk_value v
     uintptr_t *edges = uki_table_find(&verifier->edges, node);
     if (!edges)
         return uki_is_static(node) ||
-               blame(verifier, holder, "a slot holds what is no value of this heap, nor a sound static one");
+               report_fault(verifier, holder,
+                            "a slot holds what is no value of this heap, nor a sound static one");
     *edges += is_counted_edge;
     return node->count <= 0 || *edges <= (uintptr_t)node->count ||
-           blame(verifier, node, "a value has more edges than its count");
+           report_fault(verifier, node, "a value has more edges than its count");
 }
 
 /* A one-bit heap may hold garbage, but never garbage whose children are gone. */
@@ -112,7 +113,7 @@ static bool check_edges(struct verifier *verifier)
 {
     struct walk walk = walk_start(verifier->heap);
     for (struct uk_header *node; (node = walk_next(&walk));) {
-        struct slots slots = is_whole_value(node) ? slots_of(node) : (struct slots){0};
+        struct slots slots = is_intact_value(node) ? slots_of(node) : (struct slots){0};
         for (size_t i = 0; i < slots.count; i++)
             if (!check_edge(verifier, node, slots.first[i], true))
                 return false;
@@ -124,7 +125,7 @@ static bool check_edges(struct verifier *verifier)
     return true;
 }
 
-static bool check_books(struct verifier *verifier)
+static bool check_totals(struct verifier *verifier)
 {
     const struct uk_heap *heap = verifier->heap;
     size_t spaces[UK_SPACE_LAZY_BUMP + 1] = {0}, listed_lines = 0;
@@ -138,19 +139,19 @@ static bool check_books(struct verifier *verifier)
     }
     if (listed_lines != heap->blocks.listed_lines || spaces[UK_SPACE_EMPTY] != heap->blocks.spare ||
         spaces[UK_SPACE_VALUES] + spaces[UK_SPACE_LAZY_BUMP] != heap->blocks.used)
-        return blame(verifier, heap, "the blocks do not add up");
+        return report_fault(verifier, heap, "the blocks do not add up");
     if (verifier->purple != heap->record.possible_roots)
-        return blame(verifier, heap, "the root buffer does not match the purple values");
+        return report_fault(verifier, heap, "the root buffer does not match the purple values");
     if (verifier->destructors != heap->destructors_left)
-        return blame(verifier, heap, "the destructors that are left do not add up");
+        return report_fault(verifier, heap, "the destructors that are left do not add up");
     return verifier->tied == 2 * heap->weak_references.count ||
-           blame(verifier, heap, "the weak references do not match their targets");
+           report_fault(verifier, heap, "the weak references do not match their targets");
 }
 
 const char *uk_heap_verify(struct uk_heap *heap)
 {
     struct verifier verifier = {.heap = heap};
-    bool is_sound = check_nodes(&verifier) && check_edges(&verifier) && check_books(&verifier);
+    bool is_sound = check_nodes(&verifier) && check_edges(&verifier) && check_totals(&verifier);
     uki_table_clear(&verifier.edges);
     return is_sound ? NULL : heap->fault;
 }

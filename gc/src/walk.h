@@ -1,4 +1,5 @@
-/* Visits every node that the object maps and the list of large nodes show. The node in hand may be freed. */
+/* Iterates over every node in the object maps and the list of large nodes. The caller may free the current
+ * node. */
 #ifndef UNKNOT_GC_WALK_H
 #define UNKNOT_GC_WALK_H
 
@@ -21,7 +22,7 @@ struct census {
     size_t values, objects, bytes;
 };
 
-/* The node of the lowest bit of `starts`, whose bit 0 stands for `base`. */
+/* The node at the lowest set bit of `starts`, a part of the object map whose bit 0 stands for `base`. */
 static inline struct uk_header *first_start(char *base, uint64_t starts)
 {
     return (struct uk_header *)(base + (size_t)__builtin_ctzll(starts) * UK_GRANULE_BYTES);
@@ -54,13 +55,14 @@ static inline struct uk_header *walk_next(struct walk *walk)
     return node;
 }
 
-/* Whether it is a value, and neither freed nor on its way there. */
-static inline bool is_whole_value(const struct uk_header *node)
+/* Whether the node is a value that is neither freed nor being freed. */
+static inline bool is_intact_value(const struct uk_header *node)
 {
     return node->count >= 0 && kind_of(node) != UK_KIND_EXPLICIT;
 }
 
-/* Such a value stays for ever. No collector looks at it, so what it holds stays too. */
+/* A value whose count has overflowed is immortal. No collector examines it, so its children stay alive
+ * too. */
 static inline bool has_overflowed(const struct uk_header *node)
 {
     return node->count == INT32_MIN;
@@ -68,7 +70,7 @@ static inline bool has_overflowed(const struct uk_header *node)
 
 static inline void census_add(struct census *census, const struct uk_header *node)
 {
-    if (!is_whole_value(node))
+    if (!is_intact_value(node))
         return;
     census->values++;
     census->objects += kind_of(node) == UK_KIND_OBJECT;

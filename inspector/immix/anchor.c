@@ -5,8 +5,8 @@
 enum {
     ANCHOR_ALIGNMENT = 16,
     STRIDE_BYTES = 64 * 1024,
-    MAX_VIEWS = 1 << 16,   /* of initialised data, in all */
-    SEGMENTS_PER_FILE = 8, /* how far back from its data a module's code may lie */
+    MAX_VIEWS = 1 << 16,   /* the most pieces of initialised data that one search reads */
+    SEGMENTS_PER_FILE = 8, /* how many mappings before its data a module's code may lie */
 };
 
 struct search {
@@ -15,7 +15,8 @@ struct search {
     size_t found, limit, views;
 };
 
-/* Any other writable file may be a database of many gigabytes. */
+/* Only the data of a program or library is searched. Any other writable file may be a database of many
+ * gigabytes. */
 static bool is_module_data(const struct image *image, size_t index)
 {
     const struct mapping *data = image_mapping(image, index);
@@ -49,14 +50,14 @@ static bool search_piece(struct search *search, address_t start, uint64_t size)
     return bytes != NULL;
 }
 
-static bool goes_on(const struct search *search)
+static bool should_continue(const struct search *search)
 {
     return search->found < search->limit && search->views < MAX_VIEWS;
 }
 
 static void search_mapping(struct search *search, const struct mapping *mapping)
 {
-    for (uint64_t at = 0; at < mapping->size && goes_on(search); at += STRIDE_BYTES) {
+    for (uint64_t at = 0; at < mapping->size && should_continue(search); at += STRIDE_BYTES) {
         uint64_t size = mapping->size - at < STRIDE_BYTES ? mapping->size - at : STRIDE_BYTES;
         if (search_piece(search, address_add(mapping->start, at), size))
             continue;
@@ -70,7 +71,7 @@ static void search_mapping(struct search *search, const struct mapping *mapping)
 size_t find_anchors(struct image *image, struct uk_anchor *anchors, size_t limit)
 {
     struct search search = {.image = image, .anchors = anchors, .limit = limit};
-    for (size_t i = 0; i < image_mapping_count(image) && goes_on(&search); i++)
+    for (size_t i = 0; i < image_mapping_count(image) && should_continue(&search); i++)
         if (is_module_data(image, i))
             search_mapping(&search, image_mapping(image, i));
     return search.found;
@@ -93,7 +94,8 @@ enum recognition immix_recognise(struct image *image, struct error *error)
     return check_layout(image, &anchor, error) ? RUNTIME_FOUND : RUNTIME_REFUSED;
 }
 
-/* The target is waiting, so this looks at the first anchor alone. Reading checks them all. */
+/* The target is paused during this call, so only the first anchor is checked. read_heaps checks every anchor
+ * later. */
 bool immix_is_busy(struct image *image)
 {
     struct uk_anchor anchor;

@@ -9,7 +9,8 @@
 /* A process has one anchor for each library that links the runtime statically. */
 enum { MAX_ANCHORS = 8, MAX_HEAPS = 1 << 16 };
 
-/* Returns how many it found, up to `limit`. Those of another layout have only their first members. */
+/* Returns how many anchors it found, up to `limit`. In an anchor of another layout version, only `magic`,
+ * `self` and `version` are filled in. */
 size_t find_anchors(struct image *image, struct uk_anchor *anchors, size_t limit);
 /* False, with the reason, for a layout that we do not know. */
 bool check_layout(struct image *image, const struct uk_anchor *anchor, struct error *error);

@@ -18,15 +18,15 @@ bool immix_allocations(struct heap *heap, const struct block *block, allocation_
     if (!span)
         return true;
     node_id node = nodes_before(span, start), end_node = nodes_before(span, end);
-    size_t extra = extras_before(immix, start), end_extra = extras_before(immix, end);
-    while (node < end_node || extra < end_extra) {
+    size_t non_node = non_nodes_before(immix, start), end_non_node = non_nodes_before(immix, end);
+    while (node < end_node || non_node < end_non_node) {
         struct allocation next;
-        if (extra == end_extra ||
-            (node < end_node && graph->address[node].raw < immix->extras.items[extra].address)) {
+        if (non_node == end_non_node ||
+            (node < end_node && graph->address[node].raw < immix->non_nodes.items[non_node].address)) {
             next = (struct allocation){graph->address[node], graph_bytes(graph, node), node, NULL};
             node++;
         } else {
-            const struct extra *other = &immix->extras.items[extra++];
+            const struct non_node *other = &immix->non_nodes.items[non_node++];
             next = (struct allocation){address_of(other->address), other->size, NO_NODE,
                                        other->site ? other->site : "being freed"};
         }

@@ -1,4 +1,4 @@
-/* A heap ends when it is reset or destroyed, or with its process. */
+/* Where `unknot run` stops a program: as a heap is reset or destroyed, or as the process exits. */
 #include "inspector/immix/anchor.h"
 #include "inspector/immix/immix.h"
 
@@ -6,7 +6,7 @@ static_assert((int)MAX_ANCHORS <= (int)ENDING_POINT_LIMIT, "each copy of the run
 
 static const struct ending release = {.name = "release", .moment = "the release of a heap"};
 
-/* The reader has the words for a layout that we do not know, so that counts as a heap. */
+/* An unknown layout version counts as a heap, so that the reader runs and reports the mismatch. */
 static bool has_heap_left(struct image *image, bool reached_a_point)
 {
     (void)reached_a_point;

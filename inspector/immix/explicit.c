@@ -1,31 +1,34 @@
 /* Explicit allocations by call site: the runtime's tallies, and what the object maps show is still live. */
 #include "inspector/immix/state.h"
 
-/* Of heaps times sites. */
+/* The most tallies that are read, summed over the sites of all heaps. */
 enum { MAX_TALLIES = 1 << 24 };
 
-struct tallier {
+struct report_builder {
     struct explicit_report *report;
-    struct index_map by_site; /* a site in an inline function has a number for each file that uses it */
+    /* Maps a site's name to its row; a site in an inline function has one number in each file that uses
+     * it. */
+    struct index_map by_site;
 };
 
-static struct explicit_site *row_for(struct tallier *tallier, const char *site)
+static struct explicit_site *row_for(struct report_builder *builder, const char *site)
 {
-    struct explicit_report *report = tallier->report;
-    uint32_t index = index_map_get(&tallier->by_site, (uintptr_t)site);
+    struct explicit_report *report = builder->report;
+    uint32_t index = index_map_get(&builder->by_site, (uintptr_t)site);
     if (index != INDEX_NONE)
         return &report->sites.items[index];
-    if (!index_map_put(&tallier->by_site, (uintptr_t)site, (uint32_t)report->sites.count) ||
+    if (!index_map_put(&builder->by_site, (uintptr_t)site, (uint32_t)report->sites.count) ||
         !VECTOR_PUSH(&report->sites, (struct explicit_site){.site = site}))
         return NULL;
     return &report->sites.items[report->sites.count - 1];
 }
 
-static bool add_tallies(struct tallier *tallier, const char *site, const struct uk_site_tallies *tallies)
+static bool add_tallies(struct report_builder *builder, const char *site,
+                        const struct uk_site_tallies *tallies)
 {
     if (!tallies->ephemeral.count && !tallies->lasting.count)
         return true;
-    struct explicit_site *row = row_for(tallier, site);
+    struct explicit_site *row = row_for(builder, site);
     if (!row)
         return false;
     row->allocations += tallies->ephemeral.count + tallies->lasting.count;
@@ -35,14 +38,14 @@ static bool add_tallies(struct tallier *tallier, const char *site, const struct 
     return true;
 }
 
-static bool add_heap(struct tallier *tallier, struct immix *immix, const struct remote_heap *heap,
+static bool add_heap(struct report_builder *builder, struct immix *immix, const struct remote_heap *heap,
                      size_t sites)
 {
     struct uk_site_tallies tallies;
     for (uint32_t number = 1; number < sites; number++)
         if (image_read(immix->image, address_of(heap->record.sites + number * sizeof tallies), &tallies,
                        sizeof tallies) &&
-            !add_tallies(tallier, site_name(heap->runtime, number), &tallies))
+            !add_tallies(builder, site_name(heap->runtime, number), &tallies))
             return false;
     struct uk_explicit latest;
     if (!heap->record.latest ||
@@ -50,20 +53,20 @@ static bool add_heap(struct tallier *tallier, struct immix *immix, const struct 
         return true;
     uint64_t granules = (sizeof latest + latest.size + UK_GRANULE_BYTES - 1) / UK_GRANULE_BYTES;
     tallies = (struct uk_site_tallies){.lasting = {1, granules * UK_GRANULE_BYTES}};
-    return add_tallies(tallier, site_name(heap->runtime, latest.site), &tallies);
+    return add_tallies(builder, site_name(heap->runtime, latest.site), &tallies);
 }
 
-static bool add_live(struct tallier *tallier, const struct immix *immix)
+static bool add_live(struct report_builder *builder, const struct immix *immix)
 {
-    for (size_t i = 0; i < immix->extras.count; i++) {
-        const struct extra *extra = &immix->extras.items[i];
-        if (!extra->site)
+    for (size_t i = 0; i < immix->non_nodes.count; i++) {
+        const struct non_node *non_node = &immix->non_nodes.items[i];
+        if (!non_node->site)
             continue;
-        struct explicit_site *row = row_for(tallier, extra->site);
+        struct explicit_site *row = row_for(builder, non_node->site);
         if (!row)
             return false;
         row->live++;
-        row->live_bytes += extra->size;
+        row->live_bytes += non_node->size;
     }
     return true;
 }
@@ -84,7 +87,7 @@ static const char *placement_of(const struct immix *immix)
 bool immix_explicit(struct heap *heap, struct explicit_report *report, struct error *error)
 {
     struct immix *immix = heap->state;
-    struct tallier tallier = {.report = report};
+    struct report_builder builder = {.report = report};
     report->lifetimes_recorded = report->savings_are_real = true;
     report->placement = placement_of(immix);
     report->saver = names_format(&heap->graph.names, "Placement: %s. The lazy bump pointer",
@@ -100,9 +103,9 @@ bool immix_explicit(struct heap *heap, struct explicit_report *report, struct er
         }
         budget -= sites;
         report->savings_are_real &= owner->record.placement == UK_PLACE_LAZY_BUMP;
-        ok = add_heap(&tallier, immix, owner, sites);
+        ok = add_heap(&builder, immix, owner, sites);
     }
-    ok = ok && add_live(&tallier, immix);
-    index_map_deinit(&tallier.by_site);
+    ok = ok && add_live(&builder, immix);
+    index_map_deinit(&builder.by_site);
     return ok || FAIL_MEMORY(error);
 }

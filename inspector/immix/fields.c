@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-struct lister {
+struct listing {
     struct immix *immix;
     uint64_t first, limit, count;
     field_visitor *visit;
@@ -13,31 +13,31 @@ struct lister {
     struct text name, value;
 };
 
-/* Counts a field, and says whether it is one to visit. */
-static bool is_wanted(struct lister *lister)
+/* Counts a field, and returns whether it lies in the requested range. */
+static bool is_wanted(struct listing *listing)
 {
-    uint64_t index = lister->count++;
-    if (index < lister->first || index - lister->first >= lister->limit)
+    uint64_t index = listing->count++;
+    if (index < listing->first || index - listing->first >= listing->limit)
         return false;
-    text_clear(&lister->name);
-    text_clear(&lister->value);
+    text_clear(&listing->name);
+    text_clear(&listing->value);
     return true;
 }
 
-static void visit_slot(struct lister *lister, uk_value value, bool weak)
+static void visit_slot(struct listing *listing, uk_value value, bool weak)
 {
     struct field field = {
-        .name = text_string(&lister->name), .target = node_at(lister->immix, value), .weak = weak};
-    if (!append_literal(lister->immix, value, &lister->value) && field.target == NO_NODE)
-        text_format(&lister->value, "0x%" PRIx64 ", which is no value", value.bits);
-    field.value = lister->value.length ? text_string(&lister->value) : NULL;
-    lister->visit(lister->context, &field);
+        .name = text_string(&listing->name), .target = node_at(listing->immix, value), .weak = weak};
+    if (!append_literal(listing->immix, value, &listing->value) && field.target == NO_NODE)
+        text_format(&listing->value, "0x%" PRIx64 ", which is no value", value.bits);
+    field.value = listing->value.length ? text_string(&listing->value) : NULL;
+    listing->visit(listing->context, &field);
 }
 
-static void list_fact(struct lister *lister, const char *name, const char *value)
+static void list_pseudo_field(struct listing *listing, const char *name, const char *value)
 {
-    if (is_wanted(lister))
-        lister->visit(lister->context, &(struct field){.name = name, .value = value, .target = NO_NODE});
+    if (is_wanted(listing))
+        listing->visit(listing->context, &(struct field){.name = name, .value = value, .target = NO_NODE});
 }
 
 static void append_key(struct immix *immix, uk_value key, struct text *text)
@@ -47,66 +47,67 @@ static void append_key(struct immix *immix, uk_value key, struct text *text)
     text_append(text, "]");
 }
 
-static void list_slots(struct lister *lister, const struct span *span, const struct uk_header *header)
+static void list_slots(struct listing *listing, const struct span *span, const struct uk_header *header)
 {
     struct slots slots = slots_of(span, header);
-    uint32_t skipped = lister->first < slots.count ? (uint32_t)lister->first : slots.count;
-    lister->count = skipped;
-    for (uint32_t i = skipped; i < slots.count && is_wanted(lister); i++) {
+    uint32_t skipped = listing->first < slots.count ? (uint32_t)listing->first : slots.count;
+    listing->count = skipped;
+    for (uint32_t i = skipped; i < slots.count && is_wanted(listing); i++) {
         if (kind_of(header) == UK_KIND_OBJECT) {
-            const char *name = field_name(lister->immix, class_of(span, header), i);
-            text_append_escaped(&lister->name, name, strlen(name));
+            const char *name = field_name(listing->immix, class_of(span, header), i);
+            text_append_escaped(&listing->name, name, strlen(name));
         } else {
-            text_format(&lister->name, kind_of(header) == UK_KIND_VEC ? "[%u]" : "content", i);
+            text_format(&listing->name, kind_of(header) == UK_KIND_VEC ? "[%u]" : "content", i);
         }
-        visit_slot(lister, slots.first[i], false);
+        visit_slot(listing, slots.first[i], false);
     }
-    lister->count = slots.count;
+    listing->count = slots.count;
 }
 
-static void list_entries(struct lister *lister, struct slots slots)
+static void list_entries(struct listing *listing, struct slots slots)
 {
     for (uint32_t i = 0; i + 1 < slots.count; i += 2) {
-        if (slots.first[i].bits == 0 || !is_wanted(lister))
+        if (slots.first[i].bits == 0 || !is_wanted(listing))
             continue;
-        append_key(lister->immix, slots.first[i], &lister->name);
-        visit_slot(lister, slots.first[i + 1], false);
+        append_key(listing->immix, slots.first[i], &listing->name);
+        visit_slot(listing, slots.first[i + 1], false);
     }
 }
 
-static void list_leaf(struct lister *lister, const struct uk_header *header, address_t address)
+static void list_leaf(struct listing *listing, const struct uk_header *header, address_t address)
 {
-    if (!is_wanted(lister))
+    if (!is_wanted(listing))
         return;
     if (kind_of(header) == UK_KIND_WEAK) {
-        text_append(&lister->name, "target");
-        visit_slot(lister, ((const struct uk_box *)header)->content, true);
+        text_append(&listing->name, "target");
+        visit_slot(listing, ((const struct uk_box *)header)->content, true);
         return;
     }
-    append_literal(lister->immix, (uk_value){address.raw}, &lister->value);
-    lister->visit(lister->context,
-                  &(struct field){.name = "value", .value = text_string(&lister->value), .target = NO_NODE});
+    append_literal(listing->immix, (uk_value){address.raw}, &listing->value);
+    listing->visit(
+        listing->context,
+        &(struct field){.name = "value", .value = text_string(&listing->value), .target = NO_NODE});
 }
 
 uint64_t immix_fields(struct heap *heap, node_id node, uint64_t first, uint64_t limit, field_visitor *visit,
                       void *context)
 {
-    struct lister lister = {
+    struct listing listing = {
         .immix = heap->state, .first = first, .limit = limit, .visit = visit, .context = context};
     address_t address = heap->graph.address[node];
-    const struct span *span = span_at(lister.immix, address.raw);
+    const struct span *span = span_at(listing.immix, address.raw);
     const struct uk_header *header = header_in(span, address.raw);
     if (kind_of(header) == UK_KIND_DICT)
-        list_entries(&lister, slots_of(span, header));
+        list_entries(&listing, slots_of(span, header));
     else if (header->bits & UK_BIT_LEAF)
-        list_leaf(&lister, header, address);
+        list_leaf(&listing, header, address);
     else
-        list_slots(&lister, span, header);
+        list_slots(&listing, span, header);
     if (header->bits & UK_BIT_DESTRUCTOR)
-        list_fact(&lister, "(destructor)", "has not run");
-    text_deinit(&lister.name);
-    text_deinit(&lister.value);
-    return lister.count;
+        list_pseudo_field(&listing, "(destructor)", "has not run");
+    text_deinit(&listing.name);
+    text_deinit(&listing.value);
+    return listing.count;
 }
 
 bool immix_name_step(struct heap *heap, node_id node, uint32_t edge, struct text *step)
@@ -118,7 +119,7 @@ bool immix_name_step(struct heap *heap, node_id node, uint32_t edge, struct text
     bool is_vec = kind_of(header) == UK_KIND_VEC;
     if (!is_vec && (kind_of(header) != UK_KIND_DICT || graph->edge_label[edge] == immix->key_label))
         return false;
-    /* No slot has two edges, so the search can start at the edge's own place. */
+    /* A slot yields at most one edge, so the slot's index is at least the edge's index within the node. */
     struct slots slots = slots_of(span, header);
     for (uint32_t i = edge - graph->first_edge[node]; i < slots.count; i++) {
         if (slots.first[i].bits != graph->address[graph->edge_target[edge]].raw || (!is_vec && i % 2 == 0))

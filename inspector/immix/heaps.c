@@ -84,7 +84,7 @@ static bool read_runtime(struct immix *immix, const struct uk_anchor *anchor, st
     return true;
 }
 
-/* A heap knows its thread by the id in the target's own namespace. */
+/* A heap records its thread's id in the target's own PID namespace. */
 static bool match_threads(struct immix *immix)
 {
     struct index_map ids = {0};
@@ -106,10 +106,10 @@ static bool match_threads(struct immix *immix)
 static void add_span(struct immix *immix, struct remote_heap *heap, uint64_t address, uint64_t size,
                      bool is_chunk)
 {
-    bool is_sound = address % (is_chunk ? UK_CHUNK_BYTES : UK_GRANULE_BYTES) == 0 &&
+    bool is_valid = address % (is_chunk ? UK_CHUNK_BYTES : UK_GRANULE_BYTES) == 0 &&
                     size >= UK_GRANULE_BYTES && size <= MAX_NODE_BYTES && address + size > address;
     struct span span = {.address = address, .size = size, .heap = heap, .is_chunk = is_chunk};
-    if (is_sound)
+    if (is_valid)
         immix->graph->failed |= !VECTOR_PUSH(&immix->spans, span);
     else
         note_damage(immix, heap, address);
@@ -131,7 +131,8 @@ static int by_address(const void *a, const void *b)
     return COMPARE(((const struct span *)a)->address, ((const struct span *)b)->address);
 }
 
-/* With no overlaps, no byte is read as part of two nodes, and the work is bounded by the image's size. */
+/* Drops spans that overlap or are unreadable. Then no byte is read as part of two nodes, and the work is
+ * bounded by the image's size. */
 static void view_spans(struct immix *immix)
 {
     VECTOR_SORT(&immix->spans, by_address);

@@ -18,7 +18,7 @@ static inline enum uk_kind kind_of(const struct uk_header *header)
     return (enum uk_kind)(header->bits & UK_KIND_MASK);
 }
 
-/* The builtin is a library call on the oldest processors that we build for. */
+/* __builtin_popcountll is a library call on the oldest processors that we build for. */
 static inline uint32_t count_bits(uint64_t word)
 {
     word -= word >> 1 & UINT64_C(0x5555555555555555);
@@ -87,7 +87,7 @@ static inline const struct uk_header *header_in(const struct span *span, uint64_
     return (const struct uk_header *)(span->bytes + (address - span->address));
 }
 
-/* These two take only the header of a node, which add_nodes has checked. */
+/* class_of and slots_of accept only the header of a graph node, which add_nodes has validated. */
 static inline struct remote_class *class_of(const struct span *span, const struct uk_header *header)
 {
     return &span->heap->runtime->classes[header->bits >> UK_CLASS_SHIFT];
@@ -107,13 +107,13 @@ static inline struct slots slots_of(const struct span *span, const struct uk_hea
     }
 }
 
-/* How many extras start before the address. */
-static inline size_t extras_before(const struct immix *immix, uint64_t address)
+/* How many non-node entries start before the address. */
+static inline size_t non_nodes_before(const struct immix *immix, uint64_t address)
 {
-    size_t low = 0, high = immix->extras.count;
+    size_t low = 0, high = immix->non_nodes.count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
-        if (immix->extras.items[middle].address < address)
+        if (immix->non_nodes.items[middle].address < address)
             low = middle + 1;
         else
             high = middle;

@@ -50,19 +50,19 @@ void read_class(struct immix *immix, const struct remote_runtime *runtime, uint3
     struct uk_class *record = &type->record;
     address_t address;
     type->was_read = true;
-    type->is_sound =
+    type->is_valid =
         image_read_address(immix->image, address_of(runtime->anchor.classes + sizeof address * number),
                            &address) &&
         image_read(immix->image, address, record, sizeof *record) && record->size % UK_GRANULE_BYTES == 0 &&
         record->size >= sizeof(struct uk_header) + sizeof(uk_value) * record->field_count;
-    if (!type->is_sound)
+    if (!type->is_valid)
         return;
     const char *file = read_name(immix, record->file);
     struct node_type described = {.kind = NODE_OBJECT, .name = read_name(immix, record->name)};
     if (file[0])
         described.where = names_format(&immix->graph->names, "%s:%u", file, record->line);
     type->type = graph_type(immix->graph, &described);
-    type->is_sound = !immix->graph->failed;
+    type->is_valid = !immix->graph->failed;
 }
 
 const char *field_name(struct immix *immix, const struct remote_class *type, uint32_t field)
@@ -84,7 +84,7 @@ label_id make_field_label(struct immix *immix, struct remote_class *type, uint32
         memset(type->labels, 0xff, type->record.field_count * sizeof *type->labels);
     }
     const struct node_type *owner = &graph->types.items[type->type];
-    /* Past the limit a class's fields share a label, so that names cannot outgrow the heap. */
+    /* Past MAX_LABELS the fields of a class share one label, so that names cannot outgrow the heap. */
     const char *name = graph->labels.count < MAX_LABELS ? field_name(immix, type, field) : "*";
     struct label label = {
         .rank = RANK_DECLARED,

@@ -8,12 +8,14 @@ void name_builtins(struct immix *immix);
 
 /* Reads the class with this number, which is at most the anchor's last, and gives it a type. */
 void read_class(struct immix *immix, const struct remote_runtime *runtime, uint32_t number);
-/* Never null. It lives in the image. */
+/* Never null. The image owns the string. */
 const char *field_name(struct immix *immix, const struct remote_class *type, uint32_t field);
 /* Makes the label of a field, and keeps it in the class. */
 label_id make_field_label(struct immix *immix, struct remote_class *type, uint32_t field);
-/* The label of a dict's value. A static string is a key that the source spells out. */
+/* The label of the edge to a dict's value. It includes the key if that is a static string, since the source
+ * code spells such a key out. */
 label_id entry_label(struct immix *immix, uk_value key);
 
-/* Appends a value that is no node as source would write it, or the start of a string. False for the rest. */
+/* Appends a scalar as a source literal, the start of a string, or a description of a static array. Returns
+ * false for any other value. */
 bool append_literal(struct immix *immix, uk_value value, struct text *text);

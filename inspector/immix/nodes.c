@@ -1,4 +1,4 @@
-/* Walks the object maps and the large allocations. Each value that is whole becomes a node. */
+/* Walks the object maps and the large allocations. Each value that is not being freed becomes a node. */
 #include "inspector/base/column.h"
 #include "inspector/immix/locate.h"
 #include "inspector/immix/names.h"
@@ -10,7 +10,7 @@ struct census {
     uint64_t damaged, first_damaged;
 };
 
-static uint64_t whole_granules(uint64_t bytes)
+static uint64_t round_to_granules(uint64_t bytes)
 {
     return (bytes + UK_GRANULE_BYTES - 1) & ~(uint64_t)(UK_GRANULE_BYTES - 1);
 }
@@ -25,10 +25,10 @@ static inline uint64_t object_size(struct immix *immix, const struct span *span,
     const struct remote_class *type = &runtime->classes[number];
     if (!type->was_read)
         read_class(immix, runtime, number);
-    return type->is_sound ? type->record.size : 0;
+    return type->is_valid ? type->record.size : 0;
 }
 
-/* Zero if the header makes no sense. Reads only the first granule. */
+/* Returns zero if the header is invalid. Reads only the first granule. */
 static inline uint64_t size_of(struct immix *immix, const struct span *span, const struct uk_header *header)
 {
     const struct uk_array *array = (const struct uk_array *)header;
@@ -42,11 +42,11 @@ static inline uint64_t size_of(struct immix *immix, const struct span *span, con
     case UK_KIND_VEC:
         if (array->length > array->capacity)
             return 0;
-        return whole_granules(sizeof *array + array->capacity * sizeof(uk_value) + index_bytes);
+        return round_to_granules(sizeof *array + array->capacity * sizeof(uk_value) + index_bytes);
     case UK_KIND_STRING: /* its capacity lies where an array's does */
-        return whole_granules((uint64_t)UK_STRING_BYTES + array->capacity + 1);
+        return round_to_granules((uint64_t)UK_STRING_BYTES + array->capacity + 1);
     case UK_KIND_EXPLICIT:
-        return whole_granules(sizeof(struct uk_explicit) + ((const struct uk_explicit *)header)->size);
+        return round_to_granules(sizeof(struct uk_explicit) + ((const struct uk_explicit *)header)->size);
     case UK_KIND_CELL:
     case UK_KIND_FLOAT:
     case UK_KIND_WEAK:
@@ -56,7 +56,8 @@ static inline uint64_t size_of(struct immix *immix, const struct span *span, con
     }
 }
 
-/* Zero for what is no value, or is being freed. A shared bit reads as a count that sticks at two. */
+/* Returns zero for an explicit allocation or a value that is being freed. In a one-bit heap, a set shared bit
+ * reads as a count of two. */
 static inline uint32_t count_of(const struct span *span, const struct uk_header *header)
 {
     if (kind_of(header) == UK_KIND_EXPLICIT)
@@ -65,21 +66,22 @@ static inline uint32_t count_of(const struct span *span, const struct uk_header 
         return header->count != 0 ? 0 : header->bits & UK_BIT_SHARED ? 2 : 1;
     if (header->count > 0)
         return (uint32_t)header->count;
-    return header->count == INT32_MIN ? COUNT_STATIC : 0; /* it overflowed, and stays for ever */
+    return header->count == INT32_MIN ? COUNT_STATIC : 0; /* an overflowed count is immortal */
 }
 
-static void add_extra(struct immix *immix, const struct span *span, struct extra extra, struct census *census)
+static void add_non_node(struct immix *immix, const struct span *span, struct non_node non_node,
+                         struct census *census)
 {
-    const struct uk_explicit *allocation = (const struct uk_explicit *)header_in(span, extra.address);
+    const struct uk_explicit *allocation = (const struct uk_explicit *)header_in(span, non_node.address);
     if (kind_of(&allocation->header) == UK_KIND_EXPLICIT && allocation->header.count == 0) {
-        extra.payload = allocation->size;
-        extra.site = site_name(span->heap->runtime, allocation->site);
+        non_node.payload = allocation->size;
+        non_node.site = site_name(span->heap->runtime, allocation->site);
     }
-    *(extra.site ? &census->explicit_bytes : &census->freed_bytes) += extra.size;
-    immix->graph->failed |= !VECTOR_PUSH(&immix->extras, extra);
+    *(non_node.site ? &census->explicit_bytes : &census->freed_bytes) += non_node.size;
+    immix->graph->failed |= !VECTOR_PUSH(&immix->non_nodes, non_node);
 }
 
-/* Takes in what starts at `address` and must fit in `room`. Returns whether it became a node. */
+/* Records the allocation at `address`, which must fit in `room` bytes. Returns whether it became a node. */
 static inline __attribute__((always_inline)) bool add_entry(struct immix *immix, const struct span *span,
                                                             uint64_t address, uint64_t room,
                                                             struct census *census)
@@ -93,7 +95,7 @@ static inline __attribute__((always_inline)) bool add_entry(struct immix *immix,
     }
     uint32_t count = count_of(span, header);
     if (!count) {
-        add_extra(immix, span, (struct extra){.address = address, .size = (uint32_t)size}, census);
+        add_non_node(immix, span, (struct non_node){.address = address, .size = (uint32_t)size}, census);
         return false;
     }
     type_id type =
@@ -113,14 +115,14 @@ static void copy_block_map(const struct span *span, size_t block, uint64_t map[U
     bool is_used = holds_nodes(span, block);
     for (size_t word = 0; word < UK_BLOCK_MAP_WORDS; word++)
         map[word] = is_used ? shown[word] : 0;
-    /* The lazy bump pointer has not passed the latest explicit allocation, nor shown it. */
+    /* The latest explicit allocation is missing from the object map until the lazy bump pointer passes it. */
     const struct uk_heap_record *record = &span->heap->record;
     uint64_t latest = record->latest - (span->address + block * UK_BLOCK_BYTES);
     if (is_used && record->latest == record->lazy.cursor && latest < UK_BLOCK_BYTES)
         map[latest / MAP_WORD_BYTES] |= UINT64_C(1) << latest / UK_GRANULE_BYTES % 64;
 }
 
-/* The offset of the first start in the words after `word`, or the block's end. */
+/* The offset of the first allocation in the map words after `word`, or the block's end. */
 static uint64_t next_start(const uint64_t map[UK_BLOCK_MAP_WORDS], size_t word)
 {
     while (++word < UK_BLOCK_MAP_WORDS)
@@ -147,7 +149,7 @@ static void add_block(struct immix *immix, const struct span *span, size_t block
     }
 }
 
-static bool make_room(struct immix *immix)
+static bool reserve_nodes(struct immix *immix)
 {
     uint64_t nodes = 0;
     for (size_t i = 0; i < immix->spans.count; i++) {
@@ -197,7 +199,7 @@ static bool account(struct heap *heap, const struct census *census)
 
 bool add_nodes(struct immix *immix, const struct progress *progress, struct error *error)
 {
-    if (!make_room(immix))
+    if (!reserve_nodes(immix))
         return FAIL_MEMORY(error);
     struct census census = {0};
     struct rank *ranks = immix->ranks;

@@ -7,7 +7,8 @@
 
 #define MAX_RANGE_BYTES (UINT64_C(1) << 34)
 
-/* glibc keeps a thread's descriptor at the top of its stack, and this covers it. */
+/* glibc keeps a thread's descriptor at the top of its stack. DESCRIPTOR_BYTES is enough to cover the
+ * descriptor. */
 enum { DESCRIPTOR_BYTES = 4096, WORD = sizeof(uint64_t) };
 
 static uint64_t lesser(uint64_t a, uint64_t b)
@@ -20,8 +21,8 @@ static uint64_t stack_pointer_of(const struct immix *immix, const struct thread 
     return cpu_stack_pointer(image_arch(immix->image), &thread->cpu).raw;
 }
 
-/* Any heap's values may be on any stack. */
-static void lose_range(struct immix *immix, const struct range *range)
+/* An unreadable named root damages only its own heap. An unreadable stack may hold values of any heap. */
+static void note_unreadable_range(struct immix *immix, const struct range *range)
 {
     if (range->heap) {
         range->heap->is_damaged = true;
@@ -37,7 +38,7 @@ static void add_range(struct immix *immix, struct range range)
 {
     range.base = range.start;
     if (range.start % WORD || range.end - range.start > MAX_RANGE_BYTES || range.end < range.start)
-        lose_range(immix, &range);
+        note_unreadable_range(immix, &range);
     else
         immix->graph->failed |= !VECTOR_PUSH(&immix->ranges, range);
 }
@@ -82,8 +83,9 @@ static void list_stack(struct immix *immix, size_t thread_index)
                          .thread_index = thread_index});
 }
 
-/* A thread in a signal handler or a coroutine has left frames on its own stack, to an unknown depth. */
-static void list_stack_left_behind(struct immix *immix, size_t thread_index, uint64_t low, uint64_t top)
+/* A thread that runs a signal handler or a coroutine on another stack has suspended frames on its own stack.
+ * Their depth is unknown, so that whole stack is scanned. */
+static void list_suspended_stack(struct immix *immix, size_t thread_index, uint64_t low, uint64_t top)
 {
     uint64_t sp = stack_pointer_of(immix, image_thread(immix->image, thread_index));
     const struct mapping *mapping = image_mapping_at(immix->image, address_of(top - 1));
@@ -95,7 +97,7 @@ static void list_stack_left_behind(struct immix *immix, size_t thread_index, uin
                              .kind = RANGE_STACK, .start = low, .end = top, .thread_index = thread_index});
 }
 
-/* Zero if it is not known. */
+/* Returns zero if the top is not known. */
 static uint64_t top_of_own_stack(const struct immix *immix, const struct thread *thread)
 {
     if (thread->id != image_pid(immix->image))
@@ -108,17 +110,17 @@ static uint64_t top_of_own_stack(const struct immix *immix, const struct thread 
     return 0;
 }
 
-/* Any thread may have been handed a one-bit heap. After a fork from another thread than the first, only
- * a heap knows where the one thread's stack is. */
-static void list_stacks_left_behind(struct immix *immix)
+/* Covers every thread, since any thread may have been handed a one-bit heap. After a fork from a thread other
+ * than the main one, only a heap's record tells where the remaining thread's stack is. */
+static void list_suspended_stacks(struct immix *immix)
 {
     size_t threads = image_thread_count(immix->image);
     for (size_t i = 0; i < threads; i++)
-        list_stack_left_behind(immix, i, 0, top_of_own_stack(immix, image_thread(immix->image, i)));
+        list_suspended_stack(immix, i, 0, top_of_own_stack(immix, image_thread(immix->image, i)));
     for (size_t i = 0; i < immix->heaps.count; i++) {
         const struct remote_heap *heap = &immix->heaps.items[i];
         if (!is_counted(heap) && heap->has_thread && heap->thread == image_pid(immix->image))
-            list_stack_left_behind(immix, heap->thread_index, heap->record.stack_low, heap->record.stack_top);
+            list_suspended_stack(immix, heap->thread_index, heap->record.stack_low, heap->record.stack_top);
     }
 }
 
@@ -145,7 +147,7 @@ static void view_ranges(struct immix *immix)
         if (range.words)
             immix->ranges.items[kept++] = range;
         else
-            lose_range(immix, &range);
+            note_unreadable_range(immix, &range);
     }
     immix->ranges.count = kept;
 }
@@ -158,7 +160,7 @@ bool list_ranges(struct immix *immix)
     for (size_t i = 0; i < immix->heaps.count; i++)
         list_named(immix, &immix->heaps.items[i]);
     if (immix->has_one_bit)
-        list_stacks_left_behind(immix);
+        list_suspended_stacks(immix);
     view_ranges(immix);
     return !immix->graph->failed;
 }
@@ -202,22 +204,23 @@ void visit_ambiguous_words(struct immix *immix, word_visitor *visit, void *conte
 {
     const struct scanner scanner = {immix, visit, context};
     scan_ranges(&scanner, RANGE_WORDS);
-    for (size_t i = 0; i < immix->extras.count; i++) {
-        const struct extra *extra = &immix->extras.items[i];
-        uint64_t start = extra->address + sizeof(struct uk_explicit);
+    for (size_t i = 0; i < immix->non_nodes.count; i++) {
+        const struct non_node *non_node = &immix->non_nodes.items[i];
+        uint64_t start = non_node->address + sizeof(struct uk_explicit);
         const uint64_t *words =
-            extra->payload ? image_view(immix->image, address_of(start), extra->payload) : NULL;
+            non_node->payload ? image_view(immix->image, address_of(start), non_node->payload) : NULL;
         if (words)
-            scan_downwards(&scanner, (struct ambiguous_word){.cause = PIN_EXPLICIT, .site = extra->site},
-                           words, start, extra->payload);
+            scan_downwards(&scanner, (struct ambiguous_word){.cause = PIN_EXPLICIT, .site = non_node->site},
+                           words, start, non_node->payload);
     }
     scan_ranges(&scanner, RANGE_STACK);
     for (size_t i = 0; i < image_thread_count(immix->image); i++) {
         struct ambiguous_word word = {.cause = PIN_REGISTER, .thread_index = i};
-        for (word.which = 0; word.which < image_arch(immix->image)->register_count; word.which++)
-            scan_word(&scanner, &word, image_thread(immix->image, i)->cpu.registers[word.which]);
-        /* memmove holds whole values there, and nowhere else, as it shifts them. */
-        word.which = REGISTER_WIDE;
+        for (word.register_index = 0; word.register_index < image_arch(immix->image)->register_count;
+             word.register_index++)
+            scan_word(&scanner, &word, image_thread(immix->image, i)->cpu.registers[word.register_index]);
+        /* While memmove shifts values, the vector registers may hold their only copies. */
+        word.register_index = REGISTER_WIDE;
         for (size_t k = 0; k < WIDE_WORD_LIMIT; k++)
             scan_word(&scanner, &word, image_thread(immix->image, i)->cpu.wide[k]);
     }
@@ -227,7 +230,8 @@ const char *function_of_word(struct immix *immix, const struct ambiguous_word *w
 {
     const struct native_stack *stack = image_stack(immix->image, word->thread_index);
     const struct native_frame *frame =
-        word->cause == PIN_STACK ? stack_owner_of_word(stack, word->address)
-                                 : stack_owner_of_register(image_arch(immix->image), stack, word->which);
+        word->cause == PIN_STACK
+            ? stack_owner_of_word(stack, word->address)
+            : stack_owner_of_register(image_arch(immix->image), stack, word->register_index);
     return frame ? names_intern(&immix->graph->names, frame->function) : NULL;
 }

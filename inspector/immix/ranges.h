@@ -10,18 +10,18 @@ struct ambiguous_word {
     uint64_t value;
     address_t address; /* of the word, unless it is in a register */
     size_t thread_index;
-    unsigned which;
-    const char *site;  /* of the explicit allocation that holds it, or else */
-    const char *range; /* the name of the range that does */
+    unsigned register_index;
+    const char *site;  /* the call site of the explicit allocation that holds the word, or null */
+    const char *range; /* the name of the root range that holds the word, or null */
 };
 
 typedef void word_visitor(void *context, const struct ambiguous_word *word);
 
-/* Fills `immix->ranges` by kind and address, without overlaps in a kind. A heap whose holders cannot
- * all be read is marked damaged. */
+/* Fills `immix->ranges`, sorted by kind and address, without overlaps within a kind. A heap with an
+ * unreadable root is marked damaged. */
 bool list_ranges(struct immix *immix);
 
 /* Named ranges come first, then explicit allocations, stacks from the outermost frame in, and registers. */
 void visit_ambiguous_words(struct immix *immix, word_visitor *visit, void *context);
-/* The function whose stack word or register it is, or null. Unwinds the thread's stack. */
+/* The function that owns the word's stack slot or register, or null. Unwinds the thread's stack. */
 const char *function_of_word(struct immix *immix, const struct ambiguous_word *word);

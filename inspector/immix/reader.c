@@ -60,7 +60,7 @@ static void immix_release(void *state)
     }
     VECTOR_FREE(&immix->heaps);
     VECTOR_FREE(&immix->spans);
-    VECTOR_FREE(&immix->extras);
+    VECTOR_FREE(&immix->non_nodes);
     VECTOR_FREE(&immix->ranges);
     column_destroy(immix->ranks);
     index_map_deinit(&immix->visited);
@@ -68,8 +68,8 @@ static void immix_release(void *state)
     free(immix);
 }
 
-/* The runtime numbers nothing, and this stays the same from one capture to the next, unless a trace moves it.
- */
+/* The runtime gives objects no ids, so the address serves as one. It is the same in every capture unless a
+ * trace moves the object. */
 static uint64_t immix_id(const struct heap *heap, node_id node)
 {
     if (graph_type_of(&heap->graph, node)->kind != NODE_OBJECT)

@@ -1,7 +1,7 @@
 /* What the reader keeps beside the graph, and the steps that fill it.
  *
- * Nodes are numbered in order of address, so a chunk's object map and a running count turn an address
- * into a node by arithmetic. Static values are never garbage and belong to no heap, so they are no nodes. */
+ * Nodes are numbered in order of address, so a chunk's object map and a running count turn an address into a
+ * node by arithmetic. Static values are never garbage and belong to no heap, so they are not nodes. */
 #pragma once
 
 #include "inspector/immix/anchor.h"
@@ -13,10 +13,10 @@ enum {
 };
 
 struct remote_class {
-    bool was_read, is_sound;
+    bool was_read, is_valid;
     struct uk_class record;
     type_id type;
-    label_id *labels; /* of its fields; null, and then each NO_LABEL, until it is needed */
+    label_id *labels; /* by field; null until the first is needed, and NO_LABEL for each not yet made */
 };
 
 /* One copy of the library. */
@@ -32,11 +32,11 @@ struct remote_heap {
     struct remote_runtime *runtime;
     int32_t thread;
     size_t thread_index;
-    bool has_thread; /* the one that made it is still there */
-    bool is_damaged; /* part of it, or of what holds its values, could not be read */
+    bool has_thread; /* the thread that created the heap still exists */
+    bool is_damaged; /* part of the heap, or of its roots, could not be read */
 };
 
-/* The starts of nodes that one word of an object map shows, and how many nodes come before them. */
+/* For one word of an object map: the bits at which graph nodes start, and how many nodes come before them. */
 struct rank {
     uint64_t starts;
     node_id before;
@@ -52,8 +52,9 @@ struct span {
     node_id first_node, end_node;
 };
 
-/* An entry of an object map that is no node: an explicit allocation, or what is being freed. */
-struct extra {
+/* An entry of an object map that is not a graph node: an explicit allocation, or memory that is being
+ * freed. */
+struct non_node {
     uint64_t address;
     uint32_t size;
     uint32_t payload; /* the bytes after an explicit allocation's header */
@@ -74,7 +75,7 @@ struct range {
     const char *name;
     size_t thread_index;      /* of a stack */
     bool is_single;           /* one named slot */
-    struct remote_heap *heap; /* that named it, or null */
+    struct remote_heap *heap; /* the heap that registered the range; null for a stack */
 };
 
 struct immix {
@@ -84,8 +85,8 @@ struct immix {
     struct remote_runtime runtimes[MAX_ANCHORS];
     size_t runtime_count;
     VECTOR(struct remote_heap) heaps;
-    VECTOR(struct span) spans;   /* in order of address, and without overlaps */
-    VECTOR(struct extra) extras; /* likewise */
+    VECTOR(struct span) spans;         /* in order of address, and without overlaps */
+    VECTOR(struct non_node) non_nodes; /* in order of address */
     VECTOR(struct range) ranges;
     struct rank *ranks; /* of all chunks */
     size_t chunk_count;
@@ -93,17 +94,17 @@ struct immix {
     bool has_counted, has_one_bit;
     bool lacks_stacks; /* not every stack could be read */
 
-    type_id types[UK_KIND_MASK + 1]; /* by kind, but for objects */
+    type_id types[UK_KIND_MASK + 1]; /* by kind; objects take their type from their class */
     label_id element_label, key_label, entry_label, content_label;
     struct index_map keyed_labels; /* by the address of a static key */
 };
 
 /* In heaps.c. Finds the anchors, heaps, sites and spans. */
 bool read_heaps(struct immix *immix, struct error *error);
-/* Reads the record at `address` in a list of `owner`, which may be null. False at the list's end, and
- * with a warning where it is broken. */
+/* Reads the linked-list record at `address`. Returns false at the end of the list. If the list is broken it
+ * also warns, and marks `owner` as damaged unless that is null. */
 bool read_link(struct immix *immix, struct remote_heap *owner, uint64_t address, void *record, size_t size);
-/* Never null. It lives in the image. */
+/* Never null. The image owns the string. */
 const char *read_name(struct immix *immix, uint64_t address);
 const char *site_name(const struct remote_runtime *runtime, uint32_t number);
 

@@ -8,7 +8,7 @@
 enum {
     FINISHED_ORDERS = 1000, /* leaked: each item points back at its order */
     ITEMS_PER_ORDER = 3,
-    CLOSED_SESSIONS = 200, /* leaked: a listener keeps the session that keeps it */
+    CLOSED_SESSIONS = 200, /* leaked: a session and its listener hold each other */
     OPEN_ORDERS = 25,      /* the same cycle as a finished order, but still in use */
     ORDERS_PER_LOG_ENTRY = 50,
 };
@@ -50,7 +50,7 @@ static uk_value format(struct uk_heap *heap, const char *what, int number)
     return string;
 }
 
-/* These entries last, and each pins its line. */
+/* Log entries are never freed, and each pins its line. */
 static void audit(struct uk_heap *heap, int order_number)
 {
     struct log_entry *entry = need_memory(heap, uk_malloc(heap, sizeof *entry));

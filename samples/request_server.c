@@ -1,7 +1,7 @@
-/* A server whose threads each have a heap, and release it whole at the end of every request.
+/* A server whose threads each have a heap, and reset it at the end of every request.
  *
  * It prints `ready`, and answers each line of its standard input, such as `q=hemp+rope&max=40`. With
- * --requests=N it serves that many of its own invention instead, and prints what its heaps counted. */
+ * --requests=N it serves N generated requests instead, and prints its heaps' figures. */
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdio.h>
@@ -11,7 +11,7 @@
 #include "sample.h"
 #include "shop.h"
 
-enum { MAX_THREADS = 64, QUERY_BYTES = 4096, PATIENCE_MS = 20 };
+enum { MAX_THREADS = 64, QUERY_BYTES = 4096, SAFE_POINT_INTERVAL_MS = 20 };
 
 static const struct {
     const char *name;
@@ -30,9 +30,9 @@ static const struct {
 enum { FIGURES = sizeof figures / sizeof *figures };
 
 static struct uk_options options;
-static unsigned long threads = 2, invented_requests;
+static unsigned long threads = 2, generated_requests;
 
-/* The lock guards all of this. */
+/* State shared by all threads. The lock guards every member. */
 static struct {
     pthread_mutex_t lock;
     pthread_cond_t changed;
@@ -40,45 +40,45 @@ static struct {
     bool has_query, has_ended;
     unsigned long taken, started;
     uint64_t totals[FIGURES], checksum;
-} desk = {.lock = PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER};
+} shared = {.lock = PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER};
 
 /* An idle heap still has to pass safe points, or `unknot collect` would wait for it in vain. */
-static void wait_a_moment(struct uk_heap *heap)
+static void wait_for_change(struct uk_heap *heap)
 {
     struct timespec until;
     clock_gettime(CLOCK_REALTIME, &until);
-    until.tv_nsec += PATIENCE_MS * 1000000L;
+    until.tv_nsec += SAFE_POINT_INTERVAL_MS * 1000000L;
     until.tv_sec += until.tv_nsec / 1000000000;
     until.tv_nsec %= 1000000000;
-    pthread_cond_timedwait(&desk.changed, &desk.lock, &until);
+    pthread_cond_timedwait(&shared.changed, &shared.lock, &until);
     uk_safe_point(heap);
 }
 
 /* Returns the request's number, from 1, or 0 when there are no more. */
 static unsigned long take_request(struct uk_heap *heap, char query[QUERY_BYTES])
 {
-    pthread_mutex_lock(&desk.lock);
-    while (!invented_requests && !desk.has_query && !desk.has_ended)
-        wait_a_moment(heap);
-    unsigned long number = desk.has_query || desk.taken < invented_requests ? ++desk.taken : 0;
-    if (desk.has_query) {
-        memcpy(query, desk.query, QUERY_BYTES);
-        desk.has_query = false;
-        pthread_cond_broadcast(&desk.changed);
+    pthread_mutex_lock(&shared.lock);
+    while (!generated_requests && !shared.has_query && !shared.has_ended)
+        wait_for_change(heap);
+    unsigned long number = shared.has_query || shared.taken < generated_requests ? ++shared.taken : 0;
+    if (shared.has_query) {
+        memcpy(query, shared.query, QUERY_BYTES);
+        shared.has_query = false;
+        pthread_cond_broadcast(&shared.changed);
     }
-    pthread_mutex_unlock(&desk.lock);
-    if (invented_requests)
-        shop_invent_query(number, query, QUERY_BYTES);
+    pthread_mutex_unlock(&shared.lock);
+    if (generated_requests)
+        shop_generate_query(number, query, QUERY_BYTES);
     return number;
 }
 
 static void *work(void *unused)
 {
     struct uk_heap *heap = need_heap(&options);
-    pthread_mutex_lock(&desk.lock);
-    if (++desk.started == threads && !invented_requests)
+    pthread_mutex_lock(&shared.lock);
+    if (++shared.started == threads && !generated_requests)
         puts("ready");
-    pthread_mutex_unlock(&desk.lock);
+    pthread_mutex_unlock(&shared.lock);
 
     uint64_t checksum = 0;
     char query[QUERY_BYTES];
@@ -86,34 +86,34 @@ static void *work(void *unused)
         struct answer answer = shop_serve(heap, query);
         uk_heap_reset(heap);
         checksum += answer.checksum;
-        if (!invented_requests)
+        if (!generated_requests)
             printf("request %lu: %zu products, in a page of %zu bytes\n", number, answer.products,
                    answer.bytes);
     }
 
-    pthread_mutex_lock(&desk.lock);
+    pthread_mutex_lock(&shared.lock);
     for (size_t i = 0; i < FIGURES; i++)
-        desk.totals[i] += uk_heap_figure(heap, figures[i].figure);
-    desk.checksum += checksum;
-    pthread_mutex_unlock(&desk.lock);
+        shared.totals[i] += uk_heap_figure(heap, figures[i].figure);
+    shared.checksum += checksum;
+    pthread_mutex_unlock(&shared.lock);
     uk_heap_destroy(heap);
     return unused;
 }
 
-static void hand_out_lines(void)
+static void dispatch_input_lines(void)
 {
     char line[QUERY_BYTES];
     for (bool more = true; more;) {
         more = fgets(line, sizeof line, stdin) != NULL;
-        pthread_mutex_lock(&desk.lock);
-        while (desk.has_query)
-            pthread_cond_wait(&desk.changed, &desk.lock);
+        pthread_mutex_lock(&shared.lock);
+        while (shared.has_query)
+            pthread_cond_wait(&shared.changed, &shared.lock);
         if (more)
-            snprintf(desk.query, sizeof desk.query, "%.*s", (int)strcspn(line, "\n"), line);
-        desk.has_query = more;
-        desk.has_ended = !more;
-        pthread_cond_broadcast(&desk.changed);
-        pthread_mutex_unlock(&desk.lock);
+            snprintf(shared.query, sizeof shared.query, "%.*s", (int)strcspn(line, "\n"), line);
+        shared.has_query = more;
+        shared.has_ended = !more;
+        pthread_cond_broadcast(&shared.changed);
+        pthread_mutex_unlock(&shared.lock);
     }
 }
 
@@ -124,7 +124,7 @@ static bool parse_options(int argc, char **argv)
             options.blind_copy_on_write = true;
         else if (!parse_heap_option(argv[i], &options) &&
                  !parse_number_option(argv[i], "--threads", &threads) &&
-                 !parse_number_option(argv[i], "--requests", &invented_requests))
+                 !parse_number_option(argv[i], "--requests", &generated_requests))
             return false;
     }
     return threads >= 1 && threads <= MAX_THREADS;
@@ -146,14 +146,14 @@ int main(int argc, char **argv)
             return 1;
         }
     }
-    if (!invented_requests)
-        hand_out_lines();
+    if (!generated_requests)
+        dispatch_input_lines();
     for (size_t i = 0; i < threads; i++)
         pthread_join(workers[i], NULL);
-    if (invented_requests) {
-        printf("checksum %" PRIu64 "\n", desk.checksum);
+    if (generated_requests) {
+        printf("checksum %" PRIu64 "\n", shared.checksum);
         for (size_t i = 0; i < FIGURES; i++)
-            printf("%s %" PRIu64 "\n", figures[i].name, desk.totals[i]);
+            printf("%s %" PRIu64 "\n", figures[i].name, shared.totals[i]);
     }
     return 0;
 }

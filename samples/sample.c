@@ -77,9 +77,9 @@ void *need_memory(struct uk_heap *heap, void *memory)
 
 bool input_has_ended(void)
 {
-    enum { MOMENT_MS = 20 };
+    enum { POLL_MS = 20 };
     struct pollfd input = {.fd = STDIN_FILENO, .events = POLLIN};
-    if (poll(&input, 1, MOMENT_MS) <= 0)
+    if (poll(&input, 1, POLL_MS) <= 0)
         return false;
     static char ignored[256];
     ssize_t got = read(STDIN_FILENO, ignored, sizeof ignored);

@@ -1,4 +1,4 @@
-/* What the samples share: their options, and what they do when the heap fails them. */
+/* What the samples share: option parsing, and exiting when an allocation fails. */
 #ifndef UNKNOT_SAMPLE_H
 #define UNKNOT_SAMPLE_H
 
@@ -6,7 +6,7 @@
 
 #define SAMPLE_HEAP_OPTIONS "[--mode=counted|one-bit] [--explicit=lazy-bump|in-heap|malloc]"
 
-/* Each returns whether `word` is such an option, with a value that makes sense. */
+/* Each parser returns whether `word` is its option, with a valid value. */
 bool parse_heap_option(const char *word, struct uk_options *options);
 bool parse_number_option(const char *word, const char *name, unsigned long *number);
 

@@ -18,7 +18,7 @@ static const struct uk_class *request_class, *response_class;
 static uk_value catalogue, default_parameters;
 static uk_value key_name, key_price, key_label, key_search, key_max;
 
-/* Output that has been flushed waits in these until the request ends. */
+/* Flushed output is kept in packets until the request ends. */
 struct packet {
     struct packet *previous;
     size_t length;
@@ -67,7 +67,7 @@ void shop_open(void)
     uk_heap_destroy(heap);
 }
 
-void shop_invent_query(unsigned long number, char *query, size_t size)
+void shop_generate_query(unsigned long number, char *query, size_t size)
 {
     snprintf(query, size, "q=%s%s&max=%lu&session=%lu", materials[number % COUNT_OF(materials)],
              number % 3 ? "" : "+rope", 20 + number * 13 % 80, number);
@@ -199,7 +199,8 @@ static void render(struct exchange *exchange, uk_value parameters, uk_value rows
 
 struct answer shop_serve(struct uk_heap *heap, const char *query)
 {
-    /* These two make a cycle, which costs nothing in a heap that goes whole at the request's end. */
+    /* The request and response form a cycle, which costs nothing because the heap is reset after the
+     * request. */
     uk_value request = need_value(heap, uk_object_new(heap, request_class));
     struct exchange exchange = {heap, need_value(heap, uk_object_new(heap, response_class)), NULL};
     uk_object_set(heap, request, REQUEST_RESPONSE, exchange.response);

@@ -13,10 +13,10 @@ struct answer {
     uint32_t checksum; /* of the page */
 };
 
-/* Serves a query such as "q=hemp+rope&max=40". What it makes is left for uk_heap_reset. */
+/* Serves a query such as "q=hemp+rope&max=40". Its allocations are left for uk_heap_reset to free. */
 struct answer shop_serve(struct uk_heap *heap, const char *query);
 
 /* Writes a plausible query, the same for the same number. */
-void shop_invent_query(unsigned long number, char *query, size_t size);
+void shop_generate_query(unsigned long number, char *query, size_t size);
 
 #endif

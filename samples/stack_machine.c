@@ -61,7 +61,8 @@ static void new_vec(struct machine *machine, size_t count)
     push(machine, vec);
 }
 
-/* The left string grows in place if nothing else holds it. If something does, the copy drops a count. */
+/* The left string grows in place unless it is shared. Copying a shared string decrements the original's
+ * count. */
 static const char *concat(struct machine *machine)
 {
     uk_value *left = &machine->stack[machine->depth - 2], right = left[1];
@@ -74,7 +75,7 @@ static const char *concat(struct machine *machine)
     return NULL;
 }
 
-/* The result gets its count before the vec loses one, or it could be freed with the vec. */
+/* The result is retained before the vec is released, or it could be freed with the vec. */
 static const char *idx(struct machine *machine)
 {
     const uk_value *inputs = &machine->stack[machine->depth - 3];

@@ -5,7 +5,7 @@ static size_t destructor_calls;
 
 struct uk_heap *open_heap(struct uk_options options)
 {
-    /* A debug heap only if a test asks. */
+    /* Bypasses uk_heap_create, so that the heap is a debug heap only if the options ask for one. */
     struct uk_heap *heap = uk_impl_heap_create(&options, UK_LAYOUT_VERSION, false);
     assert_non_null(heap);
     return heap;
@@ -54,7 +54,7 @@ static void destruct(struct uk_heap *heap, uk_value object)
         current_destructor(heap, object);
 }
 
-uk_value new_mortal(struct uk_heap *heap)
+uk_value new_finalizable(struct uk_heap *heap)
 {
     static const struct uk_class *type;
     if (!type)
@@ -74,7 +74,7 @@ size_t destructed(void)
     return destructor_calls;
 }
 
-uk_value tie(struct uk_heap *heap, uk_value first, uk_value given)
+uk_value make_cycle(struct uk_heap *heap, uk_value first, uk_value given)
 {
     uk_object_set(heap, given, LEFT, uk_retain(first));
     uk_object_set(heap, first, LEFT, given);
@@ -92,7 +92,7 @@ uk_value new_chain(struct uk_heap *heap, size_t length, uk_value (*make)(struct 
     return head;
 }
 
-APART __attribute__((no_sanitize_address)) void scrub_stack(void)
+NOINLINE __attribute__((no_sanitize_address)) void scrub_stack(void)
 {
     volatile uint64_t words[4096];
     for (size_t i = 0; i < sizeof words / sizeof *words; i++)

@@ -9,13 +9,13 @@
 #include <cmocka.h>
 #include <unknot/gc.h>
 
-/* A helper whose frame and registers are gone once it returns, so that they keep nothing alive. */
-#define APART __attribute__((noinline))
+/* Marks a helper whose frame and registers must be gone once it returns, so that they keep nothing alive. */
+#define NOINLINE __attribute__((noinline))
 
 #define OPEN_HEAP(...) open_heap((struct uk_options){__VA_ARGS__})
 struct uk_heap *open_heap(struct uk_options options);
 void assert_sound(struct uk_heap *heap);
-/* Verifies it, then destroys it. */
+/* Verifies the heap, then destroys it. */
 void close_heap(struct uk_heap *heap);
 
 uint64_t values_in(struct uk_heap *heap);
@@ -26,18 +26,20 @@ enum { LEFT, RIGHT };
 
 /* An object with the fields `left` and `right`, which takes 32 bytes. */
 uk_value new_pair(struct uk_heap *heap);
-/* The same, with a destructor that calls the one last given here, which may be NULL. */
-uk_value new_mortal(struct uk_heap *heap);
+/* Like new_pair, with a destructor that calls the function last given to set_destructor, unless that is
+ * NULL. */
+uk_value new_finalizable(struct uk_heap *heap);
 void set_destructor(uk_destructor *destructor);
 /* How many destructors ran since set_destructor. */
 size_t destructed(void);
 
-/* Links two objects to each other by LEFT. Takes the second, and returns the first. */
-uk_value tie(struct uk_heap *heap, uk_value first, uk_value given);
+/* Links two objects to each other by LEFT. Consumes the reference to the second, and returns the first. */
+uk_value make_cycle(struct uk_heap *heap, uk_value first, uk_value given);
 /* `length` objects, linked by LEFT. */
 uk_value new_chain(struct uk_heap *heap, size_t length, uk_value (*make)(struct uk_heap *));
 
-/* Wipes the stack below the caller, where finished calls leave words that a tracing heap would believe. */
+/* Wipes the stack below the caller, where finished calls leave stale words that a trace would take for
+ * roots. */
 void scrub_stack(void);
 /* A macro, since a function of its own would bring stale words back in its frame. */
 #define scrub_and_collect(heap) (scrub_stack(), uk_collect(heap))

@@ -1,4 +1,4 @@
-/* The model's life, and the comparison of a heap with it. */
+/* Creating and destroying the model, and comparing a heap with it. */
 #include "model.h"
 
 #include <stdio.h>
@@ -12,7 +12,7 @@ struct pair {
     struct shadow shadow;
 };
 
-/* Outside the stack, where a tracing heap would see it. */
+/* Static, because a trace would scan these arrays for roots if they were on the stack. */
 static struct pair pending[MAX_PAIRS], weak_references[MAX_PAIRS];
 static size_t pending_count, weak_count;
 
@@ -23,28 +23,28 @@ _Noreturn void model_fail(const char *condition, const char *file, int line)
 }
 
 void model_init(struct model *model, const struct uk_options *options, unsigned seed,
-                uk_value *loose_variables)
+                uk_value *ambiguous_variables)
 {
     *model = (struct model){.heap = uk_heap_create(options),
                             .random = {1, (unsigned short)seed, (unsigned short)(seed >> 16)},
-                            .has_mortals = true};
+                            .has_finalizables = true};
     EXPECT(model->heap && uk_root_add(model->heap, "named", model->named, VARIABLES_PER_PLACE));
     uk_value *in_explicit = uk_malloc(model->heap, sizeof model->named);
     EXPECT(in_explicit);
     for (size_t i = 0; i < VARIABLES_PER_PLACE; i++) {
         model->real[3 * i] = &model->named[i];
         model->real[3 * i + 1] = &in_explicit[i];
-        model->real[3 * i + 2] = &loose_variables[i];
-        in_explicit[i] = loose_variables[i] = uk_null();
+        model->real[3 * i + 2] = &ambiguous_variables[i];
+        in_explicit[i] = ambiguous_variables[i] = uk_null();
     }
 }
 
 void model_deinit(struct model *model, bool all_destructed)
 {
     uk_heap_destroy(model->heap);
-    for (struct thing *thing; (thing = model->newest); free(thing)) {
-        EXPECT(!all_destructed || thing->destructions == thing->is_mortal);
-        model->newest = thing->older;
+    for (struct model_node *node; (node = model->newest); free(node)) {
+        EXPECT(!all_destructed || node->destructions == node->is_finalizable);
+        model->newest = node->older;
     }
 }
 
@@ -54,31 +54,31 @@ static void push(uk_value real, struct shadow shadow)
     EXPECT(pending_count < MAX_PAIRS);
     EXPECT(shadow.type == UK_CELL || uk_type_of(real) != UK_CELL);
     pending[pending_count++] =
-        (struct pair){uk_cell_get(real), shadow.type == UK_CELL ? shadow.thing->items[0] : shadow};
+        (struct pair){uk_cell_get(real), shadow.type == UK_CELL ? shadow.node->items[0] : shadow};
 }
 
-static void compare_object(struct model *model, uk_value real, struct thing *thing)
+static void compare_object(struct model *model, uk_value real, struct model_node *node)
 {
-    EXPECT(*(struct thing **)uk_object_data(real) == thing && thing->destructions == 0);
+    EXPECT(*(struct model_node **)uk_object_data(real) == node && node->destructions == 0);
     model->live_objects++;
-    for (size_t i = 0; i < thing->count; i++)
-        push(uk_object_get(real, i), thing->items[i]);
+    for (size_t i = 0; i < node->count; i++)
+        push(uk_object_get(real, i), node->items[i]);
 }
 
-static void compare_array(uk_value real, const struct thing *thing)
+static void compare_array(uk_value real, const struct model_node *node)
 {
     if (uk_type_of(real) == UK_VEC) {
-        EXPECT(uk_vec_length(real) == thing->count);
-        for (size_t i = 0; i < thing->count; i++)
-            push(uk_vec_get(real, i), thing->items[i]);
+        EXPECT(uk_vec_length(real) == node->count);
+        for (size_t i = 0; i < node->count; i++)
+            push(uk_vec_get(real, i), node->items[i]);
         return;
     }
-    EXPECT(2 * uk_dict_length(real) == thing->count);
+    EXPECT(2 * uk_dict_length(real) == node->count);
     uk_value key, value;
     for (size_t position = 0, i = 0; uk_dict_next(real, &position, &key, &value); i += 2) {
-        EXPECT(i < thing->count);
-        push(key, thing->items[i]);
-        push(value, thing->items[i + 1]);
+        EXPECT(i < node->count);
+        push(key, node->items[i]);
+        push(value, node->items[i + 1]);
     }
 }
 
@@ -102,19 +102,19 @@ static void compare_leaf(struct pair pair)
 static void compare(struct model *model, struct pair pair)
 {
     enum uk_type type = pair.shadow.type;
-    struct thing *thing = pair.shadow.thing;
+    struct model_node *node = pair.shadow.node;
     EXPECT(uk_type_of(pair.real) == type);
     if (type != UK_OBJECT && type != UK_VEC && type != UK_DICT) {
         compare_leaf(pair);
-    } else if (thing->seen == model->checks) {
-        EXPECT(uk_same(thing->real, pair.real));
+    } else if (node->seen == model->checks) {
+        EXPECT(uk_same(node->real, pair.real));
     } else {
-        thing->seen = model->checks;
-        thing->real = pair.real;
+        node->seen = model->checks;
+        node->real = pair.real;
         if (type == UK_OBJECT)
-            compare_object(model, pair.real, thing);
+            compare_object(model, pair.real, node);
         else
-            compare_array(pair.real, thing);
+            compare_array(pair.real, node);
     }
 }
 
@@ -124,11 +124,11 @@ static void compare_weak_references(struct model *model, bool is_exact)
     while (weak_count) {
         struct pair weak = weak_references[--weak_count];
         uk_value locked = uk_weak_lock(weak.real);
-        if (model_is_live(model, weak.shadow.thing))
-            EXPECT(uk_same(locked, weak.shadow.thing->real));
+        if (model_is_live(model, weak.shadow.node))
+            EXPECT(uk_same(locked, weak.shadow.node->real));
         else
             EXPECT(uk_is_null(locked) ||
-                   (!is_exact && *(struct thing **)uk_object_data(locked) == weak.shadow.thing));
+                   (!is_exact && *(struct model_node **)uk_object_data(locked) == weak.shadow.node));
         uk_release(model->heap, locked);
     }
 }

@@ -11,28 +11,28 @@ enum {
     VARIABLES = 3 * VARIABLES_PER_PLACE,
     MAX_FIELDS = 20,
     CLASS_COUNT = 4,
-    SCRAPS = 32
+    BUFFERS = 32
 };
 
 /* What the model has in a slot. */
 struct shadow {
     enum uk_type type;
-    int64_t number;      /* an integer's, or a string's length */
-    struct thing *thing; /* an object, a weak reference's target, a cell, or a vec's or dict's items */
+    int64_t number;          /* a number's value, or a string's length */
+    struct model_node *node; /* an object, a weak reference's target, a cell, or a vec's or dict's items */
 };
 
-struct thing {
-    struct thing *older;
-    uint64_t seen; /* in which check */
-    uk_value real; /* as of that check */
+struct model_node {
+    struct model_node *older;
+    uint64_t seen; /* the number of the last check that reached this node */
+    uk_value real; /* the matching heap value, as of the last check that reached this node */
     unsigned destructions;
-    bool is_object, is_mortal;
+    bool is_object, is_finalizable;
     size_t count;
-    struct shadow items[]; /* a dict's are keys and values by turns */
+    struct shadow items[]; /* in a dict, keys and values alternate */
 };
 
-/* An explicit allocation that is filled with one byte. */
-struct scrap {
+/* An explicit allocation that is filled with one repeated byte. */
+struct buffer {
     unsigned char *bytes;
     size_t size;
 };
@@ -40,28 +40,28 @@ struct scrap {
 struct model {
     struct uk_heap *heap;
     unsigned short random[3];
-    bool has_mortals;
+    bool has_finalizables;
     uk_value *real[VARIABLES];
     struct shadow shadows[VARIABLES];
     uk_value named[VARIABLES_PER_PLACE];
-    struct scrap scraps[SCRAPS];
-    struct thing *newest;
+    struct buffer buffers[BUFFERS];
+    struct model_node *newest;
     uint64_t checks;
     size_t live_objects; /* as of the last check */
 };
 
 /* Each of these ends the program with a message if the heap and the model differ. */
 void model_init(struct model *model, const struct uk_options *options, unsigned seed,
-                uk_value *loose_variables);
+                uk_value *ambiguous_variables);
 void model_step(struct model *model);
 /* Compares all that the variables reach. With `is_exact`, no other object may be left in the heap. */
 void model_check(struct model *model, bool is_exact);
 /* Destroys the heap. With `all_destructed`, every destructor must have run by then. */
 void model_deinit(struct model *model, bool all_destructed);
 
-static inline bool model_is_live(const struct model *model, const struct thing *thing)
+static inline bool model_is_live(const struct model *model, const struct model_node *node)
 {
-    return thing->is_object && thing->seen == model->checks;
+    return node->is_object && node->seen == model->checks;
 }
 
 unsigned model_random(struct model *model, unsigned bound);

@@ -14,7 +14,7 @@ struct variable {
 
 static const struct uk_class *classes[CLASS_COUNT];
 static const size_t field_counts[CLASS_COUNT] = {1, 2, 3, MAX_FIELDS};
-enum { MORTAL_CLASS = 2 };
+enum { FINALIZABLE_CLASS = 2 };
 
 unsigned model_random(struct model *model, unsigned bound)
 {
@@ -28,8 +28,8 @@ char model_letter(size_t index)
 
 static void destruct(struct uk_heap *heap, uk_value object)
 {
-    struct thing *thing = *(struct thing **)uk_object_data(object);
-    EXPECT(thing->destructions++ == 0);
+    struct model_node *node = *(struct model_node **)uk_object_data(object);
+    EXPECT(node->destructions++ == 0);
     uk_release(heap, uk_string_from(heap, "a destructor may allocate"));
 }
 
@@ -43,23 +43,23 @@ static const struct uk_class *class_number(size_t number)
             &(struct uk_class_options){.name = "Thing",
                                        .fields = names,
                                        .field_count = field_counts[number],
-                                       .data_size = sizeof(struct thing *),
-                                       .destructor = number == MORTAL_CLASS ? destruct : NULL});
+                                       .data_size = sizeof(struct model_node *),
+                                       .destructor = number == FINALIZABLE_CLASS ? destruct : NULL});
     return classes[number];
 }
 
-static struct thing *new_thing(struct model *model, size_t count, const struct thing *like)
+static struct model_node *new_model_node(struct model *model, size_t count, const struct model_node *like)
 {
-    struct thing *thing = calloc(1, sizeof *thing + count * sizeof *thing->items);
-    EXPECT(thing);
-    thing->older = model->newest;
-    thing->count = count;
+    struct model_node *node = calloc(1, sizeof *node + count * sizeof *node->items);
+    EXPECT(node);
+    node->older = model->newest;
+    node->count = count;
     if (like)
-        memcpy(thing->items, like->items, (like->count < count ? like->count : count) * sizeof *thing->items);
-    return model->newest = thing;
+        memcpy(node->items, like->items, (like->count < count ? like->count : count) * sizeof *node->items);
+    return model->newest = node;
 }
 
-/* Most steps use a few variables, which ties knots. The others keep values until they are old. */
+/* Most steps use the same few variables, which creates cycles. The other variables hold long-lived values. */
 static struct variable pick_raw(struct model *model)
 {
     unsigned index = model_random(model, model_random(model, 8) ? BUSY_VARIABLES : VARIABLES);
@@ -70,7 +70,7 @@ static struct variable follow(struct model *model, struct variable variable)
 {
     struct shadow *shadow = variable.shadow;
     return (struct variable){uk_cell_follow(model->heap, variable.real),
-                             shadow->type == UK_CELL ? shadow->thing->items : shadow};
+                             shadow->type == UK_CELL ? shadow->node->items : shadow};
 }
 
 static struct variable pick(struct model *model)
@@ -78,7 +78,7 @@ static struct variable pick(struct model *model)
     return follow(model, pick_raw(model));
 }
 
-/* A variable of this type, if a few tries find one. */
+/* Picks a variable of this type. Returns false if a few tries find none. */
 static bool pick_typed(struct model *model, enum uk_type type, struct variable *variable)
 {
     for (int i = 0; i < 8; i++)
@@ -96,14 +96,14 @@ static void store(struct model *model, struct variable to, uk_value given, struc
 static void make_object(struct model *model)
 {
     size_t number = model_random(model, CLASS_COUNT);
-    number = number == MORTAL_CLASS && !model->has_mortals ? 1 : number;
-    struct thing *thing = new_thing(model, field_counts[number], NULL);
-    thing->is_object = true;
-    thing->is_mortal = number == MORTAL_CLASS;
+    number = number == FINALIZABLE_CLASS && !model->has_finalizables ? 1 : number;
+    struct model_node *node = new_model_node(model, field_counts[number], NULL);
+    node->is_object = true;
+    node->is_finalizable = number == FINALIZABLE_CLASS;
     uk_value object = uk_object_new(model->heap, class_number(number));
     EXPECT(!uk_is_null(object));
-    *(struct thing **)uk_object_data(object) = thing;
-    store(model, pick(model), object, (struct shadow){UK_OBJECT, 0, thing});
+    *(struct model_node **)uk_object_data(object) = node;
+    store(model, pick(model), object, (struct shadow){UK_OBJECT, 0, node});
 }
 
 static void make_other(struct model *model)
@@ -117,7 +117,7 @@ static void make_other(struct model *model)
     } else if (shadow.type == UK_STRING) {
         value = model_random(model, 8) ? uk_string_from(heap, "") : uk_static_string("");
     } else {
-        shadow.thing = new_thing(model, 0, NULL);
+        shadow.node = new_model_node(model, 0, NULL);
         size_t capacity = model_random(model, 16) ? model_random(model, 4) : LONGEST_ARRAY;
         value = shadow.type == UK_VEC ? uk_vec_new(heap, capacity) : uk_dict_new(heap, capacity);
     }
@@ -137,15 +137,16 @@ static void unset_variable(struct model *model)
     store(model, pick_raw(model), uk_null(), (struct shadow){0});
 }
 
-/* Holds the object, which the step may otherwise drop. The caller releases `held`. */
+/* Retains the field's object in `held`, since the step might otherwise free it. The caller releases
+ * `held`. */
 static bool pick_field(struct model *model, struct variable *field, uk_value *held)
 {
     struct variable object;
     if (!pick_typed(model, UK_OBJECT, &object))
         return false;
-    unsigned index = model_random(model, (unsigned)object.shadow->thing->count);
+    unsigned index = model_random(model, (unsigned)object.shadow->node->count);
     *held = uk_retain(*object.real);
-    *field = (struct variable){uk_object_slot(*held, index), &object.shadow->thing->items[index]};
+    *field = (struct variable){uk_object_slot(*held, index), &object.shadow->node->items[index]};
     return true;
 }
 
@@ -154,9 +155,9 @@ static void bind(struct model *model, struct variable to, struct variable from)
     uk_value cell = uk_cell_bind(model->heap, from.real);
     EXPECT(!uk_is_null(cell));
     if (from.shadow->type != UK_CELL) {
-        struct thing *thing = new_thing(model, 1, NULL);
-        thing->items[0] = *from.shadow;
-        *from.shadow = (struct shadow){UK_CELL, 0, thing};
+        struct model_node *node = new_model_node(model, 1, NULL);
+        node->items[0] = *from.shadow;
+        *from.shadow = (struct shadow){UK_CELL, 0, node};
     }
     store(model, to, cell, *from.shadow);
 }
@@ -190,7 +191,7 @@ static void make_weak(struct model *model)
     struct variable object;
     if (!pick_typed(model, UK_OBJECT, &object))
         return;
-    struct shadow shadow = {UK_WEAK, 0, object.shadow->thing};
+    struct shadow shadow = {UK_WEAK, 0, object.shadow->node};
     uk_value weak = uk_weak_new(model->heap, *object.real);
     store(model, pick(model), weak, shadow);
 }
@@ -217,11 +218,11 @@ static void use_vec(struct model *model)
         uk_release(model->heap, value);
         return;
     }
-    size_t count = vec.shadow->thing->count, index = model_random(model, (unsigned)count + 2);
+    size_t count = vec.shadow->node->count, index = model_random(model, (unsigned)count + 2);
     bool pops = count && model_random(model, 6) == 0;
-    struct thing *old = vec.shadow->thing;
-    struct thing *fresh = vec.shadow->thing =
-        new_thing(model, pops ? count - 1 : count + (index >= count), old);
+    struct model_node *old = vec.shadow->node;
+    struct model_node *fresh = vec.shadow->node =
+        new_model_node(model, pops ? count - 1 : count + (index >= count), old);
     if (pops) {
         uk_release(model->heap, value);
         EXPECT(uk_vec_pop(model->heap, vec.real, &value));
@@ -252,18 +253,18 @@ static void use_dict(struct model *model)
     struct shadow shadow = *from.shadow;
     uk_value value = uk_retain(*from.real);
     if (pick_typed(model, UK_DICT, &dict)) {
-        struct thing *old = dict.shadow->thing;
+        struct model_node *old = dict.shadow->node;
         size_t at = 0;
         while (at < old->count && old->items[at].number != key_shadow.number)
             at += 2;
         EXPECT((uk_dict_find(*dict.real, key) != NULL) == (at < old->count));
         if (at < old->count && model_random(model, 2)) {
-            struct thing *fresh = dict.shadow->thing = new_thing(model, old->count - 2, old);
+            struct model_node *fresh = dict.shadow->node = new_model_node(model, old->count - 2, old);
             memcpy(fresh->items + at, old->items + at + 2, (fresh->count - at) * sizeof *fresh->items);
             EXPECT(uk_dict_remove(model->heap, dict.real, key));
         } else {
-            struct thing *fresh = dict.shadow->thing =
-                new_thing(model, at < old->count ? old->count : at + 2, old);
+            struct model_node *fresh = dict.shadow->node =
+                new_model_node(model, at < old->count ? old->count : at + 2, old);
             fresh->items[at] = key_shadow;
             fresh->items[at + 1] = shadow;
             EXPECT(uk_dict_set(model->heap, dict.real, key, uk_take(&value)));
@@ -273,30 +274,30 @@ static void use_dict(struct model *model)
     uk_release(model->heap, key);
 }
 
-/* The byte is odd and large, so no word of a scrap looks like a pointer. */
-static void replace_scrap(struct model *model)
+/* The fill byte is odd and large, so no word of the buffer looks like a pointer. */
+static void replace_buffer(struct model *model)
 {
-    unsigned index = model_random(model, SCRAPS);
-    struct scrap *scrap = &model->scraps[index];
+    unsigned index = model_random(model, BUFFERS);
+    struct buffer *buffer = &model->buffers[index];
     const unsigned char byte = (unsigned char)(0x81 + 2 * index);
-    for (size_t i = 0; i < scrap->size; i++)
-        EXPECT(scrap->bytes[i] == byte);
-    uk_free(model->heap, scrap->bytes);
+    for (size_t i = 0; i < buffer->size; i++)
+        EXPECT(buffer->bytes[i] == byte);
+    uk_free(model->heap, buffer->bytes);
     if (model_random(model, 2))
         uk_free(model->heap, memset(uk_malloc(model->heap, 200), 0xff, 200));
-    scrap->size = model_random(model, model_random(model, 16) ? 300 : 10000);
-    scrap->bytes = uk_malloc(model->heap, scrap->size);
-    EXPECT(scrap->bytes);
-    memset(scrap->bytes, byte, scrap->size);
+    buffer->size = model_random(model, model_random(model, 16) ? 300 : 10000);
+    buffer->bytes = uk_malloc(model->heap, buffer->size);
+    EXPECT(buffer->bytes);
+    memset(buffer->bytes, byte, buffer->size);
 }
 
 void model_step(struct model *model)
 {
     static void (*const steps[])(struct model *) = {
-        make_object,    make_object, make_object,      make_other,    make_other, copy_variable,
-        unset_variable, use_field,   use_field,        use_field,     use_field,  use_field,
-        use_field,      use_field,   use_field,        use_vec,       use_vec,    use_dict,
-        use_dict,       make_weak,   append_to_string, replace_scrap,
+        make_object,    make_object, make_object,      make_other,     make_other, copy_variable,
+        unset_variable, use_field,   use_field,        use_field,      use_field,  use_field,
+        use_field,      use_field,   use_field,        use_vec,        use_vec,    use_dict,
+        use_dict,       make_weak,   append_to_string, replace_buffer,
     };
     steps[model_random(model, sizeof steps / sizeof *steps)](model);
 }

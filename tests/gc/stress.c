@@ -53,10 +53,10 @@ static void run(unsigned seed, struct coverage *coverage)
     struct uk_options options = options_for(seed);
     bool is_counted = options.mode == UK_MODE_COUNTED;
     model_init(&model, &options, seed, on_stack);
-    unsigned calm = seed % 5 ? 150 : 3000;
+    unsigned steps_per_disturbance = seed % 5 ? 150 : 3000;
     for (int step = 0; step < STEPS; step++) {
         model_step(&model);
-        if (model_random(&model, calm) == 0)
+        if (model_random(&model, steps_per_disturbance) == 0)
             disturb(&model, is_counted);
     }
     model_check(&model, false);

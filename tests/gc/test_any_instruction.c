@@ -12,14 +12,15 @@
 
 enum { LIVE_OBJECTS = 3 };
 
-/* The target is the same in a build with sanitizers, so that one checks only a sample. */
+/* The target is built without sanitizers in every build, so a sanitized build checks only a sample of its
+ * instructions. */
 #ifdef __SANITIZE_ADDRESS__
 enum { STRIDE = 8 };
 #else
 enum { STRIDE = 1 };
 #endif
 
-struct tour {
+struct stepper {
     pid_t child;
     struct process *process;
     struct index_map visits;
@@ -40,7 +41,7 @@ static void assert_consistent(const struct inspection *inspection, uint64_t offs
                  inspection->heap.warnings.count ? inspection->heap.warnings.items[0] : "no warning");
 }
 
-static void inspect(struct tour *tour, struct thread *thread)
+static void inspect(struct stepper *stepper, struct thread *thread)
 {
     thread_list stopped = {thread, 1, 1};
     struct capture_options options = {.is_busy = immix_reader.is_busy, .stopped = &stopped};
@@ -48,17 +49,17 @@ static void inspect(struct tour *tour, struct thread *thread)
     struct capture_cost cost;
     struct inspection *inspection;
     struct error error;
-    if (!process_capture(tour->process, &options, &image, &cost, &error)) {
+    if (!process_capture(stepper->process, &options, &image, &cost, &error)) {
         assert_int_equal(error.kind, ERROR_BUSY);
         return;
     }
-    uint64_t offset =
-        cpu_program_counter(host_arch(), &thread->cpu).raw - tour->code.start.raw + tour->code.file_offset;
+    uint64_t offset = cpu_program_counter(host_arch(), &thread->cpu).raw - stepper->code.start.raw +
+                      stepper->code.file_offset;
     if (!inspection_adopt(image, cost, NULL, &inspection, &error))
         fail_msg("at code offset %#lx: %s", offset, error.message);
     assert_consistent(inspection, offset);
     inspection_close(inspection);
-    tour->inspected++;
+    stepper->inspected++;
 }
 
 static int resume(pid_t child, enum __ptrace_request how)
@@ -70,48 +71,48 @@ static int resume(pid_t child, enum __ptrace_request how)
     return WSTOPSIG(status);
 }
 
-static void find_code(struct tour *tour)
+static void find_code(struct stepper *stepper)
 {
     struct image *image = NULL;
     struct error error;
-    assert_true(process_open(tour->child, &tour->process, &error));
-    assert_true(process_new_lazy_image(tour->process, &image, &error));
+    assert_true(process_open(stepper->child, &stepper->process, &error));
+    assert_true(process_new_lazy_image(stepper->process, &image, &error));
     for (size_t i = 0; i < image_mapping_count(image); i++)
         if (image_mapping(image, i)->executable &&
             strcmp(image_mapping(image, i)->path, image_program(image)) == 0)
-            tour->code = *image_mapping(image, i);
+            stepper->code = *image_mapping(image, i);
     image_destroy(image);
 }
 
 static void step_through(const char *mode, const char *placement)
 {
-    struct tour tour = {.child = fork()};
-    if (tour.child == 0) {
+    struct stepper stepper = {.child = fork()};
+    if (stepper.child == 0) {
         ptrace(PTRACE_TRACEME, 0, NULL, NULL);
         execl(STEPPED_PROGRAM, STEPPED_PROGRAM, mode, placement, (char *)NULL);
         _exit(127);
     }
-    assert_int_equal(waitpid(tour.child, NULL, 0), tour.child);
-    assert_int_equal(ptrace(PTRACE_SETOPTIONS, tour.child, NULL, (void *)PTRACE_O_EXITKILL), 0);
-    assert_int_equal(resume(tour.child, PTRACE_CONT), SIGSTOP);
-    find_code(&tour);
-    while (resume(tour.child, PTRACE_SINGLESTEP) == SIGTRAP) {
+    assert_int_equal(waitpid(stepper.child, NULL, 0), stepper.child);
+    assert_int_equal(ptrace(PTRACE_SETOPTIONS, stepper.child, NULL, (void *)PTRACE_O_EXITKILL), 0);
+    assert_int_equal(resume(stepper.child, PTRACE_CONT), SIGSTOP);
+    find_code(&stepper);
+    while (resume(stepper.child, PTRACE_SINGLESTEP) == SIGTRAP) {
         struct thread thread;
-        assert_true(read_stopped_thread(tour.child, &thread));
+        assert_true(read_stopped_thread(stepper.child, &thread));
         uint64_t at = cpu_program_counter(host_arch(), &thread.cpu).raw;
-        if (!address_within(address_of(at), tour.code.start, tour.code.size) ||
-            index_map_get(&tour.visits, at) != INDEX_NONE)
+        if (!address_within(address_of(at), stepper.code.start, stepper.code.size) ||
+            index_map_get(&stepper.visits, at) != INDEX_NONE)
             continue;
-        assert_true(index_map_put(&tour.visits, at, 0));
-        if (tour.visits.count % STRIDE == 0)
-            inspect(&tour, &thread);
+        assert_true(index_map_put(&stepper.visits, at, 0));
+        if (stepper.visits.count % STRIDE == 0)
+            inspect(&stepper, &thread);
     }
-    print_message("inspected at %zu of %zu instructions\n", tour.inspected, tour.visits.count);
-    assert_true(tour.inspected > 1000 / STRIDE);
-    kill(tour.child, SIGKILL);
-    waitpid(tour.child, NULL, 0);
-    process_close(tour.process);
-    index_map_deinit(&tour.visits);
+    print_message("inspected at %zu of %zu instructions\n", stepper.inspected, stepper.visits.count);
+    assert_true(stepper.inspected > 1000 / STRIDE);
+    kill(stepper.child, SIGKILL);
+    waitpid(stepper.child, NULL, 0);
+    process_close(stepper.process);
+    index_map_deinit(&stepper.visits);
 }
 
 static void a_counted_heap_never_shows_more_edges_than_counts(void **state)

@@ -3,15 +3,15 @@
 
 #include <string.h>
 
-static jmp_buf way_out;
-static const char *complaint;
+static jmp_buf fault_return;
+static const char *fault_message;
 static struct uk_heap *heap;
 
 static void on_fault(const char *message, const void *address)
 {
     (void)address;
-    complaint = message;
-    longjmp(way_out, 1);
+    fault_message = message;
+    longjmp(fault_return, 1);
 }
 
 static void assert_mentions(const char *message, const char *words)
@@ -20,12 +20,12 @@ static void assert_mentions(const char *message, const char *words)
         fail_msg("expected '%s', but got '%s'", words, message ? message : "no complaint");
 }
 
-#define ASSERT_FAULT(words, statement)     \
-    do {                                   \
-        complaint = NULL;                  \
-        if (setjmp(way_out) == 0)          \
-            (void)(statement);             \
-        assert_mentions(complaint, words); \
+#define ASSERT_FAULT(words, statement)         \
+    do {                                       \
+        fault_message = NULL;                  \
+        if (setjmp(fault_return) == 0)         \
+            (void)(statement);                 \
+        assert_mentions(fault_message, words); \
     } while (0)
 
 static int open_debug(void **state)
@@ -51,7 +51,7 @@ static void a_freed_value_is_caught_however_it_is_used(void **state)
     vec = uk_vec_new(heap, 5000);
     uk_release(heap, object);
     uk_release(heap, vec);
-    (void)new_chain(heap, 5000, new_pair); /* none of these may take its place */
+    (void)new_chain(heap, 5000, new_pair); /* none of these may reuse the freed object's memory */
     ASSERT_FAULT("double free", uk_release(heap, object));
     ASSERT_FAULT("use after free", uk_retain(object));
     ASSERT_FAULT("use after free", uk_object_get(object, LEFT));
@@ -60,7 +60,7 @@ static void a_freed_value_is_caught_however_it_is_used(void **state)
 
 static uk_value unrooted;
 
-APART static void make_unrooted(void)
+NOINLINE static void make_unrooted(void)
 {
     unrooted = new_pair(heap);
 }

@@ -1,4 +1,4 @@
-/* Programs that run for long with little alive. Neither their heaps nor their steps may grow. */
+/* Long-running programs with little live data. Neither the heap nor the cost of an operation may grow. */
 #include "fixture.h"
 
 #include <stdlib.h>
@@ -30,7 +30,7 @@ static void garbage_with_destructors_is_not_taken_for_live_by_a_trace(void **sta
     struct uk_heap *heap = open_rooted((struct uk_options){.mode = UK_MODE_ONE_BIT, .growth_percent = 300});
     kept[0] = new_chain(heap, 4 * MEGABYTE / PAIR_BYTES, new_pair);
     for (int i = 0; i < 200000; i++)
-        uk_object_set(heap, new_mortal(heap), LEFT, uk_string_new(heap, filler, 1000));
+        uk_object_set(heap, new_finalizable(heap), LEFT, uk_string_new(heap, filler, 1000));
     assert_in_range(peak_megabytes(heap), 4, 24);
     close_heap(heap);
     assert_int_equal(destructed(), 200000);
@@ -44,27 +44,27 @@ static void cycles_with_destructors_are_not_taken_for_live_by_the_root_buffer(vo
         struct uk_heap *heap =
             open_rooted((struct uk_options){.trigger = triggers[i], .cycle_destructors = true});
         for (int j = 0; j < 60 * MEGABYTE / (2 * PAIR_BYTES); j++)
-            uk_release(heap, tie(heap, new_mortal(heap), new_pair(heap)));
+            uk_release(heap, make_cycle(heap, new_finalizable(heap), new_pair(heap)));
         assert_in_range(peak_megabytes(heap), 0, 12);
         close_heap(heap);
     }
 }
 
-/* These are found only when the whole heap is collected, which is at 64 MB. */
+/* These cycles are found only when the whole heap is collected, which happens at 64 MB. */
 static void cycles_with_destructors_that_never_lost_a_reference_stay_bounded(void **state)
 {
     (void)state;
     struct uk_heap *heap = open_rooted((struct uk_options){.cycle_destructors = true});
     for (int i = 0; i < 400 * MEGABYTE / 8000; i++) {
-        uk_value mortal = new_mortal(heap);
-        uk_object_set(heap, mortal, RIGHT, uk_string_new(heap, filler, 8000));
-        uk_object_set(heap, mortal, LEFT, mortal);
+        uk_value finalizable = new_finalizable(heap);
+        uk_object_set(heap, finalizable, RIGHT, uk_string_new(heap, filler, 8000));
+        uk_object_set(heap, finalizable, LEFT, finalizable);
     }
     assert_in_range(peak_megabytes(heap), 0, 80);
     close_heap(heap);
 }
 
-/* Every block keeps a survivor that cannot move. About 2 MB of lines stay, while 400 MB pass. */
+/* Every block keeps a survivor that cannot move. About 2 MB of lines stay live while 400 MB are allocated. */
 static void holes_between_survivors_count_towards_the_next_run(void **state)
 {
     (void)state;
@@ -73,7 +73,7 @@ static void holes_between_survivors_count_towards_the_next_run(void **state)
         struct uk_heap *heap = open_rooted((struct uk_options){.mode = mode});
         uk_value *pins = memset(uk_malloc(heap, TURNS / 64), 0, TURNS / 64);
         for (int i = 0; i < TURNS; i++) {
-            uk_release(heap, tie(heap, new_pair(heap), new_pair(heap)));
+            uk_release(heap, make_cycle(heap, new_pair(heap), new_pair(heap)));
             if (i % 512)
                 continue;
             uk_value survivor = new_pair(heap);
@@ -92,9 +92,9 @@ static void a_run_that_frees_few_values_but_many_bytes_is_not_fruitless(void **s
         struct uk_heap *heap = open_rooted((struct uk_options){.mode = mode, .trigger = UK_TRIGGER_OFF});
         kept[0] = new_chain(heap, 100000, new_pair);
         for (int i = 0; i < 20; i++) {
-            uk_value knot = tie(heap, new_pair(heap), new_pair(heap));
-            uk_object_set(heap, knot, RIGHT, uk_string_new(heap, filler, sizeof filler));
-            uk_release(heap, knot);
+            uk_value cycle = make_cycle(heap, new_pair(heap), new_pair(heap));
+            uk_object_set(heap, cycle, RIGHT, uk_string_new(heap, filler, sizeof filler));
+            uk_release(heap, cycle);
         }
         uk_collect(heap);
         assert_int_equal(uk_impl_record(heap)->collector.fruitless_runs, 0);
@@ -105,16 +105,16 @@ static void a_run_that_frees_few_values_but_many_bytes_is_not_fruitless(void **s
 static uk_value new_anything(struct uk_heap *heap, unsigned short seed[3])
 {
     size_t size = (size_t)nrand48(seed) % ((size_t)8 << nrand48(seed) % 12);
-    uk_value pair = nrand48(seed) % 4 ? new_pair(heap) : new_mortal(heap);
+    uk_value pair = nrand48(seed) % 4 ? new_pair(heap) : new_finalizable(heap);
     uk_object_set(heap, pair, RIGHT,
                   nrand48(seed) % 2 ? uk_string_new(heap, filler, size) : uk_dict_new(heap, size / 32));
     if (nrand48(seed) % 2)
-        return tie(heap, pair, new_pair(heap));
+        return make_cycle(heap, pair, new_pair(heap));
     uk_object_set(heap, pair, LEFT, uk_weak_new(heap, pair));
     return pair;
 }
 
-/* About 3 MB are alive while 500 MB pass. */
+/* About 3 MB stay live while 500 MB are allocated. */
 static void values_of_every_size_and_kind_take_turns_in_the_same_space(void **state)
 {
     (void)state;
@@ -141,7 +141,7 @@ static size_t buckets_in_use(uk_value dict)
     return count;
 }
 
-/* Otherwise each turn would have to probe past all the earlier ones. */
+/* If a removed key's bucket were not reused, each insertion would probe past all the earlier ones. */
 static void a_key_that_comes_and_goes_keeps_to_one_bucket(void **state)
 {
     (void)state;

@@ -9,7 +9,7 @@ static uk_value kept;
 static void leak_pairs(struct uk_heap *heap, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        uk_release(heap, tie(heap, new_pair(heap), new_pair(heap)));
+        uk_release(heap, make_cycle(heap, new_pair(heap), new_pair(heap)));
 }
 
 static void garbage_goes_and_what_it_shared_keeps_its_count(void **state)
@@ -17,8 +17,8 @@ static void garbage_goes_and_what_it_shared_keeps_its_count(void **state)
     (void)state;
     for (size_t i = 0; i < 2; i++) {
         struct uk_heap *heap = OPEN_HEAP(.trigger = UK_TRIGGER_OFF);
-        uk_value live = tie(heap, new_pair(heap), new_pair(heap)),
-                 dead = tie(heap, new_pair(heap), new_pair(heap));
+        uk_value live = make_cycle(heap, new_pair(heap), new_pair(heap)),
+                 dead = make_cycle(heap, new_pair(heap), new_pair(heap));
         uk_value weak = uk_weak_new(heap, dead), big = uk_vec_new(heap, 5000);
         uk_vec_push(heap, &big, uk_retain(live));
         uk_vec_push(heap, &big, uk_retain(dead));
@@ -131,7 +131,7 @@ static void cyclic_garbage_is_destructed_only_if_asked(void **state)
     for (size_t i = 0; i < 4; i++) {
         struct uk_heap *heap = OPEN_HEAP(.cycle_destructors = i / 2);
         set_destructor(NULL);
-        uk_release(heap, tie(heap, new_mortal(heap), new_mortal(heap)));
+        uk_release(heap, make_cycle(heap, new_finalizable(heap), new_finalizable(heap)));
         assert_int_equal(collectors[i % 2](heap), 2);
         close_heap(heap);
         assert_int_equal(destructed(), i / 2 ? 2 : 0);
@@ -149,9 +149,9 @@ static void a_destructor_may_revive_its_cycle(void **state)
     for (size_t i = 0; i < 2; i++) {
         struct uk_heap *heap = OPEN_HEAP(.cycle_destructors = true);
         set_destructor(revive_the_partner);
-        uk_value mortal = tie(heap, new_mortal(heap), new_pair(heap));
-        uk_object_set(heap, mortal, RIGHT, uk_string_from(heap, "intact"));
-        uk_release(heap, mortal);
+        uk_value finalizable = make_cycle(heap, new_finalizable(heap), new_pair(heap));
+        uk_object_set(heap, finalizable, RIGHT, uk_string_from(heap, "intact"));
+        uk_release(heap, finalizable);
         leak_pairs(heap, 1);
         assert_int_equal(collectors[i](heap), 2);
         assert_text(uk_object_get(uk_object_get(kept, LEFT), RIGHT), "intact");
@@ -174,7 +174,7 @@ static void a_destructor_may_take_its_cycle_apart(void **state)
     struct uk_heap *heap = OPEN_HEAP(.cycle_destructors = true, .trigger = UK_TRIGGER_FIXED);
     set_destructor(break_the_cycle);
     for (int i = 0; i < 25000; i++)
-        uk_release(heap, tie(heap, new_mortal(heap), new_mortal(heap)));
+        uk_release(heap, make_cycle(heap, new_finalizable(heap), new_finalizable(heap)));
     uk_collect(heap);
     assert_int_equal(destructed(), 50000);
     assert_int_equal(values_in(heap), 0);
@@ -195,7 +195,7 @@ static void a_request_is_served_at_the_next_safe_point(void **state)
     assert_int_equal(request->freed_objects, 20);
     assert_int_equal(request->freed_bytes, 20 * 32);
 
-    request->flag = 1; /* a program that only allocates meets one within a block */
+    request->flag = 1; /* a program that only allocates reaches a safe point within one block */
     leak_pairs(heap, UK_BLOCK_BYTES / 64 + 1);
     assert_int_equal(request->flag, 0);
     close_heap(heap);

@@ -9,7 +9,7 @@ static void a_flag_that_comes_after_its_heap_has_gone_harms_nothing(void **state
     (void)state;
     struct uk_heap *heap = OPEN_HEAP(0);
     struct uk_request *request = &uk_impl_record(heap)->request;
-    uk_release(heap, tie(heap, new_pair(heap), new_pair(heap)));
+    uk_release(heap, make_cycle(heap, new_pair(heap), new_pair(heap)));
     request->flag = 1;
     uk_safe_point(heap);
     close_heap(heap);

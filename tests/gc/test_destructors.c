@@ -11,7 +11,7 @@ static struct uk_heap *heap;
 static uk_value slots[SLOTS];
 static unsigned short seed[3];
 static struct {
-    size_t mortals, revivals, refusals;
+    size_t finalizables, revivals, refusals;
     unsigned nesting;
     bool is_ending;
 } tally;
@@ -44,9 +44,9 @@ static uk_value make(void)
     case 3:
         return new_pair(heap);
     default: {
-        uk_value mortal = new_mortal(heap);
-        tally.mortals += !uk_is_null(mortal);
-        return mortal;
+        uk_value finalizable = new_finalizable(heap);
+        tally.finalizables += !uk_is_null(finalizable);
+        return finalizable;
     }
     }
 }
@@ -69,7 +69,7 @@ static void use_object(uk_value object)
     }
 }
 
-/* It works on a reference of its own, since any step may run a destructor that empties any slot. */
+/* Takes its own reference to the value, since any step may run a destructor that empties any slot. */
 static void use_any(void)
 {
     uk_value value = copy_of_any();
@@ -114,7 +114,7 @@ static void step(void)
     tally.refusals += uk_heap_error(heap) == UK_ERROR_LIMIT;
 }
 
-static void meddle(struct uk_heap *own, uk_value object)
+static void run_random_steps(struct uk_heap *own, uk_value object)
 {
     assert_ptr_equal(own, heap);
     assert_in_range(++tally.nesting, 1, MAX_NESTING);
@@ -147,8 +147,8 @@ static void run(unsigned short number)
     memset(slots, 0, sizeof slots);
     memcpy(seed, (unsigned short[]){1, number, 0}, sizeof seed);
     assert_true(uk_root_add(heap, "slots", slots, SLOTS));
-    set_destructor(meddle);
-    tally.mortals = 0;
+    set_destructor(run_random_steps);
+    tally.finalizables = 0;
     tally.is_ending = false;
     for (int i = 0; i < STEPS; i++)
         step();
@@ -156,7 +156,7 @@ static void run(unsigned short number)
     if (number % 2 == UK_MODE_COUNTED)
         assert_no_count_is_left_over();
     close_heap(heap);
-    assert_int_equal(destructed(), tally.mortals);
+    assert_int_equal(destructed(), tally.finalizables);
 }
 
 static void each_destructor_runs_once_and_the_heap_stays_sound(void **state)

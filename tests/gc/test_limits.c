@@ -4,7 +4,7 @@
 #include <string.h>
 
 enum { LIMIT = 512 << 10, VARIANTS = 12 };
-enum { STRING, VEC, DICT, OBJECT, PLAIN, TWINS, CHAIN = TWINS + 3, SLOTS };
+enum { STRING, VEC, DICT, OBJECT, PLAIN, ALIASES, CHAIN = ALIASES + 3, SLOTS };
 
 static struct uk_heap *heap;
 static uk_value slots[SLOTS];
@@ -28,11 +28,12 @@ static void make_shared_values(void)
     assert_true(uk_vec_push(heap, &slots[VEC], uk_int(1)));
     assert_true(uk_dict_set(heap, &slots[DICT], uk_int(1), uk_int(2)));
     for (size_t i = STRING; i <= DICT; i++)
-        slots[TWINS + i] = uk_retain(slots[i]);
+        slots[ALIASES + i] = uk_retain(slots[i]);
 }
 
-/* With cells, which are the smallest values, and then once more for what a trace has moved. */
-APART static void fill_up(void)
+/* Fills the heap with cells, the smallest values. It retries after a failure, since a trace may have made
+ * room by moving values. */
+NOINLINE static void fill_up(void)
 {
     for (int failures = 0; failures < 3;) {
         uk_value link = uk_null(), cell = uk_cell_bind(heap, &link);
@@ -56,7 +57,7 @@ APART static void fill_up(void)
 static void assert_nothing_can_be_made(void)
 {
     assert_refused(uk_is_null(new_pair(heap)), UK_ERROR_LIMIT);
-    assert_refused(uk_is_null(new_mortal(heap)), UK_ERROR_LIMIT);
+    assert_refused(uk_is_null(new_finalizable(heap)), UK_ERROR_LIMIT);
     assert_refused(uk_is_null(uk_float(heap, 1e100)), UK_ERROR_LIMIT);
     assert_refused(uk_is_null(uk_weak_new(heap, slots[OBJECT])), UK_ERROR_LIMIT);
     assert_refused(uk_is_null(uk_cell_bind(heap, &slots[PLAIN])), UK_ERROR_LIMIT);
@@ -83,7 +84,7 @@ static void assert_nothing_can_be_copied(void)
 static void assert_nothing_has_changed(enum uk_mode mode)
 {
     for (size_t i = STRING; i <= DICT; i++) {
-        assert_true(uk_same(slots[i], slots[TWINS + i]));
+        assert_true(uk_same(slots[i], slots[ALIASES + i]));
         assert_int_equal(uk_count(slots[i]), mode == UK_MODE_COUNTED ? 2 : 0);
     }
     assert_int_equal(uk_count(slots[OBJECT]), mode == UK_MODE_COUNTED ? 1 : 0);
@@ -121,10 +122,10 @@ static void garbage_that_waits_for_destructors_does_not_use_up_the_limit(void **
     for (enum uk_mode mode = UK_MODE_COUNTED; mode <= UK_MODE_ONE_BIT; mode++) {
         open_limited((struct uk_options){.mode = mode, .limit = 2 << 20, .cycle_destructors = true});
         for (int i = 0; i < 500; i++) {
-            uk_value knot = tie(heap, new_mortal(heap), new_pair(heap));
-            uk_object_set(heap, knot, RIGHT, uk_string_new(heap, filler, sizeof filler));
+            uk_value cycle = make_cycle(heap, new_finalizable(heap), new_pair(heap));
+            uk_object_set(heap, cycle, RIGHT, uk_string_new(heap, filler, sizeof filler));
             assert_int_equal(uk_heap_error(heap), UK_OK);
-            uk_release(heap, knot);
+            uk_release(heap, cycle);
         }
         close_heap(heap);
         assert_int_equal(destructed(), 500);
@@ -160,7 +161,8 @@ static void sizes_past_two_gibibytes_are_refused_without_wrapping(void **state)
     close_heap(heap);
 }
 
-/* Half as much again would be too large, but one more element is not, so it is the limit that refuses. */
+/* Growing by half would exceed 2 GiB, but one more element does not, so the error must come from the heap's
+ * limit. */
 static void a_value_may_grow_right_up_to_two_gibibytes(void **state)
 {
     (void)state;

@@ -45,7 +45,7 @@ static void note_order(struct uk_heap *heap, uk_value object)
 
 static uk_value new_named(struct uk_heap *heap, char name, uk_value given)
 {
-    uk_value object = new_mortal(heap);
+    uk_value object = new_finalizable(heap);
     uk_object_set(heap, object, LEFT, given);
     uk_object_set(heap, object, RIGHT, uk_int(name));
     return object;
@@ -97,7 +97,7 @@ static void destructors_that_release_a_chain_do_not_nest_without_bound(void **st
     (void)state;
     struct uk_heap *heap = OPEN_HEAP(0);
     set_destructor(release_the_next);
-    uk_release(heap, new_chain(heap, 1000000, new_mortal));
+    uk_release(heap, new_chain(heap, 1000000, new_finalizable));
     assert_int_equal(destructed(), 1000000);
     assert_int_equal(values_in(heap), 0);
     close_heap(heap);
@@ -106,7 +106,7 @@ static void destructors_that_release_a_chain_do_not_nest_without_bound(void **st
 static void collect_and_verify(struct uk_heap *heap, uk_value object)
 {
     (void)object;
-    uk_release(heap, tie(heap, new_pair(heap), new_pair(heap)));
+    uk_release(heap, make_cycle(heap, new_pair(heap), new_pair(heap)));
     assert_int_equal(uk_collect(heap), 2);
     assert_sound(heap);
 }
@@ -120,7 +120,7 @@ static void a_destructor_may_collect_in_the_middle_of_a_release(void **state)
     for (size_t round = 0; round < 2; round++) {
         uk_value vec = uk_vec_new(heap, 0);
         for (int i = 0; i < lengths[round]; i++)
-            uk_vec_push(heap, &vec, i % 2 ? new_chain(heap, 2, new_pair) : new_mortal(heap));
+            uk_vec_push(heap, &vec, i % 2 ? new_chain(heap, 2, new_pair) : new_finalizable(heap));
         uk_release(heap, vec);
         assert_int_equal(values_in(heap), 0);
     }
@@ -188,7 +188,7 @@ static void a_count_that_overflows_keeps_its_value_for_ever(void **state)
 {
     (void)state;
     struct uk_heap *heap = OPEN_HEAP(0);
-    uk_value object = tie(heap, new_pair(heap), new_pair(heap));
+    uk_value object = make_cycle(heap, new_pair(heap), new_pair(heap));
     uk_release(heap, uk_retain(object));
     uk_impl_node(object)->count = INT32_MAX;
     uk_release(heap, uk_retain(object));
@@ -203,8 +203,8 @@ static void a_reset_runs_the_destructors_that_are_left(void **state)
     for (enum uk_mode mode = UK_MODE_COUNTED; mode <= UK_MODE_ONE_BIT; mode++) {
         struct uk_heap *heap = OPEN_HEAP(.mode = mode);
         set_destructor(NULL);
-        uk_release(heap, tie(heap, new_mortal(heap), new_mortal(heap)));
-        (void)new_mortal(heap);
+        uk_release(heap, make_cycle(heap, new_finalizable(heap), new_finalizable(heap)));
+        (void)new_finalizable(heap);
         uk_heap_reset(heap);
         assert_int_equal(destructed(), 3);
         assert_int_equal(values_in(heap), 0);

@@ -1,4 +1,4 @@
-/* Where things go and how much room they take: lines, explicit placements, limits, and giving back. */
+/* Placement and footprint: lines, explicit placements, limits, and returning memory to the system. */
 #include "fixture.h"
 
 #include <stdlib.h>
@@ -38,7 +38,8 @@ static void counted_lines_are_reused_without_a_collection(void **state)
 {
     (void)state;
     struct uk_heap *heap = OPEN_HEAP(.trigger = UK_TRIGGER_OFF);
-    /* Every block keeps a survivor, so only lines can come back: 128 MB pass, and 1 MB stays. */
+    /* Every block keeps a survivor, so only lines can be reused: 128 MB are allocated, and 1 MB stays
+     * live. */
     for (int i = 0; i < 4000000; i++) {
         uk_value pair = new_pair(heap);
         if (i % 512)
@@ -87,7 +88,7 @@ static void every_placement_tallies_the_same_lifetimes(void **state)
     }
 }
 
-/* About 600 KB stay live while 300 MB pass. */
+/* About 600 KB stay live while 300 MB are allocated. */
 static void explicit_space_freed_out_of_order_is_reused(void **state)
 {
     (void)state;
@@ -117,7 +118,7 @@ static bool is_resident(uintptr_t address)
 static uk_value chain;
 static uintptr_t hidden_addresses[64]; /* no collector looks here */
 
-APART static void make_chain_of_64_megabytes(struct uk_heap *heap)
+NOINLINE static void make_chain_of_64_megabytes(struct uk_heap *heap)
 {
     chain = new_chain(heap, 2 << 20, new_pair);
     uk_value link = chain;
@@ -125,7 +126,7 @@ APART static void make_chain_of_64_megabytes(struct uk_heap *heap)
         hidden_addresses[i >> 15] = link.bits;
 }
 
-APART static void drop_chain(struct uk_heap *heap)
+NOINLINE static void drop_chain(struct uk_heap *heap)
 {
     uk_assign(heap, &chain, uk_null());
 }
@@ -157,7 +158,7 @@ static void empty_blocks_go_back_to_the_system(void **state)
     }
 }
 
-APART static size_t fill_to_the_limit(struct uk_heap *heap)
+NOINLINE static size_t fill_to_the_limit(struct uk_heap *heap)
 {
     size_t count = 0;
     for (uk_value link; !uk_is_null(link = new_pair(heap)); count++) {
@@ -211,7 +212,7 @@ static void a_heap_can_still_collect_when_the_system_has_no_more(void **state)
 {
     (void)state;
 #ifdef __SANITIZE_ADDRESS__
-    skip(); /* its shadow memory alone is over any limit on addresses */
+    skip(); /* ASan's shadow memory alone exceeds any address-space limit */
 #endif
     for (enum uk_mode mode = UK_MODE_COUNTED; mode <= UK_MODE_ONE_BIT; mode++) {
         int status;
@@ -230,9 +231,9 @@ static void garbage_is_collected_before_the_limit_is_met(void **state)
         struct uk_heap *heap = OPEN_HEAP(.mode = mode, .limit = 256 << 10, .cycle_destructors = true);
         set_destructor(NULL);
         for (int i = 0; i < 50000; i++) {
-            uk_value first = new_mortal(heap), second = new_pair(heap);
+            uk_value first = new_finalizable(heap), second = new_pair(heap);
             assert_false(uk_is_null(first) || uk_is_null(second));
-            uk_release(heap, tie(heap, first, second));
+            uk_release(heap, make_cycle(heap, first, second));
         }
         close_heap(heap);
         assert_int_equal(destructed(), 50000);

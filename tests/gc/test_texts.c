@@ -68,7 +68,7 @@ static void figure_2_4_a_reference_in_an_array_stays_shared(void **state)
 
 static uk_value original_of_2_5;
 
-APART static void bind_and_unset(void)
+NOINLINE static void bind_and_unset(void)
 {
     original_of_2_5 = VEC_OF("A", "B", "C");
     uk_release(heap, uk_cell_bind(heap, uk_vec_slot(heap, &original_of_2_5, 1)));
@@ -118,7 +118,7 @@ static void the_lessons_static_values_are_copied_to_be_written(void **state)
 }
 
 /* $a['b'] = &$b; $b['a'] = &$a; and both go out of scope. */
-APART static void leak_two_arrays(void)
+NOINLINE static void leak_two_arrays(void)
 {
     uk_value a = uk_dict_new(heap, 1), b = uk_dict_new(heap, 1);
     uk_value to_a = uk_cell_bind(heap, &a), to_b = uk_cell_bind(heap, &b);

@@ -25,19 +25,19 @@ static int close_one_bit(void **state)
     return 0;
 }
 
-APART static void share_a_vec_in(size_t first, size_t second)
+NOINLINE static void share_a_vec_in(size_t first, size_t second)
 {
     slots[first] = uk_vec_new(heap, 4);
     assert_false(uk_is_shared(slots[first]));
     slots[second] = uk_retain(slots[first]);
 }
 
-APART static bool is_shared(size_t slot)
+NOINLINE static bool is_shared(size_t slot)
 {
     return uk_is_shared(slots[slot]);
 }
 
-APART static void clear(size_t slot)
+NOINLINE static void clear(size_t slot)
 {
     uk_assign(heap, &slots[slot], uk_null());
 }
@@ -70,14 +70,14 @@ static void a_holder_on_the_stack_keeps_the_shared_bit(void **state)
     assert_int_equal(uk_vec_length(local), 0);
 }
 
-APART static void point_at_the_end_of_a_string(const char *volatile *pointer, size_t length)
+NOINLINE static void point_at_the_end_of_a_string(const char *volatile *pointer, size_t length)
 {
     static char text[20000];
     memset(text, 'x', length);
     *pointer = uk_string_bytes(uk_string_new(heap, text, length)) + length - 1;
 }
 
-APART static void check_and_forget(const char *volatile *pointer)
+NOINLINE static void check_and_forget(const char *volatile *pointer)
 {
     assert_int_equal(**pointer, 'x');
     *pointer = NULL;
@@ -96,7 +96,7 @@ static void an_interior_pointer_keeps_a_value_of_any_size(void **state)
     assert_int_equal(scrub_and_collect(heap), 3);
 }
 
-APART static void put_new_chain_in(uk_value *place)
+NOINLINE static void put_new_chain_in(uk_value *place)
 {
     *place = new_chain(heap, 3, new_pair);
 }
@@ -126,7 +126,7 @@ static void explicit_allocations_and_ranges_are_scanned(void **state)
 }
 
 /* Leaves one survivor in every 16 lines, numbered by its slot. */
-APART static void fragment(void)
+NOINLINE static void fragment(void)
 {
     uk_set_trigger(heap, UK_TRIGGER_OFF);
     for (int i = 0; i < SLOTS * 64; i++) {
@@ -160,13 +160,13 @@ static void evacuation_empties_sparse_blocks_but_moves_nothing_pinned(void **sta
         assert_int_equal(uk_to_int(uk_object_get(slots[i], LEFT)), i);
 }
 
-APART static void tie_each_to_itself(void)
+NOINLINE static void give_each_a_weak_reference_to_itself(void)
 {
     for (int i = 0; i < SLOTS; i++)
         uk_object_set(heap, slots[i], RIGHT, uk_weak_new(heap, slots[i]));
 }
 
-APART static void drop_every_other_weak_reference(void)
+NOINLINE static void drop_every_other_weak_reference(void)
 {
     for (int i = 0; i < SLOTS; i += 2)
         uk_object_set(heap, slots[i], RIGHT, uk_null());
@@ -176,7 +176,7 @@ static void weak_references_follow_their_targets_out_of_sparse_blocks(void **sta
 {
     (void)state;
     fragment();
-    tie_each_to_itself();
+    give_each_a_weak_reference_to_itself();
     scrub_and_collect(heap);
     drop_every_other_weak_reference();
     assert_int_equal(scrub_and_collect(heap), SLOTS / 2);
@@ -217,14 +217,14 @@ static void revive(struct uk_heap *own, uk_value object)
     uk_assign(own, &slots[1], uk_retain(object));
 }
 
-APART static void drop_a_mortal_with_a_weak_reference(void)
+NOINLINE static void drop_a_finalizable_with_a_weak_reference(void)
 {
-    uk_value mortal = new_mortal(heap);
-    uk_object_set(heap, mortal, LEFT, uk_string_from(heap, "intact"));
-    slots[0] = uk_weak_new(heap, mortal);
+    uk_value finalizable = new_finalizable(heap);
+    uk_object_set(heap, finalizable, LEFT, uk_string_from(heap, "intact"));
+    slots[0] = uk_weak_new(heap, finalizable);
 }
 
-APART static bool is_whole(void)
+NOINLINE static bool target_is_intact(void)
 {
     uk_value locked = uk_weak_lock(slots[0]);
     return !uk_is_null(locked) && strcmp(uk_string_bytes(uk_object_get(locked, LEFT)), "intact") == 0;
@@ -234,34 +234,35 @@ static void a_dead_objects_destructor_runs_once_and_may_revive_it(void **state)
 {
     (void)state;
     set_destructor(revive);
-    drop_a_mortal_with_a_weak_reference();
+    drop_a_finalizable_with_a_weak_reference();
     scrub_and_collect(heap);
     assert_int_equal(destructed(), 1);
-    assert_true(is_whole());
+    assert_true(target_is_intact());
     clear(1);
     assert_int_equal(scrub_and_collect(heap), 2);
-    assert_false(is_whole());
+    assert_false(target_is_intact());
     assert_int_equal(destructed(), 1);
     assert_int_equal(uk_impl_record(heap)->collector.freed_objects, 1);
 }
 
-APART static void drop_mortals_with_vecs(void)
+NOINLINE static void drop_finalizables_with_vecs(void)
 {
     for (size_t i = 0; i < 1000; i++)
-        uk_object_set(heap, new_mortal(heap), LEFT, uk_vec_new(heap, i));
+        uk_object_set(heap, new_finalizable(heap), LEFT, uk_vec_new(heap, i));
 }
 
-/* The second trace runs on the stack that the first and the destructors have just used. */
+/* The second trace runs on stack memory that the first trace and the destructors have just used. */
 static void the_collectors_own_stale_words_keep_nothing(void **state)
 {
     (void)state;
     set_destructor(NULL);
     uk_set_trigger(heap, UK_TRIGGER_OFF);
-    drop_mortals_with_vecs();
+    drop_finalizables_with_vecs();
     assert_int_equal(scrub_and_collect(heap), 2000);
 }
 
-/* The C library reads the main thread's bounds from a file, once, so this has to be the first test. */
+/* The main thread's stack bounds are read from /proc once and then cached, so this has to be the first
+ * test. */
 static void the_main_thread_collects_where_no_file_can_be_opened(void **state)
 {
     (void)state;

@@ -1,5 +1,5 @@
-/* A target whose threads start, juggle on a heap that keeps collecting, and end, until its input does.
- * Every job is the same, so it aborts if one gives another result than the first.
+/* A target that keeps starting short-lived threads until its input ends. Each thread runs the workload of
+ * juggler.h on a heap that collects often. All jobs are the same, so it aborts if their results differ.
  *   busy [--mode=...] [--explicit=...] */
 #include <pthread.h>
 #include <stdio.h>
@@ -42,7 +42,7 @@ static void *work(void *unused)
     return unused;
 }
 
-static void *keep_hiring(void *unused)
+static void *spawn_workers(void *unused)
 {
     while (!__atomic_load_n(&has_ended, __ATOMIC_RELAXED)) {
         pthread_t workers[WORKERS];
@@ -64,7 +64,7 @@ int main(int argc, char **argv)
     struct uk_heap *idle = need_heap(&options);
     expected = do_job(idle);
     pthread_t manager;
-    if (pthread_create(&manager, NULL, keep_hiring, NULL) != 0)
+    if (pthread_create(&manager, NULL, spawn_workers, NULL) != 0)
         return 1;
     puts("ready");
     fflush(stdout);

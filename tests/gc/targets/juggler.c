@@ -29,7 +29,7 @@ void juggler_define_classes(void)
     must(live_class && junk_class && courier_class && !uk_is_null(key));
 }
 
-static uk_value new_knot(struct uk_heap *heap, const struct uk_class *type)
+static uk_value new_self_cycle(struct uk_heap *heap, const struct uk_class *type)
 {
     uk_value object = uk_object_new(heap, type);
     must(!uk_is_null(object));
@@ -39,18 +39,18 @@ static uk_value new_knot(struct uk_heap *heap, const struct uk_class *type)
 
 void juggler_start(struct juggler *juggler, struct uk_heap *heap, int objects)
 {
-    *juggler = (struct juggler){.heap = heap, .note = uk_malloc(heap, sizeof(uk_value))};
-    must(juggler->note && uk_root_add(heap, "pool", &juggler->pool, 1));
-    *juggler->note = uk_null();
+    *juggler = (struct juggler){.heap = heap, .explicit_slot = uk_malloc(heap, sizeof(uk_value))};
+    must(juggler->explicit_slot && uk_root_add(heap, "pool", &juggler->pool, 1));
+    *juggler->explicit_slot = uk_null();
     juggler->pool = uk_vec_new(heap, 0);
     for (int i = 0; i < objects; i++) {
-        uk_value object = new_knot(heap, live_class);
+        uk_value object = new_self_cycle(heap, live_class);
         uk_object_set(heap, object, NUMBER, uk_int(i));
         must(uk_vec_push(heap, &juggler->pool, object));
     }
 }
 
-/* Each of these takes an object and returns it. */
+/* Each function below takes an object, passes it through one kind of holder, and returns it. */
 
 static uk_value through_a_dict(struct uk_heap *heap, uk_value given)
 {
@@ -90,15 +90,15 @@ static uk_value through_a_cell_in_a_courier(struct uk_heap *heap, uk_value given
     return object;
 }
 
-static uk_value through_a_note(struct juggler *juggler, uk_value given)
+static uk_value through_an_explicit_allocation(struct juggler *juggler, uk_value given)
 {
     uk_value *fresh = uk_malloc(juggler->heap, sizeof *fresh);
     must(fresh);
     *fresh = uk_null();
-    uk_assign(juggler->heap, juggler->note, given);
-    uk_assign(juggler->heap, fresh, uk_take(juggler->note));
-    uk_free(juggler->heap, juggler->note);
-    juggler->note = fresh;
+    uk_assign(juggler->heap, juggler->explicit_slot, given);
+    uk_assign(juggler->heap, fresh, uk_take(juggler->explicit_slot));
+    uk_free(juggler->heap, juggler->explicit_slot);
+    juggler->explicit_slot = fresh;
     uk_free(juggler->heap, uk_malloc(juggler->heap, 24));
     return uk_take(fresh);
 }
@@ -111,9 +111,9 @@ void juggler_turn(struct juggler *juggler, int turn)
     must(slot);
     uk_value object = through_a_dict(heap, uk_take(slot));
     object = through_a_vec(heap, object, turn % 64 == 1 ? LARGE_VEC : 0);
-    object = through_a_note(juggler, through_a_cell_in_a_courier(heap, object));
+    object = through_an_explicit_allocation(juggler, through_a_cell_in_a_courier(heap, object));
 
-    uk_value junk = new_knot(heap, junk_class);
+    uk_value junk = new_self_cycle(heap, junk_class);
     uk_object_set(heap, junk, HELD, uk_retain(object));
     uk_release(heap, junk);
     juggler->checksum = juggler->checksum * 31 + (uint64_t)uk_to_int(uk_object_get(object, NUMBER));

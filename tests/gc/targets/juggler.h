@@ -1,14 +1,14 @@
-/* Work for a target that is stopped at awkward moments. It passes objects of class Live through every
- * kind of holder, and never lets go of one. Each refers to itself, so a single reference that an
- * inspector misses, or sees twice, makes it garbage. Only objects of class Junk are dropped. */
+/* A workload for a target that is stopped at arbitrary instructions. It passes objects of class Live through
+ * every kind of holder, and never drops one. Each Live object refers to itself, so an inspector that misses
+ * one reference, or sees one twice, reports it as garbage. Only objects of class Junk are dropped. */
 #pragma once
 
 #include <unknot/gc.h>
 
 struct juggler {
     struct uk_heap *heap;
-    uk_value pool;  /* a vec of all that are not in the air */
-    uk_value *note; /* a slot in an explicit allocation */
+    uk_value pool;           /* a vec of the Live objects, except the one being passed around */
+    uk_value *explicit_slot; /* a slot in an explicit allocation */
     uint64_t checksum;
 };
 

@@ -34,13 +34,13 @@ static void *collect(void *unused)
 static void *print_live(void *unused)
 {
     model_check(&model, false);
-    for (const struct thing *thing = model.newest; thing; thing = thing->older)
-        if (model_is_live(&model, thing))
-            printf("0x%" PRIx64 " ", thing->real.bits);
+    for (const struct model_node *node = model.newest; node; node = node->older)
+        if (model_is_live(&model, node))
+            printf("0x%" PRIx64 " ", node->real.bits);
     return unused;
 }
 
-static void apart(void *(*command)(void *))
+static void run_on_fresh_stack(void *(*command)(void *))
 {
     void *stack = mmap(NULL, STACK_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     pthread_attr_t attributes;
@@ -60,13 +60,13 @@ int main(int argc, char **argv)
     EXPECT(argc > 1);
     model_init(&model, &options, (unsigned)strtoul(argv[1], NULL, 10), range);
     EXPECT(uk_root_add_range(model.heap, "range", range, sizeof range));
-    /* Running a destructor would leave stale words for the trace that follows it. */
-    model.has_mortals = options.mode == UK_MODE_COUNTED;
+    /* Running a destructor would leave stale stack words for the next trace to find. */
+    model.has_finalizables = options.mode == UK_MODE_COUNTED;
     puts("ready");
     char line[16];
     while (fflush(stdout) == 0 && fgets(line, sizeof line, stdin)) {
-        apart(strcmp(line, "collect\n") == 0 ? collect : grow);
-        apart(print_live);
+        run_on_fresh_stack(strcmp(line, "collect\n") == 0 ? collect : grow);
+        run_on_fresh_stack(print_live);
         putchar('\n');
     }
     model_deinit(&model, false);

@@ -11,16 +11,16 @@
 
 #include "sample.h"
 
-#define APART __attribute__((noinline))
+#define NOINLINE __attribute__((noinline))
 
-/* An address with its bits flipped, which nobody takes for one. */
+/* An address with its bits flipped, so that no conservative scan takes it for a pointer. */
 typedef uintptr_t hidden;
 
 static struct uk_options options = {.trigger = UK_TRIGGER_OFF};
 static struct uk_heap *heap;
 
-/* The scratch registers too, since not every function on the way to the wait writes to each. */
-APART static void scrub_stack(void)
+/* Clears the dead stack, and also the caller-saved registers, which later calls may not overwrite. */
+NOINLINE static void scrub_stack(void)
 {
     volatile uint64_t words[2048];
     for (size_t i = 0; i < sizeof words / sizeof *words; i++)
@@ -43,22 +43,22 @@ static void wait_for_the_end(void)
 }
 
 /* An object of 512 bytes that refers to itself. The caller has a count on it if `is_held`. */
-APART static hidden new_knot(struct uk_heap *owner, const char *name, bool is_held)
+NOINLINE static hidden new_self_cycle(struct uk_heap *owner, const char *name, bool is_held)
 {
     const struct uk_class *type = need_class(uk_class_define(
         &(struct uk_class_options){.name = name, UK_FIELDS("self"), .data_size = 496, UK_HERE}));
-    uk_value knot = need_value(owner, uk_object_new(owner, type));
-    uk_object_set(owner, knot, 0, is_held ? uk_retain(knot) : knot);
-    return ~knot.bits;
+    uk_value cycle = need_value(owner, uk_object_new(owner, type));
+    uk_object_set(owner, cycle, 0, is_held ? uk_retain(cycle) : cycle);
+    return ~cycle.bits;
 }
 
-APART static void reveal(hidden address, uintptr_t offset, volatile uintptr_t *word)
+NOINLINE static void reveal(hidden address, uintptr_t offset, volatile uintptr_t *word)
 {
     *word = ~address + offset;
 }
 
-/* From the moment that it says `ready`, the pointer is in r12 and nowhere else. */
-APART static void hold_in_a_register(hidden address)
+/* Once this has printed `ready`, the pointer is in r12 and nowhere else. */
+NOINLINE static void hold_in_a_register(hidden address)
 {
     static char message[] = "ready\n";
     scrub_stack();
@@ -70,25 +70,26 @@ APART static void hold_in_a_register(hidden address)
                      : "rax", "rcx", "rdx", "rsi", "rdi", "r11", "r12", "memory");
 }
 
-APART static void pins(void)
+NOINLINE static void pins(void)
 {
     volatile uintptr_t inside, stale;
-    reveal(new_knot(heap, "OnStack", true), 300, &inside);
-    reveal(new_knot(heap, "Stale", false), 0, &stale);
-    hidden in_explicit = new_knot(heap, "InExplicit", true), in_register = new_knot(heap, "InRegister", true);
-    (void)new_knot(heap, "Unpinned", false);
+    reveal(new_self_cycle(heap, "OnStack", true), 300, &inside);
+    reveal(new_self_cycle(heap, "Stale", false), 0, &stale);
+    hidden in_explicit = new_self_cycle(heap, "InExplicit", true),
+           in_register = new_self_cycle(heap, "InRegister", true);
+    (void)new_self_cycle(heap, "Unpinned", false);
     reveal(in_explicit, 16, need_memory(heap, uk_malloc(heap, 8)));
     hold_in_a_register(in_register);
     inside = stale = 0;
 }
 
-/* From the moment that it says `ready`, the pointer is in the upper half of ymm9 and nowhere else. It then
- * spins, as a thread in the middle of memmove runs. */
-APART static void wide_register(void)
+/* Once this has printed `ready`, the pointer is in the upper half of ymm9 and nowhere else. The thread then
+ * spins, because a thread in the middle of memmove is running, not blocked. */
+NOINLINE static void wide_register(void)
 {
     static char message[] = "ready\n";
-    hidden address = new_knot(heap, "InWideRegister", true);
-    (void)new_knot(heap, "Garbage", false);
+    hidden address = new_self_cycle(heap, "InWideRegister", true);
+    (void)new_self_cycle(heap, "Garbage", false);
     scrub_stack();
     __asm__ volatile(
         "vzeroall; mov %0, %%rax; not %%rax; vmovq %%rax, %%xmm0; vinsertf128 $1, %%xmm0, %%ymm9, %%ymm9\n"
@@ -109,7 +110,7 @@ static void values(void)
                                                 "constant", "weak", "table")));
     uk_value table = uk_dict_new(heap, 0), list = uk_vec_new(heap, 0);
     need(heap, uk_vec_push(heap, &list, uk_int(0)) &&
-                   uk_vec_push(heap, &list, uk_impl_value(~new_knot(heap, "Deep", true))));
+                   uk_vec_push(heap, &list, uk_impl_value(~new_self_cycle(heap, "Deep", true))));
     need(heap, uk_dict_set(heap, &table, uk_int(1), uk_null()) &&
                    uk_dict_set(heap, &table, uk_static_string("list"), list) &&
                    uk_dict_remove(heap, &table, uk_int(1)));
@@ -132,11 +133,11 @@ static void both_modes(void)
     static uk_value root;
     struct uk_heap *traced = need_heap(&(struct uk_options){.mode = UK_MODE_ONE_BIT});
     volatile uintptr_t stale;
-    (void)new_knot(heap, "CountedLive", true);
-    reveal(new_knot(heap, "CountedGarbage", false), 0, &stale);
+    (void)new_self_cycle(heap, "CountedLive", true);
+    reveal(new_self_cycle(heap, "CountedGarbage", false), 0, &stale);
     need(traced, uk_root_add(traced, "root", &root, 1));
-    reveal(new_knot(traced, "TracedLive", true), 0, &root.bits);
-    (void)new_knot(traced, "TracedGarbage", false);
+    reveal(new_self_cycle(traced, "TracedLive", true), 0, &root.bits);
+    (void)new_self_cycle(traced, "TracedGarbage", false);
     wait_for_the_end();
     stale = 0;
 }
@@ -145,23 +146,23 @@ static void lost_root(void)
 {
     uk_value *page = mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     need(heap, page != MAP_FAILED && uk_root_add(heap, "lost", page, 1));
-    reveal(new_knot(heap, "Held", true), 0, &page->bits);
+    reveal(new_self_cycle(heap, "Held", true), 0, &page->bits);
     need(heap, mprotect(page, 4096, PROT_NONE) == 0);
     wait_for_the_end();
 }
 
 static void overwritten(void)
 {
-    (void)new_knot(heap, "Garbage", false);
-    memset((void *)~new_knot(heap, "Victim", true), 0x7f, 16);
+    (void)new_self_cycle(heap, "Garbage", false);
+    memset((void *)~new_self_cycle(heap, "Victim", true), 0x7f, 16);
     wait_for_the_end();
     _exit(0);
 }
 
 static void thrashing(void)
 {
-    (void)new_knot(heap, "Garbage", false);
-    (void)new_knot(heap, "Live", true);
+    (void)new_self_cycle(heap, "Garbage", false);
+    (void)new_self_cycle(heap, "Live", true);
     for (int i = 0; i < 20; i++)
         uk_collect(heap);
     wait_for_the_end();
@@ -172,8 +173,8 @@ static void *wait_in_a_coroutine(void *unused)
     static char stack[1 << 16];
     static ucontext_t home, away;
     volatile uintptr_t left_behind;
-    reveal(new_knot(heap, "LeftBehind", true), 0, &left_behind);
-    (void)new_knot(heap, "Garbage", false);
+    reveal(new_self_cycle(heap, "LeftBehind", true), 0, &left_behind);
+    (void)new_self_cycle(heap, "Garbage", false);
     scrub_stack();
     need(heap, getcontext(&away) == 0);
     away.uc_stack = (stack_t){.ss_sp = stack, .ss_size = sizeof stack};

@@ -1,4 +1,4 @@
-/* A short life of a heap, for a tracer that stops it at every instruction: stepped [OPTION...] */
+/* A short workload, for a tracer that stops it at every instruction: stepped [OPTION...] */
 #include <signal.h>
 
 #include "juggler.h"

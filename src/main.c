@@ -1,12 +1,12 @@
-/* Arguments in, exit status out. */
+/* The entry point: parses the command line, runs the command and returns its exit status. */
 #include "ui/console.h"
 #include "ui/session.h"
 
 #include <sys/prctl.h>
 
-/* Whoever started a program through `run` sees it end as it would have without us. A core file of ours could
- * overwrite the program's. */
-static int die_of(int number)
+/* Kills this process with the signal that killed the program under `run`, so that our parent sees the same
+ * status as without unknot. Core dumps are disabled, because ours could overwrite the program's. */
+static int exit_with_signal(int number)
 {
     enum { SHELL_SIGNAL_BASE = 128 };
     sigset_t only;
@@ -32,11 +32,11 @@ int main(int argc, char **argv)
     bool done = session_execute(&session, &request, console_sink(&console), &error);
     session_deinit(&session);
 
-    struct error unwritten;
-    int failure = !console_flush(&console, &unwritten) && done ? console_fail(&unwritten)
-                  : done                                       ? STATUS_DONE
-                                                               : console_fail(&error);
+    struct error flush_error;
+    int failure = !console_flush(&console, &flush_error) && done ? console_fail(&flush_error)
+                  : done                                         ? STATUS_DONE
+                                                                 : console_fail(&error);
     if (session.status < 0)
-        return die_of(-session.status);
+        return exit_with_signal(-session.status);
     return session.status ? session.status : failure;
 }

@@ -2,21 +2,21 @@
 
 #include <strings.h>
 
-#define ROWS (OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_SKIP) | OPTION_BIT(OPTION_ALL))
-#define FILE_OF_A_FORMAT (OPTION_BIT(OPTION_FORMAT) | OPTION_BIT(OPTION_OUTPUT))
+#define ROW_OPTIONS (OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_SKIP) | OPTION_BIT(OPTION_ALL))
+#define EXPORT_OPTIONS (OPTION_BIT(OPTION_FORMAT) | OPTION_BIT(OPTION_OUTPUT))
 
 const struct command command_table[] = {
     {"cycles", run_cycles, COMMAND_QUERY, OPERAND_NONE,
-     OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROWS, 0,
+     OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROW_OPTIONS, 0,
      "garbage cycles by shape, and the reference to cut",
      "Groups the cycles that nothing can reach by their shape, largest first. Each cut is replayed on the "
      "copy, so its "
      "bytes are what it really frees. Cycles through objects that unknot cannot read are listed apart, as "
      "suspected."},
-    {"summary", run_summary, COMMAND_QUERY, OPERAND_NONE, ROWS, 0,
+    {"summary", run_summary, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0,
      "the runtime, its sizes, and classes by bytes",
      "Also says how much of the heap is explained, and what the runtime's collector has done."},
-    {"top", run_top, COMMAND_QUERY, OPERAND_NONE, ROWS, 0, "where live memory piles up",
+    {"top", run_top, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0, "where live memory piles up",
      "A holder retains the bytes that would be unreachable without it, cycles included. No holder in the "
      "list is "
      "inside another."},
@@ -24,31 +24,33 @@ const struct command command_table[] = {
      "Gives the shortest path from a named root. Otherwise it says which group of garbage the object is in, "
      "or how many "
      "times something unnamed holds it."},
-    {"diff", run_diff, COMMAND_QUERY, OPERAND_TARGET, ROWS, 0, "what grew between two captures",
+    {"diff", run_diff, COMMAND_QUERY, OPERAND_TARGET, ROW_OPTIONS, 0, "what grew between two captures",
      "Compares classes, holders and cycle groups. A file counts as older than a process; of two alike, the "
      "first is "
      "the older. In the shell, `diff` alone compares the capture in hand with a new one."},
     {"objects", run_objects, COMMAND_QUERY, OPERAND_NONE,
-     OPTION_BIT(OPTION_GARBAGE) | OPTION_BIT(OPTION_CLASS) | ROWS, 0, "a list of objects",
+     OPTION_BIT(OPTION_GARBAGE) | OPTION_BIT(OPTION_CLASS) | ROW_OPTIONS, 0, "a list of objects",
      "Lists class instances. --class also takes the name of a built-in type, such as string."},
-    {"show", run_show, COMMAND_QUERY, OPERAND_OBJECT, ROWS, 0,
+    {"show", run_show, COMMAND_QUERY, OPERAND_OBJECT, ROW_OPTIONS, 0,
      "one object, with its fields, referrers and counts",
      "Works on arrays, strings and reference cells too, by address."},
-    {"reach", run_reach, COMMAND_QUERY, OPERAND_NONE, ROWS, 0,
+    {"reach", run_reach, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0,
      "decrement, scan and restore, with the figures of each",
      "Shows how the garbage was proved, and lists the inferred roots: values whose count is higher than the "
      "references in the heap explain."},
-    {"blocks", run_blocks, COMMAND_QUERY, OPERAND_NONE, ROWS, 0, "the heap's blocks, and how full each is",
+    {"blocks", run_blocks, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0,
+     "the heap's blocks, and how full each is",
      "In PHP these are chunks, and allocations too large for one."},
-    {"lines", run_lines, COMMAND_QUERY, OPERAND_BLOCK, ROWS, 0,
+    {"lines", run_lines, COMMAND_QUERY, OPERAND_BLOCK, ROW_OPTIONS, 0,
      "one block's lines: free, live, garbage or pinned", "In PHP these are the pages of a chunk."},
-    {"map", run_map, COMMAND_QUERY, OPERAND_BLOCK, ROWS, 0, "one block's object map",
+    {"map", run_map, COMMAND_QUERY, OPERAND_BLOCK, ROW_OPTIONS, 0, "one block's object map",
      "Lists every allocation in the block. In PHP these are slots and runs of pages."},
-    {"pins", run_pins, COMMAND_QUERY, OPERAND_NONE, ROWS, 0, "pinned lines, and what pins them",
+    {"pins", run_pins, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0, "pinned lines, and what pins them",
      "A line is pinned by an explicit allocation, or by a stack word or register that points into it. In "
      "PHP, a few "
      "live slots keep a page or a chunk from being released."},
-    {"explicit", run_explicit, COMMAND_QUERY, OPERAND_NONE, ROWS, 0, "explicit allocations by call site",
+    {"explicit", run_explicit, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0,
+     "explicit allocations by call site",
      "An allocation is ephemeral if it is freed before the next one is made. In PHP, this lists the live "
      "allocations "
      "that are not counted values."},
@@ -59,8 +61,8 @@ const struct command command_table[] = {
      "A snapshot gives the same answers on another machine, without the program or its libraries. It holds "
      "all of the process's memory, so only its owner may read it."},
     {"export", run_export, COMMAND_QUERY, OPERAND_NONE,
-     FILE_OF_A_FORMAT | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_ALL),
-     FILE_OF_A_FORMAT, "write the cycles for Graphviz, or the heap for Chrome DevTools",
+     EXPORT_OPTIONS | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_ALL),
+     EXPORT_OPTIONS, "write the cycles for Graphviz, or the heap for Chrome DevTools",
      "dot draws the 100 largest cycle groups with their cuts; --live, --limit and --all choose others. "
      "heapsnapshot holds every value, with the garbage under a node of its own."},
     {"collect", run_collect, COMMAND_QUERY, OPERAND_NONE, OPTION_BIT(OPTION_TIMEOUT), 0,
@@ -76,7 +78,7 @@ const struct command command_table[] = {
      "it. "
      "Piped input runs as a script, whose exit status is that of the first command to fail."},
     {"run", run_program, COMMAND_LAUNCH, OPERAND_NONE,
-     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROWS, 0,
+     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROW_OPTIONS, 0,
      "start a program, and report cycles as it ends",
      "Reads the heap just before it is released; where PHP runs out of memory, also shows what held it. Of "
      "several endings, the worst is reported. The program keeps its streams and signals, and its exit status "

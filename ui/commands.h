@@ -9,13 +9,13 @@ struct session;
 struct request;
 struct report;
 
-/* A command computes before it reports, so that a failure leaves no half result. */
+/* A command finishes its analysis before it reports anything, so that a failure leaves no partial result. */
 typedef bool command_function(struct session *session, const struct request *request, struct report *report,
                               struct error *error);
 
 enum command_kind {
     COMMAND_QUERY,       /* answers from the session's capture, which is taken before it runs */
-    COMMAND_INTERACTIVE, /* takes a target, and captures it when it sees fit */
+    COMMAND_INTERACTIVE, /* takes a target, and decides itself when to capture it */
     COMMAND_LAUNCH,      /* takes a program and its arguments, and no target */
     COMMAND_ABOUT,       /* needs no target */
 };
@@ -27,8 +27,8 @@ struct command {
     command_function *run;
     enum command_kind kind;
     enum operand_kind operand;
-    uint32_t options;  /* its own; see command_options */
-    uint32_t required; /* of those */
+    uint32_t options;  /* a bit for each option specific to this command; see command_options */
+    uint32_t required; /* a bit for each option that must be given */
     const char *summary;
     const char *details; /* a paragraph or two for `help COMMAND` */
 };
@@ -36,13 +36,13 @@ struct command {
 extern const struct command command_table[];
 extern const size_t command_count;
 
-/* In any case of letters. Null if there is none. */
+/* Looks a command up by name, ignoring case. Returns null if there is none. */
 const struct command *command_named(const char *name);
 
-/* Its own, and those that all commands of its kind take. */
+/* The command's own options, plus those that every command of its kind takes. */
 uint32_t command_options(const struct command *command);
 
-/* "OBJECT", or null. */
+/* The operand's name in usage lines, such as "OBJECT". Null for OPERAND_NONE. */
 const char *operand_name(enum operand_kind operand);
 
 command_function run_blocks, run_browse, run_collect, run_cycles, run_diff, run_explicit, run_export,

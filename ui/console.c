@@ -51,20 +51,20 @@ void console_init(struct console *console)
 
 static bool print_line(void *context, const struct line *line)
 {
-    static const char *const looks[] = {
-        [STYLE_HEADING] = "\033[1m", [STYLE_COLUMNS] = "\033[4m", [STYLE_CUT] = "\033[1;33m"};
+    static const char *const sgr_sequences[] = {
+        [LINE_STYLE_HEADING] = "\033[1m", [LINE_STYLE_COLUMNS] = "\033[4m", [LINE_STYLE_CUT] = "\033[1;33m"};
     struct console *console = context;
     hide_meter(console);
-    if (line->style == STYLE_WARNING) {
+    if (line->style == LINE_STYLE_WARNING) {
         if (fflush(console->results) != 0)
             console->write_error = errno;
         fprintf(stderr, "unknot: warning: %s\n", line->text);
         return true;
     }
-    const char *look = console->styled && console->results == stdout ? looks[line->style] : NULL;
-    if (fputs(look ? look : "", console->results) < 0 ||
+    const char *sgr = console->styled && console->results == stdout ? sgr_sequences[line->style] : NULL;
+    if (fputs(sgr ? sgr : "", console->results) < 0 ||
         fwrite(line->text, 1, line->length, console->results) != line->length ||
-        fputs(look ? "\033[m\n" : "\n", console->results) < 0)
+        fputs(sgr ? "\033[m\n" : "\n", console->results) < 0)
         console->write_error = errno;
     return !console->write_error && !console->interrupted;
 }

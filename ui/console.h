@@ -1,4 +1,4 @@
-/* The standard streams: results on one; progress, warnings and errors on the other. */
+/* The standard streams. Results go to standard output; progress, warnings and errors to standard error. */
 #pragma once
 
 #include "inspector/base/progress.h"
@@ -9,10 +9,11 @@
 
 enum exit_status { STATUS_DONE, STATUS_FAILED, STATUS_USAGE, STATUS_OVER_LIMIT };
 
-/* It must not move once it is set up. */
+/* A console must not be moved after console_init, because `progress` points to it. */
 struct console {
     FILE *results; /* standard output, unless the caller changes it before the first line */
-    /* Shows long work on a terminal. Work is cancelled, and output stops, while `interrupted` is set. */
+    /* Shows a progress meter on a terminal. While `interrupted` is set, work is cancelled and output
+     * stops. */
     struct progress progress;
     volatile sig_atomic_t interrupted;
 
@@ -25,7 +26,7 @@ struct console {
 void console_init(struct console *console);
 struct sink console_sink(struct console *console);
 
-/* Ends a command's output and takes the meter away. Fails if a result could not be written. */
+/* Flushes a command's output and erases the progress meter. Fails if a result could not be written. */
 bool console_flush(struct console *console, struct error *error);
 
 /* Prints an error as one line, and returns the exit status for it. */

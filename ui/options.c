@@ -51,7 +51,7 @@ static const struct unit byte_units[] = {
 
 static const struct unit time_units[] = {{"", NS_PER_MS}, {"ms", NS_PER_MS}, {"s", NS_PER_SECOND}, {NULL, 0}};
 
-/* Digits with at most one point, and a unit. */
+/* Parses digits with at most one decimal point, followed by one of `units`. */
 static bool parse_amount(const char *text, const struct unit *units, uint64_t *number)
 {
     uint64_t digits = 0, divisor = 1;

@@ -24,7 +24,7 @@ enum option {
 };
 
 #define OPTION_BIT(option) (UINT32_C(1) << (option))
-/* They say how to capture, so in the shell they hold for the whole session. */
+/* These options control how the target is captured, so in the shell they apply to the whole session. */
 #define TARGET_OPTIONS (OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE))
 
 enum value_kind {
@@ -50,8 +50,8 @@ extern const struct option_info option_table[OPTION_COUNT];
 /* The choices of --format, in their order. */
 enum export_format { FORMAT_DOT, FORMAT_HEAPSNAPSHOT };
 
-/* Gives a count, bytes, nanoseconds or the place of a choice; 0 for a value that is text. */
+/* Sets `number` to a count, bytes, nanoseconds or the index of a choice, or to 0 if the value is text. */
 bool option_parse_value(enum option option, const char *text, uint64_t *number, struct error *error);
 
-/* All of `text` as one number, without a sign or spaces. Base 16 takes no "0x". */
+/* Parses all of `text` as one number, without a sign or spaces. Base 16 takes no "0x". */
 bool parse_number(const char *text, int base, uint64_t *number);

@@ -6,14 +6,14 @@
 #include <strings.h>
 #include <unistd.h>
 
-enum { PLAIN_WORD_LIMIT = 4 };
+enum { POSITIONAL_LIMIT = 4 };
 
 struct parser {
     char *const *words;
     size_t count, next;
     struct request *request;
-    const char *plain[PLAIN_WORD_LIMIT]; /* the command, its target, its operand, and one too many */
-    size_t plain_count;
+    const char *positional[POSITIONAL_LIMIT]; /* the command, its target, its operand, and one too many */
+    size_t positional_count;
 };
 
 static const char *help_command(enum origin origin)
@@ -75,13 +75,15 @@ static bool parse_option(struct parser *parser, const char *word, struct error *
     return option_parse_value(option, request->texts[option], &request->numbers[option], error);
 }
 
-/* Options may stand anywhere, but for a launch, whose program starts with its first plain word. */
+/* Options may appear anywhere, except that for COMMAND_LAUNCH the first positional word after the command
+ * starts the program's own command line. */
 static bool parse_words(struct parser *parser, struct error *error)
 {
     struct request *request = parser->request;
     for (bool options = true; parser->next < parser->count;) {
         const char *word = parser->words[parser->next++];
-        bool version = !parser->plain_count && (strcmp(word, "--version") == 0 || strcmp(word, "-V") == 0);
+        bool version =
+            !parser->positional_count && (strcmp(word, "--version") == 0 || strcmp(word, "-V") == 0);
         if (options && strcmp(word, "--") == 0) {
             options = false;
         } else if (options && word[0] == '-' && word[1] && !version) {
@@ -90,10 +92,10 @@ static bool parse_words(struct parser *parser, struct error *error)
         } else if (request->command && request->command->kind == COMMAND_LAUNCH) {
             request->program = &parser->words[parser->next - 1];
             break;
-        } else if (parser->plain_count < PLAIN_WORD_LIMIT) {
-            if (!parser->plain_count)
+        } else if (parser->positional_count < POSITIONAL_LIMIT) {
+            if (!parser->positional_count)
                 request->command = command_named(version ? "version" : word);
-            parser->plain[parser->plain_count++] = word;
+            parser->positional[parser->positional_count++] = word;
         }
     }
     return true;
@@ -103,7 +105,7 @@ static bool parse_words(struct parser *parser, struct error *error)
 static bool imply_command(struct parser *parser, struct error *error)
 {
     struct request *request = parser->request;
-    const char *first = parser->plain[0];
+    const char *first = parser->positional[0];
     if (!first)
         return FAIL_AS(error, ERROR_USAGE,
                        "give a command and a target, as in `unknot cycles PID`; `%s` lists the commands",
@@ -114,20 +116,21 @@ static bool imply_command(struct parser *parser, struct error *error)
         fail_unknown_command(first, NULL, request->origin, error);
         return false;
     }
-    if (parser->plain[1] && command_named(parser->plain[1]))
-        return FAIL_AS(error, ERROR_USAGE, "the command comes first: unknot %s %s", parser->plain[1], first);
-    parser->plain[2] = parser->plain[1];
-    parser->plain[1] = first;
+    if (parser->positional[1] && command_named(parser->positional[1]))
+        return FAIL_AS(error, ERROR_USAGE, "the command comes first: unknot %s %s", parser->positional[1],
+                       first);
+    parser->positional[2] = parser->positional[1];
+    parser->positional[1] = first;
     return true;
 }
 
-static bool parse_place(struct request *request, struct error *error)
+static bool parse_locator(struct request *request, struct error *error)
 {
     const char *word = request->operand;
-    struct place *place = &request->place;
-    place->is_address = strncasecmp(word, "0x", 2) == 0;
-    if (place->is_address ? parse_number(word + 2, 16, &place->value)
-                          : parse_number(word + (*word == '#'), 10, &place->value))
+    struct locator *locator = &request->locator;
+    locator->is_address = strncasecmp(word, "0x", 2) == 0;
+    if (locator->is_address ? parse_number(word + 2, 16, &locator->value)
+                            : parse_number(word + (*word == '#'), 10, &locator->value))
         return true;
     if (request->command->operand == OPERAND_BLOCK)
         return FAIL_AS(error, ERROR_USAGE,
@@ -141,7 +144,7 @@ static bool take_operand(struct request *request, struct error *error)
     const struct command *command = request->command;
     if (request->operand)
         return (command->operand != OPERAND_OBJECT && command->operand != OPERAND_BLOCK) ||
-               parse_place(request, error);
+               parse_locator(request, error);
     if (command->operand == OPERAND_OBJECT)
         return FAIL_AS(
             error, ERROR_USAGE, "%s needs an OBJECT: an address, or an id such as '#12'%s", command->name,
@@ -155,11 +158,11 @@ static bool take_operand(struct request *request, struct error *error)
     return true;
 }
 
-static bool take_plain_words(const struct parser *parser, struct error *error)
+static bool take_positional_words(const struct parser *parser, struct error *error)
 {
     struct request *request = parser->request;
     const struct command *command = request->command;
-    const char *const *word = &parser->plain[1];
+    const char *const *word = &parser->positional[1];
     bool targeted = command->kind == COMMAND_QUERY || command->kind == COMMAND_INTERACTIVE;
     if (targeted && request->origin == FROM_COMMAND_LINE && !(request->target.name = *word++))
         return FAIL_AS(error, ERROR_USAGE, "%s needs a TARGET: a process id, a snapshot or a core file",
@@ -206,5 +209,5 @@ bool request_parse(char *const *words, size_t count, enum origin origin, struct 
     request->target.max_pause_ns = request->numbers[OPTION_MAX_PAUSE];
     if (!request->command && !imply_command(&parser, error))
         return false;
-    return take_plain_words(&parser, error) && check_options(request, error);
+    return take_positional_words(&parser, error) && check_options(request, error);
 }

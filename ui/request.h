@@ -1,4 +1,4 @@
-/* A command with its words parsed and checked, before any target is touched. */
+/* A command with its arguments parsed and checked, before any target is touched. */
 #pragma once
 
 #include "inspector/inspection.h"
@@ -6,28 +6,29 @@
 
 enum origin {
     FROM_COMMAND_LINE,
-    FROM_SESSION, /* the shell or the browser: the target is known, and is not among the words */
+    FROM_SESSION, /* the shell or the browser, where the target is known and so is not an argument */
 };
 
-/* An OBJECT or a BLOCK: "0x7f3a5c05e0e0", or a number with or without '#'. */
-struct place {
+/* Identifies an OBJECT or a BLOCK: by an address such as "0x7f3a5c05e0e0", or a number with or without
+ * '#'. */
+struct locator {
     bool is_address;
-    bool is_node; /* never typed: a row's link, which names a node of the capture in hand */
+    bool is_node; /* `value` is a node of the current capture; comes from a row's link, never from typing */
     uint64_t value;
 };
 
-static inline struct place place_of_node(node_id node)
+static inline struct locator locator_of_node(node_id node)
 {
-    return (struct place){.is_node = true, .value = node};
+    return (struct locator){.is_node = true, .value = node};
 }
 
-/* Its text points into the words. */
+/* A request's strings point into the words that it was parsed from. */
 struct request {
     const struct command *command;
     enum origin origin;
     struct target target;
     const char *operand; /* or null */
-    struct place place;
+    struct locator locator;
     char *const *program; /* for COMMAND_LAUNCH: the rest of the words */
 
     uint32_t given; /* a bit for each option */
@@ -35,7 +36,7 @@ struct request {
     uint64_t numbers[OPTION_COUNT];
 };
 
-/* `words[count]` is null. */
+/* `words[count]` must be null. */
 bool request_parse(char *const *words, size_t count, enum origin origin, struct request *request,
                    struct error *error);
 
@@ -44,6 +45,7 @@ static inline bool request_has(const struct request *request, enum option option
     return request->given & OPTION_BIT(option);
 }
 
-/* Always false. Suggests the nearest command, or one of `others`, which is null or ends with null. */
+/* Sets the error and returns false. Suggests the closest name among the commands and `others`, which is a
+ * null-terminated list or null. */
 bool fail_unknown_command(const char *word, const char *const *others, enum origin origin,
                           struct error *error);

@@ -36,7 +36,7 @@ bool session_refresh(struct session *session, struct error *error)
     return true;
 }
 
-const struct progress *session_report_to(struct session *session, const struct progress *progress)
+const struct progress *session_swap_progress(struct session *session, const struct progress *progress)
 {
     const struct progress *before = session->progress;
     session->progress = progress;
@@ -48,16 +48,16 @@ const struct progress *session_report_to(struct session *session, const struct p
 bool session_refresh_metered(struct session *session, struct error *error)
 {
     struct console console;
-    struct error unwritten;
+    struct error flush_error;
     console_init(&console);
-    const struct progress *outer = session_report_to(session, &console.progress);
+    const struct progress *outer = session_swap_progress(session, &console.progress);
     bool captured = session_refresh(session, error);
-    session_report_to(session, outer);
-    console_flush(&console, &unwritten);
+    session_swap_progress(session, outer);
+    console_flush(&console, &flush_error);
     return captured;
 }
 
-/* They come last, since a command may add to them. */
+/* Warnings are reported last, because running the command may add more. */
 static void report_warnings(struct session *session, struct report *report)
 {
     struct heap *heap = &session->inspection->heap;

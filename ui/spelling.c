@@ -5,7 +5,7 @@
 #include <string.h>
 #include <strings.h>
 
-enum { LONGEST = 64, FARTHEST = 2, SHORTEST_PREFIX = 3 };
+enum { MAX_WORD_LENGTH = 64, MAX_DISTANCE = 2, SHORTEST_PREFIX = 3 };
 
 static bool same(char a, char b)
 {
@@ -17,10 +17,10 @@ static size_t least(size_t a, size_t b)
     return a < b ? a : b;
 }
 
-/* Letters added, dropped or changed, and neighbours swapped. */
-static size_t edits_between(const char *a, size_t a_length, const char *b, size_t b_length)
+/* The edit distance, counting insertions, deletions, substitutions and swaps of adjacent letters. */
+static size_t edit_distance(const char *a, size_t a_length, const char *b, size_t b_length)
 {
-    size_t rows[3][LONGEST + 1] = {{0}};
+    size_t rows[3][MAX_WORD_LENGTH + 1] = {{0}};
     for (size_t i = 0; i <= a_length; i++) {
         size_t *row = rows[i % 3];
         const size_t *last = rows[(i + 2) % 3], *before_last = rows[(i + 1) % 3];
@@ -38,12 +38,12 @@ static size_t edits_between(const char *a, size_t a_length, const char *b, size_
 void spelling_offer(struct spelling *spelling, const char *word)
 {
     size_t typed = strlen(spelling->typed), length = strlen(word);
-    if (typed > LONGEST || length > LONGEST)
+    if (typed > MAX_WORD_LENGTH || length > MAX_WORD_LENGTH)
         return;
-    size_t distance = edits_between(spelling->typed, typed, word, length);
+    size_t distance = edit_distance(spelling->typed, typed, word, length);
     if (typed >= SHORTEST_PREFIX && strncasecmp(spelling->typed, word, typed) == 0)
         distance = least(distance, 1);
-    if (distance <= FARTHEST && distance * 2 <= typed &&
+    if (distance <= MAX_DISTANCE && distance * 2 <= typed &&
         (!spelling->nearest || distance < spelling->distance)) {
         spelling->nearest = word;
         spelling->distance = distance;

@@ -3,10 +3,10 @@
 
 #include <stddef.h>
 
-/* Zero all but `typed`, and offer each word in turn. */
+/* Set `typed` and zero the rest, then call spelling_offer with each candidate word. */
 struct spelling {
     const char *typed;
-    const char *nearest; /* null while none is near enough */
+    const char *nearest; /* null until a candidate is close enough */
     size_t distance;
 };
 

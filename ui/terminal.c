@@ -14,7 +14,7 @@
 #include <termios.h>
 #include <unistd.h>
 
-enum { USUAL_ROWS = 24, USUAL_COLUMNS = 80, LARGEST_SIDE = 2000 };
+enum { DEFAULT_ROWS = 24, DEFAULT_COLUMNS = 80, MAX_DIMENSION = 2000 };
 
 static const struct {
     int signal;
@@ -29,59 +29,59 @@ enum {
     FATAL_SIGNALS = sizeof fatal_signals / sizeof *fatal_signals,
 };
 
-/* Signal handlers read it, and there is one terminal. */
+/* Global because signal handlers read it, and because there is only one terminal. */
 static struct {
     struct termios modes;
     int output;
-    char farewell[256];
+    char reset_sequence[256];
     struct sigaction before[NSIG];
-    volatile sig_atomic_t arrived[NSIG];
+    volatile sig_atomic_t pending[NSIG];
     int stop_request; /* readable while SIGTSTP is pending; or -1 */
-} loan;
+} terminal;
 
-static int side(unsigned told, const char *variable, int usual)
+static int dimension(unsigned reported, const char *variable, int fallback)
 {
     const char *text = getenv(variable);
-    uint64_t number = told;
+    uint64_t number = reported;
     if (!number && !(text && parse_number(text, 10, &number) && number))
-        return usual;
-    return number < LARGEST_SIDE ? (int)number : LARGEST_SIDE;
+        return fallback;
+    return number < MAX_DIMENSION ? (int)number : MAX_DIMENSION;
 }
 
 struct extent terminal_extent(void)
 {
     struct winsize size = {0};
     ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
-    return (struct extent){side(size.ws_row, "LINES", USUAL_ROWS),
-                           side(size.ws_col, "COLUMNS", USUAL_COLUMNS)};
+    return (struct extent){dimension(size.ws_row, "LINES", DEFAULT_ROWS),
+                           dimension(size.ws_col, "COLUMNS", DEFAULT_COLUMNS)};
 }
 
 static void note_signal(int signal)
 {
-    loan.arrived[signal] = true;
+    terminal.pending[signal] = true;
 }
 
-static void give_back_and_die(int signal)
+static void restore_and_reraise(int signal)
 {
-    /* In the background, the terminal is someone else's by now. */
+    /* If we are in the background, another process owns the terminal, so leave it alone. */
     pid_t foreground = tcgetpgrp(STDIN_FILENO);
     if (foreground < 0 || foreground == getpgrp()) {
-        (void)!write(loan.output, loan.farewell, strlen(loan.farewell));
-        tcsetattr(STDIN_FILENO, TCSANOW, &loan.modes);
+        (void)!write(terminal.output, terminal.reset_sequence, strlen(terminal.reset_sequence));
+        tcsetattr(STDIN_FILENO, TCSANOW, &terminal.modes);
     }
-    sigaction(signal, &loan.before[signal], NULL);
+    sigaction(signal, &terminal.before[signal], NULL);
     raise(signal);
 }
 
 static void catch_signal(int signal, void (*handler)(int))
 {
-    sigaction(signal, NULL, &loan.before[signal]);
-    loan.arrived[signal] = false;
-    if (loan.before[signal].sa_handler != SIG_IGN)
+    sigaction(signal, NULL, &terminal.before[signal]);
+    terminal.pending[signal] = false;
+    if (terminal.before[signal].sa_handler != SIG_IGN)
         sigaction(signal, &(struct sigaction){.sa_handler = handler, .sa_flags = SA_RESTART}, NULL);
 }
 
-/* Returns whether it was blocked before. */
+/* Returns whether the signal was blocked before. */
 static bool mask_signal(int how, int signal)
 {
     sigset_t only, before;
@@ -91,8 +91,9 @@ static bool mask_signal(int how, int signal)
     return sigismember(&before, signal);
 }
 
-/* SIGTSTP is left pending until we have given the terminal back, and is never caught. Where a wrapper has
- * stopped first and the user has typed `fg` meanwhile, the kernel has then dropped it. */
+/* SIGTSTP is never caught: it stays blocked and pending until we have restored the terminal. So if a wrapper
+ * process stopped first and the user has already typed `fg`, the kernel has discarded the pending signal, and
+ * we do not stop after all. */
 static int watch_for_stop_request(void)
 {
     struct sigaction action;
@@ -108,45 +109,45 @@ static int watch_for_stop_request(void)
     return file;
 }
 
-void terminal_borrow(int output, const char *farewell)
+void terminal_acquire(int output, const char *reset_sequence)
 {
-    tcgetattr(STDIN_FILENO, &loan.modes);
-    loan.output = output;
-    snprintf(loan.farewell, sizeof loan.farewell, "%s", farewell);
+    tcgetattr(STDIN_FILENO, &terminal.modes);
+    terminal.output = output;
+    snprintf(terminal.reset_sequence, sizeof terminal.reset_sequence, "%s", reset_sequence);
     for (size_t i = 0; i < EVENT_SIGNALS; i++)
         catch_signal(event_signals[i].signal, note_signal);
     for (size_t i = 0; i < FATAL_SIGNALS; i++)
-        catch_signal(fatal_signals[i], give_back_and_die);
-    loan.stop_request = watch_for_stop_request();
+        catch_signal(fatal_signals[i], restore_and_reraise);
+    terminal.stop_request = watch_for_stop_request();
 }
 
-void terminal_return(void)
+void terminal_release(void)
 {
-    tcsetattr(STDIN_FILENO, TCSADRAIN, &loan.modes);
+    tcsetattr(STDIN_FILENO, TCSADRAIN, &terminal.modes);
     for (size_t i = 0; i < EVENT_SIGNALS; i++)
-        sigaction(event_signals[i].signal, &loan.before[event_signals[i].signal], NULL);
+        sigaction(event_signals[i].signal, &terminal.before[event_signals[i].signal], NULL);
     for (size_t i = 0; i < FATAL_SIGNALS; i++)
-        sigaction(fatal_signals[i], &loan.before[fatal_signals[i]], NULL);
-    if (loan.stop_request >= 0) {
-        close(loan.stop_request);
+        sigaction(fatal_signals[i], &terminal.before[fatal_signals[i]], NULL);
+    if (terminal.stop_request >= 0) {
+        close(terminal.stop_request);
         mask_signal(SIG_UNBLOCK, SIGTSTP);
     }
 }
 
-static enum terminal_event take_arrived(void)
+static enum terminal_event take_pending_event(void)
 {
     for (size_t i = 0; i < EVENT_SIGNALS; i++) {
-        if (loan.arrived[event_signals[i].signal]) {
-            loan.arrived[event_signals[i].signal] = false;
+        if (terminal.pending[event_signals[i].signal]) {
+            terminal.pending[event_signals[i].signal] = false;
             return event_signals[i].event;
         }
     }
-    return TERMINAL_QUIET;
+    return TERMINAL_NO_EVENT;
 }
 
 enum terminal_event terminal_wait(int other, int milliseconds)
 {
-    /* Blocked until the wait begins, so that none can slip in after the look at what has arrived. */
+    /* The signals are blocked until ppoll starts, so that none can arrive between the check and the wait. */
     sigset_t events, before;
     sigemptyset(&events);
     for (size_t i = 0; i < EVENT_SIGNALS; i++)
@@ -155,16 +156,16 @@ enum terminal_event terminal_wait(int other, int milliseconds)
 
     struct pollfd files[] = {{.fd = STDIN_FILENO, .events = POLLIN},
                              {.fd = other, .events = POLLIN},
-                             {.fd = loan.stop_request, .events = POLLIN}};
-    struct timespec patience = {milliseconds / 1000, (long)(milliseconds % 1000) * NS_PER_MS};
-    enum terminal_event event = take_arrived();
-    if (event == TERMINAL_QUIET) {
-        if (ppoll(files, sizeof files / sizeof *files, milliseconds < 0 ? NULL : &patience, &before) < 0)
-            event = errno == EINTR ? take_arrived() : TERMINAL_GONE;
+                             {.fd = terminal.stop_request, .events = POLLIN}};
+    struct timespec timeout = {milliseconds / 1000, (long)(milliseconds % 1000) * NS_PER_MS};
+    enum terminal_event event = take_pending_event();
+    if (event == TERMINAL_NO_EVENT) {
+        if (ppoll(files, sizeof files / sizeof *files, milliseconds < 0 ? NULL : &timeout, &before) < 0)
+            event = errno == EINTR ? take_pending_event() : TERMINAL_HANGUP;
         else if (files[2].revents)
             event = TERMINAL_SUSPEND;
         else if (files[0].revents)
-            event = files[0].revents == POLLIN ? TERMINAL_KEY : TERMINAL_GONE;
+            event = files[0].revents == POLLIN ? TERMINAL_KEY : TERMINAL_HANGUP;
     }
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return event;
@@ -172,11 +173,12 @@ enum terminal_event terminal_wait(int other, int milliseconds)
 
 void terminal_suspend(void (*undo_modes)(void))
 {
-    /* If a wrapper has stopped first, we are in the background already, and may still tidy up. */
+    /* If a wrapper process stopped first, we are already in the background. Blocking SIGTTOU lets us restore
+     * the terminal from there. */
     bool was_blocked = mask_signal(SIG_BLOCK, SIGTTOU);
     if (undo_modes)
         undo_modes();
-    tcsetattr(STDIN_FILENO, TCSADRAIN, &loan.modes);
+    tcsetattr(STDIN_FILENO, TCSADRAIN, &terminal.modes);
     if (!was_blocked)
         mask_signal(SIG_UNBLOCK, SIGTTOU);
     mask_signal(SIG_UNBLOCK, SIGTSTP);

@@ -1,4 +1,4 @@
-/* The user's terminal while we change its modes: waiting for keys, and giving it back whatever happens. */
+/* Manages the terminal while its modes are changed: waits for keys, and restores the modes on any exit. */
 #pragma once
 
 #include <stdbool.h>
@@ -8,26 +8,26 @@ struct extent {
     int rows, columns;
 };
 
-/* Of standard output. Where the terminal does not say, LINES and COLUMNS do, or else it is 80 by 24. */
+/* The size of the terminal on standard output. Falls back to LINES and COLUMNS, and then to 80 by 24. */
 struct extent terminal_extent(void);
 
-/* Call it before the modes change. Until terminal_return, a signal that ends the process first writes
- * `farewell` to `output` and restores the modes, and Ctrl-C, Ctrl-Z and resizes become events. */
-void terminal_borrow(int output, const char *farewell);
-void terminal_return(void);
+/* Call this before changing the terminal's modes. Until terminal_release, a fatal signal first writes
+ * `reset_sequence` to `output` and restores the modes, and Ctrl-C, Ctrl-Z and resizes become events. */
+void terminal_acquire(int output, const char *reset_sequence);
+void terminal_release(void);
 
 enum terminal_event {
-    TERMINAL_QUIET, /* time ran out, or the other file can be read */
+    TERMINAL_NO_EVENT, /* the timeout passed, or `other` is readable */
     TERMINAL_KEY,
     TERMINAL_INTERRUPT,
     TERMINAL_SUSPEND, /* call terminal_suspend */
     TERMINAL_RESIZE,
-    TERMINAL_GONE,
+    TERMINAL_HANGUP,
 };
 
-/* `other` is a file to wait for too, or -1. A negative time is for ever. */
+/* Waits for an event. `other` is another file descriptor to poll, or -1. A negative timeout never expires. */
 enum terminal_event terminal_wait(int other, int milliseconds);
 
-/* Calls `undo_modes`, which may be null, stops the process as Ctrl-Z would, and returns once it is continued.
- */
+/* Calls `undo_modes` unless it is null, stops the process as Ctrl-Z would, and returns when it is
+ * continued. */
 void terminal_suspend(void (*undo_modes)(void));

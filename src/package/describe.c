@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A line of roff, with `quoted` words in bold. */
+/* Prints a line of roff, with `quoted` words in bold. */
 static void print_roff(const char *text)
 {
     bool bold = false;
@@ -99,7 +99,7 @@ static void completion_tables(struct text *text)
 static const struct {
     const char *line;
     void (*fill)(struct text *scratch);
-} blanks[] = {
+} placeholders[] = {
     {"@TITLE@\n", manual_title},
     {"@COMMANDS@\n", manual_commands},
     {"@OPTIONS@\n", manual_options},
@@ -108,15 +108,15 @@ static const struct {
 
 int main(void)
 {
-    const size_t blank_count = sizeof blanks / sizeof *blanks;
+    const size_t placeholder_count = sizeof placeholders / sizeof *placeholders;
     struct text scratch = {0};
     char *line = NULL;
     for (size_t size = 0; getline(&line, &size, stdin) > 0;) {
         size_t i = 0;
-        while (i < blank_count && strcmp(line, blanks[i].line) != 0)
+        while (i < placeholder_count && strcmp(line, placeholders[i].line) != 0)
             i++;
-        if (i < blank_count)
-            blanks[i].fill(&scratch);
+        if (i < placeholder_count)
+            placeholders[i].fill(&scratch);
         else
             fputs(line, stdout);
     }

@@ -1,6 +1,6 @@
-/* On our runtime, what tests/e2e/shop.php is on PHP: some leaked orders, a vec of as many parcels as the
- * argument says, and one straggler after them. It prints `ready`, and runs until its input ends.
- * SIGUSR1 marks its heap as being in the collector, until the next one; it answers `busy` or `idle`. */
+/* The counterpart of tests/e2e/shop.php on our runtime. It makes some leaked orders, a vec of as many parcels
+ * as its argument says, and one Straggler object after them. It prints `ready`, and runs until its input
+ * ends. Each SIGUSR1 toggles the heap's flag for being inside the collector, and prints `busy` or `idle`. */
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>

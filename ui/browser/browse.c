@@ -1,34 +1,32 @@
 /* `unknot browse`: sets the browser up, and runs its loop.
  *
- *     key -> page -> errand -> worker -> command -> sheet -> screen
+ *     key -> page -> job -> worker -> command -> document -> screen
  *
- * This thread has the terminal and the sheets; the worker has the session. */
+ * This thread owns the terminal and the documents; the worker owns the session. */
 #include "inspector/base/clock.h"
-#include "ui/browser/errands.h"
-#include "ui/browser/keys.h"
-#include "ui/browser/paint.h"
+#include "ui/browser/browser.h"
 #include "ui/console.h"
 
 #include <locale.h>
 
 enum { METER_INTERVAL_MS = 100, FRAME_NS = 15 * NS_PER_MS };
 
-/* Any time that the screen is reset, its size may have changed. */
+/* The screen's size may have changed after any screen_reset, not only after SIGWINCH. */
 static void follow_resize(struct browser *browser, struct extent *known)
 {
     struct extent now = screen_extent();
     if (now.columns != known->columns)
-        browser_outdate_all(browser);
+        browser_invalidate_all(browser);
     if (now.rows != known->rows)
         page_resize(browser_page(browser), body_extent());
-    page_reveal(browser_page(browser), body_extent());
+    page_scroll_to_cursor(browser_page(browser), body_extent());
     *known = now;
 }
 
-/* A capture may have the target stopped, and the target must not wait for `fg`. */
+/* A capture in progress may have the target stopped, so end it first: the target must not wait for `fg`. */
 static void suspend(struct browser *browser)
 {
-    errands_end_capture(browser);
+    jobs_end_capture(browser);
     screen_suspend();
 }
 
@@ -40,34 +38,34 @@ static void handle_event(struct browser *browser, enum terminal_event event)
         screen_reset();
     else if (event == TERMINAL_SUSPEND)
         suspend(browser);
-    else if (event == TERMINAL_GONE)
-        browser->leaving = true;
+    else if (event == TERMINAL_HANGUP)
+        browser->quitting = true;
 }
 
 static void run(struct browser *browser)
 {
     struct extent known = screen_extent();
-    for (uint64_t painted_ns = 0; !browser->leaving;) {
+    for (uint64_t painted_ns = 0; !browser->quitting;) {
         follow_resize(browser, &known);
-        errands_run(browser);
+        jobs_run(browser);
         int key = screen_key();
-        bool acted = key == NO_KEY && handle_waiting_key(browser);
-        /* Keys that pile up are answered together. */
+        bool acted = key == NO_KEY && handle_typeahead(browser);
+        /* While keys are queued, repaint at most once per frame. */
         if (!acted && (key == NO_KEY || clock_now_ns() - painted_ns > FRAME_NS)) {
             paint(browser);
             painted_ns = clock_now_ns();
         }
         if (key != NO_KEY)
             handle_key(browser, key);
-        int patience = key != NO_KEY || acted ? 0 : worker_is_busy(&browser->worker) ? METER_INTERVAL_MS : -1;
-        handle_event(browser, terminal_wait(browser->worker.bell, patience));
+        int timeout = key != NO_KEY || acted ? 0 : worker_is_busy(&browser->worker) ? METER_INTERVAL_MS : -1;
+        handle_event(browser, terminal_wait(browser->worker.done_fd, timeout));
     }
 }
 
 static bool open_tabs(struct browser *browser, struct error *error)
 {
     for (browser->tab = 0; browser->tab < TAB_COUNT; browser->tab++) {
-        if (!browser_open(browser, (struct topic){.kind = TOPIC_OVERVIEW + (enum topic_kind)browser->tab}))
+        if (!browser_open(browser, (struct route){.kind = ROUTE_OVERVIEW + (enum route_kind)browser->tab}))
             return FAIL_MEMORY(error);
     }
     browser->tab = 0;
@@ -78,11 +76,11 @@ static void browser_deinit(struct browser *browser)
 {
     worker_deinit(&browser->worker);
     for (size_t tab = 0; tab < TAB_COUNT; tab++) {
-        for (size_t i = 0; i < browser->trails[tab].count; i++)
-            sheet_deinit(&browser->trails[tab].items[i].sheet);
-        VECTOR_FREE(&browser->trails[tab]);
+        for (size_t i = 0; i < browser->history[tab].count; i++)
+            document_deinit(&browser->history[tab].items[i].document);
+        VECTOR_FREE(&browser->history[tab]);
     }
-    VECTOR_FREE(&browser->waiting_keys);
+    VECTOR_FREE(&browser->typeahead);
     text_deinit(&browser->headline);
     text_deinit(&browser->notice);
     text_deinit(&browser->search.typed);

@@ -1,16 +1,24 @@
-/* Makes the sheet for a topic, from the reports of the commands. */
+/* Builds the document for a route, from the commands' reports or, for the heap map, from the capture. */
 #pragma once
 
-#include "ui/browser/transcript.h"
+#include "ui/browser/command_output.h"
 
-/* Release the sheet on failure too. */
-bool compose(const struct transcript *transcript, struct error *error);
+/* The caller must release the document even on failure. */
+bool compose(const struct composer *composer, struct error *error);
 
-/* Rows of one of a sheet's tables, from the `first` on. */
-struct stretch {
+/* A range of rows in one of a document's tables. */
+struct row_range {
     const char *command, *list;
     uint64_t first, count;
 };
 
-/* The sheet gets one section, with just those rows. */
-bool compose_stretch(const struct transcript *transcript, const struct stretch *stretch, struct error *error);
+/* Builds a document with one section, which holds only the rows in the range. */
+bool compose_rows(const struct composer *composer, const struct row_range *range, struct error *error);
+
+/* ---- heap_map.c: the grid of all blocks, and the grid of one block's lines ---- */
+
+bool compose_blocks(struct session *session, struct document *document, struct error *error);
+
+/* Builds the grid of the block that contains `address`, with the focus on that address's line. */
+bool compose_lines(struct session *session, address_t address, struct document *document,
+                   struct error *error);

@@ -1,4 +1,4 @@
-#include "ui/browser/heap_map.h"
+#include "ui/browser/compose.h"
 
 #include "inspector/analysis/lookup.h"
 #include "inspector/analysis/occupancy.h"
@@ -10,7 +10,7 @@ struct tally {
     uint32_t values, garbage;
 };
 
-/* `blocks->count` if the address is in none. */
+/* Returns the index of the block that contains the address, or `blocks->count` if no block does. */
 static size_t block_around(const block_list *blocks, address_t address)
 {
     size_t low = 0, high = blocks->count;
@@ -27,7 +27,7 @@ static size_t block_around(const block_list *blocks, address_t address)
     return blocks->count;
 }
 
-/* One for each block, and a last one for what is in none. */
+/* Returns a tally for each block, followed by one for the values that are in no block. */
 static struct tally *tally_values(const struct inspection *inspection, const block_list *blocks)
 {
     const struct graph *graph = &inspection->heap.graph;
@@ -57,12 +57,12 @@ static void describe_block(struct text *text, const struct reader *reader, const
 
 static struct row cell_of_block(const struct block *block, struct tally tally)
 {
-    static const uint64_t floors[] = {0, 35, 65, 90}; /* in percent, of the shades after the empty one */
+    static const uint64_t floors[] = {0, 35, 65, 90}; /* the lowest percentage of each non-empty shade */
     uint64_t used = block->used_bytes < block->size ? block->used_bytes : block->size;
-    struct row cell = {.look = !used                              ? LOOK_FRAME
-                               : tally.garbage > tally.values / 2 ? LOOK_GARBAGE
-                                                                  : LOOK_LIVE,
-                       .leads_to = {.kind = TOPIC_BLOCK, .address = block->address},
+    struct row cell = {.style = !used                              ? STYLE_FRAME
+                                : tally.garbage > tally.values / 2 ? STYLE_GARBAGE
+                                                                   : STYLE_LIVE,
+                       .leads_to = {.kind = ROUTE_BLOCK, .address = block->address},
                        .symbol = SYMBOL_EMPTY,
                        .percent = (uint8_t)(used ? used * 100 / block->size : 0)};
     for (size_t i = 0; used && i < sizeof floors / sizeof *floors && cell.percent >= floors[i]; i++)
@@ -70,14 +70,14 @@ static struct row cell_of_block(const struct block *block, struct tally tally)
     return cell;
 }
 
-bool compose_blocks(struct session *session, struct sheet *sheet, struct error *error)
+bool compose_blocks(struct session *session, struct document *document, struct error *error)
 {
     const struct reader *reader = session->inspection->heap.reader;
     const block_list *blocks = inspection_blocks(session->inspection, error);
     if (!blocks)
         return false;
     if (!blocks->count) {
-        sheet_format(sheet, (struct row){0}, "The heap has no %ss.", reader->block_word);
+        document_format(document, (struct row){0}, "The heap has no %ss.", reader->block_word);
         return true;
     }
     struct tally *tallies = tally_values(session->inspection, blocks);
@@ -96,12 +96,12 @@ bool compose_blocks(struct session *session, struct sheet *sheet, struct error *
             text_format(&text, " %s, all live.", NOUN(tallies[i].values, "value"));
         if (blocks->items[i].thread)
             text_format(&text, " Thread %d.", blocks->items[i].thread);
-        sheet_add(sheet, cell_of_block(&blocks->items[i], tallies[i]), text_string(&text));
+        document_add(document, cell_of_block(&blocks->items[i], tallies[i]), text_string(&text));
         size += blocks->items[i].size;
         used += blocks->items[i].used_bytes;
     }
-    sheet->layout = LAYOUT_BLOCKS;
-    text_format(&sheet->caption, "%s, shaded by how full: %s of %s in use.",
+    document->layout = LAYOUT_BLOCKS;
+    text_format(&document->caption, "%s, shaded by how full: %s of %s in use.",
                 NOUN(blocks->count, reader->block_word), BYTES(used), BYTES(size));
     text_deinit(&text);
     free(tallies);
@@ -131,29 +131,29 @@ static void describe_line(struct text *text, const struct heap *heap, const stru
     text_append(text, line->allocations > 1 ? ", ..." : ".");
 }
 
-static void add_lines(struct sheet *sheet, const struct heap *heap, const struct occupancy *occupancy)
+static void add_lines(struct document *document, const struct heap *heap, const struct occupancy *occupancy)
 {
-    static const struct row cells[] = {[LINE_FREE] = {.look = LOOK_FRAME, .symbol = SYMBOL_EMPTY},
-                                       [LINE_GARBAGE] = {.look = LOOK_GARBAGE, .symbol = SYMBOL_GARBAGE},
-                                       [LINE_LIVE] = {.look = LOOK_LIVE, .symbol = SYMBOL_LIVE},
-                                       [LINE_PINNED] = {.look = LOOK_PINNED, .symbol = SYMBOL_PINNED}};
+    static const struct row cells[] = {[LINE_FREE] = {.style = STYLE_FRAME, .symbol = SYMBOL_EMPTY},
+                                       [LINE_GARBAGE] = {.style = STYLE_GARBAGE, .symbol = SYMBOL_GARBAGE},
+                                       [LINE_LIVE] = {.style = STYLE_LIVE, .symbol = SYMBOL_LIVE},
+                                       [LINE_PINNED] = {.style = STYLE_PINNED, .symbol = SYMBOL_PINNED}};
     struct text text = {0};
-    uint32_t nearest = 0; /* a free line opens the object map at what comes before it */
+    uint32_t nearest = 0; /* a free line opens the object map at the preceding allocation */
     for (size_t i = 0; i < occupancy->lines.count; i++) {
         const struct line_use *line = &occupancy->lines.items[i];
         struct row cell = cells[line->state];
-        cell.leads_to = (struct topic){.kind = TOPIC_OBJECT_MAP,
+        cell.leads_to = (struct route){.kind = ROUTE_OBJECT_MAP,
                                        .address = line->address,
                                        .allocation = line->allocations ? line->first_allocation : nearest};
         nearest = line->allocations ? line->first_allocation + line->allocations - 1 : nearest;
         text_clear(&text);
         describe_line(&text, heap, occupancy, i);
-        sheet_add(sheet, cell, text_string(&text));
+        document_add(document, cell, text_string(&text));
     }
     text_deinit(&text);
 }
 
-bool compose_lines(struct session *session, address_t address, struct sheet *sheet, struct error *error)
+bool compose_lines(struct session *session, address_t address, struct document *document, struct error *error)
 {
     struct inspection *inspection = session->inspection;
     const struct reader *reader = inspection->heap.reader;
@@ -169,11 +169,11 @@ bool compose_lines(struct session *session, address_t address, struct sheet *she
     struct occupancy occupancy;
     bool read = occupancy_init(&inspection->heap, &inspection->reach, pins, block, &occupancy, error);
     if (read) {
-        sheet->layout = LAYOUT_LINES;
-        sheet->focus = (address.raw - block->address.raw) / occupancy.line_size;
-        text_format(&sheet->title, "%s %zu", reader->block_word, number);
-        describe_block(&sheet->caption, reader, block, number);
-        add_lines(sheet, &inspection->heap, &occupancy);
+        document->layout = LAYOUT_LINES;
+        document->focus = (address.raw - block->address.raw) / occupancy.line_size;
+        text_format(&document->title, "%s %zu", reader->block_word, number);
+        describe_block(&document->caption, reader, block, number);
+        add_lines(document, &inspection->heap, &occupancy);
     }
     occupancy_deinit(&occupancy);
     return read;

@@ -1,13 +1,10 @@
-#include "ui/browser/keys.h"
-
-#include "ui/browser/errands.h"
-#include "ui/browser/search.h"
+#include "ui/browser/browser.h"
 
 #include <string.h>
 
-enum { KEYS_PER_BINDING = 5, MOST_DOUBLINGS = 24, MOST_WAITING_KEYS = 32 };
+enum { KEYS_PER_BINDING = 5, MOST_DOUBLINGS = 24, MAX_TYPEAHEAD = 32 };
 
-void compose_keys(struct sheet *sheet)
+void compose_keys(struct document *document)
 {
     static const char *const keys[][2] = {
         {"1 to 7, Tab, Shift-Tab", "choose a tab"},
@@ -30,7 +27,7 @@ void compose_keys(struct sheet *sheet)
         {"q, Ctrl-C", "leave"},
     };
     for (size_t i = 0; i < sizeof keys / sizeof *keys; i++)
-        sheet_format(sheet, (struct row){0}, "%-24s %s", keys[i][0], keys[i][1]);
+        document_format(document, (struct row){0}, "%-24s %s", keys[i][0], keys[i][1]);
 }
 
 static bool is_motion(int key, enum motion *motion)
@@ -56,68 +53,68 @@ static bool is_motion(int key, enum motion *motion)
     return false;
 }
 
-const struct topic *object_in_hand(const struct page *page)
+const struct route *selected_object(const struct page *page)
 {
-    const struct row *row = sheet_spot(&page->sheet, page->cursor).row;
-    if (page->topic.kind == TOPIC_OBJECT)
-        return page->troubled ? NULL : &page->topic;
-    return row && (row->leads_to.kind == TOPIC_OBJECT || row->leads_to.kind == TOPIC_WHY) ? &row->leads_to
+    const struct row *row = document_row_at(&page->document, page->cursor).row;
+    if (page->route.kind == ROUTE_OBJECT)
+        return page->shows_error ? NULL : &page->route;
+    return row && (row->leads_to.kind == ROUTE_OBJECT || row->leads_to.kind == ROUTE_WHY) ? &row->leads_to
                                                                                           : NULL;
 }
 
-static void open_page(struct browser *browser, struct topic topic)
+static void open_page(struct browser *browser, struct route route)
 {
-    if (!browser_open(browser, topic))
+    if (!browser_open(browser, route))
         browser_notice(browser, true, "Out of memory.");
 }
 
-static void follow(struct browser *browser, struct page *page)
+static void follow_link(struct browser *browser, struct page *page)
 {
-    const struct row *row = sheet_spot(&page->sheet, page->cursor).row;
-    enum topic_kind kind = row ? row->leads_to.kind : TOPIC_NONE;
-    if (page->troubled || kind == TOPIC_MORE) {
-        page->topic.length += !page->troubled && page->topic.length < MOST_DOUBLINGS;
-        browser_outdate(browser, page);
-    } else if (kind == TOPIC_CYCLES) {
-        browser->tab = TOPIC_CYCLES - TOPIC_OVERVIEW;
-    } else if (kind != TOPIC_NONE) {
+    const struct row *row = document_row_at(&page->document, page->cursor).row;
+    enum route_kind kind = row ? row->leads_to.kind : ROUTE_NONE;
+    if (page->shows_error || kind == ROUTE_MORE) {
+        page->route.doublings += !page->shows_error && page->route.doublings < MOST_DOUBLINGS;
+        browser_invalidate(browser, page);
+    } else if (kind == ROUTE_CYCLES) {
+        browser->tab = ROUTE_CYCLES - ROUTE_OVERVIEW;
+    } else if (kind != ROUTE_NONE) {
         open_page(browser, row->leads_to);
     } else {
         browser_notice(browser, false, "This row leads nowhere.");
     }
 }
 
-static void ask_about_object(struct browser *browser, const struct page *page, enum topic_kind kind)
+static void ask_about_object(struct browser *browser, const struct page *page, enum route_kind kind)
 {
-    const struct topic *object = object_in_hand(page);
+    const struct route *object = selected_object(page);
     if (!object) {
         browser_notice(browser, false, "Move to an object first.");
         return;
     }
-    struct topic topic = *object;
-    topic.kind = kind;
-    open_page(browser, topic);
+    struct route route = *object;
+    route.kind = kind;
+    open_page(browser, route);
 }
 
-static void switch_filter(struct browser *browser, struct page *page)
+static void toggle_filter(struct browser *browser, struct page *page)
 {
-    enum topic_kind kind = page->topic.kind;
-    if (kind != TOPIC_CYCLES && kind != TOPIC_OBJECTS && kind != TOPIC_CLASS) {
+    enum route_kind kind = page->route.kind;
+    if (kind != ROUTE_CYCLES && kind != ROUTE_OBJECTS && kind != ROUTE_CLASS) {
         browser_notice(browser, false, "Only cycles and lists of objects have a filter.");
         return;
     }
-    page->topic.switched = !page->topic.switched;
-    page->placed = false;
-    browser_outdate(browser, page);
+    page->route.filter_toggled = !page->route.filter_toggled;
+    page->cursor_placed = false;
+    browser_invalidate(browser, page);
 }
 
 static void handle_row_key(struct browser *browser, struct page *page, int key)
 {
     enum motion motion;
     if (key == PRESSED_ENTER)
-        follow(browser, page);
+        follow_link(browser, page);
     else if (key == 'w' || key == 'm')
-        ask_about_object(browser, page, key == 'w' ? TOPIC_WHY : TOPIC_BLOCK);
+        ask_about_object(browser, page, key == 'w' ? ROUTE_WHY : ROUTE_BLOCK);
     else if (is_motion(key, &motion))
         page_move(page, motion, body_extent());
     else if (key > ' ' && key <= '~')
@@ -127,7 +124,7 @@ static void handle_row_key(struct browser *browser, struct page *page, int key)
 static void escape(struct browser *browser, bool waiting)
 {
     if (waiting)
-        errands_cancel(browser);
+        jobs_cancel(browser);
     else if (browser->search.shown)
         browser->search.shown = false;
     else
@@ -137,26 +134,26 @@ static void escape(struct browser *browser, bool waiting)
 /* In a list Left and Right go back and open; in a grid they move. */
 static int key_in_context(const struct page *page, int key)
 {
-    bool grid = !page->troubled && (page->topic.kind == TOPIC_HEAP_MAP || page->topic.kind == TOPIC_BLOCK);
+    bool grid = !page->shows_error && (page->route.kind == ROUTE_HEAP_MAP || page->route.kind == ROUTE_BLOCK);
     if (key == PRESSED_LEFT || key == 'h')
         return grid ? '<' : PRESSED_BACKSPACE;
     if (key == PRESSED_RIGHT || key == 'l')
         return grid ? '>' : PRESSED_ENTER;
     if (key == '?' || key == PRESSED_F1)
-        return page->topic.kind == TOPIC_KEYS ? PRESSED_BACKSPACE : '?';
+        return page->route.kind == ROUTE_KEYS ? PRESSED_BACKSPACE : '?';
     return key;
 }
 
-static void act(struct browser *browser, int key)
+static void dispatch_key(struct browser *browser, int key)
 {
     struct page *page = browser_page(browser);
-    bool waiting = errands_pending(browser);
+    bool waiting = jobs_pending(browser);
     text_clear(&browser->notice);
     browser->search.serial = 0;
     key = key_in_context(page, key);
     if (key >= '1' && key < '1' + TAB_COUNT) {
-        /* The number of the tab that is shown goes back to its first page. */
-        while (browser->tab == (size_t)(key - '1') && browser->trails[browser->tab].count > 1)
+        /* Pressing the current tab's number goes back to that tab's first page. */
+        while (browser->tab == (size_t)(key - '1') && browser->history[browser->tab].count > 1)
             browser_back(browser);
         browser->tab = (size_t)(key - '1');
     } else if (key == '\t' || key == PRESSED_BACK_TAB) {
@@ -170,52 +167,52 @@ static void act(struct browser *browser, int key)
     } else if (key == 'n' || key == 'N') {
         search_step(browser, key == 'N');
     } else if (key == 'f') {
-        switch_filter(browser, page);
+        toggle_filter(browser, page);
     } else if (key == 'r') {
         browser->capture_wanted = browser->worker.job.kind != JOB_CAPTURE || browser->worker.cancelled;
     } else if (key == '?') {
-        open_page(browser, (struct topic){.kind = TOPIC_KEYS});
+        open_page(browser, (struct route){.kind = ROUTE_KEYS});
     } else if (key == CONTROL('l')) {
         screen_reset();
     } else if (key == 'q' || key == 'Q') {
-        browser->leaving = true;
+        browser->quitting = true;
     } else {
         handle_row_key(browser, page, key);
     }
 }
 
-/* A key waits for the rows that it is about, and `behind` other keys that do. */
+/* Whether a key must be queued: the rows that it acts on are not ready, or it is `behind` queued keys. */
 static bool must_wait(const struct browser *browser, int key, bool behind)
 {
     const struct page *page = browser_page(browser);
-    struct spot spot = sheet_spot(&page->sheet, page->cursor);
+    struct row_ref ref = document_row_at(&page->document, page->cursor);
     enum motion motion;
     key = key_in_context(page, key);
     if (key == PRESSED_ENTER || key == 'w' || key == 'm' || key == 'n' || key == 'N')
-        return behind || page->outdated || browser->search.serial || (spot.section && !spot.row);
-    return is_motion(key, &motion) && (behind || (page->outdated && !page->placed));
+        return behind || page->stale || browser->search.serial || (ref.section && !ref.row);
+    return is_motion(key, &motion) && (behind || (page->stale && !page->cursor_placed));
 }
 
 void handle_key(struct browser *browser, int key)
 {
     if (browser->search.typing) {
         search_type(browser, key);
-    } else if (!must_wait(browser, key, browser->waiting_keys.count > 0)) {
-        browser->waiting_keys.count = 0;
-        act(browser, key);
-    } else if (browser->waiting_keys.count < MOST_WAITING_KEYS && !VECTOR_PUSH(&browser->waiting_keys, key)) {
+    } else if (!must_wait(browser, key, browser->typeahead.count > 0)) {
+        browser->typeahead.count = 0;
+        dispatch_key(browser, key);
+    } else if (browser->typeahead.count < MAX_TYPEAHEAD && !VECTOR_PUSH(&browser->typeahead, key)) {
         browser_notice(browser, true, "Out of memory.");
     }
 }
 
-bool handle_waiting_key(struct browser *browser)
+bool handle_typeahead(struct browser *browser)
 {
-    int *keys = browser->waiting_keys.items;
-    if (!browser->waiting_keys.count || must_wait(browser, keys[0], false))
+    int *keys = browser->typeahead.items;
+    if (!browser->typeahead.count || must_wait(browser, keys[0], false))
         return false;
     int key = keys[0];
-    memmove(keys, keys + 1, --browser->waiting_keys.count * sizeof *keys);
-    act(browser, key);
+    memmove(keys, keys + 1, --browser->typeahead.count * sizeof *keys);
+    dispatch_key(browser, key);
     return true;
 }
 
@@ -223,8 +220,8 @@ void handle_interrupt(struct browser *browser)
 {
     if (browser->search.typing)
         browser->search.typing = false;
-    else if (errands_pending(browser))
-        errands_cancel(browser);
+    else if (jobs_pending(browser))
+        jobs_cancel(browser);
     else
-        browser->leaving = true;
+        browser->quitting = true;
 }

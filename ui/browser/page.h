@@ -1,51 +1,51 @@
-/* A sheet in a window, with a cursor. */
+/* A page: a scrollable view of a document, with a cursor. */
 #pragma once
 
 #include "ui/browser/compose.h"
 #include "ui/terminal.h"
 
 struct page {
-    uint64_t serial; /* no other page has it */
-    struct topic topic;
-    struct sheet sheet;
-    bool outdated; /* it needs a new sheet, and shows the one that it has until then */
-    bool placed;   /* the cursor has been put on a sheet of this topic */
-    bool troubled; /* the sheet only says why there is none */
+    uint64_t serial; /* unique among pages; changes when the page is invalidated */
+    struct route route;
+    struct document document;
+    bool stale;         /* the page needs a new document, and shows the old one until then */
+    bool cursor_placed; /* the cursor has been positioned on a document for this route */
+    bool shows_error;   /* the document is only an error message */
 
-    uint64_t cursor; /* a row, or a cell */
+    uint64_t cursor; /* a row number; in a grid, a cell number */
     uint64_t top;    /* the first row in view; in a grid, the first row of cells */
-    int shift;       /* columns scrolled to the side */
+    int shift;       /* the horizontal scroll, in columns */
 };
 
 enum { PAGE_MARGIN = 2 }; /* columns to the left of the rows, for the cursor */
 
 enum motion { UP, DOWN, BACKWARD, FORWARD, PAGE_UP, PAGE_DOWN, HALF_UP, HALF_DOWN, TO_START, TO_END };
 
-/* Takes the sheet over. */
-void page_show(struct page *page, struct sheet *sheet, struct extent body);
+/* Shows the document on the page, which takes ownership of it. */
+void page_show(struct page *page, struct document *document, struct extent body);
 
 /* BACKWARD and FORWARD go sideways. */
 void page_move(struct page *page, enum motion motion, struct extent body);
 void page_jump(struct page *page, uint64_t row, struct extent body);
-/* Also scrolls back to the start, if the cursor is in view from there. */
+/* Keeps the cursor in view after a resize. Scrolls back to the top if the cursor is visible from there. */
 void page_resize(struct page *page, struct extent body);
 /* Brings the cursor into view. */
-void page_reveal(struct page *page, struct extent body);
+void page_scroll_to_cursor(struct page *page, struct extent body);
 
-/* In running text the cursor only rests on rows that lead somewhere. */
-bool spot_is_stop(struct spot spot);
+/* Whether the cursor can rest on the row: any data row of a table, but in running text only a link. */
+bool row_is_selectable(struct row_ref ref);
 
-/* False if all rows in view are at hand; otherwise, which to fetch. */
-bool page_lacks(const struct page *page, struct extent body, size_t *section, struct stretch *stretch);
+/* Returns false if all visible rows are loaded. Otherwise, sets the section and the range to fetch. */
+bool page_missing_rows(const struct page *page, struct extent body, size_t *section, struct row_range *range);
 
 /* How a grid's cells are laid out. A cell's size includes the gap before it. */
 struct grid {
     int cell_width, cell_height;
-    int label_width; /* for the number of each row's first cell; 0 where the cells have labels */
+    int label_width; /* room for the number of each row's first cell; 0 if the cells have labels */
     uint64_t across, down;
     int padding; /* blank rows around the legend, and under the caption */
 };
 
 enum { GRID_DETAIL_ROWS = 2 };
 
-struct grid grid_of(const struct sheet *sheet, struct extent body);
+struct grid grid_of(const struct document *document, struct extent body);

@@ -1,9 +1,7 @@
-/* The frame around a page: the headline, the tabs and the trail above it, and one row below. */
-#include "ui/browser/paint.h"
+/* Draws the frame around a page: the headline, tabs and breadcrumbs above it, and the status row below. */
+#include "ui/browser/browser.h"
 
 #include "inspector/base/clock.h"
-#include "ui/browser/errands.h"
-#include "ui/browser/keys.h"
 #include "ui/output/width.h"
 
 #include <stdio.h>
@@ -17,41 +15,41 @@ static void paint_tabs(const struct browser *browser, int row)
     bool roomy = screen_extent().columns >= ALL_TABS_WIDTH;
     for (size_t tab = 0; tab < TAB_COUNT; tab++) {
         bool chosen = tab == browser->tab, bracketed = chosen && !screen_has_colour();
-        enum look look = chosen ? LOOK_SELECTED : LOOK_PLAIN;
-        pen_write(&pen, look, bracketed ? "[" : " ");
-        pen_write(&pen, chosen ? look : LOOK_KEY, (char[]){(char)('1' + tab), '\0'});
+        enum style style = chosen ? STYLE_SELECTED : STYLE_PLAIN;
+        pen_write(&pen, style, bracketed ? "[" : " ");
+        pen_write(&pen, chosen ? style : STYLE_KEY, (char[]){(char)('1' + tab), '\0'});
         if (roomy || chosen) {
-            pen_write(&pen, look, " ");
-            pen_write(&pen, look, topic_name(TOPIC_OVERVIEW + (enum topic_kind)tab));
+            pen_write(&pen, style, " ");
+            pen_write(&pen, style, route_name(ROUTE_OVERVIEW + (enum route_kind)tab));
         }
-        pen_write(&pen, look, bracketed ? "]" : " ");
+        pen_write(&pen, style, bracketed ? "]" : " ");
     }
 }
 
 static const char *title_of(const struct page *page)
 {
-    return page->sheet.title.length ? text_string(&page->sheet.title) : topic_name(page->topic.kind);
+    return page->document.title.length ? text_string(&page->document.title) : route_name(page->route.kind);
 }
 
-/* The cursor's row in a table that is longer than the screen; otherwise how far the text has scrolled. */
+/* Appends the cursor's row number in a table longer than the screen, or else whether more text is below. */
 static void append_position(const struct page *page, struct text *text)
 {
-    struct spot spot = sheet_spot(&page->sheet, page->cursor);
-    uint64_t height = sheet_height(&page->sheet), rows = (uint64_t)body_extent().rows;
-    if (!spot.section || page->sheet.layout != LAYOUT_ROWS || height <= rows)
+    struct row_ref ref = document_row_at(&page->document, page->cursor);
+    uint64_t height = document_height(&page->document), rows = (uint64_t)body_extent().rows;
+    if (!ref.section || page->document.layout != LAYOUT_ROWS || height <= rows)
         return;
-    if (spot.section->list && spot.section->total >= rows)
-        text_format(text, " %s of %s ", COUNT(spot.index + 1), COUNT(spot.section->total));
+    if (ref.section->list && ref.section->total >= rows)
+        text_format(text, " %s of %s ", COUNT(ref.index + 1), COUNT(ref.section->total));
     else if (page->top + rows < height)
         text_append(text, " more below ");
     else
         text_append(text, " end ");
 }
 
-static void paint_trail(const struct browser *browser, int row)
+static void paint_breadcrumbs(const struct browser *browser, int row)
 {
-    const struct page *pages = browser->trails[browser->tab].items;
-    size_t count = browser->trails[browser->tab].count, first = count - 1;
+    const struct page *pages = browser->history[browser->tab].items;
+    size_t count = browser->history[browser->tab].count, first = count - 1;
     struct text position = {0};
     append_position(&pages[first], &position);
     int edge = screen_extent().columns, end = edge - (int)position.length - 1;
@@ -60,19 +58,19 @@ static void paint_trail(const struct browser *browser, int row)
         first--;
 
     struct pen pen = {.row = row};
-    pen_write(&pen, LOOK_FRAME, symbol(SYMBOL_ACROSS));
-    pen_write(&pen, LOOK_PLAIN, first ? " ... " : " ");
+    pen_write(&pen, STYLE_FRAME, symbol(SYMBOL_HORIZONTAL));
+    pen_write(&pen, STYLE_PLAIN, first ? " ... " : " ");
     for (size_t i = first; i < count; i++) {
         if (i) {
-            pen_write(&pen, LOOK_FRAME, symbol(SYMBOL_ONWARD));
+            pen_write(&pen, STYLE_FRAME, symbol(SYMBOL_CHEVRON));
             pen.column++;
         }
-        pen_write(&pen, i + 1 == count ? LOOK_HEADING : LOOK_PLAIN, title_of(&pages[i]));
+        pen_write(&pen, i + 1 == count ? STYLE_HEADING : STYLE_PLAIN, title_of(&pages[i]));
         pen.column++;
     }
-    pen_fill(&pen, LOOK_FRAME, symbol(SYMBOL_ACROSS), end);
-    pen_write(&pen, LOOK_PLAIN, text_string(&position));
-    pen_fill(&pen, LOOK_FRAME, symbol(SYMBOL_ACROSS), edge);
+    pen_fill(&pen, STYLE_FRAME, symbol(SYMBOL_HORIZONTAL), end);
+    pen_write(&pen, STYLE_PLAIN, text_string(&position));
+    pen_fill(&pen, STYLE_FRAME, symbol(SYMBOL_HORIZONTAL), edge);
     text_deinit(&position);
 }
 
@@ -81,41 +79,41 @@ static void write_hint(struct pen *pen, int end, const char *key, const char *me
 {
     if (pen->column + (int)(strlen(key) + 1 + strlen(meaning)) > end)
         return;
-    pen_write(pen, LOOK_KEY, key);
+    pen_write(pen, STYLE_KEY, key);
     pen->column++;
-    pen_write(pen, LOOK_PLAIN, meaning);
+    pen_write(pen, STYLE_PLAIN, meaning);
     pen->column += 2;
 }
 
 static void paint_hints(const struct browser *browser, struct pen pen, bool cut_off)
 {
     const struct page *page = browser_page(browser);
-    const struct row *row = sheet_spot(&page->sheet, page->cursor).row;
-    enum topic_kind kind = page->topic.kind;
+    const struct row *row = document_row_at(&page->document, page->cursor).row;
+    enum route_kind kind = page->route.kind;
     int edge = screen_extent().columns, end = edge - (int)sizeof "? keys  q quit" - 2;
-    if (page->troubled)
+    if (page->shows_error)
         write_hint(&pen, end, "Enter", "try again");
-    else if (row && row->leads_to.kind != TOPIC_NONE)
-        write_hint(&pen, end, "Enter", row->leads_to.kind == TOPIC_MORE ? "more" : "open");
-    if (browser->trails[browser->tab].count > 1)
+    else if (row && row->leads_to.kind != ROUTE_NONE)
+        write_hint(&pen, end, "Enter", row->leads_to.kind == ROUTE_MORE ? "more" : "open");
+    if (browser->history[browser->tab].count > 1)
         write_hint(&pen, end, "Backspace", "back");
     if (cut_off || page->shift)
         write_hint(&pen, end, "< >", "sideways");
     if (browser->search.shown)
         write_hint(&pen, end, "n", "next");
-    if (kind == TOPIC_CYCLES)
-        write_hint(&pen, end, "f", page->topic.switched ? "garbage only" : "live too");
-    else if (kind == TOPIC_OBJECTS || kind == TOPIC_CLASS)
-        write_hint(&pen, end, "f", page->topic.switched ? "all" : "garbage");
-    if (object_in_hand(page) && kind != TOPIC_WHY && kind != TOPIC_CYCLES && kind != TOPIC_OVERVIEW)
+    if (kind == ROUTE_CYCLES)
+        write_hint(&pen, end, "f", page->route.filter_toggled ? "garbage only" : "live too");
+    else if (kind == ROUTE_OBJECTS || kind == ROUTE_CLASS)
+        write_hint(&pen, end, "f", page->route.filter_toggled ? "all" : "garbage");
+    if (selected_object(page) && kind != ROUTE_WHY && kind != ROUTE_CYCLES && kind != ROUTE_OVERVIEW)
         write_hint(&pen, end, "w", "why");
-    if (kind == TOPIC_OBJECT && !page->troubled)
+    if (kind == ROUTE_OBJECT && !page->shows_error)
         write_hint(&pen, end, "m", "map");
-    if (browser->trails[browser->tab].count == 1)
+    if (browser->history[browser->tab].count == 1)
         write_hint(&pen, end, "Tab", "next tab");
     write_hint(&pen, end, "/", "search");
     write_hint(&pen, end, "r", "refresh");
-    pen_fill(&pen, LOOK_FRAME, symbol(SYMBOL_ACROSS), end);
+    pen_fill(&pen, STYLE_FRAME, symbol(SYMBOL_HORIZONTAL), end);
     pen.column = end + 2 > pen.column ? end + 2 : pen.column;
     write_hint(&pen, edge, "?", "keys");
     write_hint(&pen, edge, "q", "quit");
@@ -133,17 +131,17 @@ static void paint_progress(const struct browser *browser, struct pen pen)
                                                 : "working";
     snprintf(text, sizeof text, "%s... %.1f s  ", phase,
              (double)(clock_now_ns() - worker->started_ns) / NS_PER_SECOND);
-    pen_write(&pen, LOOK_HEADING, text);
+    pen_write(&pen, STYLE_HEADING, text);
     if (percent >= 0) {
         int start = pen.column;
-        pen_fill(&pen, LOOK_KEY, symbol(SYMBOL_BAR), start + percent * METER_WIDTH / 100);
-        pen_fill(&pen, LOOK_FRAME, symbol(SYMBOL_EMPTY), start + METER_WIDTH);
+        pen_fill(&pen, STYLE_KEY, symbol(SYMBOL_BAR), start + percent * METER_WIDTH / 100);
+        pen_fill(&pen, STYLE_FRAME, symbol(SYMBOL_EMPTY), start + METER_WIDTH);
         pen.column += 2;
     }
     write_hint(&pen, screen_extent().columns, "Esc", "cancel");
 }
 
-/* A long one covers the last rows of the page. */
+/* A long notice covers the last rows of the page. */
 static void paint_notice(const struct browser *browser, int last_row)
 {
     struct text piece = {0};
@@ -157,22 +155,22 @@ static void paint_notice(const struct browser *browser, int last_row)
         text_clear(&piece);
         text_append(&piece, " ");
         wrapper_next(&wrapper, &piece);
-        pen_write(&pen, browser->notice_is_bad ? LOOK_WARNING : LOOK_HEADING, text_string(&piece));
-        pen_fill(&pen, LOOK_PLAIN, " ", screen_extent().columns);
+        pen_write(&pen, browser->notice_is_error ? STYLE_WARNING : STYLE_HEADING, text_string(&piece));
+        pen_fill(&pen, STYLE_PLAIN, " ", screen_extent().columns);
     }
     text_deinit(&piece);
 }
 
-/* Its end stays in view. */
+/* A long query scrolls so that its end stays visible. */
 static void paint_query(const struct search *search, struct pen *pen)
 {
     struct text escaped = {0};
     text_append_escaped(&escaped, text_string(&search->typed), search->typed.length);
-    pen_write(pen, LOOK_KEY, "/");
+    pen_write(pen, STYLE_KEY, "/");
     int over = pen->column + (int)display_width(text_string(&escaped)) + 1 - screen_extent().columns;
     pen->left = pen->column;
     pen->column -= over > 0 ? over : 0;
-    pen_write(pen, LOOK_PLAIN, text_string(&escaped));
+    pen_write(pen, STYLE_PLAIN, text_string(&escaped));
     text_deinit(&escaped);
 }
 
@@ -182,14 +180,14 @@ void paint(const struct browser *browser)
     int start = body_start();
     screen_clear();
     if (start > 2)
-        pen_write(&(struct pen){.row = start - 3, .column = 1}, LOOK_PLAIN, text_string(&browser->headline));
+        pen_write(&(struct pen){.row = start - 3, .column = 1}, STYLE_PLAIN, text_string(&browser->headline));
     if (start > 1)
         paint_tabs(browser, start - 2);
     if (start > 0)
-        paint_trail(browser, start - 1);
+        paint_breadcrumbs(browser, start - 1);
 
     bool cut_off = false;
-    if (page->sheet.layout == LAYOUT_ROWS)
+    if (page->document.layout == LAYOUT_ROWS)
         cut_off = paint_rows(page, browser->search.shown ? browser->search.query.text : NULL);
     else
         paint_grid(page);
@@ -197,7 +195,7 @@ void paint(const struct browser *browser)
     struct pen pen = {.row = screen_extent().rows - 1, .column = 1};
     if (browser->search.typing)
         paint_query(&browser->search, &pen);
-    else if (errands_pending(browser))
+    else if (jobs_pending(browser))
         paint_progress(browser, pen);
     else if (browser->notice.length)
         paint_notice(browser, pen.row);

@@ -15,26 +15,26 @@ enum { ESCAPE_DELAY_MS = 25, DELETE = 127, NO_COLOUR = -1 };
 
 static struct {
     SCREEN *curses;
-    TERMINAL *readlines; /* the description that was in use before */
+    TERMINAL *previous_terminfo; /* the terminfo entry in use before ours, which is readline's */
     bool coloured;
 } screen;
 
 static const struct {
     short colour;
     attr_t with_colour, without;
-} looks[LOOK_COUNT] = {
-    [LOOK_PLAIN] = {NO_COLOUR, A_NORMAL, A_NORMAL},
-    [LOOK_HEADING] = {NO_COLOUR, A_BOLD, A_BOLD},
-    [LOOK_COLUMNS] = {NO_COLOUR, A_UNDERLINE, A_UNDERLINE},
-    [LOOK_CUT] = {COLOR_YELLOW, A_BOLD, A_BOLD},
-    [LOOK_WARNING] = {COLOR_MAGENTA, A_BOLD, A_BOLD},
-    [LOOK_LIVE] = {COLOR_GREEN, A_NORMAL, A_NORMAL},
-    [LOOK_GARBAGE] = {COLOR_RED, A_NORMAL, A_NORMAL},
-    [LOOK_PINNED] = {COLOR_YELLOW, A_BOLD, A_BOLD},
-    [LOOK_FRAME] = {NO_COLOUR, A_DIM, A_NORMAL},
-    [LOOK_KEY] = {COLOR_CYAN, A_BOLD, A_BOLD},
-    [LOOK_SELECTED] = {COLOR_CYAN, A_REVERSE, A_REVERSE},
-    [LOOK_MATCH] = {COLOR_YELLOW, A_REVERSE, A_BOLD | A_UNDERLINE},
+} styles[STYLE_COUNT] = {
+    [STYLE_PLAIN] = {NO_COLOUR, A_NORMAL, A_NORMAL},
+    [STYLE_HEADING] = {NO_COLOUR, A_BOLD, A_BOLD},
+    [STYLE_COLUMNS] = {NO_COLOUR, A_UNDERLINE, A_UNDERLINE},
+    [STYLE_CUT] = {COLOR_YELLOW, A_BOLD, A_BOLD},
+    [STYLE_WARNING] = {COLOR_MAGENTA, A_BOLD, A_BOLD},
+    [STYLE_LIVE] = {COLOR_GREEN, A_NORMAL, A_NORMAL},
+    [STYLE_GARBAGE] = {COLOR_RED, A_NORMAL, A_NORMAL},
+    [STYLE_PINNED] = {COLOR_YELLOW, A_BOLD, A_BOLD},
+    [STYLE_FRAME] = {NO_COLOUR, A_DIM, A_NORMAL},
+    [STYLE_KEY] = {COLOR_CYAN, A_BOLD, A_BOLD},
+    [STYLE_SELECTED] = {COLOR_CYAN, A_REVERSE, A_REVERSE},
+    [STYLE_MATCH] = {COLOR_YELLOW, A_REVERSE, A_BOLD | A_UNDERLINE},
 };
 
 bool screen_check(struct error *error)
@@ -67,7 +67,7 @@ bool screen_check(struct error *error)
                 type);
 }
 
-/* Without the delays, such as $<2>, which only tputs understands. */
+/* Appends a terminfo string without its padding delays, such as $<2>, which only tputs understands. */
 static void append_capability(struct text *text, const char *name)
 {
     const char *at = tigetstr(name);
@@ -77,24 +77,24 @@ static void append_capability(struct text *text, const char *name)
     text_append(text, at ? at : "");
 }
 
-static void borrow_terminal(void)
+static void acquire_terminal(void)
 {
-    static const char *const undoings[] = {"sgr0", "cnorm", "rmkx", "smam"};
-    struct text farewell = {0};
+    static const char *const reset_capabilities[] = {"sgr0", "cnorm", "rmkx", "smam"};
+    struct text reset_sequence = {0};
     int status;
-    screen.readlines = set_curterm(NULL);
+    screen.previous_terminfo = set_curterm(NULL);
     if (setupterm(NULL, STDOUT_FILENO, &status) == OK) {
-        for (size_t i = 0; i < sizeof undoings / sizeof *undoings; i++)
-            append_capability(&farewell, undoings[i]);
-        append_capability(&farewell, tigetstr("rmcup") ? "rmcup" : "clear");
+        for (size_t i = 0; i < sizeof reset_capabilities / sizeof *reset_capabilities; i++)
+            append_capability(&reset_sequence, reset_capabilities[i]);
+        append_capability(&reset_sequence, tigetstr("rmcup") ? "rmcup" : "clear");
         del_curterm(cur_term);
     }
-    /* Before ncurses starts, which then leaves the signals to us. */
-    terminal_borrow(STDOUT_FILENO, text_string(&farewell));
-    text_deinit(&farewell);
+    /* This must precede newterm: ncurses installs no signal handler where it finds one already set. */
+    terminal_acquire(STDOUT_FILENO, text_string(&reset_sequence));
+    text_deinit(&reset_sequence);
 }
 
-/* Terminals disagree with their descriptions on these. */
+/* Terminals often send other sequences for these keys than their terminfo entries say. */
 static void define_usual_keys(void)
 {
     static const struct {
@@ -112,11 +112,11 @@ static void define_usual_keys(void)
 
 bool screen_open(struct error *error)
 {
-    borrow_terminal();
+    acquire_terminal();
     screen.curses = newterm(NULL, stdout, stdin);
     if (!screen.curses) {
-        set_curterm(screen.readlines);
-        terminal_return();
+        set_curterm(screen.previous_terminfo);
+        terminal_release();
         return FAIL(error, "ncurses cannot start on this terminal; use `unknot shell`");
     }
     cbreak();
@@ -132,13 +132,13 @@ bool screen_open(struct error *error)
     const char *no_color = getenv("NO_COLOR");
     screen.coloured =
         !(no_color && *no_color) && has_colors() && start_color() == OK && use_default_colors() == OK;
-    for (int look = 1; screen.coloured && look < LOOK_COUNT; look++)
-        init_pair((short)look, looks[look].colour, NO_COLOUR);
+    for (int style = 1; screen.coloured && style < STYLE_COUNT; style++)
+        init_pair((short)style, styles[style].colour, NO_COLOUR);
     screen_reset();
     return true;
 }
 
-/* A terminal with only one screen would keep ours under the prompt. */
+/* Without an alternate screen, the browser's last frame would stay under the shell's prompt, so erase it. */
 static void leave_screen(void)
 {
     if (!tigetstr("rmcup")) {
@@ -152,8 +152,8 @@ void screen_close(void)
 {
     leave_screen();
     delscreen(screen.curses);
-    set_curterm(screen.readlines);
-    terminal_return();
+    set_curterm(screen.previous_terminfo);
+    terminal_release();
 }
 
 void screen_suspend(void)
@@ -180,7 +180,8 @@ bool screen_has_colour(void)
     return screen.coloured;
 }
 
-/* What follows an Escape at once is a key that we do not know, and its letters are no commands. */
+/* Consumes an unknown escape sequence, so that its bytes are not taken for commands. A lone Escape is a
+ * key. */
 static int read_escape(void)
 {
     int next = getch();
@@ -228,7 +229,8 @@ void screen_clear(void)
     erase();
 }
 
-/* Half of a wide character shows as a space, and a mark that joins the one before needs one before it. */
+/* A wide character that is partly clipped shows as a space. A combining character is drawn only if the
+ * character before it was. */
 static void put(struct pen *pen, wchar_t character, int width)
 {
     int start = pen->column, edge = getmaxx(stdscr);
@@ -243,33 +245,33 @@ static void put(struct pen *pen, wchar_t character, int width)
     }
 }
 
-void pen_write_part(struct pen *pen, enum look look, const char *text, size_t length)
+void pen_write_part(struct pen *pen, enum style style, const char *text, size_t length)
 {
-    attr_set(screen.coloured ? looks[look].with_colour : looks[look].without,
-             (short)(screen.coloured ? look : 0), NULL);
+    attr_set(screen.coloured ? styles[style].with_colour : styles[style].without,
+             (short)(screen.coloured ? style : 0), NULL);
     for (const char *end = text + length; text < end && pen->column <= getmaxx(stdscr);) {
         struct glyph glyph = glyph_at(text);
         text += glyph.length;
-        if (!glyph.spelled) {
+        if (!glyph.escaped) {
             put(pen, (wchar_t)glyph.code_point, glyph.width);
             continue;
         }
-        char spelling[16];
-        snprintf(spelling, sizeof spelling, GLYPH_SPELLING, glyph.code_point);
-        for (const char *letter = spelling; *letter; letter++)
+        char escape[16];
+        snprintf(escape, sizeof escape, GLYPH_ESCAPE_FORMAT, glyph.code_point);
+        for (const char *letter = escape; *letter; letter++)
             put(pen, *letter, 1);
     }
 }
 
-void pen_write(struct pen *pen, enum look look, const char *text)
+void pen_write(struct pen *pen, enum style style, const char *text)
 {
-    pen_write_part(pen, look, text, strlen(text));
+    pen_write_part(pen, style, text, strlen(text));
 }
 
-void pen_fill(struct pen *pen, enum look look, const char *character, int column)
+void pen_fill(struct pen *pen, enum style style, const char *character, int column)
 {
     while (pen->column < column && pen->column < getmaxx(stdscr))
-        pen_write(pen, look, character);
+        pen_write(pen, style, character);
 }
 
 void screen_show(const struct pen *cursor)

@@ -1,19 +1,19 @@
-/* The full screen, through ncurses, which no other file sees. */
+/* Full-screen drawing and key input. This is the only module that uses ncurses. */
 #pragma once
 
 #include "inspector/base/error.h"
-#include "ui/browser/looks.h"
+#include "ui/browser/styles.h"
 #include "ui/terminal.h"
 
-/* Fails if there is no terminal that can show the browser. It changes nothing. */
+/* Fails if there is no terminal that can show the browser. Does not change the terminal. */
 bool screen_check(struct error *error);
 
 bool screen_open(struct error *error);
 void screen_close(void);
 
-/* Leaves the screen while the process is suspended. */
+/* Leaves full-screen mode, suspends the process, and returns to full-screen mode when it is continued. */
 void screen_suspend(void);
-/* Takes the terminal's present size, and draws everything anew next time. */
+/* Adopts the terminal's current size, and makes the next screen_show redraw everything. */
 void screen_reset(void);
 
 struct extent screen_extent(void);
@@ -40,19 +40,19 @@ enum {
 
 #define CONTROL(letter) ((letter)&0x1f)
 
-/* It does not wait. */
+/* Returns the next key, or NO_KEY, without blocking. */
 int screen_key(void);
 
-/* Writes along one row. Only what falls between `left` and the edge of the screen shows. */
+/* A position for writing along one row. Output is clipped to between `left` and the screen's right edge. */
 struct pen {
     int row, column;
     int left;
 };
 
 void screen_clear(void);
-void pen_write(struct pen *pen, enum look look, const char *text);
-void pen_write_part(struct pen *pen, enum look look, const char *text, size_t length);
+void pen_write(struct pen *pen, enum style style, const char *text);
+void pen_write_part(struct pen *pen, enum style style, const char *text, size_t length);
 /* Repeats a character up to a column. */
-void pen_fill(struct pen *pen, enum look look, const char *character, int column);
-/* The cursor is shown at the pen, or hidden if that is null. */
+void pen_fill(struct pen *pen, enum style style, const char *character, int column);
+/* Updates the terminal. Shows the terminal's cursor at `cursor`, or hides it if that is null. */
 void screen_show(const struct pen *cursor);

@@ -1,4 +1,4 @@
-#include "ui/browser/search.h"
+#include "ui/browser/browser.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -11,7 +11,7 @@ void search_begin_typing(struct browser *browser)
     text_clear(&browser->search.typed);
 }
 
-/* What is typed is escaped as the heap's text is, so that the two compare. */
+/* The query is escaped in the same way as text from the heap, so that the two can be compared. */
 static void submit(struct browser *browser)
 {
     struct search *search = &browser->search;
@@ -46,7 +46,7 @@ void search_type(struct browser *browser, int key)
         text_append_bytes(&search->typed, &(char){(char)key}, 1);
 }
 
-static void pass(struct search *search, uint64_t rows, uint64_t height)
+static void advance(struct search *search, uint64_t rows, uint64_t height)
 {
     search->next = (search->backward ? search->next + height - rows : search->next + rows) % height;
     search->left -= rows;
@@ -60,12 +60,12 @@ void search_step(struct browser *browser, bool backward)
         return;
     }
     search->shown = true;
-    search->serial = ++browser->serials;
+    search->serial = ++browser->last_serial;
     search->backward = backward;
     search->left = NOT_FOUND;
 }
 
-static void arrive(struct browser *browser, uint64_t row)
+static void jump_to_match(struct browser *browser, uint64_t row)
 {
     struct page *page = browser_page(browser);
     if (row == page->cursor)
@@ -81,28 +81,28 @@ bool search_continue(struct browser *browser, struct job *job)
 {
     struct search *search = &browser->search;
     const struct page *page = browser_page(browser);
-    uint64_t height = sheet_height(&page->sheet);
-    /* Only now is it certain that the page has its sheet. */
+    uint64_t height = document_height(&page->document);
+    /* The search's start is set here, because the page may have had no document when the search began. */
     if (search->left == NOT_FOUND) {
         search->next = page->cursor;
         search->left = height ? height + 1 : 0;
         if (height)
-            pass(search, 1, height);
+            advance(search, 1, height);
     }
-    for (; search->left; pass(search, 1, height)) {
-        struct spot spot = sheet_spot(&page->sheet, search->next);
-        if (!spot.is_head && (!spot.row || lists_objects(spot.section->command))) {
-            uint64_t count = search->backward ? spot.index + 1 : spot.section->total - spot.index;
+    for (; search->left; advance(search, 1, height)) {
+        struct row_ref ref = document_row_at(&page->document, search->next);
+        if (!ref.is_header && (!ref.row || lists_objects(ref.section->command))) {
+            uint64_t count = search->backward ? ref.index + 1 : ref.section->total - ref.index;
             count = count < search->left ? count : search->left;
             *job = (struct job){
-                .kind = JOB_SEARCH, .page = search->serial, .topic = page->topic, .query = search->query};
+                .kind = JOB_SEARCH, .page = search->serial, .route = page->route, .query = search->query};
             job->query.backward = search->backward;
-            job->stretch = (struct stretch){spot.section->command, spot.section->list,
-                                            search->backward ? spot.index + 1 - count : spot.index, count};
+            job->range = (struct row_range){ref.section->command, ref.section->list,
+                                            search->backward ? ref.index + 1 - count : ref.index, count};
             return true;
         }
-        if (!spot.is_head && strcasestr(spot.text, search->query.text)) {
-            arrive(browser, search->next);
+        if (!ref.is_header && strcasestr(ref.text, search->query.text)) {
+            jump_to_match(browser, search->next);
             return false;
         }
     }
@@ -111,18 +111,18 @@ bool search_continue(struct browser *browser, struct job *job)
     return false;
 }
 
-void search_take(struct browser *browser, const struct job *job)
+void search_apply_result(struct browser *browser, const struct job *job)
 {
     struct search *search = &browser->search;
-    const struct sheet *sheet = &browser_page(browser)->sheet;
+    const struct document *document = &browser_page(browser)->document;
     if (job->page != search->serial)
         return;
     if (!job->done) {
         browser_notice(browser, true, "The search ended: %s.", job->error.message);
         search->serial = 0;
     } else if (job->found == NOT_FOUND) {
-        pass(search, job->stretch.count, sheet_height(sheet));
+        advance(search, job->range.count, document_height(document));
     } else {
-        arrive(browser, search->next - sheet_spot(sheet, search->next).index + job->found);
+        jump_to_match(browser, search->next - document_row_at(document, search->next).index + job->found);
     }
 }

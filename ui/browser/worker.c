@@ -20,10 +20,10 @@ static bool note_progress(void *context, const char *phase, uint64_t done, uint6
 bool worker_init(struct worker *worker, struct session *session, struct error *error)
 {
     *worker = (struct worker){
-        .session = session, .progress = {note_progress, worker}, .bell = eventfd(0, EFD_CLOEXEC)};
-    if (worker->bell < 0)
+        .session = session, .progress = {note_progress, worker}, .done_fd = eventfd(0, EFD_CLOEXEC)};
+    if (worker->done_fd < 0)
         return FAIL(error, "cannot open an event file: %s; raise `ulimit -n`", strerror(errno));
-    worker->outer_progress = session_report_to(session, &worker->progress);
+    worker->outer_progress = session_swap_progress(session, &worker->progress);
     return true;
 }
 
@@ -34,8 +34,8 @@ void worker_deinit(struct worker *worker)
         if (worker_collect(worker, -1, &job))
             job_deinit(&job);
     }
-    session_report_to(worker->session, worker->outer_progress);
-    close(worker->bell);
+    session_swap_progress(worker->session, worker->outer_progress);
+    close(worker->done_fd);
 }
 
 static bool capture_again(struct session *session, struct job *job)
@@ -47,9 +47,9 @@ static bool capture_again(struct session *session, struct job *job)
     const struct inspection *fresh = session->inspection;
     append_headline(fresh, &job->headline);
     if (fresh->heap.allocated_bytes == used && fresh->reach.garbage.bytes == garbage)
-        text_append(&job->news, "Captured again: as much is in use, and as much is garbage.");
+        text_append(&job->change_summary, "Captured again: as much is in use, and as much is garbage.");
     else
-        text_format(&job->news, "Captured again: in use %s, garbage %s.",
+        text_format(&job->change_summary, "Captured again: in use %s, garbage %s.",
                     change_figure((int64_t)(fresh->heap.allocated_bytes - used), true).text,
                     change_figure((int64_t)(fresh->reach.garbage.bytes - garbage), true).text);
     return true;
@@ -59,21 +59,22 @@ static void *work(void *context)
 {
     struct worker *worker = context;
     struct job *job = &worker->job;
-    struct transcript transcript = {worker->session, &job->topic, &job->sheet, job->columns};
-    if (job->kind == JOB_SHEET)
-        job->done = compose(&transcript, &job->error);
-    else if (job->kind == JOB_STRETCH)
-        job->done = compose_stretch(&transcript, &job->stretch, &job->error);
+    struct composer composer = {worker->session, &job->route, &job->document, job->columns};
+    if (job->kind == JOB_DOCUMENT)
+        job->done = compose(&composer, &job->error);
+    else if (job->kind == JOB_ROWS)
+        job->done = compose_rows(&composer, &job->range, &job->error);
     else if (job->kind == JOB_SEARCH)
         job->done =
-            find_row(worker->session, &job->topic, &job->stretch, &job->query, &job->found, &job->error);
+            find_row(worker->session, &job->route, &job->range, &job->query, &job->found, &job->error);
     else
         job->done = capture_again(worker->session, job);
-    eventfd_write(worker->bell, 1);
+    eventfd_write(worker->done_fd, 1);
     return NULL;
 }
 
-/* Using the terminal from the background stops all of our threads, even one that has the target stopped. */
+/* Terminal I/O from the background would stop all of our threads, including one that has the target stopped.
+ * So SIGTTIN and SIGTTOU are blocked during a capture. */
 static void mask_background_stops(const struct job *job, int how)
 {
     sigset_t stops;
@@ -93,8 +94,8 @@ void worker_start(struct worker *worker, const struct job *job)
     worker->percent = -1;
     mask_background_stops(job, SIG_BLOCK);
 
-    /* Signals are for the thread that has the terminal, but for those that a fault raises where it happens.
-     */
+    /* The worker blocks all signals, so that the UI thread gets them. Faults are the exception, since they
+     * are delivered to the thread that caused them. */
     static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGSYS};
     sigset_t blocked, before;
     sigfillset(&blocked);
@@ -103,7 +104,7 @@ void worker_start(struct worker *worker, const struct job *job)
     pthread_sigmask(SIG_BLOCK, &blocked, &before);
     bool threaded = pthread_create(&worker->thread, NULL, work, worker) == 0;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    /* With no thread to be had, the keys wait. */
+    /* If no thread can be created, run the job here; input waits until it ends. */
     if (!threaded) {
         worker->thread = pthread_self();
         work(worker);
@@ -117,11 +118,11 @@ void worker_cancel(struct worker *worker)
 
 bool worker_collect(struct worker *worker, int milliseconds, struct job *job)
 {
-    eventfd_t rings;
+    eventfd_t counter;
     if (!worker_is_busy(worker) ||
-        poll(&(struct pollfd){.fd = worker->bell, .events = POLLIN}, 1, milliseconds) <= 0)
+        poll(&(struct pollfd){.fd = worker->done_fd, .events = POLLIN}, 1, milliseconds) <= 0)
         return false;
-    eventfd_read(worker->bell, &rings);
+    eventfd_read(worker->done_fd, &counter);
     if (!pthread_equal(worker->thread, pthread_self()))
         pthread_join(worker->thread, NULL);
     *job = worker->job;
@@ -132,7 +133,7 @@ bool worker_collect(struct worker *worker, int milliseconds, struct job *job)
 
 void job_deinit(struct job *job)
 {
-    sheet_deinit(&job->sheet);
+    document_deinit(&job->document);
     text_deinit(&job->headline);
-    text_deinit(&job->news);
+    text_deinit(&job->change_summary);
 }

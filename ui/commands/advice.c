@@ -87,7 +87,7 @@ static void say_alternative(struct report *report, const struct graph *graph, co
     text_deinit(&text);
 }
 
-/* The captured variable that may take a cut's place. */
+/* The cut of a captured variable that can be made instead of `cut`. */
 static struct cut cut_instead(const struct cut *cut)
 {
     return (struct cut){.label = cut->instead, .role = cut->instead_role, .instead = NO_LABEL};
@@ -115,7 +115,7 @@ static void say_cuts(struct report *report, const struct graph *graph, const str
             text_format(&text, ": %s nothing %s.", frees,
                         i + 1 < advice->cuts.count && cut[1].frees_bytes ? "until the next cut" : "yet");
         report->role.later_cut = i > 0;
-        say_as(report, STYLE_CUT, "%*s%s %s", INDENT, "", i ? "And cut" : "Cut", text_string(&text));
+        say_as(report, LINE_STYLE_CUT, "%*s%s %s", INDENT, "", i ? "And cut" : "Cut", text_string(&text));
         report->role.later_cut = false;
         if (cut->loop.hops.count)
             say_remedy(report, graph, cut);
@@ -130,16 +130,16 @@ static void say_cuts(struct report *report, const struct graph *graph, const str
 }
 
 void say_group(struct report *report, const struct inspection *inspection, enum liveness liveness,
-               uint32_t place)
+               uint32_t group_index)
 {
     const struct graph *graph = &inspection->heap.graph;
-    const struct group *group = &inspection->groupings[liveness].groups.items[place];
-    const struct advice *advice = &inspection->cut_advice[liveness].advice[place];
+    const struct group *group = &inspection->groupings[liveness].groups.items[group_index];
+    const struct advice *advice = &inspection->cut_advice[liveness].advice[group_index];
     node_id example = advice_example(advice, group);
     if (report->json)
         return;
     report_link(report, link_to_node(graph, example));
-    say_as(report, STYLE_HEADING, "%u. %s, %s%s%s", place + 1, NOUN(group->cycles, "cycle"),
+    say_as(report, LINE_STYLE_HEADING, "%u. %s, %s%s%s", group_index + 1, NOUN(group->cycles, "cycle"),
            BYTES(group->totals.bytes), advice->cuts.count > 1 ? "; it takes " : "",
            advice->cuts.count > 1 ? NOUN(advice->cuts.count, "cut") : "");
     say_cuts(report, graph, group, advice, liveness == LIVENESS_GARBAGE && !graph->uncounted);
@@ -206,16 +206,16 @@ static void json_cuts(struct report *report, const char *key, const struct graph
 }
 
 void json_group(struct report *report, const char *key, const struct inspection *inspection,
-                enum liveness liveness, uint32_t place)
+                enum liveness liveness, uint32_t group_index)
 {
     const struct graph *graph = &inspection->heap.graph;
     const struct grouping *grouping = &inspection->groupings[liveness];
-    const struct group *group = &grouping->groups.items[place];
-    const struct advice *advice = &inspection->cut_advice[liveness].advice[place];
+    const struct group *group = &grouping->groups.items[group_index];
+    const struct advice *advice = &inspection->cut_advice[liveness].advice[group_index];
     if (!report->json)
         return;
     json_object(report, key);
-    json_count(report, "number", place + 1);
+    json_count(report, "number", group_index + 1);
     json_count(report, "count", group->cycles);
     json_totals(report, &group->totals);
     json_array(report, "classes");

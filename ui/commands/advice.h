@@ -3,11 +3,11 @@
 
 #include "ui/commands/parts.h"
 
-/* The grouping and the counsel for this fate must be made. `place` is the group's, from 0. */
+/* The grouping and the cut advice for this liveness must have been computed. `group_index` counts from 0. */
 void say_group(struct report *report, const struct inspection *inspection, enum liveness liveness,
-               uint32_t place);
+               uint32_t group_index);
 void json_group(struct report *report, const char *key, const struct inspection *inspection,
-                enum liveness liveness, uint32_t place);
+                enum liveness liveness, uint32_t group_index);
 
-/* Appends a cut's remedy with its target filled in, if it has one. */
+/* Appends a cut's remedy, if it has one, with "{target}" replaced by the target's class. */
 void append_remedy(struct text *text, const struct graph *graph, const struct cut *cut);

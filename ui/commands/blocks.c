@@ -37,10 +37,10 @@ bool run_blocks(struct session *session, const struct request *request, struct r
         used += blocks->items[i].used_bytes;
     }
     begin_result(report, inspection);
-    say_as(report, STYLE_HEADING, "%s, %s, with %s in use.", NOUN(blocks->count, reader->block_word),
+    say_as(report, LINE_STYLE_HEADING, "%s, %s, with %s in use.", NOUN(blocks->count, reader->block_word),
            BYTES(size), BYTES(used));
 
-    struct window window = window_for(request, TEXT_ROWS);
+    struct window window = window_for_format(request, TEXT_ROWS);
     struct table table;
     table_begin(&table, report, "blocks", columns);
     for (size_t i = 0; i < blocks->count; i++) {
@@ -62,30 +62,30 @@ bool run_blocks(struct session *session, const struct request *request, struct r
             cell_absent(&table);
     }
     table_end(&table);
-    say_rest(report, &window, reader->block_word);
+    say_omitted_rows(report, &window, reader->block_word);
     return true;
 }
 
-static bool find_block(const struct inspection *inspection, const block_list *blocks, struct place place,
+static bool find_block(const struct inspection *inspection, const block_list *blocks, struct locator locator,
                        size_t *number, struct error *error)
 {
     const char *word = inspection->heap.reader->block_word;
-    if (!place.is_address) {
-        *number = place.value;
-        return place.value < blocks->count ||
+    if (!locator.is_address) {
+        *number = locator.value;
+        return locator.value < blocks->count ||
                FAIL(error,
                     "there is no %s %" PRIu64 ": the heap has %zu, numbered from 0; `blocks` lists them",
-                    word, place.value, blocks->count);
+                    word, locator.value, blocks->count);
     }
     for (*number = 0; *number < blocks->count; ++*number) {
-        if (address_within(address_of(place.value), blocks->items[*number].address,
+        if (address_within(address_of(locator.value), blocks->items[*number].address,
                            blocks->items[*number].size))
             return true;
     }
-    return FAIL(error, "0x%" PRIx64 " is in no %s of this heap; `blocks` lists them", place.value, word);
+    return FAIL(error, "0x%" PRIx64 " is in no %s of this heap; `blocks` lists them", locator.value, word);
 }
 
-/* Starts the result with the block that the request names. Release the occupancy on failure too. */
+/* Starts the result with the requested block. The caller must release the occupancy even on failure. */
 static bool open_block(struct inspection *inspection, const struct request *request, struct report *report,
                        struct occupancy *occupancy, struct error *error)
 {
@@ -93,7 +93,7 @@ static bool open_block(struct inspection *inspection, const struct request *requ
     const struct pin_report *pins = blocks ? inspection_pins(inspection, error) : NULL;
     size_t number;
     *occupancy = (struct occupancy){0};
-    if (!pins || !find_block(inspection, blocks, request->place, &number, error) ||
+    if (!pins || !find_block(inspection, blocks, request->locator, &number, error) ||
         !occupancy_init(&inspection->heap, &inspection->reach, pins, &blocks->items[number], occupancy,
                         error))
         return false;
@@ -108,7 +108,7 @@ static bool open_block(struct inspection *inspection, const struct request *requ
     json_count(report, "used_bytes", block->used_bytes);
     json_count(report, "line_size", occupancy->line_size);
     json_end(report);
-    say_as(report, STYLE_HEADING, "%s %zu at 0x%" PRIx64 ": %s of %s in use, in %s.",
+    say_as(report, LINE_STYLE_HEADING, "%s %zu at 0x%" PRIx64 ": %s of %s in use, in %s.",
            inspection->heap.reader->block_word, number, block->address.raw, BYTES(block->used_bytes),
            BYTES(block->size), NOUN(occupancy->allocations.count, "allocation"));
     return true;
@@ -120,7 +120,7 @@ static void say_picture(struct report *report, const struct occupancy *occupancy
         [LINE_FREE] = '.', [LINE_GARBAGE] = 'g', [LINE_LIVE] = '#', [LINE_PINNED] = 'P'};
     uint64_t counts[LINE_STATES] = {0};
     char row[PICTURE_WIDTH];
-    say_nothing(report);
+    say_blank_line(report);
     for (size_t i = 0; i < occupancy->lines.count; i++) {
         size_t column = i % PICTURE_WIDTH;
         counts[occupancy->lines.items[i].state]++;
@@ -131,7 +131,7 @@ static void say_picture(struct report *report, const struct occupancy *occupancy
     say(report, "%s of %s: %s live (#), %s garbage (g), %s pinned (P), %s free (.)",
         NOUN(occupancy->lines.count, line_word), NOUN(occupancy->line_size, "byte"), COUNT(counts[LINE_LIVE]),
         COUNT(counts[LINE_GARBAGE]), COUNT(counts[LINE_PINNED]), COUNT(counts[LINE_FREE]));
-    say_nothing(report);
+    say_blank_line(report);
 }
 
 /* "Order #12", "elements of vec 0x7f00", "block header". */
@@ -164,7 +164,7 @@ bool run_lines(struct session *session, const struct request *request, struct re
     struct occupancy occupancy;
     bool opened = open_block(session->inspection, request, report, &occupancy, error);
     if (opened) {
-        struct window window = window_for(request, TEXT_ROWS);
+        struct window window = window_for_format(request, TEXT_ROWS);
         struct table table;
         say_picture(report, &occupancy, heap->reader->line_word);
         table_begin(&table, report, "lines", columns);
@@ -184,7 +184,7 @@ bool run_lines(struct session *session, const struct request *request, struct re
                 cell_absent(&table);
         }
         table_end(&table);
-        say_rest(report, &window, heap->reader->line_word);
+        say_omitted_rows(report, &window, heap->reader->line_word);
     }
     occupancy_deinit(&occupancy);
     return opened;
@@ -210,7 +210,7 @@ bool run_map(struct session *session, const struct request *request, struct repo
     struct occupancy occupancy;
     bool opened = open_block(inspection, request, report, &occupancy, error);
     if (opened) {
-        struct window window = window_for(request, TEXT_ROWS);
+        struct window window = window_for_format(request, TEXT_ROWS);
         struct table table;
         table_begin(&table, report, "allocations", columns);
         for (size_t i = 0; i < occupancy.allocations.count; i++) {
@@ -228,7 +228,7 @@ bool run_map(struct session *session, const struct request *request, struct repo
             cell_allocation(&table, heap, allocation);
         }
         table_end(&table);
-        say_rest(report, &window, "allocation");
+        say_omitted_rows(report, &window, "allocation");
     }
     occupancy_deinit(&occupancy);
     return opened;

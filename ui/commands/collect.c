@@ -10,7 +10,7 @@ bool run_collect(struct session *session, const struct request *request, struct 
     uint64_t timeout = request_has(request, OPTION_TIMEOUT) ? request->numbers[OPTION_TIMEOUT]
                                                             : (uint64_t)DEFAULT_TIMEOUT_MS * NS_PER_MS;
     struct collection collection;
-    /* The flags' addresses must be fresh, and a capture in the shell may be hours old. */
+    /* The addresses of the heaps' request flags must be current, and a shell's capture may be hours old. */
     bool stale = request->origin == FROM_SESSION && !session->inspection->file;
     if ((stale && !session_refresh(session, error)) ||
         !request_collection(session->inspection, timeout, &collection, error))

@@ -6,22 +6,22 @@ enum { TEXT_GROUPS = 10, COMMON_CUTS = 5 };
 static void report_groups(struct report *report, const struct request *request, const char *key,
                           const struct inspection *inspection, enum liveness liveness)
 {
-    struct window window = window_for(request, TEXT_GROUPS);
+    struct window window = window_for_format(request, TEXT_GROUPS);
     json_array(report, key);
-    for (uint32_t place = 0; place < inspection->cut_advice[liveness].count; place++) {
+    for (uint32_t group_index = 0; group_index < inspection->cut_advice[liveness].count; group_index++) {
         if (!window_admits(&window) || report->stopped)
             continue;
-        say_nothing(report);
-        say_group(report, inspection, liveness, place);
-        json_group(report, NULL, inspection, liveness, place);
+        say_blank_line(report);
+        say_group(report, inspection, liveness, group_index);
+        json_group(report, NULL, inspection, liveness, group_index);
     }
     json_end(report);
     if (window.seen > window.limit)
-        say_nothing(report);
-    say_rest(report, &window, "shape");
+        say_blank_line(report);
+    say_omitted_rows(report, &window, "shape");
 }
 
-/* Where one field is behind many shapes, as in syntax trees, that field is the news. */
+/* Sums the groups by their first cut. This shows when one field causes many shapes, as in syntax trees. */
 static void report_common_cuts(struct report *report, const struct inspection *inspection)
 {
     static const struct column columns[] = {
@@ -32,7 +32,7 @@ static void report_common_cuts(struct report *report, const struct inspection *i
     if (!report->json && (cut_advice->count == cut_advice->common.count || cut_advice->count <= 2))
         return;
     struct table table;
-    say_nothing(report);
+    say_blank_line(report);
     table_begin(&table, report, "first_cuts", columns);
     for (size_t i = 0; i < cut_advice->common.count && (report->json || i < COMMON_CUTS); i++) {
         const struct common_cut *common = &cut_advice->common.items[i];
@@ -65,10 +65,11 @@ static void report_garbage(struct report *report, const struct inspection *inspe
 
     uint64_t in_cycles = bytes_in(grouping);
     if (grouping->cycles)
-        say_as(report, STYLE_HEADING, "%s of garbage in %s of %s.", BYTES(in_cycles),
+        say_as(report, LINE_STYLE_HEADING, "%s of garbage in %s of %s.", BYTES(in_cycles),
                NOUN(grouping->cycles, "cycle"), NOUN(grouping->groups.count, "shape"));
     else
-        say_as(report, STYLE_HEADING, "No garbage cycles. If memory still grows, `top` shows what holds it.");
+        say_as(report, LINE_STYLE_HEADING,
+               "No garbage cycles. If memory still grows, `top` shows what holds it.");
     if (garbage->bytes > in_cycles)
         say(report, "%s%s is garbage that no cycle holds.", grouping->cycles ? "Another " : "",
             BYTES(garbage->bytes - in_cycles));
@@ -79,8 +80,8 @@ static void report_garbage(struct report *report, const struct inspection *inspe
 static void say_section(struct report *report, const struct grouping *grouping, const char *title,
                         const char *meaning)
 {
-    say_nothing(report);
-    say_as(report, STYLE_HEADING, "%s: %s in %s of %s.", title, BYTES(bytes_in(grouping)),
+    say_blank_line(report);
+    say_as(report, LINE_STYLE_HEADING, "%s: %s in %s of %s.", title, BYTES(bytes_in(grouping)),
            NOUN(grouping->cycles, "cycle"), NOUN(grouping->groups.count, "shape"));
     if (grouping->cycles)
         say_wrapped(report, 0, meaning);
@@ -119,7 +120,7 @@ bool run_cycles(struct session *session, const struct request *request, struct r
     uint64_t allowed = request->numbers[OPTION_FAIL_OVER], garbage = inspection->reach.garbage.bytes;
     if (request_has(request, OPTION_FAIL_OVER) && garbage > allowed) {
         session->status = STATUS_OVER_LIMIT;
-        say_nothing(report);
+        say_blank_line(report);
         say(report, "%s of garbage is over the limit of %s.", NOUN(garbage, "byte"), COUNT(allowed));
     }
     return true;

@@ -19,15 +19,15 @@ static void report_changes(struct report *report, const struct request *request,
         {"bytes_after", "after", RIGHT},
         {section->name_key, section->name_heading, LEFT},
         {section->count_heading ? "count_change" : NULL, section->count_heading,
-         RIGHT}, /* or the end of the list */
+         RIGHT}, /* without counts, this ends the list */
         {"count_before", NULL, RIGHT},
         {"count_after", NULL, RIGHT},
         {0},
     };
-    struct window window = window_for(request, TEXT_CHANGES);
+    struct window window = window_for_format(request, TEXT_CHANGES);
     struct table table;
     if (changes->count)
-        say_nothing(report);
+        say_blank_line(report);
     table_begin(&table, report, section->key, columns);
     for (size_t i = 0; i < changes->count; i++) {
         const struct change *change = &changes->items[i];
@@ -46,7 +46,7 @@ static void report_changes(struct report *report, const struct request *request,
         cell_count(&table, change->count[AFTER]);
     }
     table_end(&table);
-    say_rest(report, &window, section->noun);
+    say_omitted_rows(report, &window, section->noun);
 }
 
 static void report_total(struct report *report, const char *key, const char *heading, uint64_t before,
@@ -58,7 +58,7 @@ static void report_total(struct report *report, const char *key, const char *hea
     json_count(report, "bytes_before", before);
     json_count(report, "bytes_after", after);
     json_end(report);
-    say_as(report, STYLE_HEADING, "%s %s, from %s to %s.", heading, change_figure(change, true).text,
+    say_as(report, LINE_STYLE_HEADING, "%s %s, from %s to %s.", heading, change_figure(change, true).text,
            BYTES(before), BYTES(after));
 }
 

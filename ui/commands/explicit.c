@@ -33,11 +33,12 @@ static void report_totals(struct report *report, const struct explicit_report *f
     json_string(report, "note", found->note);
 
     if (!found->lifetimes_recorded) {
-        say_as(report, STYLE_HEADING, "%s, %s.", NOUN(all.live, "live allocation"), BYTES(all.live_bytes));
+        say_as(report, LINE_STYLE_HEADING, "%s, %s.", NOUN(all.live, "live allocation"),
+               BYTES(all.live_bytes));
     } else if (!all.allocations) {
-        say_as(report, STYLE_HEADING, "No explicit allocations.");
+        say_as(report, LINE_STYLE_HEADING, "No explicit allocations.");
     } else {
-        say_as(report, STYLE_HEADING, "%s, %s of them ephemeral. %s still live, in %s.",
+        say_as(report, LINE_STYLE_HEADING, "%s, %s of them ephemeral. %s still live, in %s.",
                NOUN(all.allocations, "explicit allocation"), PERCENT(all.ephemeral, all.allocations),
                COUNT(all.live), BYTES(all.live_bytes));
         if (found->saver)
@@ -65,10 +66,10 @@ static void report_sites(struct report *report, const struct request *request,
         {"site", timed ? "site" : "what", LEFT},
         {0},
     };
-    struct window window = window_for(request, TEXT_ROWS);
+    struct window window = window_for_format(request, TEXT_ROWS);
     struct table table;
     if (found->sites.count)
-        say_nothing(report);
+        say_blank_line(report);
     table_begin(&table, report, "sites", columns);
     for (size_t i = 0; i < found->sites.count; i++) {
         const struct explicit_site *site = &found->sites.items[i];
@@ -83,7 +84,7 @@ static void report_sites(struct report *report, const struct request *request,
         cell_text(&table, site->site);
     }
     table_end(&table);
-    say_rest(report, &window, "site");
+    say_omitted_rows(report, &window, "site");
 }
 
 bool run_explicit(struct session *session, const struct request *request, struct report *report,
@@ -95,7 +96,7 @@ bool run_explicit(struct session *session, const struct request *request, struct
     struct explicit_report found = {0};
     bool done = heap->reader->explicit_allocations(heap, &found, error);
     if (done) {
-        /* Without lifetimes, the allocations that are known of are the live ones. */
+        /* If lifetimes are not recorded, the only known allocations are the live ones. */
         for (size_t i = 0; !found.lifetimes_recorded && i < found.sites.count; i++) {
             found.sites.items[i].allocations = found.sites.items[i].live;
             found.sites.items[i].bytes = found.sites.items[i].live_bytes;

@@ -12,7 +12,7 @@ bool run_export(struct session *session, const struct request *request, struct r
     const char *path = request->texts[OPTION_OUTPUT];
     bool dot = request->numbers[OPTION_FORMAT] == FORMAT_DOT;
     struct drawing drawing = {.live = request_has(request, OPTION_LIVE),
-                              .limit = window_of(request, GROUPS_DRAWN).limit};
+                              .limit = window_from_request(request, GROUPS_DRAWN).limit};
     struct atomic_file file;
     if (!atomic_file_open(&file, path, FILE_MODE, error))
         return false;

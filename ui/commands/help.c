@@ -52,7 +52,7 @@ static void say_usage(struct report *report, const struct command *command, enum
 {
     struct text usage = {0};
     append_usage(&usage, command, origin);
-    say_as(report, STYLE_HEADING, "usage: %s", text_string(&usage));
+    say_as(report, LINE_STYLE_HEADING, "usage: %s", text_string(&usage));
     text_deinit(&usage);
 }
 
@@ -69,11 +69,11 @@ static void say_command(struct report *report, const struct command *command, en
     say_usage(report, command, origin);
     say(report, "  %s", command->summary);
     if (command->details)
-        say_nothing(report);
+        say_blank_line(report);
     say_wrapped(report, 0, command->details);
     say_wrapped(report, 0, operands[command->operand]);
     if (options)
-        say_nothing(report);
+        say_blank_line(report);
     say_options(report, options);
 }
 
@@ -105,19 +105,19 @@ bool run_help(struct session *session, const struct request *request, struct rep
     say(report,
         "unknot finds the reference cycles that leak in a running process, and says which reference to cut.");
     say(report, "It reads PHP, and programs on libunknot_gc.");
-    say_nothing(report);
-    say_as(report, STYLE_HEADING, "usage: unknot COMMAND TARGET [ARGUMENT] [OPTIONS]");
+    say_blank_line(report);
+    say_as(report, LINE_STYLE_HEADING, "usage: unknot COMMAND TARGET [ARGUMENT] [OPTIONS]");
     say(report, "       unknot TARGET                        opens the shell");
     say(report, "       unknot run [OPTIONS] -- PROGRAM...   reports as the program ends");
-    say_nothing(report);
+    say_blank_line(report);
     say(report, "TARGET is a process id, a snapshot or a core file.");
-    say_nothing(report);
+    say_blank_line(report);
     say_commands(report, FROM_COMMAND_LINE);
-    say_nothing(report);
+    say_blank_line(report);
     say_options(report, OPTION_BIT(OPTION_JSON) | OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE) |
                             OPTION_BIT(OPTION_HELP));
     say(report, "  %-*s %s", OPTION_WIDTH, "-V, --version", command_named("version")->summary);
-    say_nothing(report);
+    say_blank_line(report);
     say(report, "Exit status: 0 done, 1 failed, 2 wrong usage, 3 over --fail-over.");
     return true;
 }

@@ -1,10 +1,10 @@
-/* How help writes commands and options, for the manual page to write them the same. */
+/* Formats commands and options. Shared by `help` and the manual page, so that the two agree. */
 #pragma once
 
 #include "inspector/base/text.h"
 #include "ui/request.h"
 
-/* "-o, --output FILE"; or with one name, the shorter. */
+/* Appends "-o, --output FILE", or only "-o FILE" unless `both_names` is set. */
 void append_option(struct text *text, enum option option, bool both_names);
 
 /* "unknot snapshot TARGET -o FILE [OPTIONS]" */

@@ -12,7 +12,8 @@ static const char *without_namespace(const char *name)
     return last ? last + 1 : name;
 }
 
-/* A name that some class has in full means that class alone. Returns how many types it marked. */
+/* Marks the types that `name` selects, and returns how many. An exact match wins; otherwise case and
+ * namespace are ignored. A null name selects every class of objects. */
 static size_t mark_types(const struct graph *graph, const char *name, bool *wanted)
 {
     size_t marked = 0;
@@ -80,7 +81,7 @@ bool run_objects(struct session *session, const struct request *request, struct 
     if (!object_filter_init(inspection, request, &filter, error))
         return false;
 
-    struct window window = window_for(request, TEXT_ROWS);
+    struct window window = window_for_format(request, TEXT_ROWS);
     struct table table;
     begin_result(report, inspection);
     table_begin(&table, report, "objects", columns);
@@ -98,7 +99,7 @@ bool run_objects(struct session *session, const struct request *request, struct 
     }
     table_end(&table);
     json_count(report, "total", window.seen);
-    say_rest(report, &window, "object");
+    say_omitted_rows(report, &window, "object");
     if (!window.seen)
         say_none(report, request, graph, filter.any_type);
     object_filter_deinit(&filter);

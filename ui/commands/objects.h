@@ -1,4 +1,4 @@
-/* Which nodes `objects` lists. It lists them in the graph's order. */
+/* Selects the nodes that the `objects` command lists. They are listed in the graph's order. */
 #pragma once
 
 #include "ui/request.h"

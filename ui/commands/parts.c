@@ -71,7 +71,7 @@ void json_totals(struct report *report, const struct totals *totals)
     json_count(report, "bytes", totals->bytes);
 }
 
-struct window window_of(const struct request *request, uint64_t rows)
+struct window window_from_request(const struct request *request, uint64_t rows)
 {
     struct window window = {.skip = request->numbers[OPTION_SKIP], .limit = rows};
     if (request_has(request, OPTION_LIMIT))
@@ -81,12 +81,12 @@ struct window window_of(const struct request *request, uint64_t rows)
     return window;
 }
 
-struct window window_for(const struct request *request, uint64_t text_rows)
+struct window window_for_format(const struct request *request, uint64_t text_rows)
 {
-    return window_of(request, request_has(request, OPTION_JSON) ? ALL_ROWS : text_rows);
+    return window_from_request(request, request_has(request, OPTION_JSON) ? ALL_ROWS : text_rows);
 }
 
-void say_rest(struct report *report, const struct window *window, const char *noun)
+void say_omitted_rows(struct report *report, const struct window *window, const char *noun)
 {
     char more[48];
     snprintf(more, sizeof more, "more %s", noun);
@@ -101,13 +101,13 @@ bool find_node(const struct inspection *inspection, const struct request *reques
                struct error *error)
 {
     const struct heap *heap = &inspection->heap;
-    uint64_t value = request->place.value;
-    *node = request->place.is_node      ? (node_id)value
-            : request->place.is_address ? node_with_address(&heap->graph, address_of(value))
-                                        : node_with_id(heap, value);
+    uint64_t value = request->locator.value;
+    *node = request->locator.is_node      ? (node_id)value
+            : request->locator.is_address ? node_with_address(&heap->graph, address_of(value))
+                                          : node_with_id(heap, value);
     if (*node != NO_NODE)
         return true;
-    if (!request->place.is_address)
+    if (!request->locator.is_address)
         return FAIL(error, "no object has the id #%" PRIu64 " in this capture; `objects` lists them", value);
     node_id around = node_around(&heap->graph, address_of(value));
     if (around == NO_NODE)

@@ -24,10 +24,10 @@ struct window {
     uint64_t seen;
 };
 
-/* Unless the request says otherwise, it shows the first `rows`. */
-struct window window_of(const struct request *request, uint64_t rows);
-/* The same for text, while JSON shows all. */
-struct window window_for(const struct request *request, uint64_t text_rows);
+/* The rows that --skip, --limit and --all select. The default limit is `rows`. */
+struct window window_from_request(const struct request *request, uint64_t rows);
+/* Like window_from_request, but the default limit applies only to text: JSON shows all rows. */
+struct window window_for_format(const struct request *request, uint64_t text_rows);
 
 /* Counts a row, and says whether to show it. */
 static inline bool window_admits(struct window *window)
@@ -36,8 +36,8 @@ static inline bool window_admits(struct window *window)
     return row >= window->skip && row - window->skip < window->limit;
 }
 
-/* "... and 950 more objects; --all shows them.", if any follow the window. */
-void say_rest(struct report *report, const struct window *window, const char *noun);
+/* Writes "... and 950 more objects; --all shows every one." if any rows follow the window. */
+void say_omitted_rows(struct report *report, const struct window *window, const char *noun);
 
 /* ---- Nodes ---- */
 
@@ -54,19 +54,25 @@ const char *liveness_name(const struct inspection *inspection, node_id node);
     {                                                  \
         "class", "class", LEFT                         \
     }
-/* The same, for a table whose text names a node in another way. */
+/* The same columns in JSON only, for a table whose text names a node in another way. */
 #define NODE_KEYS                                 \
     {"id", NULL, RIGHT}, {"address", NULL, LEFT}, \
     {                                             \
         "class", NULL, LEFT                       \
     }
 
-/* Fills those columns and links the row. NO_NODE leaves them absent. */
+/* Fills the NODE_COLUMNS or NODE_KEYS cells, and links the row. NO_NODE leaves the cells absent. */
 void cells_of_node(struct table *table, const struct heap *heap, node_id node);
 void json_node(struct report *report, const struct heap *heap, node_id node);
 
-/* "Order #12"; absent for NO_NODE. It links the row. */
+/* Adds a cell such as "Order #12", and links the row. NO_NODE leaves the cell absent. */
 void cell_title(struct table *table, const struct heap *heap, node_id node);
 
 /* A node's count as JSON has it: -1 for a static value. */
 int64_t refcount_of(const struct graph *graph, node_id node);
+
+/* ---- top.c: the list of holders, which `run` also reports ---- */
+
+/* Adds "holders" and "shared" to a result that has begun. */
+bool report_top(struct inspection *inspection, const struct request *request, struct report *report,
+                struct error *error);

@@ -6,7 +6,7 @@
 static const char *const cause_names[] = {
     [PIN_EXPLICIT] = "explicit", [PIN_STACK] = "stack", [PIN_REGISTER] = "register", [PIN_SLOT] = "slot"};
 
-/* What to look for in the source: a call site, or a function and its thread. */
+/* Appends where in the program a pin comes from: a call site, or a function and its thread. */
 static void append_origin(struct text *text, const struct pin *pin)
 {
     if (pin->cause == PIN_EXPLICIT)
@@ -40,21 +40,21 @@ static bool sum_by_origin(const struct pin_report *pins, origin_list *origins)
         text_clear(&name);
         append_origin(&name, pin);
         uint64_t key = hash_next(hash_bytes(text_string(&name), name.length), pin->cause);
-        uint32_t place = index_map_get(&known, key);
-        if (place >= origins->count) {
-            place = (uint32_t)origins->count;
-            kept =
-                VECTOR_PUSH(origins, (struct origin_row){.first = pin}) && index_map_put(&known, key, place);
+        uint32_t origin_index = index_map_get(&known, key);
+        if (origin_index >= origins->count) {
+            origin_index = (uint32_t)origins->count;
+            kept = VECTOR_PUSH(origins, (struct origin_row){.first = pin}) &&
+                   index_map_put(&known, key, origin_index);
         }
         if (!kept)
             break;
-        /* Pins that start in one line hold much the same bytes, so only the most that any holds counts. */
+        /* Pins that start in the same line hold mostly the same bytes, so only the largest is counted. */
         uint64_t line = hash_next(key, pin->line.raw);
         uint32_t largest = index_map_get(&lines, line);
         uint64_t counted = largest == INDEX_NONE ? 0 : pins->pins.items[largest].held_bytes;
-        origins->items[place].pins++;
+        origins->items[origin_index].pins++;
         if (pin->held_bytes > counted) {
-            origins->items[place].held_bytes += pin->held_bytes - counted;
+            origins->items[origin_index].held_bytes += pin->held_bytes - counted;
             kept = index_map_put(&lines, line, (uint32_t)i);
         }
     }
@@ -72,10 +72,10 @@ static void report_origins(struct report *report, const struct request *request,
                                             {"held_bytes", "holds", RIGHT},
                                             {"origin", "from", LEFT},
                                             {0}};
-    struct window window = window_for(request, TEXT_ROWS);
+    struct window window = window_for_format(request, TEXT_ROWS);
     struct table table;
     struct text origin = {0};
-    say_nothing(report);
+    say_blank_line(report);
     table_begin(&table, report, "origins", columns);
     for (size_t i = 0; i < origins->count; i++) {
         if (!window_admits(&window))
@@ -88,7 +88,7 @@ static void report_origins(struct report *report, const struct request *request,
         cell_text(&table, origin.length ? origin.data : NULL);
     }
     table_end(&table);
-    say_rest(report, &window, "origin");
+    say_omitted_rows(report, &window, "origin");
     text_deinit(&origin);
 }
 
@@ -150,7 +150,7 @@ bool run_pins(struct session *session, const struct request *request, struct rep
     json_count(report, "pinned_lines", pins->pinned_lines);
     json_count(report, "held_bytes", pins->held_bytes);
     json_string(report, "note", pins->note);
-    say_as(report, STYLE_HEADING, "%s pinned, which keeps %s from being reused.",
+    say_as(report, LINE_STYLE_HEADING, "%s pinned, which keeps %s from being reused.",
            NOUN(pins->pinned_lines, line_word), BYTES(pins->held_bytes));
     say_wrapped(report, 0, pins->note);
     if (report->json || (origins.count > 1 && origins.count < pins->pins.count))
@@ -165,10 +165,10 @@ bool run_pins(struct session *session, const struct request *request, struct rep
         {"word", NULL, LEFT},           {"offset", NULL, RIGHT},   {"note", NULL, LEFT},
         {NULL, "pins", LEFT},           {NULL, "why", LEFT},       {0},
     };
-    struct window window = window_for(request, TEXT_ROWS);
+    struct window window = window_for_format(request, TEXT_ROWS);
     struct table table;
     if (pins->pins.count)
-        say_nothing(report);
+        say_blank_line(report);
     table_begin(&table, report, "pins", columns);
     /* The few pins from threads come first, so that a thousand explicit allocations do not hide them. */
     for (int threaded = 1; threaded >= 0; threaded--) {
@@ -179,6 +179,6 @@ bool run_pins(struct session *session, const struct request *request, struct rep
         }
     }
     table_end(&table);
-    say_rest(report, &window, "pin");
+    say_omitted_rows(report, &window, "pin");
     return true;
 }

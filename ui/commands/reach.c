@@ -1,6 +1,6 @@
 #include "ui/commands/parts.h"
 
-/* The first named root of each node. */
+/* Maps each node to the first named root that points to it. */
 static bool index_roots(const struct graph *graph, struct index_map *by_node)
 {
     for (size_t i = graph->roots.count; i--;) {
@@ -43,8 +43,9 @@ static void report_phases(struct report *report, const struct inspection *inspec
         NOUN(reach->inferred_roots, "count"), NOUN(reach->static_nodes, "value"));
     say(report, "3. Restore    %s, %s, reached from those and from %s.", NOUN(restored.nodes, "value"),
         BYTES(restored.bytes), NOUN(graph->roots.count, "named root"));
-    say_as(report, STYLE_HEADING, "   Garbage    %s, %s, of which %s.", NOUN(reach->garbage.nodes, "value"),
-           BYTES(reach->garbage.bytes), NOUN(reach->garbage.objects, "object"));
+    say_as(report, LINE_STYLE_HEADING, "   Garbage    %s, %s, of which %s.",
+           NOUN(reach->garbage.nodes, "value"), BYTES(reach->garbage.bytes),
+           NOUN(reach->garbage.objects, "object"));
 }
 
 bool run_reach(struct session *session, const struct request *request, struct report *report,
@@ -68,11 +69,11 @@ bool run_reach(struct session *session, const struct request *request, struct re
         return census && FAIL_MEMORY(error);
     }
 
-    struct window window = window_for(request, TEXT_ROWS);
+    struct window window = window_for_format(request, TEXT_ROWS);
     struct table table;
     begin_result(report, inspection);
     report_phases(report, inspection, &census->totals);
-    say_nothing(report);
+    say_blank_line(report);
     table_begin(&table, report, "roots", columns);
     for (node_id node = 0; node < graph->node_count && !report->stopped; node++) {
         uint32_t outside = reach_outside(graph, &inspection->reach, node);
@@ -87,7 +88,7 @@ bool run_reach(struct session *session, const struct request *request, struct re
         cell_text(&table, root == INDEX_NONE ? NULL : graph->roots.items[root].kind);
     }
     table_end(&table);
-    say_rest(report, &window, "root");
+    say_omitted_rows(report, &window, "root");
     index_map_deinit(&named);
     return true;
 }

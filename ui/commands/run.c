@@ -1,20 +1,20 @@
 /* Inspects a program each time one of its heaps ends, and reports the worst of those moments. */
 #include "inspector/base/atomic_file.h"
 #include "inspector/launch/launch.h"
-#include "ui/commands/top.h"
+#include "ui/commands/parts.h"
 #include "ui/console.h"
 
 #include <sys/wait.h>
 
-enum { BRIEF_RUN_LIMIT = 200, ANYONE = 0666 };
-enum { LARGE_SHARE = 10 /* one part in so many */, DEEP_CALLS = 1000 };
+enum { BRIEF_RUN_LIMIT = 200, FILE_MODE = 0666 };
+enum { LARGE_SHARE = 10 /* as a divisor: a tenth */, DEEP_CALLS = 1000 };
 
 struct run {
-    struct request request; /* first, so that the command that reports finds the rest */
-    struct ending ending;   /* of the session's inspection */
+    struct request request; /* must be first: report_ending casts its request to a struct run */
+    struct ending ending;   /* the ending at which the session's inspection was captured */
     char moment[128];
     uint64_t endings, unread;
-    struct error failure; /* of the last ending that could not be read */
+    struct error failure; /* the error from the last ending that could not be read */
     int status;           /* from wait() */
 };
 
@@ -35,7 +35,7 @@ static void report_outcome(const struct run *run, struct report *report)
     json_end(report);
 }
 
-/* Runaway recursion and a forgotten output buffer fill the memory with no value to show for it. */
+/* Runaway recursion or a forgotten output buffer can fill memory without creating any heap values. */
 static void report_large_overheads(struct report *report, const struct heap *heap)
 {
     json_array(report, "overheads");
@@ -70,7 +70,7 @@ static bool report_ending(struct session *session, const struct request *request
 {
     const struct run *run = (const struct run *)request;
     if (!request_has(request, OPTION_OUTPUT))
-        say_nothing(report); /* the program's last line may have had no end */
+        say_blank_line(report); /* the program's last line may lack a newline */
     if (run->endings > 1 && !run->ending.out_of_memory)
         say(report, "The heap at %s, the worst of %s:", run->moment, NOUN(run->endings, "ending"));
     else
@@ -80,14 +80,14 @@ static bool report_ending(struct session *session, const struct request *request
     report_outcome(run, report);
     if (!run->ending.out_of_memory)
         return true;
-    say_nothing(report);
-    say_as(report, STYLE_HEADING, "What held the memory:");
+    say_blank_line(report);
+    say_as(report, LINE_STYLE_HEADING, "What held the memory:");
     report_large_overheads(report, &session->inspection->heap);
     return report_depth(report, &session->inspection->heap, error) &&
            report_top(session->inspection, request, report, error);
 }
 
-/* As a query, it gets the session's warnings and the end of its JSON as any other does. */
+/* The report runs as a COMMAND_QUERY, so that the session adds the warnings and closes the JSON object. */
 static const struct command reporter = {.name = "run", .run = report_ending, .kind = COMMAND_QUERY};
 
 static bool drop_line(void *context, const struct line *line)
@@ -106,7 +106,7 @@ static bool capture(const struct launch_stop *stop, const struct progress *progr
            inspection_adopt(image, cost, progress, inspection, error);
 }
 
-/* What trips --fail-over comes first, then running out of memory, then the most garbage. */
+/* Endings rank by whether they exceed --fail-over, then by running out of memory, then by garbage bytes. */
 static bool is_worse(const struct run *run, const struct inspection *kept, const struct ending *ending,
                      const struct inspection *fresh)
 {
@@ -118,12 +118,13 @@ static bool is_worse(const struct run *run, const struct inspection *kept, const
     return ending->out_of_memory != run->ending.out_of_memory ? ending->out_of_memory : now > before;
 }
 
-/* An image fetches names from the process as they are needed, and the process will be gone by the time of the
- * report. So the report is made once now, for nobody. */
-static bool keep(struct run *run, struct session *session, const struct ending *ending, struct session *fresh)
+/* An image reads names from the process lazily, and the process will be gone when the report is written. So
+ * the report is run once now, with its output discarded, to load those names. */
+static bool keep_as_worst(struct run *run, struct session *session, const struct ending *ending,
+                          struct session *fresh)
 {
-    struct run rehearsal = {.request = run->request, .ending = *ending};
-    if (!session_execute(fresh, &rehearsal.request, (struct sink){.take = drop_line}, &run->failure))
+    struct run dry_run = {.request = run->request, .ending = *ending};
+    if (!session_execute(fresh, &dry_run.request, (struct sink){.take = drop_line}, &run->failure))
         return false;
     session_deinit(session);
     session->inspection = fresh->inspection;
@@ -144,12 +145,12 @@ static bool inspect(struct run *run, struct session *session, struct launch *lau
     }
     bool read =
         (session->inspection && !is_worse(run, session->inspection, stop->ending, fresh.inspection)) ||
-        keep(run, session, stop->ending, &fresh);
+        keep_as_worst(run, session, stop->ending, &fresh);
     session_deinit(&fresh);
     return read;
 }
 
-static bool follow(struct run *run, struct session *session, struct error *error)
+static bool trace_program(struct run *run, struct session *session, struct error *error)
 {
     struct launch *launch;
     if (!launch_start(run->request.program, &launch, error))
@@ -158,14 +159,15 @@ static bool follow(struct run *run, struct session *session, struct error *error
         run->unread += !inspect(run, session, launch, stop);
     if (!run->endings)
         launch_explain_no_ending(launch, &run->failure);
-    struct error lapse;
-    bool watched = launch_check_watched(launch, &lapse);
+    struct error watch_error;
+    bool watched = launch_check_watched(launch, &watch_error);
     run->status = launch_finish(launch);
 
     if (!session->inspection)
         return FAIL(error, "%s", run->failure.message);
     if (!watched)
-        heap_warn(&session->inspection->heap, "a later ending may have had more garbage: %s", lapse.message);
+        heap_warn(&session->inspection->heap, "a later ending may have had more garbage: %s",
+                  watch_error.message);
     if (run->unread)
         heap_warn(&session->inspection->heap, "%s of %s went unread, and may have had more garbage; %s",
                   COUNT(run->unread), NOUN(run->endings, "ending"), run->failure.message);
@@ -180,7 +182,7 @@ struct redirection {
 static bool write_line(void *context, const struct line *line)
 {
     const struct redirection *to = context;
-    if (line->style == STYLE_WARNING)
+    if (line->style == LINE_STYLE_WARNING)
         return to->warnings.take(to->warnings.context, line);
     return fprintf(to->stream, "%s\n", line->text) >= 0;
 }
@@ -192,13 +194,13 @@ bool run_program(struct session *session, const struct request *request, struct 
     run.request.command = &reporter;
     struct atomic_file file = {0};
     if (request_has(request, OPTION_OUTPUT) &&
-        !atomic_file_open(&file, request->texts[OPTION_OUTPUT], ANYONE, error))
+        !atomic_file_open(&file, request->texts[OPTION_OUTPUT], FILE_MODE, error))
         return false;
     struct redirection redirection = {file.stream, report->sink};
     struct sink sink =
         file.stream ? (struct sink){.take = write_line, .context = &redirection} : report->sink;
 
-    bool done = follow(&run, session, error) && session_execute(session, &run.request, sink, error) &&
+    bool done = trace_program(&run, session, error) && session_execute(session, &run.request, sink, error) &&
                 (!file.stream || atomic_file_commit(&file, error));
     atomic_file_abandon(&file);
     if (session->status != STATUS_OVER_LIMIT)

@@ -20,7 +20,7 @@ static void report_identity(struct report *report, const struct inspection *insp
     node_title(heap, node, &title);
     if (heap->reader->id(heap, node) != NO_ID)
         text_format(&title, " at 0x%" PRIx64, graph->address[node].raw);
-    say_as(report, STYLE_HEADING, "%s: %s, %s", text_string(&title), liveness_name(inspection, node),
+    say_as(report, LINE_STYLE_HEADING, "%s: %s, %s", text_string(&title), liveness_name(inspection, node),
            BYTES(graph_bytes(graph, node)));
     text_deinit(&title);
     if (type->where)
@@ -63,14 +63,14 @@ static void report_fields(struct report *report, const struct request *request, 
 {
     static const struct column columns[] = {{"name", "field", LEFT}, {"value", NULL, LEFT}, NODE_KEYS,
                                             {"weak", NULL, LEFT},    {NULL, "value", LEFT}, {0}};
-    struct window window = window_for(request, TEXT_ROWS);
+    struct window window = window_for_format(request, TEXT_ROWS);
     struct field_rows rows = {.heap = heap};
-    say_nothing(report);
+    say_blank_line(report);
     table_begin(&rows.table, report, "fields", columns);
     window.seen = heap->reader->fields(heap, node, window.skip, window.limit, add_field, &rows);
     table_end(&rows.table);
     json_count(report, "field_count", window.seen);
-    say_rest(report, &window, "field");
+    say_omitted_rows(report, &window, "field");
     if (!window.seen)
         say(report, "No fields.");
 }
@@ -88,7 +88,7 @@ static void report_referrers(struct report *report, const struct request *reques
     static const char *const holds[] = {
         [EDGE_COUNTED] = "counted", [EDGE_UNCOUNTED] = "uncounted", [EDGE_SUSPECTED] = "suspected"};
     const struct graph *graph = &inspection->heap.graph;
-    struct window window = window_for(request, TEXT_ROWS);
+    struct window window = window_for_format(request, TEXT_ROWS);
     struct table table;
     table_begin(&table, report, "referrers", columns);
     for (uint32_t edge = 0; edge < graph->edge_count && !report->stopped; edge++) {
@@ -97,7 +97,7 @@ static void report_referrers(struct report *report, const struct request *reques
         node_id source = graph_edge_source(graph, edge);
         const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
         if (window.seen == window.skip + 1)
-            say_nothing(report);
+            say_blank_line(report);
         cells_of_node(&table, &inspection->heap, source);
         cell_title(&table, &inspection->heap, source);
         cell_text(&table, label->key && !report->json ? label->key : label->name);
@@ -107,7 +107,7 @@ static void report_referrers(struct report *report, const struct request *reques
     }
     table_end(&table);
     json_count(report, "referrer_count", window.seen);
-    say_rest(report, &window, "referrer");
+    say_omitted_rows(report, &window, "referrer");
 }
 
 static void report_roots(struct report *report, const struct request *request, const struct graph *graph,
@@ -115,7 +115,7 @@ static void report_roots(struct report *report, const struct request *request, c
 {
     static const struct column columns[] = {
         {"name", "root", LEFT}, {"kind", "kind", LEFT}, {"where", "where", LEFT}, {0}};
-    struct window window = window_for(request, TEXT_ROWS);
+    struct window window = window_for_format(request, TEXT_ROWS);
     struct table table;
     table_begin(&table, report, "roots", columns);
     for (size_t i = 0; i < graph->roots.count; i++) {
@@ -123,13 +123,13 @@ static void report_roots(struct report *report, const struct request *request, c
         if (root->node != node || !window_admits(&window))
             continue;
         if (window.seen == window.skip + 1)
-            say_nothing(report);
+            say_blank_line(report);
         cell_text(&table, root->name);
         cell_text(&table, root->kind);
         cell_text(&table, root->where);
     }
     table_end(&table);
-    say_rest(report, &window, "root");
+    say_omitted_rows(report, &window, "root");
 }
 
 bool run_show(struct session *session, const struct request *request, struct report *report,

@@ -27,7 +27,7 @@ bool run_snapshot(struct session *session, const struct request *request, struct
     uint64_t size = 0;
     if (!atomic_file_open(&file, request->texts[OPTION_OUTPUT], OWNER_ONLY, error))
         return false;
-    /* So that passing `ulimit -f` is an error with a message, like a full disk. */
+    /* Ignore SIGXFSZ, so that exceeding `ulimit -f` is an error with a message, as a full disk is. */
     sighandler_t before = signal(SIGXFSZ, SIG_IGN);
     bool saved = save(session, &file, &size, error);
     atomic_file_abandon(&file);

@@ -50,8 +50,8 @@ static void report_threads(struct report *report, const struct inspection *inspe
     for (size_t i = 0; i < image_thread_count(inspection->image) && !report->stopped; i++) {
         const struct thread *thread = image_thread(inspection->image, i);
         if (i)
-            say_nothing(report);
-        say_as(report, STYLE_HEADING, "Thread %d (%s)", thread->id, thread->name);
+            say_blank_line(report);
+        say_as(report, LINE_STYLE_HEADING, "Thread %d (%s)", thread->id, thread->name);
         json_object(report, NULL);
         json_count(report, "id", (uint64_t)thread->id);
         json_string(report, "name", thread->name);

@@ -57,9 +57,9 @@ static void report_classes(struct report *report, const struct request *request,
         {"is_object", NULL, LEFT},
         {0},
     };
-    struct window window = window_for(request, TEXT_CLASSES);
+    struct window window = window_for_format(request, TEXT_CLASSES);
     struct table table;
-    say_nothing(report);
+    say_blank_line(report);
     table_begin(&table, report, "classes", columns);
     for (size_t i = 0; i < census->rows.count; i++) {
         const struct census_row *row = &census->rows.items[i];
@@ -75,7 +75,7 @@ static void report_classes(struct report *report, const struct request *request,
         cell_flag(&table, type->kind == NODE_OBJECT, "");
     }
     table_end(&table);
-    say_rest(report, &window, "class");
+    say_omitted_rows(report, &window, "class");
 }
 
 static void report_overheads(struct report *report, const struct heap *heap)
@@ -84,7 +84,7 @@ static void report_overheads(struct report *report, const struct heap *heap)
         {"bytes", "bytes", RIGHT}, {"what", "the runtime's own", LEFT}, {0}};
     struct table table;
     if (heap->overheads.count)
-        say_nothing(report);
+        say_blank_line(report);
     table_begin(&table, report, "overheads", columns);
     for (size_t i = 0; i < heap->overheads.count; i++) {
         cell_bytes(&table, heap->overheads.items[i].bytes);
@@ -106,10 +106,10 @@ static void report_unexplained(struct report *report, const struct request *requ
                                             {"size", NULL, RIGHT},
                                             {NULL, "size class", RIGHT},
                                             {0}};
-    struct window window = window_for(request, TEXT_SIZE_CLASSES);
+    struct window window = window_for_format(request, TEXT_SIZE_CLASSES);
     struct table table;
     if (heap->unexplained.count)
-        say_nothing(report);
+        say_blank_line(report);
     VECTOR_SORT(&heap->unexplained, larger_first);
     table_begin(&table, report, "unexplained", columns);
     for (size_t i = 0; i < heap->unexplained.count; i++) {
@@ -125,7 +125,7 @@ static void report_unexplained(struct report *report, const struct request *requ
             cell_text(&table, "large");
     }
     table_end(&table);
-    say_rest(report, &window, "size class");
+    say_omitted_rows(report, &window, "size class");
 }
 
 bool run_summary(struct session *session, const struct request *request, struct report *report,
@@ -154,7 +154,7 @@ bool run_summary(struct session *session, const struct request *request, struct 
     json_end(report);
 
     say_headline(report, inspection);
-    say_nothing(report);
+    say_blank_line(report);
     say(report, "Program    %s, %s%s%s", image_program(inspection->image),
         NOUN(image_thread_count(inspection->image), "thread"), heap->mode ? ", " : "",
         heap->mode ? heap->mode : "");

@@ -1,8 +1,8 @@
-#include "ui/commands/top.h"
+#include "ui/commands/parts.h"
 
 enum {
     DEFAULT_HOLDERS = 20,
-    /* Past the first few, a holder of less than this part of the heap is noise. */
+    /* After the first ALWAYS_SHOWN holders, those under 1/SMALLEST_PART of the heap are hidden as noise. */
     ALWAYS_SHOWN = 5,
     SMALLEST_PART = 1000,
 };
@@ -66,7 +66,7 @@ static uint64_t holders_worth_showing(const holder_list *holders, uint64_t heap_
 bool report_top(struct inspection *inspection, const struct request *request, struct report *report,
                 struct error *error)
 {
-    struct window window = window_of(request, DEFAULT_HOLDERS);
+    struct window window = window_from_request(request, DEFAULT_HOLDERS);
     struct holdings holdings;
     bool found = inspection_holdings(
         inspection, window.limit > ALL_ROWS - window.skip ? ALL_ROWS : window.skip + window.limit, &holdings,
@@ -83,7 +83,7 @@ bool report_top(struct inspection *inspection, const struct request *request, st
         if (!holdings.sole.count)
             say(report, "Nothing is alive.");
         if (holdings.shared.count) {
-            say_nothing(report);
+            say_blank_line(report);
             say(report, "Other holders have these ones' parts too, so none of them retains those alone:");
         }
         report_holders(report, inspection, &holdings.shared, true, window);
@@ -104,6 +104,6 @@ bool run_top(struct session *session, const struct request *request, struct repo
     if (inspection->reach.garbage.bytes)
         say(report, "%s of that is garbage, which nothing holds; see `cycles`.",
             BYTES(inspection->reach.garbage.bytes));
-    say_nothing(report);
+    say_blank_line(report);
     return report_top(inspection, request, report, error);
 }

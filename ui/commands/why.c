@@ -1,7 +1,7 @@
 #include "inspector/analysis/lookup.h"
 #include "ui/commands/advice.h"
 
-/* How many of a node's counts neither an edge nor a named root is known to account for. */
+/* How much of a node's reference count is explained by neither an edge nor a named root. */
 static uint32_t unnamed_holds(const struct inspection *inspection, node_id node)
 {
     const struct graph *graph = &inspection->heap.graph;
@@ -64,7 +64,7 @@ static void report_root(struct report *report, const struct inspection *inspecti
         root->where ? root->where : "");
 }
 
-/* Says so if the path goes through opaque storage. */
+/* Reports whether the path has a guessed step, through an opaque object's storage. */
 static void report_guess(struct report *report, const struct inspection *inspection, const struct path *path)
 {
     const struct heap *heap = &inspection->heap;
@@ -94,7 +94,7 @@ static void report_steps(struct report *report, struct heap *heap, const struct 
                                             {NULL, "leads to", LEFT},  {0}};
     struct table table;
     struct text step = {0};
-    say_nothing(report);
+    say_blank_line(report);
     table_begin(&table, report, "steps", columns);
     for (size_t depth = 0; depth <= path->steps.count; depth++) {
         const struct path_step *taken = depth ? &path->steps.items[depth - 1] : NULL;
@@ -123,10 +123,10 @@ static void report_path(struct report *report, struct inspection *inspection, co
     path_text(&inspection->heap, path, &text);
     json_string(report, "path", text_string(&text));
     json_count(report, "retained_bytes", retained);
-    say_as(report, STYLE_HEADING, "%s %s alive, and retains %s.", title,
+    say_as(report, LINE_STYLE_HEADING, "%s %s alive, and retains %s.", title,
            inspection->reach.liveness[node] == LIVENESS_LIVE ? "is" : "may be", BYTES(retained));
     if (path->root || path->steps.count)
-        say_as(report, STYLE_CUT, "%s", text_string(&text));
+        say_as(report, LINE_STYLE_CUT, "%s", text_string(&text));
     text_deinit(&text);
     report_root(report, inspection, path);
     report_guess(report, inspection, path);
@@ -137,30 +137,32 @@ static void report_group(struct report *report, const struct inspection *inspect
                          const char *title)
 {
     enum liveness liveness = inspection->reach.liveness[node];
-    uint32_t place =
+    uint32_t group_index =
         liveness == LIVENESS_LIVE ? NO_GROUP : grouping_find(&inspection->groupings[liveness], node);
-    if (place == NO_GROUP) {
+    if (group_index == NO_GROUP) {
         json_null(report, "group");
         if (liveness == LIVENESS_GARBAGE)
-            say_as(report, STYLE_HEADING, "%s is garbage: nothing reaches it, and no cycle holds it.", title);
+            say_as(report, LINE_STYLE_HEADING, "%s is garbage: nothing reaches it, and no cycle holds it.",
+                   title);
         if (liveness == LIVENESS_SUSPECTED) {
-            say_nothing(report);
-            say_as(report, STYLE_HEADING, "It is suspected to be garbage: only garbage leads to it.");
+            say_blank_line(report);
+            say_as(report, LINE_STYLE_HEADING, "It is suspected to be garbage: only garbage leads to it.");
         }
         return;
     }
     const char *relation = grouping_on_cycle(&inspection->groupings[liveness], node) ? "is on" : "hangs off";
     if (liveness == LIVENESS_GARBAGE) {
-        say_as(report, STYLE_HEADING, "%s is garbage. It %s a cycle of group %u:", title, relation,
-               place + 1);
+        say_as(report, LINE_STYLE_HEADING, "%s is garbage. It %s a cycle of group %u:", title, relation,
+               group_index + 1);
     } else {
-        say_nothing(report);
-        say_as(report, STYLE_HEADING,
-               "It is suspected to be garbage. It %s a cycle of suspected group %u:", relation, place + 1);
+        say_blank_line(report);
+        say_as(report, LINE_STYLE_HEADING,
+               "It is suspected to be garbage. It %s a cycle of suspected group %u:", relation,
+               group_index + 1);
     }
-    say_nothing(report);
-    say_group(report, inspection, liveness, place);
-    json_group(report, "group", inspection, liveness, place);
+    say_blank_line(report);
+    say_group(report, inspection, liveness, group_index);
+    json_group(report, "group", inspection, liveness, group_index);
 }
 
 bool run_why(struct session *session, const struct request *request, struct report *report,

@@ -21,7 +21,7 @@ struct cluster {
     FILE *stream;
     const struct graph *graph;
     uint64_t number;
-    struct index_map drawn; /* the hops that two loops share are drawn once */
+    struct index_map drawn; /* the hops drawn so far, so that one shared by two loops is drawn once */
 };
 
 static void draw_type(const struct cluster *cluster, type_id type)
@@ -31,7 +31,7 @@ static void draw_type(const struct cluster *cluster, type_id type)
     fputs("\"];\n", cluster->stream);
 }
 
-/* `cut` is null for a hop that stays. */
+/* `cut` is null for a hop that is not cut. */
 static void draw_hop(const struct cluster *cluster, const struct hop *hop, const struct cut *cut)
 {
     FILE *stream = cluster->stream;
@@ -79,13 +79,13 @@ static bool draw_groups(struct inspection *inspection, enum liveness liveness, s
         return false;
     size_t count = cut_advice->count < drawing->limit ? cut_advice->count : drawing->limit;
     drawing->left_out += cut_advice->count - count;
-    for (size_t place = 0; place < count; place++) {
-        const struct group *group = &inspection->groupings[liveness].groups.items[place];
-        const cut_list *cuts = &cut_advice->advice[place].cuts;
+    for (size_t group_index = 0; group_index < count; group_index++) {
+        const struct group *group = &inspection->groupings[liveness].groups.items[group_index];
+        const cut_list *cuts = &cut_advice->advice[group_index].cuts;
         struct cluster cluster = {
             .stream = stream, .graph = &inspection->heap.graph, .number = ++drawing->drawn};
         fprintf(stream, "  subgraph cluster_%" PRIu64 " {\n    label=\"%s%zu. %s, %s\";\n", cluster.number,
-                titles[liveness], place + 1, NOUN(group->cycles, "cycle"), BYTES(group->totals.bytes));
+                titles[liveness], group_index + 1, NOUN(group->cycles, "cycle"), BYTES(group->totals.bytes));
         bool whole = true;
         for (size_t i = 0; i < cuts->count && whole; i++)
             whole = draw_cut(&cluster, &cuts->items[i]);

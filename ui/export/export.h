@@ -1,4 +1,4 @@
-/* A capture in other tools' formats. A failed write is left for the caller to find in the stream. */
+/* Writes a capture in other tools' formats. The caller must check the stream for write errors. */
 #pragma once
 
 #include "inspector/inspection.h"
@@ -7,7 +7,7 @@
 
 struct drawing {
     bool live;      /* add the cycles that are still reachable */
-    uint64_t limit; /* on the groups of each kind */
+    uint64_t limit; /* the most groups to draw of each liveness */
     uint64_t drawn, left_out;
 };
 

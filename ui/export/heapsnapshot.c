@@ -1,13 +1,14 @@
-/* DevTools works out retained sizes itself, so the file has the view that ours come from (entries.h): the
- * roots under one node, the garbage under another, and every edge that retains nothing marked weak. */
+/* DevTools computes retained sizes itself, so the file has the same graph that our dominator tree is built
+ * from: the roots under one node, the garbage under another, and every edge that retains nothing marked
+ * weak. */
 #include "ui/export/export.h"
 
 #include "ui/output/json.h"
 
 #include <inttypes.h>
 
-/* Places in the lists of `meta`. Every value is an "object": DevTools would move the size of an "array"
- * to its holder, and take the name of a "string" for its text. */
+/* Indices into the type lists of `meta`. Every value is exported as an "object", because DevTools would add
+ * the size of an "array" to its holder, and would take the name of a "string" for its text. */
 enum { V8_OBJECT = 3, V8_SYNTHETIC = 9 };
 enum { V8_ELEMENT = 1, V8_PROPERTY = 2, V8_WEAK = 6 };
 enum { V8_NODE_FIELDS = 7 };
@@ -28,7 +29,8 @@ static const char meta[] =
     "\"sample_fields\":[\"timestamp_us\",\"last_assigned_id\"],"
     "\"location_fields\":[\"object_index\",\"script_id\",\"line\",\"column\"]}";
 
-/* The file's first nodes, and its first strings. Names of types, labels and roots follow those. */
+/* The indices of the file's synthetic nodes, and of their names in the string table. The names of types,
+ * labels and roots follow in that table. */
 enum { TOP, ROOTS, GARBAGE, FIRST_OF_HEAP };
 static const char *const own_names[FIRST_OF_HEAP] = {"", "(roots)", "(garbage)"};
 
@@ -38,8 +40,8 @@ struct writer {
     FILE *stream;
     struct inspection *inspection;
     const struct graph *graph;
-    struct entries entries;
-    uint64_t next_id; /* for a node without one of its own */
+    struct entries roots;
+    uint64_t next_id; /* for the next node that has no id from the runtime */
     bool own_ids;     /* the objects' ids fit DevTools' 32 bits */
     struct text text;
     bool follows; /* an item of the open list has been written */
@@ -108,11 +110,11 @@ static bool put_nodes(struct writer *writer, struct error *error)
 {
     const struct graph *graph = writer->graph;
     const struct heap *heap = &writer->inspection->heap;
-    const struct entries *entries = &writer->entries;
+    const struct entries *roots = &writer->roots;
     begin_list(writer, "\"nodes\":[");
     put_node(writer, V8_SYNTHETIC, TOP, NO_ID, 0, 2);
-    put_node(writer, V8_OBJECT, ROOTS, NO_ID, 0, entries->live_count);
-    put_node(writer, V8_OBJECT, GARBAGE, NO_ID, 0, entries->count - entries->live_count);
+    put_node(writer, V8_OBJECT, ROOTS, NO_ID, 0, roots->live_count);
+    put_node(writer, V8_OBJECT, GARBAGE, NO_ID, 0, roots->count - roots->live_count);
     for (node_id node = 0; node < graph->node_count; node++) {
         if (!progress_tick(writer->inspection->progress, "writing nodes", node, graph->node_count, error))
             return false;
@@ -130,9 +132,9 @@ static bool put_edges(struct writer *writer, const struct paths *paths, struct e
     begin_list(writer, "],\n\"edges\":[");
     put_edge(writer, V8_ELEMENT, 1, ROOTS);
     put_edge(writer, V8_ELEMENT, 2, GARBAGE);
-    for (uint32_t i = 0; i < writer->entries.count; i++) {
-        node_id node = writer->entries.nodes[i];
-        if (i < writer->entries.live_count && paths_before(paths, node) == NO_NODE &&
+    for (uint32_t i = 0; i < writer->roots.count; i++) {
+        node_id node = writer->roots.nodes[i];
+        if (i < writer->roots.live_count && paths_before(paths, node) == NO_NODE &&
             paths->via[node] != NO_ROOT)
             put_edge(writer, V8_PROPERTY, first_root + paths->via[node], FIRST_OF_HEAP + (uint64_t)node);
         else
@@ -173,14 +175,14 @@ bool export_heapsnapshot(struct inspection *inspection, FILE *stream, struct err
     const struct graph *graph = &inspection->heap.graph;
     struct writer writer = {.stream = stream, .inspection = inspection, .graph = graph};
     const struct paths *paths = inspection_paths(inspection, error);
-    bool written = paths && entries_init(graph, &inspection->reach, &writer.entries, error);
+    bool written = paths && entries_init(graph, &inspection->reach, &writer.roots, error);
     if (written) {
         choose_ids(&writer);
         text_format(&writer.text,
                     "{\"snapshot\":{\"meta\":%s,\"node_count\":%" PRIu64 ",\"edge_count\":%" PRIu64
                     ",\"trace_function_count\":0},\n",
                     meta, (uint64_t)FIRST_OF_HEAP + graph->node_count,
-                    (uint64_t)2 + writer.entries.count + graph->edge_count);
+                    (uint64_t)2 + writer.roots.count + graph->edge_count);
         written = put_nodes(&writer, error) && put_edges(&writer, paths, error);
     }
     if (written) {
@@ -189,6 +191,6 @@ bool export_heapsnapshot(struct inspection *inspection, FILE *stream, struct err
         flush(&writer);
     }
     text_deinit(&writer.text);
-    entries_deinit(&writer.entries);
+    entries_deinit(&writer.roots);
     return written;
 }

@@ -1,4 +1,4 @@
-/* Numbers as people read them. A figure is a value, so `bytes_figure(n).text` can stand in a call. */
+/* Formats numbers for people. The text is returned by value, so `bytes_figure(n).text` can be an argument. */
 #pragma once
 
 #include <stdbool.h>
@@ -13,7 +13,7 @@ struct figure noun_figure(uint64_t count, const char *noun); /* "1 cycle", "1,20
 struct figure bytes_figure(uint64_t bytes);                  /* "56 B", "41.2 MB", in powers of 1,000 */
 struct figure change_figure(int64_t change, bool in_bytes);  /* "+1.5 kB", "-20" */
 struct figure duration_figure(uint64_t nanoseconds);         /* "0.4 ms", "9 ms", "2.5 s" */
-struct figure percent_figure(uint64_t part, uint64_t whole); /* "99%"; "100%" only for all of it */
+struct figure percent_figure(uint64_t part, uint64_t whole); /* "99%"; "100%" only if part >= whole */
 
 #define COUNT(count) (count_figure(count).text)
 #define NOUN(count, noun) (noun_figure(count, noun).text)

@@ -20,11 +20,11 @@ static bool breaks_lines(const struct report *report)
 
 static void new_line(struct report *report, uint32_t depth)
 {
-    report_send(report, STYLE_PLAIN);
+    report_send(report, LINE_STYLE_PLAIN);
     text_append_bytes(&report->line, "    ", 2 * (size_t)depth);
 }
 
-/* False in a text report. */
+/* Writes the separator and the key. In a text report, writes nothing and returns false. */
 static bool begin_member(struct report *report, const char *key)
 {
     if (!report->json)
@@ -71,7 +71,7 @@ void json_end(struct report *report)
         new_line(report, report->depth - 1);
     text_append(&report->line, report->arrays & bit(report->depth) ? "]" : "}");
     if (!--report->depth)
-        report_send(report, STYLE_PLAIN);
+        report_send(report, LINE_STYLE_PLAIN);
 }
 
 void json_quote(struct text *out, const char *string)
@@ -116,7 +116,7 @@ void json_change(struct report *report, const char *key, int64_t change)
         text_format(&report->line, "%" PRId64, change);
 }
 
-/* In whole numbers, so that no locale can change the point. */
+/* Formatted with integers, so that the locale cannot change the decimal point. */
 void json_milliseconds(struct report *report, const char *key, uint64_t nanoseconds)
 {
     if (begin_member(report, key))

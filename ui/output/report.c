@@ -39,7 +39,7 @@ void say(struct report *report, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    say_list(report, STYLE_PLAIN, format, arguments);
+    say_list(report, LINE_STYLE_PLAIN, format, arguments);
     va_end(arguments);
 }
 
@@ -51,7 +51,7 @@ void say_as(struct report *report, enum line_style style, const char *format, ..
     va_end(arguments);
 }
 
-void say_nothing(struct report *report)
+void say_blank_line(struct report *report)
 {
     say(report, "%s", "");
 }
@@ -82,6 +82,6 @@ void report_warning(struct report *report, const char *warning)
     text_clear(&report->escaped);
     text_append_escaped(&report->escaped, warning, strlen(warning));
     struct line line = {
-        .text = text_string(&report->escaped), .length = report->escaped.length, .style = STYLE_WARNING};
+        .text = text_string(&report->escaped), .length = report->escaped.length, .style = LINE_STYLE_WARNING};
     report->sink.take(report->sink.context, &line);
 }

@@ -4,33 +4,34 @@
 #include "inspector/graph/graph.h"
 
 enum line_style {
-    STYLE_PLAIN,
-    STYLE_HEADING,
-    STYLE_COLUMNS, /* the head of a table */
-    STYLE_CUT,     /* what to change */
-    STYLE_WARNING, /* not part of the result; it belongs on standard error */
+    LINE_STYLE_PLAIN,
+    LINE_STYLE_HEADING,
+    LINE_STYLE_COLUMNS, /* a table's header row */
+    LINE_STYLE_CUT,     /* the reference to cut, or the path that keeps an object alive */
+    LINE_STYLE_WARNING, /* not part of the result; belongs on standard error */
 };
 
 enum link_kind { LINK_NONE, LINK_NODE, LINK_BLOCK, LINK_CLASS };
 
-/* What a line is about, for a handle in the shell or Enter in the browser. */
+/* The node, block or class that a line refers to. A handle in the shell, or Enter in the browser, opens
+ * it. */
 struct link {
     enum link_kind kind;
     node_id node;      /* for LINK_NODE */
-    address_t address; /* of the node, or in the block */
+    address_t address; /* the node's address, or an address inside the block */
     type_id type;      /* for LINK_CLASS */
 };
 
-/* What a line is part of, for a sink that scrolls through lists or draws loops. */
+/* A line's place in the report's structure, for sinks that scroll through tables or draw loops. */
 struct role {
-    const char *list;        /* it is the head or a row of the table with this key */
-    uint64_t omitted;        /* it stands for this many rows that were left out here */
-    const struct loop *loop; /* it tells this loop, or a stretch of it */
-    bool later_cut;          /* it names a cut that is not its group's first */
+    const char *list;        /* the key of the table that the line is the header or a row of */
+    uint64_t omitted;        /* how many omitted rows the line stands for */
+    const struct loop *loop; /* the loop that the line describes, in whole or in part */
+    bool later_cut;          /* the line names a cut other than its group's first */
 };
 
 struct line {
-    const char *text; /* printable UTF-8, without a line end; it lasts until the sink returns */
+    const char *text; /* printable UTF-8, without a newline; valid until the sink returns */
     size_t length;
     enum line_style style;
     struct link link;
@@ -40,11 +41,11 @@ struct line {
 enum { SINK_COLUMNS = 100 };
 
 struct sink {
-    /* Returns false if it wants no more. */
+    /* Receives one line. Returns false if the sink accepts no more. */
     bool (*take)(void *context, const struct line *line);
     void *context;
-    size_t columns;                      /* where sentences are broken; 0 for SINK_COLUMNS */
-    size_t (*measure)(const char *text); /* the columns that text takes; null for one a character */
+    size_t columns;                      /* the width to wrap sentences at; 0 for SINK_COLUMNS */
+    size_t (*measure)(const char *text); /* the display width of text; if null, one per character */
 };
 
 /* No link for NO_NODE. */

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { ROWS_HELD = 1000, GAP = 2, WIDEST_PADDED = 60 };
+enum { BUFFERED_ROWS = 1000, GAP = 2, WIDEST_PADDED = 60 };
 
 void table_begin(struct table *table, struct report *report, const char *key, const struct column *columns)
 {
@@ -33,34 +33,34 @@ static void widen(struct table *table, size_t column, const char *text)
     table->widths[column] = width > table->widths[column] ? width : table->widths[column];
 }
 
-/* Spaces are owed until text follows them, so that no line ends in any. */
-static void put_cell(struct table *table, size_t column, const char *text, size_t *owed)
+/* Padding is kept pending until text follows it, so that no line has trailing spaces. */
+static void put_cell(struct table *table, size_t column, const char *text, size_t *pending_spaces)
 {
     if (!table->widths[column])
         return;
     size_t width = width_of(table, text),
            padding = table->widths[column] > width ? table->widths[column] - width : 0;
     bool right = table->columns[column].alignment == RIGHT;
-    *owed += right ? padding : 0;
+    *pending_spaces += right ? padding : 0;
     if (*text) {
-        text_format(&table->report->line, "%*s%s", (int)*owed, "", text);
-        *owed = 0;
+        text_format(&table->report->line, "%*s%s", (int)*pending_spaces, "", text);
+        *pending_spaces = 0;
     }
-    *owed += GAP + (right ? 0 : padding);
+    *pending_spaces += GAP + (right ? 0 : padding);
 }
 
 static void send_heading(struct table *table, bool whole)
 {
-    size_t owed = 0;
+    size_t pending_spaces = 0;
     for (size_t column = 0; column < table->column_count; column++) {
         const char *heading = table->columns[column].heading;
         if (heading && (table->widths[column] || !whole)) {
             widen(table, column, heading);
-            put_cell(table, column, heading, &owed);
+            put_cell(table, column, heading, &pending_spaces);
         }
     }
-    report_send(table->report, STYLE_COLUMNS);
-    table->headed = true;
+    report_send(table->report, LINE_STYLE_COLUMNS);
+    table->header_sent = true;
 }
 
 static void send_rows(struct table *table, bool last)
@@ -69,19 +69,19 @@ static void send_rows(struct table *table, bool last)
     if (!table->rows.count || table->cells.failed)
         return;
     table->report->role.list = table->key;
-    if (!table->headed)
+    if (!table->header_sent)
         send_heading(table, last);
     const char *cell = table->cells.data;
     for (size_t row = 0; row < table->rows.count; row++) {
-        size_t owed = 0;
+        size_t pending_spaces = 0;
         for (size_t column = 0; column < table->column_count; column++) {
             if (!table->columns[column].heading)
                 continue;
-            put_cell(table, column, cell, &owed);
+            put_cell(table, column, cell, &pending_spaces);
             cell += strlen(cell) + 1;
         }
         report_link(table->report, table->rows.items[row]);
-        report_send(table->report, STYLE_PLAIN);
+        report_send(table->report, LINE_STYLE_PLAIN);
     }
     table->report->role.list = NULL;
     table->rows.count = 0;
@@ -101,7 +101,7 @@ void table_link(struct table *table, struct link link)
     table->link = link;
 }
 
-/* The key under which JSON wants this cell, or null. */
+/* Returns the cell's JSON key, or null if the cell is not written as JSON. */
 static const char *begin_cell(struct table *table)
 {
     if (!table->next_column)
@@ -130,7 +130,7 @@ static void end_cell(struct table *table, const char *text)
     if (!table->report->json)
         table->cells.failed |= !VECTOR_PUSH(&table->rows, table->link);
     table->link.kind = LINK_NONE;
-    if (table->rows.count == ROWS_HELD)
+    if (table->rows.count == BUFFERED_ROWS)
         send_rows(table, false);
 }
 

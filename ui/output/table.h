@@ -1,5 +1,5 @@
-/* Rows that are aligned columns in text, and an array of objects in JSON. Give a cell for each column in
- * turn; a row ends with its last. */
+/* A table: aligned columns in text, and an array of objects in JSON. Add a cell for each column in order; the
+ * last column's cell ends the row. */
 #pragma once
 
 #include "ui/output/report.h"
@@ -8,10 +8,10 @@ enum { COLUMN_LIMIT = 24 };
 
 enum alignment { LEFT, RIGHT };
 
-/* A list of columns ends with one that is zeroed. */
+/* A list of columns ends with a zeroed entry. */
 struct column {
     const char *key;     /* null for a column that only text has */
-    const char *heading; /* null for one that only JSON has */
+    const char *heading; /* null for a column that only JSON has */
     enum alignment alignment;
 };
 
@@ -21,12 +21,12 @@ struct table {
     const struct column *columns;
     size_t column_count, next_column;
 
-    /* Text rows wait here until their widths are known, a screenful or more at a time. */
-    struct text cells; /* each ends in a NUL */
+    /* Text rows are buffered here, a screenful or more at a time, so that column widths can be measured. */
+    struct text cells; /* the cells' texts, each ending in a NUL */
     VECTOR(struct link) rows;
     struct link link;
     size_t widths[COLUMN_LIMIT];
-    bool headed;
+    bool header_sent;
 };
 
 void table_begin(struct table *table, struct report *report, const char *key, const struct column *columns);
@@ -39,7 +39,7 @@ void table_link(struct table *table, struct link link);
 void cell_absent(struct table *table);
 void cell_text(struct table *table, const char *text); /* null is absent */
 void cell_count(struct table *table, uint64_t count);
-void cell_number(struct table *table, uint64_t number); /* one that names, so without commas */
+void cell_number(struct table *table, uint64_t number); /* an id or index, so without commas */
 void cell_bytes(struct table *table, uint64_t bytes);
 void cell_change(struct table *table, int64_t change, bool in_bytes);
 void cell_address(struct table *table, address_t address);

@@ -20,9 +20,9 @@ struct glyph glyph_at(const char *text)
     size_t length = utf8_decode(text, strnlen(text, LONGEST_CHARACTER), &glyph.code_point);
     glyph.length = length ? length : 1;
     glyph.width = length && locale_is_utf8() ? wcwidth((wchar_t)glyph.code_point) : -1;
-    glyph.spelled = glyph.width < 0;
-    if (glyph.spelled)
-        glyph.width = snprintf(NULL, 0, GLYPH_SPELLING, glyph.code_point);
+    glyph.escaped = glyph.width < 0;
+    if (glyph.escaped)
+        glyph.width = snprintf(NULL, 0, GLYPH_ESCAPE_FORMAT, glyph.code_point);
     return glyph;
 }
 
@@ -37,7 +37,7 @@ size_t display_width(const char *text)
     return width;
 }
 
-/* How many bytes fit: whole words if any does, and at least one character. */
+/* How many bytes fit in `columns`: whole words if at least one fits, and always at least one character. */
 static size_t fitting_length(const char *text, size_t columns)
 {
     size_t length = 0, words = 0, width = 0;

@@ -27,11 +27,11 @@ bool runs_in_shell(const struct command *command)
 
 void say_builtin(struct report *report, enum builtin builtin)
 {
-    say_as(report, STYLE_HEADING, "usage: %s", builtin_names[builtin]);
+    say_as(report, LINE_STYLE_HEADING, "usage: %s", builtin_names[builtin]);
     say(report, "  %s", summaries[builtin]);
     if (builtin != BUILTIN_REFRESH)
         return;
-    say_nothing(report);
+    say_blank_line(report);
     say_wrapped(report, 0,
                 "Commands answer from one capture, while the target runs on. This takes a new one, which "
                 "ends the handles of the old. If it fails, the old capture stays.");
@@ -41,7 +41,7 @@ void say_shell_help(struct report *report)
 {
     for (enum builtin builtin = 0; builtin <= BUILTIN_QUIT; builtin++)
         say(report, "  %-17s %s", builtin_names[builtin], summaries[builtin]);
-    say_nothing(report);
+    say_blank_line(report);
     say_wrapped(report, 0,
                 "A handle such as @3 stands for that row of the last result: `why @3`, or `@3` alone to open "
                 "it. Tab completes, and Ctrl-C cancels.");

@@ -5,15 +5,15 @@
 
 enum builtin { BUILTIN_REFRESH, BUILTIN_QUIT, BUILTIN_EXIT, BUILTIN_NONE };
 
-/* By `enum builtin`, and ending with null. */
+/* Indexed by `enum builtin`, and null-terminated. */
 extern const char *const builtin_names[];
 
 enum builtin builtin_named(const char *name);
 
-/* Whether a command of the table can be run from the shell. */
+/* Whether a command from command_table can be run in the shell. */
 struct command;
 bool runs_in_shell(const struct command *command);
 
 void say_builtin(struct report *report, enum builtin builtin);
-/* What follows the table's commands in `help`. */
+/* Writes the part of `help` that follows the commands from command_table. */
 void say_shell_help(struct report *report);

@@ -1,4 +1,4 @@
-#include "ui/shell/completion.h"
+#include "ui/shell/prompt.h"
 
 #include "ui/shell/builtins.h"
 #include "ui/shell/words.h"
@@ -78,7 +78,7 @@ static void offer_classes(void)
     free(present);
 }
 
-/* Returns whether a file's name belongs here instead. */
+/* Offers the completions that can follow `words`. Returns true if a file name should be completed instead. */
 static bool offer_after(char *const *words, size_t count)
 {
     const struct command *command = count ? command_named(words[0]) : NULL;
@@ -98,8 +98,8 @@ static bool offer_after(char *const *words, size_t count)
     return false;
 }
 
-/* Readline frees what it is handed. */
-static char *hand_over(const char *typed, int state)
+/* Readline's generator: returns one completion per call, which readline frees. */
+static char *next_completion(const char *typed, int state)
 {
     (void)typed, (void)state;
     if (completion.offers.count)
@@ -120,7 +120,7 @@ static char **complete(const char *typed, int start, int end)
     words_deinit(&words);
     free(before);
     rl_attempted_completion_over = !file;
-    return file ? NULL : rl_completion_matches(typed, hand_over);
+    return file ? NULL : rl_completion_matches(typed, next_completion);
 }
 
 void completion_install(const struct session *session)

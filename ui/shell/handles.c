@@ -36,36 +36,39 @@ static bool take_class(const struct graph *graph, const char *word, struct link 
     return true;
 }
 
-static bool take_place(const char *word, struct link link, struct request *request, struct error *error)
+static bool take_locator(const char *word, struct link link, struct request *request, struct error *error)
 {
     bool object = request->command->operand == OPERAND_OBJECT;
     if (link.kind == LINK_CLASS || (object && link.kind != LINK_NODE))
         return FAIL_AS(error, ERROR_USAGE, "%s is no %s; `%s` alone opens it", word,
                        object ? "object" : "block", word);
-    request->place =
-        object ? place_of_node(link.node) : (struct place){.is_address = true, .value = link.address.raw};
+    request->locator =
+        object ? locator_of_node(link.node) : (struct locator){.is_address = true, .value = link.address.raw};
     return true;
 }
 
-/* The words, with a command before a handle that stands first, and a number that parses for a handle that
- * stands for a place. */
-static size_t spell_out(char *const *words, size_t count, struct link first, char **spelled,
-                        const char **replaced)
+/* Copies the words to `expanded` in a form that request_parse accepts. A leading handle gets the command that
+ * opens it. A handle used as an OBJECT or BLOCK becomes the placeholder "0", and is stored in `replaced`.
+ * Returns the new number of words. */
+static size_t expand_handles(char *const *words, size_t count, struct link first, char **expanded,
+                             const char **replaced)
 {
     size_t length = 0;
     if (first.kind != LINK_NONE)
-        spelled[length++] = first.kind == LINK_NODE ? "show" : first.kind == LINK_BLOCK ? "lines" : "objects";
+        expanded[length++] = first.kind == LINK_NODE    ? "show"
+                             : first.kind == LINK_BLOCK ? "lines"
+                                                        : "objects";
     if (first.kind == LINK_CLASS)
-        spelled[length++] = "--class";
-    memcpy(spelled + length, words, (count + 1) * sizeof *words);
+        expanded[length++] = "--class";
+    memcpy(expanded + length, words, (count + 1) * sizeof *words);
     length += count;
 
-    const struct command *command = command_named(spelled[0]);
-    bool placed = command && (command->operand == OPERAND_OBJECT || command->operand == OPERAND_BLOCK);
-    for (size_t i = 1; placed && i < length && !*replaced; i++) {
-        if (is_handle(spelled[i]) && !option_awaiting_value(spelled[i - 1])) {
-            *replaced = spelled[i];
-            spelled[i] = "0";
+    const struct command *command = command_named(expanded[0]);
+    bool takes_locator = command && (command->operand == OPERAND_OBJECT || command->operand == OPERAND_BLOCK);
+    for (size_t i = 1; takes_locator && i < length && !*replaced; i++) {
+        if (is_handle(expanded[i]) && !option_awaiting_value(expanded[i - 1])) {
+            *replaced = expanded[i];
+            expanded[i] = "0";
         }
     }
     return length;
@@ -77,13 +80,13 @@ bool handles_parse(const struct handles *handles, const struct session *session,
     struct link link = {.kind = LINK_NONE};
     if (is_handle(words[0]) && !look_up(handles, session, words[0], &link, error))
         return false;
-    char **spelled = calloc(count + 3, sizeof *spelled);
-    if (!spelled)
+    char **expanded = calloc(count + 3, sizeof *expanded);
+    if (!expanded)
         return FAIL_MEMORY(error);
-    const char *place = NULL;
-    count = spell_out(words, count, link, spelled, &place);
-    bool parsed = request_parse(spelled, count, FROM_SESSION, request, error);
-    free(spelled);
+    const char *locator = NULL;
+    count = expand_handles(words, count, link, expanded, &locator);
+    bool parsed = request_parse(expanded, count, FROM_SESSION, request, error);
+    free(expanded);
     if (!parsed || request->command->kind != COMMAND_QUERY)
         return parsed;
 
@@ -91,6 +94,6 @@ bool handles_parse(const struct handles *handles, const struct session *session,
     if (name && is_handle(name))
         return look_up(handles, session, name, &link, error) &&
                take_class(&session->inspection->heap.graph, name, link, request, error);
-    return !place ||
-           (look_up(handles, session, place, &link, error) && take_place(place, link, request, error));
+    return !locator ||
+           (look_up(handles, session, locator, &link, error) && take_locator(locator, link, request, error));
 }

@@ -7,7 +7,7 @@ typedef VECTOR(struct link) link_list;
 
 struct handles {
     link_list links;
-    uint32_t capture; /* the session's count of captures when they were made */
+    uint32_t capture; /* the value of session->captures when the links were made */
 };
 
 /* Parses words as request_parse does, where a handle may stand for an OBJECT, a BLOCK or the NAME of a class.

@@ -1,4 +1,4 @@
-#include "ui/shell/history.h"
+#include "ui/shell/prompt.h"
 
 #include <fcntl.h>
 #include <limits.h>

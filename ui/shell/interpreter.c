@@ -22,14 +22,14 @@ static bool run_builtin(struct shell *shell, char *const *words, struct report *
     if (words[1])
         return FAIL_AS(error, ERROR_USAGE, "%s does not take '%s'; type it alone", builtin_names[builtin],
                        words[1]);
-    shell->leaving = builtin != BUILTIN_REFRESH;
-    if (shell->leaving)
+    shell->quitting = builtin != BUILTIN_REFRESH;
+    if (shell->quitting)
         return true;
 
     struct error cause;
     if (!session_refresh(shell->session, &cause))
         return FAIL_AS(error, cause.kind, "%s; the last capture stays", cause.message);
-    /* A script's output is its results alone, which may all be JSON. */
+    /* A script gets no headline, because its output must be only results, which may all be JSON. */
     if (shell->on_terminal)
         say_headline(report, shell->session->inspection);
     return true;
@@ -114,11 +114,11 @@ bool interpret(struct shell *shell, const char *line, struct error *error)
     bool done = words_split(line, &words, error) && (!words.list.count || run_words(shell, &words, error));
     words_deinit(&words);
 
-    struct error unwritten;
-    if (console_flush(&shell->console, &unwritten))
+    struct error flush_error;
+    if (console_flush(&shell->console, &flush_error))
         return done;
-    /* What follows could not be written either. */
-    shell->leaving = true;
-    *error = unwritten;
+    /* Leave the shell, since later output could not be written either. */
+    shell->quitting = true;
+    *error = flush_error;
     return false;
 }

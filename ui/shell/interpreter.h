@@ -1,17 +1,17 @@
-/* Carries out one line of the shell. */
+/* Executes one line of shell input. */
 #pragma once
 
 #include "ui/console.h"
 #include "ui/shell/handles.h"
 
-/* It must not move once it is set up. */
+/* A shell must not be moved once its console is initialised. */
 struct shell {
     struct session *session;
     struct console console;
     struct handles handles;
     bool on_terminal; /* a user types the commands and reads the results */
-    bool leaving;
-    int status; /* the first that a command asked for, though it did not fail */
+    bool quitting;
+    int status; /* the first nonzero exit status that a successful command asked for */
 };
 
 bool interpret(struct shell *shell, const char *line, struct error *error);

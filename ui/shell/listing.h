@@ -1,5 +1,5 @@
-/* One result on its way to the user. It gathers the rows' links; on a terminal it also shows their handles in
- * a margin, and pages. */
+/* The shell's sink for one command's output. It collects the rows' links. On a terminal, it also shows their
+ * handles in a left margin, and sends the output through the pager. */
 #pragma once
 
 #include "ui/shell/handles.h"
@@ -8,14 +8,14 @@
 struct listing {
     struct pager pager;
     bool on_terminal;
-    bool json; /* the caller sets it */
+    bool json; /* set by the caller if the output is JSON */
     int columns;
     link_list links;
 
-    /* The first lines wait here until it is known how wide a margin they need. */
-    VECTOR(struct line) held;
-    struct text held_text; /* each ends in a NUL */
-    bool flowing;
+    /* The first lines are buffered here until the width of the handles' margin is known. */
+    VECTOR(struct line) buffered;
+    struct text buffered_text; /* the buffered lines' texts, each ending in a NUL */
+    bool unbuffered;
     int margin;
     size_t numbered;
     struct text composed;
@@ -25,6 +25,6 @@ struct listing {
 void listing_init(struct listing *listing, struct console *console, bool on_terminal);
 struct sink listing_sink(struct listing *listing);
 
-/* Shows what is still held. False if memory ran out on the way. */
+/* Shows the lines that are still buffered. Returns false if memory ran out at any point. */
 bool listing_finish(struct listing *listing);
 void listing_deinit(struct listing *listing);

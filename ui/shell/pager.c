@@ -8,7 +8,7 @@
 #include <termios.h>
 #include <unistd.h>
 
-#define QUESTION "-- more: Space a page, Enter a line, a all, q stop --"
+#define MORE_PROMPT "-- more: Space a page, Enter a line, a all, q stop --"
 
 enum { ESCAPE = 27, END_OF_INPUT = 4, SEQUENCE_MS = 25 };
 enum answer { ANSWER_NONE, ANSWER_PAGE, ANSWER_LINE, ANSWER_ALL, ANSWER_STOP };
@@ -19,7 +19,7 @@ static int read_byte(void)
     return read(STDIN_FILENO, &byte, 1) == 1 ? byte : END_OF_INPUT;
 }
 
-/* A byte at a time, so that a command that is typed ahead stays for the prompt. */
+/* Reads an escape sequence one byte at a time, so that a command typed ahead is left for the prompt. */
 static enum answer read_sequence(void)
 {
     char sequence[16] = "";
@@ -63,7 +63,7 @@ static enum answer read_answer(void)
 static enum answer ask(const struct console *console)
 {
     enum answer answer = ANSWER_NONE;
-    terminal_borrow(STDOUT_FILENO, "\n");
+    terminal_acquire(STDOUT_FILENO, "\n");
     while (answer == ANSWER_NONE) {
         struct termios modes;
         tcgetattr(STDIN_FILENO, &modes);
@@ -73,8 +73,8 @@ static enum answer ask(const struct console *console)
         tcsetattr(STDIN_FILENO, TCSADRAIN, &modes);
 
         int room = terminal_extent().columns - 1,
-            width = room < (int)strlen(QUESTION) ? room : (int)strlen(QUESTION);
-        printf(console->styled ? "\033[7m%.*s\033[m" : "%.*s", width, QUESTION);
+            width = room < (int)strlen(MORE_PROMPT) ? room : (int)strlen(MORE_PROMPT);
+        printf(console->styled ? "\033[7m%.*s\033[m" : "%.*s", width, MORE_PROMPT);
         fflush(stdout);
         enum terminal_event event = terminal_wait(-1, -1);
         printf("\r%*s\r", width, "");
@@ -83,10 +83,10 @@ static enum answer ask(const struct console *console)
             answer = read_answer();
         else if (event == TERMINAL_SUSPEND)
             terminal_suspend(NULL);
-        else if (event == TERMINAL_INTERRUPT || event == TERMINAL_GONE)
+        else if (event == TERMINAL_INTERRUPT || event == TERMINAL_HANGUP)
             answer = ANSWER_STOP;
     }
-    terminal_return();
+    terminal_release();
     return answer;
 }
 
@@ -98,7 +98,7 @@ static void wait_for_room(struct pager *pager, const struct line *line)
     if (pager->rows && pager->rows + rows >= (size_t)extent.rows) {
         enum answer answer = ask(pager->console);
         pager->rows = answer == ANSWER_PAGE ? 0 : pager->rows;
-        pager->endless = answer == ANSWER_ALL;
+        pager->disabled = answer == ANSWER_ALL;
         pager->stopped = answer == ANSWER_STOP;
     }
     pager->rows += rows;
@@ -107,9 +107,9 @@ static void wait_for_room(struct pager *pager, const struct line *line)
 bool pager_put(struct pager *pager, const struct line *line)
 {
     struct sink console = console_sink(pager->console);
-    if (line->style == STYLE_WARNING)
+    if (line->style == LINE_STYLE_WARNING)
         return console.take(console.context, line);
-    if (!pager->endless && !pager->stopped && !pager->console->interrupted)
+    if (!pager->disabled && !pager->stopped && !pager->console->interrupted)
         wait_for_room(pager, line);
     pager->stopped = pager->stopped || pager->console->interrupted || !console.take(console.context, line);
     return !pager->stopped;

@@ -6,10 +6,10 @@
 /* Set `console`, and zero the rest, for each result. */
 struct pager {
     struct console *console;
-    size_t rows;  /* written since the last wait */
-    bool endless; /* the user asked for all the rest */
+    size_t rows;   /* screen rows written since the last prompt */
+    bool disabled; /* paging is off: the user asked for all, or there is no terminal */
     bool stopped;
 };
 
-/* False once the user, or the console, wants no more. */
+/* Returns false once the user has stopped the output, or the console accepts no more. */
 bool pager_put(struct pager *pager, const struct line *line);

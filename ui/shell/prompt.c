@@ -1,7 +1,5 @@
 #include "ui/shell/prompt.h"
 
-#include "ui/shell/completion.h"
-#include "ui/shell/history.h"
 #include "ui/terminal.h"
 
 #include <stdio.h>
@@ -62,8 +60,8 @@ static void suspend(void)
 char *prompt_read(const char *prompt)
 {
     const char *pasting = rl_variable_value("enable-bracketed-paste");
-    terminal_borrow(fileno(rl_outstream),
-                    pasting && strcmp(pasting, "on") == 0 ? END_BRACKETED_PASTE "\n" : "\n");
+    terminal_acquire(fileno(rl_outstream),
+                     pasting && strcmp(pasting, "on") == 0 ? END_BRACKETED_PASTE "\n" : "\n");
     reading.done = false;
     if (RL_ISSTATE(RL_STATE_INITIALIZED))
         rl_reset_screen_size();
@@ -82,14 +80,14 @@ char *prompt_read(const char *prompt)
         case TERMINAL_RESIZE:
             rl_resize_terminal();
             break;
-        case TERMINAL_GONE:
+        case TERMINAL_HANGUP:
             take_line(NULL);
             break;
-        case TERMINAL_QUIET:
+        case TERMINAL_NO_EVENT:
             break;
         }
     }
     fflush(rl_outstream);
-    terminal_return();
+    terminal_release();
     return reading.line;
 }

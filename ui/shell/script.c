@@ -8,16 +8,16 @@ enum {
     HIGH_SURROGATES = 0xd800,
     LOW_SURROGATES = 0xdc00,
     SURROGATE_BITS = 10,
-    BROKEN = EOF - 1, /* half a letter of UTF-16 */
+    INVALID_UTF16 = EOF - 1, /* an incomplete UTF-16 character */
 };
 
-static int read_unit(struct script *script)
+static int read_code_unit(struct script *script)
 {
     int first = getc(script->input);
     if (first == EOF || script->encoding == SCRIPT_UTF8)
         return first;
     int second = getc(script->input);
-    return second == EOF                         ? BROKEN
+    return second == EOF                         ? INVALID_UTF16
            : script->encoding == SCRIPT_UTF16_LE ? second << 8 | first
                                                  : first << 8 | second;
 }
@@ -27,26 +27,27 @@ static bool is_surrogate(int unit, int range)
     return unit >= range && unit < range + (1 << SURROGATE_BITS);
 }
 
-/* A byte of UTF-8, or a whole letter of UTF-16. */
-static int read_letter(struct script *script)
+/* Reads one byte of a UTF-8 script, or one whole code point of a UTF-16 script. */
+static int read_character(struct script *script)
 {
-    int high = read_unit(script);
+    int high = read_code_unit(script);
     if (!is_surrogate(high, HIGH_SURROGATES))
-        return is_surrogate(high, LOW_SURROGATES) ? BROKEN : high;
-    int low = read_unit(script);
+        return is_surrogate(high, LOW_SURROGATES) ? INVALID_UTF16 : high;
+    int low = read_code_unit(script);
     return is_surrogate(low, LOW_SURROGATES)
                ? 0x10000 + ((high - HIGH_SURROGATES) << SURROGATE_BITS) + (low - LOW_SURROGATES)
-               : BROKEN;
+               : INVALID_UTF16;
 }
 
-static void append_letter(struct script *script, int letter)
+static void append_character(struct script *script, int character)
 {
     static const int leads[] = {0, 0xc0, 0xe0, 0xf0};
-    int more =
-        script->encoding == SCRIPT_UTF8 ? 0 : (letter >= 0x80) + (letter >= 0x800) + (letter >= 0x10000);
-    text_append_bytes(&script->line, &(char){(char)(leads[more] | letter >> 6 * more)}, 1);
+    int more = script->encoding == SCRIPT_UTF8
+                   ? 0
+                   : (character >= 0x80) + (character >= 0x800) + (character >= 0x10000);
+    text_append_bytes(&script->line, &(char){(char)(leads[more] | character >> 6 * more)}, 1);
     while (more--)
-        text_append_bytes(&script->line, &(char){(char)(0x80 | (letter >> 6 * more & 0x3f))}, 1);
+        text_append_bytes(&script->line, &(char){(char)(0x80 | (character >> 6 * more & 0x3f))}, 1);
 }
 
 static void follow_byte_order_mark(struct script *script)
@@ -61,7 +62,7 @@ static void follow_byte_order_mark(struct script *script)
         text_clear(&script->line);
 }
 
-/* Without its mark, UTF-16 shows by a NUL in its first letter. */
+/* UTF-16 without a byte-order mark is recognised by a NUL byte in its first character. */
 static bool is_unmarked_utf16(struct script *script)
 {
     return script->encoding == SCRIPT_UTF8 && script->number == 1 && script->line.length <= 1 &&
@@ -70,11 +71,11 @@ static bool is_unmarked_utf16(struct script *script)
 
 static bool read_line(struct script *script, int *last, struct error *error)
 {
-    *last = read_letter(script);
+    *last = read_character(script);
     if (*last == '\n' && script->after_return)
-        *last = read_letter(script);
-    for (; *last != EOF && *last != '\n' && *last != '\r'; *last = read_letter(script)) {
-        if (*last == BROKEN)
+        *last = read_character(script);
+    for (; *last != EOF && *last != '\n' && *last != '\r'; *last = read_character(script)) {
+        if (*last == INVALID_UTF16)
             return FAIL_AS(
                 error, ERROR_USAGE,
                 "the script is marked as UTF-16, but has half a letter here; save it again, as UTF-8");
@@ -86,7 +87,7 @@ static bool read_line(struct script *script, int *last, struct error *error)
                            "there is a NUL byte; a script is text, with one command a line");
         if (script->line.length >= LONGEST_LINE)
             return FAIL_AS(error, ERROR_USAGE, "this is longer than 16 MiB; a script has one command a line");
-        append_letter(script, *last);
+        append_character(script, *last);
         if (script->line.failed)
             return FAIL_MEMORY(error);
         follow_byte_order_mark(script);

@@ -1,6 +1,5 @@
-/* `unknot shell`: a conversation with a user at a terminal, or a script from a pipe. */
+/* `unknot shell`: an interactive prompt on a terminal, or a script read from a pipe. */
 #include "ui/commands/parts.h"
-#include "ui/shell/history.h"
 #include "ui/shell/interpreter.h"
 #include "ui/shell/prompt.h"
 #include "ui/shell/script.h"
@@ -21,7 +20,7 @@ static void greet(struct shell *shell)
 {
     const struct inspection *inspection = shell->session->inspection;
     struct report report = {.sink = console_sink(&shell->console)};
-    struct error unwritten;
+    struct error flush_error;
     say_headline(&report, inspection);
     if (inspection->reach.garbage.bytes)
         say(&report, "%s is garbage. Try `cycles`, `top`, `browse` or `help`.",
@@ -29,14 +28,14 @@ static void greet(struct shell *shell)
     else
         say(&report, "None of it is garbage. Try `top`, `summary`, `browse` or `help`.");
     report_deinit(&report);
-    console_flush(&shell->console, &unwritten);
+    console_flush(&shell->console, &flush_error);
 }
 
 /* A paste may hold several commands. Ctrl-C drops the rest of them. */
-static void answer(struct shell *shell, char *lines)
+static void run_input_lines(struct shell *shell, char *lines)
 {
     shell->console.interrupted = false;
-    for (char *line; !shell->leaving && !shell->console.interrupted && (line = strsep(&lines, "\r\n"));) {
+    for (char *line; !shell->quitting && !shell->console.interrupted && (line = strsep(&lines, "\r\n"));) {
         struct error error;
         history_remember(line);
         bool done = interpret(shell, line, &error);
@@ -47,7 +46,7 @@ static void answer(struct shell *shell, char *lines)
     }
 }
 
-static int converse(struct shell *shell)
+static int run_interactive(struct shell *shell)
 {
     struct sigaction before;
     interrupted = &shell->console.interrupted;
@@ -55,21 +54,22 @@ static int converse(struct shell *shell)
     setlocale(LC_CTYPE, "");
     prompt_init(shell->session);
     greet(shell);
-    for (char *lines; !shell->leaving && (lines = prompt_read("unknot> ")); free(lines))
-        answer(shell, lines);
+    for (char *lines; !shell->quitting && (lines = prompt_read("unknot> ")); free(lines))
+        run_input_lines(shell, lines);
     prompt_deinit();
     sigaction(SIGINT, &before, NULL);
     return STATUS_DONE;
 }
 
-/* Every line is tried. The status is that of the first failure, or else what a command asked for. */
-static int follow_script(struct shell *shell)
+/* Runs every line, even after a failure. Returns the first failure's status, or else the first nonzero status
+ * that a command asked for. */
+static int run_script(struct shell *shell)
 {
     struct script script = {.input = stdin};
     struct error cause, error;
     int failure = STATUS_DONE;
-    for (enum script_step step; !shell->leaving && (step = script_next(&script, &cause)) != SCRIPT_ENDED;) {
-        shell->leaving = step == SCRIPT_UNREADABLE;
+    for (enum script_step step; !shell->quitting && (step = script_next(&script, &cause)) != SCRIPT_ENDED;) {
+        shell->quitting = step == SCRIPT_UNREADABLE;
         if (step == SCRIPT_LINE && interpret(shell, text_string(&script.line), &cause))
             continue;
         error_set(&error, cause.kind, "line %zu: %s", script.number, cause.message);
@@ -88,9 +88,9 @@ bool run_shell(struct session *session, const struct request *request, struct re
     if (!session_refresh_metered(session, error))
         return false;
     console_init(&shell.console);
-    const struct progress *outer = session_report_to(session, &shell.console.progress);
-    session->status = isatty(STDIN_FILENO) ? converse(&shell) : follow_script(&shell);
-    session_report_to(session, outer);
+    const struct progress *outer = session_swap_progress(session, &shell.console.progress);
+    session->status = isatty(STDIN_FILENO) ? run_interactive(&shell) : run_script(&shell);
+    session_swap_progress(session, outer);
     VECTOR_FREE(&shell.handles.links);
     return true;
 }

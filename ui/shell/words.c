@@ -3,7 +3,8 @@
 #include <string.h>
 #include <strings.h>
 
-/* Besides the usual: what is pasted from a web page, and what editors put at the ends of a file. */
+/* Returns the length in bytes of the white space at `text`, or 0. This includes the spaces that come with
+ * text pasted from a web page, and the byte-order mark and Ctrl-Z that editors add to files. */
 static size_t space_at(const char *text)
 {
     static const char *const spaces[] = {" ",      "\t",     "\v",     "\f",    "\x1a",
@@ -21,7 +22,7 @@ static bool is_id(const char *word)
     return digits && (!word[1 + digits] || space_at(word + 1 + digits));
 }
 
-/* Gives what follows the word, or null if a quote is left open. */
+/* Appends one word to `letters`. Returns the text after the word, or null if a quote is not closed. */
 static const char *take_word(const char *at, struct text *letters)
 {
     const char *home = getenv("HOME");

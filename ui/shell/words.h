@@ -14,9 +14,10 @@ struct words {
     struct text letters;
 };
 
-/* Release the words on failure too. */
+/* The caller must release the words even on failure. */
 bool words_split(const char *line, struct words *words, struct error *error);
 void words_deinit(struct words *words);
 
-/* Null unless the word is an option whose value is still to come: "--class", or "--class=". */
+/* Returns the option if the word is one whose value must follow, as "--class" or "--class=". Otherwise
+ * null. */
 const struct option_info *option_awaiting_value(const char *word);

@@ -1,4 +1,4 @@
-#include "ui/browser/finder.h"
+#include "ui/browser/table_search.h"
 
 #include "ui/commands/objects.h"
 #include "ui/commands/parts.h"
@@ -10,7 +10,7 @@
 
 enum { FIRST_BATCH = 2048, LARGEST_BATCH = 1 << 17, HEX_DIGIT_BITS = 4 };
 
-/* ---- Objects: straight from the graph, since there may be millions ---- */
+/* ---- Lists of objects: searched in the graph directly, since there may be millions ---- */
 
 struct object_query {
     bool *classes; /* by type */
@@ -50,7 +50,7 @@ static bool object_query_init(const struct graph *graph, const char *text, struc
     return true;
 }
 
-/* The node of a row; or one past the last node, for the row after the last. */
+/* Returns the node listed in a row, or the graph's node count if the row is past the end. */
 static node_id node_of_row(const struct object_filter *filter, uint64_t row)
 {
     node_id node = 0;
@@ -60,12 +60,11 @@ static node_id node_of_row(const struct object_filter *filter, uint64_t row)
 }
 
 static uint64_t scan_objects(const struct inspection *inspection, const struct object_filter *filter,
-                             const struct object_query *query, const struct stretch *stretch, bool backward)
+                             const struct object_query *query, const struct row_range *range, bool backward)
 {
-    uint64_t row = backward ? stretch->first + stretch->count - 1 : stretch->first;
+    uint64_t row = backward ? range->first + range->count - 1 : range->first;
     for (node_id node = node_of_row(filter, row);
-         node < filter->graph->node_count && row - stretch->first < stretch->count;
-         backward ? node-- : node++) {
+         node < filter->graph->node_count && row - range->first < range->count; backward ? node-- : node++) {
         if (!object_filter_admits(filter, node))
             continue;
         if (object_matches(inspection, query, node))
@@ -75,18 +74,18 @@ static uint64_t scan_objects(const struct inspection *inspection, const struct o
     return NOT_FOUND;
 }
 
-static bool find_object(struct session *session, const struct topic *topic, const struct stretch *stretch,
+static bool find_object(struct session *session, const struct route *route, const struct row_range *range,
                         const struct query *query, uint64_t *found, struct error *error)
 {
     const struct inspection *inspection = session->inspection;
     struct request request;
     struct object_filter filter = {0};
     struct object_query wanted = {0};
-    bool ready = topic_request(session, topic, stretch->command, 0, 0, &request, error) &&
+    bool ready = route_request(session, route, range->command, 0, 0, &request, error) &&
                  object_filter_init(inspection, &request, &filter, error) &&
                  object_query_init(&inspection->heap.graph, query->text, &wanted, error);
     if (ready)
-        *found = scan_objects(inspection, &filter, &wanted, stretch, query->backward);
+        *found = scan_objects(inspection, &filter, &wanted, range, query->backward);
     object_filter_deinit(&filter);
     free(wanted.classes);
     return ready;
@@ -97,7 +96,7 @@ bool lists_objects(const char *command)
     return command && strcmp(command, "objects") == 0;
 }
 
-/* ---- Any other table: through its text, in batches that grow ---- */
+/* ---- Other tables: searched in the command's text output, in batches of growing size ---- */
 
 struct batch {
     const char *list;
@@ -108,7 +107,7 @@ struct batch {
 static bool match_line(void *context, const struct line *line)
 {
     struct batch *batch = context;
-    if (!line->role.list || line->style == STYLE_COLUMNS || strcmp(line->role.list, batch->list) != 0)
+    if (!line->role.list || line->style == LINE_STYLE_COLUMNS || strcmp(line->role.list, batch->list) != 0)
         return true;
     if (strcasestr(line->text, batch->query->text))
         batch->found = batch->row;
@@ -116,19 +115,19 @@ static bool match_line(void *context, const struct line *line)
     return batch->found == NOT_FOUND || batch->query->backward;
 }
 
-bool find_row(struct session *session, const struct topic *topic, const struct stretch *stretch,
+bool find_row(struct session *session, const struct route *route, const struct row_range *range,
               const struct query *query, uint64_t *found, struct error *error)
 {
     *found = NOT_FOUND;
-    if (lists_objects(stretch->command))
-        return find_object(session, topic, stretch, query, found, error);
-    for (uint64_t done = 0, size = FIRST_BATCH; done < stretch->count && *found == NOT_FOUND;) {
-        uint64_t count = size < stretch->count - done ? size : stretch->count - done;
-        uint64_t first = stretch->first + (query->backward ? stretch->count - done - count : done);
-        struct batch batch = {stretch->list, query, first, NOT_FOUND};
+    if (lists_objects(range->command))
+        return find_object(session, route, range, query, found, error);
+    for (uint64_t done = 0, size = FIRST_BATCH; done < range->count && *found == NOT_FOUND;) {
+        uint64_t count = size < range->count - done ? size : range->count - done;
+        uint64_t first = range->first + (query->backward ? range->count - done - count : done);
+        struct batch batch = {range->list, query, first, NOT_FOUND};
         struct request request;
-        if (!progress_report(session->progress, PHASE, done, stretch->count, error) ||
-            !topic_request(session, topic, stretch->command, first, count, &request, error) ||
+        if (!progress_report(session->progress, PHASE, done, range->count, error) ||
+            !route_request(session, route, range->command, first, count, &request, error) ||
             !session_execute(session, &request, (struct sink){.take = match_line, .context = &batch}, error))
             return false;
         *found = batch.found;

@@ -45,7 +45,7 @@ static bool poll_jobs(struct image *image, struct collect_job *jobs, struct coll
         }
         job->answered = true;
         collection->answered++;
-        /* Totals that fell belong to another heap, which has taken a released one's place. */
+        /* If the totals fell, the heap was released and another heap now has its address. */
         if (now.bytes_freed >= job->before.bytes_freed && now.objects_freed >= job->before.objects_freed) {
             collection->objects_freed += now.objects_freed - job->before.objects_freed;
             collection->bytes_freed += now.bytes_freed - job->before.bytes_freed;

@@ -1,4 +1,4 @@
-/* Asks a running process to collect, and waits for what it freed. */
+/* Asks a running process to collect, waits until it has, and reports what was freed. */
 #pragma once
 
 #include "inspector/inspection.h"
@@ -6,10 +6,10 @@
 struct collection {
     uint64_t heaps, answered;
     uint64_t objects_freed, bytes_freed;
-    int32_t silent_thread; /* one whose heap did not answer in time, or 0 */
+    int32_t silent_thread; /* a thread whose heap did not answer in time, or 0 */
     uint64_t waited_ns;
 };
 
-/* Succeeds also where heaps did not answer in time. Their flags stay set, so they collect later. */
+/* Succeeds even if some heaps did not answer in time. Their request flags stay set, so they collect later. */
 bool request_collection(struct inspection *inspection, uint64_t timeout_ns, struct collection *collection,
                         struct error *error);

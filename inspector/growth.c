@@ -6,10 +6,12 @@
 
 enum {
     HOLDERS_COMPARED = 200,
-    EDGES_NAMED = 256, /* of one node, in search of a step: naming each may take a walk of the node */
+    /* The most edges of one node to name while matching a path step. Naming an edge may walk the whole
+     * node. */
+    EDGES_NAMED = 256,
 };
 
-/* The change with this key, which is added if it is new. Null if memory ran out. */
+/* Finds or adds the change with this key. Returns null if memory ran out. */
 static struct change *change_for(change_list *changes, struct index_map *known, uint64_t key)
 {
     uint32_t place = index_map_get(known, key);
@@ -74,7 +76,8 @@ static bool step_text_equals(struct heap *heap, struct path_step step, const str
     return same;
 }
 
-/* Takes a step of a later path from a node of the earlier heap. The edge in the same place is tried first. */
+/* Follows one step of a path in the later heap, starting from a node of the earlier heap. The edge at the
+ * same position in the row is tried first. */
 static node_id retrace_step(struct heap *earlier, node_id from, struct heap *later, struct path_step step)
 {
     const struct graph *graph = &earlier->graph;
@@ -101,7 +104,8 @@ static node_id retrace_start(const struct graph *earlier, const struct graph *la
 {
     node_id found = NO_NODE;
     const char *type = graph_type_of(later, path->start)->name;
-    /* Names repeat, as a local variable's does in several frames; the same address settles that. */
+    /* Root names can repeat, as with a local variable in several frames. Prefer the root whose node has the
+     * same address. */
     for (size_t i = 0; path->root && i < earlier->roots.count; i++) {
         const struct root *root = &earlier->roots.items[i];
         if (same_text(root->name, path->root->name) && same_text(root->kind, path->root->kind) &&

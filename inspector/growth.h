@@ -6,10 +6,10 @@
 enum { BEFORE, AFTER };
 
 struct change {
-    const char *name; /* a class, a path, or a group's first cut; it belongs to one of the inspections */
+    const char *name; /* a class, a path, or a group's first cut; owned by one of the inspections */
     uint64_t count[2], bytes[2];
     node_id node;   /* in the later capture, or NO_NODE */
-    uint32_t group; /* for a group, its place in the later capture's grouping, or NO_GROUP */
+    uint32_t group; /* for a group, its index in the later capture's grouping, or NO_GROUP */
 };
 
 /* Most growth first. What did not change is left out. */
@@ -17,11 +17,11 @@ typedef VECTOR(struct change) change_list;
 
 struct growth {
     change_list classes;
-    change_list holders; /* the largest of the later capture, with what the same path retained before */
+    change_list holders; /* the later capture's largest holders, compared by path */
     change_list groups;
 };
 
-/* Release the growth on failure too. */
+/* The caller must call growth_deinit even on failure. */
 bool growth_init(struct inspection *before, struct inspection *after, struct growth *growth,
                  struct error *error);
 void growth_deinit(struct growth *growth);

@@ -1,4 +1,4 @@
-/* Gets from a target to a graph that can be trusted. */
+/* Opens a target and reads it into a graph. A process is captured again until its counts are consistent. */
 #include "inspector/inspection.h"
 
 #include "inspector/analysis/lookup.h"
@@ -11,12 +11,13 @@
 
 enum {
     MAX_ATTEMPTS = 400,
-    SAFE_POINT_ATTEMPTS = 3,                /* which copy nothing unless the target is at rest */
-    MIN_ATTEMPTS = SAFE_POINT_ATTEMPTS + 5, /* before time can run out */
+    SAFE_POINT_ATTEMPTS = 3, /* these first attempts retry unless the target is at a safe point */
+    MIN_ATTEMPTS = SAFE_POINT_ATTEMPTS + 5, /* made even if the timeout has passed */
     RETRY_TIMEOUT_SECONDS = 10,
     MAX_JITTER_NS = 20 * NS_PER_MS,
-    BACKOFF_PER_PAUSE = 3, /* so the target runs three quarters of the time, however often it is stopped */
-    /* A count that is wrong in this many captures in a row is no passing state. */
+    BACKOFF_PER_PAUSE = 3, /* the target runs at least 3/4 of the time, however often it is stopped */
+    /* If the same count underflows in this many captures in a row, the state is not transient: accept the
+     * capture with a warning. */
     SAME_UNDERFLOW_LIMIT = 4,
 };
 
@@ -25,14 +26,14 @@ bool target_is_process(const char *name)
     return *name && !name[strspn(name, "0123456789")];
 }
 
-/* Whatever a reader made of a core that lacks memory which it needs, that is the cause. */
+/* If a core file lacks memory that the reader needs, report that in place of the reader's own error. */
 static void explain_missing_memory(const struct image *image, struct error *error)
 {
     if (image_omission(image) && error->kind != ERROR_CANCELLED)
         error_set(error, ERROR_FAILED, "%s", image_omission(image));
 }
 
-/* Takes the image over. */
+/* Takes ownership of the image. */
 static bool read_image(const struct reader *reader, struct image *image, struct capture_cost cost,
                        const struct progress *progress, struct inspection **result, struct error *error)
 {
@@ -98,7 +99,7 @@ struct capture_retries {
     const struct reader *reader;
     struct capture_options options;
     struct capture_cost cost;
-    address_t underflow; /* the first overdrawn node of the last capture */
+    address_t underflow; /* the first node with a count underflow in the last capture */
     uint32_t same_underflows;
 };
 
@@ -124,7 +125,7 @@ static bool try_capture(struct capture_retries *retries, struct inspection **res
     return true;
 }
 
-/* An uneven rest, so that the attempts do not keep step with a target that works in rounds. */
+/* Sleeps with random jitter, so that the attempts do not synchronise with a periodic target. */
 static void back_off(uint32_t attempts, uint64_t paused_ns)
 {
     uint64_t max_jitter = (uint64_t)attempts * NS_PER_MS / 2;
@@ -182,7 +183,7 @@ static bool open_process(const struct target *target, const struct progress *pro
     if (!process_open((int32_t)id, &retries.process, error))
         return false;
     bool opened = capture_with_retries(&retries, inspection, error);
-    /* Whatever went wrong or could not be read, a process that went away meanwhile is the cause. */
+    /* If the process has exited meanwhile, report that as the cause of any failure or unreadable memory. */
     if (!opened) {
         process_check_present(retries.process, error);
     } else if (image_warning_count((*inspection)->image) && !process_check_present(retries.process, error)) {

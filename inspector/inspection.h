@@ -1,4 +1,4 @@
-/* One consistent capture of a target, read into a graph, with each analysis made when first asked for. */
+/* One consistent capture of a target, read into a graph. Each analysis is computed on first use. */
 #pragma once
 
 #include "inspector/analysis/census.h"
@@ -13,7 +13,7 @@ struct target {
     uint64_t max_pause_ns; /* for each pause; 0 for no limit */
 };
 
-/* Whether a name stands for a process. A file that is named by digits is written "./123". */
+/* Whether a target's name is a process id. A file whose name is all digits must be written "./123". */
 bool target_is_process(const char *name);
 
 enum { LIVENESS_COUNT = LIVENESS_SUSPECTED + 1 };
@@ -28,7 +28,7 @@ struct inspection {
     uint64_t total_paused_ns; /* over all attempts */
     const struct progress *progress;
 
-    /* Ask for these through the functions below. */
+    /* Cached analyses: use the functions below. `computed` has a bit for each analysis that is ready. */
     uint32_t computed;
     struct grouping groupings[LIVENESS_COUNT];
     struct cut_advice cut_advice[LIVENESS_COUNT];
@@ -39,19 +39,19 @@ struct inspection {
     struct pin_report pins;
 };
 
-/* A process that is caught at a bad moment is let go and captured again. `progress` may be null, and
- * must last as long as the inspection. */
+/* If a process is stopped while its counts are inconsistent, it is resumed and captured again. `progress` may
+ * be null, and must last as long as the inspection. */
 bool inspection_open(const struct target *target, const struct progress *progress,
                      struct inspection **inspection, struct error *error);
 
-/* Reads an image that cannot be taken again. It takes the image over, even when it fails. */
+/* Reads an existing image, without capture retries. Takes ownership of the image, even on failure. */
 bool inspection_adopt(struct image *image, struct capture_cost cost, const struct progress *progress,
                       struct inspection **inspection, struct error *error);
 
 void inspection_close(struct inspection *inspection);
 
-/* Each is null on failure, after which it may be asked for again. The result lasts as long as the inspection.
- */
+/* Each function returns null on failure, and may then be called again. The result lasts as long as the
+ * inspection. */
 const struct grouping *inspection_grouping(struct inspection *inspection, enum liveness liveness,
                                            struct error *error);
 const struct cut_advice *inspection_cut_advice(struct inspection *inspection, enum liveness liveness,
@@ -60,9 +60,9 @@ const struct dominators *inspection_dominators(struct inspection *inspection, st
 const struct paths *inspection_paths(struct inspection *inspection, struct error *error);
 const struct census *inspection_census(struct inspection *inspection, struct error *error);
 const block_list *inspection_blocks(struct inspection *inspection, struct error *error);
-/* Empty for a runtime that has none. */
+/* The report is empty for a runtime without pins. */
 const struct pin_report *inspection_pins(struct inspection *inspection, struct error *error);
 
-/* The caller releases these, on failure too. */
+/* The result is not cached. The caller must call holdings_deinit, even on failure. */
 bool inspection_holdings(struct inspection *inspection, size_t limit, struct holdings *holdings,
                          struct error *error);

@@ -1,4 +1,4 @@
-/* The analyses of an inspection, each made once. */
+/* Computes each analysis of an inspection on first use, and caches the result. */
 #include "inspector/inspection.h"
 
 enum analysis {

@@ -3,7 +3,7 @@
 #include "inspector/immix/immix.h"
 #include "inspector/php/php.h"
 
-/* Those that a symbol gives away come before those that take a search. */
+/* Runtimes that are detected by a symbol come before runtimes that need a search of memory. */
 static const struct reader *const readers[] = {
     &php_reader,
     &immix_reader,

@@ -3,8 +3,9 @@
 
 #include "inspector/graph/reader.h"
 
-/* The reader for this image; null, with the reason, if there is none or it refuses. */
+/* Returns the reader for this image. Returns null and sets the error if no reader recognises the image, or if
+ * its reader refuses it. */
 const struct reader *reader_for(struct image *image, struct error *error);
 
-/* Where the runtime in this image ends its heaps; false if there is none, or none yet. */
+/* Finds where the image's runtime destroys its heaps. Returns false if no known runtime is loaded yet. */
 bool plan_endings(struct image *image, struct ending_plan *plan);

@@ -7,7 +7,7 @@ static int larger_first(const void *left, const void *right)
     return order ? order : COMPARE(a->type, b->type);
 }
 
-/* Names are interned, so their addresses tell them apart. */
+/* Names are interned, so equal names have equal addresses. */
 static bool merge_rows_by_name(const struct graph *graph, struct census *census)
 {
     struct index_map by_name = {0};

@@ -1,11 +1,11 @@
-/* How many nodes there are of each class, and how many bytes are their own. Types that share a name, such
- * as closures from different lines, share a row. */
+/* A class histogram: the number of nodes and the shallow size of each class. Types that share a name, such as
+ * closures from different lines, share a row. */
 #pragma once
 
 #include "inspector/analysis/reach.h"
 
 struct census_row {
-    type_id type; /* the first of that name */
+    type_id type; /* the first type with this row's name */
     uint64_t count, bytes;
     uint64_t garbage_count, garbage_bytes;
 };

@@ -2,11 +2,12 @@
 
 #include "inspector/base/column.h"
 
-/* While a node is open, its mark is the lowest place on the `open` stack that it reaches, from 1. Every
- * final mark is greater than any place, so an edge to a finished node needs no test of its own. */
+/* One frame of the depth-first search. While a node is on the `open` stack, its mark is its lowlink: the
+ * lowest position on that stack, counted from 1, that the node reaches. Every final mark is greater than any
+ * position, so an edge to a finished node needs no special case. */
 struct visit {
     uint32_t place;
-    uint32_t edge; /* the next to look at */
+    uint32_t edge; /* the next edge to examine */
     bool self_loop;
 };
 
@@ -46,8 +47,8 @@ static inline bool close_component(struct search *search, const struct visit *fi
     return !search->visit || search->visit(search->context, members, count);
 }
 
-/* Goes on with the innermost node, until it is done or an edge leads to a new one. An edge that was
- * followed is looked at again on the way back, which passes the child's mark up. */
+/* Continues with the deepest node, until the node is finished or an edge leads to an unvisited node. That
+ * edge is examined again on return, which propagates the child's lowlink. */
 static inline bool advance(struct search *search)
 {
     const struct graph *graph = search->scope.graph;

@@ -1,4 +1,5 @@
-/* Cycles: the strongly connected components that have an edge in them. Tarjan's method, on our own stack. */
+/* Finds cycles: the strongly connected components that contain an edge. Uses Tarjan's algorithm with an
+ * explicit stack. */
 #pragma once
 
 #include "inspector/analysis/scope.h"
@@ -13,8 +14,8 @@ typedef bool cycle_visitor(void *context, const node_id *members, size_t count);
 struct cycle_search {
     struct scope scope;
     uint32_t *mark; /* a zeroed element for each node of the graph */
-    /* Null, to mark every node of the scope. Otherwise only those that a node which passes leads to are
-     * marked. */
+    /* If null, every node of the scope is marked. Otherwise the search starts only at nodes for which this
+     * returns true, and marks only the nodes that they reach. */
     bool (*starts_at)(const struct graph *graph, node_id node);
     cycle_visitor *visit; /* may be null */
     void *context;

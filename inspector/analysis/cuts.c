@@ -6,7 +6,8 @@ enum {
     ALTERNATIVE_LIMIT = 2,
     LOOP_LIMIT = 8,
     SINGLE_CUTS_TRIED = 8,
-    /* A cut costs a few replays of its group. On a large heap, fewer are listed. */
+    /* Each cut costs a few replays of its group, so the limit on cuts falls as the groups' node count
+     * grows. */
     MIN_CUT_LIMIT = 12,
     NODES_TIMES_CUTS = 32 << 20,
 };
@@ -30,8 +31,8 @@ static bool frees_all(struct cut_planner *planner, const label_id *labels, size_
            planner->replay.group->node_count;
 }
 
-/* Finds labels that free the group alone. One that no developer can cut, such as the elements of all
- * arrays, does not take the place of several that they can. */
+/* Finds labels that each free the whole group alone. A label that a developer cannot cut, such as the
+ * elements of all arrays, never replaces several labels that a developer can cut. */
 static void find_single_cuts(struct cut_planner *planner, const struct feedback_edges *feedback_edges,
                              struct label_set *singles)
 {
@@ -47,7 +48,7 @@ static void find_single_cuts(struct cut_planner *planner, const struct feedback_
     }
 }
 
-/* Drops each label that the others make needless, the worst first. */
+/* Removes each label that the other labels make redundant, starting with the lowest ranked. */
 static void prune(struct cut_planner *planner, struct label_set *set)
 {
     for (size_t i = set->count; i-- && set->count > 1;) {
@@ -59,7 +60,7 @@ static void prune(struct cut_planner *planner, struct label_set *set)
     }
 }
 
-/* Stable, so that among equals the preferred label stays first. */
+/* Sorts by the bytes that each label frees alone. The sort is stable, so ties keep their ranking order. */
 static void order_by_gain(struct cut_planner *planner, struct label_set *set)
 {
     uint64_t gains[CUT_LIMIT];
@@ -76,7 +77,8 @@ static void order_by_gain(struct cut_planner *planner, struct label_set *set)
     }
 }
 
-/* Fills `singles`, or else `several`. The best label of the first loop is most often all that it takes. */
+/* Fills `singles` if one cut is enough, and otherwise `several`. The best label of the first loop is usually
+ * enough, so it is tried first. */
 static void choose_labels(struct cut_planner *planner, struct label_set *singles, struct label_set *several)
 {
     struct feedback_edges feedback_edges;
@@ -101,7 +103,8 @@ static enum holders holders_of(const struct cut_planner *planner)
     return scope->liveness == LIVENESS_GARBAGE && !scope->graph->uncounted ? HOLDERS_ALL : HOLDERS_IN_GROUP;
 }
 
-/* `proved` says that a replay has shown these labels to free all, but for other groups that hold it. */
+/* `proved` means that a replay has shown that these labels free the whole group, if outside holders are
+ * ignored. */
 static uint64_t bytes_freed(struct cut_planner *planner, const label_id *labels, size_t count, bool proved)
 {
     struct replay *replay = &planner->replay;
@@ -119,7 +122,8 @@ static bool add_cut(struct cut_planner *planner, label_id label, uint64_t frees_
     return VECTOR_PUSH(cuts, cut);
 }
 
-/* A field that holds callbacks does not say which of them is at fault; the captured variable does. */
+/* Offers the captured variable as an alternative to a field that holds callbacks. The field does not show
+ * which callback causes the cycle, but the variable does. */
 static void add_capture_alternatives(struct cut_planner *planner, const struct label_set *set, cut_list *cuts)
 {
     for (size_t i = 0; i < cuts->count && i < LOOP_LIMIT; i++) {

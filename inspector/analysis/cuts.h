@@ -1,4 +1,4 @@
-/* What to cut in each group. Every figure here comes from a replay. */
+/* Cut advice: which references to cut in each group of cycles. Every figure comes from a replay. */
 #pragma once
 
 #include "inspector/analysis/loop.h"
@@ -6,31 +6,32 @@
 struct cut {
     label_id label;
     struct cut_role role;
-    label_id instead; /* among several cuts: a captured variable that does as well as this one, or NO_LABEL */
+    /* In advice with several cuts: a captured variable that can be cut in place of `label`, or NO_LABEL. */
+    label_id instead;
     struct cut_role instead_role;
-    /* What it frees once the cuts before it are made. In a group that is live or suspected, or in a heap
-     * without counts, that is with the holders outside the group gone. */
+    /* The bytes that this cut frees after the earlier cuts are made. For a live or suspected group, or in a
+     * heap without counts, this assumes that the holders outside the group are gone. */
     uint64_t frees_bytes;
-    struct loop loop; /* empty for an alternative, and for the later ones of many cuts */
+    struct loop loop; /* empty for an alternative, and for cuts after the first LOOP_LIMIT */
 };
 
 typedef VECTOR(struct cut) cut_list;
 
 struct advice {
     cut_list cuts;         /* to be made together; never empty */
-    cut_list alternatives; /* where one cut is enough, others that are too */
-    uint64_t held_bytes;   /* what they would free as well, but for other groups that hold it */
-    uint64_t left_bytes;   /* what needs still more cuts, past the limit on their number */
+    cut_list alternatives; /* if one cut is enough, other cuts that are each enough too */
+    uint64_t held_bytes;   /* what the cuts would also free if other groups did not hold it */
+    uint64_t left_bytes;   /* what only further cuts would free, beyond the limit on their number */
 };
 
-/* Where the first cut's loop starts. */
+/* An example node for the group: the start of the first cut's loop. */
 static inline node_id advice_example(const struct advice *advice, const struct group *group)
 {
     const struct loop *loop = &advice->cuts.items[0].loop;
     return loop->hops.count ? loop->hops.items[0].node : group->first_member;
 }
 
-/* The groups whose one or first cut is the same label. */
+/* Totals over the groups whose first cut has the same label. */
 struct common_cut {
     const struct cut *first;
     uint64_t groups, cycles, frees_bytes;
@@ -39,10 +40,10 @@ struct common_cut {
 struct cut_advice {
     struct advice *advice; /* one for each group */
     size_t count;
-    VECTOR(struct common_cut) common; /* freeing most first */
+    VECTOR(struct common_cut) common; /* sorted by bytes freed, largest first */
 };
 
-/* Release the counsel on failure too. */
+/* The caller must call cut_advice_deinit even on failure. */
 bool cut_advice_init(struct heap *heap, const struct grouping *grouping, const struct progress *progress,
                      struct cut_advice *cut_advice, struct error *error);
 void cut_advice_deinit(struct cut_advice *cut_advice);

@@ -1,17 +1,17 @@
-/* Lengauer and Tarjan's method, with path compression. The simpler SEMI-NCA is quadratic on a long list
- * whose items an array holds as well, which real heaps have. */
+/* The Lengauer-Tarjan algorithm, with path compression. The simpler SEMI-NCA is quadratic on a long list
+ * whose items are also held by an array, and real heaps have such lists. */
 #include "inspector/analysis/dominators.h"
 
 #include "inspector/base/column.h"
 
-/* Nodes go by their depth-first numbers. Number 0 is a root above all the entries. */
+/* Nodes are identified by their depth-first numbers. Number 0 is a virtual root above the synthetic roots. */
 enum working_column { NODE, ANCESTOR, SEMI, BEST, DOMINATOR, BUCKET, FIRST_PREDECESSOR, STACK, COLUMN_COUNT };
 
 struct tree {
     const struct graph *graph;
     const struct reach *reach;
     const struct progress *progress;
-    uint32_t count;   /* of numbers */
+    uint32_t count;   /* depth-first numbers given out so far */
     uint32_t *number; /* by node */
     uint32_t *predecessors;
     uint32_t *column[COLUMN_COUNT];
@@ -60,7 +60,7 @@ static bool number_nodes(struct tree *tree, struct error *error)
     return found;
 }
 
-/* The sources of the edges into number N are from FIRST_SOURCE[N] up to FIRST_SOURCE[N + 1]. */
+/* The predecessors of number N are at indices FIRST_PREDECESSOR[N] up to FIRST_PREDECESSOR[N + 1]. */
 static void list_predecessors(const struct tree *tree)
 {
     const struct graph *graph = tree->graph;
@@ -79,7 +79,8 @@ static void list_predecessors(const struct tree *tree)
     }
 }
 
-/* Among `number` and its ancestors that are greater than `done`, the one with the least semidominator. */
+/* The algorithm's EVAL: among `number` and its ancestors with numbers greater than `done`, returns the node
+ * with the least semidominator. */
 static uint32_t eval_min_semi(const struct tree *tree, uint32_t number, uint32_t done)
 {
     uint32_t *ancestor = tree->column[ANCESTOR], *best = tree->column[BEST], *stack = tree->column[STACK];
@@ -96,7 +97,8 @@ static uint32_t eval_min_semi(const struct tree *tree, uint32_t number, uint32_t
     return best[number];
 }
 
-/* Until its semidominator's turn comes, a number's DOMINATOR links it into that one's bucket. */
+/* Until a node's semidominator is processed, the node's DOMINATOR entry is its link in that semidominator's
+ * bucket. */
 static bool find_dominators(const struct tree *tree, struct error *error)
 {
     uint32_t *semi = tree->column[SEMI], *dominator = tree->column[DOMINATOR], *bucket = tree->column[BUCKET];

@@ -2,8 +2,8 @@
 
 #include "inspector/base/column.h"
 
-/* The replay's `pending` holds 0 for a node not yet seen, 1 + its depth for one on the path, and this
- * for one from which no loop is left. */
+/* The search borrows the replay's `pending` column. It holds 0 for an unvisited node, 1 + the depth for a
+ * node on the current path, and FINISHED for a node that reaches no uncut loop. */
 #define FINISHED UINT32_MAX
 
 bool feedback_search_init(struct replay *replay, struct ranking *ranking, struct feedback_search *search)
@@ -24,7 +24,7 @@ void feedback_search_deinit(struct feedback_search *search)
     free(search->label_loop);
 }
 
-/* A full set loses its worst label. */
+/* Inserts in ranking order. A full set drops its lowest ranked label. */
 static void insert(struct ranking *ranking, struct label_set *set, label_id label)
 {
     size_t at = set->count;
@@ -43,7 +43,7 @@ static label_id label_at_depth(const struct feedback_search *search, uint32_t de
     return graph_label_at(graph, graph->edge_label[search->path_edge[depth]])->general;
 }
 
-/* The path's edges from `first` up to `end` are a loop. */
+/* Cuts the best ranked label of the loop that is formed by the path's edges from `first` up to `end`. */
 static void break_loop(struct feedback_search *search, uint32_t first, uint32_t end,
                        struct feedback_edges *feedback_edges)
 {
@@ -69,7 +69,7 @@ static void break_loop(struct feedback_search *search, uint32_t first, uint32_t 
     replay_set_cut(search->replay, on_loop.items[0], true);
 }
 
-/* Shortens the path to before its first edge that is now cut, and returns its new depth. */
+/* Truncates the path before its first cut edge, and returns the new depth. */
 static uint32_t backtrack(const struct feedback_search *search, uint32_t depth)
 {
     const struct replay *replay = search->replay;
@@ -122,7 +122,8 @@ void find_feedback_edges(struct feedback_search *search, size_t limit, struct fe
     uint32_t total = replay->group->node_count;
     feedback_edges->chosen.count = feedback_edges->common.count = 0;
 
-    /* A node that a retreat leaves unseen comes after the start, since all that come before are cleared. */
+    /* One pass is enough. All nodes before the start are finished, so a node that backtracking resets to
+     * unvisited comes later in `nodes`. */
     for (uint32_t i = 0; i < total && feedback_edges->chosen.count < limit; i++) {
         if (!replay->pending[nodes[i]] && grouping_on_cycle(replay->grouping, nodes[i]))
             search_from(search, nodes[i], limit, feedback_edges);

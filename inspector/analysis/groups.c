@@ -6,7 +6,7 @@ struct classifier {
     struct grouping *grouping;
     struct shape_cache shape_cache;
     struct index_map by_shape;
-    uint32_t latest;       /* the last cycle's group, which the next is likely to share */
+    uint32_t latest;       /* the previous cycle's group, which the next cycle is likely to share */
     uint32_t *class_group; /* for each type, 1 + the last group that listed it */
 };
 
@@ -66,7 +66,7 @@ static bool classify_cycles(struct grouping *grouping, const struct progress *pr
     return done;
 }
 
-/* A group's number before sorting, or NO_GROUP. */
+/* The `unsorted_index` of the node's group, or NO_GROUP. */
 static inline uint32_t unsorted_group_of(const struct grouping *grouping, node_id node)
 {
     uint32_t mark = grouping->mark[node];
@@ -78,10 +78,10 @@ static inline uint32_t unsorted_group_of(const struct grouping *grouping, node_i
 struct assignment {
     struct grouping *grouping;
     node_id *stack;
-    uint32_t *grouped_holders; /* among live nodes: how many of each node's holders are in groups */
+    uint32_t *grouped_holders; /* live scope only: how many of each node's holders are in groups */
 };
 
-/* Adds a member to its group, and with it all that hangs off it and is not yet taken. */
+/* Adds a cycle member to its group, along with the acyclic nodes that it holds and that have no group yet. */
 static inline void assign_from(const struct assignment *assignment, node_id member)
 {
     struct grouping *grouping = assignment->grouping;

@@ -1,4 +1,5 @@
-/* Cycles sorted into groups of one shape, each with what hangs off it. No node is in two groups. */
+/* Groups cycles by shape. A group also includes the acyclic nodes that its cycles hold. No node is in two
+ * groups. */
 #pragma once
 
 #include "inspector/analysis/components.h"
@@ -13,9 +14,9 @@ struct group {
     node_id first_member;
     uint32_t held_by; /* another group that holds some of this one's nodes, or NO_GROUP */
 
-    uint32_t first_node, node_count;   /* in the grouping's `nodes` */
-    uint32_t first_class, class_count; /* in its `classes` */
-    uint32_t unsorted_index;           /* its number before the groups were sorted */
+    uint32_t first_node, node_count;   /* a range of the grouping's `nodes` */
+    uint32_t first_class, class_count; /* a range of the grouping's `classes` */
+    uint32_t unsorted_index;           /* the group's index before the groups were sorted */
 };
 
 struct grouping {
@@ -23,20 +24,22 @@ struct grouping {
     uint64_t cycles;
     VECTOR(struct group) groups; /* largest first */
     node_id *nodes;              /* by group, and in rising order within one */
-    VECTOR(type_id) classes;     /* those that are on the cycles */
+    VECTOR(type_id) classes;     /* by group: the classes that are on its cycles */
 
-    /* As find_cycles leaves it, but a node that hangs off a group has that group's `discovered` + 1. */
+    /* The marks from find_cycles, except that an acyclic node in a group has that group's `unsorted_index` +
+     * 1. */
     uint32_t *mark;
-    VECTOR(uint32_t) group_of_cycle; /* to `discovered` */
-    uint32_t *sorted_index;          /* from `discovered` to the place in `groups` */
+    VECTOR(uint32_t) group_of_cycle; /* from a cycle's number to its group's `unsorted_index` */
+    uint32_t *sorted_index;          /* from `unsorted_index` to the index in `groups` */
 };
 
-/* What hangs off a live cycle is what nothing else holds. Release the grouping on failure too. */
+/* A group of live cycles includes only the acyclic nodes that nothing outside the groups holds. The caller
+ * must call grouping_deinit even on failure. */
 bool grouping_init(const struct scope *scope, const struct progress *progress, struct grouping *grouping,
                    struct error *error);
 void grouping_deinit(struct grouping *grouping);
 
-/* The place in `groups` of the one that a node is in, or NO_GROUP. */
+/* The index in `groups` of the node's group, or NO_GROUP. */
 uint32_t grouping_find(const struct grouping *grouping, node_id node);
 
 static inline bool grouping_on_cycle(const struct grouping *grouping, node_id node)

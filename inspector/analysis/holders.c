@@ -1,16 +1,17 @@
-/* Walks down the dominator tree, largest first, past every node that only passes on to a few large parts. */
+/* Walks down the dominator tree, largest retained size first. A node whose size is mostly in a few large
+ * children is not reported: the search descends into its children. */
 #include "inspector/analysis/holders.h"
 
 #include "inspector/base/column.h"
 
 enum {
-    LARGE_PERCENT = 10,   /* of its holder, for a part to be large */
-    FIELDS_PERCENT = 50,  /* an object is passed if its large parts are this much of it */
-    ELEMENT_PERCENT = 80, /* a container is passed if one element is this much of it */
+    LARGE_PERCENT = 10,   /* a child is large if it has this share of its parent's retained size */
+    FIELDS_PERCENT = 50,  /* descend into an object if its large children have this share */
+    ELEMENT_PERCENT = 80, /* descend into a container if one element has this share */
     MAX_DEPTH = 24,
     LOOK_AHEAD = 32,
-    NESTING_LIMIT = 8,  /* containers nested deeper than this are a list */
-    SHARED_PERCENT = 2, /* of all that is live, for a shared holder to be worth a line */
+    NESTING_LIMIT = 8,  /* containers nested this deep are treated as a linked list */
+    SHARED_PERCENT = 2, /* a shared holder is reported above this share of the live bytes */
 };
 
 struct candidate {
@@ -19,7 +20,8 @@ struct candidate {
     uint32_t depth;
 };
 
-/* The lists of children hold 1 + a node, and 0 at their end. A list starts with its largest. */
+/* `first_child` and `next_sibling` hold 1 + a node, or 0 at the end of a list. The largest child comes
+ * first. */
 struct holder_search {
     const struct graph *graph;
     const struct dominators *dominators;
@@ -75,7 +77,8 @@ static void link_children(const struct holder_search *search)
     }
 }
 
-/* The label of the edge from a node's dominator to it; null if the path to it takes another way. */
+/* The label of the edge from a node's dominator to the node. Null if the node's shortest path arrives from
+ * another node. */
 static const struct label *label_from_dominator(const struct holder_search *search, node_id node)
 {
     if (paths_before(search->paths, node) != search->dominators->parent[node])
@@ -83,7 +86,8 @@ static const struct label *label_from_dominator(const struct holder_search *sear
     return graph_label_at(search->graph, search->graph->edge_label[search->paths->via[node]]);
 }
 
-/* The head of a list or a tree is where its memory is, though its first link holds nearly all. */
+/* Whether `head` starts a linked list or a tree. Such a structure is reported at its head, even though the
+ * first link retains nearly all of it. */
 static bool heads_recursive_structure(const struct holder_search *search, node_id head)
 {
     const struct graph *graph = search->graph;
@@ -171,7 +175,7 @@ static int larger_first(const void *left, const void *right)
                : 1;
 }
 
-/* What a node's edges lead to first, and no one node retains. */
+/* Sums the children that no single node dominates, and whose shortest path comes through `node`. */
 static struct holder shared_parts(const struct holder_search *search, node_id node)
 {
     const struct graph *graph = search->graph;

@@ -1,12 +1,12 @@
-/* Between nodes and what users call them. */
+/* Finds nodes by address or id, and formats their names for users. */
 #pragma once
 
 #include "inspector/graph/heap.h"
 
-/* Each is NO_NODE if there is none. */
+/* Each returns NO_NODE if no node matches. */
 node_id node_with_address(const struct graph *graph, address_t address);
 node_id node_with_id(const struct heap *heap, uint64_t id);
-/* The nearest node below an address, if its bytes would reach that far. */
+/* The nearest node that starts at or below the address, provided that its size covers the address. */
 node_id node_around(const struct graph *graph, address_t address);
 
 /* Appends "Order #12", or "array 0x7f3a5c05e0e0" for a node without an id. */

@@ -3,7 +3,7 @@
 #include <string.h>
 
 enum {
-    EDGES_TRIED = 4, /* of the cut's label, for the one with the shortest way back */
+    EDGES_TRIED = 4, /* how many edges with the cut's label are tried, to find the shortest loop */
     EDGES_SHOWN_IN_FULL = 8,
     STEPS_PER_HOP = 8,
     KEY_LIMIT = 4,
@@ -18,7 +18,8 @@ static bool is_uncut_cycle_edge(const struct replay *replay, node_id source, uin
 
 typedef VECTOR(uint32_t) edge_list;
 
-/* `pending` holds 1 + the node before each. */
+/* Rebuilds the loop from the breadth-first search, and stores it unless `edges` already has a loop as short.
+ * `pending` holds 1 + the predecessor of each visited node. */
 static bool trace_back(const struct replay *replay, node_id first, node_id last, uint32_t closing,
                        edge_list *edges)
 {
@@ -86,7 +87,8 @@ static bool find_edges(const struct replay *replay, label_id cut, edge_list *edg
     return true;
 }
 
-/* In a long loop going round again adds nothing, so a hop that was told before takes it back to there. */
+/* In a long loop, a hop that repeats an earlier hop truncates the list back to that hop, so a repeating
+ * sequence is shown once. */
 static bool add_hop(struct loop *loop, struct hop hop, bool is_long)
 {
     loop->length++;
@@ -116,7 +118,8 @@ static enum node_kind hop_endpoint_kind(const struct graph *graph, const edge_li
     return kind;
 }
 
-/* The loop starts at the owner that the cut points back to, unless that is the engine's own. */
+/* The loop is shown from the owner that the cut points back to. If that node is not a hop endpoint, or
+ * continues by a lower ranked edge that is not a user's field, the loop is shown from the cut's own hop. */
 static size_t first_edge_shown(const struct graph *graph, const edge_list *edges,
                                enum node_kind endpoint_kind)
 {
@@ -164,7 +167,7 @@ static bool build_hops(const struct graph *graph, const edge_list *edges, label_
 struct key_set {
     const char *items[KEY_LIMIT];
     size_t count;
-    bool incomplete; /* there are more, or elements without one */
+    bool incomplete; /* there are more than KEY_LIMIT keys, or some elements have no key */
 };
 
 static void add_key(struct key_set *keys, const char *key)

@@ -1,4 +1,5 @@
-/* A short loop through a cut, told from object to object: `Order --$items[*]--> Item --$order--> Order`. */
+/* Finds a short example loop through a cut, as hops from object to object:
+ * `Order --$items[*]--> Item --$order--> Order`. */
 #pragma once
 
 #include "inspector/analysis/feedback_edges.h"
@@ -13,13 +14,14 @@ struct hop {
 };
 
 struct loop {
-    VECTOR(struct hop) hops; /* a stretch that repeats is told once */
+    VECTOR(struct hop) hops; /* a repeating sequence of hops appears once */
     uint64_t length;         /* in hops, with the repeats */
-    bool shortened;          /* hops are missing before the last */
-    const char *keys;        /* the only keys by which the cut's array leads on: "['parent']"; or null */
+    bool shortened;          /* some hops before the last were left out */
+    /* The only keys through which the cut's array continues a cycle, such as "['parent']"; or null. */
+    const char *keys;
 };
 
-/* Finds a loop of the replay's group through the label at `place` in `cuts`, and if it can, one that the
- * other cuts leave whole. Interns its text in `names`. False if memory ran out. */
+/* Finds a loop in the replay's group through the label at index `place` in `cuts`. Prefers a loop that the
+ * other cuts do not break. Interns the loop's text in `names`. Returns false if memory ran out. */
 bool loop_through(struct replay *replay, const struct label_set *cuts, size_t place, struct names *names,
                   struct loop *loop);

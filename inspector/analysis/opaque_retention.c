@@ -20,7 +20,8 @@ bool find_opaque_retention(const struct graph *graph, const struct reach *guess,
             reach->opaquely_retained[graph->roots.items[i].node] &=
                 reach->redundant_roots[i] || !root_proves_liveness(graph, &graph->roots.items[i]);
 
-        /* One that no root leads to, even so, stays a root: its keeper is garbage, or hangs off itself. */
+        /* A node that is unreachable even through suspected edges stays a root. Its opaque holder is garbage,
+         * or is reachable only through the node itself. */
         for (size_t i = 0; i < graph->roots.count; i++) {
             if (root_proves_liveness(graph, &graph->roots.items[i]))
                 traverse_from(&traversal, graph->roots.items[i].node, REACHED);

@@ -1,11 +1,13 @@
-/* Values that only opaque storage holds, such as the elements of an extension's container. By the counts each
- * is a root of its own, which would hide the pile. So for paths and retained sizes they are taken to be in
- * the custody of whatever points to them. This never changes a node's fate. */
+/* Handles values that only opaque storage holds, such as the elements of an extension's container. By the
+ * counts, each such value is a separate root, which would hide the container's size. So paths and retained
+ * sizes treat the value as retained by the nodes that have suspected edges to it. This never changes a node's
+ * liveness. */
 #pragma once
 
 #include "inspector/analysis/reach.h"
 
-/* Fills `reach->opaquely_retained`. `guess` is the trial that took suspected edges for counted ones. */
+/* Fills `reach->opaquely_retained`. `guess` is the result of the trial that treated suspected edges as
+ * counted. */
 bool find_opaque_retention(const struct graph *graph, const struct reach *guess, struct reach *reach,
                            struct error *error);
 
@@ -21,7 +23,7 @@ static inline bool edge_holds(const struct graph *graph, const struct reach *rea
            node_is_opaquely_retained(reach, graph->edge_target[edge]);
 }
 
-/* Whether they start from this node. */
+/* Whether paths and retained sizes treat this node as a root. */
 static inline bool node_starts_paths(const struct graph *graph, const struct reach *reach, node_id node)
 {
     return reach_is_root(graph, reach, node) && !node_is_opaquely_retained(reach, node);

@@ -15,7 +15,8 @@ enum {
 
 #define NO_EDGE UINT32_MAX
 
-/* What each sign is worth. A rank outweighs them all, but for DECLARED over DYNAMIC. */
+/* The weight of each heuristic. A label's rank outweighs all of them, except that RANK_DECLARED beats
+ * RANK_DYNAMIC only by WEIGHT_DECLARED. */
 enum {
     WEIGHT_RANK = 1000,
     WEIGHT_NAME = 16,
@@ -26,11 +27,12 @@ enum {
     WEIGHT_TO_OLDER = 1,
 };
 
-/* Each tally rises for an edge that looks like a pointer back, and falls for one that does not. */
+/* The evidence for one label. `keys`, `fan_in`, `direct` and `to_older` each rise for a sampled edge that
+ * looks like a back pointer, and fall for an edge that looks like a forward pointer. */
 struct score {
     uint32_t epoch, samples;
     int32_t keys, fan_in, direct, to_older;
-    int32_t to_builtin; /* rises for one to an object that leads on by no field of the user's */
+    int32_t to_builtin; /* rises for an edge to an object that continues the cycle by no user's field */
     type_id source, target;
     label_id capture;
     bool scored;
@@ -82,7 +84,7 @@ static int32_t name_points_back(const char *name)
     return verdict;
 }
 
-/* One of a node's first edges that stays on its cycle, or NO_EDGE. */
+/* The first edge that stays on the node's cycle, among its first EDGES_PER_STEP edges; or NO_EDGE. */
 static uint32_t edge_onward(const struct grouping *grouping, node_id node)
 {
     const struct graph *graph = grouping->scope.graph;
@@ -95,7 +97,8 @@ static uint32_t edge_onward(const struct grouping *grouping, node_id node)
     return NO_EDGE;
 }
 
-/* Follows the cycle from an edge through arrays and reference cells, and weighs the keys on the way. */
+/* Follows the cycle from an edge to the next object, through arrays and reference cells. Adds the
+ * name_points_back score of each array key on the way to `*keys`. */
 static node_id next_object(const struct grouping *grouping, uint32_t edge, int32_t *keys)
 {
     const struct graph *graph = grouping->scope.graph;
@@ -109,11 +112,12 @@ static node_id next_object(const struct grouping *grouping, uint32_t edge, int32
     }
 }
 
-/* Where an edge ends up in the user's eyes: past closures, generators and built-in containers. */
+/* Where an edge leads from the user's point of view, skipping closures, generators and built-in
+ * containers. */
 struct destination {
     node_id node;
-    bool via_builtin; /* there was such an object on the way */
-    label_id capture; /* the last variable of the user's that leads on from one, or NO_LABEL */
+    bool via_builtin; /* such a built-in object was skipped */
+    label_id capture; /* the last user's variable that led out of a skipped object, or NO_LABEL */
 };
 
 static struct destination destination_from(const struct grouping *grouping, node_id node)
@@ -157,7 +161,8 @@ static void sample_edge(struct ranking *ranking, node_id source, uint32_t edge)
     score->keys += keys;
     struct destination end = destination_from(ranking->grouping, target);
     score->fan_in += COMPARE(count[end.node], count[source]);
-    /* A field that holds a callback stands for the pointer that the callback has captured. */
+    /* A field that holds a callback is scored as a direct pointer to the object that the callback
+     * captured. */
     score->direct += end.capture != NO_LABEL || end.node == graph->edge_target[edge] ? 1 : -1;
     score->capture = score->capture == NO_LABEL ? end.capture : score->capture;
     score->to_builtin += end.via_builtin ? 1 : -1;
@@ -165,7 +170,7 @@ static void sample_edge(struct ranking *ranking, node_id source, uint32_t edge)
         score->to_older += COMPARE(heap->reader->id(heap, source), heap->reader->id(heap, end.node));
 }
 
-/* Every cycle has all of its group's labels, so a few whole cycles leave no label without a vote. */
+/* Every cycle has all of its group's labels, so sampling a few whole cycles covers every label. */
 void ranking_choose_group(struct ranking *ranking, const struct group *group)
 {
     const struct grouping *grouping = ranking->grouping;

@@ -14,7 +14,7 @@ enum {
 struct trial {
     const struct graph *graph;
     struct reach *reach;
-    bool count_suspected; /* takes suspected edges for counted ones */
+    bool count_suspected; /* treats suspected edges as counted */
     node_id *stack;
 };
 
@@ -32,7 +32,7 @@ static void decrement_internal_edges(struct trial *trial)
     }
     trial->reach->decrements = decrements;
 
-    /* A pointer may be stored twice and counted once, so a guess never overdraws a count. */
+    /* A pointer may be stored twice but counted once, so a suspected edge never takes a count below zero. */
     for (uint32_t edge = 0; trial->count_suspected && edge < edges; edge++) {
         if (label_strength(label[edge]) == EDGE_SUSPECTED && remaining[target[edge]])
             remaining[target[edge]]--;
@@ -86,7 +86,7 @@ static void restore_from(const struct trial *trial, node_id root)
     }
 }
 
-/* The named roots go first, so that it shows which fallback roots they make needless. */
+/* Restores from the named roots first, which reveals the fallback roots that are redundant. */
 static void restore_from_roots(const struct trial *trial)
 {
     const struct graph *graph = trial->graph;
@@ -107,8 +107,8 @@ static void restore_from_roots(const struct trial *trial)
         restore_from(trial, (node_id)(at - liveness));
 }
 
-/* A joint node's count was restored one holder at a time. It is never a root, and is garbage if it
- * still waits. */
+/* The restore phase raised each ephemeron's `remaining` once for each live holder. Reset it, because an
+ * ephemeron is never a root. An ephemeron that is still waiting for a holder is garbage. */
 static void settle_ephemerons(const struct trial *trial)
 {
     const struct graph *graph = trial->graph;
@@ -169,8 +169,8 @@ static bool synthesize_counts(const struct graph *graph, struct reach *reach, st
     return true;
 }
 
-/* A counted root's share of a count is left when the edges have taken theirs. If it is not, some edge is a
- * stale pointer. The root keeps its node alive all the same. */
+/* After the edges are subtracted, a node must have a count left for each of its counted roots. Otherwise some
+ * edge is a stale pointer, which is recorded as a count underflow. The root still keeps its node alive. */
 static void check_counted_roots(const struct graph *graph, struct reach *reach)
 {
     const struct root *roots = graph->roots.items;

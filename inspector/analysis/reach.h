@@ -1,13 +1,13 @@
-/* Decrement, scan, restore: which nodes are garbage, proved from the counts alone. */
+/* Finds garbage from the reference counts alone, by trial deletion: decrement, scan, restore. */
 #pragma once
 
 #include "inspector/base/progress.h"
 #include "inspector/graph/graph.h"
 
-/* How much a set of nodes amounts to. */
+/* The size of a set of nodes. */
 struct totals {
     uint64_t objects; /* instances of classes */
-    uint64_t nodes;   /* those, and arrays, strings and reference cells */
+    uint64_t nodes;   /* all values: objects, arrays, strings, reference cells and resources */
     uint64_t bytes;
 };
 
@@ -27,44 +27,48 @@ enum liveness {
 
 struct reach {
     uint8_t *liveness;
-    /* The graph's counts; where it has none, the ones that it would have. */
+    /* The graph's counts, or synthetic counts if the graph has none. */
     const uint32_t *count;
     /* The part of each count that no edge explains. Read it through reach_outside. */
     uint32_t *remaining;
 
     uint64_t decrements;     /* counted edges */
     uint64_t inferred_roots; /* nodes that something outside the heap holds */
-    uint64_t static_nodes;   /* and those that are static, or in the middle of their release */
+    uint64_t static_nodes;   /* nodes that are static, or are being released */
     struct totals garbage;
     bool any_suspected;
     bool *opaquely_retained; /* see opaque_retention.h; null in a graph without suspected edges */
 
-    /* Nodes with more edges and counted roots than counts, which a consistent heap has none of. They are kept
-     * alive. */
+    /* The number of nodes whose counted edges and roots exceed their count. A consistent heap has none. Such
+     * nodes are treated as live. */
     uint64_t count_underflows;
     node_id first_underflow;
 
+    /* Owns the storage of `count` for a graph without counts. */
     uint32_t *synthetic_count;
-    bool *redundant_roots; /* for each root: it is a fallback, and a named root leads to its node */
+    bool *redundant_roots; /* for each root: whether it is a fallback whose node a named root reaches */
 };
 
-/* Does nothing unless `graph->weak_maps_hold_values`. Otherwise each ephemeron that leads back to its own key
- * becomes an ordinary node that only its map holds, unless that key is garbage all the same. The graph is
- * finished before and after. */
+/* Models weak maps as PHP's collector treats them before 8.3. Does nothing unless
+ * `graph->weak_maps_hold_values` is set. Each ephemeron that leads back to its own key becomes an ordinary
+ * node that only its map holds, unless the key is garbage even then. The graph must be finished, and is left
+ * finished. */
 bool apply_weak_map_rule(struct graph *graph, const struct progress *progress, struct error *error);
 
-/* Release the reach on failure too. */
+/* The caller must call reach_deinit even on failure. */
 bool reach_init(const struct graph *graph, const struct progress *progress, struct reach *reach,
                 struct error *error);
 void reach_deinit(struct reach *reach);
 
-/* Call it once, so that paths and retained sizes go by the named roots. */
+/* Removes the redundant fallback roots from the graph, so that paths and retained sizes use the named roots.
+ * Call it only once. */
 void drop_redundant_roots(struct graph *graph, const struct reach *reach);
 
 /* How many times a node is held from outside the heap. */
 uint32_t reach_outside(const struct graph *graph, const struct reach *reach, node_id node);
 
-/* Whether a node is alive whatever holds it in the heap: held from outside, static or being released. */
+/* Whether a node is alive regardless of the heap's edges: it is held from outside, static or being
+ * released. */
 static inline bool reach_is_root(const struct graph *graph, const struct reach *reach, node_id node)
 {
     uint32_t count = reach->count[node], remaining = reach->remaining[node];

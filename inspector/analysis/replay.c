@@ -45,7 +45,8 @@ void replay_choose_group(struct replay *replay, const struct group *group)
     if (replay->closed)
         return;
 
-    /* This also counts for nodes outside the group, whose turn starts by clearing them. */
+    /* This also increments entries of nodes outside the group. That is harmless, because a group's entries
+     * are cleared when the group is selected. */
     const node_id *nodes = replay_nodes(replay);
     for (uint32_t i = 0; i < group->node_count; i++)
         replay->internal_count[nodes[i]] = 0;
@@ -61,7 +62,8 @@ void replay_set_cut(struct replay *replay, label_id label, bool cut)
     replay->cut_state[label_index(label) + 1] = cut ? LABEL_CUT : LABEL_INTACT;
 }
 
-/* Nothing is pending for a node that is freed or outside the group, so dropping it does nothing. */
+/* Returns true if the count reaches zero. `pending` is 0 for a node that is freed or outside the group, so
+ * such a node is ignored. */
 static inline bool decrement(uint32_t *pending, node_id node)
 {
     return pending[node] && --pending[node] == 0;

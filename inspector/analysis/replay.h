@@ -1,11 +1,12 @@
-/* Proves a cut: removes the edges with some labels from one group, and lets the counts fall. */
+/* Proves a cut by simulation: removes the edges with given labels from one group, and releases each node
+ * whose count reaches zero. */
 #pragma once
 
 #include "inspector/analysis/groups.h"
 
-/* Which holders a replay reckons with. */
+/* Which references a replay counts. */
 enum holders {
-    HOLDERS_IN_GROUP, /* as if all others had let go */
+    HOLDERS_IN_GROUP, /* as if every reference from outside the group were gone */
     HOLDERS_ALL,
 };
 
@@ -15,11 +16,12 @@ struct replay {
     bool has_ephemerons;
     bool closed; /* the group has no holders but its own nodes */
 
-    uint32_t *general;        /* for each label, 1 + the index of its general form; 0 if it holds nothing */
-    uint8_t *cut_state;       /* by those numbers */
-    uint32_t *internal_count; /* the counts that a group which is not closed gives itself */
+    uint32_t *general;        /* for each label, 1 + the index of its general label; 0 if it is not counted */
+    uint8_t *cut_state;       /* indexed by the values in `general` */
+    uint32_t *internal_count; /* for a group that is not closed: each node's references from inside it */
 
-    /* Two columns that others may borrow between replays. They must leave `pending` zeroed. */
+    /* Scratch columns, which other modules may borrow between replays. A borrower must leave `pending`
+     * zeroed. */
     uint32_t *pending;
     node_id *stack;
 };
@@ -37,10 +39,11 @@ struct freed {
 /* What is freed of the chosen group when the edges with these general labels are gone. */
 struct freed replay_cuts(struct replay *replay, enum holders holders, const label_id *labels, size_t count);
 
-/* Makes a general label count as cut, or as whole again, for replay_is_severed. Leave none cut. */
+/* Marks a general label as cut or intact, for replay_is_cut. The caller must restore every label that it
+ * cuts. */
 void replay_set_cut(struct replay *replay, label_id label, bool cut);
 
-/* True also for a label that holds nothing. */
+/* Also true for a label whose edges are not counted in this scope. */
 static inline bool replay_is_cut(const struct replay *replay, label_id label)
 {
     return replay->cut_state[replay->general[label_index(label)]];

@@ -1,4 +1,5 @@
-/* The part of a graph in which cycles are sought: the nodes of one fate, and the edges that hold them. */
+/* The subgraph that is searched for cycles: the nodes of one liveness, and the counted edges between them.
+ * Among suspected nodes, suspected edges count too. */
 #pragma once
 
 #include "inspector/analysis/reach.h"

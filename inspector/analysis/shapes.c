@@ -21,7 +21,8 @@ static uint64_t hash_names(uint64_t salt, const char *name, const char *where)
     return hash_next(hash, where ? hash_bytes(where, strlen(where)) : 0) | 1;
 }
 
-/* What a part adds to the sum that is the shape: nothing, if this cycle has had it before. */
+/* A shape's hash is the sum of its parts' hashes. Returns the part's hash, or 0 if this cycle has already
+ * counted the part. */
 static inline uint64_t contribution(struct shape_part *part, uint32_t cycle, uint64_t salt, const char *name,
                                     const char *where)
 {

@@ -36,8 +36,9 @@ static void add_live_roots(const struct traversal *traversal, struct entries *ro
     roots->live_count = roots->count;
 }
 
-/* A start can only be reached from a later one, so a second pass backwards keeps just those that no
- * other garbage leads to. */
+/* The first pass makes a candidate root of each garbage node that it has not yet reached. A candidate can
+ * only be reached from a later candidate, so a second pass in reverse order keeps just those that no other
+ * candidate reaches. */
 static void add_garbage_roots(const struct traversal *traversal, struct entries *roots)
 {
     uint32_t end = roots->count;

@@ -1,11 +1,11 @@
-/* Where a walk of the whole graph starts, and which edges it takes: the view behind retained sizes.
- * Garbage hangs under a few entries of its own, and its edges to live nodes hold nothing. */
+/* The roots of the dominator tree, and the edges that count for retained sizes. Garbage gets synthetic roots,
+ * from which all of it is reachable. Edges from garbage to live nodes retain nothing. */
 #pragma once
 
 #include "inspector/analysis/opaque_retention.h"
 
 struct entries {
-    node_id *nodes; /* the live ones first: every root, once */
+    node_id *nodes; /* each live root once, then the synthetic roots of the garbage */
     uint32_t count, live_count;
 };
 
@@ -21,13 +21,14 @@ static inline bool edge_retains(const struct graph *graph, const struct reach *r
                (reach->liveness[graph->edge_target[edge]] == LIVENESS_GARBAGE);
 }
 
-/* A walk along those edges. Both columns have an element for each node. */
+/* A depth-first traversal of the retaining edges. Both columns have an element for each node. */
 struct traversal {
     const struct graph *graph;
     const struct reach *reach;
-    uint8_t *seen; /* the number of the last pass that came by */
+    uint8_t *seen; /* the number of the last pass that visited the node */
     node_id *stack;
 };
 
-/* Marks all that `start` leads to with `pass`. False if this pass has been there. */
+/* Marks every node reachable from `start` with `pass`. Returns false if this pass has already visited
+ * `start`. */
 bool traverse_from(const struct traversal *traversal, node_id start, uint8_t pass);

@@ -1,10 +1,10 @@
-/* Weak maps whose values the runtime's collector takes for the map's own, as PHP's does before 8.3. */
+/* Weak maps whose values the runtime's collector treats as strongly held, as PHP's does before 8.3. */
 #include "inspector/analysis/components.h"
 #include "inspector/analysis/reach.h"
 #include "inspector/base/column.h"
 
-/* Freeing one key's entry may make another key garbage. After this many rounds the rest stay alive, which can
- * only hide garbage. */
+/* Freeing one key's entry may make another key garbage. After this many rounds the remaining entries stay
+ * alive, which can only hide garbage. */
 enum { ROUND_LIMIT = 8 };
 
 static bool is_ephemeron(const struct graph *graph, node_id node)
@@ -28,7 +28,8 @@ static bool is_key_on_cycle(const void *context, node_id from, uint32_t edge)
            graph_label_at(graph, graph->edge_label[edge])->is_key;
 }
 
-/* A zeroed column puts every node in the scope. */
+/* Removes each key-to-ephemeron edge that is on a cycle, and makes its ephemeron an ordinary node. The search
+ * uses a zeroed liveness column, which puts every node in the scope. */
 static bool detach_from_keys(struct graph *graph, const struct progress *progress, late_edge_list *detached,
                              struct error *error)
 {
@@ -49,7 +50,7 @@ static bool detach_from_keys(struct graph *graph, const struct progress *progres
     return found && graph_finish(graph, error);
 }
 
-/* Returns whether there were any. */
+/* Restores the ephemerons that are alive although their key is garbage. Returns whether any were restored. */
 static bool reattach_to_dead_keys(struct graph *graph, const struct reach *reach, late_edge_list *detached)
 {
     size_t before = detached->count;

@@ -1,19 +1,21 @@
-/* Where a runtime ends a heap: what `run` has to know of it. */
+/* The points at which a runtime destroys a heap. `unknot run` stops the program there to capture it. */
 #pragma once
 
 #include "inspector/target/image.h"
 
 struct ending {
-    const char *name;   /* for programs: "shutdown" */
-    const char *moment; /* for people, after "at": "the end of the script" */
-    bool out_of_memory; /* so its holders matter too; only the first such ending counts */
+    const char *name;   /* the identifier in JSON: "shutdown" */
+    const char *moment; /* the phrase in text, after "at": "the end of the script" */
+    /* The heap ends because memory ran out, so the report also lists the largest holders. Only the first such
+     * ending is captured. */
+    bool out_of_memory;
 };
 
-/* A function on whose entry a heap is about to end, and is still whole. */
+/* A breakpoint location: on entry to `function`, a heap is about to be destroyed but is still intact. */
 struct ending_point {
     address_t function;
     const struct ending *ending;
-    /* May be null. Whether this call is an ending, given the thread that made it. */
+    /* May be null. Given the calling thread, returns whether this call really ends the heap. */
     bool (*applies)(struct image *image, const struct thread *caller);
 };
 
@@ -22,6 +24,7 @@ enum { ENDING_POINT_LIMIT = 8 };
 struct ending_plan {
     struct ending_point points[ENDING_POINT_LIMIT];
     size_t count;
-    /* Whether a process that is exiting, or dying of a signal, has a heap left to read. */
+    /* Whether a process that is exiting, or dying of a signal, still has a heap to read. `reached_a_point`
+     * says whether the process has already stopped at one of `points`. */
     bool (*has_heap_left)(struct image *image, bool reached_a_point);
 };

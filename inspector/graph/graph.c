@@ -100,7 +100,7 @@ static bool same_label(const struct label *a, const struct label *b)
            a->hidden == b->hidden && a->is_key == b->is_key;
 }
 
-/* Takes a label whose text is interned. One without a key becomes its own general form. */
+/* The label's text must already be interned. A label without a key is its own general label. */
 static label_id find_or_add_label(struct graph *graph, struct label label)
 {
     uint64_t key = hash_next(hash_next((uintptr_t)label.name, (uintptr_t)label.where),

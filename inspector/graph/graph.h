@@ -22,9 +22,10 @@ typedef uint32_t label_id;
 
 #define NO_NODE UINT32_MAX
 #define NO_LABEL UINT32_MAX
-/* The count of a node that is never garbage. Nor is one with a count of 0: it is being released. */
+/* The count of a static node, which is never garbage. A node with a count of 0 is never garbage either,
+ * because it is being released. */
 #define COUNT_STATIC UINT32_MAX
-/* The most nodes, and the most edges. */
+/* The limit on the number of nodes, and on the number of edges. */
 #define GRAPH_LIMIT (UINT32_C(1) << 31)
 
 enum node_kind {
@@ -33,9 +34,10 @@ enum node_kind {
     NODE_STRING,
     NODE_REFERENCE,
     NODE_RESOURCE,
-    NODE_INTERNAL, /* no value of the language, and in no total of nodes: an explicit allocation, say */
-    /* Internal too, and alive only while all of its holders are: a weak map's entry, with a count of 2
-     * and a counted edge from the map and from the key. */
+    /* Not a value of the language, and left out of node totals: an explicit allocation, for example. */
+    NODE_INTERNAL,
+    /* An internal node that is alive only while all of its holders are. It models a weak map's entry, with a
+     * count of 2 and one counted edge each from the map and from the key. */
     NODE_EPHEMERON,
 };
 
@@ -48,10 +50,10 @@ struct node_type {
 
 /* How readily a developer would cut an edge, least first. */
 enum label_rank {
-    RANK_INTERNAL, /* the engine's own: a reference cell's value */
+    RANK_INTERNAL, /* internal to the engine: a reference cell's value */
     RANK_ELEMENT,  /* an element of an array or container */
     RANK_BUILTIN,  /* a field of a class that the user did not write */
-    RANK_VARIABLE, /* the user's, but no field: a closure's $this, a generator's variable */
+    RANK_VARIABLE, /* in the user's code, but not a field: a closure's $this, a generator's variable */
     RANK_DYNAMIC,  /* a field that the user's code sets without declaring it */
     RANK_DECLARED, /* a field that the user's code declares */
 };
@@ -62,33 +64,36 @@ enum edge_strength {
     EDGE_SUSPECTED, /* a word in opaque storage that looks like a pointer, and may be in the count */
 };
 
-/* A loop reads `Order --$items[*]--> Item`: the steps between two objects are joined.
- * A path reads `$orders[3]->items`: it joins the `access` of each edge, or what the reader's name_step says.
- */
+/* Describes a kind of edge. A loop such as `Order --$items[*]--> Item` joins the `step` of each edge between
+ * two objects. A path such as `$orders[3]->items` joins the `access` of each edge, or the text from the
+ * reader's name_step. */
 struct label {
     enum edge_strength strength;
     enum label_rank rank;
-    const char *name;   /* as a cut, by the class that declares it: "Order::$items", "array[*]" */
+    const char *name;   /* the cut's name, with the declaring class: "Order::$items", "array[*]" */
     const char *step;   /* "$items", "[*]"; empty for an edge that the language does not show */
-    const char *access; /* "->items", "[*]"; likewise */
+    const char *access; /* "->items", "[*]"; empty when `step` is */
     const char *where;  /* "class at src/Order.php:7", or null */
-    const char *
-        remedy; /* a sentence or two on how to cut it, or null. "{target}" stands for the class it leads to */
+    /* Advice on how to cut the edge, or null. "{target}" stands for the class that the edge leads to. */
+    const char *remedy;
     /* For an element under a key that the source spells out, "['parent']"; otherwise null. Labels that
      * differ only here count as one in shapes and cuts, and the advice names the keys that lead back. */
     const char *key;
-    bool hidden; /* the runtime's own collector does not follow it, and so never frees a cycle through it */
-    bool is_key; /* it leads from an ephemeron's key to the ephemeron */
+    /* The runtime's own collector does not follow this edge, and so never frees a cycle through it. */
+    bool hidden;
+    bool is_key; /* the edge leads from an ephemeron's key to the ephemeron */
 
-    label_id general; /* set by the graph: the same label without its key */
+    label_id general; /* the "general label": this label without its key; set by the graph */
 };
 
 enum root_hold {
     HOLD_COUNTED,   /* alive, and one of the node's counts is this root's */
     HOLD_UNCOUNTED, /* alive, but not known to be in the count */
-    HOLD_FALLBACK,  /* the same, but the analysis drops it if one of the two kinds above leads to the node */
-    HOLD_AMBIGUOUS, /* proves nothing; only gives a name to a node that the counts show is held from outside
-                     */
+    /* Like HOLD_UNCOUNTED, but dropped if a counted or an uncounted root also leads to the node. */
+    HOLD_FALLBACK,
+    /* A guessed root. In a heap with counts it never decides what is alive: it only names a node that the
+     * counts show is held from outside. */
+    HOLD_AMBIGUOUS,
 };
 
 struct root {
@@ -99,6 +104,7 @@ struct root {
     const char *where; /* "run() at src/Job.php:31", or null */
 };
 
+/* An edge that is added out of row order. graph_finish moves it into its source's row. */
 struct late_edge {
     node_id from, to;
     label_id label;
@@ -108,8 +114,9 @@ typedef VECTOR(struct late_edge) late_edge_list;
 
 struct graph {
     bool uncounted; /* set by the reader: there are no counts, and only the roots keep nodes alive */
-    /* Set by the reader: the runtime's collector takes a weak map to hold its values outright. An entry still
-     * goes when its key does, but a value that leads back to its own key keeps that key alive. */
+    /* Set by the reader: the runtime's collector treats a weak map's values as strongly held by the map. An
+     * entry is still removed when its key dies, but a value that leads back to its own key keeps that key
+     * alive. */
     bool weak_maps_hold_values;
     bool failed;
 
@@ -136,29 +143,32 @@ struct graph {
 /* A zeroed graph is empty. */
 void graph_deinit(struct graph *graph);
 
-/* Equal descriptions get the same id. These hash their text: keep the id, and do not ask for each node. */
+/* Equal descriptions get the same id. Both functions hash the text, so cache the id rather than call them for
+ * each node. */
 type_id graph_type(struct graph *graph, const struct node_type *type);
 label_id graph_label(struct graph *graph, const struct label *label);
 
-/* Ignores a root at NO_NODE. Where several hold one node, paths start from the first that was added. */
+/* Ignores a root at NO_NODE. If several roots hold one node, paths start from the root that was added
+ * first. */
 void graph_add_root(struct graph *graph, const struct root *root);
 
-/* Makes room for this many in all. It is never needed, but saves growing step by step. */
+/* Reserves capacity for `count` nodes or edges in total. This is optional, and only avoids repeated
+ * growth. */
 bool graph_reserve_nodes(struct graph *graph, uint64_t count);
 bool graph_reserve_edges(struct graph *graph, uint64_t count);
 
-/* Adds an edge from any node, even one whose row is closed. Ignores one from or to NO_NODE. It is in the
- * graph, at the end of its row, after the next graph_finish. */
+/* Adds an edge from any node, even a node whose row is closed. Ignores an edge from or to NO_NODE. The next
+ * graph_finish appends the edge to its source's row. */
 void graph_add_late_edge(struct graph *graph, node_id from, node_id to, label_id label);
 
 /* Takes the edges for which `wanted` is true out of a finished graph, and appends them to `taken`. */
 typedef bool edge_filter(const void *context, node_id from, uint32_t edge);
 void graph_take_edges(struct graph *graph, edge_filter *wanted, const void *context, late_edge_list *taken);
 
-/* Closes the last row, and puts the late edges in. Analysis takes only a finished graph. */
+/* Closes the last row and inserts the late edges. The analyses require a finished graph. */
 bool graph_finish(struct graph *graph, struct error *error);
 
-/* A size of 2 GiB or more is kept in pages, under this bit. */
+/* A size of 2 GiB or more is stored as a number of pages, with this bit set. */
 #define SIZE_IN_PAGES (UINT32_C(1) << 31)
 enum { SIZE_PAGE_SHIFT = 12 };
 
@@ -174,7 +184,7 @@ static inline void graph_set_bytes(struct graph *graph, node_id node, uint64_t b
     graph->size[node] = (uint32_t)(bytes < SIZE_IN_PAGES ? bytes : bytes >> SIZE_PAGE_SHIFT | SIZE_IN_PAGES);
 }
 
-/* NO_NODE if memory ran out. */
+/* Returns NO_NODE if memory ran out. */
 static inline node_id graph_add_node(struct graph *graph, address_t address, type_id type, uint32_t count,
                                      uint64_t bytes)
 {
@@ -189,14 +199,14 @@ static inline node_id graph_add_node(struct graph *graph, address_t address, typ
     return node;
 }
 
-/* Nodes that were passed over get no edges. */
+/* Starts the row of `node`. Earlier nodes that were skipped get empty rows. */
 static inline void graph_begin_edges(struct graph *graph, node_id node)
 {
     while (graph->rows <= node && graph->rows < graph->node_count)
         graph->first_edge[graph->rows++] = graph->edge_count;
 }
 
-/* Adds an edge from the node that last began its edges. Ignores one to NO_NODE. */
+/* Adds an edge from the node of the latest graph_begin_edges. Ignores an edge to NO_NODE. */
 static inline void graph_add_edge(struct graph *graph, node_id target, label_id label)
 {
     uint32_t edge = graph->edge_count;
@@ -216,7 +226,7 @@ static inline enum edge_strength label_strength(label_id label)
     return (enum edge_strength)(label & ((1U << LABEL_STRENGTH_BITS) - 1));
 }
 
-/* Its place in `graph->labels`. */
+/* The label's index in `graph->labels`. */
 static inline uint32_t label_index(label_id label)
 {
     return label >> LABEL_STRENGTH_BITS;
@@ -246,7 +256,7 @@ static inline enum node_kind graph_kind(const struct graph *graph, node_id node)
 bool graph_has_kind(const struct graph *graph, enum node_kind kind);
 bool graph_has_strength(const struct graph *graph, enum edge_strength strength);
 
-/* The node that an edge leaves. It takes a binary search. */
+/* The source node of an edge, found by binary search. */
 node_id graph_edge_source(const struct graph *graph, uint32_t edge);
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `edge` is a name being declared */

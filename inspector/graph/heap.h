@@ -1,4 +1,4 @@
-/* What a reader makes of an image: the graph, and the facts that go with it. */
+/* The result of reading an image: the graph, with memory totals, collector statistics and warnings. */
 #pragma once
 
 #include "inspector/graph/graph.h"
@@ -6,7 +6,7 @@
 
 /* Allocations of one size that belong to no node, and that the reader cannot name. */
 struct size_class {
-    uint64_t size; /* of each; 0 for those that are too large to have a class */
+    uint64_t size; /* of one allocation; 0 for allocations too large for any size class */
     uint64_t count, bytes;
 };
 
@@ -35,7 +35,7 @@ struct heap {
 
     uint64_t reserved_bytes;  /* taken from the system */
     uint64_t allocated_bytes; /* in use */
-    uint64_t explained_bytes; /* of those, in nodes or in `overheads` */
+    uint64_t explained_bytes; /* the part of `allocated_bytes` that is in nodes or in `overheads` */
     VECTOR(struct overhead) overheads;
     VECTOR(struct size_class) unexplained;
     struct collector_record collector;
@@ -46,10 +46,11 @@ struct heap {
 
 enum { WARNING_LIMIT = 20 };
 
-/* Adds a warning, unless the same text is there. Past WARNING_LIMIT they are only counted. */
+/* Adds a warning, unless it is a duplicate. Warnings past WARNING_LIMIT are only counted. */
 __attribute__((format(printf, 2, 3))) void heap_warn(struct heap *heap, const char *format, ...);
 
-/* The error for a command that needs a part which the reader lacks. `instead` may be null. Always false. */
+/* Sets the error for a command that this reader does not support, and returns false. `instead` suggests what
+ * to do, and may be null. */
 bool heap_fail_unsupported(const struct heap *heap, const char *command, const char *instead,
                            struct error *error);
 

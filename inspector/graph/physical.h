@@ -1,5 +1,5 @@
-/* The physical heap, in the words that both runtimes share. A reader fills these only when asked.
- * The caller passes them zeroed and frees their vectors. Their text is a literal, or lives in the
+/* The physical layout of a heap, in terms that both runtimes share. A reader fills these structures on
+ * demand. The caller passes them zeroed and frees their vectors. Their text is a literal, or lives in the
  * graph's names. */
 #pragma once
 
@@ -10,9 +10,9 @@ struct block {
     address_t address;
     uint64_t size, used_bytes;
     uint32_t line_size;  /* 0 where a block is one allocation */
-    uint32_t used_lines; /* those that cannot be reused as they stand */
+    uint32_t used_lines; /* lines that cannot be reused at present */
     const char *kind;    /* "block", "overflow", "lazy-bump", "large"; "chunk", "huge" */
-    int32_t thread;      /* whose heap it is in, or 0 */
+    int32_t thread;      /* the thread whose heap has the block, or 0 */
 };
 
 /* In order of address. */
@@ -22,8 +22,8 @@ typedef VECTOR(struct block) block_list;
 struct allocation {
     address_t address;
     uint64_t size;
-    node_id node;     /* the node that it is, or whose storage it is; or NO_NODE */
-    const char *what; /* "block header", "elements", a call site; null where it is the node itself */
+    node_id node;     /* the node that owns this allocation, or NO_NODE */
+    const char *what; /* "block header", "elements", a call site; null for the node itself */
 };
 
 /* In order of address, and without overlaps. */
@@ -44,12 +44,13 @@ struct pin {
     node_id node;        /* or NO_NODE */
     uint64_t held_bytes; /* what this pin alone would keep from being reused */
 
-    const char *site;     /* PIN_EXPLICIT: "server.c:88" */
-    int32_t thread;       /* PIN_STACK and PIN_REGISTER */
-    const char *function; /* likewise; null if the stack could not be unwound that far */
+    const char *site; /* PIN_EXPLICIT: "server.c:88" */
+    int32_t thread;   /* PIN_STACK and PIN_REGISTER */
+    /* For PIN_STACK and PIN_REGISTER. Null if the stack could not be unwound that far. */
+    const char *function;
     const char *register_name;
     address_t word;   /* where the ambiguous word is, if it is in memory */
-    uint64_t offset;  /* how far into the object it points */
+    uint64_t offset;  /* how far into the object the ambiguous word points */
     const char *note; /* anything more, in a few words: "3 of 73 slots of 56 bytes", or null */
 };
 
@@ -60,17 +61,19 @@ struct pin_report {
 };
 
 struct explicit_site {
-    const char *site; /* "server.c:88"; without lifetimes, what the allocations are, or their size class */
+    /* The call site: "server.c:88". If lifetimes are not recorded, a description of the allocations or their
+     * size class. */
+    const char *site;
     uint64_t allocations, bytes, ephemeral;
     uint64_t live, live_bytes;
-    uint64_t saved_bytes; /* by reusing the space of ephemeral ones */
+    uint64_t saved_bytes; /* by reusing the space of ephemeral allocations */
 };
 
 struct explicit_report {
     VECTOR(struct explicit_site) sites; /* one for each site, over all heaps */
     bool lifetimes_recorded;            /* if not, only `live` and `live_bytes` are known */
-    bool savings_are_real;              /* otherwise they are what another way of allocating would save */
-    const char *saver;                  /* the words that lead up to "saved 3 MB", or null */
-    const char *placement;              /* the runtime's name for where it puts them, or null */
-    const char *note;                   /* or null */
+    bool savings_are_real; /* if not, `saved_bytes` is what another allocation policy would save */
+    const char *saver;     /* the subject of the sentence "... saved 3 MB", or null */
+    const char *placement; /* the runtime's name for its placement policy, or null */
+    const char *note;      /* or null */
 };

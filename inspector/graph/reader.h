@@ -1,7 +1,8 @@
-/* What the rest of unknot asks of a runtime. A reader is this table and the code behind it.
+/* The interface that each supported runtime implements.
  *
- * A missed edge only hides garbage, but an invented one calls a live object garbage: a reader marks an
- * edge counted only if it knows that it is. It says what it could not read through heap_warn. */
+ * A missed edge only hides garbage, but an invented edge can make a live object look like garbage. So a
+ * reader marks an edge as counted only if the edge is known to be in the target's count. A reader reports
+ * what it could not read through heap_warn. */
 #pragma once
 
 #include "inspector/base/progress.h"
@@ -31,13 +32,13 @@ struct script_frame {
 /* Innermost first. */
 typedef VECTOR(struct script_frame) script_stack;
 
-/* How to ask one heap to collect, and learn that it has. */
+/* The addresses through which unknot asks one heap to collect, and learns that it has. */
 struct collect_request {
     int32_t thread;
     address_t
-        flag; /* a 32-bit word, which `collect` sets to 1 and the runtime clears once it has collected */
-    /* Totals over the requests that it has honoured, as 64-bit words. They are final before the flag clears.
-     */
+        /* 32 bits: `collect` sets it to 1, and the runtime clears it after collecting */
+        flag;
+    /* 64-bit totals over all requested collections. The runtime updates them before it clears the flag. */
     address_t objects_freed, bytes_freed;
 };
 
@@ -46,7 +47,7 @@ typedef VECTOR(struct collect_request) collect_request_list;
 enum recognition {
     RUNTIME_ABSENT,
     RUNTIME_FOUND,
-    RUNTIME_REFUSED, /* it is this runtime, but cannot be read; the error says why */
+    RUNTIME_REFUSED, /* the runtime is present but cannot be read; the error says why */
 };
 
 struct reader {
@@ -56,15 +57,15 @@ struct reader {
     /* Whether a register may be all that keeps a value alive, even in a thread that is in a system call. */
     bool roots_in_registers;
 
-    /* Called before the target is stopped, on an image that has no threads and fetches memory on demand.
-     * It should read little, and nothing that changes. */
+    /* Detects the runtime. Called before the target is stopped, on a lazy image: one that has no threads and
+     * fetches memory on demand. It should read little, and only memory that does not change. */
     enum recognition (*recognise)(struct image *image, struct error *error);
 
     /* May be null. Called while the target is stopped and before it is copied, on an image that fetches
-     * memory on demand: reads a few words, and says whether a copy would be in vain. */
+     * memory on demand. Reads a few words, and returns true if a copy made now would be unusable. */
     bool (*is_busy)(struct image *image);
-    /* May be null. The same, but also true at a moment that can be read only with caution, which may hide
-     * some garbage. The first few attempts hold out for a better one. */
+    /* May be null. Like is_busy, but also true when the heap could only be read conservatively, which may
+     * hide some garbage. The first three capture attempts retry unless the target is at a safe point. */
     bool (*is_off_safe_point)(struct image *image);
 
     /* Fills a heap whose `reader` and `image` are set; the caller finishes the graph, and releases the heap
@@ -73,15 +74,15 @@ struct reader {
     bool (*read)(struct heap *heap, const struct progress *progress, struct error *error);
     void (*release)(void *state);
 
-    /* The number after '#' that users know an object by, or NO_ID for a node that is no object. */
+    /* The object's id as users see it after '#', or NO_ID for a node that is not an object. */
     uint64_t (*id)(const struct heap *heap, node_id node);
 
     /* Visits up to `limit` fields, starting with the `first`, and returns how many there are in all. */
     uint64_t (*fields)(struct heap *heap, node_id node, uint64_t first, uint64_t limit, field_visitor *visit,
                        void *context);
 
-    /* May be null. Appends how source code would follow `edge` from `node`, where that says more than its
-     * label's `access` does: "[17]" for "[*]". Returns false, having appended nothing, where it does not. */
+    /* May be null. Appends the source code that follows `edge` from `node`, if that is more specific than the
+     * label's `access`: "[17]" for "[*]". Otherwise appends nothing and returns false. */
     bool (*name_step)(struct heap *heap, node_id node, uint32_t edge, struct text *step);
 
     bool (*blocks)(struct heap *heap, block_list *blocks, struct error *error);
@@ -97,11 +98,12 @@ struct reader {
 
     /* May be null. One request for each heap. */
     bool (*collect_requests)(struct heap *heap, collect_request_list *requests, struct error *error);
-    /* Where that is null: how a program makes this runtime collect, or null. "call gc.collect()". */
+    /* If collect_requests is null: advice on making this runtime collect, such as "call gc.collect()". May be
+     * null. */
     const char *how_to_collect;
 
-    /* May be null. False if the runtime is absent. `run` asks again and again while a program is being
-     * loaded, perhaps before any of its code has run, with an image that has no threads and fetches memory on
-     * demand. */
+    /* May be null. Finds where the runtime destroys its heaps; returns false if the runtime is absent. `run`
+     * calls this repeatedly on a lazy image while a program is being loaded, perhaps before any of the
+     * program's code has run. */
     bool (*plan_endings)(struct image *image, struct ending_plan *plan);
 };

@@ -19,7 +19,7 @@ static bool check_line(void *context, const struct line *line)
     return true;
 }
 
-/* A command may fail, but it must be one that the tool has. */
+/* The command may fail, but a command line that does not parse aborts the test. */
 __attribute__((format(printf, 3, 4))) static void run_command(struct session *session, bool json,
                                                               const char *format, ...)
 {

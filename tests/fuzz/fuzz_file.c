@@ -28,7 +28,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct capture_cost cost;
     struct error error;
     if (image_open_file(path, NULL, &image, &cost, &error)) {
-        save(image); /* which also unwinds every stack */
+        save(image); /* saving also unwinds every stack */
         exercise(image, size % 2, NULL);
     }
     close(file);

@@ -1,5 +1,5 @@
-/* Each input is a list of changes to the snapshot that UNKNOT_FUZZ_BASE names. A heap is megabytes of which
- * few words matter, so a change picks one of the words that hold something on the pages that get read. */
+/* Each input is a list of mutations of the snapshot that UNKNOT_FUZZ_BASE names. Few words in a heap of
+ * megabytes matter, so each mutation picks a nonzero word on a page that the commands read. */
 #include "inspector/target/image_parts.h"
 #include "tests/fuzz/exercise.h"
 
@@ -23,7 +23,7 @@ enum change_kind {
 struct change {
     uint32_t word;
     uint8_t kind, lane;
-    int8_t shift; /* scaled to one of the two words on each side, which may be zero */
+    int8_t shift; /* scaled to an offset of -2 to 2 words, so that zero words can be mutated too */
     uint8_t unused;
     uint64_t value;
 };

@@ -1,4 +1,5 @@
-/* A small heap with one of everything, for the fuzzer to spoil. It runs until its input ends. */
+/* Builds a small heap with every kind of value and root, for the fuzzer to mutate. Runs until its input
+ * ends. */
 #include "sample.h"
 
 #include <stdio.h>

@@ -1,4 +1,5 @@
-/* Writes a snapshot that has only the pages which today's commands read: a seed, or a small fixture. */
+/* Writes a snapshot with only the pages that the commands read, for use as a fuzzing seed or a small
+ * fixture. */
 #include "inspector/target/file/file.h"
 #include "tests/fuzz/exercise.h"
 

@@ -111,7 +111,8 @@ void fixture_random(struct fixture *fixture, uint64_t seed, bool held[RANDOM_NOD
     }
     memset(held, 0, RANDOM_NODES * sizeof *held);
     for (node_id node = 0; node < nodes; node++) {
-        /* A node that nothing holds is in the middle of its release, so here such a node is given a loop. */
+        /* A count of 0 would mean that the node is being released, so an unreferenced node gets a
+         * self-loop. */
         held[node] = next_random(&state, 12) == 0;
         if (held[node])
             fixture_hold(fixture, node, next_random(&state, 2) ? "$root" : NULL);

@@ -15,7 +15,7 @@ struct fixture_edge {
     label_id label;
 };
 
-/* A zeroed sketch is empty. Once it is finished, `inspection` answers for it. */
+/* A graph under construction. After fixture_finish, `inspection` gives its analyses. */
 struct fixture {
     struct inspection *inspection;
     struct graph *graph;
@@ -25,15 +25,15 @@ struct fixture {
 void fixture_init(struct fixture *fixture);
 void fixture_deinit(struct fixture *fixture);
 
-/* The kind follows the name: "array", "string", "entry" (a joint), or a class. An object's id is 1 + its
- * node. */
+/* `type` selects the node's kind: "array", "string", "entry" (an ephemeron), or else a class name. An
+ * object's id is 1 + its node. */
 node_id fixture_node(struct fixture *fixture, const char *type, uint64_t bytes);
-/* The rank follows the name: "[*]" is an element, "['key']" one with a key, "$this" a variable, and anything
- * else a declared field, which cuts call "Class::name". */
+/* `name` selects the label's rank: "[*]" is an element, "['key']" an element with a key, and "$this" a
+ * variable. Any other name is a declared field, whose cut is called "Class::name". */
 void fixture_edge(struct fixture *fixture, node_id from, const char *name, node_id to);
 void fixture_edge_as(struct fixture *fixture, node_id from, const char *name, node_id to,
                      enum edge_strength strength);
-/* Adds a count from outside; with a name, also a root. */
+/* Adds a reference from outside the heap. If `name` is not null, also adds a root with that name. */
 void fixture_hold(struct fixture *fixture, node_id node, const char *name);
 void fixture_finish(struct fixture *fixture);
 
@@ -41,11 +41,12 @@ enum { RANDOM_NODES = 48 };
 
 uint64_t next_random(uint64_t *state, uint64_t bound);
 
-/* Up to RANDOM_NODES nodes of a few classes, of which `held` come to be held from outside. Not yet finished.
- */
+/* Builds a random graph of up to RANDOM_NODES nodes of a few classes, and sets `held` for the nodes that are
+ * held from outside. The caller finishes the fixture. */
 void fixture_random(struct fixture *fixture, uint64_t seed, bool held[RANDOM_NODES]);
 
-/* The plain model: marks what the marked nodes lead to, without going through `avoided`. */
+/* The reference model of reachability: marks every node that a marked node reaches without passing through
+ * `avoided`. */
 void model_mark_reachable(const struct graph *graph, node_id avoided, bool marked[RANDOM_NODES]);
 
 /* Fails the test with the seed that replays it. */

@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
-/* Reference counting at its plainest: a node goes once no edge that is left leads to it. With `alone`,
- * edges from outside the group are gone as well. */
+/* The reference model: a node is freed once no remaining edge leads to it. With `alone`, edges from outside
+ * the group are removed as well. */
 static uint64_t model_freed(const struct fixture *fixture, uint32_t group, const struct cut *cuts,
                             size_t count, bool alone)
 {
@@ -192,7 +192,8 @@ static void two_fields_are_cut_rather_than_the_elements_of_all_arrays(void **sta
     assert_cuts(&fixture, "Owner::$listeners Part::$owner");
 }
 
-/* The owner's pointer to its own bus is no cut to suggest: a weak one would let the bus go at once. */
+/* The owner's pointer to its bus must not be suggested: with a weak reference, the bus would be freed at
+ * once. */
 static void the_field_that_holds_a_callback_is_cut_rather_than_the_way_to_it(void **state)
 {
     (void)state;

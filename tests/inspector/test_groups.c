@@ -5,7 +5,7 @@
 enum { SEEDS = 3000 };
 
 struct model {
-    bool leads[RANDOM_NODES][RANDOM_NODES]; /* by one edge or more */
+    bool leads[RANDOM_NODES][RANDOM_NODES]; /* whether a path of one or more edges exists */
 };
 
 static void transitive_closure(const struct graph *graph, struct model *model)

@@ -102,7 +102,7 @@ static node_id add_array(struct fixture *fixture, node_id parent, const char *na
     return array;
 }
 
-/* The first three of each kind, as "path=bytes". */
+/* Compares the first three sole holders and the first three shared holders, each written as "path=bytes". */
 static void assert_holders(struct fixture *fixture, const char *expected)
 {
     struct error error;
@@ -184,7 +184,7 @@ static void records_in_two_indexes_are_reported_as_shared(void **state)
     assert_holders(&fixture, "$byId=10 $byName=10 $byId[*]=10 shared:$byId=1000");
 }
 
-/* Its elements have a count that no edge is known to explain. */
+/* Each element of the container has a count that no counted edge explains. */
 static void an_opaque_container_retains_what_only_its_storage_points_to(void **state)
 {
     (void)state;

@@ -1,4 +1,4 @@
-/* The limit on a pause holds even if the work in it is stuck. */
+/* The limit on a pause holds even if the work done during the pause blocks. */
 #include "inspector/base/clock.h"
 #include "inspector/target/pause.h"
 
@@ -20,8 +20,8 @@ struct echo {
     bool answered;
 };
 
-/* As a read that the kernel blocks would, it pays no heed to its deadline: it ends only once the target runs.
- */
+/* Ignores its deadline, like a read that blocks in the kernel. The echo arrives only once the target runs
+ * again. */
 static bool wait_for_echo(void *context, const thread_list *threads, uint64_t deadline_ns,
                           struct error *error)
 {

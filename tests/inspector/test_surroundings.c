@@ -1,4 +1,5 @@
-/* What unknot makes of the machine around it, on facts that no one test machine has all of. */
+/* How unknot interprets its environment: ptrace permissions, memory limits and resident pages. Permissions
+ * and limits are simulated, because no single test machine has every case. */
 #include "graphs.h"
 #include "inspector/base/budget.h"
 #include "inspector/target/refusal.h"
@@ -88,7 +89,7 @@ static void the_budget_is_the_least_that_the_machine_and_each_cgroup_leave(void 
     put_file(root, "sys/fs/cgroup/pod/memory.high", "44000\n");
     assert_int_equal(memory_budget(root).bytes, 4000);
 
-    /* In a container, version 1 mounts our own group at the top. */
+    /* In a container, cgroup v1 mounts the process's own group at the top of the hierarchy. */
     put_file(root, "proc/self/cgroup", "5:cpu:/docker/abc\n4:memory:/docker/abc\n");
     put_file(root, "sys/fs/cgroup/memory/memory.limit_in_bytes", "8000\n");
     put_file(root, "sys/fs/cgroup/memory/memory.usage_in_bytes", "9000\n");
@@ -96,7 +97,7 @@ static void the_budget_is_the_least_that_the_machine_and_each_cgroup_leave(void 
     assert_int_equal(nftw(root, remove_entry, 8, FTW_DEPTH | FTW_PHYS), 0);
 }
 
-/* Kernels before 6.7 have only the second way. */
+/* Kernels before 6.7 support only read_resident_runs. */
 static void both_ways_of_listing_pages_find_just_the_touched_ones(void **state)
 {
     (void)state;

@@ -35,9 +35,8 @@ typedef VECTOR(struct script_frame) script_stack;
 /* The addresses through which unknot asks one heap to collect, and learns that it has. */
 struct collect_request {
     int32_t thread;
-    address_t
-        /* 32 bits: `collect` sets it to 1, and the runtime clears it after collecting */
-        flag;
+    /* A 32-bit word. `collect` sets it to 1, and the runtime clears it after collecting. */
+    address_t flag;
     /* 64-bit totals over all requested collections. The runtime updates them before it clears the flag. */
     address_t objects_freed, bytes_freed;
 };

@@ -26,9 +26,9 @@ static bool check_collector(struct php_heap *php, struct error *error)
                            "raise memory_limit, or look at the process earlier");
     heap->mode = names_format(&heap->graph.names, "%s%s", php->process->engine.sapi,
                               state == COLLECTOR_OFF ? ", collector off" : "");
-    const uint8_t *totals = php->layout->times_collector ? image_view(php->image, php->globals.gc,
-                                                                      zend_gc_globals__collector_time + WORD)
-                                                         : NULL;
+    const uint8_t *totals = php->layout->has_gc_timings ? image_view(php->image, php->globals.gc,
+                                                                     zend_gc_globals__collector_time + WORD)
+                                                        : NULL;
     if (totals)
         heap->collector =
             (struct collector_record){.known = true,
@@ -74,7 +74,7 @@ static bool open_engine(struct php_heap *php, struct error *error)
     php->layout = &php->process->engine.layout;
     php->at_safe_point = engine_at_safe_point(php->image);
     heap->runtime = "PHP";
-    heap->graph.weak_maps_hold_values = !php->layout->collects_weak_entries;
+    heap->graph.weak_maps_hold_values = !php->layout->gc_has_ephemerons;
     heap->version = names_intern(&heap->graph.names, php->process->engine.version);
     if (!engine_check_request(&php->process->engine, &php->globals, php->image, error) ||
         !check_collector(php, error) || !find_heap(php, error))
@@ -84,12 +84,12 @@ static bool open_engine(struct php_heap *php, struct error *error)
         php, php->globals.executor, zend_executor_globals__symbol_table + zend_array__pDestructor);
     php->process->standard_handlers = engine_symbol(php->image, "std_object_handlers");
     php->process->closure_class = engine_pointer(php, engine_symbol(php->image, "zend_ce_closure"), 0);
-    php->process->user_iterator_mark = engine_symbol(php->image, "zend_user_it_invalidate_current");
+    php->process->user_iterator_invalidate = engine_symbol(php->image, "zend_user_it_invalidate_current");
     php->process->user_iterator_valid = engine_symbol(php->image, "zend_user_it_valid");
-    php->process->hooked_iterator_maker = engine_symbol(php->image, "zend_hooked_object_get_iterator");
+    php->process->hooked_get_iterator = engine_symbol(php->image, "zend_hooked_object_get_iterator");
     /* Each came in the middle of a series, with a function of its own. */
-    php->process->collects_calls = engine_symbol(php->image, "zend_unfinished_calls_gc").raw;
-    php->process->collects_fibers = engine_symbol(php->image, "zend_unfinished_execution_gc").raw;
+    php->process->gc_follows_calls = engine_symbol(php->image, "zend_unfinished_calls_gc").raw;
+    php->process->gc_follows_fibers = engine_symbol(php->image, "zend_unfinished_execution_gc").raw;
     return true;
 }
 
@@ -107,7 +107,7 @@ static bool build_graph(struct php_heap *php, const struct progress *progress, s
     executor_add_handlers(php);
     callbacks_add_roots(php);
 
-    if (!store_read(php, progress, error) || !values_read(php, progress, error))
+    if (!object_store_read(php, progress, error) || !values_read(php, progress, error))
         return false;
     if (php->failed || php->graph->failed)
         return FAIL_MEMORY(error);
@@ -140,11 +140,11 @@ static bool read_heap(struct heap *heap, const struct progress *progress, struct
     if (!open_engine(php, error))
         return false;
 
-    php_refuel(php);
+    php_reset_step_budget(php);
     php->reading = true;
     bool built = build_graph(php, progress, error);
     php->reading = false;
-    if (!built || php->fuel)
+    if (!built || php->step_budget)
         return built;
     /* Edges that are left out only hide garbage, but the roots of an operation in flight are needed. */
     if (!php->at_safe_point)

@@ -159,15 +159,15 @@ static bool index_chunks(struct zend_heap *memory)
     uint64_t capacity = 2;
     while (capacity < memory->chunks.count * 4)
         capacity *= 2;
-    memory->by_number = calloc(capacity, sizeof *memory->by_number);
-    memory->number_mask = capacity - 1;
-    for (size_t i = 0; memory->by_number && i < memory->chunks.count; i++) {
+    memory->chunk_table = calloc(capacity, sizeof *memory->chunk_table);
+    memory->chunk_table_mask = capacity - 1;
+    for (size_t i = 0; memory->chunk_table && i < memory->chunks.count; i++) {
         uint64_t at = memory->chunks.items[i]->address.raw >> CHUNK_SHIFT;
-        while (memory->by_number[at & memory->number_mask])
+        while (memory->chunk_table[at & memory->chunk_table_mask])
             at++;
-        memory->by_number[at & memory->number_mask] = memory->chunks.items[i];
+        memory->chunk_table[at & memory->chunk_table_mask] = memory->chunks.items[i];
     }
-    return memory->by_number;
+    return memory->chunk_table;
 }
 
 static bool find_slot_of_size(const struct zend_heap *memory, address_t address, uint64_t size,
@@ -292,5 +292,5 @@ void memory_deinit(struct zend_heap *memory)
     VECTOR_FREE(&memory->chunks);
     VECTOR_FREE(&memory->huge);
     VECTOR_FREE(&memory->cached_chunks);
-    free(memory->by_number);
+    free(memory->chunk_table);
 }

@@ -41,8 +41,8 @@ struct zend_heap {
     VECTOR(struct huge_block) huge;
     VECTOR(address_t) cached_chunks; /* empty, and kept for reuse */
     address_t main_chunk;
-    struct chunk **by_number; /* open addressing */
-    uint64_t number_mask;
+    struct chunk **chunk_table; /* open addressing */
+    uint64_t chunk_table_mask;
     bool failed; /* memory ran out */
 };
 
@@ -68,7 +68,7 @@ static inline uint64_t chunk_offset(address_t address)
 static inline struct chunk *memory_chunk(const struct zend_heap *memory, address_t address)
 {
     for (uint64_t at = address.raw >> CHUNK_SHIFT;; at++) {
-        struct chunk *chunk = memory->by_number[at & memory->number_mask];
+        struct chunk *chunk = memory->chunk_table[at & memory->chunk_table_mask];
         if (!chunk || address_within(address, chunk->address, ZEND_MM_CHUNK_SIZE))
             return chunk;
     }
@@ -152,7 +152,7 @@ static inline bool slot_claim(const struct slot *slot)
 /* Starts to load what will soon be read. */
 static inline void memory_prefetch(const struct zend_heap *memory, address_t address)
 {
-    const struct chunk *chunk = memory->by_number[address.raw >> CHUNK_SHIFT & memory->number_mask];
+    const struct chunk *chunk = memory->chunk_table[address.raw >> CHUNK_SHIFT & memory->chunk_table_mask];
     if (chunk)
         __builtin_prefetch(chunk->bytes + chunk_offset(address));
 }

@@ -166,7 +166,7 @@ static bool class_is_named(struct image *image, address_t class, const char *nam
 }
 
 /* Exception::$message is the first slot of a class that every build has. */
-static bool classes_fit(const struct php_layout *layout, struct image *image)
+static bool classes_match_layout(const struct php_layout *layout, struct image *image)
 {
     address_t class = pointer_at(image, engine_symbol(image, "zend_ce_exception"), 0);
     address_t property =
@@ -188,8 +188,8 @@ static bool is_table(struct image *image, address_t base, uint64_t offset)
 
 /* These instructions are made at start-up, and stand just before the flag that marks a request.
  * The three bytes after the opcode say that there are no operands. */
-static bool exception_ops_fit(const struct engine *engine, const struct engine_globals *globals,
-                              struct image *image)
+static bool exception_ops_match_layout(const struct engine *engine, const struct engine_globals *globals,
+                                       struct image *image)
 {
     address_t first = address_add(globals->executor, engine->layout.zend_executor_globals__exception_op);
     const uint8_t *ops = image_view(image, first, (uint64_t)EXCEPTION_OP_COUNT * sizeof_zend_op);
@@ -200,8 +200,8 @@ static bool exception_ops_fit(const struct engine *engine, const struct engine_g
     return ops;
 }
 
-static bool executor_fits(const struct engine *engine, const struct engine_globals *globals,
-                          struct image *image)
+static bool executor_matches_layout(const struct engine *engine, const struct engine_globals *globals,
+                                    struct image *image)
 {
     const struct php_layout *layout = &engine->layout;
     address_t classes = pointer_at(image, globals->executor, layout->zend_executor_globals__class_table);
@@ -218,7 +218,7 @@ static bool executor_fits(const struct engine *engine, const struct engine_globa
 bool engine_check_request(const struct engine *engine, const struct engine_globals *globals,
                           struct image *image, struct error *error)
 {
-    if (!exception_ops_fit(engine, globals, image))
+    if (!exception_ops_match_layout(engine, globals, image))
         return fail_verification(engine, "executor's state", error);
     if (!in_request(engine, globals, image)) {
         if (!is_server(engine) || !engine_at_safe_point(image))
@@ -228,11 +228,11 @@ bool engine_check_request(const struct engine *engine, const struct engine_globa
                     "attach while it serves one",
                     image_pid(image));
     }
-    if (!executor_fits(engine, globals, image))
+    if (!executor_matches_layout(engine, globals, image))
         return engine_at_safe_point(image)
                    ? fail_verification(engine, "executor's state", error)
                    : FAIL_AS(error, ERROR_BUSY, "PHP's tables were not where they belong");
-    return classes_fit(&engine->layout, image) || fail_verification(engine, "classes", error);
+    return classes_match_layout(&engine->layout, image) || fail_verification(engine, "classes", error);
 }
 
 /* A breakpoint leaves the thread on the function's first byte, or just past it. */
@@ -243,7 +243,7 @@ static bool is_entering(struct image *image, const struct thread *thread, const 
                           arch->breakpoint_size + 1U);
 }
 
-bool engine_thread_gives_up(struct image *image, const struct thread *thread)
+bool engine_thread_is_bailing_out(struct image *image, const struct thread *thread)
 {
     return is_entering(image, thread, "zend_error_noreturn") || is_entering(image, thread, "_zend_bailout");
 }

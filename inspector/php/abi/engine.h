@@ -39,7 +39,7 @@ bool engine_at_safe_point(struct image *image);
 
 /* Whether a thread has just called a function that raises a fatal error, or that leaves the script after one.
  */
-bool engine_thread_gives_up(struct image *image, const struct thread *thread);
+bool engine_thread_is_bailing_out(struct image *image, const struct thread *thread);
 
 /* The index of the thread that runs scripts. */
 size_t engine_thread(const struct image *image);

@@ -10,19 +10,19 @@ static void set_behaviour(unsigned long version, struct php_layout *layout)
 {
     layout->sizeof_spl_sub_iterator = version >= 801 ? 56 : 40;
     layout->packed_stride = version >= 802 ? sizeof_zval : sizeof_Bucket;
-    layout->map_is_direct = version >= 802;
-    layout->aliases_share_statics = version >= 801;
-    layout->filter_is_inline = version >= 803;
+    layout->map_ptr_is_direct = version >= 802;
+    layout->fake_closures_share_statics = version >= 801;
+    layout->filter_callback_is_inline = version >= 803;
     layout->destructor_drops_iterator = version < 801;
-    layout->notifier_is_bound = version >= 805;
+    layout->notifier_is_fcall_cache = version >= 805;
     layout->autoloaders_in_module = version < 800;
     layout->has_named_arguments = version >= 800;
-    layout->times_collector = version >= 803;
-    layout->generator_rests_on_yield = version >= 804;
-    layout->outermost_generator_counts = version < 800;
-    layout->collects_iterators = version >= 800;
-    layout->collects_positions = version >= 801;
-    layout->collects_weak_entries = version >= 803;
+    layout->has_gc_timings = version >= 803;
+    layout->opline_stays_at_yield = version >= 804;
+    layout->outermost_generator_owns_chain = version < 800;
+    layout->gc_follows_iterators = version >= 800;
+    layout->gc_follows_dual_iterator_state = version >= 801;
+    layout->gc_has_ephemerons = version >= 803;
 }
 
 bool php_layout_init(unsigned long major, unsigned long minor, struct php_layout *layout)

@@ -18,21 +18,23 @@ struct php_layout {
     uint32_t packed_stride; /* the size of an element of a packed array */
     uint8_t major, minor;
 
-    bool map_is_direct; /* a ZEND_MAP_PTR field that has no offset holds the value, and no pointer to it */
-    bool aliases_share_statics; /* a closure that is made from a named function uses its static variables */
-    bool filter_is_inline;      /* a CallbackFilterIterator holds its callback in place */
-    bool destructor_drops_iterator; /* an IteratorIterator releases its cursor when it is destructed */
-    bool notifier_is_bound;         /* a stream context holds its callback as a zend_fcall_info_cache */
-    bool autoloaders_in_module;     /* their table is among SPL's globals */
-    bool has_named_arguments;
-    bool times_collector;          /* zend_gc_globals has its statistics */
-    bool generator_rests_on_yield; /* and not on the instruction after it */
     bool
-        outermost_generator_counts; /* in a chain of `yield from`, the outermost generator holds all others */
+        map_ptr_is_direct; /* a ZEND_MAP_PTR field that has no offset holds the value, and no pointer to it */
+    bool fake_closures_share_statics; /* a closure that is made from a named function uses its static
+                                         variables */
+    bool filter_callback_is_inline;   /* a CallbackFilterIterator holds its callback in place */
+    bool destructor_drops_iterator;   /* an IteratorIterator releases its cursor when it is destructed */
+    bool notifier_is_fcall_cache;     /* a stream context holds its callback as a zend_fcall_info_cache */
+    bool autoloaders_in_module;       /* their table is among SPL's globals */
+    bool has_named_arguments;
+    bool has_gc_timings;                 /* zend_gc_globals has its statistics */
+    bool opline_stays_at_yield;          /* and not on the instruction after it */
+    bool outermost_generator_owns_chain; /* in a chain of `yield from`, the outermost generator holds all
+                                            others */
 
     /* What PHP's own collector follows. */
-    bool collects_iterators, collects_weak_entries;
-    bool collects_positions; /* the cursor, value and key of an IteratorIterator */
+    bool gc_follows_iterators, gc_has_ephemerons;
+    bool gc_follows_dual_iterator_state; /* the cursor, value and key of an IteratorIterator */
 };
 
 /* False for a version that is not read. */

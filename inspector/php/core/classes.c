@@ -27,14 +27,14 @@ static const struct known_class {
     {"RecursiveIteratorIterator", FAMILY_RECURSIVE_ITERATOR, spl_recursive_it_object__level + WORD, false},
     {"__iterator_wrapper", FAMILY_ENGINE_ITERATOR, 0, false},
     {"InternalIterator", FAMILY_INTERNAL_ITERATOR, 0, false},
-    {"FilesystemIterator", FAMILY_INERT, 0, true},
+    {"FilesystemIterator", FAMILY_DATA_ONLY, 0, true},
     {"SplFileObject", FAMILY_OPAQUE, 0, false},
-    {"SplFileInfo", FAMILY_INERT, 0, false},
-    {"DatePeriod", FAMILY_INERT, 0, true},
-    {"DateTime*", FAMILY_INERT, 0, false},
-    {"DateInterval", FAMILY_INERT, 0, false},
-    {"HashContext", FAMILY_INERT, 0, false},
-    {"Random\\*", FAMILY_INERT, 0, false},
+    {"SplFileInfo", FAMILY_DATA_ONLY, 0, false},
+    {"DatePeriod", FAMILY_DATA_ONLY, 0, true},
+    {"DateTime*", FAMILY_DATA_ONLY, 0, false},
+    {"DateInterval", FAMILY_DATA_ONLY, 0, false},
+    {"HashContext", FAMILY_DATA_ONLY, 0, false},
+    {"Random\\*", FAMILY_DATA_ONLY, 0, false},
 };
 
 static const struct known_class *known_class_named(struct string name)
@@ -58,12 +58,12 @@ static bool same_handler(struct php_heap *php, address_t handlers, uint64_t offs
 static void find_family(struct php_heap *php, struct class *class)
 {
     class->built_in = class->owner;
-    class->collected = !same_handler(php, class->handlers, php->layout->zend_object_handlers__get_gc);
+    class->has_get_gc = !same_handler(php, class->handlers, php->layout->zend_object_handlers__get_gc);
     /* An object that is freed like any other can hold nothing more. */
     if (!class->prefix && same_handler(php, class->handlers, zend_object_handlers__free_obj))
         return;
     class->family = FAMILY_OPAQUE;
-    for (address_t at = class->address; at.raw && php_spend(php, FUEL_PER_EDGE);
+    for (address_t at = class->address; at.raw && php_charge_steps(php, STEPS_PER_EDGE);
          at = peek_address(php, at, zend_class_entry__parent)) {
         if (peek_u8(php, at, zend_class_entry__type) == ZEND_USER_CLASS)
             continue;
@@ -113,7 +113,7 @@ static struct class *read_class(struct php_heap *php, address_t address, address
         return NULL;
     }
     if (!peek_string(php, load_address(entry, zend_class_entry__name)).length ||
-        !php_spend(php, FUEL_PER_NAME + slot_count)) {
+        !php_charge_steps(php, STEPS_PER_NAME + slot_count)) {
         php_bad_pointer(php, load_u64(entry, zend_class_entry__name)
                                  ? load_address(entry, zend_class_entry__name)
                                  : address);
@@ -171,30 +171,30 @@ struct class *class_of(struct php_heap *php, const uint8_t *header, uint64_t siz
 
 struct place class_slot_place(struct php_heap *php, const struct class *class, uint32_t slot)
 {
-    static const struct part declared = {"%o::$%m", "$%m", "->%m", .rank = RANK_DECLARED};
-    static const struct part readonly = {"%o::$%m", "$%m", "->%m", RANK_DECLARED, .is_readonly = true};
-    static const struct part built_in = {"%o::$%m", "$%m", "->%m", RANK_BUILTIN,
-                                         .remedy =
-                                             "Keep what the object says, rather than the object itself."};
-    static const struct part trace = {
+    static const struct place_kind declared = {"%o::$%m", "$%m", "->%m", .rank = RANK_DECLARED};
+    static const struct place_kind readonly = {"%o::$%m", "$%m", "->%m", RANK_DECLARED, .is_readonly = true};
+    static const struct place_kind built_in = {
+        "%o::$%m", "$%m", "->%m", RANK_BUILTIN,
+        .remedy = "Keep what the object says, rather than the object itself."};
+    static const struct place_kind trace = {
         "%o::$%m", "$%m", "->%m", RANK_BUILTIN,
         .remedy = "Set zend.exception_ignore_args=1, so that stack traces hold no arguments."};
-    static const struct part nameless = {"%o (slot *)", "slot *", .rank = RANK_INTERNAL};
+    static const struct place_kind nameless = {"%o (slot *)", "slot *", .rank = RANK_INTERNAL};
 
     address_t properties =
         peek_address(php, class->address, php->layout->zend_class_entry__properties_info_table);
     address_t property = peek_address(php, properties, (uint64_t)slot * WORD);
     if (!property.raw)
-        return (struct place){.part = &nameless, .owner = class->owner, .key = {KEY_INDEX, slot}};
+        return (struct place){.kind = &nameless, .owner = class->owner, .key = {KEY_INDEX, slot}};
 
     address_t declarer = peek_address(php, property, php->layout->zend_property_info__ce);
     struct place place = {
-        .part =
+        .kind =
             peek_u32(php, property, zend_property_info__flags) & ZEND_ACC_READONLY ? &readonly : &declared,
         .owner = declarer.raw == class->address.raw ? class->owner : class_owner(php, declarer),
         .member = peek_address(php, property, zend_property_info__name)};
     if (!place.owner.where)
-        place.part =
+        place.kind =
             string_is(string_unmangled(peek_string(php, place.member)), "trace") ? &trace : &built_in;
     return place;
 }

@@ -4,9 +4,9 @@
 #include "inspector/php/core/places.h"
 
 enum family {
-    FAMILY_PLAIN,  /* nothing but properties */
-    FAMILY_INERT,  /* C storage that holds no value */
-    FAMILY_OPAQUE, /* C storage that may */
+    FAMILY_PLAIN,     /* nothing but properties */
+    FAMILY_DATA_ONLY, /* C storage that holds no value */
+    FAMILY_OPAQUE,    /* C storage that may */
     FAMILY_CLOSURE,
     FAMILY_GENERATOR,
     FAMILY_FIBER,
@@ -34,13 +34,13 @@ struct class
     type_id type;
     enum family family;
     bool has_guards;      /* a slot after the last keeps __get() and the like from calling themselves */
-    bool collected;       /* PHP's collector has a way into the C storage */
+    bool has_get_gc;      /* PHP's collector has a way into the C storage */
     bool iterator_caches; /* its iterator holds the current value */
     struct owner owner;
     struct owner built_in; /* the ancestor that the family is named for */
     struct class_slot {
-        label_id label; /* NO_LABEL until it is needed */
-        uint32_t step;  /* see node_of_nearby */
+        label_id label;  /* NO_LABEL until it is needed */
+        uint32_t stride; /* see node_of_nearby */
     } slots[];
 };
 

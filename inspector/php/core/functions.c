@@ -76,7 +76,8 @@ struct function *function_at(struct php_heap *php, address_t address)
             known->name_string.raw == identity.name_string.raw)
             return known;
     }
-    struct function *function = php_spend(php, FUEL_PER_NAME) ? add_function(php, record, identity) : NULL;
+    struct function *function =
+        php_charge_steps(php, STEPS_PER_NAME) ? add_function(php, record, identity) : NULL;
     php->failed |= function && !index_map_put(&php->function_index, key, (uint32_t)php->functions.count - 1);
     return function;
 }

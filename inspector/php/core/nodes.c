@@ -95,7 +95,7 @@ node_id node_in_allocation(const struct php_heap *php, const struct slot *slot)
     return node;
 }
 
-static bool remember(struct php_heap *php, const struct slot *slot, node_id node)
+static bool index_node(struct php_heap *php, const struct slot *slot, node_id node)
 {
     if (!slot->chunk || slot->size < GRANULE)
         return index_map_put(&php->other_nodes, slot->address.raw, node);
@@ -154,7 +154,7 @@ static node_id add_value(struct php_heap *php, const struct slot *slot, enum zen
                                         : resource_type(php, slot->address);
     node_id node = graph_add_node(php->graph, slot->address, id,
                                   load_u32(header, zend_refcounted_h__refcount), slot->size);
-    php->failed |= node == NO_NODE || !remember(php, slot, node);
+    php->failed |= node == NO_NODE || !index_node(php, slot, node);
     return node;
 }
 
@@ -165,7 +165,7 @@ node_id node_in_slot(struct php_heap *php, const struct slot *slot)
 }
 
 /* Some values rightly have no node: those outside the request's heap, and those that are being freed. */
-static bool is_exempt(const struct php_heap *php, struct zval value)
+static bool needs_no_node(const struct php_heap *php, struct zval value)
 {
     const uint8_t *header = php_view(php, value.target, sizeof_zend_refcounted_h);
     if (!header)
@@ -197,7 +197,7 @@ static enum node_kind kind_for(uint32_t type)
     }
 }
 
-node_id node_of_other(struct php_heap *php, struct zval value)
+node_id node_of_slow_path(struct php_heap *php, struct zval value)
 {
     struct slot slot;
     node_id node = node_in_page(php, value.target);
@@ -210,7 +210,7 @@ node_id node_of_other(struct php_heap *php, struct zval value)
     }
     if (node != NO_NODE && graph_type_of(php->graph, node)->kind == kind_for(zval_type(value)))
         return node;
-    if (!is_exempt(php, value))
+    if (!needs_no_node(php, value))
         php_bad_pointer(php, value.target);
     return NO_NODE;
 }

@@ -34,24 +34,25 @@ enum zend_type slot_value_type(const struct php_heap *php, const struct slot *sl
 /* The node of a value that is no object, which is added if it is new. NO_NODE if the slot holds none. */
 node_id node_in_slot(struct php_heap *php, const struct slot *slot);
 
-node_id node_of_other(struct php_heap *php, struct zval value);
+node_id node_of_slow_path(struct php_heap *php, struct zval value);
 
 /* The node that a counted value points at. NO_NODE, with a warning if that is a fault, where it has none. */
 static inline node_id node_of(struct php_heap *php, struct zval value)
 {
     node_id node = zval_type(value) == IS_OBJECT ? node_of_object(php, value.target) : NO_NODE;
-    return node != NO_NODE ? node : node_of_other(php, value);
+    return node != NO_NODE ? node : node_of_slow_path(php, value);
 }
 
 /* The same, faster where a loop made the objects: it first tries the one that is as far from `from` as the
  * last was, which saves reading the target. `step` keeps that distance. */
-static inline node_id node_of_nearby(struct php_heap *php, struct zval value, node_id from, uint32_t *step)
+static inline node_id node_of_predicted(struct php_heap *php, struct zval value, node_id from,
+                                        uint32_t *stride)
 {
-    node_id node = from + *step;
+    node_id node = from + *stride;
     if (node < php->object_count && php->graph->address[node].raw == value.target.raw &&
         zval_type(value) == IS_OBJECT)
         return node;
     node = node_of(php, value);
-    *step = node - from;
+    *stride = node - from;
     return node;
 }

@@ -4,15 +4,15 @@
 
 enum { LARGEST_RECORD = 512 };
 
-const struct part c_storage_part = {
+const struct place_kind c_storage_place = {
     "%o (C storage)", "(C storage)", .access = "{C storage}", .rank = RANK_BUILTIN,
     .remedy = "Take back the callbacks and objects that it was given, or close it, when its work is done."};
 
 /* A large allocation is mostly a buffer, whose unused part is full of pointers that mean nothing. */
-static bool is_worth_scanning(const struct scan *scan, const struct opaque_storage *from,
+static bool is_worth_scanning(const struct opaque_scanner *scan, const struct opaque_storage *from,
                               const struct slot *slot)
 {
-    return slot->size <= LARGEST_RECORD || (scan->thorough && (from->part || from->node == NO_NODE));
+    return slot->size <= LARGEST_RECORD || (scan->scans_large && (from->kind || from->node == NO_NODE));
 }
 
 /* An extension may point at an object by the start of its C storage. */
@@ -23,14 +23,14 @@ static node_id node_pointed_at(const struct php_heap *php, const struct slot *sl
 }
 
 /* Claims what a word of `from` points into, and queues it. */
-static void follow(struct scan *scan, const struct opaque_storage *from, address_t pointer)
+static void follow(struct opaque_scanner *scan, const struct opaque_storage *from, address_t pointer)
 {
     struct php_heap *php = scan->php;
     struct slot slot;
     if (!memory_find(&php->memory, pointer, &slot))
         return;
     if (slot_is_claimed(&slot)) {
-        node_id node = from->part ? node_pointed_at(php, &slot, pointer) : NO_NODE;
+        node_id node = from->kind ? node_pointed_at(php, &slot, pointer) : NO_NODE;
         if (node != NO_NODE)
             scan->found(scan, from, node);
     } else if (slot_value_type(php, &slot) == IS_STRING) {
@@ -38,19 +38,19 @@ static void follow(struct scan *scan, const struct opaque_storage *from, address
             claim_slot(php, &slot, from->node, scan->use);
     } else if (claim_slot(php, &slot, from->node, scan->use) && is_worth_scanning(scan, from, &slot)) {
         php->failed |= !VECTOR_PUSH(&scan->queue,
-                                    (struct opaque_storage){from->node, from->part, slot.address, slot.size});
+                                    (struct opaque_storage){from->node, from->kind, slot.address, slot.size});
     }
 }
 
 /* Breadth first, over all owners at once: a field that was never set often points at a neighbour's storage,
  * which its true owner reaches in fewer steps. */
-static void scan_queue(struct scan *scan)
+static void scan_queue(struct opaque_scanner *scan)
 {
     struct php_heap *php = scan->php;
     for (size_t i = 0; i < scan->queue.count; i++) {
         struct opaque_storage storage = scan->queue.items[i];
         const uint8_t *bytes = php_view(php, storage.address, storage.size);
-        if (!bytes || !php_spend(php, storage.size / WORD))
+        if (!bytes || !php_charge_steps(php, storage.size / WORD))
             continue;
         for (uint64_t at = 0; at + WORD <= storage.size; at += WORD) {
             if (load_u64(bytes, at))
@@ -60,29 +60,29 @@ static void scan_queue(struct scan *scan)
     VECTOR_FREE(&scan->queue);
 }
 
-void opaque_scan(struct scan *scan, address_t address, uint64_t size)
+void opaque_scan(struct opaque_scanner *scan, address_t address, uint64_t size)
 {
-    const struct part *part = scan->found ? &c_storage_part : NULL;
-    scan->php->failed |= !VECTOR_PUSH(&scan->queue, (struct opaque_storage){NO_NODE, part, address, size});
+    const struct place_kind *kind = scan->found ? &c_storage_place : NULL;
+    scan->php->failed |= !VECTOR_PUSH(&scan->queue, (struct opaque_storage){NO_NODE, kind, address, size});
     scan_queue(scan);
 }
 
-void opaque_scan_pointer(struct scan *scan, address_t pointer)
+void opaque_scan_pointer(struct opaque_scanner *scan, address_t pointer)
 {
-    follow(scan, &(struct opaque_storage){.node = NO_NODE, .part = scan->found ? &c_storage_part : NULL},
+    follow(scan, &(struct opaque_storage){.node = NO_NODE, .kind = scan->found ? &c_storage_place : NULL},
            pointer);
     scan_queue(scan);
 }
 
-void opaque_add(struct walk *walk, address_t address, uint64_t size, const struct part *part)
+void opaque_add(struct walk *walk, address_t address, uint64_t size, const struct place_kind *kind)
 {
     struct php_heap *php = walk->php;
     if (php->reading && size)
-        php->failed |= !VECTOR_PUSH(&php->opaque, (struct opaque_storage){walk->node, part, address, size});
+        php->failed |= !VECTOR_PUSH(&php->opaque, (struct opaque_storage){walk->node, kind, address, size});
 }
 
-struct suspicion {
-    struct scan scan;
+struct storage_scan {
+    struct opaque_scanner scan;
     node_id holder; /* that `root_name` is for */
     const char *root_name;
 };
@@ -92,34 +92,34 @@ static const char *name_root(struct php_heap *php, const struct opaque_storage *
     struct graph *graph = php->graph;
     const struct node_type *type = graph_type_of(graph, from->node);
     if (type->kind != NODE_OBJECT)
-        return names_format(&graph->names, "{%s %s}", type->name, from->part->step);
+        return names_format(&graph->names, "{%s %s}", type->name, from->kind->step);
     return names_format(&graph->names, "{%s #%" PRIu32 " %s}", type->name,
-                        peek_u32(php, graph->address[from->node], zend_object__handle), from->part->step);
+                        peek_u32(php, graph->address[from->node], zend_object__handle), from->kind->step);
 }
 
 /* A path follows a suspected edge only where such edges explain its target's whole count. Elsewhere the root
  * gives the target a name. */
-static void suspect(struct scan *scan, const struct opaque_storage *from, node_id target)
+static void add_suspected_edge(struct opaque_scanner *scan, const struct opaque_storage *from, node_id target)
 {
-    struct suspicion *suspicion = (struct suspicion *)scan;
+    struct storage_scan *storage_scan = (struct storage_scan *)scan;
     struct php_heap *php = scan->php;
     /* Extensions keep pointers to their own objects without a count. */
-    if (target == from->node || !php_spend(php, FUEL_PER_NAME))
+    if (target == from->node || !php_charge_steps(php, STEPS_PER_NAME))
         return;
     struct place place = {
-        .part = from->part, .owner = {graph_type_of(php->graph, from->node)->name, NULL}, .doubtful = true};
+        .kind = from->kind, .owner = {graph_type_of(php->graph, from->node)->name, NULL}, .suspected = true};
     graph_add_late_edge(php->graph, from->node, target, place_label(php, &place, (struct zval){0}));
-    if (suspicion->holder != from->node)
-        suspicion->root_name = name_root(php, from);
-    suspicion->holder = from->node;
+    if (storage_scan->holder != from->node)
+        storage_scan->root_name = name_root(php, from);
+    storage_scan->holder = from->node;
     graph_add_root(php->graph,
-                   &(struct root){target, HOLD_AMBIGUOUS, "C storage", suspicion->root_name, NULL});
+                   &(struct root){target, HOLD_AMBIGUOUS, "C storage", storage_scan->root_name, NULL});
 }
 
 void opaque_scan_nodes(struct php_heap *php)
 {
-    struct suspicion suspicion = {{php, USE_STATE, suspect, .thorough = true, .queue = php->opaque},
-                                  .holder = NO_NODE};
+    struct storage_scan storage_scan = {
+        {php, USE_STATE, add_suspected_edge, .scans_large = true, .queue = php->opaque}, .holder = NO_NODE};
     php->opaque = (opaque_list){0};
-    scan_queue(&suspicion.scan);
+    scan_queue(&storage_scan.scan);
 }

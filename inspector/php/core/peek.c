@@ -6,7 +6,7 @@ enum { REMEMBERED_POINTERS = 4096 };
 
 void php_bad_pointer(struct php_heap *php, address_t address)
 {
-    if (!php->reading || php->guessing || !address.raw ||
+    if (!php->reading || php->speculative || !address.raw ||
         index_map_get(&php->bad_pointers, address.raw) != INDEX_NONE)
         return;
     if (php->bad_pointers.count < REMEMBERED_POINTERS)
@@ -26,7 +26,7 @@ void php_bad_pointer(struct php_heap *php, address_t address)
 
 bool php_first_visit(struct php_heap *php, address_t address)
 {
-    if (index_map_get(&php->visited, address.raw) != INDEX_NONE || !php_spend(php, FUEL_PER_EDGE))
+    if (index_map_get(&php->visited, address.raw) != INDEX_NONE || !php_charge_steps(php, STEPS_PER_EDGE))
         return false;
     php->failed |= !index_map_put(&php->visited, address.raw, 0);
     return true;
@@ -64,12 +64,12 @@ struct zval peek_zval(struct php_heap *php, address_t base, uint64_t offset)
     return bytes ? load_zval(bytes, 0) : (struct zval){.info = IS_UNDEF};
 }
 
-address_t peek_request_pointer(struct php_heap *php, address_t base, uint64_t offset)
+address_t peek_map_ptr(struct php_heap *php, address_t base, uint64_t offset)
 {
     const struct php_layout *layout = php->layout;
     address_t field = peek_address(php, base, offset);
     if (!(field.raw & 1))
-        return layout->map_is_direct ? field : peek_address(php, field, 0);
+        return layout->map_ptr_is_direct ? field : peek_address(php, field, 0);
     address_t map = peek_address(php, php->globals.compiler, layout->zend_compiler_globals__map_ptr_base);
     /* The low bit only marks an offset. Since 8.0 the map's address is one less, to cancel it. */
     return peek_address(php, address_of((map.raw + field.raw) & ~UINT64_C(1)), 0);
@@ -115,7 +115,7 @@ struct table peek_table(struct php_heap *php, address_t address)
         .used = load_u32(header, zend_array__nNumUsed),
         .count = load_u32(header, zend_array__nNumOfElements),
         .flags = load_u32(header, zend_array__u__flags),
-        .counts_values = load_u64(header, zend_array__pDestructor) == php->process->value_destructor.raw,
+        .owns_zvals = load_u64(header, zend_array__pDestructor) == php->process->value_destructor.raw,
     };
     uint32_t type = load_u32(header, zend_refcounted_h__u__type_info) & GC_TYPE_MASK;
     /* A table that is being destroyed has the type of null. */
@@ -127,7 +127,7 @@ struct table peek_table(struct php_heap *php, address_t address)
     }
     table.stride = table.flags & HASH_FLAG_PACKED ? php->layout->packed_stride : sizeof_Bucket;
     table.slots = peek_bytes(php, table.data, 0, (uint64_t)table.used * table.stride);
-    if (!table.slots || !php_spend(php, table.used))
+    if (!table.slots || !php_charge_steps(php, table.used))
         table.used = table.count = 0;
     return table;
 }
@@ -139,7 +139,7 @@ address_t peek_table_pointer(struct php_heap *php, address_t address, uint64_t k
     int64_t slot = (int32_t)((uint32_t)key | peek_u32(php, address, zend_array__nTableMask));
     uint32_t used = peek_u32(php, address, zend_array__nNumUsed);
     for (uint32_t index = peek_u32(php, data, (uint64_t)slot * sizeof index);
-         index < used && php_spend(php, 1);) {
+         index < used && php_charge_steps(php, 1);) {
         const uint8_t *bucket = peek_bytes(php, data, (uint64_t)index * sizeof_Bucket, sizeof_Bucket);
         if (!bucket)
             break;

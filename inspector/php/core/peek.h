@@ -25,7 +25,7 @@ address_t peek_address(struct php_heap *php, address_t base, uint64_t offset);
 struct zval peek_zval(struct php_heap *php, address_t base, uint64_t offset);
 
 /* A pointer that differs from request to request, though the class or function that has it is shared. */
-address_t peek_request_pointer(struct php_heap *php, address_t base, uint64_t offset);
+address_t peek_map_ptr(struct php_heap *php, address_t base, uint64_t offset);
 
 struct string {
     const char *bytes; /* never null */

@@ -73,25 +73,25 @@ static const char *fill(struct php_heap *php, const struct place *place, const c
 
 static label_id make_label(struct php_heap *php, struct place place, struct zval value)
 {
-    const struct part *part = place.part;
+    const struct place_kind *kind = place.kind;
     struct text name = {0}, step = {0}, access = {0}, key = {0};
     place.key.kind = KEY_NONE;
-    struct label label = {.strength = place.doubtful ? EDGE_SUSPECTED : EDGE_COUNTED,
-                          .rank = part->rank,
-                          .name = fill(php, &place, part->name, &name),
-                          .step = fill(php, &place, part->step, &step),
+    struct label label = {.strength = place.suspected ? EDGE_SUSPECTED : EDGE_COUNTED,
+                          .rank = kind->rank,
+                          .name = fill(php, &place, kind->name, &name),
+                          .step = fill(php, &place, kind->step, &step),
                           .where = place.owner.where,
-                          .remedy = part->remedy,
-                          .key = part->member_is_key ? fill(php, &place, "['%m']", &key) : NULL,
+                          .remedy = kind->remedy,
+                          .key = kind->member_is_key ? fill(php, &place, "['%m']", &key) : NULL,
                           .hidden = place.hidden,
-                          .is_key = part->is_key};
-    if (part->access)
-        place_append(php, &place, part->access, &access);
+                          .is_key = kind->is_key};
+    if (kind->access)
+        place_append(php, &place, kind->access, &access);
     else if (*label.step)
         text_format(&access, "{%s}", label.step);
     label.access = text_string(&access);
-    if (part->rank >= RANK_DYNAMIC && !part->remedy)
-        label.remedy = property_remedy(php, value, part->is_readonly);
+    if (kind->rank >= RANK_DYNAMIC && !kind->remedy)
+        label.remedy = property_remedy(php, value, kind->is_readonly);
 
     label_id id = graph_label(php->graph, &label);
     text_deinit(&name);
@@ -104,8 +104,8 @@ static label_id make_label(struct php_heap *php, struct place place, struct zval
 /* Equal names need not be one string, so a member counts by its text. */
 static uint64_t hash_place(struct php_heap *php, const struct place *place)
 {
-    uint64_t kind = (uintptr_t)place->part + (place->hidden ? 1 : 0) + (place->doubtful ? 2 : 0);
-    uint64_t hash = hash_next(hash_next(kind, (uintptr_t)place->owner.name), (uintptr_t)place->owner.where);
+    uint64_t seed = (uintptr_t)place->kind + (place->hidden ? 1 : 0) + (place->suspected ? 2 : 0);
+    uint64_t hash = hash_next(hash_next(seed, (uintptr_t)place->owner.name), (uintptr_t)place->owner.where);
     struct string member = place->member.raw ? peek_string(php, place->member) : (struct string){"", 0};
     for (uint64_t at = 0; at < member.length && at < MEMBER_LIMIT; at += WORD) {
         uint64_t word = 0;
@@ -117,13 +117,13 @@ static uint64_t hash_place(struct php_heap *php, const struct place *place)
 
 static bool same_place(const struct place *a, const struct place *b)
 {
-    return a->part == b->part && a->member.raw == b->member.raw && a->owner.name == b->owner.name &&
-           a->owner.where == b->owner.where && a->hidden == b->hidden && a->doubtful == b->doubtful;
+    return a->kind == b->kind && a->member.raw == b->member.raw && a->owner.name == b->owner.name &&
+           a->owner.where == b->owner.where && a->hidden == b->hidden && a->suspected == b->suspected;
 }
 
 label_id place_label(struct php_heap *php, const struct place *place, struct zval value)
 {
-    uint64_t mix = (uintptr_t)place->part + place->member.raw * 3 + (uintptr_t)place->owner.where;
+    uint64_t mix = (uintptr_t)place->kind + place->member.raw * 3 + (uintptr_t)place->owner.where;
     struct recent_label *recent = &php->process->recent_labels[hash_word(mix) % RECENT_LABELS];
     if (same_place(&recent->place, place))
         return recent->label;
@@ -131,7 +131,7 @@ label_id place_label(struct php_heap *php, const struct place *place, struct zva
     uint64_t hash = hash_place(php, place);
     label_id label = index_map_get(&php->process->label_index, hash);
     if (label == INDEX_NONE) {
-        php_spend(php, FUEL_PER_NAME);
+        php_charge_steps(php, STEPS_PER_NAME);
         label = make_label(php, *place, value);
         php->failed |= !index_map_put(&php->process->label_index, hash, label);
     }

@@ -4,7 +4,7 @@
 #include "inspector/php/core/peek.h"
 
 /* A kind of place. In its text, %o stands for the owner, %m for the member and * for the key. */
-struct part {
+struct place_kind {
     const char *name, *step, *access; /* as in a label. Without an `access`, it is the step in braces */
     enum label_rank rank;
     const char *remedy; /* null for a property, whose remedy depends on what it holds */

@@ -13,8 +13,8 @@ static bool is_callable_pair(struct php_heap *php, address_t array)
 
 static bool is_throwable(struct php_heap *php, address_t class)
 {
-    for (address_t parent;
-         (parent = peek_address(php, class, zend_class_entry__parent)).raw && php_spend(php, FUEL_PER_EDGE);)
+    for (address_t parent; (parent = peek_address(php, class, zend_class_entry__parent)).raw &&
+                           php_charge_steps(php, STEPS_PER_EDGE);)
         class = parent;
     struct string name = peek_string(php, peek_address(php, class, zend_class_entry__name));
     return string_is(name, "Exception") || string_is(name, "Error");
@@ -49,10 +49,10 @@ static const char *remedy_for_value(struct php_heap *php, struct zval value)
 const char *property_remedy(struct php_heap *php, struct zval value, bool is_readonly)
 {
     /* Whoever reads the value itself warns of a bad one. */
-    bool was_guessing = php->guessing;
-    php->guessing = true;
+    bool was_speculative = php->speculative;
+    php->speculative = true;
     const char *remedy = remedy_for_value(php, value);
-    php->guessing = was_guessing;
+    php->speculative = was_speculative;
     if (!is_readonly)
         return remedy ? remedy : "Hold it through a WeakReference, or clear it when the {target} is done.";
     return names_format(&php->graph->names, "%s To clear it, drop its `readonly`.",

@@ -13,12 +13,12 @@ static bool points_back(struct php_heap *php, address_t state, uint64_t size, ui
 void resource_kinds_init(struct php_heap *php)
 {
     struct code_scan scan = image_scan_function(php->image, "zend_rsrc_list_get_rsrc_type");
-    php->guessing = true;
+    php->speculative = true;
     while (!php->process->resource_kinds.used && code_scan_next(&scan)) {
         if (scan.use == VARIABLE_ADDRESS)
             php->process->resource_kinds = peek_table(php, scan.variable);
     }
-    php->guessing = false;
+    php->speculative = false;
 }
 
 /* What get_resource_type() would say, or null. */
@@ -34,16 +34,16 @@ static const char *name_of_kind(struct php_heap *php, address_t resource)
                : NULL;
 }
 
-static bool is_inert(const char *name)
+static bool is_data_only(const char *name)
 {
-    static const char *const inert[] = {"stream factory",
-                                        "stream filter",
-                                        "userfilter.filter",
-                                        "userfilter.bucket",
-                                        "userfilter.bucket brigade",
-                                        "process"};
-    for (size_t i = 0; name && i < sizeof inert / sizeof *inert; i++) {
-        if (strcmp(name, inert[i]) == 0)
+    static const char *const data_only[] = {"stream factory",
+                                            "stream filter",
+                                            "userfilter.filter",
+                                            "userfilter.bucket",
+                                            "userfilter.bucket brigade",
+                                            "process"};
+    for (size_t i = 0; name && i < sizeof data_only / sizeof *data_only; i++) {
+        if (strcmp(name, data_only[i]) == 0)
             return true;
     }
     return false;
@@ -59,8 +59,9 @@ enum resource_kind resource_kind_of(struct php_heap *php, address_t resource)
     if (points_back(php, state, sizeof_php_stream_context, php_stream_context__res, resource))
         return RESOURCE_CONTEXT;
     /* State that is outside the request's heap outlives it, and so holds none of its values. */
-    return memory_find(&php->memory, state, &slot) && !is_inert(name_of_kind(php, resource)) ? RESOURCE_OPAQUE
-                                                                                             : RESOURCE_INERT;
+    return memory_find(&php->memory, state, &slot) && !is_data_only(name_of_kind(php, resource))
+               ? RESOURCE_OPAQUE
+               : RESOURCE_DATA_ONLY;
 }
 
 type_id resource_type(struct php_heap *php, address_t resource)

@@ -6,8 +6,8 @@
 enum resource_kind {
     RESOURCE_STREAM,
     RESOURCE_CONTEXT,
-    RESOURCE_INERT,  /* it holds no value */
-    RESOURCE_OPAQUE, /* it may, in a form that is not known */
+    RESOURCE_DATA_ONLY, /* it holds no value */
+    RESOURCE_OPAQUE,    /* it may, in a form that is not known */
 };
 
 /* Finds the names of the kinds. */

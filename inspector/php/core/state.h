@@ -43,7 +43,7 @@ struct table {
     address_t data; /* null if it has none */
     const uint8_t *slots;
     uint32_t used, count, stride, flags;
-    bool counts_values; /* and is no table of bare pointers */
+    bool owns_zvals; /* and is no table of bare pointers */
 };
 
 struct key_cache {
@@ -59,12 +59,12 @@ struct owner {
 
 /* Where a node keeps a value. It becomes a label, the name of a field or the name of a root. */
 struct place {
-    const struct part *part;
+    const struct place_kind *kind;
     struct owner owner;
     address_t member; /* the string that names it, or null */
     struct key key;
-    bool hidden;   /* from PHP's collector */
-    bool doubtful; /* what it points at may have no count for it */
+    bool hidden;    /* from PHP's collector */
+    bool suspected; /* what it points at may have no count for it */
 };
 
 struct recent_label {
@@ -80,7 +80,7 @@ struct starting_loop {
 /* Memory that a node owns, and whose layout is not known. */
 struct opaque_storage {
     node_id node;
-    const struct part *part; /* names the values in it. Null if it holds none */
+    const struct place_kind *kind; /* names the values in it. Null if it holds none */
     address_t address;
     uint64_t size;
 };
@@ -94,9 +94,9 @@ struct php_process {
     struct engine engine;
     /* Addresses in the engine, by which its own handlers and classes are recognised. */
     address_t value_destructor; /* marks a table whose values are counted */
-    address_t standard_handlers, closure_class, user_iterator_mark, user_iterator_valid,
-        hooked_iterator_maker;
-    bool collects_calls, collects_fibers; /* what PHP's own collector follows in this patch release */
+    address_t standard_handlers, closure_class, user_iterator_invalidate, user_iterator_valid,
+        hooked_get_iterator;
+    bool gc_follows_calls, gc_follows_fibers; /* what PHP's own collector follows in this patch release */
 
     /* core/nodes.c */
     type_id array_type, string_type, reference_type, entry_type, broken_type;
@@ -124,15 +124,15 @@ struct php_heap {
     struct engine_globals globals;
     struct zend_heap memory;
 
-    bool reading;       /* the graph is being built. Afterwards nothing is added, claimed or warned of */
-    bool at_safe_point; /* no operation is half done */
-    bool failed;        /* memory ran out */
-    uint64_t fuel;      /* bounds the loops that a damaged heap could make long */
+    bool reading;         /* the graph is being built. Afterwards nothing is added, claimed or warned of */
+    bool at_safe_point;   /* no operation is half done */
+    bool failed;          /* memory ran out */
+    uint64_t step_budget; /* bounds the loops that a damaged heap could make long */
 
     /* core/peek.c */
     struct index_map bad_pointers, visited;
-    node_id current; /* whose edges are being read, or NO_NODE */
-    bool guessing;   /* a pointer that leads nowhere is no fault */
+    node_id current;  /* whose edges are being read, or NO_NODE */
+    bool speculative; /* a pointer that leads nowhere is no fault */
 
     /* core/nodes.c. Objects are the first nodes, in order of handle. */
     uint32_t object_count, handle_count;
@@ -186,17 +186,17 @@ static inline struct php_heap *php_heap_of(const struct heap *heap)
 }
 
 /* What a step costs in fuel, where it takes memory as well as time. */
-enum { FUEL_PER_EDGE = 8, FUEL_PER_NAME = 48 };
+enum { STEPS_PER_EDGE = 8, STEPS_PER_NAME = 48 };
 
 /* Takes `steps` from the fuel. False once there is none. */
-static inline bool php_spend(struct php_heap *php, uint64_t steps)
+static inline bool php_charge_steps(struct php_heap *php, uint64_t steps)
 {
-    php->fuel = php->fuel > steps ? php->fuel - steps : 0;
-    return php->fuel > 0;
+    php->step_budget = php->step_budget > steps ? php->step_budget - steps : 0;
+    return php->step_budget > 0;
 }
 
 /* Enough to read all of a sound heap several times over. */
-static inline void php_refuel(struct php_heap *php)
+static inline void php_reset_step_budget(struct php_heap *php)
 {
-    php->fuel = (UINT64_C(1) << 25) + 4 * php->heap->reserved_bytes;
+    php->step_budget = (UINT64_C(1) << 25) + 4 * php->heap->reserved_bytes;
 }

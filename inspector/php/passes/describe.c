@@ -83,24 +83,24 @@ static void list_field(struct listing *listing, node_id target, bool weak)
 static void list_value(struct walk *walk, const struct place *place, struct zval value)
 {
     struct listing *listing = (struct listing *)walk;
-    if (place->part->unlisted || !next_is_wanted(listing))
+    if (place->kind->unlisted || !next_is_wanted(listing))
         return;
-    place_append(walk->php, place, *place->part->step ? place->part->step : "(value)", &listing->name);
+    place_append(walk->php, place, *place->kind->step ? place->kind->step : "(value)", &listing->name);
     append_value(walk->php, value, &listing->value);
     list_field(listing, zval_is_counted(value) ? node_of(walk->php, value) : NO_NODE,
-               place->part == &weak_referent_part);
+               place->kind == &weak_referent_place);
 }
 
 static void list_string(struct listing *listing, address_t address)
 {
-    static const struct part length = {.step = "(length)"}, text = {.step = "(text)"};
+    static const struct place_kind length = {.step = "(length)"}, text = {.step = "(text)"};
     struct zval size = {address_of(peek_string(listing->walk.php, address).length), IS_LONG};
-    list_value(&listing->walk, &(struct place){.part = &length}, size);
-    list_value(&listing->walk, &(struct place){.part = &text}, (struct zval){address, IS_STRING});
+    list_value(&listing->walk, &(struct place){.kind = &length}, size);
+    list_value(&listing->walk, &(struct place){.kind = &text}, (struct zval){address, IS_STRING});
 }
 
 /* The edges that no walk meets: they were added late. */
-static void list_suspects(struct listing *listing, const struct graph *graph, node_id node)
+static void list_suspected_edges(struct listing *listing, const struct graph *graph, node_id node)
 {
     FOR_EACH_EDGE (graph, node, edge) {
         if (label_strength(graph->edge_label[edge]) == EDGE_SUSPECTED && next_is_wanted(listing)) {
@@ -116,17 +116,17 @@ uint64_t describe_fields(struct heap *heap, node_id node, uint64_t first, uint64
     struct php_heap *php = php_heap_of(heap);
     struct listing listing = {
         {.php = php, .node = node, .visit = list_value}, first, limit, .visit = visit, .context = context};
-    php_refuel(php);
+    php_reset_step_budget(php);
     if (graph_type_of(&heap->graph, node)->kind == NODE_STRING)
         list_string(&listing, heap->graph.address[node]);
     if (graph_type_of(&heap->graph, node)->kind == NODE_ARRAY) {
         listing.count = first;
-        listing.count = walk_array_part(&listing.walk, heap->graph.address[node], first, limit);
+        listing.count = walk_array_range(&listing.walk, heap->graph.address[node], first, limit);
     } else {
         walk_node(&listing.walk);
     }
     if (graph_type_of(&heap->graph, node)->opaque)
-        list_suspects(&listing, &heap->graph, node);
+        list_suspected_edges(&listing, &heap->graph, node);
     text_deinit(&listing.name);
     text_deinit(&listing.value);
     return listing.count;
@@ -134,7 +134,7 @@ uint64_t describe_fields(struct heap *heap, node_id node, uint64_t first, uint64
 
 /* ---- Steps ---- */
 
-struct keying {
+struct key_walk {
     struct walk walk;
     struct key_cache *cache;
     uint32_t edge, end;
@@ -143,19 +143,19 @@ struct keying {
 /* The walk meets the values in the order of the edges that they became. */
 static void note_key(struct walk *walk, const struct place *place, struct zval value)
 {
-    struct keying *keying = (struct keying *)walk;
+    struct key_walk *key_walk = (struct key_walk *)walk;
     const struct graph *graph = walk->php->graph;
-    if (zval_is_counted(value) && keying->edge < keying->end &&
-        graph->address[graph->edge_target[keying->edge]].raw == value.target.raw &&
-        VECTOR_PUSH(&keying->cache->keys, place->key))
-        keying->edge++;
+    if (zval_is_counted(value) && key_walk->edge < key_walk->end &&
+        graph->address[graph->edge_target[key_walk->edge]].raw == value.target.raw &&
+        VECTOR_PUSH(&key_walk->cache->keys, place->key))
+        key_walk->edge++;
 }
 
 static struct key key_of_edge(struct php_heap *php, node_id node, uint32_t edge)
 {
     const struct graph *graph = php->graph;
     node_id target = graph->edge_target[edge];
-    php_refuel(php);
+    php_reset_step_budget(php);
     if (!kind_is_value(graph_type_of(graph, target)->kind))
         return (struct key){KEY_OBJECT, weak_entry_key(php, graph->address[target]).raw};
 
@@ -170,8 +170,8 @@ static struct key key_of_edge(struct php_heap *php, node_id node, uint32_t edge)
     if (cache->node != node || !cache->keys.count) {
         cache->node = node;
         cache->keys.count = 0;
-        struct keying keying = {{.php = php, .node = node, .visit = note_key}, cache, first, end};
-        walk_node(&keying.walk);
+        struct key_walk key_walk = {{.php = php, .node = node, .visit = note_key}, cache, first, end};
+        walk_node(&key_walk.walk);
     }
     return edge - first < cache->keys.count ? cache->keys.items[edge - first] : (struct key){KEY_NONE, 0};
 }

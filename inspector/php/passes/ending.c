@@ -15,7 +15,7 @@ static const struct ending exhaustion = {
 };
 
 /* The allocator gives up with one of these, at memory_limit or at the system's limit. */
-static bool tells_of_exhaustion(struct image *image, address_t message)
+static bool is_out_of_memory_message(struct image *image, address_t message)
 {
     static const char *const beginnings[] = {"Allowed memory size of ", "Out of memory"};
     for (size_t i = 0; i < sizeof beginnings / sizeof *beginnings; i++) {
@@ -27,15 +27,15 @@ static bool tells_of_exhaustion(struct image *image, address_t message)
 }
 
 /* zend_error_noreturn(type, format, ...) */
-static bool raises_exhaustion(struct image *image, const struct thread *caller)
+static bool raises_out_of_memory(struct image *image, const struct thread *caller)
 {
-    return tells_of_exhaustion(image,
-                               address_of(caller->cpu.registers[image_arch(image)->function_arguments[1]]));
+    return is_out_of_memory_message(
+        image, address_of(caller->cpu.registers[image_arch(image)->function_arguments[1]]));
 }
 
 /* For builds that inline that call, as Debian's does. By the time of the jump out of the script, the message
  * is the last error in core_globals: a C string up to 7.4, and then a zend_string. */
-static bool leaves_after_exhaustion(struct image *image, const struct thread *caller)
+static bool bails_out_of_memory(struct image *image, const struct thread *caller)
 {
     (void)caller;
     address_t globals, word;
@@ -44,8 +44,8 @@ static bool leaves_after_exhaustion(struct image *image, const struct thread *ca
         return false;
     for (uint64_t at = 0; at < size && image_read_address(image, address_add(globals, at), &word);
          at += sizeof word) {
-        if (tells_of_exhaustion(image, word) ||
-            tells_of_exhaustion(image, address_add(word, zend_string__val)))
+        if (is_out_of_memory_message(image, word) ||
+            is_out_of_memory_message(image, address_add(word, zend_string__val)))
             return true;
     }
     return false;
@@ -73,8 +73,8 @@ bool php_plan_endings(struct image *image, struct ending_plan *plan)
     if (!add_point(image, plan, "php_request_shutdown", (struct ending_point){.ending = &shutdown}))
         return false;
     add_point(image, plan, "zend_error_noreturn",
-              (struct ending_point){.ending = &exhaustion, .applies = raises_exhaustion});
+              (struct ending_point){.ending = &exhaustion, .applies = raises_out_of_memory});
     add_point(image, plan, "_zend_bailout",
-              (struct ending_point){.ending = &exhaustion, .applies = leaves_after_exhaustion});
+              (struct ending_point){.ending = &exhaustion, .applies = bails_out_of_memory});
     return true;
 }

@@ -4,11 +4,11 @@
 #include "inspector/graph/reader.h"
 #include "inspector/php/core/walk.h"
 
-/* ---- store.c ----
+/* ---- object_store.c ----
  * The pass over the engine's store of objects, where most of the time goes. */
 
 /* Gives each object's node its type, count, size and edges. No node may have begun its edges. */
-bool store_read(struct php_heap *php, const struct progress *progress, struct error *error);
+bool object_store_read(struct php_heap *php, const struct progress *progress, struct error *error);
 
 /* ---- values.c ----
  * Finds every counted value in the heap, and gives each its edges. */

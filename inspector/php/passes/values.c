@@ -4,7 +4,7 @@
 #define PHASE "reading values"
 
 /* Gives edges to each node that has none yet, and to those that this turns up. */
-static bool read_rows(struct php_heap *php, const struct progress *progress, struct error *error)
+static bool read_pending_edges(struct php_heap *php, const struct progress *progress, struct error *error)
 {
     struct graph *graph = php->graph;
     for (node_id node = graph->rows; node < graph->node_count; node++) {
@@ -20,7 +20,8 @@ static bool read_rows(struct php_heap *php, const struct progress *progress, str
 }
 
 /* Calls `visit` for each unclaimed allocation of `size` bytes, or of any size if that is 0. */
-static void sweep(struct php_heap *php, uint32_t size, void (*visit)(struct php_heap *, const struct slot *))
+static void each_unclaimed(struct php_heap *php, uint32_t size,
+                           void (*visit)(struct php_heap *, const struct slot *))
 {
     for (size_t i = 0; i < php->memory.chunks.count; i++) {
         struct chunk *chunk = php->memory.chunks.items[i];
@@ -69,19 +70,19 @@ static void add_resources(struct php_heap *php)
 bool values_read(struct php_heap *php, const struct progress *progress, struct error *error)
 {
     add_resources(php);
-    if (!read_rows(php, progress, error))
+    if (!read_pending_edges(php, progress, error))
         return false;
     /* What only looks like a value has no count that edges could explain, and so is never garbage. */
-    php->guessing = true;
-    sweep(php, sizeof_zend_array, add_if_array);
-    bool done = read_rows(php, progress, error);
-    sweep(php, sizeof_zend_reference, add_if_reference);
-    done = done && read_rows(php, progress, error);
-    php->guessing = false;
+    php->speculative = true;
+    each_unclaimed(php, sizeof_zend_array, add_if_array);
+    bool done = read_pending_edges(php, progress, error);
+    each_unclaimed(php, sizeof_zend_reference, add_if_reference);
+    done = done && read_pending_edges(php, progress, error);
+    php->speculative = false;
     return done;
 }
 
-static void claim_if_engines(struct php_heap *php, const struct slot *slot)
+static void claim_if_engine_owned(struct php_heap *php, const struct slot *slot)
 {
     enum zend_type type = slot_value_type(php, slot);
     if (type == IS_STRING || type == IS_CONSTANT_AST)
@@ -90,5 +91,5 @@ static void claim_if_engines(struct php_heap *php, const struct slot *slot)
 
 void values_claim_rest(struct php_heap *php)
 {
-    sweep(php, 0, claim_if_engines);
+    each_unclaimed(php, 0, claim_if_engine_owned);
 }

@@ -1,5 +1,5 @@
 #include "inspector/php/core/opaque.h"
-#include "inspector/php/core/root_walk.h"
+#include "inspector/php/core/walk.h"
 #include "inspector/php/roots/roots.h"
 
 enum { GLOBALS_LIMIT = 1 << 16 };
@@ -13,7 +13,7 @@ struct callback {
 
 struct callback_kind {
     const char *root_kind;
-    struct part part;
+    struct place_kind place_kind;
     enum use use;
     void (*walk)(struct callback *callback);
 };
@@ -148,7 +148,8 @@ static void each_tick_function(struct php_heap *php, callback_visitor *visit)
         for (address_t link = peek_address(php, list, zend_llist__head);
              element_size >= sizeof_zval && element_size < ZEND_MM_PAGE_SIZE &&
              is_allocation(php, link, zend_llist_element__data + element_size, &slot) &&
-             peek_address(php, link, zend_llist_element__prev).raw == previous.raw && php_spend(php, 1);
+             peek_address(php, link, zend_llist_element__prev).raw == previous.raw &&
+             php_charge_steps(php, 1);
              previous = link, link = peek_address(php, link, zend_llist_element__next))
             visit(php, &tick_function, ++number, link);
     }
@@ -170,7 +171,7 @@ static address_t find_autoloaders(struct php_heap *php)
         struct slot slot;
         address_t table = peek_address(php, scan.variable, 0);
         if (is_allocation(php, table, sizeof_zend_array, &slot) && !slot_is_claimed(&slot) &&
-            slot_value_type(php, &slot) == IS_ARRAY && !peek_table(php, table).counts_values)
+            slot_value_type(php, &slot) == IS_ARRAY && !peek_table(php, table).owns_zvals)
             return table;
     }
     return address_of(0);
@@ -180,20 +181,22 @@ static void add_record(struct php_heap *php, const struct callback_kind *kind, u
                        address_t record)
 {
     struct slot slot;
-    if (is_allocation(php, record, sizeof_zval, &slot) && php_spend(php, FUEL_PER_NAME))
-        kind->walk(&(struct callback){
-            root_walk(php, kind->root_kind), {&kind->part, .key = {KEY_INDEX, number}}, record, slot.size});
+    if (is_allocation(php, record, sizeof_zval, &slot) && php_charge_steps(php, STEPS_PER_NAME))
+        kind->walk(&(struct callback){root_walk(php, kind->root_kind),
+                                      {&kind->place_kind, .key = {KEY_INDEX, number}},
+                                      record,
+                                      slot.size});
 }
 
 /* The table is the first of pcntl's variables. */
 static void add_signal_handlers(struct php_heap *php)
 {
-    static const struct part handler = {.step = "{pcntl extension}"};
+    static const struct place_kind handler = {.step = "{pcntl extension}"};
     address_t module = engine_module(php->image, php->process->engine.modules, "pcntl");
     struct table table = peek_table(php, peek_address(php, module, zend_module_entry__globals_ptr));
     struct root_walk roots = root_walk(php, "extension");
-    for (uint32_t i = 0; table.counts_values && i < table.used; i++)
-        walk_value(&roots.walk, (struct place){.part = &handler}, table_at(&table, i).value);
+    for (uint32_t i = 0; table.owns_zvals && i < table.used; i++)
+        walk_value(&roots.walk, (struct place){.kind = &handler}, table_at(&table, i).value);
 }
 
 static void each_callback(struct php_heap *php, callback_visitor *visit)
@@ -207,27 +210,27 @@ static void each_callback(struct php_heap *php, callback_visitor *visit)
 /* The engine frees these records while their tables still point to them, so a bad pointer is no fault. */
 void callbacks_add_roots(struct php_heap *php)
 {
-    php->guessing = true;
+    php->speculative = true;
     php->autoloaders = find_autoloaders(php);
     each_callback(php, add_record);
     add_signal_handlers(php);
-    php->guessing = false;
+    php->speculative = false;
 }
 
 static void claim_record(struct php_heap *php, const struct callback_kind *kind, uint32_t number,
                          address_t record)
 {
     (void)number;
-    if (php_spend(php, FUEL_PER_NAME))
-        opaque_scan_pointer(&(struct scan){.php = php, .use = kind->use}, record);
+    if (php_charge_steps(php, STEPS_PER_NAME))
+        opaque_scan_pointer(&(struct opaque_scanner){.php = php, .use = kind->use}, record);
 }
 
 void callbacks_claim(struct php_heap *php)
 {
-    php->guessing = true;
+    php->speculative = true;
     claim_table(php, shutdown_functions(php), USE_TABLES);
     claim_table(php, php->autoloaders, USE_TABLES);
     claim(php, output_handlers(php), NO_NODE, USE_TABLES);
     each_callback(php, claim_record);
-    php->guessing = false;
+    php->speculative = false;
 }

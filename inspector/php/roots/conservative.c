@@ -3,49 +3,48 @@
 /* Only the innermost calls can be between two stores. The others wait for a call to return. */
 enum { STACK_LIMIT = 256 << 10 };
 
-struct at_hand {
+struct conservative_scan {
     struct php_heap *php;
     struct index_map allocations; /* those that a word points into */
     VECTOR(node_id) nodes;
-    bool only_names; /* it keeps nothing alive, and so may look at stale words too */
+    bool names_only; /* it keeps nothing alive, and so may look at stale words too */
 };
 
-static void note_node(struct at_hand *at_hand, node_id node)
+static void note_node(struct conservative_scan *scan, node_id node)
 {
-    at_hand->php->failed |= node != NO_NODE && !VECTOR_PUSH(&at_hand->nodes, node);
+    scan->php->failed |= node != NO_NODE && !VECTOR_PUSH(&scan->nodes, node);
 }
 
-static void note_word(struct at_hand *at_hand, uint64_t word)
+static void note_word(struct conservative_scan *scan, uint64_t word)
 {
-    struct php_heap *php = at_hand->php;
+    struct php_heap *php = scan->php;
     struct slot slot;
     if (!memory_find(&php->memory, address_of(word), &slot) ||
-        index_map_get(&at_hand->allocations, slot.address.raw) != INDEX_NONE)
+        index_map_get(&scan->allocations, slot.address.raw) != INDEX_NONE)
         return;
-    php->failed |= !index_map_put(&at_hand->allocations, slot.address.raw, 0);
+    php->failed |= !index_map_put(&scan->allocations, slot.address.raw, 0);
     /* A string that is being built has no other holder. */
-    bool is_string =
-        at_hand->only_names && slot_value_type(php, &slot) == IS_STRING && !slot_is_claimed(&slot);
-    note_node(at_hand, is_string ? node_in_slot(php, &slot) : node_in_allocation(php, &slot));
+    bool is_string = scan->names_only && slot_value_type(php, &slot) == IS_STRING && !slot_is_claimed(&slot);
+    note_node(scan, is_string ? node_in_slot(php, &slot) : node_in_allocation(php, &slot));
 }
 
-static void note_words(struct at_hand *at_hand, address_t address, uint64_t size)
+static void note_words(struct conservative_scan *scan, address_t address, uint64_t size)
 {
-    const uint8_t *bytes = php_view(at_hand->php, address, size);
-    if (!bytes || !php_spend(at_hand->php, size / WORD))
+    const uint8_t *bytes = php_view(scan->php, address, size);
+    if (!bytes || !php_charge_steps(scan->php, size / WORD))
         return;
     for (uint64_t at = 0; at + WORD <= size; at += WORD)
-        note_word(at_hand, load_u64(bytes, at));
+        note_word(scan, load_u64(bytes, at));
 }
 
-static void note_thread(struct at_hand *at_hand, const struct thread *thread)
+static void note_thread(struct conservative_scan *scan, const struct thread *thread)
 {
-    struct php_heap *php = at_hand->php;
+    struct php_heap *php = scan->php;
     const struct arch *arch = image_arch(php->image);
     /* No vector register lasts across a call. They then hold only what memcpy() moved last. */
-    bool vectors_are_stale = !at_hand->only_names && engine_thread_gives_up(php->image, thread);
+    bool vectors_are_stale = !scan->names_only && engine_thread_is_bailing_out(php->image, thread);
     for (size_t i = 0; i < (vectors_are_stale ? arch->general_count : arch->register_count); i++)
-        note_word(at_hand, thread->cpu.registers[i]);
+        note_word(scan, thread->cpu.registers[i]);
 
     address_t pointer = address_of(cpu_stack_pointer(arch, &thread->cpu).raw & ~(uint64_t)(WORD - 1));
     const struct mapping *stack = image_mapping_at(php->image, pointer);
@@ -54,25 +53,25 @@ static void note_thread(struct at_hand *at_hand, const struct thread *thread)
     uint64_t below = pointer.raw - stack->start.raw, above = stack->size - below;
     /* The frames beyond the point that a fatal error would jump to are waiting for a call to return. */
     address_t bailout = peek_address(php, php->globals.executor, zend_executor_globals__bailout);
-    if (!at_hand->only_names && address_within(bailout, pointer, above) && executor_frame(php).raw)
+    if (!scan->names_only && address_within(bailout, pointer, above) && executor_frame(php).raw)
         above = bailout.raw - pointer.raw;
     below = below < arch->red_zone ? below : arch->red_zone;
-    note_words(at_hand, address_back(pointer, below), below + (above < STACK_LIMIT ? above : STACK_LIMIT));
+    note_words(scan, address_back(pointer, below), below + (above < STACK_LIMIT ? above : STACK_LIMIT));
 }
 
-static void note_operands(struct at_hand *at_hand, const struct frame *frame, uint32_t op)
+static void note_operands(struct conservative_scan *scan, const struct frame *frame, uint32_t op)
 {
     address_t slots[OP_OPERAND_COUNT];
-    frame_operands(at_hand->php, frame, op, slots);
+    frame_operands(scan->php, frame, op, slots);
     for (size_t i = 0; i < OP_OPERAND_COUNT; i++)
-        note_words(at_hand, slots[i], WORD);
+        note_words(scan, slots[i], WORD);
 }
 
 /* The frame's variables are roots already. Of its temporaries, only those of the instruction under way can be
  * half stored; the rest hold a count, or are stale. The VM mostly keeps that instruction in a register. */
-static void note_temporaries(struct at_hand *at_hand)
+static void note_temporaries(struct conservative_scan *scan)
 {
-    struct php_heap *php = at_hand->php;
+    struct php_heap *php = scan->php;
     struct frame frame;
     if (!image_thread_count(php->image) || !frame_open(php, executor_frame(php), &frame))
         return;
@@ -85,41 +84,41 @@ static void note_temporaries(struct at_hand *at_hand)
         if (op == NO_OP)
             continue;
         /* An assignment to an element or a property has its value in a second instruction. */
-        note_operands(at_hand, &frame, op);
-        note_operands(at_hand, &frame, op + 1);
+        note_operands(scan, &frame, op);
+        note_operands(scan, &frame, op + 1);
     }
 }
 
-static void add_roots(struct at_hand *at_hand)
+static void add_roots(struct conservative_scan *scan)
 {
-    enum root_hold hold = at_hand->only_names ? HOLD_AMBIGUOUS : HOLD_FALLBACK;
-    for (size_t i = 0; i < at_hand->nodes.count; i++)
-        graph_add_root(at_hand->php->graph, &(struct root){at_hand->nodes.items[i], hold, "engine",
-                                                           "{in use by the engine}", NULL});
-    VECTOR_FREE(&at_hand->nodes);
-    index_map_deinit(&at_hand->allocations);
+    enum root_hold hold = scan->names_only ? HOLD_AMBIGUOUS : HOLD_FALLBACK;
+    for (size_t i = 0; i < scan->nodes.count; i++)
+        graph_add_root(scan->php->graph,
+                       &(struct root){scan->nodes.items[i], hold, "engine", "{in use by the engine}", NULL});
+    VECTOR_FREE(&scan->nodes);
+    index_map_deinit(&scan->allocations);
 }
 
 void conservative_add_roots(struct php_heap *php)
 {
-    struct at_hand at_hand = {.php = php};
+    struct conservative_scan scan = {.php = php};
     for (size_t i = 0; i < image_thread_count(php->image); i++) {
         if (!engine_thread_at_safe_point(php->image, image_thread(php->image, i)))
-            note_thread(&at_hand, image_thread(php->image, i));
+            note_thread(&scan, image_thread(php->image, i));
     }
-    note_temporaries(&at_hand);
+    note_temporaries(&scan);
     for (size_t i = 0; i < php->claims.count; i++) {
         struct claim claim = php->claims.items[i];
-        if (claim.node != NO_NODE && index_map_get(&at_hand.allocations, claim.address.raw) != INDEX_NONE)
-            note_node(&at_hand, claim.node);
+        if (claim.node != NO_NODE && index_map_get(&scan.allocations, claim.address.raw) != INDEX_NONE)
+            note_node(&scan, claim.node);
     }
-    add_roots(&at_hand);
+    add_roots(&scan);
 }
 
 void conservative_name_c_variables(struct php_heap *php)
 {
-    struct at_hand at_hand = {.php = php, .only_names = true};
+    struct conservative_scan scan = {.php = php, .names_only = true};
     if (image_thread_count(php->image))
-        note_thread(&at_hand, image_thread(php->image, engine_thread(php->image)));
-    add_roots(&at_hand);
+        note_thread(&scan, image_thread(php->image, engine_thread(php->image)));
+    add_roots(&scan);
 }

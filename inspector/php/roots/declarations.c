@@ -1,12 +1,12 @@
 #include "inspector/php/core/classes.h"
-#include "inspector/php/core/root_walk.h"
+#include "inspector/php/core/walk.h"
 #include "inspector/php/roots/roots.h"
-#include "inspector/php/types/code.h"
+#include "inspector/php/types/types.h"
 
-static const struct part static_property = {.step = "%o::$%m"};
-static const struct part class_constant = {.step = "%o::%m"};
-static const struct part default_value = {.step = "%o::{default value *}"};
-static const struct part constant = {.step = "%m"};
+static const struct place_kind static_property = {.step = "%o::$%m"};
+static const struct place_kind class_constant = {.step = "%o::%m"};
+static const struct place_kind default_value = {.step = "%o::{default value *}"};
+static const struct place_kind constant = {.step = "%m"};
 
 struct declared_class {
     address_t address;
@@ -40,10 +40,10 @@ static void claim_member(struct php_heap *php, const struct declared_class *clas
 static void read_static_property(struct php_heap *php, struct declared_class *class, address_t property)
 {
     struct root_walk roots = root_walk(php, "static property");
-    struct place place = {.part = &static_property,
+    struct place place = {.kind = &static_property,
                           .member = peek_address(php, property, zend_property_info__name)};
     uint64_t index = peek_u32(php, property, zend_property_info__offset);
-    address_t values = peek_request_pointer(php, class->address, zend_class_entry__static_members_table);
+    address_t values = peek_map_ptr(php, class->address, zend_class_entry__static_members_table);
     address_t defaults = peek_address(php, class->address, zend_class_entry__default_static_members_table);
     if (index >= peek_u32(php, class->address, zend_class_entry__default_static_members_count))
         return;
@@ -85,7 +85,7 @@ static void read_class_constants(struct php_heap *php, struct declared_class *cl
             claim_member(php, class, record);
         if (zval_is_counted(value) && php_first_visit(php, record))
             add_root(php, class, &roots,
-                     (struct place){.part = &class_constant, .member = table_at(&table, i).key}, value);
+                     (struct place){.kind = &class_constant, .member = table_at(&table, i).key}, value);
     }
 }
 
@@ -93,11 +93,11 @@ static void read_default_values(struct php_heap *php, struct declared_class *cla
 {
     struct root_walk roots = root_walk(php, "code");
     uint32_t count = peek_u32(php, class->address, zend_class_entry__default_properties_count);
-    if (!memory_chunk(&php->memory, values) || !php_spend(php, count))
+    if (!memory_chunk(&php->memory, values) || !php_charge_steps(php, count))
         return;
     claim(php, values, NO_NODE, USE_CLASSES);
     for (uint64_t i = 0; i < count; i++)
-        add_root(php, class, &roots, (struct place){.part = &default_value, .key = {KEY_INDEX, i}},
+        add_root(php, class, &roots, (struct place){.kind = &default_value, .key = {KEY_INDEX, i}},
                  peek_zval(php, values, i * sizeof_zval));
 }
 
@@ -105,7 +105,7 @@ static void read_default_values(struct php_heap *php, struct declared_class *cla
 static void read_mutable_data(struct php_heap *php, struct declared_class *class)
 {
     uint64_t field = php->layout->zend_class_entry__mutable_data;
-    address_t data = field ? peek_request_pointer(php, class->address, field) : address_of(0);
+    address_t data = field ? peek_map_ptr(php, class->address, field) : address_of(0);
     if (!data.raw)
         return;
     read_class_constants(php, class, peek_address(php, data, zend_class_mutable_data__constants_table));
@@ -149,7 +149,7 @@ static void read_constants(struct php_heap *php, address_t address)
         if (claim(php, record, NO_NODE, USE_CLASSES))
             walk_zval_at(
                 &roots.walk,
-                (struct place){.part = &constant, .member = peek_address(php, record, zend_constant__name)},
+                (struct place){.kind = &constant, .member = peek_address(php, record, zend_constant__name)},
                 record, 0);
     }
 }

@@ -1,6 +1,5 @@
-#include "inspector/php/core/root_walk.h"
+#include "inspector/php/core/walk.h"
 #include "inspector/php/roots/roots.h"
-#include "inspector/php/types/code.h"
 #include "inspector/php/types/types.h"
 
 #include <inttypes.h>
@@ -53,10 +52,11 @@ void executor_claim(struct php_heap *php)
 
 void executor_add_globals(struct php_heap *php)
 {
-    static const struct part global = {.step = "$%m"};
-    static const struct part numbered = {.step = "$*"};
+    static const struct place_kind global = {.step = "$%m"};
+    static const struct place_kind numbered = {.step = "$*"};
     struct root_walk roots = root_walk(php, "global");
-    struct scope scope = {.named = &global, .unnamed = &numbered, .use = USE_TABLES, .follows_slots = true};
+    struct scope scope = {
+        .named = &global, .unnamed = &numbered, .use = USE_TABLES, .follows_indirect = true};
     walk_scope_elements(&roots.walk, &scope, executor_field(php, zend_executor_globals__symbol_table));
 }
 
@@ -96,9 +96,9 @@ static void each_running_frame(struct php_heap *php, void (*visit)(struct php_he
     frame_list frames = {0};
     frames_list(php, executor_frame(php), &frames);
     /* The outermost frame that holds a value is the one that holds it longest. */
-    for (size_t i = frames.count; i-- && php_spend(php, FUEL_PER_NAME);) {
+    for (size_t i = frames.count; i-- && php_charge_steps(php, STEPS_PER_NAME);) {
         struct frame frame;
-        if (frame_open(php, frames.items[i], &frame) && !frame_is_generators(php, &frame))
+        if (frame_open(php, frames.items[i], &frame) && !frame_is_suspended_generator(php, &frame))
             visit(php, &frame);
     }
     VECTOR_FREE(&frames);
@@ -119,29 +119,30 @@ static void add_operands(struct php_heap *php, const struct frame *frame)
 
 void executor_add_operands(struct php_heap *php)
 {
-    php->guessing = true;
+    php->speculative = true;
     each_running_frame(php, add_operands);
-    php->guessing = false;
+    php->speculative = false;
 }
 
 static void add_handler(struct php_heap *php, const char *kind, uint64_t current, uint64_t stack,
-                        const struct part parts[2])
+                        const struct place_kind place_kinds[2])
 {
     address_t executor = php->globals.executor;
     struct root_walk roots = root_walk(php, kind);
-    walk_zval_at(&roots.walk, (struct place){.part = &parts[0]}, executor, current);
+    walk_zval_at(&roots.walk, (struct place){.kind = &place_kinds[0]}, executor, current);
     address_t earlier = peek_address(php, executor, stack + zend_stack__elements);
-    root_walk_row(&roots, (struct place){.part = &parts[1]}, earlier,
-                  peek_u32(php, executor, stack + zend_stack__top));
+    root_walk_zvals(&roots, (struct place){.kind = &place_kinds[1]}, earlier,
+                    peek_u32(php, executor, stack + zend_stack__top));
     claim(php, earlier, NO_NODE, USE_TABLES);
 }
 
 void executor_add_handlers(struct php_heap *php)
 {
-    static const struct part errors[] = {{.step = "{error handler}"}, {.step = "{earlier error handler *}"}};
-    static const struct part exceptions[] = {{.step = "{exception handler}"},
-                                             {.step = "{earlier exception handler *}"}};
-    static const struct part thrown = {.step = "{exception being thrown}"};
+    static const struct place_kind errors[] = {{.step = "{error handler}"},
+                                               {.step = "{earlier error handler *}"}};
+    static const struct place_kind exceptions[] = {{.step = "{exception handler}"},
+                                                   {.step = "{earlier exception handler *}"}};
+    static const struct place_kind thrown = {.step = "{exception being thrown}"};
     add_handler(php, "error handler", php->layout->zend_executor_globals__user_error_handler,
                 php->layout->zend_executor_globals__user_error_handlers, errors);
     add_handler(php, "exception handler", php->layout->zend_executor_globals__user_exception_handler,
@@ -150,9 +151,9 @@ void executor_add_handlers(struct php_heap *php)
     struct root_walk roots = root_walk(php, "exception");
     roots.uncounted = true;
     address_t executor = php->globals.executor;
-    walk_object_at(&roots.walk, (struct place){.part = &thrown}, executor,
+    walk_object_at(&roots.walk, (struct place){.kind = &thrown}, executor,
                    php->layout->zend_executor_globals__exception);
-    walk_object_at(&roots.walk, (struct place){.part = &thrown}, executor,
+    walk_object_at(&roots.walk, (struct place){.kind = &thrown}, executor,
                    php->layout->zend_executor_globals__prev_exception);
 }
 
@@ -168,11 +169,11 @@ static bool push_delegators(struct php_heap *php, address_t placeholder, script_
     size_t first = stack->count;
     for (address_t at = peek_address(php, placeholder, zend_execute_data__This);
          node_of_object(php, at) != NO_NODE && stack->count - first < php->object_count &&
-         php_spend(php, FUEL_PER_NAME);
+         php_charge_steps(php, STEPS_PER_NAME);
          at = peek_address(php, at, php->layout->zend_generator__node__parent)) {
         struct frame frame;
         if (!frame_open(php, peek_address(php, at, php->layout->zend_generator__execute_data), &frame) ||
-            !frame_is_generators(php, &frame))
+            !frame_is_suspended_generator(php, &frame))
             break;
         if (!push_frame(php, &frame, stack))
             return false;
@@ -190,7 +191,7 @@ bool executor_script_frames(struct heap *heap, size_t thread_index, script_stack
     struct php_heap *php = php_heap_of(heap);
     if (thread_index != engine_thread(heap->image))
         return true;
-    php_refuel(php);
+    php_reset_step_budget(php);
     frame_list frames = {0};
     frames_list(php, executor_frame(php), &frames);
     bool fits = true;

@@ -5,23 +5,23 @@
 
 enum { GLOBALS_LIMIT = 1 << 20 };
 
-struct naming {
-    struct scan scan;
+struct root_scan {
+    struct opaque_scanner scan;
     const char *kind, *name;
 };
 
-static void name_root(struct scan *scan, const struct opaque_storage *from, node_id node)
+static void name_root(struct opaque_scanner *scan, const struct opaque_storage *from, node_id node)
 {
     (void)from;
-    const struct naming *naming = (const struct naming *)scan;
-    if (php_spend(scan->php, FUEL_PER_NAME))
+    const struct root_scan *root_scan = (const struct root_scan *)scan;
+    if (php_charge_steps(scan->php, STEPS_PER_NAME))
         graph_add_root(scan->php->graph,
-                       &(struct root){node, HOLD_AMBIGUOUS, naming->kind, naming->name, NULL});
+                       &(struct root){node, HOLD_AMBIGUOUS, root_scan->kind, root_scan->name, NULL});
 }
 
-static struct naming naming(struct php_heap *php, enum use use, const char *kind, const char *name)
+static struct root_scan root_scan(struct php_heap *php, enum use use, const char *kind, const char *name)
 {
-    return (struct naming){{php, use, name ? name_root : NULL, .thorough = true}, kind, name};
+    return (struct root_scan){{php, use, name ? name_root : NULL, .scans_large = true}, kind, name};
 }
 
 static void scan_module(struct php_heap *php, address_t module)
@@ -30,10 +30,10 @@ static void scan_module(struct php_heap *php, address_t module)
         image_string(php->image, peek_address(php, module, zend_module_entry__name), NAME_BYTES);
     address_t globals = peek_address(php, module, zend_module_entry__globals_ptr);
     uint64_t size = peek_address(php, module, zend_module_entry__globals_size).raw;
-    if (!name || !size || size > GLOBALS_LIMIT || !php_spend(php, FUEL_PER_NAME))
+    if (!name || !size || size > GLOBALS_LIMIT || !php_charge_steps(php, STEPS_PER_NAME))
         return;
-    struct naming roots =
-        naming(php, USE_EXTENSIONS, "extension", names_format(&php->graph->names, "{%s extension}", name));
+    struct root_scan roots =
+        root_scan(php, USE_EXTENSIONS, "extension", names_format(&php->graph->names, "{%s extension}", name));
     opaque_scan(&roots.scan, globals, size);
 }
 
@@ -54,8 +54,8 @@ static void scan_globals(struct php_heap *php)
     for (size_t i = 0; i < sizeof known / sizeof *known; i++) {
         address_t address;
         uint64_t size;
-        struct naming roots =
-            naming(php, known[i].name ? USE_EXTENSIONS : USE_TABLES, "extension", known[i].name);
+        struct root_scan roots =
+            root_scan(php, known[i].name ? USE_EXTENSIONS : USE_TABLES, "extension", known[i].name);
         if (image_symbol(php->image, known[i].symbol, &address, &size) && size <= GLOBALS_LIMIT)
             opaque_scan(&roots.scan, address, size);
     }
@@ -64,7 +64,7 @@ static void scan_globals(struct php_heap *php)
 /* The engine's private variables lie around its public ones, in one or two writable mappings. */
 static void scan_private_variables(struct php_heap *php)
 {
-    struct naming roots = naming(php, USE_EXTENSIONS, "extension", "{private variable of PHP}");
+    struct root_scan roots = root_scan(php, USE_EXTENSIONS, "extension", "{private variable of PHP}");
     const struct mapping *last = image_mapping_at(php->image, php->globals.executor);
     const struct mapping *both[] = {last,
                                     last ? image_mapping_at(php->image, address_back(last->start, 1)) : NULL};
@@ -78,7 +78,7 @@ static void name_resources(struct php_heap *php)
 {
     struct table table =
         peek_table(php, address_add(php->globals.executor, php->layout->zend_executor_globals__regular_list));
-    for (uint32_t i = 0; i < table.used && php_spend(php, FUEL_PER_NAME); i++) {
+    for (uint32_t i = 0; i < table.used && php_charge_steps(php, STEPS_PER_NAME); i++) {
         struct element element = table_at(&table, i);
         node_id node =
             zval_type(element.value) == IS_RESOURCE ? node_known(php, element.value.target) : NO_NODE;
@@ -96,10 +96,11 @@ static void scan_abandoned_frames(struct php_heap *php)
     address_t page = peek_address(php, php->globals.executor, php->layout->zend_executor_globals__vm_stack);
     address_t top =
         peek_address(php, php->globals.executor, php->layout->zend_executor_globals__vm_stack_top);
-    struct naming roots = naming(php, USE_VM_STACK, "frame", "{variable of a call that never returned}");
+    struct root_scan roots =
+        root_scan(php, USE_VM_STACK, "frame", "{variable of a call that never returned}");
     struct slot slot;
     while (memory_find(&php->memory, page, &slot) && top.raw - page.raw <= slot.size &&
-           php_spend(php, ZEND_MM_PAGE_SIZE)) {
+           php_charge_steps(php, ZEND_MM_PAGE_SIZE)) {
         opaque_scan(&roots.scan, page, top.raw - page.raw);
         page = peek_address(php, page, zend_vm_stack__prev);
         top = peek_address(php, page, zend_vm_stack__top);
@@ -108,14 +109,14 @@ static void scan_abandoned_frames(struct php_heap *php)
 
 void extensions_add_resources(struct php_heap *php)
 {
-    php->guessing = true;
+    php->speculative = true;
     name_resources(php);
-    php->guessing = false;
+    php->speculative = false;
 }
 
 void extensions_add_roots(struct php_heap *php)
 {
-    php->guessing = true;
+    php->speculative = true;
     struct table modules = peek_table(php, php->process->engine.modules);
     for (uint32_t i = 0; i < modules.used; i++)
         scan_module(php, table_pointer(php, &modules, i));
@@ -123,5 +124,5 @@ void extensions_add_roots(struct php_heap *php)
     scan_private_variables(php);
     if (!executor_frame(php).raw)
         scan_abandoned_frames(php);
-    php->guessing = false;
+    php->speculative = false;
 }

@@ -73,23 +73,23 @@ static uint32_t count_open_calls(struct php_heap *php, const struct frame *frame
 
 /* Doubt touches only the arguments: the call's own flags say what else it holds. */
 static void walk_call(struct walk *walk, const struct frame *frame, address_t call, uint32_t sent,
-                      bool doubtful)
+                      bool suspected)
 {
-    static const struct part pending = {
+    static const struct place_kind pending = {
         "pending call in %o", "(pending call)", .rank = RANK_BUILTIN,
         .remedy = "Suspend in a statement of its own, and make the call after it.", .may_be_stale = true};
     struct php_heap *php = walk->php;
     const uint8_t *header = peek_bytes(php, call, 0, ZEND_CALL_FRAME_BYTES + (uint64_t)sent * sizeof_zval);
-    if (!header || !php_spend(php, sent))
+    if (!header || !php_charge_steps(php, sent))
         return;
-    struct place place = {.part = &pending,
+    struct place place = {.kind = &pending,
                           .owner = frame->function->owner,
-                          .hidden = !php->process->collects_calls,
-                          .doubtful = doubtful};
+                          .hidden = !php->process->gc_follows_calls,
+                          .suspected = suspected};
     uint32_t info = load_u32(header, zend_execute_data__This__u1__type_info);
     for (uint64_t i = 0; i < sent; i++)
         walk_value(walk, place, load_zval(header, ZEND_CALL_FRAME_BYTES + i * sizeof_zval));
-    place.doubtful = false;
+    place.suspected = false;
     if (info & ZEND_CALL_RELEASE_THIS)
         walk_object_at(walk, place, call, zend_execute_data__This);
     if (info & ZEND_CALL_CLOSURE)

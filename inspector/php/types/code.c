@@ -1,7 +1,6 @@
-#include "inspector/php/types/code.h"
-
 #include "inspector/php/core/functions.h"
-#include "inspector/php/core/root_walk.h"
+#include "inspector/php/core/walk.h"
+#include "inspector/php/types/types.h"
 
 typedef VECTOR(address_t) function_list;
 
@@ -25,8 +24,8 @@ static const uint8_t *user_function(struct php_heap *php, address_t address)
 
 static void read_statics(struct php_heap *php, address_t address, address_t table)
 {
-    static const struct part variable = {.step = "%o::$%m"};
-    static const struct part shared = {.step = "%o::{static variables}"};
+    static const struct place_kind variable = {.step = "%o::$%m"};
+    static const struct place_kind shared = {.step = "%o::{static variables}"};
     /* A method may share its table with those that inherit it. */
     if (!table.raw || !php_first_visit(php, table))
         return;
@@ -40,18 +39,18 @@ static void read_statics(struct php_heap *php, address_t address, address_t tabl
 
 static void read_literals(struct php_heap *php, address_t address, const uint8_t *record)
 {
-    static const struct part literal = {.step = "{literal in %o}"};
+    static const struct place_kind literal = {.step = "{literal in %o}"};
     const struct php_layout *layout = php->layout;
     uint32_t count = load_u32(record, layout->zend_op_array__last_literal);
     const uint8_t *values = peek_bytes(php, load_address(record, layout->zend_op_array__literals), 0,
                                        (uint64_t)count * sizeof_zval);
     struct root_walk roots = root_walk(php, "code");
-    for (uint64_t i = 0; values && i < count && php_spend(php, 1); i++) {
+    for (uint64_t i = 0; values && i < count && php_charge_steps(php, 1); i++) {
         struct zval value = load_zval(values, i * sizeof_zval);
         const struct function *function =
             zval_type(value) == IS_ARRAY && zval_is_counted(value) ? function_at(php, address) : NULL;
         if (function)
-            walk_value(&roots.walk, (struct place){.part = &literal, .owner = function->owner}, value);
+            walk_value(&roots.walk, (struct place){.kind = &literal, .owner = function->owner}, value);
     }
 }
 
@@ -110,7 +109,6 @@ void code_read(struct php_heap *php, address_t function)
     address_t defaults = load_address(record, layout->zend_op_array__static_variables);
     if (!defaults.raw)
         return;
-    read_statics(php, function,
-                 peek_request_pointer(php, function, layout->zend_op_array__static_variables_ptr));
+    read_statics(php, function, peek_map_ptr(php, function, layout->zend_op_array__static_variables_ptr));
     read_statics(php, function, defaults);
 }

@@ -62,9 +62,10 @@ static bool jumps_to(struct php_heap *php, const struct frame *frame, uint32_t f
 uint32_t previous_op(struct php_heap *php, const struct frame *frame, uint32_t op)
 {
     const uint8_t *before = frame_op(php, frame, op - 1);
-    if (!before || !php_spend(php, 1))
+    if (!before || !php_charge_steps(php, 1))
         return NO_OP;
-    for (uint32_t from = op - 1; never_continues(before[zend_op__opcode]) && from-- && php_spend(php, 1);) {
+    for (uint32_t from = op - 1;
+         never_continues(before[zend_op__opcode]) && from-- && php_charge_steps(php, 1);) {
         if (jumps_to(php, frame, from, op))
             return from;
     }

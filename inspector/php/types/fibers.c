@@ -4,11 +4,12 @@
 
 #include <strings.h>
 
-static const struct part callback = {"Fiber (callback)", "(callback)", .rank = RANK_BUILTIN,
-                                     .remedy = "Give the fiber a static closure, or let it run to its end."};
-static const struct part result = {"Fiber (return value)", "(return value)", .rank = RANK_BUILTIN,
-                                   .remedy = "Take the return value, and then drop the fiber."};
-static const struct part native_stack = {
+static const struct place_kind callback = {"Fiber (callback)", "(callback)", .rank = RANK_BUILTIN,
+                                           .remedy =
+                                               "Give the fiber a static closure, or let it run to its end."};
+static const struct place_kind result = {"Fiber (return value)", "(return value)", .rank = RANK_BUILTIN,
+                                         .remedy = "Take the return value, and then drop the fiber."};
+static const struct place_kind native_stack = {
     "Fiber (C variable)", "(C variable)", .rank = RANK_BUILTIN,
     .remedy = "Let the fiber run to its end, or suspend it outside the callbacks of built-in functions."};
 
@@ -20,11 +21,11 @@ void claim_vm_stack(struct php_heap *php, address_t address, node_id node, enum 
 }
 
 /* Takes the page that a frame is in. False if it belongs to another stack, as after a bad link. */
-static bool own_frame(struct walk *walk, const struct frame *frame, struct slot *page)
+static bool claim_frame_page(struct walk *walk, const struct frame *frame, struct slot *page)
 {
     if (frame->info & ZEND_CALL_GENERATOR || address_within(frame->address, page->address, page->size))
         return true;
-    return walk_own(walk, frame->address, ZEND_CALL_FRAME_BYTES, USE_FRAME, page);
+    return walk_claim(walk, frame->address, ZEND_CALL_FRAME_BYTES, USE_FRAME, page);
 }
 
 /* The methods of a user's stream wrapper or filter that run when the stream is released. */
@@ -41,11 +42,11 @@ static bool may_close_a_stream(struct php_heap *php, const struct frame *frame)
 }
 
 /* Whether the frame is at a step that is known to take a value out of its place before it releases it. */
-static bool releases_cleanly(struct php_heap *php, const struct frame *frame)
+static bool unlinks_before_release(struct php_heap *php, const struct frame *frame)
 {
     const uint8_t *op = frame_op(php, frame, frame->op);
     if (!frame->function->is_user)
-        return !frame_subject(frame).raw;
+        return !frame_this_or_generator(frame).raw;
     switch (op ? op[zend_op__opcode] : 0) {
     case ZEND_ASSIGN:
     case ZEND_UNSET_CV:
@@ -65,25 +66,25 @@ static bool releases_cleanly(struct php_heap *php, const struct frame *frame)
  * its caller has released some values and still points at them. So does a heap's comparison, while an element
  * is in two places. What is being changed is held by the frames from there out, so doubting those keeps it
  * alive. */
-static bool interrupts_a_change(struct php_heap *php, const struct frame *frame)
+static bool interrupts_mutation(struct php_heap *php, const struct frame *frame)
 {
     struct object subject;
     if ((frame->function->is_user && !(frame->info & ZEND_CALL_TOP)) ||
-        !object_open(php, frame_subject(frame), &subject))
+        !object_open(php, frame_this_or_generator(frame), &subject))
         return false;
     return subject.class->family == FAMILY_HEAP || subject.class->family == FAMILY_PRIORITY_QUEUE ||
            load_u32(subject.header, zend_refcounted_h__u__type_info) & IS_OBJ_DESTRUCTOR_CALLED;
 }
 
 /* Stale pointers lead anywhere, and that is no fault. */
-static void walk_in_doubt(struct walk *walk, const struct frame *frame,
-                          void (*walk_part)(struct walk *, const struct frame *))
+static void walk_as_suspected(struct walk *walk, const struct frame *frame,
+                              void (*walk_values)(struct walk *, const struct frame *))
 {
-    bool was_guessing = walk->php->guessing;
-    walk->doubtful = walk->php->guessing = true;
-    walk_part(walk, frame);
-    walk->doubtful = false;
-    walk->php->guessing = was_guessing;
+    bool was_speculative = walk->php->speculative;
+    walk->suspected = walk->php->speculative = true;
+    walk_values(walk, frame);
+    walk->suspected = false;
+    walk->php->speculative = was_speculative;
 }
 
 /* A call that returns is off the list while it releases its variables, and that may call PHP code. Its frame
@@ -104,34 +105,34 @@ static bool walk_frames(struct walk *walk, frame_list *frames)
 {
     struct php_heap *php = walk->php;
     struct slot page = {0};
-    address_t releaser = {0}; /* the last frame on the VM stack, if a release called it */
-    bool in_doubt = false, has_c_caller = false, closes_a_stream = false, is_included = false;
+    address_t release_callee = {0}; /* the last frame on the VM stack, if a release called it */
+    bool may_be_stale = false, has_c_caller = false, closes_a_stream = false, is_included = false;
     for (size_t i = 0; i < frames->count; i++) {
         struct frame frame;
-        if (!frame_open(php, frames->items[i], &frame) || frame_is_generators(php, &frame))
+        if (!frame_open(php, frames->items[i], &frame) || frame_is_suspended_generator(php, &frame))
             continue;
-        if (!own_frame(walk, &frame, &page)) {
+        if (!claim_frame_page(walk, &frame, &page)) {
             frames->count = i;
             break;
         }
-        bool interrupts = interrupts_a_change(php, &frame);
-        in_doubt |= closes_a_stream && !releases_cleanly(php, &frame);
+        bool interrupts = interrupts_mutation(php, &frame);
+        may_be_stale |= closes_a_stream && !unlinks_before_release(php, &frame);
         closes_a_stream =
             frame.info & ZEND_CALL_TOP && frame.function->is_user && may_close_a_stream(php, &frame);
         if (!(frame.info & ZEND_CALL_GENERATOR)) {
-            scan_returning_frame(walk, &frame, releaser, &page);
-            releaser = interrupts || closes_a_stream ? frame.address : address_of(0);
+            scan_returning_frame(walk, &frame, release_callee, &page);
+            release_callee = interrupts || closes_a_stream ? frame.address : address_of(0);
         }
-        frame.lends_variables = is_included;
+        frame.shares_symbol_table = is_included;
         is_included = frame.info & ZEND_CALL_CODE;
-        if (in_doubt || (interrupts && !frame.function->is_user)) {
-            walk_in_doubt(walk, &frame, walk_frame);
+        if (may_be_stale || (interrupts && !frame.function->is_user)) {
+            walk_as_suspected(walk, &frame, walk_frame);
         } else {
             walk_frame(walk, &frame);
             if (i)
                 walk_starting_loop(walk, &frame, frames->items[i - 1]);
         }
-        in_doubt |= interrupts;
+        may_be_stale |= interrupts;
         /* The last frame is the engine's own, and calls the fiber's function. */
         has_c_caller |= frame.info & ZEND_CALL_TOP && i + 2 < frames->count;
     }
@@ -166,14 +167,14 @@ void walk_fiber(struct walk *walk, const struct object *object)
 
     address_t stack = load_address(object->header, layout->zend_fiber__context__stack);
     claim(php, stack, walk->node, USE_STATE);
-    walk->hidden |= !php->process->collects_fibers;
+    walk->hidden |= !php->process->gc_follows_fibers;
     frame_list frames = {0};
     frames_list(php, load_address(object->header, layout->zend_fiber__execute_data), &frames);
     if (walk_frames(walk, &frames) && !walk->visit) {
         for (size_t i = 0; i < frames.count; i++) {
             struct frame frame;
-            if (frame_open(php, frames.items[i], &frame) && !frame_is_generators(php, &frame))
-                walk_in_doubt(walk, &frame, walk_operands);
+            if (frame_open(php, frames.items[i], &frame) && !frame_is_suspended_generator(php, &frame))
+                walk_as_suspected(walk, &frame, walk_operands);
         }
         scan_native_stack(walk, object, stack);
     }

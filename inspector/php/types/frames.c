@@ -2,24 +2,24 @@
 
 #define UNTIL_IT_ENDS "Let it run to its end, or drop it, when its work is done."
 
-static const struct part variable = {
+static const struct place_kind variable = {
     "$%m in %o", "$%m", .rank = RANK_VARIABLE,
     .remedy = "Unset the variable before it suspends, or hold a WeakReference in it. " UNTIL_IT_ENDS};
-static const struct part this = {"$this in %o", "$this", .rank = RANK_VARIABLE,
-                                 .remedy =
-                                     "Make the method static, and pass it what it needs. " UNTIL_IT_ENDS};
-static const struct part closure = {"closure of %o", "(closure)", .rank = RANK_INTERNAL};
-static const struct part argument = {"argument of %o", "(argument *)", .rank = RANK_BUILTIN,
-                                     .remedy = UNTIL_IT_ENDS};
-static const struct part named_arguments = {"named arguments of %o", "(named arguments)",
-                                            .rank = RANK_BUILTIN, .remedy = UNTIL_IT_ENDS};
-static const struct part all_variables = {"variables of %o", "(variables)", .rank = RANK_INTERNAL};
-static const struct part loop = {"foreach in %o", "(foreach)", .rank = RANK_BUILTIN, .remedy = UNTIL_IT_ENDS,
-                                 .may_be_stale = true};
-static const struct part temporary = {"temporary in %o", "(temporary)", .rank = RANK_BUILTIN,
-                                      .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
-static const struct part pending = {"finally in %o", "(finally)", .rank = RANK_BUILTIN,
-                                    .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+static const struct place_kind this = {
+    "$this in %o", "$this", .rank = RANK_VARIABLE,
+    .remedy = "Make the method static, and pass it what it needs. " UNTIL_IT_ENDS};
+static const struct place_kind closure = {"closure of %o", "(closure)", .rank = RANK_INTERNAL};
+static const struct place_kind argument = {"argument of %o", "(argument *)", .rank = RANK_BUILTIN,
+                                           .remedy = UNTIL_IT_ENDS};
+static const struct place_kind named_arguments = {"named arguments of %o", "(named arguments)",
+                                                  .rank = RANK_BUILTIN, .remedy = UNTIL_IT_ENDS};
+static const struct place_kind all_variables = {"variables of %o", "(variables)", .rank = RANK_INTERNAL};
+static const struct place_kind loop = {"foreach in %o", "(foreach)", .rank = RANK_BUILTIN,
+                                       .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+static const struct place_kind temporary = {"temporary in %o", "(temporary)", .rank = RANK_BUILTIN,
+                                            .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+static const struct place_kind pending = {"finally in %o", "(finally)", .rank = RANK_BUILTIN,
+                                          .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
 
 void frames_list(struct php_heap *php, address_t first, frame_list *frames)
 {
@@ -27,7 +27,7 @@ void frames_list(struct php_heap *php, address_t first, frame_list *frames)
     address_t marked = address_of(0);
     for (address_t at = first; peek_bytes(php, at, 0, ZEND_CALL_FRAME_BYTES);
          at = peek_address(php, at, zend_execute_data__prev_execute_data)) {
-        if (at.raw == marked.raw || !php_spend(php, FUEL_PER_EDGE)) {
+        if (at.raw == marked.raw || !php_charge_steps(php, STEPS_PER_EDGE)) {
             php_bad_pointer(php, at);
             frames->count = 0;
             return;
@@ -54,7 +54,7 @@ static bool is_unentered(struct php_heap *php, const struct frame *frame)
            !(frame->info & ZEND_CALL_GENERATOR);
 }
 
-static bool has_source(struct php_heap *php, address_t generator)
+static bool yields_from_values(struct php_heap *php, address_t generator)
 {
     return zval_type(peek_zval(php, generator, php->layout->zend_generator__values)) != IS_UNDEF;
 }
@@ -65,7 +65,7 @@ static bool waits_at_yield(struct php_heap *php, address_t generator)
 {
     return !(peek_u8(php, generator, php->layout->zend_generator__flags) &
              ZEND_GENERATOR_CURRENTLY_RUNNING) ||
-           has_source(php, generator);
+           yields_from_values(php, generator);
 }
 
 static bool op_is(struct php_heap *php, const struct frame *frame, uint32_t op, enum opcode code)
@@ -77,22 +77,22 @@ static bool op_is(struct php_heap *php, const struct frame *frame, uint32_t op, 
 /* Before 8.4 a generator rests just after its yield; but 8.3 steps back for the time of such a fetch. */
 static uint32_t yield_op(struct php_heap *php, const struct frame *frame, address_t generator)
 {
-    bool rests_after = !php->layout->generator_rests_on_yield;
+    bool is_past_yield = !php->layout->opline_stays_at_yield;
     if (frame->op == NO_OP)
         return NO_OP;
-    if (rests_after && has_source(php, generator)) {
+    if (is_past_yield && yields_from_values(php, generator)) {
         bool here = op_is(php, frame, frame->op, ZEND_YIELD_FROM),
              before = op_is(php, frame, frame->op - 1, ZEND_YIELD_FROM);
         return here == before ? NO_OP : frame->op - before;
     }
-    uint32_t op = frame->op - rests_after;
+    uint32_t op = frame->op - is_past_yield;
     return op_is(php, frame, op, ZEND_YIELD) || op_is(php, frame, op, ZEND_YIELD_FROM) ? op : NO_OP;
 }
 
 static void find_yield(struct php_heap *php, struct frame *frame, address_t generator)
 {
     uint32_t op = yield_op(php, frame, generator);
-    frame->stepped_back = !php->layout->generator_rests_on_yield && op != NO_OP && op == frame->op;
+    frame->stepped_back = !php->layout->opline_stays_at_yield && op != NO_OP && op == frame->op;
     frame->op = op;
     frame->calls = peek_address(php, generator, php->layout->zend_generator__frozen_call_stack);
     frame->at_yield = true;
@@ -111,8 +111,8 @@ bool frame_open(struct php_heap *php, address_t address, struct frame *frame)
         frame->op = function_op_number(function, load_address(header, zend_execute_data__opline));
         frame->calls = load_address(header, zend_execute_data__call);
         frame->unentered = is_unentered(php, frame);
-        if (frame->info & ZEND_CALL_GENERATOR && waits_at_yield(php, frame_subject(frame)))
-            find_yield(php, frame, frame_subject(frame));
+        if (frame->info & ZEND_CALL_GENERATOR && waits_at_yield(php, frame_this_or_generator(frame)))
+            find_yield(php, frame, frame_this_or_generator(frame));
     }
     return true;
 }
@@ -135,7 +135,7 @@ uint32_t frame_line(struct php_heap *php, const struct frame *frame)
     return bytes ? load_u32(bytes, zend_op__lineno) : 0;
 }
 
-bool frame_is_generators(struct php_heap *php, const struct frame *frame)
+bool frame_is_suspended_generator(struct php_heap *php, const struct frame *frame)
 {
     return frame->info & ZEND_CALL_GENERATOR &&
            !(peek_u8(php, load_address(frame->header, zend_execute_data__return_value),
@@ -143,7 +143,7 @@ bool frame_is_generators(struct php_heap *php, const struct frame *frame)
              ZEND_GENERATOR_CURRENTLY_RUNNING);
 }
 
-address_t frame_subject(const struct frame *frame)
+address_t frame_this_or_generator(const struct frame *frame)
 {
     if (frame->info & ZEND_CALL_GENERATOR)
         return load_address(frame->header, zend_execute_data__return_value);
@@ -151,9 +151,9 @@ address_t frame_subject(const struct frame *frame)
                                                     : address_of(0);
 }
 
-static struct place frame_place(const struct frame *frame, const struct part *part, bool hidden)
+static struct place frame_place(const struct frame *frame, const struct place_kind *kind, bool hidden)
 {
-    return (struct place){.part = part, .owner = frame->function->owner, .hidden = hidden};
+    return (struct place){.kind = kind, .owner = frame->function->owner, .hidden = hidden};
 }
 
 /* The bytes of `count` slots from the `first`, or null. */
@@ -162,7 +162,7 @@ static const uint8_t *frame_slots(struct php_heap *php, const struct frame *fram
 {
     const uint8_t *slots = peek_bytes(php, frame->address, ZEND_CALL_FRAME_BYTES + first * sizeof_zval,
                                       (uint64_t)count * sizeof_zval);
-    return slots && php_spend(php, count) ? slots : NULL;
+    return slots && php_charge_steps(php, count) ? slots : NULL;
 }
 
 static void walk_variables(struct walk *walk, const struct frame *frame)
@@ -177,7 +177,7 @@ static void walk_variables(struct walk *walk, const struct frame *frame)
         struct scope scope = {function->owner, &variable, NULL, &all_variables, USE_VARIABLES, true};
         /* PHP's collector meets the table in both frames, counts its values twice, and so keeps them. */
         bool was_hidden = walk->hidden;
-        walk->hidden |= frame->lends_variables;
+        walk->hidden |= frame->shares_symbol_table;
         walk_scope(walk, &scope, load_address(frame->header, zend_execute_data__symbol_table));
         walk->hidden = was_hidden;
         return;
@@ -237,9 +237,9 @@ void frame_operands(struct php_heap *php, const struct frame *frame, uint32_t op
 }
 
 /* The next range, from `*index` on, that the instruction under way is in; or null. */
-static const uint8_t *next_range(struct php_heap *php, const struct frame *frame, uint32_t *index)
+static const uint8_t *next_live_range(struct php_heap *php, const struct frame *frame, uint32_t *index)
 {
-    while (*index < frame->function->range_count && php_spend(php, 1)) {
+    while (*index < frame->function->range_count && php_charge_steps(php, 1)) {
         const uint8_t *range =
             peek_bytes(php, frame->function->ranges, (uint64_t)(*index)++ * sizeof_zend_live_range,
                        sizeof_zend_live_range);
@@ -257,7 +257,7 @@ static const uint8_t *next_range(struct php_heap *php, const struct frame *frame
 static bool is_released(struct php_heap *php, const struct frame *frame, uint32_t offset,
                         uint32_t range_start)
 {
-    for (uint32_t at = frame->op; at >= range_start && php_spend(php, 1); at--) {
+    for (uint32_t at = frame->op; at >= range_start && php_charge_steps(php, 1); at--) {
         const uint8_t *op = frame_op(php, frame, at);
         bool frees = op && (op[zend_op__opcode] == ZEND_FE_FREE || op[zend_op__opcode] == ZEND_FREE);
         if (frees && load_u32(op, zend_op__op1) == offset)
@@ -270,9 +270,10 @@ static bool is_released(struct php_heap *php, const struct frame *frame, uint32_
 }
 
 /* Before 8.4 PHP's collector takes every frame to be past a yield, and so looks one instruction back. */
-static bool escapes_collector(const struct php_heap *php, const struct frame *frame, const uint8_t *range)
+static bool is_missed_by_collector(const struct php_heap *php, const struct frame *frame,
+                                   const uint8_t *range)
 {
-    return !php->layout->generator_rests_on_yield && !frame->at_yield &&
+    return !php->layout->opline_stays_at_yield && !frame->at_yield &&
            load_u32(range, zend_live_range__start) == frame->op;
 }
 
@@ -280,14 +281,14 @@ static void walk_temporaries(struct walk *walk, const struct frame *frame)
 {
     struct php_heap *php = walk->php;
     uint32_t index = 0;
-    for (const uint8_t *range; (range = next_range(php, frame, &index));) {
+    for (const uint8_t *range; (range = next_live_range(php, frame, &index));) {
         uint32_t kind = load_u32(range, zend_live_range__var) & ZEND_LIVE_MASK;
         uint32_t offset = load_u32(range, zend_live_range__var) - kind;
         if (!frame_is_temporary(frame, offset) ||
             (kind != ZEND_LIVE_TMPVAR && kind != ZEND_LIVE_LOOP && kind != ZEND_LIVE_NEW) ||
             is_released(php, frame, offset, load_u32(range, zend_live_range__start)))
             continue;
-        bool hidden = kind == ZEND_LIVE_NEW || escapes_collector(php, frame, range);
+        bool hidden = kind == ZEND_LIVE_NEW || is_missed_by_collector(php, frame, range);
         walk_zval_at(walk, frame_place(frame, kind == ZEND_LIVE_LOOP ? &loop : &temporary, hidden),
                      frame->address, offset);
     }
@@ -305,10 +306,10 @@ static void walk_yield_result(struct walk *walk, const struct frame *frame)
 }
 
 /* 7.4's optimiser may give the slot of a value that is being returned to a temporary of the finally block. */
-static bool is_in_range(struct php_heap *php, const struct frame *frame, uint32_t offset)
+static bool is_in_live_range(struct php_heap *php, const struct frame *frame, uint32_t offset)
 {
     uint32_t index = 0;
-    for (const uint8_t *range; (range = next_range(php, frame, &index));) {
+    for (const uint8_t *range; (range = next_live_range(php, frame, &index));) {
         if ((load_u32(range, zend_live_range__var) & ~(uint32_t)ZEND_LIVE_MASK) == offset)
             return true;
     }
@@ -332,12 +333,12 @@ static void walk_finally(struct walk *walk, const struct frame *frame, uint32_t 
         return;
     address_t reason = address_add(frame->address, load_u32(last, zend_op__op1));
     struct place place = frame_place(frame, &pending, true);
-    place.doubtful = is_leaving(frame_op(php, frame, frame->op));
+    place.suspected = is_leaving(frame_op(php, frame, frame->op));
     walk_object_at(walk, place, reason, zval__value__obj);
     const uint8_t *caller = frame_op(php, frame, peek_u32(php, reason, zval__u2__opline_num));
     if (caller && caller[zend_op__op2_type] & IS_TMP_OR_VAR &&
         frame_is_temporary(frame, load_u32(caller, zend_op__op2)) &&
-        !is_in_range(php, frame, load_u32(caller, zend_op__op2)))
+        !is_in_live_range(php, frame, load_u32(caller, zend_op__op2)))
         walk_zval_at(walk, place, frame->address, load_u32(caller, zend_op__op2));
 }
 
@@ -346,7 +347,7 @@ static void walk_finally_blocks(struct walk *walk, const struct frame *frame)
     const struct function *function = frame->function;
     const uint8_t *try = peek_bytes(walk->php, function->tries, 0,
                                     (uint64_t)function->try_count * sizeof_zend_try_catch_element);
-    for (uint32_t i = 0; try && i < function->try_count && php_spend(walk->php, 1);
+    for (uint32_t i = 0; try && i < function->try_count && php_charge_steps(walk->php, 1);
          i++, try += sizeof_zend_try_catch_element) {
         if (load_u32(try, zend_try_catch_element__finally_op) <= frame->op &&
             frame->op < load_u32(try, zend_try_catch_element__finally_end))
@@ -384,15 +385,16 @@ void walk_frame(struct walk *walk, const struct frame *frame)
 
 void walk_operands(struct walk *walk, const struct frame *frame)
 {
-    static const struct part operand = {"operand in %o", "(operand)", .rank = RANK_BUILTIN,
-                                        .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
-    static const struct part result = {"result in %o", "(result so far)", .rank = RANK_BUILTIN,
-                                       .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
-    static const struct part lent_this = {"$this in %o", "$this", .rank = RANK_BUILTIN,
-                                          .remedy = UNTIL_IT_ENDS};
+    static const struct place_kind operand = {"operand in %o", "(operand)", .rank = RANK_BUILTIN,
+                                              .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+    static const struct place_kind result = {"result in %o", "(result so far)", .rank = RANK_BUILTIN,
+                                             .remedy = UNTIL_IT_ENDS, .may_be_stale = true};
+    static const struct place_kind borrowed_this = {"$this in %o", "$this", .rank = RANK_BUILTIN,
+                                                    .remedy = UNTIL_IT_ENDS};
     struct php_heap *php = walk->php;
     if ((frame->info & (Z_TYPE_MASK | ZEND_CALL_RELEASE_THIS | ZEND_CALL_TOP)) == (IS_OBJECT | ZEND_CALL_TOP))
-        walk_object_at(walk, frame_place(frame, &lent_this, false), frame->address, zend_execute_data__This);
+        walk_object_at(walk, frame_place(frame, &borrowed_this, false), frame->address,
+                       zend_execute_data__This);
     const uint8_t *op = frame_op(php, frame, frame->op);
     if (!op || frame->unentered)
         return;

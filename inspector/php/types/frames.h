@@ -14,9 +14,9 @@ struct frame {
     /* It is a generator's, and waits at a yield. `calls` is then the outermost, in the generator's own
      * storage; and `op` is NO_OP if the frame is at no yield after all, as before it starts. */
     bool at_yield;
-    bool stepped_back;    /* to its yield, as only 8.3 does while it fetches from an iterator */
-    bool lends_variables; /* to a file that it has included. Set by whoever follows the links */
-    bool unentered;       /* it is still being set up, and its slots beyond the arguments are stale */
+    bool stepped_back;        /* to its yield, as only 8.3 does while it fetches from an iterator */
+    bool shares_symbol_table; /* to a file that it has included. Set by whoever follows the links */
+    bool unentered;           /* it is still being set up, and its slots beyond the arguments are stale */
 };
 
 typedef VECTOR(address_t) frame_list;
@@ -38,13 +38,13 @@ void frame_operands(struct php_heap *php, const struct frame *frame, uint32_t op
                     address_t slots[OP_OPERAND_COUNT]);
 
 /* The object whose method the frame runs, or the generator that it belongs to; or null. */
-address_t frame_subject(const struct frame *frame);
+address_t frame_this_or_generator(const struct frame *frame);
 
 /* The line that it is at; 0 in a built-in function. */
 uint32_t frame_line(struct php_heap *php, const struct frame *frame);
 
 /* Whether the frame belongs to a generator that is not running, and which therefore speaks for it. */
-bool frame_is_generators(struct php_heap *php, const struct frame *frame);
+bool frame_is_suspended_generator(struct php_heap *php, const struct frame *frame);
 
 void walk_frame(struct walk *walk, const struct frame *frame);
 

@@ -3,14 +3,14 @@
 
 #define RUN_TO_END "Let the generator run to its end, or drop it, when its work is done."
 
-static const struct part current_value = {"Generator (current value)", "(current value)",
-                                          .rank = RANK_BUILTIN, .remedy = RUN_TO_END};
-static const struct part current_key = {"Generator (current key)", "(current key)", .rank = RANK_BUILTIN,
-                                        .remedy = RUN_TO_END};
-static const struct part result = {"Generator (return value)", "(return value)", .rank = RANK_BUILTIN,
-                                   .remedy = "Take the return value, and then drop the generator."};
-static const struct part source = {"Generator (yield from)", "(yield from)", .rank = RANK_BUILTIN,
-                                   .remedy = RUN_TO_END};
+static const struct place_kind current_value = {"Generator (current value)", "(current value)",
+                                                .rank = RANK_BUILTIN, .remedy = RUN_TO_END};
+static const struct place_kind current_key = {"Generator (current key)", "(current key)",
+                                              .rank = RANK_BUILTIN, .remedy = RUN_TO_END};
+static const struct place_kind result = {"Generator (return value)", "(return value)", .rank = RANK_BUILTIN,
+                                         .remedy = "Take the return value, and then drop the generator."};
+static const struct place_kind source = {"Generator (yield from)", "(yield from)", .rank = RANK_BUILTIN,
+                                         .remedy = RUN_TO_END};
 
 /* The next generator on the way from `inner` out to `outermost`. */
 static address_t delegator_towards(struct php_heap *php, address_t inner, address_t outermost)
@@ -33,7 +33,8 @@ static void walk_counted_chain(struct walk *walk, const struct object *object, a
     struct php_heap *php = walk->php;
     address_t outermost = object->address, at = innermost;
     uint32_t length = 0;
-    for (; at.raw && at.raw != outermost.raw && length < php->object_count && php_spend(php, FUEL_PER_EDGE);
+    for (; at.raw && at.raw != outermost.raw && length < php->object_count &&
+           php_charge_steps(php, STEPS_PER_EDGE);
          length++)
         at = delegator_towards(php, at, outermost);
     if (at.raw != outermost.raw)
@@ -45,7 +46,7 @@ static void walk_counted_chain(struct walk *walk, const struct object *object, a
 static void walk_delegates(struct walk *walk, const struct object *object, address_t generator)
 {
     struct php_heap *php = walk->php;
-    if (!php->layout->outermost_generator_counts)
+    if (!php->layout->outermost_generator_owns_chain)
         walk_object_at(walk, object_place(object, &source), generator,
                        php->layout->zend_generator__node__parent);
     else if (!peek_u32(php, generator, php->layout->zend_generator__node__children))
@@ -54,10 +55,10 @@ static void walk_delegates(struct walk *walk, const struct object *object, addre
 }
 
 /* Until the generator ends, its frame stands for this count. */
-static void walk_spent_closure(struct walk *walk, const struct object *object)
+static void walk_closure_after_finish(struct walk *walk, const struct object *object)
 {
-    static const struct part closure = {"Generator (closure)", "(closure)", .rank = RANK_BUILTIN,
-                                        .remedy = "Drop the generator once it has ended."};
+    static const struct place_kind closure = {"Generator (closure)", "(closure)", .rank = RANK_BUILTIN,
+                                              .remedy = "Drop the generator once it has ended."};
     struct php_heap *php = walk->php;
     uint32_t field = php->layout->zend_generator__func;
     address_t function = field ? load_address(object->header, field) : address_of(0);
@@ -90,8 +91,8 @@ void walk_generator(struct walk *walk, const struct object *object)
     struct slot slot;
     address_t address = peek_address(php, generator, php->layout->zend_generator__execute_data);
     if (!address.raw)
-        walk_spent_closure(walk, object);
-    if (!walk_own(walk, address, ZEND_CALL_FRAME_BYTES, USE_FRAME, &slot) ||
+        walk_closure_after_finish(walk, object);
+    if (!walk_claim(walk, address, ZEND_CALL_FRAME_BYTES, USE_FRAME, &slot) ||
         !frame_open(php, address, &frame))
         return;
     if (php->reading)
@@ -99,7 +100,7 @@ void walk_generator(struct walk *walk, const struct object *object)
             function_type(php, frame.function, "Generator", &frame.function->generator_type);
     walk_zval_at(walk, object_place(object, &source), generator, php->layout->zend_generator__values);
     walk_delegates(walk, object, generator);
-    if (frame.at_yield && !walk_own(walk, frame.calls, ZEND_CALL_FRAME_BYTES, USE_FRAME, &slot))
+    if (frame.at_yield && !walk_claim(walk, frame.calls, ZEND_CALL_FRAME_BYTES, USE_FRAME, &slot))
         frame.calls = address_of(0);
     /* It is on a fiber's stack as well. PHP's collector then counts its values twice, and so keeps them. */
     walk->hidden |= frame.stepped_back;

@@ -3,39 +3,42 @@
 
 #define DROP_IT "Drop the iterator when its loop is done."
 
-static const struct part inner = {"%o (inner iterator)", "(inner)", .rank = RANK_BUILTIN, .remedy = DROP_IT};
-static const struct part cursor = {"%o (cursor)", "(cursor)", .rank = RANK_INTERNAL};
-static const struct part current = {"%o (current value)", "(current value)", .rank = RANK_BUILTIN,
-                                    .remedy = DROP_IT};
-static const struct part key = {"%o (current key)", "(current key)", .rank = RANK_BUILTIN, .remedy = DROP_IT};
-static const struct part cache = {"%o (cache)", "(cache)", .rank = RANK_BUILTIN, .remedy = DROP_IT};
-static const struct part callback = {
+static const struct place_kind inner = {"%o (inner iterator)", "(inner)", .rank = RANK_BUILTIN,
+                                        .remedy = DROP_IT};
+static const struct place_kind cursor = {"%o (cursor)", "(cursor)", .rank = RANK_INTERNAL};
+static const struct place_kind current = {"%o (current value)", "(current value)", .rank = RANK_BUILTIN,
+                                          .remedy = DROP_IT};
+static const struct place_kind key = {"%o (current key)", "(current key)", .rank = RANK_BUILTIN,
+                                      .remedy = DROP_IT};
+static const struct place_kind cache = {"%o (cache)", "(cache)", .rank = RANK_BUILTIN, .remedy = DROP_IT};
+static const struct place_kind callback = {
     "CallbackFilterIterator (callback)", "(callback)", .rank = RANK_BUILTIN,
     .remedy = "Give it a static closure, or drop the iterator when its loop is done."};
-static const struct part subject = {"iterator (subject)", "(iterates)", .rank = RANK_INTERNAL};
-static const struct part cached = {"iterator (current value)", "(current value)", .rank = RANK_INTERNAL};
+static const struct place_kind subject = {"iterator (subject)", "(iterates)", .rank = RANK_INTERNAL};
+static const struct place_kind cached = {"iterator (current value)", "(current value)",
+                                         .rank = RANK_INTERNAL};
 
 static void walk_filter(struct walk *walk, const struct object *object)
 {
     struct slot slot;
     struct place place = object_place(object, &callback);
-    if (walk->php->layout->filter_is_inline) {
-        walk_bound_callback(walk, place, address_add(object->slot.address, spl_dual_it_object__u));
+    if (walk->php->layout->filter_callback_is_inline) {
+        walk_fcall_cache(walk, place, address_add(object->slot.address, spl_dual_it_object__u));
         return;
     }
     address_t record = peek_address(walk->php, object->slot.address, spl_dual_it_object__u);
-    if (walk_own(walk, record, zend_fcall_info__object + WORD, USE_STATE, &slot)) {
+    if (walk_claim(walk, record, zend_fcall_info__object + WORD, USE_STATE, &slot)) {
         walk_zval_at(walk, place, record, zend_fcall_info__function_name);
         walk_object_at(walk, place, record, zend_fcall_info__object);
     }
 }
 
-static void walk_position(struct walk *walk, const struct object *object)
+static void walk_dual_iterator_state(struct walk *walk, const struct object *object)
 {
     struct php_heap *php = walk->php;
     address_t start = object->slot.address;
     bool was_hidden = walk->hidden;
-    walk->hidden |= !php->layout->collects_positions;
+    walk->hidden |= !php->layout->gc_follows_dual_iterator_state;
     if (!php->layout->destructor_drops_iterator ||
         !(load_u32(object->header, zend_refcounted_h__u__type_info) & IS_OBJ_DESTRUCTOR_CALLED))
         walk_object_at(walk, object_place(object, &cursor), start, spl_dual_it_object__inner__iterator);
@@ -49,7 +52,7 @@ void walk_dual_iterator(struct walk *walk, const struct object *object)
     struct php_heap *php = walk->php;
     address_t start = object->slot.address;
     walk_zval_at(walk, object_place(object, &inner), start, spl_dual_it_object__inner__zobject);
-    walk_position(walk, object);
+    walk_dual_iterator_state(walk, object);
     switch (peek_u32(php, start, spl_dual_it_object__dit_type)) {
     case DIT_CachingIterator:
     case DIT_RecursiveCachingIterator:
@@ -78,7 +81,7 @@ void walk_recursive_iterator(struct walk *walk, const struct object *object)
     address_t levels = peek_address(php, object->slot.address, spl_recursive_it_object__iterators);
     uint32_t depth = peek_u32(php, object->slot.address, spl_recursive_it_object__level);
     if (depth > INT32_MAX ||
-        !walk_own(walk, levels, depth * size + spl_sub_iterator__zobject + sizeof_zval, USE_STATE, &slot))
+        !walk_claim(walk, levels, depth * size + spl_sub_iterator__zobject + sizeof_zval, USE_STATE, &slot))
         return;
     for (uint64_t level = 0; level <= depth; level++) {
         walk_zval_at(walk, object_place(object, &inner), levels, level * size + spl_sub_iterator__zobject);
@@ -90,10 +93,10 @@ void walk_recursive_iterator(struct walk *walk, const struct object *object)
 /* A class with property hooks is iterated by the engine, whatever built-in class it extends. */
 static bool iterates_hooks(struct php_heap *php, const struct object *iterator, const struct object *iterated)
 {
-    return php->process->hooked_iterator_maker.raw &&
+    return php->process->hooked_get_iterator.raw &&
            iterator->slot.size == sizeof_zend_hooked_object_iterator &&
            peek_address(php, iterated->class->address, php->layout->zend_class_entry__get_iterator).raw ==
-               php->process->hooked_iterator_maker.raw;
+               php->process->hooked_get_iterator.raw;
 }
 
 void walk_engine_iterator(struct walk *walk, const struct object *object)
@@ -112,10 +115,10 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
         (iterated.class->family == FAMILY_OPAQUE && !calls_methods &&
          !iterates_hooks(php, object, &iterated))) {
         opaque_add(walk, address_add(object->address, zend_object_iterator__data),
-                   object->slot.size - zend_object_iterator__data, &c_storage_part);
+                   object->slot.size - zend_object_iterator__data, &c_storage_place);
         return;
     }
-    walk->hidden = !php->layout->collects_iterators ||
+    walk->hidden = !php->layout->gc_follows_iterators ||
                    !peek_address(php, functions, zend_object_iterator_funcs__get_gc).raw;
     walk_value(walk, object_place(object, &subject), value);
 
@@ -125,7 +128,7 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
         walk_zval_at(walk, place, object->address, zend_hooked_object_iterator__current_key);
         walk_zval_at(walk, place, object->address, zend_hooked_object_iterator__current_data);
     } else if (peek_address(php, functions, zend_object_iterator_funcs__invalidate_current).raw ==
-                   php->process->user_iterator_mark.raw ||
+                   php->process->user_iterator_invalidate.raw ||
                iterated.class->family == FAMILY_PRIORITY_QUEUE) {
         if (object->slot.size >= sizeof_zend_user_iterator)
             walk_zval_at(walk, place, object->address, zend_user_iterator__value);

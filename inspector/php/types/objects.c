@@ -37,16 +37,16 @@ bool object_open(struct php_heap *php, address_t address, struct object *object)
     return false;
 }
 
-void walk_bound_callback(struct walk *walk, struct place place, address_t callback)
+void walk_fcall_cache(struct walk *walk, struct place place, address_t callback)
 {
     walk_object_at(walk, place, callback, zend_fcall_info_cache__object);
     walk_object_at(walk, place, callback, zend_fcall_info_cache__closure);
 }
 
-static void walk_laziness(struct walk *walk, const struct object *object)
+static void walk_lazy_state(struct walk *walk, const struct object *object)
 {
-    static const struct part instance = {"%o (real instance)", "(real instance)", .rank = RANK_BUILTIN};
-    static const struct part initializer = {
+    static const struct place_kind instance = {"%o (real instance)", "(real instance)", .rank = RANK_BUILTIN};
+    static const struct place_kind initializer = {
         "%o (lazy initializer)", "(lazy initializer)", .rank = RANK_VARIABLE,
         .remedy = "Declare the initializer static, and let it capture no owner of the lazy object."};
     struct php_heap *php = walk->php;
@@ -55,14 +55,14 @@ static void walk_laziness(struct walk *walk, const struct object *object)
     if (index == INDEX_NONE)
         return;
     address_t record = table_pointer(php, &php->lazy_objects, index);
-    if (!walk_own(walk, record, zend_lazy_object_info__flags + WORD, USE_STATE, &slot))
+    if (!walk_claim(walk, record, zend_lazy_object_info__flags + WORD, USE_STATE, &slot))
         return;
-    struct place place = {.part = &initializer, .owner = object->class->owner};
+    struct place place = {.kind = &initializer, .owner = object->class->owner};
     if (load_u32(object->header, zend_object__extra_flags) & IS_OBJ_LAZY_UNINITIALIZED) {
-        walk_bound_callback(walk, place, record);
+        walk_fcall_cache(walk, place, record);
         walk_zval_at(walk, place, record, zend_lazy_object_info__u__initializer__zv);
     } else if (load_u32(object->header, zend_object__extra_flags) & IS_OBJ_LAZY_PROXY) {
-        place.part = &instance;
+        place.kind = &instance;
         walk_object_at(walk, place, record, zend_lazy_object_info__u__instance);
     }
 }
@@ -83,7 +83,7 @@ static void claim_guards(struct walk *walk, const struct object *object)
 
 static void walk_reflection(struct walk *walk, const struct object *object)
 {
-    static const struct part subject = {
+    static const struct place_kind subject = {
         "%o (subject)", "(subject)", .rank = RANK_BUILTIN,
         .remedy = "Reflect on the class rather than the object, or drop the reflector after use."};
     uint64_t fields = object->class->prefix - reflection_object__zo;
@@ -94,16 +94,16 @@ static void walk_reflection(struct walk *walk, const struct object *object)
 static void walk_opaque(struct walk *walk, const struct object *object)
 {
     const struct class *class = object->class;
-    const struct part *part = class->family == FAMILY_OPAQUE ? &c_storage_part : NULL;
+    const struct place_kind *kind = class->family == FAMILY_OPAQUE ? &c_storage_place : NULL;
     if (class->prefix)
-        opaque_add(walk, object->slot.address, class->prefix, part);
+        opaque_add(walk, object->slot.address, class->prefix, kind);
     else
         opaque_add(walk, address_add(object->slot.address, class->least_size),
-                   object->slot.size - class->least_size, part);
+                   object->slot.size - class->least_size, kind);
 }
 
 static void (*const walk_family[])(struct walk *, const struct object *) = {
-    [FAMILY_INERT] = walk_opaque,
+    [FAMILY_DATA_ONLY] = walk_opaque,
     [FAMILY_OPAQUE] = walk_opaque,
     [FAMILY_CLOSURE] = walk_closure,
     [FAMILY_GENERATOR] = walk_generator,
@@ -125,9 +125,9 @@ static void (*const walk_family[])(struct walk *, const struct object *) = {
 
 void walk_beyond_slots(struct walk *walk, const struct object *object)
 {
-    static const struct part named = {"%o::$%m", "$%m", "->%m", .rank = RANK_DYNAMIC};
-    static const struct part unnamed = {"%o::${*}", "${*}", "->*", .rank = RANK_DYNAMIC};
-    static const struct part shared = {"%o (properties)", "(properties)", .rank = RANK_INTERNAL};
+    static const struct place_kind named = {"%o::$%m", "$%m", "->%m", .rank = RANK_DYNAMIC};
+    static const struct place_kind unnamed = {"%o::${*}", "${*}", "->*", .rank = RANK_DYNAMIC};
+    static const struct place_kind shared = {"%o (properties)", "(properties)", .rank = RANK_INTERNAL};
     const struct class *class = object->class;
     /* Its elements that point at the slots are passed over. */
     struct scope properties = {class->owner, &named, &unnamed, &shared, .use = USE_PROPERTIES};
@@ -135,8 +135,8 @@ void walk_beyond_slots(struct walk *walk, const struct object *object)
     if (class->has_guards)
         claim_guards(walk, object);
     if (walk->php->lazy_index.count)
-        walk_laziness(walk, object);
-    walk->hidden = !class->collected;
+        walk_lazy_state(walk, object);
+    walk->hidden = !class->has_get_gc;
     if (class->family != FAMILY_PLAIN)
         walk_family[class->family](walk, object);
 }

@@ -28,10 +28,10 @@ static inline struct zval slot_value(const uint8_t *header, uint32_t slot)
 }
 
 /* A callback in the engine's resolved form, which counts its object and its closure. */
-void walk_bound_callback(struct walk *walk, struct place place, address_t callback);
+void walk_fcall_cache(struct walk *walk, struct place place, address_t callback);
 
 /* A place in the object's C storage. */
-static inline struct place object_place(const struct object *object, const struct part *part)
+static inline struct place object_place(const struct object *object, const struct place_kind *kind)
 {
-    return (struct place){.part = part, .owner = object->class->built_in};
+    return (struct place){.kind = kind, .owner = object->class->built_in};
 }

@@ -5,26 +5,29 @@
 
 #define CLOSE_IT "Close the stream when its work is done."
 
-static const struct part options = {"stream context (options)", "(options)", .rank = RANK_BUILTIN,
-                                    .remedy = "Put a WeakReference in the options, and not the object."};
-static const struct part notifier = {"stream context (notification)", "(notification)", .rank = RANK_BUILTIN,
-                                     .remedy = "Give the context a static closure."};
-static const struct part context = {"stream (context)", "(context)", .rank = RANK_BUILTIN,
-                                    .remedy = CLOSE_IT};
-static const struct part wrapper = {"stream (wrapper)", "(wrapper)", .rank = RANK_BUILTIN,
-                                    .remedy = CLOSE_IT};
-static const struct part filter = {"stream (filter)", "(filter)", .rank = RANK_BUILTIN, .remedy = CLOSE_IT};
+static const struct place_kind options = {"stream context (options)", "(options)", .rank = RANK_BUILTIN,
+                                          .remedy =
+                                              "Put a WeakReference in the options, and not the object."};
+static const struct place_kind notifier = {"stream context (notification)", "(notification)",
+                                           .rank = RANK_BUILTIN,
+                                           .remedy = "Give the context a static closure."};
+static const struct place_kind context = {"stream (context)", "(context)", .rank = RANK_BUILTIN,
+                                          .remedy = CLOSE_IT};
+static const struct place_kind wrapper = {"stream (wrapper)", "(wrapper)", .rank = RANK_BUILTIN,
+                                          .remedy = CLOSE_IT};
+static const struct place_kind filter = {"stream (filter)", "(filter)", .rank = RANK_BUILTIN,
+                                         .remedy = CLOSE_IT};
 
 static void walk_filters(struct walk *walk, address_t next)
 {
     struct slot slot;
     for (const uint8_t *bytes;
-         php_spend(walk->php, 1) &&
-         (bytes = walk_own(walk, next, php_stream_filter__next + WORD, USE_STATE, &slot));
+         php_charge_steps(walk->php, 1) &&
+         (bytes = walk_claim(walk, next, php_stream_filter__next + WORD, USE_STATE, &slot));
          next = load_address(bytes, php_stream_filter__next)) {
         struct zval state = load_zval(bytes, php_stream_filter__abstract);
         if (zval_type(state) == IS_OBJECT)
-            walk_value(walk, (struct place){.part = &filter}, state);
+            walk_value(walk, (struct place){.kind = &filter}, state);
         else
             opaque_add(walk, address_add(next, php_stream_filter__abstract), WORD, NULL);
     }
@@ -44,10 +47,10 @@ static void walk_stream(struct walk *walk, address_t stream)
     struct slot slot;
     address_t state = peek_address(php, stream, php_stream__abstract);
     if (is_user_stream(php, stream) &&
-        walk_own(walk, state, php_userstream_data_t__object + sizeof_zval, USE_STATE, &slot))
-        walk_zval_at(walk, (struct place){.part = &wrapper}, state, php_userstream_data_t__object);
-    walk_zval_at(walk, (struct place){.part = &wrapper}, stream, php_stream__wrapperdata);
-    walk_value(walk, (struct place){.part = &context},
+        walk_claim(walk, state, php_userstream_data_t__object + sizeof_zval, USE_STATE, &slot))
+        walk_zval_at(walk, (struct place){.kind = &wrapper}, state, php_userstream_data_t__object);
+    walk_zval_at(walk, (struct place){.kind = &wrapper}, stream, php_stream__wrapperdata);
+    walk_value(walk, (struct place){.kind = &context},
                zval_holding(peek_address(php, stream, php_stream__ctx), IS_RESOURCE));
     walk_filters(walk, peek_address(php, stream, php_stream__readfilters));
     walk_filters(walk, peek_address(php, stream, php_stream__writefilters));
@@ -57,17 +60,17 @@ static void walk_stream(struct walk *walk, address_t stream)
 static void walk_context(struct walk *walk, address_t state)
 {
     struct slot slot;
-    walk_zval_at(walk, (struct place){.part = &options}, state, php_stream_context__options);
+    walk_zval_at(walk, (struct place){.kind = &options}, state, php_stream_context__options);
     address_t record = peek_address(walk->php, state, php_stream_context__notifier);
-    if (!walk_own(walk, record, php_stream_notifier__ptr + sizeof_zval, USE_STATE, &slot))
+    if (!walk_claim(walk, record, php_stream_notifier__ptr + sizeof_zval, USE_STATE, &slot))
         return;
-    if (!walk->php->layout->notifier_is_bound) {
-        walk_zval_at(walk, (struct place){.part = &notifier}, record, php_stream_notifier__ptr);
+    if (!walk->php->layout->notifier_is_fcall_cache) {
+        walk_zval_at(walk, (struct place){.kind = &notifier}, record, php_stream_notifier__ptr);
         return;
     }
     address_t callback = peek_address(walk->php, record, php_stream_notifier__ptr);
-    if (walk_own(walk, callback, zend_fcall_info_cache__closure + WORD, USE_STATE, &slot))
-        walk_bound_callback(walk, (struct place){.part = &notifier}, callback);
+    if (walk_claim(walk, callback, zend_fcall_info_cache__closure + WORD, USE_STATE, &slot))
+        walk_fcall_cache(walk, (struct place){.kind = &notifier}, callback);
 }
 
 void walk_resource(struct walk *walk, address_t resource)
@@ -77,11 +80,11 @@ void walk_resource(struct walk *walk, address_t resource)
     enum resource_kind kind = resource_kind_of(php, resource);
     address_t state = peek_address(php, resource, php->layout->zend_resource__ptr);
     walk->hidden = true;
-    if (kind == RESOURCE_INERT || kind == RESOURCE_OPAQUE)
+    if (kind == RESOURCE_DATA_ONLY || kind == RESOURCE_OPAQUE)
         opaque_add(walk, address_add(resource, php->layout->zend_resource__ptr), WORD,
-                   kind == RESOURCE_OPAQUE ? &c_storage_part : NULL);
-    else if (kind == RESOURCE_STREAM && walk_own(walk, state, PHP_STREAM_BYTES, USE_STATE, &slot))
+                   kind == RESOURCE_OPAQUE ? &c_storage_place : NULL);
+    else if (kind == RESOURCE_STREAM && walk_claim(walk, state, PHP_STREAM_BYTES, USE_STATE, &slot))
         walk_stream(walk, state);
-    else if (kind == RESOURCE_CONTEXT && walk_own(walk, state, sizeof_php_stream_context, USE_STATE, &slot))
+    else if (kind == RESOURCE_CONTEXT && walk_claim(walk, state, sizeof_php_stream_context, USE_STATE, &slot))
         walk_context(walk, state);
 }

@@ -1,13 +1,13 @@
 #include "inspector/php/types/frames.h"
 #include "inspector/php/types/objects.h"
 
-static const struct part loop = {"Fiber (foreach)", "(foreach)", .rank = RANK_BUILTIN,
-                                 .remedy =
-                                     "Let the fiber run to its end, or drop it, when its work is done."};
+static const struct place_kind loop = {
+    "Fiber (foreach)", "(foreach)", .rank = RANK_BUILTIN,
+    .remedy = "Let the fiber run to its end, or drop it, when its work is done."};
 
 /* In the map from what is iterated to its iterator. */
-#define NONE_YET (INDEX_NONE - 1)
-#define IN_DOUBT (INDEX_NONE - 2)
+#define NOT_FOUND_YET (INDEX_NONE - 1)
+#define AMBIGUOUS (INDEX_NONE - 2)
 
 /* The generator or iterator that a frame runs on behalf of a starting loop, or null. */
 static address_t iterated_by(struct php_heap *php, address_t callee)
@@ -19,7 +19,7 @@ static address_t iterated_by(struct php_heap *php, address_t callee)
         return address_of(0);
     struct string name = peek_string(php, frame.function->name_string);
     bool starts = frame.info & ZEND_CALL_GENERATOR || string_is(name, "rewind") || string_is(name, "valid");
-    return starts ? frame_subject(&frame) : address_of(0);
+    return starts ? frame_this_or_generator(&frame) : address_of(0);
 }
 
 void walk_starting_loop(struct walk *walk, const struct frame *caller, address_t callee)
@@ -34,7 +34,7 @@ void walk_starting_loop(struct walk *walk, const struct frame *caller, address_t
         return;
     uint32_t operand = load_u32(op, zend_op__op1);
     if (op[zend_op__op1_type] & IS_TMP_OR_VAR && frame_is_temporary(caller, operand))
-        walk_zval_at(walk, (struct place){.part = &loop, .hidden = true}, caller->address, operand);
+        walk_zval_at(walk, (struct place){.kind = &loop, .hidden = true}, caller->address, operand);
     if (php->reading)
         php->failed |= !VECTOR_PUSH(&php->starting_loops, (struct starting_loop){walk->node, iterated});
 }
@@ -51,8 +51,9 @@ static void find_iterators(struct php_heap *php, struct index_map *iterators)
         uint64_t iterated = load_u64(object.header, zend_object_iterator__data);
         uint32_t known = index_map_get(iterators, iterated);
         if (known != INDEX_NONE)
-            php->failed |= !index_map_put(
-                iterators, iterated, known == NONE_YET && php->graph->count[node] == 1 ? node : IN_DOUBT);
+            php->failed |=
+                !index_map_put(iterators, iterated,
+                               known == NOT_FOUND_YET && php->graph->count[node] == 1 ? node : AMBIGUOUS);
     }
 }
 
@@ -64,8 +65,9 @@ void suspended_loops_link(struct php_heap *php)
     struct index_map iterators = {0}, free_iterators = {0};
     for (size_t i = 0; i < php->starting_loops.count; i++) {
         uint64_t iterated = php->starting_loops.items[i].iterated.raw;
-        php->failed |= !index_map_put(
-            &iterators, iterated, index_map_get(&iterators, iterated) == INDEX_NONE ? NONE_YET : IN_DOUBT);
+        php->failed |=
+            !index_map_put(&iterators, iterated,
+                           index_map_get(&iterators, iterated) == INDEX_NONE ? NOT_FOUND_YET : AMBIGUOUS);
     }
     find_iterators(php, &iterators);
 
@@ -78,7 +80,7 @@ void suspended_loops_link(struct php_heap *php)
             php->failed |= !index_map_put(&free_iterators, graph->edge_target[edge], false);
     }
 
-    label_id label = place_label(php, &(struct place){.part = &loop, .hidden = true}, (struct zval){0});
+    label_id label = place_label(php, &(struct place){.kind = &loop, .hidden = true}, (struct zval){0});
     for (size_t i = 0; i < php->starting_loops.count; i++) {
         node_id iterator = index_map_get(&iterators, php->starting_loops.items[i].iterated.raw);
         if (iterator < php->object_count && index_map_get(&free_iterators, iterator) == true)

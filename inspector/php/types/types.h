@@ -17,13 +17,27 @@ void arrays_init(struct php_heap *php);
 void walk_array(struct walk *walk, address_t array);
 /* For a visitor: up to `limit` elements from the `first`, without their keys' strings. Returns how many there
  * are. */
-uint64_t walk_array_part(struct walk *walk, address_t array, uint64_t first, uint64_t limit);
+uint64_t walk_array_range(struct walk *walk, address_t array, uint64_t first, uint64_t limit);
 void walk_reference(struct walk *walk, address_t reference);
 
 /* ---- closures.c ----
  * What a closure holds: its $this, and the variables that it captured or declares static. */
 
 void walk_closure(struct walk *walk, const struct object *object);
+
+/* ---- code.c ----
+ * Compiled functions: the memory that they take, and the values that they hold. */
+
+/* Claims a function's code and that of the closures in it, and makes roots of their literal arrays.
+ * Does nothing if that is done, or the code is not in the heap. */
+void code_claim(struct php_heap *php, address_t function);
+
+/* The same, and makes roots of its static variables. Not for the function inside a closure, which owns its
+ * own. */
+void code_read(struct php_heap *php, address_t function);
+
+/* Claims a table of attributes, which may be null. */
+void code_claim_attributes(struct php_heap *php, address_t table);
 
 /* ---- containers.c ----
  * What the SPL's containers hold, and their subclasses with them. */
@@ -70,7 +84,7 @@ void walk_internal_iterator(struct walk *walk, const struct object *object);
  * and which holds the value: the value goes when either of the two does. */
 
 /* The referent is no edge, and only a visitor sees it. */
-extern const struct part weak_referent_part;
+extern const struct place_kind weak_referent_place;
 
 void walk_weak_reference(struct walk *walk, const struct object *object);
 void walk_weak_map(struct walk *walk, const struct object *object);

@@ -2,16 +2,17 @@
 
 #define UNSET_ENTRY "Unset the entry when it is done, or let its value reach the key through a WeakReference."
 
-const struct part weak_referent_part = {"WeakReference (referent)", "(referent)", .rank = RANK_INTERNAL};
-static const struct part from_map = {"WeakMap[*]", "[*]", "[*]", RANK_ELEMENT, .remedy = UNSET_ENTRY};
-static const struct part from_key = {"WeakMap entry", "(its WeakMap entry)", .rank = RANK_INTERNAL,
-                                     .remedy = UNSET_ENTRY, .is_key = true};
-static const struct part to_value = {"WeakMap value", "", .rank = RANK_INTERNAL, .remedy = UNSET_ENTRY};
+const struct place_kind weak_referent_place = {"WeakReference (referent)", "(referent)",
+                                               .rank = RANK_INTERNAL};
+static const struct place_kind from_map = {"WeakMap[*]", "[*]", "[*]", RANK_ELEMENT, .remedy = UNSET_ENTRY};
+static const struct place_kind from_key = {"WeakMap entry", "(its WeakMap entry)", .rank = RANK_INTERNAL,
+                                           .remedy = UNSET_ENTRY, .is_key = true};
+static const struct place_kind to_value = {"WeakMap value", "", .rank = RANK_INTERNAL, .remedy = UNSET_ENTRY};
 
 void walk_weak_reference(struct walk *walk, const struct object *object)
 {
     if (walk->visit)
-        walk_object_at(walk, object_place(object, &weak_referent_part), object->slot.address,
+        walk_object_at(walk, object_place(object, &weak_referent_place), object->slot.address,
                        zend_weakref__referent);
 }
 
@@ -30,9 +31,9 @@ static void add_entry(struct php_heap *php, address_t entry, address_t key)
     enum { HOLDERS = 2 };
     struct zval none = {0};
     node_id node = graph_add_node(php->graph, entry, php->process->entry_type, HOLDERS, 0);
-    graph_add_edge(php->graph, node, place_label(php, &(struct place){.part = &from_map}, none));
+    graph_add_edge(php->graph, node, place_label(php, &(struct place){.kind = &from_map}, none));
     graph_add_late_edge(php->graph, node_of_object(php, key), node,
-                        place_label(php, &(struct place){.part = &from_key}, none));
+                        place_label(php, &(struct place){.kind = &from_key}, none));
 }
 
 void walk_weak_map(struct walk *walk, const struct object *object)
@@ -46,7 +47,7 @@ void walk_weak_map(struct walk *walk, const struct object *object)
         address_t entry = address_add(table.data, (uint64_t)i * sizeof_Bucket),
                   key = weak_entry_key(php, entry);
         if (key.raw && walk->visit)
-            walk_value(walk, (struct place){.part = &from_map, .key = {KEY_OBJECT, key.raw}}, value);
+            walk_value(walk, (struct place){.kind = &from_map, .key = {KEY_OBJECT, key.raw}}, value);
         else if (key.raw)
             add_entry(php, entry, key);
     }
@@ -54,5 +55,5 @@ void walk_weak_map(struct walk *walk, const struct object *object)
 
 void walk_weak_entry(struct walk *walk, address_t entry)
 {
-    walk_zval_at(walk, (struct place){.part = &to_value}, entry, 0);
+    walk_zval_at(walk, (struct place){.kind = &to_value}, entry, 0);
 }

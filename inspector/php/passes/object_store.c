@@ -20,7 +20,7 @@ read_slots(struct php_heap *php, node_id node, struct class *class, const uint8_
         if (!zval_is_counted(value))
             continue;
         label_id label = class->slots[slot].label;
-        graph_add_edge(graph, node_of_nearby(php, value, node, &class->slots[slot].step),
+        graph_add_edge(graph, node_of_predicted(php, value, node, &class->slots[slot].stride),
                        label != NO_LABEL ? label : label_slot(php, class, slot, value));
     }
 }
@@ -64,8 +64,8 @@ static bool enter_run(struct php_heap *php, address_t address, struct current_ru
 
 /* Takes the slot of an object that has nothing but its declared properties, and returns its class. Null for
  * any other object, and for one that is in any doubt: read_object does the same with more care. */
-static inline struct class *take_usual_object(struct php_heap *php, address_t address,
-                                              struct current_run *current)
+static inline struct class *claim_plain_object(struct php_heap *php, address_t address,
+                                               struct current_run *current)
 {
     if (!address_within(address, current->start, current->size) && !enter_run(php, address, current))
         return NULL;
@@ -124,7 +124,7 @@ static void read_objects(struct php_heap *php, node_id first, node_id end)
         address_t address = graph->address[node];
         graph->first_edge[node] = graph->edge_count;
         php->current = node;
-        struct class *class = any_lazy ? NULL : take_usual_object(php, address, &current);
+        struct class *class = any_lazy ? NULL : claim_plain_object(php, address, &current);
         if (class)
             read_slots(php, node, class, current.bytes + (address.raw - current.start.raw),
                        current.slot_size);
@@ -134,7 +134,7 @@ static void read_objects(struct php_heap *php, node_id first, node_id end)
     graph->rows = end;
 }
 
-bool store_read(struct php_heap *php, const struct progress *progress, struct error *error)
+bool object_store_read(struct php_heap *php, const struct progress *progress, struct error *error)
 {
     for (node_id first = 0; first < php->object_count; first += PROGRESS_STRIDE) {
         if (!progress_report(progress, "reading objects", first, php->object_count, error))

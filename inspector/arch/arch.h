@@ -64,7 +64,7 @@ struct arch {
     uint8_t general_count, register_count;
     uint8_t stack_pointer, program_counter;
     uint8_t callee_saved[CALLEE_SAVED_LIMIT], callee_saved_count; /* in the order that snapshots have them */
-    uint8_t function_arguments[CALL_ARGUMENT_COUNT], call_arguments[CALL_ARGUMENT_COUNT];
+    uint8_t function_arguments[CALL_ARGUMENT_COUNT], system_call_arguments[CALL_ARGUMENT_COUNT];
     uint8_t breakpoint_size;
     uint16_t red_zone; /* a leaf function may keep values so far below its stack pointer */
 

@@ -145,7 +145,7 @@ const struct arch x86_64_arch = {
     .callee_saved = {RBX, RBP, R12, R13, R14, R15},
     .callee_saved_count = 6,
     .function_arguments = {RDI, RSI, RDX, RCX, R8, R9},
-    .call_arguments = {RDI, RSI, RDX, R10, R8, R9},
+    .system_call_arguments = {RDI, RSI, RDX, R10, R8, R9},
     .breakpoint_size = 1,
     .red_zone = 128,
     .register_name = register_name,
@@ -196,7 +196,7 @@ struct system_call host_current_call(const struct host_registers *registers)
                                .result = (int64_t)registers->words[word_of[RAX]]};
     call.has_returned = call.result != -ENOSYS;
     for (size_t i = 0; i < CALL_ARGUMENT_COUNT; i++)
-        call.arguments[i] = registers->words[word_of[x86_64_arch.call_arguments[i]]];
+        call.arguments[i] = registers->words[word_of[x86_64_arch.system_call_arguments[i]]];
     return call;
 }
 
@@ -213,7 +213,7 @@ void host_inject_call(struct host_registers *registers, const struct system_call
     registers->words[ORIG_RAX_WORD] = UINT64_MAX;
     registers->words[word_of[RAX]] = (uint64_t)call->number;
     for (size_t i = 0; i < CALL_ARGUMENT_COUNT; i++)
-        registers->words[word_of[x86_64_arch.call_arguments[i]]] = call->arguments[i];
+        registers->words[word_of[x86_64_arch.system_call_arguments[i]]] = call->arguments[i];
 }
 
 const uint8_t *host_breakpoint(void)

@@ -28,7 +28,7 @@ static const char *remedy_for(int cause)
     }
 }
 
-static bool give_up(struct atomic_file *atomic_file, struct error *error)
+static bool abandon_and_fail(struct atomic_file *atomic_file, struct error *error)
 {
     int cause = errno;
     atomic_file_abandon(atomic_file);
@@ -48,20 +48,20 @@ static bool fits_a_path(int length)
 }
 
 /* Gives a name beside the target to the nameless `file`, or to a new file if that is -1. */
-static int make_draft(struct atomic_file *atomic_file, int file, mode_t mode)
+static int make_temp_file(struct atomic_file *atomic_file, int file, mode_t mode)
 {
-    char draft[PATH_MAX], nameless[64];
-    if (!fits_a_path(snprintf(draft, sizeof draft, "%.*s.unknot-%016" PRIx64,
+    char temp_path[PATH_MAX], descriptor_path[64];
+    if (!fits_a_path(snprintf(temp_path, sizeof temp_path, "%.*s.unknot-%016" PRIx64,
                               folder_length(atomic_file->target), atomic_file->target,
                               hash_next(clock_now_ns(), (uint64_t)getpid()))))
         return -1;
-    snprintf(nameless, sizeof nameless, "/proc/self/fd/%d", file);
+    snprintf(descriptor_path, sizeof descriptor_path, "/proc/self/fd/%d", file);
     if (file < 0)
-        file = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
-    else if (linkat(AT_FDCWD, nameless, AT_FDCWD, draft, AT_SYMLINK_FOLLOW) != 0)
+        file = open(temp_path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+    else if (linkat(AT_FDCWD, descriptor_path, AT_FDCWD, temp_path, AT_SYMLINK_FOLLOW) != 0)
         return -1;
     if (file >= 0)
-        memcpy(atomic_file->draft, draft, sizeof draft);
+        memcpy(atomic_file->temp_path, temp_path, sizeof temp_path);
     return file;
 }
 
@@ -71,7 +71,7 @@ static int open_beside_target(struct atomic_file *atomic_file, mode_t mode)
     char folder[PATH_MAX + 1];
     snprintf(folder, sizeof folder, "%.*s.", folder_length(atomic_file->target), atomic_file->target);
     int file = access("/proc/self/fd", F_OK) == 0 ? open(folder, O_TMPFILE | O_WRONLY | O_CLOEXEC, mode) : -1;
-    return file >= 0 ? file : make_draft(atomic_file, -1, mode);
+    return file >= 0 ? file : make_temp_file(atomic_file, -1, mode);
 }
 
 /* A shell has made this file, with its own idea of who may read it. */
@@ -124,12 +124,12 @@ static ssize_t write_through(void *cookie, const char *bytes, size_t size)
 {
     struct atomic_file *atomic_file = cookie;
     size_t done = 0;
-    while (done < size && !atomic_file->cause) {
+    while (done < size && !atomic_file->write_errno) {
         ssize_t written = write(atomic_file->file, bytes + done, size - done);
         if (written > 0)
             done += (size_t)written;
         else if (written == 0 || errno != EINTR)
-            atomic_file->cause = written ? errno : EIO;
+            atomic_file->write_errno = written ? errno : EIO;
     }
     return (ssize_t)done;
 }
@@ -138,24 +138,24 @@ bool atomic_file_open(struct atomic_file *atomic_file, const char *path, mode_t 
 {
     *atomic_file = (struct atomic_file){.path = path};
     if ((atomic_file->file = open_destination(atomic_file, mode)) < 0)
-        return give_up(atomic_file, error);
+        return abandon_and_fail(atomic_file, error);
     atomic_file->stream = fopencookie(atomic_file, "w", (cookie_io_functions_t){.write = write_through});
     if (!atomic_file->stream)
         close(atomic_file->file);
-    return atomic_file->stream || give_up(atomic_file, error);
+    return atomic_file->stream || abandon_and_fail(atomic_file, error);
 }
 
 bool atomic_file_commit(struct atomic_file *atomic_file, struct error *error)
 {
     int file = atomic_file->file;
     fflush(atomic_file->stream);
-    if ((errno = atomic_file->cause))
-        return give_up(atomic_file, error);
+    if ((errno = atomic_file->write_errno))
+        return abandon_and_fail(atomic_file, error);
     if (atomic_file->target[0] &&
-        (fsync(file) != 0 || (!atomic_file->draft[0] && make_draft(atomic_file, file, 0) < 0) ||
-         rename(atomic_file->draft, atomic_file->target) != 0))
-        return give_up(atomic_file, error);
-    atomic_file->draft[0] = '\0';
+        (fsync(file) != 0 || (!atomic_file->temp_path[0] && make_temp_file(atomic_file, file, 0) < 0) ||
+         rename(atomic_file->temp_path, atomic_file->target) != 0))
+        return abandon_and_fail(atomic_file, error);
+    atomic_file->temp_path[0] = '\0';
     atomic_file_abandon(atomic_file);
     return true;
 }
@@ -166,8 +166,8 @@ void atomic_file_abandon(struct atomic_file *atomic_file)
         fclose(atomic_file->stream);
         close(atomic_file->file);
     }
-    if (atomic_file->draft[0])
-        unlink(atomic_file->draft);
+    if (atomic_file->temp_path[0])
+        unlink(atomic_file->temp_path);
     atomic_file->stream = NULL;
-    atomic_file->draft[0] = '\0';
+    atomic_file->temp_path[0] = '\0';
 }

@@ -15,11 +15,11 @@
 struct atomic_file {
     FILE *stream; /* write here; errors may be left for the commit to notice */
     int file;
-    bool is_standard_output; /* so nothing else should be printed there */
-    int cause;               /* errno of the first write that failed */
-    const char *path;        /* as the caller gave it; not owned */
-    char target[PATH_MAX];   /* the name to take, or empty when writing in place */
-    char draft[PATH_MAX];    /* the name that the contents have meanwhile, if any */
+    bool is_standard_output;  /* so nothing else should be printed there */
+    int write_errno;          /* errno of the first write that failed */
+    const char *path;         /* as the caller gave it; not owned */
+    char target[PATH_MAX];    /* the name to take, or empty when writing in place */
+    char temp_path[PATH_MAX]; /* the name that the contents have meanwhile, if any */
 };
 
 /* The file ends up with no more permissions than `mode`, the umask and any older file of that name allow. */

@@ -14,11 +14,11 @@
 enum {
     /* Left free for what is not checked: small allocations, page tables, and the pages of our own code. */
     MARGIN = 8 << 20,
-    MARGIN_SHARE = 32, /* and one part in so many of what is reserved */
+    MARGIN_DIVISOR = 32, /* and one part in so many of what is reserved */
     /* So much may be admitted on the strength of one look at the limits. */
     CREDIT_LIMIT = 8 << 20,
     /* A refusal stands for so long, since a caller may ask once more for each node before it gives up. */
-    REFUSAL_NS = 50 * NS_PER_MS,
+    REFUSAL_CACHE_NS = 50 * NS_PER_MS,
 };
 
 static struct {
@@ -26,7 +26,7 @@ static struct {
     struct reservation *reservations;
     uint64_t credit, refused_ns;
     struct shortage shortage;
-} ledger = {.lock = PTHREAD_MUTEX_INITIALIZER};
+} accounting = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 struct cgroup_version {
     const char *mount, *usage;
@@ -129,54 +129,54 @@ static uint64_t untouched_bytes(struct reservation *reservation)
 
 static bool renew_credit(uint64_t bytes)
 {
-    if (ledger.shortage.needed && clock_now_ns() - ledger.refused_ns < REFUSAL_NS)
+    if (accounting.shortage.needed && clock_now_ns() - accounting.refused_ns < REFUSAL_CACHE_NS)
         return false;
     uint64_t needed = bytes + MARGIN;
-    for (struct reservation *each = ledger.reservations; each; each = each->next)
-        needed += untouched_bytes(each) + each->bytes / MARGIN_SHARE;
+    for (struct reservation *each = accounting.reservations; each; each = each->next)
+        needed += untouched_bytes(each) + each->bytes / MARGIN_DIVISOR;
     struct budget budget = memory_budget("");
     if (needed > budget.bytes) {
-        ledger.shortage = (struct shortage){needed, budget};
-        ledger.refused_ns = clock_now_ns();
+        accounting.shortage = (struct shortage){needed, budget};
+        accounting.refused_ns = clock_now_ns();
         return false;
     }
     uint64_t spare = budget.bytes - needed;
-    ledger.credit = bytes + (spare < CREDIT_LIMIT ? spare : CREDIT_LIMIT);
+    accounting.credit = bytes + (spare < CREDIT_LIMIT ? spare : CREDIT_LIMIT);
     return true;
 }
 
 bool budget_admit(uint64_t bytes)
 {
-    pthread_mutex_lock(&ledger.lock);
-    bool admitted = bytes <= ledger.credit || (bytes <= INT64_MAX && renew_credit(bytes));
-    ledger.credit -= admitted ? bytes : 0;
-    pthread_mutex_unlock(&ledger.lock);
+    pthread_mutex_lock(&accounting.lock);
+    bool admitted = bytes <= accounting.credit || (bytes <= INT64_MAX && renew_credit(bytes));
+    accounting.credit -= admitted ? bytes : 0;
+    pthread_mutex_unlock(&accounting.lock);
     return admitted;
 }
 
 void budget_reserve(struct reservation *reservation)
 {
-    pthread_mutex_lock(&ledger.lock);
-    reservation->next = ledger.reservations;
-    ledger.reservations = reservation;
-    pthread_mutex_unlock(&ledger.lock);
+    pthread_mutex_lock(&accounting.lock);
+    reservation->next = accounting.reservations;
+    accounting.reservations = reservation;
+    pthread_mutex_unlock(&accounting.lock);
 }
 
 void budget_release(struct reservation *reservation)
 {
-    pthread_mutex_lock(&ledger.lock);
-    struct reservation **link = &ledger.reservations;
+    pthread_mutex_lock(&accounting.lock);
+    struct reservation **link = &accounting.reservations;
     while (*link != reservation)
         link = &(*link)->next;
     *link = reservation->next;
-    pthread_mutex_unlock(&ledger.lock);
+    pthread_mutex_unlock(&accounting.lock);
 }
 
 bool budget_take_shortage(struct shortage *shortage)
 {
-    pthread_mutex_lock(&ledger.lock);
-    *shortage = ledger.shortage;
-    ledger.shortage.needed = 0;
-    pthread_mutex_unlock(&ledger.lock);
+    pthread_mutex_lock(&accounting.lock);
+    *shortage = accounting.shortage;
+    accounting.shortage.needed = 0;
+    pthread_mutex_unlock(&accounting.lock);
     return shortage->needed > 0;
 }

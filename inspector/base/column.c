@@ -8,11 +8,11 @@
 #include <string.h>
 #include <sys/mman.h>
 
-enum { HUGE_PAGE = 2 << 20, MAPPED_FROM = 1 << 20 };
+enum { HUGE_PAGE = 2 << 20, MMAP_THRESHOLD = 1 << 20 };
 
 static bool is_mapped(size_t bytes)
 {
-    return bytes >= MAPPED_FROM;
+    return bytes >= MMAP_THRESHOLD;
 }
 
 /* With the header that stands before the elements. Zero if there is no such size. */

@@ -8,13 +8,13 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { LEAST_ROOM = 64 };
+enum { MIN_SPARE_BYTES = 64 };
 
 static bool make_room(struct text *text, size_t more)
 {
     size_t wanted = text->length + more + 1;
     if (!text->failed && wanted > text->capacity) {
-        text->data = vector_grow(text->data, &text->capacity, wanted + LEAST_ROOM, 1);
+        text->data = vector_grow(text->data, &text->capacity, wanted + MIN_SPARE_BYTES, 1);
         text->failed = wanted > text->capacity;
     }
     return !text->failed;
@@ -69,7 +69,7 @@ void text_format(struct text *text, const char *format, ...)
 
 void text_vformat(struct text *text, const char *format, va_list arguments)
 {
-    for (size_t needed = LEAST_ROOM; make_room(text, needed);) {
+    for (size_t needed = MIN_SPARE_BYTES; make_room(text, needed);) {
         size_t room = text->capacity - text->length;
         va_list copy;
         va_copy(copy, arguments);

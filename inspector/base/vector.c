@@ -6,11 +6,11 @@
 
 /* A large vector grows by less, since the budget forgets its unused part. realloc moves it without copying.
  */
-enum { FIRST_CAPACITY = 4, LARGE_BYTES = 4 << 20, LARGE_GROWTH = 8 };
+enum { FIRST_CAPACITY = 4, LARGE_BYTES = 4 << 20, LARGE_GROWTH_DIVISOR = 8 };
 
 void *vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)
 {
-    size_t step = *capacity * item_size < LARGE_BYTES ? *capacity : *capacity / LARGE_GROWTH;
+    size_t step = *capacity * item_size < LARGE_BYTES ? *capacity : *capacity / LARGE_GROWTH_DIVISOR;
     size_t larger = *capacity ? *capacity + step : FIRST_CAPACITY, bytes;
     if (larger < wanted)
         larger = wanted;

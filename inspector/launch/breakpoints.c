@@ -13,30 +13,30 @@ union code_word {
     uint8_t bytes[sizeof(long)];
 };
 
-enum reading { WORD_READ, WORD_UNMAPPED, WORD_UNKNOWN };
+enum peek_result { WORD_READ, WORD_UNMAPPED, WORD_UNKNOWN };
 
-int open_code(int32_t pid)
+int open_process_memory(int32_t pid)
 {
     char path[64];
     snprintf(path, sizeof path, "/proc/%d/mem", pid);
     return open(path, O_RDWR | O_CLOEXEC);
 }
 
-static uint64_t word_around(address_t address)
+static uint64_t aligned_word_address(address_t address)
 {
     return address.raw - address.raw % sizeof(long);
 }
 
 /* ptrace gives the same error for memory that is not there as for memory that it may not read. */
-static enum reading peek(struct code_access code, address_t address, union code_word *word)
+static enum peek_result peek_word(struct code_access code, address_t address, union code_word *word)
 {
-    ssize_t got = pread(code.memory, word, sizeof *word, (off_t)word_around(address));
+    ssize_t got = pread(code.memory, word, sizeof *word, (off_t)aligned_word_address(address));
     if (got == sizeof *word)
         return WORD_READ;
     if (got == 0 || errno == EIO)
         return WORD_UNMAPPED;
     errno = 0;
-    word->whole = ptrace(PTRACE_PEEKTEXT, code.thread, (void *)word_around(address), NULL);
+    word->whole = ptrace(PTRACE_PEEKTEXT, code.thread, (void *)aligned_word_address(address), NULL);
     return errno == 0 ? WORD_READ : WORD_UNKNOWN;
 }
 
@@ -52,16 +52,18 @@ static bool word_has(union code_word *word, address_t address, const uint8_t *in
 
 /* Leaves alone an instruction that is not `expected`: it has been swapped already, or other code is there
  * now. */
-static bool swap(struct code_access code, address_t address, const uint8_t *expected, const uint8_t *wanted)
+static bool replace_instruction(struct code_access code, address_t address, const uint8_t *expected,
+                                const uint8_t *wanted)
 {
     union code_word word;
-    enum reading reading = peek(code, address, &word);
-    if (reading != WORD_READ || !word_has(&word, address, expected))
-        return reading != WORD_UNKNOWN;
+    enum peek_result result = peek_word(code, address, &word);
+    if (result != WORD_READ || !word_has(&word, address, expected))
+        return result != WORD_UNKNOWN;
     uint8_t size = host_arch()->breakpoint_size;
     memcpy(instruction_in(&word, address), wanted, size);
     return pwrite(code.memory, wanted, size, (off_t)address.raw) == size ||
-           ptrace(PTRACE_POKETEXT, code.thread, (void *)word_around(address), (void *)word.whole) == 0;
+           ptrace(PTRACE_POKETEXT, code.thread, (void *)aligned_word_address(address), (void *)word.whole) ==
+               0;
 }
 
 bool breakpoints_add(struct breakpoints *set, struct code_access code, struct ending_point point)
@@ -70,11 +72,12 @@ bool breakpoints_add(struct breakpoints *set, struct code_access code, struct en
     if (breakpoints_find(set, point.function))
         return true;
     if (set->count == sizeof set->items / sizeof *set->items ||
-        peek(code, point.function, &word) != WORD_READ || word_has(&word, point.function, host_breakpoint()))
+        peek_word(code, point.function, &word) != WORD_READ ||
+        word_has(&word, point.function, host_breakpoint()))
         return false;
     struct breakpoint added = {.point = point};
     memcpy(added.original, instruction_in(&word, point.function), host_arch()->breakpoint_size);
-    if (!swap(code, point.function, added.original, host_breakpoint()))
+    if (!replace_instruction(code, point.function, added.original, host_breakpoint()))
         return false;
     set->items[set->count++] = added;
     return true;
@@ -89,20 +92,22 @@ const struct breakpoint *breakpoints_find(const struct breakpoints *set, address
     return NULL;
 }
 
-bool breakpoints_plant(const struct breakpoints *set, struct code_access code)
+bool breakpoints_insert(const struct breakpoints *set, struct code_access code)
 {
-    bool planted = true;
+    bool inserted = true;
     for (size_t i = 0; i < set->count; i++)
-        planted &= swap(code, set->items[i].point.function, set->items[i].original, host_breakpoint());
-    return planted;
+        inserted &= replace_instruction(code, set->items[i].point.function, set->items[i].original,
+                                        host_breakpoint());
+    return inserted;
 }
 
-bool breakpoints_lift(const struct breakpoints *set, struct code_access code)
+bool breakpoints_remove(const struct breakpoints *set, struct code_access code)
 {
-    bool lifted = true;
+    bool removed = true;
     for (size_t i = 0; i < set->count; i++)
-        lifted &= swap(code, set->items[i].point.function, host_breakpoint(), set->items[i].original);
-    return lifted;
+        removed &= replace_instruction(code, set->items[i].point.function, host_breakpoint(),
+                                       set->items[i].original);
+    return removed;
 }
 
 bool breakpoints_drop_unloaded(struct breakpoints *set, struct code_access code)
@@ -111,8 +116,8 @@ bool breakpoints_drop_unloaded(struct breakpoints *set, struct code_access code)
     for (size_t i = 0; i < before; i++) {
         union code_word word;
         address_t address = set->items[i].point.function;
-        enum reading reading = peek(code, address, &word);
-        if (reading == WORD_UNKNOWN || (reading == WORD_READ && word_has(&word, address, host_breakpoint())))
+        enum peek_result result = peek_word(code, address, &word);
+        if (result == WORD_UNKNOWN || (result == WORD_READ && word_has(&word, address, host_breakpoint())))
             set->items[kept++] = set->items[i];
     }
     set->count = kept;

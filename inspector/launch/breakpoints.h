@@ -22,7 +22,7 @@ struct code_access {
 };
 
 /* Opens the first of those; -1 on failure. */
-int open_code(int32_t pid);
+int open_process_memory(int32_t pid);
 
 /* Does nothing where there is one already. */
 bool breakpoints_add(struct breakpoints *set, struct code_access code, struct ending_point point);
@@ -30,8 +30,8 @@ const struct breakpoint *breakpoints_find(const struct breakpoints *set, address
 
 /* Writes them all into the process, or takes them all out of it; the set stays as it is. False if one could
  * not be. Code that has been unloaded needs neither. */
-bool breakpoints_plant(const struct breakpoints *set, struct code_access code);
-bool breakpoints_lift(const struct breakpoints *set, struct code_access code);
+bool breakpoints_insert(const struct breakpoints *set, struct code_access code);
+bool breakpoints_remove(const struct breakpoints *set, struct code_access code);
 
 /* Forgets those whose library has been unloaded, and says whether there were any. */
 bool breakpoints_drop_unloaded(struct breakpoints *set, struct code_access code);

@@ -13,7 +13,7 @@ struct child {
     struct tracees *tracees;
     int32_t id;
     struct host_registers registers;
-    bool was_told_to_stop;
+    bool got_sigstop;
 };
 
 /* Its other signals are blocked, and SIGSTOP is sent again once it is free. */
@@ -24,7 +24,7 @@ static bool run_to_system_call_stop(struct child *child)
             return false;
         if (WSTOPSIG(status) == SYSTEM_CALL_TRAP)
             return true;
-        child->was_told_to_stop |= WSTOPSIG(status) == SIGSTOP;
+        child->got_sigstop |= WSTOPSIG(status) == SIGSTOP;
     }
     return false;
 }
@@ -60,17 +60,17 @@ static bool discard_changed_pages(struct child *child)
 }
 
 /* For code that has no file, as under opcache.huge_code_pages. */
-static bool lift_while_dumpable(struct child *child)
+static bool remove_while_dumpable(struct child *child)
 {
     if (!make_system_call(child, SYS_prctl, PR_SET_DUMPABLE, true, 0))
         return false;
-    bool lifted = breakpoints_lift(&child->tracees->breakpoints, (struct code_access){-1, child->id});
-    return make_system_call(child, SYS_prctl, PR_SET_DUMPABLE, false, 0) && lifted;
+    bool removed = breakpoints_remove(&child->tracees->breakpoints, (struct code_access){-1, child->id});
+    return make_system_call(child, SYS_prctl, PR_SET_DUMPABLE, false, 0) && removed;
 }
 
 /* After a change of user, the child's memory is closed to us without CAP_SYS_PTRACE. Its registers are not,
  * so it can be made to take the breakpoints out itself. */
-static bool have_child_lift(struct child *child)
+static bool remove_by_injected_calls(struct child *child)
 {
     struct tracees *tracees = child->tracees;
     uint64_t mask, all = UINT64_MAX;
@@ -78,23 +78,23 @@ static bool have_child_lift(struct child *child)
         !tracees_request(tracees, PTRACE_GETSIGMASK, child->id, sizeof mask, &mask) ||
         !tracees_request(tracees, PTRACE_SETSIGMASK, child->id, sizeof all, &all))
         return false;
-    bool lifted = discard_changed_pages(child) || lift_while_dumpable(child);
+    bool removed = discard_changed_pages(child) || remove_while_dumpable(child);
     bool restored = tracees_set_registers(tracees, child->id, &child->registers);
-    return tracees_request(tracees, PTRACE_SETSIGMASK, child->id, sizeof mask, &mask) && restored && lifted;
+    return tracees_request(tracees, PTRACE_SETSIGMASK, child->id, sizeof mask, &mask) && restored && removed;
 }
 
 void tracees_release_child(struct tracees *tracees, int32_t id)
 {
     struct child child = {.tracees = tracees, .id = id};
-    struct code_access code = {tracees->breakpoints.count ? open_code(id) : -1, id};
-    bool lifted = breakpoints_lift(&tracees->breakpoints, code) || have_child_lift(&child);
+    struct code_access code = {tracees->breakpoints.count ? open_process_memory(id) : -1, id};
+    bool removed = breakpoints_remove(&tracees->breakpoints, code) || remove_by_injected_calls(&child);
     if (code.memory >= 0)
         close(code.memory);
     /* If this fails and no failure is noted, the child has been killed. */
     if (!tracees_request(tracees, PTRACE_DETACH, id, 0, NULL))
         return;
-    if (child.was_told_to_stop)
+    if (child.got_sigstop)
         kill(id, SIGSTOP);
-    if (!lifted)
+    if (!removed)
         tracees_give_up(tracees, "taking the breakpoints out of a child", "that needs CAP_SYS_PTRACE");
 }

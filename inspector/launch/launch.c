@@ -17,9 +17,9 @@ struct launch {
     struct tracees tracees;
     struct ending_plan plan; /* valid unless the tracees are watched for loading */
     bool reached_a_point, ran_out_of_memory, reached_exit;
-    struct error silence;
+    struct error no_ending_reason;
 
-    int32_t held; /* the thread whose ending is being looked at, or 0 */
+    int32_t current_thread; /* the thread whose ending is being looked at, or 0 */
     thread_list threads;
     struct launch_stop stop;
     struct ending at_signal;
@@ -27,11 +27,11 @@ struct launch {
 };
 
 /* Null on failure, which is then the reason for having no ending. */
-static struct image *peek(struct launch *launch)
+static struct image *new_lazy_image(struct launch *launch)
 {
     struct image *image;
     return launch->tracees.process &&
-                   process_new_lazy_image(launch->tracees.process, &image, &launch->silence)
+                   process_new_lazy_image(launch->tracees.process, &image, &launch->no_ending_reason)
                ? image
                : NULL;
 }
@@ -48,39 +48,39 @@ static bool is_mapped_as_code(const struct image *image, const struct ending_pla
     return true;
 }
 
-static void plant_plan(struct launch *launch, struct image *image, const struct ending_plan *plan,
-                       int32_t thread)
+static void set_ending_breakpoints(struct launch *launch, struct image *image, const struct ending_plan *plan,
+                                   int32_t thread)
 {
-    bool in_library = false, planted = true;
+    bool in_library = false, inserted = true;
     if (!is_mapped_as_code(image, plan, &in_library))
         return;
     for (size_t i = 0; i < plan->count; i++)
-        planted &= tracees_add_breakpoint(&launch->tracees, thread, plan->points[i]);
+        inserted &= tracees_add_breakpoint(&launch->tracees, thread, plan->points[i]);
     /* A host may unload its runtime and load it again, as Apache does. The linker calls this each time. */
     struct ending_point linker = {0};
     if (in_library && image_symbol(image, "_dl_debug_state", &linker.function, NULL))
-        planted &= tracees_add_breakpoint(&launch->tracees, thread, linker);
+        inserted &= tracees_add_breakpoint(&launch->tracees, thread, linker);
 
     launch->plan = *plan;
     launch->reached_a_point = false;
     launch->tracees.watch_loading = false;
-    error_set(&launch->silence, ERROR_FAILED,
+    error_set(&launch->no_ending_reason, ERROR_FAILED,
               "%s ended without ever having a heap, so there is nothing to report", image_program(image));
-    if (!planted)
+    if (!inserted)
         tracees_give_up(&launch->tracees, "setting a breakpoint",
                         "attach to the program while it runs instead");
 }
 
 static void look_for_runtime(struct launch *launch, int32_t thread)
 {
-    struct image *image = launch->tracees.watch_loading ? peek(launch) : NULL;
+    struct image *image = launch->tracees.watch_loading ? new_lazy_image(launch) : NULL;
     struct ending_plan plan = {0};
     if (!image)
         return;
     if (plan_endings(image, &plan))
-        plant_plan(launch, image, &plan, thread);
+        set_ending_breakpoints(launch, image, &plan, thread);
     else
-        error_set(&launch->silence, ERROR_FAILED,
+        error_set(&launch->no_ending_reason, ERROR_FAILED,
                   "%s ran neither PHP nor libunknot_gc. Its children are not followed: have it `exec` the "
                   "program, or put `unknot run --` right before the program",
                   image_program(image));
@@ -93,12 +93,12 @@ static bool read_threads(struct launch *launch)
     const struct tracees *tracees = &launch->tracees;
     thread_list *threads = &launch->threads;
     if (!VECTOR_RESERVE(threads, 1 + tracees->list.count + tracees->killed.count) ||
-        !read_stopped_thread(launch->held, &threads->items[0]))
+        !read_stopped_thread(launch->current_thread, &threads->items[0]))
         return false;
     threads->count = 1;
     for (size_t i = 0; i < tracees->list.count; i++) {
         const struct tracee *tracee = &tracees->list.items[i];
-        if (tracee->id == launch->held || tracee->state < TRACEE_STOPPED)
+        if (tracee->id == launch->current_thread || tracee->state < TRACEE_STOPPED)
             continue;
         if (read_stopped_thread(tracee->id, &threads->items[threads->count]))
             threads->count++;
@@ -111,12 +111,12 @@ static bool read_threads(struct launch *launch)
 }
 
 /* False if another thread ended the program, or replaced it, before all had stopped. */
-static bool hold(struct launch *launch, struct tracee wanted)
+static bool stop_and_read_threads(struct launch *launch, struct tracee wanted)
 {
-    launch->held = wanted.id;
+    launch->current_thread = wanted.id;
     tracees_stop_all(&launch->tracees);
-    const struct tracee *held = tracees_find(&launch->tracees, wanted.id);
-    if (launch->tracees.failed || !held || held->state != wanted.state)
+    const struct tracee *current = tracees_find(&launch->tracees, wanted.id);
+    if (launch->tracees.failed || !current || current->state != wanted.state)
         return false;
     if (read_threads(launch))
         return true;
@@ -132,15 +132,15 @@ static const struct ending *ending_at_breakpoint(struct launch *launch)
     const struct breakpoint *breakpoint =
         breakpoints_find(&tracees->breakpoints, cpu_program_counter(host_arch(), &caller->cpu));
     if (!breakpoint || !breakpoint->point.ending) {
-        tracees->watch_loading |=
-            breakpoints_drop_unloaded(&tracees->breakpoints, (struct code_access){tracees->code, caller->id});
+        tracees->watch_loading |= breakpoints_drop_unloaded(
+            &tracees->breakpoints, (struct code_access){tracees->memory_file, caller->id});
         return NULL;
     }
     const struct ending *ending = breakpoint->point.ending;
     if (ending->out_of_memory && launch->ran_out_of_memory)
         return NULL;
     if (breakpoint->point.applies) {
-        struct image *image = peek(launch);
+        struct image *image = new_lazy_image(launch);
         bool applies = image && breakpoint->point.applies(image, caller);
         image_destroy(image);
         if (!applies)
@@ -153,8 +153,8 @@ static const struct ending *ending_at_breakpoint(struct launch *launch)
 
 static const struct ending *ending_at_exit(struct launch *launch)
 {
-    look_for_runtime(launch, launch->held);
-    struct image *image = launch->tracees.watch_loading ? NULL : peek(launch);
+    look_for_runtime(launch, launch->current_thread);
+    struct image *image = launch->tracees.watch_loading ? NULL : new_lazy_image(launch);
     bool has_heap = image && launch->plan.has_heap_left(image, launch->reached_a_point);
     image_destroy(image);
     if (!has_heap || !launch->tracees.fatal_signal)
@@ -166,7 +166,7 @@ static const struct ending *ending_at_exit(struct launch *launch)
 }
 
 /* Deals with one thread that wants attention; false if none does. */
-static bool attend(struct launch *launch, const struct ending **ending)
+static bool handle_next_event(struct launch *launch, const struct ending **ending)
 {
     struct tracees *tracees = &launch->tracees;
     for (size_t i = 0; i < tracees->list.count && !tracees->failed; i++) {
@@ -175,10 +175,10 @@ static bool attend(struct launch *launch, const struct ending **ending)
             tracee->state = TRACEE_STOPPED;
             look_for_runtime(launch, tracee->id);
         } else if (tracee->state == TRACEE_AT_BREAKPOINT) {
-            *ending = hold(launch, *tracee) ? ending_at_breakpoint(launch) : NULL;
+            *ending = stop_and_read_threads(launch, *tracee) ? ending_at_breakpoint(launch) : NULL;
             return true;
         } else if (tracee->state == TRACEE_AT_EXIT && !launch->reached_exit) {
-            *ending = hold(launch, *tracee) ? ending_at_exit(launch) : NULL;
+            *ending = stop_and_read_threads(launch, *tracee) ? ending_at_exit(launch) : NULL;
             launch->reached_exit = true;
             return true;
         }
@@ -186,12 +186,12 @@ static bool attend(struct launch *launch, const struct ending **ending)
     return false;
 }
 
-bool launch_start(char *const *words, struct launch **launch, struct error *error)
+bool launch_start(char *const *argv, struct launch **launch, struct error *error)
 {
     if (!(*launch = calloc(1, sizeof **launch)))
         return FAIL_MEMORY(error);
-    error_set(&(*launch)->silence, ERROR_FAILED, "%s was killed as it started", words[0]);
-    if (tracees_start(&(*launch)->tracees, words, error))
+    error_set(&(*launch)->no_ending_reason, ERROR_FAILED, "%s was killed as it started", argv[0]);
+    if (tracees_start(&(*launch)->tracees, argv, error))
         return true;
     launch_finish(*launch);
     *launch = NULL;
@@ -203,18 +203,18 @@ const struct launch_stop *launch_next(struct launch *launch)
     struct tracees *tracees = &launch->tracees;
     const struct ending *ending = NULL;
     if (launch->stop.ending)
-        tracees_arm(tracees, launch->held);
+        tracees_arm(tracees, launch->current_thread);
     while (!ending && !tracees->gone) {
-        tracees_step(tracees, launch->held);
-        launch->held = 0;
-        if (!attend(launch, &ending) && !tracees->gone) {
+        tracees_step(tracees, launch->current_thread);
+        launch->current_thread = 0;
+        if (!handle_next_event(launch, &ending) && !tracees->gone) {
             tracees_resume(tracees, 0);
             tracees_await(tracees);
         }
     }
     /* Reading the heap is where we might crash, or be killed for our memory. */
     if (ending)
-        tracees_disarm(tracees, launch->held);
+        tracees_disarm(tracees, launch->current_thread);
     launch->stop = (struct launch_stop){tracees->process, ending, &launch->threads};
     return ending ? &launch->stop : NULL;
 }
@@ -223,12 +223,13 @@ bool launch_run_briefly(struct launch *launch)
 {
     if (launch->reached_exit || launch->threads.count < 2)
         return false;
-    tracees_arm(&launch->tracees, launch->held);
-    tracees_resume(&launch->tracees, launch->held);
+    tracees_arm(&launch->tracees, launch->current_thread);
+    tracees_resume(&launch->tracees, launch->current_thread);
     clock_sleep_ns(BRIEF_RUN_NS);
-    if (!hold(launch, (struct tracee){.id = launch->held, .state = TRACEE_AT_BREAKPOINT}))
+    if (!stop_and_read_threads(launch,
+                               (struct tracee){.id = launch->current_thread, .state = TRACEE_AT_BREAKPOINT}))
         return false;
-    tracees_disarm(&launch->tracees, launch->held);
+    tracees_disarm(&launch->tracees, launch->current_thread);
     return true;
 }
 
@@ -244,7 +245,7 @@ bool launch_check_watched(const struct launch *launch, struct error *error)
 void launch_explain_no_ending(const struct launch *launch, struct error *error)
 {
     if (launch_check_watched(launch, error))
-        *error = launch->silence;
+        *error = launch->no_ending_reason;
 }
 
 int launch_finish(struct launch *launch)

@@ -19,7 +19,7 @@ struct launch_stop {
 };
 
 /* `words` ends with a null, and the first is looked up in PATH. */
-bool launch_start(char *const *words, struct launch **launch, struct error *error);
+bool launch_start(char *const *argv, struct launch **launch, struct error *error);
 
 /* Runs the program up to its next ending. Null once it is gone. */
 const struct launch_stop *launch_next(struct launch *launch);

@@ -16,49 +16,49 @@ void relay_init(struct relay *relay)
 {
     static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL};
     relay->terminal = -1;
-    sigfillset(&relay->held);
+    sigfillset(&relay->blocked);
     for (size_t i = 0; i < sizeof faults / sizeof *faults; i++)
-        sigdelset(&relay->held, faults[i]);
-    sigprocmask(SIG_BLOCK, &relay->held, &relay->former_mask);
+        sigdelset(&relay->blocked, faults[i]);
+    sigprocmask(SIG_BLOCK, &relay->blocked, &relay->saved_mask);
     /* Whoever ignores SIGCHLD hears nothing of a child's stops. */
-    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &relay->former_child_action);
+    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &relay->saved_child_action);
 }
 
 void relay_restore(const struct relay *relay)
 {
-    sigaction(SIGCHLD, &relay->former_child_action, NULL);
-    sigprocmask(SIG_SETMASK, &relay->former_mask, NULL);
+    sigaction(SIGCHLD, &relay->saved_child_action, NULL);
+    sigprocmask(SIG_SETMASK, &relay->saved_mask, NULL);
 }
 
 void relay_start(struct relay *relay, int32_t pid)
 {
     relay->pid = pid;
-    witness_start(&relay->witness);
+    signal_helper_start(&relay->helper);
 }
 
 void relay_deinit(struct relay *relay)
 {
-    witness_stop(&relay->witness);
+    signal_helper_stop(&relay->helper);
     if (relay->terminal >= 0) {
         if (tcgetpgrp(relay->terminal) == relay->pid)
             tcsetpgrp(relay->terminal, getpgrp());
         close(relay->terminal);
     }
-    while (sigtimedwait(&relay->held, NULL, &(struct timespec){0}) > 0)
+    while (sigtimedwait(&relay->blocked, NULL, &(struct timespec){0}) > 0)
         continue;
     relay_restore(relay);
 }
 
 /* A shell makes a job's first process the leader of its group. Alone, that would be the program, and its
  * setpgid(0, 0) would change nothing. Here it makes a second group, which has to stand for the job. */
-static bool has_split_the_job(const struct relay *relay)
+static bool program_has_own_group(const struct relay *relay)
 {
     return getpgrp() == getpid() && getpgid(relay->pid) == relay->pid && getsid(relay->pid) == getsid(0);
 }
 
 static bool is_our_own(const struct relay *relay, int32_t sender)
 {
-    return sender == getpid() || (sender && sender == relay->witness.pid);
+    return sender == getpid() || (sender && sender == relay->helper.pid);
 }
 
 /* Whom to pass a signal on to, as kill() takes it; 0 for nobody. A terminal signals the whole process group,
@@ -68,11 +68,11 @@ static int32_t receiver_of(struct relay *relay, const siginfo_t *signal)
     bool from_a_process = signal->si_code <= SI_USER;
     if (from_a_process ? is_our_own(relay, signal->si_pid) : signal->si_signo == SIGCHLD)
         return 0;
-    bool to_the_group = witness_saw(&relay->witness, signal);
+    bool to_the_group = signal_helper_also_received(&relay->helper, signal);
     if (from_a_process && signal->si_pid == relay->pid)
         return 0;
     if (to_the_group)
-        return has_split_the_job(relay) ? -relay->pid : 0;
+        return program_has_own_group(relay) ? -relay->pid : 0;
     if (from_a_process || signal->si_signo == SIGALRM) /* from a timer that was set before we were started */
         return relay->pid;
     return (signal->si_signo == SIGHUP || signal->si_signo == SIGCONT) && getsid(0) == getpid() ? relay->pid
@@ -94,8 +94,8 @@ static void suspend_with_program(struct relay *relay, int32_t thread, int number
     bool counted = procfs_status(thread, &status);
     if (has_child_report())
         return;
-    relay->has_followed = true;
-    witness_watch(&relay->witness, counted ? thread : 0, counted ? status.switches : 0);
+    relay->has_suspended_self = true;
+    signal_helper_watch_thread(&relay->helper, counted ? thread : 0, counted ? status.switches : 0);
     /* The rest of a pipeline missed the terminal's signal, if that went to the program's own group. */
     bool whole_job = relay->terminal >= 0 && tcgetpgrp(relay->terminal) == relay->pid && number == SIGTSTP;
     sigset_t only;
@@ -104,7 +104,7 @@ static void suspend_with_program(struct relay *relay, int32_t thread, int number
     kill(whole_job ? 0 : getpid(), number);
     sigprocmask(SIG_UNBLOCK, &only, NULL);
     sigprocmask(SIG_BLOCK, &only, NULL);
-    witness_watch(&relay->witness, 0, 0);
+    signal_helper_watch_thread(&relay->helper, 0, 0);
 }
 
 /* A stop signal for us only goes to the program, since that can take no signal while its tracer is suspended.
@@ -113,11 +113,11 @@ void relay_await(struct relay *relay, int32_t suspended_thread, int stop_signal)
 {
     siginfo_t signal;
     if (!suspended_thread)
-        relay->has_followed = false;
-    bool follows = suspended_thread && !relay->has_followed;
-    if ((follows ? sigtimedwait(&relay->held, &signal, &(struct timespec){0})
-                 : sigwaitinfo(&relay->held, &signal)) < 0) {
-        if (follows)
+        relay->has_suspended_self = false;
+    bool should_suspend = suspended_thread && !relay->has_suspended_self;
+    if ((should_suspend ? sigtimedwait(&relay->blocked, &signal, &(struct timespec){0})
+                        : sigwaitinfo(&relay->blocked, &signal)) < 0) {
+        if (should_suspend)
             suspend_with_program(relay, suspended_thread, stop_signal);
         return;
     }
@@ -132,14 +132,14 @@ void relay_await(struct relay *relay, int32_t suspended_thread, int stop_signal)
  */
 static bool hand_terminal_over(struct relay *relay)
 {
-    if (!has_split_the_job(relay))
+    if (!program_has_own_group(relay))
         return false;
     if (relay->terminal < 0)
         relay->terminal = open("/dev/tty", O_RDWR | O_CLOEXEC | O_NONBLOCK);
     return tcgetpgrp(relay->terminal) == getpgrp() && tcsetpgrp(relay->terminal, relay->pid) == 0;
 }
 
-enum relay_verdict relay_filter(struct relay *relay, siginfo_t *signal)
+enum relay_action relay_filter(struct relay *relay, siginfo_t *signal)
 {
     if (signal->si_code == SI_KERNEL && (signal->si_signo == SIGTTIN || signal->si_signo == SIGTTOU))
         return hand_terminal_over(relay) ? RELAY_DROP : RELAY_DELIVER;
@@ -151,9 +151,9 @@ enum relay_verdict relay_filter(struct relay *relay, siginfo_t *signal)
         relayed->direct_ns = clock_now_ns();
         return RELAY_DELIVER;
     }
-    bool had_it = relayed->direct_ns && relayed->direct_sender == relayed->origin.si_pid &&
-                  clock_now_ns() - relayed->direct_ns < SAME_SIGNAL_NS;
+    bool is_duplicate = relayed->direct_ns && relayed->direct_sender == relayed->origin.si_pid &&
+                        clock_now_ns() - relayed->direct_ns < SAME_SIGNAL_NS;
     relayed->direct_ns = 0;
     *signal = relayed->origin;
-    return had_it ? RELAY_DROP : RELAY_REWRITE;
+    return is_duplicate ? RELAY_DROP : RELAY_REWRITE;
 }

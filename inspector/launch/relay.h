@@ -2,15 +2,15 @@
  * when it does, and it has the terminal whenever it would have had it alone. */
 #pragma once
 
-#include "inspector/launch/witness.h"
+#include "inspector/launch/signal_helper.h"
 
 struct relay {
     int32_t pid; /* the program's */
-    sigset_t held, former_mask;
-    struct sigaction former_child_action;
-    struct witness witness;
-    int terminal;      /* open once we have handed it to the program's own process group; else -1 */
-    bool has_followed; /* we have been suspended for the stop that the program is in */
+    sigset_t blocked, saved_mask;
+    struct sigaction saved_child_action;
+    struct signal_helper helper;
+    int terminal;            /* open once we have handed it to the program's own process group; else -1 */
+    bool has_suspended_self; /* we have been suspended for the stop that the program is in */
     struct relayed_signal {
         siginfo_t origin;      /* of the last one that we passed on */
         int32_t direct_sender; /* of the last one that reached the program without us, */
@@ -31,11 +31,11 @@ void relay_deinit(struct relay *relay);
  * If job control has suspended the program, name one of its threads and the signal; else give zeros. */
 void relay_await(struct relay *relay, int32_t suspended_thread, int stop_signal);
 
-enum relay_verdict {
+enum relay_action {
     RELAY_DELIVER,
     RELAY_REWRITE, /* we passed it on; deliver it as the original, which `signal` now holds */
     RELAY_DROP,    /* the program would not have had it alone */
 };
 
 /* For a thread that has stopped to take a signal. */
-enum relay_verdict relay_filter(struct relay *relay, siginfo_t *signal);
+enum relay_action relay_filter(struct relay *relay, siginfo_t *signal);

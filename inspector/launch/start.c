@@ -8,12 +8,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static _Noreturn void become_program(char *const *words, const struct relay *relay, int channel)
+static _Noreturn void exec_program(char *const *argv, const struct relay *relay, int channel)
 {
     char go;
     if (read(channel, &go, sizeof go) == sizeof go) {
         relay_restore(relay);
-        execvp(words[0], words);
+        execvp(argv[0], argv);
         int cause = errno;
         send(channel, &cause, sizeof cause, MSG_NOSIGNAL);
     }
@@ -57,7 +57,7 @@ static bool trace_until_exec(struct tracees *tracees, const char *program, int c
     int32_t pid = tracees->pid;
     tracees->failed = ptrace(PTRACE_SEIZE, pid, NULL, (void *)TRACE_OPTIONS) != 0;
     if (tracees->failed)
-        explain_failure(pid, pid, errno, &tracees->failure);
+        explain_attach_failure(pid, pid, errno, &tracees->failure);
     tracees->list.items[tracees->list.count++] =
         (struct tracee){.id = pid, .state = tracees->failed ? TRACEE_UNTRACED : TRACEE_RUNNING};
     relay_start(&tracees->relay, pid);
@@ -75,24 +75,24 @@ static bool trace_until_exec(struct tracees *tracees, const char *program, int c
     return fail_to_start(program, cause, error);
 }
 
-bool tracees_start(struct tracees *tracees, char *const *words, struct error *error)
+bool tracees_start(struct tracees *tracees, char *const *argv, struct error *error)
 {
     int channel[2];
-    tracees->code = -1;
+    tracees->memory_file = -1;
     relay_init(&tracees->relay);
     if (!VECTOR_RESERVE(&tracees->list, 1))
         return FAIL_MEMORY(error);
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, channel) != 0)
-        return FAIL(error, "cannot start %s: %s; raise `ulimit -n`", words[0], strerror(errno));
+        return FAIL(error, "cannot start %s: %s; raise `ulimit -n`", argv[0], strerror(errno));
     if ((tracees->pid = fork()) == 0) {
         close(channel[0]);
-        become_program(words, &tracees->relay, channel[1]);
+        exec_program(argv, &tracees->relay, channel[1]);
     }
     int cause = errno;
     close(channel[1]);
     bool started = tracees->pid > 0
-                       ? trace_until_exec(tracees, words[0], channel[0], error)
-                       : FAIL(error, "cannot start %s: %s; raise `ulimit -u`", words[0], strerror(cause));
+                       ? trace_until_exec(tracees, argv[0], channel[0], error)
+                       : FAIL(error, "cannot start %s: %s; raise `ulimit -u`", argv[0], strerror(cause));
     close(channel[0]);
     return started;
 }

@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 enum {
-    HEAP_SIZED = 1 << 20,
+    MIN_HEAP_MAPPING = 1 << 20,
     POLL_NS = 100 * NS_PER_US,
     POLL_LIMIT = 10000,
     REQUEST_TRIES = 3, /* the kernel may be short of memory for a moment */
@@ -21,7 +21,7 @@ enum {
 
 static struct code_access code_of(const struct tracees *tracees, int32_t id)
 {
-    return (struct code_access){tracees->code, id};
+    return (struct code_access){tracees->memory_file, id};
 }
 
 void tracees_give_up(struct tracees *tracees, const char *what, const char *cause)
@@ -61,17 +61,18 @@ bool tracees_set_registers(struct tracees *tracees, int32_t id, struct host_regi
     return tracees_request(tracees, PTRACE_SETREGSET, id, NT_PRSTATUS, host_registers_area(registers));
 }
 
-static bool lift(struct tracees *tracees, int32_t id)
+static bool remove_breakpoints(struct tracees *tracees, int32_t id)
 {
-    bool lifted = breakpoints_lift(&tracees->breakpoints, code_of(tracees, id));
-    if (!lifted && errno != ESRCH)
+    bool removed = breakpoints_remove(&tracees->breakpoints, code_of(tracees, id));
+    if (!removed && errno != ESRCH)
         tracees_give_up(tracees, "taking a breakpoint out", strerror(errno));
-    return lifted;
+    return removed;
 }
 
-static void plant(struct tracees *tracees, int32_t id)
+static void insert_breakpoints(struct tracees *tracees, int32_t id)
 {
-    if (!tracees->failed && !breakpoints_plant(&tracees->breakpoints, code_of(tracees, id)) && errno != ESRCH)
+    if (!tracees->failed && !breakpoints_insert(&tracees->breakpoints, code_of(tracees, id)) &&
+        errno != ESRCH)
         tracees_give_up(tracees, "setting a breakpoint", strerror(errno));
 }
 
@@ -100,7 +101,7 @@ static struct tracee *add_thread(struct tracees *tracees, int32_t id)
 
 /* The newcomer's own first stop may have been reported already. If its id cannot be had, that stop will do.
  */
-static void note_birth(struct tracees *tracees, int32_t parent)
+static void handle_clone_or_fork(struct tracees *tracees, int32_t parent)
 {
     unsigned long message;
     int status;
@@ -114,16 +115,16 @@ static void note_birth(struct tracees *tracees, int32_t parent)
     }
     if (waitpid(id, &status, __WALL) == id && WIFSTOPPED(status))
         tracees_release_child(tracees, id);
-    plant(tracees, parent); /* in case the two share their memory */
+    insert_breakpoints(tracees, parent); /* in case the two share their memory */
 }
 
 static void close_program(struct tracees *tracees)
 {
     process_close(tracees->process);
-    if (tracees->code >= 0)
-        close(tracees->code);
+    if (tracees->memory_file >= 0)
+        close(tracees->memory_file);
     tracees->process = NULL;
-    tracees->code = -1;
+    tracees->memory_file = -1;
 }
 
 void tracees_deinit(struct tracees *tracees)
@@ -134,7 +135,7 @@ void tracees_deinit(struct tracees *tracees)
     VECTOR_FREE(&tracees->killed);
 }
 
-static void note_exec(struct tracees *tracees)
+static void handle_exec(struct tracees *tracees)
 {
     tracees->list.items[0] = (struct tracee){.id = tracees->pid, .state = TRACEE_LOADED};
     tracees->list.count = 1;
@@ -145,13 +146,13 @@ static void note_exec(struct tracees *tracees)
     tracees->watch_loading =
         !tracees->failed && process_open(tracees->pid, &tracees->process, &tracees->failure);
     if (tracees->watch_loading)
-        tracees->code = open_code(tracees->pid);
+        tracees->memory_file = open_process_memory(tracees->pid);
 }
 
 static bool is_last_thread(const struct tracees *tracees, const struct tracee *tracee)
 {
     for (size_t i = 0; i < tracees->list.count; i++) {
-        if (&tracees->list.items[i] != tracee && tracees->list.items[i].state != TRACEE_LEAVING)
+        if (&tracees->list.items[i] != tracee && tracees->list.items[i].state != TRACEE_EXITING)
             return false;
     }
     return true;
@@ -167,22 +168,22 @@ static bool resume_by(struct tracees *tracees, enum __ptrace_request request, co
  * come out first; the set stays, to recognise a thread that had met one already. */
 static void resume(struct tracees *tracees, struct tracee *tracee)
 {
-    enum tracee_state next = tracee->state == TRACEE_AT_EXIT ? TRACEE_LEAVING : TRACEE_RUNNING;
+    enum tracee_state next = tracee->state == TRACEE_AT_EXIT ? TRACEE_EXITING : TRACEE_RUNNING;
     enum __ptrace_request usual = tracee->stop_signal      ? PTRACE_LISTEN
                                   : tracees->watch_loading ? PTRACE_SYSCALL
                                                            : PTRACE_CONT;
     if (tracees->failed)
-        lift(tracees, tracee->id);
+        remove_breakpoints(tracees, tracee->id);
     if (resume_by(tracees, usual, tracee))
         tracee->state = next;
-    else if (lift(tracees, tracee->id) && resume_by(tracees, PTRACE_DETACH, tracee))
+    else if (remove_breakpoints(tracees, tracee->id) && resume_by(tracees, PTRACE_DETACH, tracee))
         tracee->state = TRACEE_UNTRACED;
     else if (resume_by(tracees, PTRACE_CONT, tracee))
         *tracee = (struct tracee){.id = tracee->id, .state = next};
 }
 
 /* A thread that another one killed cannot be held: if that was by exec, the other waits for it to go. */
-static void note_exit(struct tracees *tracees, struct tracee *tracee)
+static void handle_exit(struct tracees *tracees, struct tracee *tracee)
 {
     unsigned long status;
     struct thread thread = {.cpu.system_call = SYS_exit};
@@ -207,8 +208,9 @@ static bool may_have_loaded(struct tracees *tracees, int32_t id)
         return false;
     struct system_call call = host_current_call(&registers);
     uint64_t size = call.arguments[1], protection = call.arguments[2], flags = call.arguments[3];
-    return call.has_returned && ((call.number == SYS_mprotect && protection == PROT_READ) ||
-                                 (call.number == SYS_mmap && flags & MAP_ANONYMOUS && size >= HEAP_SIZED));
+    return call.has_returned &&
+           ((call.number == SYS_mprotect && protection == PROT_READ) ||
+            (call.number == SYS_mmap && flags & MAP_ANONYMOUS && size >= MIN_HEAP_MAPPING));
 }
 
 static bool rewind_to_breakpoint(struct tracees *tracees, int32_t id, const siginfo_t *signal)
@@ -220,7 +222,7 @@ static bool rewind_to_breakpoint(struct tracees *tracees, int32_t id, const sigi
 }
 
 /* A traced thread is woken even by a signal that it ignores, so its system call may have failed for that. */
-static void note_signal(struct tracees *tracees, struct tracee *tracee, int number)
+static void handle_signal(struct tracees *tracees, struct tracee *tracee, int number)
 {
     siginfo_t signal;
     tracee->signal = number;
@@ -230,16 +232,16 @@ static void note_signal(struct tracees *tracees, struct tracee *tracee, int numb
         *tracee = (struct tracee){.id = tracee->id, .state = TRACEE_AT_BREAKPOINT};
         return;
     }
-    enum relay_verdict verdict = relay_filter(&tracees->relay, &signal);
-    if (verdict == RELAY_DROP ||
-        (verdict == RELAY_REWRITE && !tracees_request(tracees, PTRACE_SETSIGINFO, tracee->id, 0, &signal) &&
+    enum relay_action action = relay_filter(&tracees->relay, &signal);
+    if (action == RELAY_DROP ||
+        (action == RELAY_REWRITE && !tracees_request(tracees, PTRACE_SETSIGINFO, tracee->id, 0, &signal) &&
          errno == ESRCH))
         tracee->signal = 0;
     if (!is_stop_signal(tracee->signal) && tracee->signal != SIGCONT)
         check(tracees, restart_failed_call(tracee->id));
 }
 
-static void note_stop(struct tracees *tracees, struct tracee *tracee, int status)
+static void handle_stop(struct tracees *tracees, struct tracee *tracee, int status)
 {
     int event = status >> 16, signal = WSTOPSIG(status);
     bool stepped = tracee->state == TRACEE_STEPPING && signal == SIGTRAP, was_suspended = tracee->stop_signal;
@@ -249,11 +251,11 @@ static void note_stop(struct tracees *tracees, struct tracee *tracee, int status
         return;
     *tracee = (struct tracee){.id = tracee->id, .state = TRACEE_STOPPED};
     if (event == PTRACE_EVENT_CLONE || event == PTRACE_EVENT_FORK)
-        note_birth(tracees, tracee->id);
+        handle_clone_or_fork(tracees, tracee->id);
     else if (event == PTRACE_EVENT_EXEC)
-        note_exec(tracees);
+        handle_exec(tracees);
     else if (event == PTRACE_EVENT_EXIT)
-        note_exit(tracees, tracee);
+        handle_exit(tracees, tracee);
     else if (event == PTRACE_EVENT_STOP && is_stop_signal(signal))
         tracee->stop_signal = signal;
     else if (event == PTRACE_EVENT_STOP)
@@ -261,14 +263,14 @@ static void note_stop(struct tracees *tracees, struct tracee *tracee, int status
     else if (signal == SYSTEM_CALL_TRAP)
         tracee->state = may_have_loaded(tracees, tracee->id) ? TRACEE_LOADED : TRACEE_STOPPED;
     else if (!stepped)
-        note_signal(tracees, tracee, signal);
+        handle_signal(tracees, tracee, signal);
 }
 
 /* For a thread that there is no room to keep track of. */
-static void pass_on(struct tracees *tracees, int32_t id, int status)
+static void resume_untracked(struct tracees *tracees, int32_t id, int status)
 {
     struct tracee passing = {.id = id};
-    note_stop(tracees, &passing, status);
+    handle_stop(tracees, &passing, status);
     if (passing.state >= TRACEE_STOPPED)
         resume(tracees, &passing);
 }
@@ -281,7 +283,7 @@ static const struct tracee *suspended_thread(const struct tracees *tracees)
         const struct tracee *tracee = &tracees->list.items[i];
         if (tracee->stop_signal)
             suspended = tracee;
-        else if (tracee->state != TRACEE_LEAVING &&
+        else if (tracee->state != TRACEE_EXITING &&
                  (tracee->state != TRACEE_UNTRACED || tracee->id == tracees->pid))
             return NULL;
     }
@@ -303,9 +305,9 @@ void tracees_await(struct tracees *tracees)
         tracees->gone = true;
         tracees->status = status;
         tracees->list.count = 0;
-    } else if (id == tracees->relay.witness.pid) {
+    } else if (id == tracees->relay.helper.pid) {
         if (ended)
-            witness_note_end(&tracees->relay.witness);
+            signal_helper_note_exit(&tracees->relay.helper);
     } else if (ended) {
         if (tracee)
             *tracee = tracees->list.items[--tracees->list.count];
@@ -316,19 +318,19 @@ void tracees_await(struct tracees *tracees)
     } else if (!tracee && !is_our_thread(tracees, id)) {
         tracees_release_child(tracees, id);
     } else if (tracee || (tracee = add_thread(tracees, id))) {
-        note_stop(tracees, tracee, status);
+        handle_stop(tracees, tracee, status);
     } else {
-        pass_on(tracees, id, status);
+        resume_untracked(tracees, id, status);
     }
 }
 
 /* The end of the main thread is not reported until the others have gone. */
-static bool any_is_moving(const struct tracees *tracees)
+static bool any_is_running(const struct tracees *tracees)
 {
     for (size_t i = 0; i < tracees->list.count; i++) {
         const struct tracee *tracee = &tracees->list.items[i];
         if (tracee->state < TRACEE_UNTRACED &&
-            (tracee->state != TRACEE_LEAVING || tracee->id != tracees->pid))
+            (tracee->state != TRACEE_EXITING || tracee->id != tracees->pid))
             return true;
     }
     return false;
@@ -340,13 +342,13 @@ void tracees_stop_all(struct tracees *tracees)
         if (tracees->list.items[i].state == TRACEE_RUNNING)
             tracees_request(tracees, PTRACE_INTERRUPT, tracees->list.items[i].id, 0, NULL);
     }
-    while (!tracees->failed && any_is_moving(tracees))
+    while (!tracees->failed && any_is_running(tracees))
         tracees_await(tracees);
 
     /* Until it is a zombie, it would be taken for a thread through which the process can be read. */
     const struct tracee *main_thread = tracees_find(tracees, tracees->pid);
     struct task_status status;
-    for (int i = 0; i < POLL_LIMIT && main_thread && main_thread->state == TRACEE_LEAVING &&
+    for (int i = 0; i < POLL_LIMIT && main_thread && main_thread->state == TRACEE_EXITING &&
                     procfs_status(tracees->pid, &status) && status.state != 'Z';
          i++)
         clock_sleep_ns(POLL_NS);
@@ -366,7 +368,8 @@ void tracees_step(struct tracees *tracees, int32_t id)
 {
     struct tracee *tracee = tracees_find(tracees, id);
     uint64_t mask, all_but_trap = ~(UINT64_C(1) << (SIGTRAP - 1));
-    if (tracees->failed || !tracee || tracee->state != TRACEE_AT_BREAKPOINT || !lift(tracees, id) ||
+    if (tracees->failed || !tracee || tracee->state != TRACEE_AT_BREAKPOINT ||
+        !remove_breakpoints(tracees, id) ||
         !tracees_request(tracees, PTRACE_GETSIGMASK, id, sizeof mask, &mask) ||
         !tracees_request(tracees, PTRACE_SETSIGMASK, id, sizeof mask, &all_but_trap))
         return;
@@ -376,11 +379,11 @@ void tracees_step(struct tracees *tracees, int32_t id)
             tracees_await(tracees);
     }
     if (tracees_request(tracees, PTRACE_SETSIGMASK, id, sizeof mask, &mask))
-        plant(tracees, id);
+        insert_breakpoints(tracees, id);
 }
 
 /* A sandbox may allow some requests and not others. These change nothing. */
-static bool can_pass_a_breakpoint(struct tracees *tracees, int32_t id)
+static bool can_step_over_breakpoint(struct tracees *tracees, int32_t id)
 {
     siginfo_t signal;
     struct host_registers registers;
@@ -393,7 +396,7 @@ static bool can_pass_a_breakpoint(struct tracees *tracees, int32_t id)
 
 bool tracees_add_breakpoint(struct tracees *tracees, int32_t id, struct ending_point point)
 {
-    return !tracees->failed && can_pass_a_breakpoint(tracees, id) &&
+    return !tracees->failed && can_step_over_breakpoint(tracees, id) &&
            breakpoints_add(&tracees->breakpoints, code_of(tracees, id), point);
 }
 
@@ -407,12 +410,12 @@ static void set_options(struct tracees *tracees, intptr_t options)
 
 void tracees_disarm(struct tracees *tracees, int32_t id)
 {
-    if (lift(tracees, id))
+    if (remove_breakpoints(tracees, id))
         set_options(tracees, TRACE_OPTIONS & ~PTRACE_O_EXITKILL);
 }
 
 void tracees_arm(struct tracees *tracees, int32_t id)
 {
     set_options(tracees, TRACE_OPTIONS);
-    plant(tracees, id);
+    insert_breakpoints(tracees, id);
 }

@@ -21,7 +21,7 @@ enum {
 enum tracee_state {
     TRACEE_RUNNING,
     TRACEE_STEPPING,
-    TRACEE_LEAVING,       /* it is past its last stop */
+    TRACEE_EXITING,       /* it is past its last stop */
     TRACEE_UNTRACED,      /* the main thread, if it could not be traced */
     TRACEE_STOPPED,       /* for nothing that concerns the caller; and these for something that does: */
     TRACEE_LOADED,        /* it may have finished loading a program or a library */
@@ -44,7 +44,7 @@ struct tracees {
     /* These are opened at each exec, before the program can change its user; null and -1 if they could not
      * be. */
     struct process *process;
-    int code;
+    int memory_file;
     struct breakpoints breakpoints;
     struct relay relay;
     bool watch_loading; /* report TRACEE_LOADED, at the price of two stops for each system call */
@@ -57,7 +57,7 @@ struct tracees {
 };
 
 /* Returns once the program has been exec'd. Fails only if it does not run. */
-bool tracees_start(struct tracees *tracees, char *const *words, struct error *error);
+bool tracees_start(struct tracees *tracees, char *const *argv, struct error *error);
 void tracees_deinit(struct tracees *tracees);
 
 /* Null if there is no such thread. Pointers to tracees last until the next of the calls below. */

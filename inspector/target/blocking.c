@@ -75,7 +75,7 @@ static bool read_blocked_call(int32_t id, struct cpu_state *cpu)
         cpu->system_call = strtoll(line.data, &rest, 10);
         cpu->unknown_registers = (UINT64_C(1) << arch->general_count) - 1;
         for (size_t i = 0; i < CALL_ARGUMENT_COUNT; i++)
-            read_register(cpu, arch->call_arguments[i], &rest);
+            read_register(cpu, arch->system_call_arguments[i], &rest);
         read_register(cpu, arch->stack_pointer, &rest);
         read_register(cpu, arch->program_counter, &rest);
     }
@@ -98,10 +98,10 @@ bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread)
     /* A read of anything else is restarted, so the thread may as well be stopped and show all its registers.
      */
     return (thread->cpu.system_call != SYS_read && thread->cpu.system_call != SYS_readv) ||
-           is_socket(id, thread->cpu.registers[host_arch()->call_arguments[0]]);
+           is_socket(id, thread->cpu.registers[host_arch()->system_call_arguments[0]]);
 }
 
-bool blocked_thread_is_still(const struct blocked_thread *blocked_thread)
+bool blocked_thread_has_not_run(const struct blocked_thread *blocked_thread)
 {
     struct cpu_state now;
     struct task_status status;

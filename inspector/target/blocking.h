@@ -14,7 +14,7 @@ struct blocked_thread {
 /* False unless the thread is asleep in such a call. It does not disturb the thread. */
 bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread);
 /* Whether it has not run at all since it was found. */
-bool blocked_thread_is_still(const struct blocked_thread *blocked_thread);
+bool blocked_thread_has_not_run(const struct blocked_thread *blocked_thread);
 
 /* For a thread that the caller has in a ptrace stop. If the stop made its call fail, has the kernel make the
  * call again, unless a signal handler runs first. False, with errno set, if ptrace failed. */

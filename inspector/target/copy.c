@@ -12,9 +12,9 @@
 #include <unistd.h>
 
 enum {
-    PIECE_BYTES = HUGE_PAGE,  /* the most that a worker takes at a time */
-    WORTH_PINNING = 16 << 10, /* less is read sooner than pagemap is asked about it */
-    WORKER_LIMIT = 8,         /* more would only share the same memory bandwidth */
+    PIECE_BYTES = HUGE_PAGE,     /* the most that a worker takes at a time */
+    MIN_PINNED_BYTES = 16 << 10, /* less is read sooner than pagemap is asked about it */
+    WORKER_LIMIT = 8,            /* more would only share the same memory bandwidth */
     BYTES_PER_WORKER = 4 << 20,
 };
 
@@ -194,7 +194,7 @@ static enum copy_result copy_piece(struct job *job, struct page_run piece)
 {
     if (clock_now_ns() >= job->deadline_ns)
         return COPY_TOO_SLOW;
-    if (piece.size >= WORTH_PINNING && is_exclusive(job, piece) && copy_pinned(job, piece))
+    if (piece.size >= MIN_PINNED_BYTES && is_exclusive(job, piece) && copy_pinned(job, piece))
         return COPY_DONE;
     return copy_unpinned(job, piece);
 }
@@ -204,7 +204,7 @@ enum copy_result run_copy(struct image *image, struct copy_source source, const 
 {
     image->copied = true;
     for (size_t i = 0; i < image->region_count; i++)
-        image->regions[i].whole = plan_covers(&image->regions[i]);
+        image->regions[i].fully_loaded = plan_covers(&image->regions[i]);
     for (size_t i = 0; i < plan->count; i++) {
         if (!mark_pages(image, plan->items[i], true))
             return COPY_NO_MEMORY;

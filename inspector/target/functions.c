@@ -1,5 +1,4 @@
-#include "inspector/target/functions.h"
-
+/* Finds function names for code addresses, from a module's symbol tables. */
 #include "inspector/target/modules.h"
 #include "inspector/target/procfs.h"
 

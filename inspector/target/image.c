@@ -1,5 +1,5 @@
-#include "inspector/target/functions.h"
 #include "inspector/target/image_parts.h"
+#include "inspector/target/modules.h"
 #include "inspector/target/procfs.h"
 
 struct image *image_create(const struct arch *arch, uint64_t page_size, int32_t pid, const char *program,

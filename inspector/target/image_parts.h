@@ -35,13 +35,13 @@ struct region {
     struct mapping mapping;
     uint64_t page_size;   /* the image's */
     uint8_t *local;       /* null if it cannot be read */
-    bool whole;           /* every page of `local` is right */
+    bool fully_loaded;    /* every page of `local` is right */
     uint64_t *loaded;     /* otherwise, a bit for each page that is; null while none is */
     const char *omission; /* for a core that was made without this memory: a warning that says so */
 };
 
 /* A stretch of our own address space that stands for one of the target's. */
-struct mirror {
+struct local_range {
     uint64_t start, end;
     uint8_t *local;
     void *reservation;
@@ -55,7 +55,7 @@ struct module {
     address_t end;
     uint64_t bias;
     address_t symbols, strings, gnu_hash, sysv_hash, eh_frame_hdr;
-    bool has_wanted_symbol;           /* image_symbol has found one in it */
+    bool had_symbol_lookup;           /* image_symbol has found one in it */
     struct function_table *functions; /* made on first use */
 };
 
@@ -66,8 +66,8 @@ struct image {
     int32_t live_thread; /* for a running process, a thread to reach it by; otherwise 0 */
     bool prepared;       /* its memory has been faulted in for a copy */
     bool copied;         /* it holds the resident pages of every private, writable mapping */
-    bool ran_short;      /* some memory was not loaded, for lack of our own */
-    bool reading_ahead;  /* what is read now is only wanted in case, and is worth no cost to the process */
+    bool out_of_memory;  /* some memory was not loaded, for lack of our own */
+    bool prefetching;    /* what is read now is only wanted in case, and is worth no cost to the process */
     const char *program;
     struct image_source source;
     struct names names;
@@ -77,7 +77,7 @@ struct image {
     struct region *regions;
     size_t region_count;
     const struct region *recent[2];
-    VECTOR(struct mirror) mirrors;
+    VECTOR(struct local_range) local_ranges;
 
     VECTOR(struct thread) threads;
     struct native_stack *stacks; /* one for each thread, with null frames until it is unwound */

@@ -30,7 +30,7 @@ bool page_is_zero(const void *page, uint64_t size)
 
 bool region_has_page(const struct region *region, uint64_t page)
 {
-    return region->whole || (region->loaded && region->loaded[page / 64] >> page % 64 & 1);
+    return region->fully_loaded || (region->loaded && region->loaded[page / 64] >> page % 64 & 1);
 }
 
 /* The pages of our own copy that we never touched are zeros, and a reservation has terabytes of them. */
@@ -59,7 +59,7 @@ static bool list_touched(const struct region *region, run_list *runs)
 
 bool region_list_loaded(const struct region *region, run_list *runs)
 {
-    if (region->whole)
+    if (region->fully_loaded)
         return list_touched(region, runs);
     for (uint64_t page = 0, end = region->mapping.size / region->page_size; region->loaded && page < end;
          page++) {
@@ -76,14 +76,14 @@ bool region_list_loaded(const struct region *region, run_list *runs)
 
 bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bool loaded)
 {
-    if (region->whole && loaded)
+    if (region->fully_loaded && loaded)
         return true;
     size_t words = region->mapping.size / region->page_size / 64 + 1;
     if (!region->loaded && !(region->loaded = calloc(words, sizeof *region->loaded)))
         return false;
-    if (region->whole)
+    if (region->fully_loaded)
         memset(region->loaded, 0xff, words * sizeof *region->loaded);
-    region->whole = false;
+    region->fully_loaded = false;
     for (uint64_t page = first; page < first + count; page++) {
         uint64_t bit = UINT64_C(1) << page % 64;
         region->loaded[page / 64] =
@@ -98,9 +98,9 @@ static bool may_load(struct image *image, uint64_t size)
         return false;
     if (budget_admit(size))
         return true;
-    if (!image->ran_short)
+    if (!image->out_of_memory)
         image_warn(image, "unknot ran short of memory, so some names and constants were not read");
-    image->ran_short = true;
+    image->out_of_memory = true;
     return false;
 }
 
@@ -137,15 +137,15 @@ __attribute__((noinline)) static const void *find_and_load(struct image *image, 
             return NULL;
         uint64_t offset = address.raw - region->mapping.start.raw;
         uint64_t part = size < region->mapping.size - offset ? size : region->mapping.size - offset;
-        if (!region->whole && !load(image, region, offset, part)) {
-            if (region->omission && !image->omission && !image->reading_ahead)
+        if (!region->fully_loaded && !load(image, region, offset, part)) {
+            if (region->omission && !image->omission && !image->prefetching)
                 image_warn(image, "%s", image->omission = region->omission);
             return NULL;
         }
         address = address_add(address, part);
         size -= part;
     }
-    if (first->whole) {
+    if (first->fully_loaded) {
         image->recent[1] = image->recent[0];
         image->recent[0] = first;
     }

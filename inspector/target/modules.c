@@ -73,12 +73,12 @@ static bool read_module(struct image *image, const struct mapping *first, struct
 /* A data file is mapped once. A loaded one is mapped in parts, or else is code throughout. */
 static bool may_start_module(const struct image *image, size_t index)
 {
-    enum { PARTS_APART = 3 }; /* code that was moved to huge pages leaves anonymous mappings between */
+    enum { MAX_PART_DISTANCE = 3 }; /* code that was moved to huge pages leaves anonymous mappings between */
     const struct mapping *mapping = image_mapping(image, index);
     if (mapping->file_offset || mapping->shared || !mapping->readable ||
         (mapping->path[0] != '/' && strcmp(mapping->path, "[vdso]") != 0))
         return false;
-    for (size_t next = index + 1; next < image->region_count && next <= index + PARTS_APART; next++) {
+    for (size_t next = index + 1; next < image->region_count && next <= index + MAX_PART_DISTANCE; next++) {
         if (image_mapping(image, next)->path == mapping->path)
             return true;
     }
@@ -158,8 +158,8 @@ uint32_t module_symbol_count(struct image *image, const struct module *module)
 }
 
 /* The range of the symbol table in which `name` would be. */
-static void candidates(struct image *image, const struct module *module, const char *name, uint32_t *first,
-                       uint32_t *end)
+static void find_symbol_range(struct image *image, const struct module *module, const char *name,
+                              uint32_t *first, uint32_t *end)
 {
     struct gnu_hash_header header;
     address_t buckets;
@@ -182,7 +182,7 @@ bool image_symbol(struct image *image, const char *name, address_t *address, uin
         struct module *module = &image->modules.items[i];
         uint32_t index, end;
         Elf64_Sym symbol;
-        for (candidates(image, module, name, &index, &end);
+        for (find_symbol_range(image, module, name, &index, &end);
              index < end &&
              image_read(image, address_add(module->symbols, index * sizeof symbol), &symbol, sizeof symbol);
              index++) {
@@ -190,7 +190,7 @@ bool image_symbol(struct image *image, const char *name, address_t *address, uin
                 image_string(image, address_add(module->strings, symbol.st_name), strlen(name));
             if (!found || symbol.st_shndx == SHN_UNDEF || strcmp(found, name) != 0)
                 continue;
-            module->has_wanted_symbol = true;
+            module->had_symbol_lookup = true;
             *address = address_of(module->bias + symbol.st_value);
             if (size)
                 *size = symbol.st_size;

@@ -16,3 +16,10 @@ uint32_t module_symbol_count(struct image *image, const struct module *module);
 bool module_matches_file(struct image *image, const struct module *module, int file);
 /* The same, given that page. Stripping a file does not change the answer. */
 bool header_matches_file(const void *loaded, int file);
+
+/* The name of the function whose bytes cover `address`, or null. Names come from the module's file or its
+ * debug file, or else from its exported symbols. The nearest symbol is never used as a guess: in a stripped
+ * binary it usually belongs to another function. The image owns the name. */
+const char *module_function_at(struct image *image, struct module *module, address_t address);
+
+void function_table_destroy(struct function_table *table);

@@ -14,14 +14,13 @@
 #include <sys/wait.h>
 
 enum {
-    STOP_PATIENCE_NS =
-        NS_PER_SECOND, /* for a thread in uninterruptible sleep, while the others stand still */
+    STOP_TIMEOUT_NS = NS_PER_SECOND, /* for a thread in uninterruptible sleep, while the others stand still */
     SPIN_NS = 200 * NS_PER_US,
     POLL_NS = 50 * NS_PER_US,
     REAP_INTERVAL_NS = 20 * NS_PER_MS,
     /* The part of a limit that is kept back for letting the target go: one in so many, and more for each
        thread. */
-    RELEASE_SHARE = 10,
+    RELEASE_DIVISOR = 10,
     RELEASE_THREAD_NS = 10 * NS_PER_US,
 };
 
@@ -106,7 +105,7 @@ static bool seize(struct tracer *tracer, int32_t id)
         int cause = errno;
         struct task_status status;
         if (cause != ESRCH && procfs_status(id, &status) && status.state != 'Z' && status.state != 'X')
-            return explain_failure(tracer->pause->pid, id, cause, tracer->error);
+            return explain_attach_failure(tracer->pause->pid, id, cause, tracer->error);
         tracee.state = TRACEE_GONE;
     }
     pthread_mutex_lock(&tracer->lock);
@@ -120,7 +119,7 @@ static bool within_time(struct tracer *tracer, int32_t awaited)
     uint64_t now = clock_now_ns();
     if (now >= tracer->deadline_ns)
         return fail_pause_limit(tracer->pause->pid, tracer->pause->limit_ns, tracer->error);
-    if (now - tracer->started_ns >= STOP_PATIENCE_NS)
+    if (now - tracer->started_ns >= STOP_TIMEOUT_NS)
         return FAIL(tracer->error,
                     "thread %d of process %d did not stop within a second, so the process was let go; it may "
                     "be in uninterruptible sleep (state D), so try again later",
@@ -149,7 +148,7 @@ static bool await_stop(struct tracer *tracer, struct tracee *tracee)
 static void set_deadline(struct tracer *tracer)
 {
     uint64_t limit = tracer->pause->limit_ns;
-    uint64_t release = limit / RELEASE_SHARE + tracer->tracees.count * RELEASE_THREAD_NS;
+    uint64_t release = limit / RELEASE_DIVISOR + tracer->tracees.count * RELEASE_THREAD_NS;
     if (!tracer->started_ns)
         tracer->started_ns = clock_now_ns();
     tracer->deadline_ns = limit ? tracer->started_ns + (release < limit ? limit - release : 0) : UINT64_MAX;
@@ -159,7 +158,7 @@ static void set_deadline(struct tracer *tracer)
 static bool interrupt(struct tracer *tracer, const struct tracee *tracee)
 {
     return tracee->state == TRACEE_GONE || ptrace(PTRACE_INTERRUPT, tracee->id, NULL, NULL) == 0 ||
-           errno == ESRCH || explain_failure(tracer->pause->pid, tracee->id, errno, tracer->error);
+           errno == ESRCH || explain_attach_failure(tracer->pause->pid, tracee->id, errno, tracer->error);
 }
 
 static bool stop_new_threads(struct tracer *tracer, const id_list *listed)
@@ -189,15 +188,15 @@ static bool stop_all_threads(struct tracer *tracer)
 {
     int32_t pid = tracer->pause->pid;
     id_list listed = {0};
-    bool going = true, whole = false;
-    while (going && !whole) {
+    bool going = true, complete = false;
+    while (going && !complete) {
         size_t before = tracer->known.count;
         struct task_status status;
         going = ((procfs_status(pid, &status) && procfs_threads(pid, &listed)) ||
                  fail_process_gone(pid, tracer->error)) &&
                 stop_new_threads(tracer, &listed);
-        whole = going && tracer->known.count == before && status.threads <= listed.count;
-        going = going && (whole || within_time(tracer, pid));
+        complete = going && tracer->known.count == before && status.threads <= listed.count;
+        going = going && (complete || within_time(tracer, pid));
     }
     VECTOR_FREE(&listed);
     return going;
@@ -305,7 +304,7 @@ static bool work_and_release(struct tracer *tracer)
 static bool check_blocked_threads(struct tracer *tracer)
 {
     for (size_t i = 0; i < tracer->blocked_threads.count; i++)
-        tracer->pause->blocked_thread_woke |= !blocked_thread_is_still(&tracer->blocked_threads.items[i]);
+        tracer->pause->blocked_thread_woke |= !blocked_thread_has_not_run(&tracer->blocked_threads.items[i]);
     return !tracer->pause->blocked_thread_woke ||
            FAIL_AS(tracer->error, ERROR_BUSY, "a thread woke during the copy");
 }

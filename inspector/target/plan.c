@@ -6,7 +6,7 @@ enum {
     ADVICE_COLLAPSE = 25, /* MADV_COLLAPSE, from Linux 6.1 */
     /* Under a hypervisor's shadow paging, faulting in this much in small pages takes as long as one huge
        page. */
-    WORTH_A_HUGE_PAGE = 96 << 10,
+    MIN_BYTES_FOR_HUGE_PAGE = 96 << 10,
     NEARLY_FULL = HUGE_PAGE / 8 * 7,
     /* Small pages matter to the time of a small capture only, so the gaps may be this less the plan's size.
      */
@@ -46,43 +46,43 @@ bool plan_covers(const struct region *region)
 }
 
 /* A stretch of our own memory, in whole huge pages. */
-struct backing {
+struct huge_page_range {
     uint8_t *start, *end;
     uint64_t spare_bytes;
 };
 
 /* A huge page needs one mapping of ours around it, and so the gaps are made writable too. */
-static void flush(struct backing *backing)
+static void advise_huge_pages(struct huge_page_range *range)
 {
-    size_t size = (size_t)(backing->end - backing->start);
-    if (!size || mprotect(backing->start, size, PROT_READ | PROT_WRITE) != 0)
+    size_t size = (size_t)(range->end - range->start);
+    if (!size || mprotect(range->start, size, PROT_READ | PROT_WRITE) != 0)
         return;
-    madvise(backing->start, size, MADV_HUGEPAGE);
+    madvise(range->start, size, MADV_HUGEPAGE);
     /* Where a page has been read already, a fault would bring in no huge one. */
-    for (uint8_t *window = backing->start; window < backing->end; window += HUGE_PAGE)
+    for (uint8_t *window = range->start; window < range->end; window += HUGE_PAGE)
         madvise(window, HUGE_PAGE, ADVICE_COLLAPSE);
 }
 
-static void consider(struct backing *backing, uint8_t *window, uint64_t planned)
+static void add_window(struct huge_page_range *range, uint8_t *window, uint64_t planned)
 {
     uint64_t gaps = HUGE_PAGE - planned;
     if (planned < NEARLY_FULL) {
-        if (planned < WORTH_A_HUGE_PAGE || gaps > backing->spare_bytes)
+        if (planned < MIN_BYTES_FOR_HUGE_PAGE || gaps > range->spare_bytes)
             return;
-        backing->spare_bytes -= gaps;
+        range->spare_bytes -= gaps;
     }
-    if (window != backing->end) {
-        flush(backing);
-        backing->start = window;
+    if (window != range->end) {
+        advise_huge_pages(range);
+        range->start = window;
     }
-    backing->end = window + HUGE_PAGE;
+    range->end = window + HUGE_PAGE;
 }
 
 void plan_huge_pages(const struct image *image, const run_list *plan, uint64_t spare_bytes)
 {
     uint64_t total = plan_bytes(plan), allowed = total < SMALL_CAPTURE ? SMALL_CAPTURE - total : 0,
              planned = 0;
-    struct backing backing = {.spare_bytes = allowed < spare_bytes ? allowed : spare_bytes};
+    struct huge_page_range range = {.spare_bytes = allowed < spare_bytes ? allowed : spare_bytes};
     uint8_t *window = NULL;
     for (size_t i = 0; i < plan->count; i++) {
         uint8_t *at = planned_copy_of(image, plan->items[i].start), *end = at + plan->items[i].size;
@@ -90,7 +90,7 @@ void plan_huge_pages(const struct image *image, const run_list *plan, uint64_t s
             uint8_t *here = at - (uintptr_t)at % HUGE_PAGE;
             uint8_t *next = end - here < HUGE_PAGE ? end : here + HUGE_PAGE;
             if (here != window) {
-                consider(&backing, window, planned);
+                add_window(&range, window, planned);
                 window = here;
                 planned = 0;
             }
@@ -98,6 +98,6 @@ void plan_huge_pages(const struct image *image, const run_list *plan, uint64_t s
             at = next;
         }
     }
-    consider(&backing, window, planned);
-    flush(&backing);
+    add_window(&range, window, planned);
+    advise_huge_pages(&range);
 }

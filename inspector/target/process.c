@@ -12,16 +12,16 @@
 /* The graph and its analysis take up to about as much again as the copy. */
 enum { MEMORY_PER_COPIED_BYTE = 2, BYTES_PER_MB = 1000 * 1000 };
 /* A thread that has woken during so many copies is stopped like any other. */
-enum { WAKING_LIMIT = 3 };
+enum { WAKEUP_LIMIT = 3 };
 
 struct process {
     int32_t pid;
     int32_t thread; /* one that was alive when last we looked: the main thread may end before the others */
     struct process_files files;
     struct maps maps;
-    struct image *draft; /* the image that the next capture copies into, or null */
+    struct image *next_image; /* the image that the next capture copies into, or null */
     bool has_zero_pages;
-    uint32_t wakings;
+    uint32_t blocked_thread_wakeups;
 };
 
 static bool find_live_thread(struct process *process)
@@ -43,15 +43,15 @@ bool process_open(int32_t id, struct process **process, struct error *error)
 {
     struct task_status status;
     if (!procfs_status(id, &status))
-        return explain_failure(id, id, errno, error);
+        return explain_attach_failure(id, id, errno, error);
     if (status.process_id == getpid())
         return FAIL(error, "cannot attach to %d: that is unknot itself; check the id", id);
 
     struct process found = {.pid = status.process_id};
     if (!find_live_thread(&found))
-        return explain_failure(found.pid, found.pid, ESRCH, error);
+        return explain_attach_failure(found.pid, found.pid, ESRCH, error);
     if (!process_files_open(found.thread, &found.files))
-        return explain_failure(found.pid, found.thread, errno, error);
+        return explain_attach_failure(found.pid, found.thread, errno, error);
     if (!(*process = malloc(sizeof **process))) {
         process_files_close(&found.files);
         return FAIL_MEMORY(error);
@@ -64,7 +64,7 @@ void process_close(struct process *process)
 {
     if (!process)
         return;
-    image_destroy(process->draft);
+    image_destroy(process->next_image);
     process_files_close(&process->files);
     maps_deinit(&process->maps);
     free(process);
@@ -85,7 +85,7 @@ static bool is_alive(int32_t thread)
 }
 
 /* The list of mappings can be read only while the thread that it was opened through exists. */
-static void follow_a_live_thread(struct process *process)
+static void reopen_maps(struct process *process)
 {
     int maps = find_live_thread(process) ? procfs_open(process->thread, "maps") : -1;
     if (maps < 0)
@@ -98,43 +98,43 @@ static void follow_a_live_thread(struct process *process)
 static bool read_maps(struct process *process, struct error *error)
 {
     if (!is_alive(process->thread) || process->files.maps < 0)
-        follow_a_live_thread(process);
+        reopen_maps(process);
     return procfs_maps(&process->files, &process->maps) && process->maps.mappings.count
                ? process_check_present(process, error)
                : fail_process_gone(process->pid, error);
 }
 
-static bool update_draft(struct process *process, struct error *error)
+static bool update_next_image(struct process *process, struct error *error)
 {
     if (!read_maps(process, error))
         return false;
-    if (process->draft && process->draft->live_thread != process->thread) {
-        image_destroy(process->draft);
-        process->draft = NULL;
+    if (process->next_image && process->next_image->live_thread != process->thread) {
+        image_destroy(process->next_image);
+        process->next_image = NULL;
     }
-    if (!process->draft &&
-        !(process->draft = live_image_create(process->pid, process->thread, &process->files)))
+    if (!process->next_image &&
+        !(process->next_image = live_image_create(process->pid, process->thread, &process->files)))
         return FAIL_MEMORY(error);
-    image_forget_threads(process->draft);
-    return image_set_mappings(process->draft, process->maps.mappings.items, process->maps.mappings.count,
+    image_forget_threads(process->next_image);
+    return image_set_mappings(process->next_image, process->maps.mappings.items, process->maps.mappings.count,
                               error);
 }
 
-static struct image *take_draft(struct process *process)
+static struct image *take_next_image(struct process *process)
 {
-    struct image *image = process->draft;
-    process->draft = NULL;
+    struct image *image = process->next_image;
+    process->next_image = NULL;
     return image;
 }
 
 struct image *process_lazy_image(struct process *process, struct error *error)
 {
-    return update_draft(process, error) ? process->draft : NULL;
+    return update_next_image(process, error) ? process->next_image : NULL;
 }
 
 bool process_new_lazy_image(struct process *process, struct image **image, struct error *error)
 {
-    *image = update_draft(process, error) ? take_draft(process) : NULL;
+    *image = update_next_image(process, error) ? take_next_image(process) : NULL;
     return *image != NULL;
 }
 
@@ -159,17 +159,17 @@ static bool copy_while_stopped(void *context, const thread_list *threads, uint64
 {
     struct capture *capture = context;
     struct process *process = capture->process;
-    if (!update_draft(process, error) || !set_threads(process->draft, threads, error))
+    if (!update_next_image(process, error) || !set_threads(process->next_image, threads, error))
         return false;
-    if (capture->options->is_busy && capture->options->is_busy(process->draft))
+    if (capture->options->is_busy && capture->options->is_busy(process->next_image))
         return FAIL_AS(error, ERROR_BUSY, "it was in its collector or allocator");
-    if (!plan_copy(process->draft, process->files.pagemap, &capture->plan, error))
+    if (!plan_copy(process->next_image, process->files.pagemap, &capture->plan, error))
         return false;
 
     capture->copying = true;
     struct copy_source source = {threads->items[0].id, process->files.memory, process->files.pagemap,
                                  process->has_zero_pages};
-    switch (run_copy(process->draft, source, &capture->plan, deadline_ns)) {
+    switch (run_copy(process->next_image, source, &capture->plan, deadline_ns)) {
     case COPY_DONE:
         return true;
     case COPY_TOO_SLOW:
@@ -196,10 +196,10 @@ static uint64_t bytes_to_keep(struct process *process, const run_list *plan)
 static bool prepare(struct capture *capture, struct error *error)
 {
     struct process *process = capture->process;
-    if (process->draft && process->draft->prepared)
+    if (process->next_image && process->next_image->prepared)
         return true;
-    if (!update_draft(process, error) ||
-        !plan_copy(process->draft, process->files.pagemap, &capture->plan, error))
+    if (!update_next_image(process, error) ||
+        !plan_copy(process->next_image, process->files.pagemap, &capture->plan, error))
         return false;
     uint64_t needed = bytes_to_keep(process, &capture->plan) * MEMORY_PER_COPIED_BYTE;
     struct budget budget = memory_budget("");
@@ -213,10 +213,10 @@ static bool prepare(struct capture *capture, struct error *error)
     if (!progress_report(capture->options->progress, "copying", 0, 0, error))
         return false;
     if (!process->has_zero_pages) {
-        plan_huge_pages(process->draft, &capture->plan, (budget.bytes - needed) / 2);
-        prepare_copy(process->draft, &capture->plan);
+        plan_huge_pages(process->next_image, &capture->plan, (budget.bytes - needed) / 2);
+        prepare_copy(process->next_image, &capture->plan);
     }
-    process->draft->prepared = true;
+    process->next_image->prepared = true;
     return true;
 }
 
@@ -226,8 +226,8 @@ bool process_capture(struct process *process, const struct capture_options *opti
     struct capture capture = {.process = process, .options = options};
     struct pause pause = {.pid = process->pid,
                           .limit_ns = options->max_pause_ns,
-                          .leave_blocked_threads =
-                              options->leave_blocked_threads && process->wakings < WAKING_LIMIT,
+                          .leave_blocked_threads = options->leave_blocked_threads &&
+                                                   process->blocked_thread_wakeups < WAKEUP_LIMIT,
                           .work = copy_while_stopped,
                           .context = &capture};
     bool captured = prepare(&capture, error);
@@ -237,12 +237,12 @@ bool process_capture(struct process *process, const struct capture_options *opti
         pause.paused_ns = clock_now_ns() - start;
     } else if (captured) {
         captured = pause_process(&pause, error);
-        process->wakings += pause.blocked_thread_woke;
+        process->blocked_thread_wakeups += pause.blocked_thread_woke;
     }
     *cost = (struct capture_cost){pause.paused_ns, plan_bytes(&capture.plan)};
     VECTOR_FREE(&capture.plan);
-    *image = captured ? take_draft(process) : NULL;
+    *image = captured ? take_next_image(process) : NULL;
     if (!captured && capture.copying)
-        image_destroy(take_draft(process));
+        image_destroy(take_next_image(process));
     return captured;
 }

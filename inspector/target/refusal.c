@@ -22,7 +22,7 @@ static void explain_permission(const struct refusal *refusal, struct error *erro
         error_set(error, ERROR_FAILED,
                   "Yama forbids all attaching (kernel.yama.ptrace_scope=3); reboot with a lower setting, or "
                   "give unknot a core file");
-    else if (capable && refusal->file_is_closed)
+    else if (capable && refusal->mem_file_denied)
         error_set(
             error, ERROR_FAILED,
             "its /proc/%d/mem and pagemap belong to another user, and without them a copy would make it "
@@ -90,7 +90,7 @@ static int yama_scope(void)
     return scope;
 }
 
-static bool is_closed_by_mode(int32_t id)
+static bool is_mem_file_denied(int32_t id)
 {
     char path[64];
     snprintf(path, sizeof path, "/proc/%d/mem", id);
@@ -98,7 +98,7 @@ static bool is_closed_by_mode(int32_t id)
 }
 
 /* Signal 0 is not sent, and tells whether the process exists. */
-static bool fail_unseen(int32_t pid, int32_t id, struct error *error)
+static bool fail_not_in_proc(int32_t pid, int32_t id, struct error *error)
 {
     if (access("/proc/self/status", R_OK) != 0)
         return FAIL(error, "cannot attach to %d: /proc is not mounted here; mount it", pid);
@@ -115,12 +115,12 @@ static bool fail_unseen(int32_t pid, int32_t id, struct error *error)
                 pid);
 }
 
-bool explain_failure(int32_t pid, int32_t id, int cause, struct error *error)
+bool explain_attach_failure(int32_t pid, int32_t id, int cause, struct error *error)
 {
     struct refusal refusal = {
-        .pid = pid, .yama_scope = yama_scope(), .file_is_closed = is_closed_by_mode(id)};
+        .pid = pid, .yama_scope = yama_scope(), .mem_file_denied = is_mem_file_denied(id)};
     if (!procfs_status(id, &refusal.target))
-        return fail_unseen(pid, id, error);
+        return fail_not_in_proc(pid, id, error);
     if (cause != EPERM && cause != EACCES && cause != ESRCH)
         return FAIL(error, "cannot attach to %d: %s", pid, strerror(cause));
     refusal.target.has_memory &= cause != ESRCH; /* an exec may have given it another since */

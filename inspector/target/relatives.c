@@ -49,7 +49,8 @@ static void find_relatives(struct relatives *relatives)
 }
 
 /* Whether the relative has the same part of the same file at that address. */
-static bool maps_alike(const struct relative *relative, const struct mapping *mapping, address_t address)
+static bool has_same_mapping(const struct relative *relative, const struct mapping *mapping,
+                             address_t address)
 {
     for (size_t i = 0; i < relative->maps.mappings.count; i++) {
         const struct mapping *other = &relative->maps.mappings.items[i];
@@ -68,7 +69,8 @@ bool relatives_read_page(struct relatives *relatives, const struct mapping *mapp
         const struct relative *relative = &relatives->list.items[i];
         uint64_t entry;
         if (read_page_entries(relative->files.pagemap, (struct page_run){page, host_page_size()}, &entry) &&
-            entry_is_resident(entry) && entry_is_file_page(entry) && maps_alike(relative, mapping, page) &&
+            entry_is_resident(entry) && entry_is_file_page(entry) &&
+            has_same_mapping(relative, mapping, page) &&
             pread(relative->files.memory, into, host_page_size(), (off_t)page.raw) ==
                 (ssize_t)host_page_size())
             return true;
@@ -81,7 +83,7 @@ void relatives_list_pages(struct relatives *relatives, const struct mapping *map
     find_relatives(relatives);
     for (size_t i = 0; i < relatives->list.count; i++) {
         const struct relative *relative = &relatives->list.items[i];
-        if (maps_alike(relative, mapping, mapping->start))
+        if (has_same_mapping(relative, mapping, mapping->start))
             list_resident_runs(relative->files.pagemap, (struct page_run){mapping->start, mapping->size},
                                runs);
     }

@@ -1,5 +1,4 @@
 /* Native stacks. Registers and memory come from the image, so nothing is unwound during the pause. */
-#include "inspector/target/functions.h"
 #include "inspector/target/modules.h"
 
 #include <dwarf.h>
@@ -157,8 +156,8 @@ const struct native_stack *image_stack(struct image *image, size_t thread_index)
 
 /* The outermost of the frames that find this register in this place; those inside it left it alone. If they
  * run to the end of an incomplete stack, the owner may be a frame that we never saw. */
-static const struct native_frame *last_to_keep(const struct native_stack *stack, size_t from, size_t which,
-                                               address_t place)
+static const struct native_frame *outermost_frame_sharing(const struct native_stack *stack, size_t from,
+                                                          size_t which, address_t place)
 {
     while (from + 1 < stack->count && stack->frames[from + 1].saved_at[which].raw == place.raw)
         from++;
@@ -181,7 +180,7 @@ const struct native_frame *stack_owner_of_word(const struct native_stack *stack,
         return stack->complete ? &stack->frames[index] : NULL;
     for (size_t which = 0; which < CALLEE_SAVED_LIMIT; which++) {
         if (stack->frames[index + 1].saved_at[which].raw == word.raw)
-            return last_to_keep(stack, index + 1, which, word);
+            return outermost_frame_sharing(stack, index + 1, which, word);
     }
     return &stack->frames[index];
 }
@@ -193,7 +192,7 @@ const struct native_frame *stack_owner_of_register(const struct arch *arch, cons
         return NULL;
     for (size_t i = 0; i < arch->callee_saved_count; i++) {
         if (arch->callee_saved[i] == which)
-            return last_to_keep(stack, 0, i, address_of(0));
+            return outermost_frame_sharing(stack, 0, i, address_of(0));
     }
     return &stack->frames[0];
 }

@@ -11,7 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { KNOTS = 100, WORKERS = 4, ROUNDS = 10, ITS_STATUS = 7 };
+enum { KNOTS = 100, WORKERS = 4, ROUNDS = 10, EXIT_STATUS = 7 };
 
 static const struct uk_class *knot_class;
 static atomic_int workers_started;
@@ -50,7 +50,7 @@ static void *leave(void *unused)
 {
     (void)unused;
     leaky_heap(KNOTS);
-    exit(ITS_STATUS);
+    exit(EXIT_STATUS);
 }
 
 static void *crash(void *unused)
@@ -223,7 +223,7 @@ static void *report_signals(void *unused)
 static const struct {
     const char *name;
     void *(*end)(void *);
-} ways[] = {
+} modes[] = {
     {"release", release},
     {"clean", stay_clean},
     {"exit", leave},
@@ -243,9 +243,9 @@ static const struct {
 int main(int argc, char **argv)
 {
     knot_class = need_class(UK_CLASS("Knot", "self"));
-    for (size_t i = 0; argc == 2 && i < sizeof ways / sizeof *ways; i++) {
-        if (strcmp(argv[1], ways[i].name) == 0)
-            ways[i].end(NULL);
+    for (size_t i = 0; argc == 2 && i < sizeof modes / sizeof *modes; i++) {
+        if (strcmp(argv[1], modes[i].name) == 0)
+            modes[i].end(NULL);
     }
     return 0;
 }

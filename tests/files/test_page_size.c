@@ -29,7 +29,7 @@ static struct image *image_with(uint64_t page_size)
     struct mapping mapping = {address_of(START), PAGES * page_size, .readable = true, .writable = true};
     assert_true(image && image_set_mappings(image, &mapping, 1, &error) &&
                 VECTOR_PUSH(&image->threads, (struct thread){.id = 1}));
-    image->regions[0].whole = true;
+    image->regions[0].fully_loaded = true;
     image->regions[0].local[(MARKED_PAGE + 1) * page_size - 1] = 'm';
     return image;
 }

@@ -28,20 +28,20 @@ static struct {
     char path[64];
     struct image *live, *saved;
     struct capture_cost cost, saved_cost;
-} the;
+} fixture;
 
 static address_t remote(const void *local)
 {
     return address_of((uintptr_t)local);
 }
 
-static void be_the_child(int ready)
+static void run_child(int ready)
 {
     for (size_t i = 0; i < SCATTERED; i++)
-        the.reservation[2 * i * PAGE] = (char)(i | 1);
-    the.reservation[RESERVATION - 1] = 'z';
-    the.shared[0] = the.unread[0] = 'c';
-    the.constant = constant;
+        fixture.reservation[2 * i * PAGE] = (char)(i | 1);
+    fixture.reservation[RESERVATION - 1] = 'z';
+    fixture.shared[0] = fixture.unread[0] = 'c';
+    fixture.constant = constant;
     if (write(ready, "", 1) == 1)
         pause();
     _exit(0);
@@ -51,20 +51,20 @@ static bool start_child(void)
 {
     int ready[2];
     char byte;
-    the.reservation =
+    fixture.reservation =
         mmap(NULL, RESERVATION, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    the.forbidden = mmap(NULL, PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    the.shared_file = memfd_create("shared", 0);
-    if (the.reservation == MAP_FAILED || ftruncate(the.shared_file, SHARED) != 0 || pipe(ready) != 0)
+    fixture.forbidden = mmap(NULL, PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    fixture.shared_file = memfd_create("shared", 0);
+    if (fixture.reservation == MAP_FAILED || ftruncate(fixture.shared_file, SHARED) != 0 || pipe(ready) != 0)
         return false;
-    madvise(the.reservation, RESERVATION, MADV_NOHUGEPAGE);
-    the.shared = mmap(NULL, SHARED, PROT_READ | PROT_WRITE, MAP_SHARED, the.shared_file, 0);
-    the.unread = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if ((the.child = fork()) == 0)
-        be_the_child(ready[1]);
+    madvise(fixture.reservation, RESERVATION, MADV_NOHUGEPAGE);
+    fixture.shared = mmap(NULL, SHARED, PROT_READ | PROT_WRITE, MAP_SHARED, fixture.shared_file, 0);
+    fixture.unread = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if ((fixture.child = fork()) == 0)
+        run_child(ready[1]);
     /* Pages that another process filled, and that the child has never touched. */
-    memset(the.shared + 100 * PAGE, 'p', 1000 * PAGE);
-    return the.child > 0 && read(ready[0], &byte, 1) == 1;
+    memset(fixture.shared + 100 * PAGE, 'p', 1000 * PAGE);
+    return fixture.child > 0 && read(ready[0], &byte, 1) == 1;
 }
 
 static bool save(struct image *image, struct error *error)
@@ -73,9 +73,9 @@ static bool save(struct image *image, struct error *error)
     uint64_t size;
     /* As a reader would have. */
     address_t found;
-    assert_true(image_symbol(image, "getpid", &found, NULL) && image_view(image, remote(the.shared), 1));
-    return snapshot_gather(image, NULL, error) && atomic_file_open(&file, the.path, 0600, error) &&
-           snapshot_write(image, &the.cost, file.stream, NULL, &size, error) &&
+    assert_true(image_symbol(image, "getpid", &found, NULL) && image_view(image, remote(fixture.shared), 1));
+    return snapshot_gather(image, NULL, error) && atomic_file_open(&file, fixture.path, 0600, error) &&
+           snapshot_write(image, &fixture.cost, file.stream, NULL, &size, error) &&
            atomic_file_commit(&file, error);
 }
 
@@ -84,15 +84,16 @@ static int take_snapshot(void **state)
     (void)state;
     struct process *process = NULL;
     struct error error = {0};
-    snprintf(the.path, sizeof the.path, "/tmp/unknot-images-%d", getpid());
-    bool taken = start_child() && process_open(the.child, &process, &error) &&
-                 process_capture(process, &(struct capture_options){0}, &the.live, &the.cost, &error) &&
-                 save(the.live, &error) &&
-                 image_open_file(the.path, NULL, &the.saved, &the.saved_cost, &error);
+    snprintf(fixture.path, sizeof fixture.path, "/tmp/unknot-images-%d", getpid());
+    bool taken =
+        start_child() && process_open(fixture.child, &process, &error) &&
+        process_capture(process, &(struct capture_options){0}, &fixture.live, &fixture.cost, &error) &&
+        save(fixture.live, &error) &&
+        image_open_file(fixture.path, NULL, &fixture.saved, &fixture.saved_cost, &error);
     process_close(process);
-    if (the.child > 0) {
-        kill(the.child, SIGKILL);
-        waitpid(the.child, NULL, 0);
+    if (fixture.child > 0) {
+        kill(fixture.child, SIGKILL);
+        waitpid(fixture.child, NULL, 0);
     }
     if (!taken)
         print_error("%s\n", error.message);
@@ -102,14 +103,14 @@ static int take_snapshot(void **state)
 static int remove_snapshot(void **state)
 {
     (void)state;
-    image_destroy(the.live);
-    image_destroy(the.saved);
-    return unlink(the.path);
+    image_destroy(fixture.live);
+    image_destroy(fixture.saved);
+    return unlink(fixture.path);
 }
 
 static int byte_at(const char *address)
 {
-    const char *byte = image_view(the.saved, remote(address), 1);
+    const char *byte = image_view(fixture.saved, remote(address), 1);
     return byte ? *byte : 'U';
 }
 
@@ -117,19 +118,19 @@ static void private_memory_comes_back_with_its_zeros(void **state)
 {
     (void)state;
     for (size_t i = 0; i < SCATTERED; i++) {
-        assert_int_equal(byte_at(the.reservation + 2 * i * PAGE), (char)(i | 1));
-        assert_int_equal(byte_at(the.reservation + (2 * i + 1) * PAGE), 0);
+        assert_int_equal(byte_at(fixture.reservation + 2 * i * PAGE), (char)(i | 1));
+        assert_int_equal(byte_at(fixture.reservation + (2 * i + 1) * PAGE), 0);
     }
-    assert_int_equal(byte_at(the.reservation + RESERVATION / 2), 0);
-    assert_int_equal(byte_at(the.reservation + RESERVATION - 1), 'z');
-    assert_int_equal(byte_at(the.forbidden), 'U');
+    assert_int_equal(byte_at(fixture.reservation + RESERVATION / 2), 0);
+    assert_int_equal(byte_at(fixture.reservation + RESERVATION - 1), 'z');
+    assert_int_equal(byte_at(fixture.forbidden), 'U');
 }
 
 static void pages_that_were_never_touched_take_no_room(void **state)
 {
     (void)state;
     struct stat facts;
-    assert_int_equal(stat(the.path, &facts), 0);
+    assert_int_equal(stat(fixture.path, &facts), 0);
     assert_in_range(facts.st_size, SCATTERED * PAGE, SCATTERED * PAGE * 3 / 2);
 }
 
@@ -137,41 +138,41 @@ static void constants_and_symbols_need_no_file(void **state)
 {
     (void)state;
     address_t found;
-    assert_string_equal(image_string(the.saved, remote(constant), sizeof constant), constant);
-    assert_true(image_symbol(the.saved, "gnu_get_libc_version", &found, NULL));
-    assert_non_null(strstr(image_mapping_at(the.saved, found)->path, "libc"));
+    assert_string_equal(image_string(fixture.saved, remote(constant), sizeof constant), constant);
+    assert_true(image_symbol(fixture.saved, "gnu_get_libc_version", &found, NULL));
+    assert_non_null(strstr(image_mapping_at(fixture.saved, found)->path, "libc"));
 }
 
 static void shared_memory_that_was_read_is_kept_without_being_filled(void **state)
 {
     (void)state;
     struct stat facts;
-    assert_int_equal(byte_at(the.shared), 'c');
-    assert_int_equal(byte_at(the.shared + 1099 * PAGE), 'p');
-    assert_int_equal(byte_at(the.shared + SHARED / 2), 'U');
-    assert_int_equal(byte_at(the.unread), 'U');
-    assert_int_equal(fstat(the.shared_file, &facts), 0);
+    assert_int_equal(byte_at(fixture.shared), 'c');
+    assert_int_equal(byte_at(fixture.shared + 1099 * PAGE), 'p');
+    assert_int_equal(byte_at(fixture.shared + SHARED / 2), 'U');
+    assert_int_equal(byte_at(fixture.unread), 'U');
+    assert_int_equal(fstat(fixture.shared_file, &facts), 0);
     assert_int_equal(facts.st_blocks * 512, 1001 * PAGE);
 }
 
 static void mappings_threads_and_stacks_are_the_same(void **state)
 {
     (void)state;
-    assert_int_equal(image_pid(the.saved), the.child);
-    assert_int_equal(the.saved_cost.paused_ns, the.cost.paused_ns);
-    assert_int_equal(the.saved_cost.bytes, the.cost.bytes);
-    assert_int_equal(image_mapping_count(the.saved), image_mapping_count(the.live));
-    for (size_t i = 0; i < image_mapping_count(the.live); i++) {
-        const struct mapping *live = image_mapping(the.live, i), *saved = image_mapping(the.saved, i);
+    assert_int_equal(image_pid(fixture.saved), fixture.child);
+    assert_int_equal(fixture.saved_cost.paused_ns, fixture.cost.paused_ns);
+    assert_int_equal(fixture.saved_cost.bytes, fixture.cost.bytes);
+    assert_int_equal(image_mapping_count(fixture.saved), image_mapping_count(fixture.live));
+    for (size_t i = 0; i < image_mapping_count(fixture.live); i++) {
+        const struct mapping *live = image_mapping(fixture.live, i), *saved = image_mapping(fixture.saved, i);
         assert_memory_equal(saved, live, offsetof(struct mapping, path));
         assert_string_equal(saved->path, live->path);
         assert_true(saved->readable == live->readable && saved->writable == live->writable &&
                     saved->executable == live->executable && saved->shared == live->shared);
     }
-    assert_int_equal(image_thread_count(the.saved), 1);
-    assert_memory_equal(image_thread(the.saved, 0), image_thread(the.live, 0), sizeof(struct thread));
+    assert_int_equal(image_thread_count(fixture.saved), 1);
+    assert_memory_equal(image_thread(fixture.saved, 0), image_thread(fixture.live, 0), sizeof(struct thread));
 
-    const struct native_stack *live = image_stack(the.live, 0), *saved = image_stack(the.saved, 0);
+    const struct native_stack *live = image_stack(fixture.live, 0), *saved = image_stack(fixture.saved, 0);
     assert_true(saved->complete);
     assert_int_equal(saved->count, live->count);
     bool has_main = false;
@@ -188,10 +189,10 @@ static void a_snapshot_after_the_process_ended_says_so(void **state)
 {
     (void)state;
     struct error error;
-    assert_int_equal(image_warning_count(the.saved), 0);
-    assert_true(snapshot_gather(the.live, NULL, &error));
-    assert_int_equal(image_warning_count(the.live), 1);
-    assert_non_null(strstr(image_warning(the.live, 0), "has ended, so its read-only and shared memory"));
+    assert_int_equal(image_warning_count(fixture.saved), 0);
+    assert_true(snapshot_gather(fixture.live, NULL, &error));
+    assert_int_equal(image_warning_count(fixture.live), 1);
+    assert_non_null(strstr(image_warning(fixture.live, 0), "has ended, so its read-only and shared memory"));
 }
 
 int main(void)

@@ -13,12 +13,12 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { PAIRS = 10, ENTRIES = 1000, ENTRY_BYTES = 200, NAP_MS = 300 };
+enum { PAIRS = 10, ENTRIES = 1000, ENTRY_BYTES = 200, SLEEP_MS = 300 };
 
 static struct uk_heap *heap;
 static const struct uk_class *owner_class, *part_class, *cache_class, *entry_class;
 static uk_value cache;
-static char *volatile ballast;
+static char *volatile padding;
 static atomic_int signals;
 
 #ifdef __SANITIZE_ADDRESS__
@@ -63,11 +63,11 @@ static int64_t now_ms(void)
     return now.tv_sec * 1000 + now.tv_nsec / 1000000;
 }
 
-static void nap(void)
+static void sleep_and_report(void)
 {
     int64_t start = now_ms();
-    bool whole = nanosleep(&(struct timespec){.tv_nsec = NAP_MS * 1000000L}, NULL) == 0;
-    puts(whole && now_ms() - start >= NAP_MS ? "slept" : "woken");
+    bool whole = nanosleep(&(struct timespec){.tv_nsec = SLEEP_MS * 1000000L}, NULL) == 0;
+    puts(whole && now_ms() - start >= SLEEP_MS ? "slept" : "woken");
 }
 
 static void wait_in_epoll(int timeout_ms)
@@ -79,31 +79,31 @@ static void wait_in_epoll(int timeout_ms)
     close(poller);
 }
 
-static void *become_cat(void *unused)
+static void *exec_cat(void *unused)
 {
     execlp("cat", "cat", (char *)NULL);
     return unused;
 }
 
-static void obey(const char *order)
+static void run_command(const char *command)
 {
     pthread_t thread;
-    if (strcmp(order, "grow\n") == 0) {
+    if (strcmp(command, "grow\n") == 0) {
         leak_pairs();
         fill_cache();
         puts("grown");
-    } else if (strcmp(order, "signals\n") == 0) {
+    } else if (strcmp(command, "signals\n") == 0) {
         printf("%d\n", signals);
-    } else if (strcmp(order, "sleep\n") == 0) {
-        nap();
-    } else if (strcmp(order, "epoll\n") == 0) {
+    } else if (strcmp(command, "sleep\n") == 0) {
+        sleep_and_report();
+    } else if (strcmp(command, "epoll\n") == 0) {
         wait_in_epoll(-1);
-    } else if (strcmp(order, "timed epoll\n") == 0) {
+    } else if (strcmp(command, "timed epoll\n") == 0) {
         wait_in_epoll(INT32_MAX);
-    } else if (strcmp(order, "exec\n") == 0 && pthread_create(&thread, NULL, become_cat, NULL) == 0) {
+    } else if (strcmp(command, "exec\n") == 0 && pthread_create(&thread, NULL, exec_cat, NULL) == 0) {
         pthread_join(thread, NULL);
     } else {
-        fputs(order, stdout);
+        fputs(command, stdout);
     }
 }
 
@@ -111,7 +111,7 @@ int main(int argc, char **argv)
 {
     size_t bytes = argc > 1 ? strtoul(argv[1], NULL, 10) << 20 : 1;
     heap = need_heap(&(struct uk_options){.trigger = UK_TRIGGER_OFF});
-    ballast = memset(need_memory(heap, malloc(bytes)), 1, bytes);
+    padding = memset(need_memory(heap, malloc(bytes)), 1, bytes);
     owner_class = need_class(UK_CLASS("Owner", "part"));
     part_class = need_class(UK_CLASS("Part", "owner"));
     cache_class = need_class(UK_CLASS("Cache", "entries"));
@@ -125,8 +125,8 @@ int main(int argc, char **argv)
     sigaction(SIGRTMIN, &(struct sigaction){.sa_handler = count_signal, .sa_flags = SA_RESTART}, NULL);
     setvbuf(stdout, NULL, _IOLBF, 0);
     puts("ready");
-    for (char order[64]; fgets(order, sizeof order, stdin);)
-        obey(order);
+    for (char command[64]; fgets(command, sizeof command, stdin);)
+        run_command(command);
     uk_heap_destroy(heap);
     return ferror(stdin);
 }

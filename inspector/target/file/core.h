@@ -1,4 +1,4 @@
-/* An ELF core file, as the code in this folder takes it apart. A snapshot is one too. */
+/* An ELF core file, as the code in this folder reads and writes it. A snapshot is a core file too. */
 #pragma once
 
 #include "inspector/target/file/extents.h"
@@ -61,3 +61,7 @@ bool is_shared_memory(const char *path);
 
 /* Always false. `what` finishes "FILE is damaged: ". */
 bool fail_damaged(const struct core *core, const char *what, struct error *error);
+
+/* Appends the notes of a snapshot: the standard notes, so that gdb opens the file too, and our own. This
+ * unwinds every stack, which may load more pages into the image. */
+void append_snapshot_notes(struct text *notes, struct image *image, const struct capture_cost *cost);

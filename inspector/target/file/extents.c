@@ -8,7 +8,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-enum { LISTED_ZEROS = 1 << 20 };
+enum { LISTED_ZEROS_LIMIT = 1 << 20 };
 
 static uint64_t least(uint64_t a, uint64_t b)
 {
@@ -29,7 +29,7 @@ bool read_at(int file, uint64_t offset, void *into, uint64_t size)
 }
 
 /* The index of the first extent that ends after the address. */
-static size_t first_reaching(const struct extents *extents, address_t address)
+static size_t first_ending_after(const struct extents *extents, address_t address)
 {
     size_t low = 0, high = extents->list.count;
     while (low < high) {
@@ -65,9 +65,9 @@ static bool read_memory(void *context, address_t address, void *into, uint64_t s
     struct page_run range = {address, size};
     struct extent part;
     uint64_t covered = 0;
-    for (size_t i = first_reaching(extents, address); next_part(extents, &i, range, &part);)
+    for (size_t i = first_ending_after(extents, address); next_part(extents, &i, range, &part);)
         covered += part.size;
-    for (size_t i = first_reaching(extents, address);
+    for (size_t i = first_ending_after(extents, address);
          covered == size && next_part(extents, &i, range, &part);) {
         if (!read_at(part.file, part.offset, (uint8_t *)into + (part.start.raw - address.raw), part.stored))
             return false;
@@ -91,13 +91,13 @@ static bool list_pages(void *context, const struct mapping *mapping, run_list *r
 {
     const struct extents *extents = context;
     struct extent part;
-    for (size_t i = first_reaching(context, mapping->start);
+    for (size_t i = first_ending_after(context, mapping->start);
          next_part(context, &i, (struct page_run){mapping->start, mapping->size}, &part);) {
         if (part.file == extents->files.items[0].file &&
             !VECTOR_PUSH(runs,
                          (struct page_run){part.start, least(part.size, part.stored / extents->page_size *
                                                                                 extents->page_size +
-                                                                            LISTED_ZEROS)}))
+                                                                            LISTED_ZEROS_LIMIT)}))
             return false;
     }
     return true;
@@ -182,15 +182,15 @@ static bool load_region(struct loader *loader, const struct extents *extents, st
     struct page_run range = {region->mapping.start, region->mapping.size};
     struct extent part;
     uint64_t covered = 0;
-    for (size_t i = first_reaching(extents, range.start); next_part(extents, &i, range, &part);)
+    for (size_t i = first_ending_after(extents, range.start); next_part(extents, &i, range, &part);)
         covered += part.size;
     if (covered < range.size)
         return true;
-    for (size_t i = first_reaching(extents, range.start); next_part(extents, &i, range, &part);) {
+    for (size_t i = first_ending_after(extents, range.start); next_part(extents, &i, range, &part);) {
         if (!load_part(loader, &part, region->local + (part.start.raw - range.start.raw), error))
             return false;
     }
-    region->whole = true;
+    region->fully_loaded = true;
     return true;
 }
 

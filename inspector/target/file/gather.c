@@ -27,14 +27,14 @@ static void load_run(struct image *image, struct page_run run)
 static bool is_kept_whole(struct image *image, const struct mapping *mapping)
 {
     const struct module *module = mapping->shared ? NULL : image_module_at(image, mapping->start);
-    return module && (module->has_wanted_symbol || mapping->writable || strcmp(mapping->path, "[vdso]") == 0);
+    return module && (module->had_symbol_lookup || mapping->writable || strcmp(mapping->path, "[vdso]") == 0);
 }
 
 static bool gather_region(struct image *image, const struct region *region, run_list *runs)
 {
     const struct mapping *mapping = &region->mapping;
     bool shared_memory = is_shared_memory(mapping->path) || strcmp(mapping->path, "/anon_hugepage") == 0;
-    if (!region->local || region->whole || (mapping->shared && !(shared_memory && region->loaded)))
+    if (!region->local || region->fully_loaded || (mapping->shared && !(shared_memory && region->loaded)))
         return true;
     runs->count = 0;
     if (!image->source.list_pages(image->source.context, mapping, runs))
@@ -47,7 +47,7 @@ static bool gather_region(struct image *image, const struct region *region, run_
     return true;
 }
 
-struct closure {
+struct constant_search {
     struct image *image;
     VECTOR(const struct region *) constants; /* in order of address */
     uint64_t gap_start, gap_end;             /* between the two of them that the last word fell between */
@@ -55,10 +55,10 @@ struct closure {
     bool failed;
 };
 
-static const struct region *constants_at(struct closure *closure, uint64_t word)
+static const struct region *constants_at(struct constant_search *search, uint64_t word)
 {
-    const struct region **regions = closure->constants.items;
-    size_t low = 0, high = closure->constants.count;
+    const struct region **regions = search->constants.items;
+    size_t low = 0, high = search->constants.count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
         if (address_within(address_of(word), regions[middle]->mapping.start, regions[middle]->mapping.size))
@@ -68,42 +68,42 @@ static const struct region *constants_at(struct closure *closure, uint64_t word)
         else
             low = middle + 1;
     }
-    if (low > 0 && low < closure->constants.count) {
-        closure->gap_start = regions[low - 1]->mapping.start.raw + regions[low - 1]->mapping.size;
-        closure->gap_end = regions[low]->mapping.start.raw;
+    if (low > 0 && low < search->constants.count) {
+        search->gap_start = regions[low - 1]->mapping.start.raw + regions[low - 1]->mapping.size;
+        search->gap_end = regions[low]->mapping.start.raw;
     }
     return NULL;
 }
 
 /* A name or a table that starts near the end of a page runs on into the next. */
-static void follow(struct closure *closure, uint64_t word)
+static void follow_pointer(struct constant_search *search, uint64_t word)
 {
-    const struct region *region = constants_at(closure, word);
-    uint64_t page_size = closure->image->page_size, offset = region ? word - region->mapping.start.raw : 0;
+    const struct region *region = constants_at(search, word);
+    uint64_t page_size = search->image->page_size, offset = region ? word - region->mapping.start.raw : 0;
     for (uint64_t page = offset / page_size;
          region && page <= (offset + NAME_LIMIT) / page_size && page < region->mapping.size / page_size;
          page++) {
         struct page_run run = {address_add(region->mapping.start, page * page_size), page_size};
-        if (!region_has_page(region, page) && image_view(closure->image, run.start, run.size))
-            closure->failed |= !VECTOR_PUSH(&closure->unscanned, run);
+        if (!region_has_page(region, page) && image_view(search->image, run.start, run.size))
+            search->failed |= !VECTOR_PUSH(&search->unscanned, run);
     }
 }
 
-static void scan(struct closure *closure, struct page_run run)
+static void scan_run(struct constant_search *search, struct page_run run)
 {
-    const struct mapping *first = &closure->constants.items[0]->mapping;
-    const struct mapping *last = &closure->constants.items[closure->constants.count - 1]->mapping;
+    const struct mapping *first = &search->constants.items[0]->mapping;
+    const struct mapping *last = &search->constants.items[search->constants.count - 1]->mapping;
     uint64_t start = first->start.raw, span = last->start.raw + last->size - start;
-    const uint64_t *words = image_view(closure->image, run.start, run.size);
+    const uint64_t *words = image_view(search->image, run.start, run.size);
     for (uint64_t i = 0; words && i < run.size / sizeof *words; i++) {
-        if (words[i] - start < span && words[i] - closure->gap_start >= closure->gap_end - closure->gap_start)
-            follow(closure, words[i]);
+        if (words[i] - start < span && words[i] - search->gap_start >= search->gap_end - search->gap_start)
+            follow_pointer(search, words[i]);
     }
 }
 
 static bool gather_constants(struct image *image, const struct progress *progress, struct error *error)
 {
-    struct closure closure = {.image = image};
+    struct constant_search search = {.image = image};
     for (size_t i = 0; i < image->region_count; i++) {
         const struct region *region = &image->regions[i];
         const struct mapping *mapping = &region->mapping;
@@ -112,26 +112,26 @@ static bool gather_constants(struct image *image, const struct progress *progres
         /* Older linkers put a module's constants in one mapping with its code, at the start of the file. */
         if (!mapping->writable && (!mapping->executable || !mapping->file_offset) &&
             image_module_at(image, mapping->start))
-            closure.failed |= !VECTOR_PUSH(&closure.constants, region);
-        closure.failed |= !region_list_loaded(region, &closure.unscanned);
+            search.failed |= !VECTOR_PUSH(&search.constants, region);
+        search.failed |= !region_list_loaded(region, &search.unscanned);
     }
     bool going = true;
-    while (going && closure.constants.count && closure.unscanned.count && !closure.failed) {
-        scan(&closure, closure.unscanned.items[--closure.unscanned.count]);
+    while (going && search.constants.count && search.unscanned.count && !search.failed) {
+        scan_run(&search, search.unscanned.items[--search.unscanned.count]);
         going = progress_report(progress, "gathering", 0, 0, error);
     }
-    VECTOR_FREE(&closure.constants);
-    VECTOR_FREE(&closure.unscanned);
-    return going && (!closure.failed || FAIL_MEMORY(error));
+    VECTOR_FREE(&search.constants);
+    VECTOR_FREE(&search.unscanned);
+    return going && (!search.failed || FAIL_MEMORY(error));
 }
 
 /* A process that has ended lists no pages, so no read may have failed. One that fails leaves a warning. */
-static void notice_an_ended_process(struct image *image)
+static void warn_if_process_ended(struct image *image)
 {
     uint8_t byte;
     for (size_t i = 0; i < image->region_count; i++) {
         const struct region *region = &image->regions[i];
-        if (region->whole && process_read_now(image, region->mapping.start, &byte, sizeof byte))
+        if (region->fully_loaded && process_read_now(image, region->mapping.start, &byte, sizeof byte))
             return;
     }
 }
@@ -140,14 +140,15 @@ bool snapshot_gather(struct image *image, const struct progress *progress, struc
 {
     run_list runs = {0};
     bool going = true;
-    image->reading_ahead = true;
+    image->prefetching = true;
     for (size_t i = 0; going && i < image->region_count; i++) {
         going = progress_report(progress, "gathering", i, image->region_count, error) &&
                 (gather_region(image, &image->regions[i], &runs) || FAIL_MEMORY(error));
     }
     VECTOR_FREE(&runs);
-    going = going && gather_constants(image, progress, error) && (!image->ran_short || FAIL_MEMORY(error));
-    image->reading_ahead = false;
-    notice_an_ended_process(image);
+    going =
+        going && gather_constants(image, progress, error) && (!image->out_of_memory || FAIL_MEMORY(error));
+    image->prefetching = false;
+    warn_if_process_ended(image);
     return going;
 }

@@ -7,11 +7,11 @@
 
 #define SIGNATURE(bytes) bytes, sizeof(bytes) - 1
 
-static const struct foreign_format {
+static const struct unsupported_format {
     const char *signature;
     size_t length;
-    const char *verdict;
-} foreign_formats[] = {
+    const char *explanation;
+} unsupported_formats[] = {
     {SIGNATURE("\x1f\x8b"), "is compressed with gzip; unpack it with gunzip first"},
     {SIGNATURE("\x28\xb5\x2f\xfd"), "is compressed with zstd; unpack it with unzstd first, or have "
                                     "`coredumpctl dump -o FILE` write it out"},
@@ -63,9 +63,9 @@ static bool check_signature(const struct core *core, struct error *error)
                     core->path);
     if (!read_part(core, 0, start, core->size < sizeof start ? core->size : sizeof start, error))
         return false;
-    for (size_t i = 0; i < sizeof foreign_formats / sizeof *foreign_formats; i++) {
-        if (memcmp(start, foreign_formats[i].signature, foreign_formats[i].length) == 0)
-            return FAIL(error, "%s %s", core->path, foreign_formats[i].verdict);
+    for (size_t i = 0; i < sizeof unsupported_formats / sizeof *unsupported_formats; i++) {
+        if (memcmp(start, unsupported_formats[i].signature, unsupported_formats[i].length) == 0)
+            return FAIL(error, "%s %s", core->path, unsupported_formats[i].explanation);
     }
     return memcmp(start, ELFMAG, core->size < SELFMAG ? core->size : SELFMAG) == 0 ||
            FAIL(error, "%s is neither a snapshot nor a core file; make one with `unknot snapshot` or gcore",
@@ -144,7 +144,7 @@ static int by_address(const void *left, const void *right)
     return COMPARE(((const Elf64_Phdr *)left)->p_vaddr, ((const Elf64_Phdr *)right)->p_vaddr);
 }
 
-static bool sort_out_segments(struct core *core, struct error *error)
+static bool collect_segments(struct core *core, struct error *error)
 {
     size_t loaded = 0;
     for (size_t i = 0; i < core->segments.count; i++) {
@@ -185,7 +185,7 @@ bool core_read_headers(struct core *core, struct error *error)
         return FAIL_MEMORY(error);
     core->segments.count = count;
     return read_part(core, header.e_phoff, core->segments.items, count * sizeof(Elf64_Phdr), error) &&
-           check_contents(core, error) && sort_out_segments(core, error);
+           check_contents(core, error) && collect_segments(core, error);
 }
 
 const Elf64_Phdr *core_segment_at(const struct core *core, address_t start)

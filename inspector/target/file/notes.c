@@ -10,13 +10,13 @@
 struct note {
     char *bytes;
     size_t size;
-    bool spoilt;
+    bool malformed;
 };
 
 static struct note take_bytes(struct note *note, uint64_t size)
 {
     if (size > note->size) {
-        note->spoilt = true;
+        note->malformed = true;
         return (struct note){note->bytes, 0, true};
     }
     struct note taken = {note->bytes, size, false};
@@ -36,20 +36,20 @@ static char *take_string(struct note *note)
 {
     static char empty[1];
     struct note taken = take_bytes(note, strnlen(note->bytes, note->size) + 1);
-    return taken.spoilt ? empty : taken.bytes;
+    return taken.malformed ? empty : taken.bytes;
 }
 
 static struct core_thread *last_thread(struct core *core, struct note *note)
 {
-    note->spoilt |= core->threads.count == 0;
-    return note->spoilt ? NULL : &core->threads.items[core->threads.count - 1];
+    note->malformed |= core->threads.count == 0;
+    return note->malformed ? NULL : &core->threads.items[core->threads.count - 1];
 }
 
 /* Each of these is false if memory ran out. */
 
 static void read_registers(struct core *core, const struct register_note *set, struct note *note)
 {
-    note->spoilt |= note->size < set->size;
+    note->malformed |= note->size < set->size;
     struct core_thread *last = last_thread(core, note);
     if (last)
         set->read(&last->thread.cpu, (const uint8_t *)note->bytes, note->size);
@@ -107,7 +107,7 @@ static bool read_files(struct core *core, struct note *note)
     take(note, &count, sizeof count);
     take(note, &unit, sizeof unit);
     struct note ranges = take_bytes(note, count <= UINT32_MAX ? count * sizeof range : UINT64_MAX);
-    while (ranges.size && !note->spoilt && core->mappings.count <= CORE_MAPPING_LIMIT) {
+    while (ranges.size && !note->malformed && core->mappings.count <= CORE_MAPPING_LIMIT) {
         take(&ranges, range, sizeof range);
         char *path = take_string(note);
         strip_deleted_mark(path);
@@ -215,7 +215,7 @@ static bool read_note(struct core *core, struct note *rest, struct error *error)
     take(rest, &header, sizeof header);
     struct note owner = take_bytes(rest, note_padded(header.n_namesz));
     struct note note = take_bytes(rest, note_padded(header.n_descsz));
-    if (rest->spoilt)
+    if (rest->malformed)
         return fail_damaged(core, "a note runs past the end of the notes", error);
 
     const char *name = take_string(&owner);
@@ -237,7 +237,7 @@ static bool read_note(struct core *core, struct note *rest, struct error *error)
         return FAIL(
             error, "%s has more than the %d threads or %d mappings that unknot reads; it is probably damaged",
             core->path, CORE_THREAD_LIMIT, CORE_MAPPING_LIMIT);
-    return !note.spoilt || fail_damaged(core, "a note is too short, or out of place", error);
+    return !note.malformed || fail_damaged(core, "a note is too short, or out of place", error);
 }
 
 bool core_read_notes(struct core *core, struct error *error)

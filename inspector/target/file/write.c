@@ -1,7 +1,6 @@
 /* Writes an image as an ELF core: a header, the table of segments, the notes, and then the pages. */
 #include "inspector/target/file/core.h"
 #include "inspector/target/file/file.h"
-#include "inspector/target/file/write_notes.h"
 
 enum { WRITE_PIECE = 8 << 20 };
 
@@ -45,7 +44,7 @@ static bool add_region(struct layout *layout, const struct region *region)
         return false;
     for (size_t i = 0; i < layout->loaded.count; i++) {
         uint64_t from = layout->loaded.items[i].start.raw - mapping->start.raw;
-        if (region->whole && !add_pages(layout, mapping, done, from - done, false))
+        if (region->fully_loaded && !add_pages(layout, mapping, done, from - done, false))
             return false;
         for (done = from; done < from + layout->loaded.items[i].size; done += layout->image->page_size) {
             if (!add_pages(layout, mapping, done, layout->image->page_size,
@@ -53,7 +52,7 @@ static bool add_region(struct layout *layout, const struct region *region)
                 return false;
         }
     }
-    return !region->whole || add_pages(layout, mapping, done, mapping->size - done, false);
+    return !region->fully_loaded || add_pages(layout, mapping, done, mapping->size - done, false);
 }
 
 static bool plan_segments(struct layout *layout, const struct image *image, size_t notes_size,

@@ -1,5 +1,5 @@
-#include "inspector/target/file/write_notes.h"
-
+/* Writes the notes of a snapshot. */
+#include "inspector/target/file/core.h"
 #include "inspector/target/file/format.h"
 #include "inspector/target/modules.h"
 

@@ -1,4 +1,4 @@
-#include "inspector/launch/witness.h"
+#include "inspector/launch/signal_helper.h"
 
 #include "inspector/target/procfs.h"
 
@@ -10,10 +10,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { WATCH_INTERVAL_MS = 20, PATIENCE_MS = 5000 };
+enum { WATCH_INTERVAL_MS = 20, REPLY_TIMEOUT_MS = 5000 };
 
 /* With a signal it is a question, and the answer is that signal's sender, or -1. */
-struct order {
+struct request {
     int signal;
     int32_t thread;
     uint64_t switches;
@@ -44,7 +44,7 @@ static int32_t take_pending(int number)
 /* It ends when we do, since that closes the channel. */
 static _Noreturn void serve(int channel, int32_t parent)
 {
-    struct order watch = {0}, order;
+    struct request watch = {0}, request;
     struct task_status status;
     change_name();
     for (int file = STDIN_FILENO; file <= STDERR_FILENO; file++) {
@@ -55,18 +55,18 @@ static _Noreturn void serve(int channel, int32_t parent)
         if (poll(&(struct pollfd){channel, POLLIN, 0}, 1, watch.thread ? WATCH_INTERVAL_MS : -1) <= 0) {
             if (watch.thread && (!procfs_status(watch.thread, &status) || status.switches != watch.switches))
                 kill(parent, SIGCONT);
-        } else if (recv(channel, &order, sizeof order, 0) != sizeof order) {
+        } else if (recv(channel, &request, sizeof request, 0) != sizeof request) {
             _exit(EXIT_SUCCESS);
-        } else if (order.signal) {
-            int32_t sender = take_pending(order.signal);
+        } else if (request.signal) {
+            int32_t sender = take_pending(request.signal);
             send(channel, &sender, sizeof sender, MSG_NOSIGNAL);
         } else {
-            watch = order;
+            watch = request;
         }
     }
 }
 
-void witness_start(struct witness *witness)
+void signal_helper_start(struct signal_helper *helper)
 {
     int channel[2];
     int32_t parent = getpid();
@@ -79,49 +79,49 @@ void witness_start(struct witness *witness)
     }
     close(channel[1]);
     if (pid > 0)
-        *witness = (struct witness){pid, channel[0]};
+        *helper = (struct signal_helper){pid, channel[0]};
     else
         close(channel[0]);
 }
 
-void witness_note_end(struct witness *witness)
+void signal_helper_note_exit(struct signal_helper *helper)
 {
-    close(witness->channel);
-    witness->pid = 0;
+    close(helper->channel);
+    helper->pid = 0;
 }
 
-void witness_stop(struct witness *witness)
+void signal_helper_stop(struct signal_helper *helper)
 {
-    if (!witness->pid)
+    if (!helper->pid)
         return;
-    kill(witness->pid, SIGKILL);
-    waitpid(witness->pid, NULL, 0);
-    witness_note_end(witness);
+    kill(helper->pid, SIGKILL);
+    waitpid(helper->pid, NULL, 0);
+    signal_helper_note_exit(helper);
 }
 
-static bool send_order(const struct witness *witness, struct order order)
+static bool send_request(const struct signal_helper *helper, struct request request)
 {
-    return witness->pid &&
-           send(witness->channel, &order, sizeof order, MSG_NOSIGNAL | MSG_DONTWAIT) == sizeof order;
+    return helper->pid &&
+           send(helper->channel, &request, sizeof request, MSG_NOSIGNAL | MSG_DONTWAIT) == sizeof request;
 }
 
 /* The kernel signals a group's newest members first, so the witness has a signal by the time that we do. */
-bool witness_saw(struct witness *witness, const siginfo_t *signal)
+bool signal_helper_also_received(struct signal_helper *helper, const siginfo_t *signal)
 {
     int32_t sender;
     struct task_status status;
-    if (witness->pid && procfs_status(witness->pid, &status) && status.state == 'T')
-        kill(witness->pid, SIGCONT); /* the group was stopped, and we alone were continued */
-    if (send_order(witness, (struct order){.signal = signal->si_signo}) &&
-        poll(&(struct pollfd){witness->channel, POLLIN, 0}, 1, PATIENCE_MS) > 0 &&
-        recv(witness->channel, &sender, sizeof sender, 0) == sizeof sender)
+    if (helper->pid && procfs_status(helper->pid, &status) && status.state == 'T')
+        kill(helper->pid, SIGCONT); /* the group was stopped, and we alone were continued */
+    if (send_request(helper, (struct request){.signal = signal->si_signo}) &&
+        poll(&(struct pollfd){helper->channel, POLLIN, 0}, 1, REPLY_TIMEOUT_MS) > 0 &&
+        recv(helper->channel, &sender, sizeof sender, 0) == sizeof sender)
         return sender == signal->si_pid;
-    witness_stop(witness);
+    signal_helper_stop(helper);
     return false;
 }
 
-void witness_watch(struct witness *witness, int32_t thread, uint64_t switches)
+void signal_helper_watch_thread(struct signal_helper *helper, int32_t thread, uint64_t switches)
 {
-    if (!send_order(witness, (struct order){.thread = thread, .switches = switches}))
-        witness_stop(witness);
+    if (!send_request(helper, (struct request){.thread = thread, .switches = switches}))
+        signal_helper_stop(helper);
 }

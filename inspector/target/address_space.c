@@ -21,46 +21,47 @@ static bool wants_copy(const struct region *region)
 }
 
 /* Local and remote addresses agree within a huge page, so alignment carries over. */
-static const struct mirror *add_mirror(struct image *image, uint64_t start, uint64_t end)
+static const struct local_range *add_local_range(struct image *image, uint64_t start, uint64_t end)
 {
-    struct mirror mirror = {
+    struct local_range range = {
         .start = (start > SLACK ? start - SLACK : 0) & ~(uint64_t)(HUGE_PAGE - 1),
         .end = end + SLACK,
     };
-    mirror.reservation_size = mirror.end - mirror.start + HUGE_PAGE;
-    mirror.reservation =
-        mmap(NULL, mirror.reservation_size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (mirror.reservation == MAP_FAILED)
+    range.reservation_size = range.end - range.start + HUGE_PAGE;
+    range.reservation =
+        mmap(NULL, range.reservation_size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (range.reservation == MAP_FAILED)
         return NULL;
-    mirror.local = (uint8_t *)mirror.reservation + (-(uintptr_t)mirror.reservation & (HUGE_PAGE - 1));
-    if (!VECTOR_PUSH(&image->mirrors, mirror)) {
-        munmap(mirror.reservation, mirror.reservation_size);
+    range.local = (uint8_t *)range.reservation + (-(uintptr_t)range.reservation & (HUGE_PAGE - 1));
+    if (!VECTOR_PUSH(&image->local_ranges, range)) {
+        munmap(range.reservation, range.reservation_size);
         return NULL;
     }
     /* The copy holds the target's secrets; and a sparse part of it must not be backed by huge pages. */
-    madvise(mirror.reservation, mirror.reservation_size, MADV_DONTDUMP);
-    madvise(mirror.reservation, mirror.reservation_size, MADV_NOHUGEPAGE);
-    return &image->mirrors.items[image->mirrors.count - 1];
+    madvise(range.reservation, range.reservation_size, MADV_DONTDUMP);
+    madvise(range.reservation, range.reservation_size, MADV_NOHUGEPAGE);
+    return &image->local_ranges.items[image->local_ranges.count - 1];
 }
 
-static const struct mirror *mirror_for(struct image *image, size_t old_mirrors, uint64_t start, uint64_t end)
+static const struct local_range *local_range_for(struct image *image, size_t old_range_count, uint64_t start,
+                                                 uint64_t end)
 {
-    for (size_t i = 0; i < old_mirrors; i++) {
-        const struct mirror *mirror = &image->mirrors.items[i];
-        if (mirror->start <= start && end <= mirror->end)
-            return mirror;
+    for (size_t i = 0; i < old_range_count; i++) {
+        const struct local_range *range = &image->local_ranges.items[i];
+        if (range->start <= start && end <= range->end)
+            return range;
     }
-    return add_mirror(image, start, end);
+    return add_local_range(image, start, end);
 }
 
 /* Gives memory to the regions from `first` to `last`, with one call for each stretch of adjacent ones. */
-static bool open_regions(const struct mirror *mirror, struct region *first, const struct region *last)
+static bool map_regions(const struct local_range *range, struct region *first, const struct region *last)
 {
     uint8_t *stretch = NULL;
     for (struct region *region = first; region <= last; region++) {
         if (!wants_copy(region))
             continue;
-        region->local = mirror->local + (region->mapping.start.raw - mirror->start);
+        region->local = range->local + (region->mapping.start.raw - range->start);
         if (!stretch)
             stretch = region->local;
         if (region < last && wants_copy(region + 1) && region[1].mapping.start.raw == end_of(region))
@@ -75,7 +76,7 @@ static bool open_regions(const struct mirror *mirror, struct region *first, cons
 
 static bool place_regions(struct image *image)
 {
-    size_t old_mirrors = image->mirrors.count;
+    size_t old_range_count = image->local_ranges.count;
     struct region *regions = image->regions;
     for (size_t first = 0; first < image->region_count; first++) {
         if (!wants_copy(&regions[first]))
@@ -87,9 +88,9 @@ static bool place_regions(struct image *image)
             if (wants_copy(&regions[next]))
                 last = next;
         }
-        const struct mirror *mirror =
-            mirror_for(image, old_mirrors, regions[first].mapping.start.raw, end_of(&regions[last]));
-        if (!mirror || !open_regions(mirror, &regions[first], &regions[last]))
+        const struct local_range *range =
+            local_range_for(image, old_range_count, regions[first].mapping.start.raw, end_of(&regions[last]));
+        if (!range || !map_regions(range, &regions[first], &regions[last]))
             return false;
         first = last;
     }
@@ -170,7 +171,7 @@ bool image_set_mappings(struct image *image, const struct mapping *mappings, siz
 void image_release_memory(struct image *image)
 {
     free_regions(image->regions, image->region_count);
-    for (size_t i = 0; i < image->mirrors.count; i++)
-        munmap(image->mirrors.items[i].reservation, image->mirrors.items[i].reservation_size);
-    VECTOR_FREE(&image->mirrors);
+    for (size_t i = 0; i < image->local_ranges.count; i++)
+        munmap(image->local_ranges.items[i].reservation, image->local_ranges.items[i].reservation_size);
+    VECTOR_FREE(&image->local_ranges);
 }

@@ -10,20 +10,20 @@
 #include <stdint.h>
 
 /* With a `pid` of 0 there is none, and it has seen nothing. */
-struct witness {
+struct signal_helper {
     int32_t pid;
     int channel;
 };
 
 /* Call it with all signals blocked. If it cannot start, there is none. */
-void witness_start(struct witness *witness);
-void witness_stop(struct witness *witness);
+void signal_helper_start(struct signal_helper *helper);
+void signal_helper_stop(struct signal_helper *helper);
 /* For when wait() has reported its end. */
-void witness_note_end(struct witness *witness);
+void signal_helper_note_exit(struct signal_helper *helper);
 
 /* Whether it has had this signal too. Ask once for each that we get. */
-bool witness_saw(struct witness *witness, const siginfo_t *signal);
+bool signal_helper_also_received(struct signal_helper *helper, const siginfo_t *signal);
 
 /* Has it send us SIGCONT once the thread has run, beyond so many context switches. A thread of 0 ends that.
  */
-void witness_watch(struct witness *witness, int32_t thread, uint64_t switches);
+void signal_helper_watch_thread(struct signal_helper *helper, int32_t thread, uint64_t switches);

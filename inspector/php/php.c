@@ -38,7 +38,7 @@ static bool check_collector(struct php_heap *php, struct error *error)
     return true;
 }
 
-/* Null where it cannot be read. The heap is not yet known, so this cannot peek. */
+/* Returns null if the memory is unreadable. peek_address cannot be used until the allocator has been read. */
 static address_t engine_pointer(const struct php_heap *php, address_t base, uint64_t offset)
 {
     address_t value;
@@ -87,7 +87,8 @@ static bool open_engine(struct php_heap *php, struct error *error)
     php->process->user_iterator_invalidate = engine_symbol(php->image, "zend_user_it_invalidate_current");
     php->process->user_iterator_valid = engine_symbol(php->image, "zend_user_it_valid");
     php->process->hooked_get_iterator = engine_symbol(php->image, "zend_hooked_object_get_iterator");
-    /* Each came in the middle of a series, with a function of its own. */
+    /* PHP's collector learned to follow pending calls and fibers in patch releases; detect each by its
+     * exported symbol. */
     php->process->gc_follows_calls = engine_symbol(php->image, "zend_unfinished_calls_gc").raw;
     php->process->gc_follows_fibers = engine_symbol(php->image, "zend_unfinished_execution_gc").raw;
     return true;
@@ -146,7 +147,8 @@ static bool read_heap(struct heap *heap, const struct progress *progress, struct
     php->reading = false;
     if (!built || php->step_budget)
         return built;
-    /* Edges that are left out only hide garbage, but the roots of an operation in flight are needed. */
+    /* The step budget ran out. Missing edges can only hide garbage. Off a safe point, though, missing
+     * conservative roots could make live values look like garbage. */
     if (!php->at_safe_point)
         return FAIL_AS(error, ERROR_BUSY, "its heap did not add up");
     heap_warn(heap, "the heap is damaged, and reading it took too many steps; part of it was left out");

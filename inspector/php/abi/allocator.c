@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 enum { PAGE_BITMAP_SIZE = ZEND_MM_PAGES / 8 };
-/* Where to look in the heap's record, whose fields move between patch releases. */
+/* The fields of zend_mm_heap move between patch releases. These constants bound the searches for them. */
 enum { FREE_LISTS_FROM = 32, FREE_LISTS_TO = 96, FIELDS_FROM = FREE_LISTS_FROM + ZEND_MM_BINS * WORD };
 enum { RECORD_LIMIT = 1024, HUGE_LIST_DISTANCE = 32 };
 
@@ -41,9 +41,9 @@ struct huge_block *memory_huge_block(const struct zend_heap *memory, address_t a
                               : NULL;
 }
 
-/* ---- The heap's record ---- */
+/* ---- zend_mm_heap ---- */
 
-/* Every chunk starts with the address of the record, which is in the main chunk. */
+/* Every chunk starts with a pointer to the zend_mm_heap, which is embedded in the main chunk. */
 static const uint8_t *find_main_chunk(struct image *image, address_t seed, address_t *main_chunk)
 {
     address_t record;
@@ -55,7 +55,7 @@ static const uint8_t *find_main_chunk(struct image *image, address_t seed, addre
     return bytes && load_u64(bytes, zend_mm_chunk__heap) == record.raw ? bytes : NULL;
 }
 
-/* The field that points back at the main chunk. Like all offsets here, it counts from the chunk. */
+/* Finds the offset of zend_mm_heap.main_chunk. Like all offsets here, it is from the start of the chunk. */
 static uint64_t find_main_chunk_field(const uint8_t *bytes, address_t main_chunk)
 {
     for (uint64_t at = zend_mm_chunk__heap_slot + FIELDS_FROM; at < RECORD_LIMIT; at += WORD) {
@@ -65,7 +65,8 @@ static uint64_t find_main_chunk_field(const uint8_t *bytes, address_t main_chunk
     return 0;
 }
 
-/* The page map follows the record and a bitmap of used pages. It begins with the header's own page. */
+/* A chunk's page map follows the zend_mm_heap and the bitmap of used pages. Its first entry describes the
+ * chunk's header, a large run of one page. */
 static uint64_t find_page_map(const uint8_t *bytes, uint64_t from)
 {
     for (uint64_t at = from + PAGE_BITMAP_SIZE; at < RECORD_LIMIT; at += WORD) {
@@ -78,7 +79,7 @@ static uint64_t find_page_map(const uint8_t *bytes, uint64_t from)
     return 0;
 }
 
-/* The map keeps old entries for free pages, so only the bitmap tells which are in use. */
+/* The page map keeps stale entries for free pages, so only the bitmap tells which pages are in use. */
 static void read_pages(struct chunk *chunk, uint64_t page_map)
 {
     const uint8_t *used = chunk->bytes + page_map - PAGE_BITMAP_SIZE;
@@ -112,7 +113,7 @@ static void warn_of_list(struct heap *heap, const char *list, address_t address)
               address.raw);
 }
 
-/* The bytes of the next chunk in a list, or null once the list ends or comes back on itself. */
+/* Returns the bytes of the chunk at `address`, or null when the list of chunks ends or loops. */
 static const uint8_t *visit_chunk(struct zend_heap *memory, struct heap *heap, struct index_map *seen,
                                   address_t address)
 {
@@ -177,7 +178,8 @@ static bool find_slot_of_size(const struct zend_heap *memory, address_t address,
            slot->size == size;
 }
 
-/* The heads of the free lists stand in a row, and each points at a slot of its own size. */
+/* Finds zend_mm_heap.free_slot, the array of free-list heads. Each head points at a slot of its bin's size,
+ * so the offset at which most heads do so is taken. */
 static uint64_t find_free_lists(const struct zend_heap *memory, const uint8_t *bytes)
 {
     uint64_t best = 0, most = 0;
@@ -198,7 +200,7 @@ static uint64_t find_free_lists(const struct zend_heap *memory, const uint8_t *b
 static void read_free_list(struct zend_heap *memory, struct heap *heap, address_t next, uint64_t size)
 {
     struct slot slot;
-    /* A slot that is marked is not found again, which ends a list that loops. */
+    /* A slot that is marked free is not found again, so a list that loops still ends. */
     while (find_slot_of_size(memory, next, size, &slot)) {
         set_bit(slot.chunk->free, next);
         slot.run->free_slots++;
@@ -213,7 +215,7 @@ static int compare_huge(const void *a, const void *b)
     return COMPARE(((const struct huge_block *)a)->address.raw, ((const struct huge_block *)b)->address.raw);
 }
 
-/* The list's head stands a little before the pointer to the main chunk. */
+/* zend_mm_heap.huge_list is a few words before main_chunk, whose offset is `field`. */
 static void read_huge_blocks(struct zend_heap *memory, struct heap *heap, const uint8_t *bytes,
                              uint64_t field)
 {

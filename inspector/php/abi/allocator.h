@@ -1,6 +1,6 @@
-/* The Zend allocator's heap: chunks of 2 MiB, their pages of 4 KiB, the slots in runs of pages, and the
- * huge allocations that stand alone. It tells which allocation an address is in, and keeps count of those
- * that the reader has explained. */
+/* The Zend allocator's heap: chunks of 2 MiB, their pages of 4 KiB, the slots in runs of pages, and the huge
+ * allocations outside any chunk. This module finds the allocation that contains an address, and records which
+ * allocations the reader has claimed, that is, found an owner for. */
 #pragma once
 
 #include "inspector/graph/heap.h"
@@ -16,11 +16,11 @@ enum {
 /* A run is a few pages of equal slots. A large allocation is a run with one slot. */
 struct page {
     uint32_t slot_size; /* 0 in a free page */
-    uint16_t first;     /* of its run */
-    /* These are kept in the first page of a run. */
+    uint16_t first;     /* the first page of this page's run */
+    /* `pages`, the slot counts and `reciprocal` are set only in the first page of a run. */
     uint16_t pages, slots, free_slots, explained_slots;
     uint32_t reciprocal; /* 2^32 / slot_size, rounded up; 0 for a large allocation */
-    uint32_t nodes;      /* where nodes.c keeps this page's values, or 0 */
+    uint32_t nodes; /* the number of this page's table in php_heap.page_nodes, from 1; or 0 if it has none */
 };
 
 struct chunk {
@@ -37,11 +37,11 @@ struct huge_block {
 };
 
 struct zend_heap {
-    VECTOR(struct chunk *) chunks; /* these two are in order of address */
+    VECTOR(struct chunk *) chunks; /* in order of address, as is `huge` */
     VECTOR(struct huge_block) huge;
     VECTOR(address_t) cached_chunks; /* empty, and kept for reuse */
     address_t main_chunk;
-    struct chunk **chunk_table; /* open addressing */
+    struct chunk **chunk_table; /* an open-addressing hash table, keyed by address >> CHUNK_SHIFT */
     uint64_t chunk_table_mask;
     bool failed; /* memory ran out */
 };
@@ -50,7 +50,7 @@ struct zend_heap {
 struct slot {
     address_t address;
     uint64_t size;
-    struct chunk *chunk; /* with `run`; or else `huge` */
+    struct chunk *chunk; /* set together with `run`; both are null if `huge` is set */
     struct page *run;
     struct huge_block *huge;
 };
@@ -99,7 +99,7 @@ static inline void set_bit(uint64_t *bitmap, address_t address)
     bitmap[word / WORD_BITS] |= UINT64_C(1) << word % WORD_BITS;
 }
 
-/* One slot of a run. False if it is free. */
+/* Describes slot `index` of a run. Returns false if the slot is free or does not exist. */
 static inline bool run_slot(struct chunk *chunk, struct page *run, uint32_t index, struct slot *slot)
 {
     address_t address = address_add(run_address(chunk, run), (uint64_t)index * run->slot_size);
@@ -110,7 +110,7 @@ static inline bool run_slot(struct chunk *chunk, struct page *run, uint32_t inde
 /* The allocation in `chunk` that `address` points into. False if there is none, or it is free. */
 static inline bool chunk_find(struct chunk *chunk, address_t address, struct slot *slot)
 {
-    /* A free page names the header's page as its run, which has no slots. */
+    /* A free page has page 0 as its run. That is the chunk's header, which has no slots. */
     struct page *run = chunk_run(chunk, address);
     uint64_t offset = address.raw - run_address(chunk, run).raw;
     return run_slot(chunk, run, (uint32_t)(offset * run->reciprocal >> 32), slot);
@@ -118,7 +118,7 @@ static inline bool chunk_find(struct chunk *chunk, address_t address, struct slo
 
 struct huge_block *memory_huge_block(const struct zend_heap *memory, address_t address);
 
-/* The same, anywhere in the heap. */
+/* Like chunk_find, but searches every chunk and the huge blocks. */
 static inline bool memory_find(const struct zend_heap *memory, address_t address, struct slot *slot)
 {
     struct chunk *chunk = memory_chunk(memory, address);
@@ -135,7 +135,7 @@ static inline bool slot_is_claimed(const struct slot *slot)
     return slot->huge ? slot->huge->claimed : bit_is_set(slot->chunk->claimed, slot->address);
 }
 
-/* Counts an allocation as explained. False if it was already. */
+/* Marks an allocation as claimed. Returns false if it was claimed already. */
 static inline bool slot_claim(const struct slot *slot)
 {
     if (slot_is_claimed(slot))
@@ -149,7 +149,7 @@ static inline bool slot_claim(const struct slot *slot)
     return true;
 }
 
-/* Starts to load what will soon be read. */
+/* Prefetches our copy of the target's memory at `address`. */
 static inline void memory_prefetch(const struct zend_heap *memory, address_t address)
 {
     const struct chunk *chunk = memory->chunk_table[address.raw >> CHUNK_SHIFT & memory->chunk_table_mask];

@@ -10,7 +10,7 @@ address_t engine_symbol(struct image *image, const char *name)
     return image_symbol(image, name, &address, NULL) ? address : address_of(0);
 }
 
-/* Null where it cannot be read, which fails every check here. */
+/* Returns null if the memory is unreadable. A null pointer fails every check in this file. */
 static address_t pointer_at(struct image *image, address_t base, uint64_t offset)
 {
     address_t value;
@@ -53,7 +53,8 @@ static bool next_byte_read(struct code_scan *scan)
     return false;
 }
 
-/* The collector's globals are not exported, so two functions that return its flags must agree on them. */
+/* gc_globals is not exported. Its address is taken from the machine code of gc_protected() and gc_enabled(),
+ * which each read one of its flags, and must agree. */
 static address_t find_gc_globals(struct image *image)
 {
     struct code_scan protected = image_scan_function(image, "gc_protected");
@@ -108,7 +109,7 @@ static bool fail_verification(const struct engine *engine, const char *part, str
                 engine->layout.major, engine->layout.minor, part);
 }
 
-/* ---- What it is doing ---- */
+/* ---- The engine's state ---- */
 
 static bool in_request(const struct engine *engine, const struct engine_globals *globals, struct image *image)
 {
@@ -175,7 +176,8 @@ static bool classes_match_layout(const struct php_layout *layout, struct image *
            pointer_at(image, property, layout->zend_property_info__ce).raw == class.raw;
 }
 
-/* A wrong offset often lands on an address, part of which is random, so no check may rest on one byte. */
+/* A wrong offset often lands on a pointer, some of whose bytes are random and could pass a one-byte test. So
+ * several fields are checked. */
 static bool is_table(struct image *image, address_t base, uint64_t offset)
 {
     const uint8_t *table = image_view(image, address_add(base, offset), sizeof_zend_array);
@@ -186,8 +188,8 @@ static bool is_table(struct image *image, address_t base, uint64_t offset)
            load_u32(table, zend_array__nNumUsed) <= capacity && load_u64(table, zend_array__arData);
 }
 
-/* These instructions are made at start-up, and stand just before the flag that marks a request.
- * The three bytes after the opcode say that there are no operands. */
+/* EG(exception_op) is filled at start-up, and lies just before EG(active), so it confirms that offset even
+ * outside a request. The 32-bit load also checks that the three operand types after the opcode are unused. */
 static bool exception_ops_match_layout(const struct engine *engine, const struct engine_globals *globals,
                                        struct image *image)
 {
@@ -267,14 +269,14 @@ enum collector_state engine_collector(const struct engine *engine, const struct 
                                       struct image *image)
 {
     const uint8_t *gc = image_view(image, globals->gc, zend_gc_globals__gc_full + 1);
-    /* When its buffer of roots is full, the collector turns itself off by staying "active". */
+    /* When its root buffer is full, the collector disables itself by leaving gc_active set. */
     if (gc[zend_gc_globals__gc_full])
         return COLLECTOR_OFF;
     if (!gc[zend_gc_globals__gc_active])
         return gc[zend_gc_globals__gc_enabled] ? COLLECTOR_ON : COLLECTOR_OFF;
     if (!byte_is_zero(image, globals->compiler, engine->layout.zend_compiler_globals__unclean_shutdown))
         return COLLECTOR_BROKEN;
-    /* It only ever waits inside a destructor, and by then it has restored the counts. */
+    /* The collector can block only inside a destructor, and by then it has restored the counts. */
     return engine_at_safe_point(image) ? COLLECTOR_ON : COLLECTOR_RUNNING;
 }
 
@@ -290,7 +292,7 @@ size_t engine_thread(const struct image *image)
 bool engine_is_collecting(struct image *image)
 {
     const uint8_t *gc = image_view(image, find_gc_globals(image), zend_gc_globals__gc_full + 1);
-    /* A fatal error protects the collector, and then waiting would not help. */
+    /* A fatal error sets gc_protected. The run then never finishes, so waiting for it would not help. */
     return gc && gc[zend_gc_globals__gc_active] && !gc[zend_gc_globals__gc_protected] &&
            !engine_at_safe_point(image);
 }

@@ -1,4 +1,4 @@
-/* Finds the Zend engine in a process, checks the tabled layout against it, and says what it is doing. */
+/* Finds the Zend engine in a process, checks our offsets against it, and reports what state it is in. */
 #pragma once
 
 #include "inspector/graph/reader.h"
@@ -7,14 +7,14 @@
 /* The longest name or version that is read as a C string. */
 enum { NAME_BYTES = 64 };
 
-/* What the whole process has. */
+/* The parts of the engine that the whole process shares. */
 struct engine {
     struct php_layout layout;
-    const char *version, *sapi; /* the image's */
+    const char *version, *sapi; /* these strings belong to the image */
     address_t modules;
 };
 
-/* What each of its heaps has: executor_globals, compiler_globals and gc_globals. */
+/* The globals that belong to one heap: executor_globals, compiler_globals and gc_globals. */
 struct engine_globals {
     address_t executor, compiler, gc;
 };
@@ -30,28 +30,29 @@ bool engine_check_request(const struct engine *engine, const struct engine_globa
 /* The address of a symbol, or null. */
 address_t engine_symbol(struct image *image, const char *name);
 
-/* The record of an extension, or null. */
+/* The zend_module_entry of the named extension, or null. */
 address_t engine_module(struct image *image, address_t registry, const char *name);
 
-/* Whether a thread stands between two whole operations of the engine. */
+/* Whether a thread is at a safe point, where no operation of the engine is half done. */
 bool engine_thread_at_safe_point(struct image *image, const struct thread *thread);
 bool engine_at_safe_point(struct image *image);
 
-/* Whether a thread has just called a function that raises a fatal error, or that leaves the script after one.
- */
+/* Whether a thread is entering zend_error_noreturn(), which raises a fatal error, or _zend_bailout(), which
+ * jumps out of the script after a fatal error. */
 bool engine_thread_is_bailing_out(struct image *image, const struct thread *thread);
 
 /* The index of the thread that runs scripts. */
 size_t engine_thread(const struct image *image);
 
-/* Whether the collector has lowered the counts. It needs no engine, and reads only a few words. */
+/* Whether PHP's collector is in mid-run, with reference counts decremented. This needs no `struct engine`,
+ * and reads only a few words. */
 bool engine_is_collecting(struct image *image);
 
 enum collector_state {
     COLLECTOR_ON,
     COLLECTOR_OFF,
-    COLLECTOR_RUNNING, /* the counts are lowered, and will be restored */
-    COLLECTOR_BROKEN,  /* a fatal error ended its run, and they will not */
+    COLLECTOR_RUNNING, /* reference counts are decremented, and will be restored */
+    COLLECTOR_BROKEN,  /* a fatal error ended a run, so the counts will never be restored */
 };
 
 enum collector_state engine_collector(const struct engine *engine, const struct engine_globals *globals,

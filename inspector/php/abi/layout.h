@@ -1,4 +1,4 @@
-/* Where one version of PHP keeps things, and how it behaves. */
+/* The struct offsets of one version of PHP, and the ways in which its behaviour differs from the others. */
 #pragma once
 
 #include "inspector/php/abi/private_offsets.h"
@@ -18,24 +18,31 @@ struct php_layout {
     uint32_t packed_stride; /* the size of an element of a packed array */
     uint8_t major, minor;
 
-    bool
-        map_ptr_is_direct; /* a ZEND_MAP_PTR field that has no offset holds the value, and no pointer to it */
-    bool fake_closures_share_statics; /* a closure that is made from a named function uses its static
-                                         variables */
-    bool filter_callback_is_inline;   /* a CallbackFilterIterator holds its callback in place */
-    bool destructor_drops_iterator;   /* an IteratorIterator releases its cursor when it is destructed */
-    bool notifier_is_fcall_cache;     /* a stream context holds its callback as a zend_fcall_info_cache */
-    bool autoloaders_in_module;       /* their table is among SPL's globals */
+    /* A ZEND_MAP_PTR field that is not an offset holds the value itself, rather than a pointer to it. */
+    bool map_ptr_is_direct;
+    /* A closure made from a named function (a "fake closure") shares that function's static variables. */
+    bool fake_closures_share_statics;
+    /* A CallbackFilterIterator embeds its callback, rather than pointing at a separate allocation. */
+    bool filter_callback_is_inline;
+    /* An IteratorIterator releases its inner zend_object_iterator in its destructor. */
+    bool destructor_drops_iterator;
+    /* A stream context holds its notification callback as a zend_fcall_info_cache, rather than a zval. */
+    bool notifier_is_fcall_cache;
+    bool autoloaders_in_module; /* the table of autoloaders is in SPL's module globals */
     bool has_named_arguments;
-    bool has_gc_timings;                 /* zend_gc_globals has its statistics */
-    bool opline_stays_at_yield;          /* and not on the instruction after it */
-    bool outermost_generator_owns_chain; /* in a chain of `yield from`, the outermost generator holds all
-                                            others */
+    bool has_gc_timings; /* zend_gc_globals records the time spent collecting */
+    /* A suspended generator's opline points at its yield, rather than at the next instruction. */
+    bool opline_stays_at_yield;
+    /* In a chain of `yield from`, the outermost generator holds a reference to each of the others. */
+    bool outermost_generator_owns_chain;
 
-    /* What PHP's own collector follows. */
-    bool gc_follows_iterators, gc_has_ephemerons;
-    bool gc_follows_dual_iterator_state; /* the cursor, value and key of an IteratorIterator */
+    /* PHP's collector follows what a zend_object_iterator holds. */
+    bool gc_follows_iterators;
+    /* PHP's collector frees a WeakMap entry whose key is reachable only from its own value. */
+    bool gc_has_ephemerons;
+    /* PHP's collector follows an IteratorIterator's inner zend_object_iterator, current value and key. */
+    bool gc_follows_dual_iterator_state;
 };
 
-/* False for a version that is not read. */
+/* Returns false for a version of PHP that is not supported. */
 bool php_layout_init(unsigned long major, unsigned long minor, struct php_layout *layout);

@@ -1,4 +1,4 @@
-/* Fields of bytes that are already in view. They may lie at any alignment. */
+/* Loads fields, at any alignment, from target memory that the caller has already bounds-checked. */
 #pragma once
 
 #include "inspector/base/address.h"
@@ -31,7 +31,7 @@ static inline address_t address_back(address_t address, uint64_t distance)
 }
 
 struct zval {
-    address_t target; /* or the bits of a number */
+    address_t target; /* the pointer, or the bits of an integer or a float */
     uint32_t info;
 };
 
@@ -50,7 +50,7 @@ static inline bool zval_is_counted(struct zval value)
     return value.info & Z_REFCOUNTED_BIT;
 }
 
-/* A bare pointer that owns a count, as a value. Undefined if it is null. */
+/* Wraps a raw pointer that owns a reference in a zval. A null pointer gives IS_UNDEF. */
 static inline struct zval zval_holding(address_t target, enum zend_type type)
 {
     return (struct zval){target, target.raw ? (uint32_t)type | Z_REFCOUNTED_BIT : IS_UNDEF};

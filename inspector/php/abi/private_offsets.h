@@ -68,7 +68,7 @@ enum {
     spl_dual_it_object__dit_type = 80,
     spl_dual_it_object__u = 88,
     spl_dual_it_object__u__append__iterator = 104,
-    spl_dual_it_object__std = 136, /* at the least */
+    spl_dual_it_object__std = 136, /* the minimum in any version */
 };
 enum {
     DIT_CachingIterator = 2,
@@ -80,7 +80,7 @@ enum {
 enum { spl_recursive_it_object__iterators = 0, spl_recursive_it_object__level = 8 };
 enum { spl_sub_iterator__iterator = 0, spl_sub_iterator__zobject = 8 };
 
-/* Two pointers since 8.0. In 7.4 they are zvals, and the second starts a word later. */
+/* `obj` and `closure` are pointers since 8.0. In 7.4 they are zvals, and `closure` starts a word later. */
 enum { autoload_func_info__obj = 8, autoload_func_info__closure = 16, sizeof_autoload_func_info = 32 };
 enum {
     zend_spl_globals__autoload_functions = 8, /* in 7.4 */
@@ -88,9 +88,9 @@ enum {
 
 /* ---- Elsewhere ---- */
 
-/* In 7.4 a zval stands before these. */
+/* In 7.4 an extra zval comes before these fields. */
 enum { reflection_object__obj = 0, reflection_object__ptr = 16, reflection_object__zo = 40 };
 enum { php_userstream_data_t__object = 8 };
 
-/* So much of a php_stream is read. Its size varies a little with the version. */
+/* How many bytes of a php_stream are read. Its full size varies a little with the version. */
 enum { PHP_STREAM_BYTES = 208 };

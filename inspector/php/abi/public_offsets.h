@@ -34,7 +34,7 @@ enum { zend_refcounted_h__refcount = 0, zend_refcounted_h__u__type_info = 4, siz
 /* In that header's type_info. */
 enum {
     GC_TYPE_MASK = 0xf,
-    GC_NOT_COLLECTABLE = 1 << 4, /* 7.4 has its opposite there */
+    GC_NOT_COLLECTABLE = 1 << 4, /* in 7.4 this bit is GC_COLLECTABLE */
     GC_PROTECTED = 1 << 5,
     GC_IMMUTABLE = 1 << 6,
     GC_PERSISTENT = 1 << 7,
@@ -119,7 +119,7 @@ enum {
     ZEND_ACC_CLOSURE = 1 << 22, /* since 8.0 */
 };
 
-/* Built-in functions start in the same way. */
+/* A zend_internal_function has these fields at the same offsets. */
 enum {
     zend_op_array__type = 0,
     zend_op_array__fn_flags = 4,
@@ -213,7 +213,7 @@ enum opcode {
     ZEND_INIT_PARENT_PROPERTY_HOOK_CALL = 209,
 };
 
-/* The instructions over which a temporary holds a value. */
+/* A live range is the span of instructions over which a temporary holds a value. */
 enum {
     zend_live_range__var = 0,
     zend_live_range__start = 4,
@@ -240,8 +240,8 @@ enum {
     ZEND_CALL_FRAME_BYTES = 80, /* the variables follow */
 };
 enum {
-    ZEND_CALL_CODE = 1 << 16, /* it runs a file or an eval() */
-    ZEND_CALL_TOP = 1 << 17,  /* C code called it */
+    ZEND_CALL_CODE = 1 << 16, /* the frame runs a file or an eval() */
+    ZEND_CALL_TOP = 1 << 17,  /* the frame was called from C code */
     ZEND_CALL_FREE_EXTRA_ARGS = 1 << 19,
     ZEND_CALL_HAS_SYMBOL_TABLE = 1 << 20,
     ZEND_CALL_RELEASE_THIS = 1 << 21,
@@ -252,7 +252,7 @@ enum {
 enum { zend_vm_stack__top = 0, zend_vm_stack__prev = 16 };
 enum { ZEND_GENERATOR_CURRENTLY_RUNNING = 1 };
 enum {
-    zend_fiber__context__handle = 64, /* its stack pointer, while it is suspended */
+    zend_fiber__context__handle = 64, /* the native stack pointer of a suspended fiber */
     ZEND_FIBER_STATUS_SUSPENDED = 2,
 };
 
@@ -272,7 +272,7 @@ enum {
 };
 enum { php_output_handler__flags = 8, php_output_handler__func = 72, PHP_OUTPUT_HANDLER_USER = 1 };
 
-/* What foreach makes of a Traversable. */
+/* The iterator that foreach creates for a Traversable. */
 enum { zend_object_iterator__data = 56, zend_object_iterator__funcs = 72, sizeof_zend_object_iterator = 88 };
 enum { zend_user_iterator__value = 96, sizeof_zend_user_iterator = 112 };
 enum {

@@ -74,7 +74,7 @@ const struct claim *claim_at(struct php_heap *php, address_t address)
 void claims_total(struct php_heap *php)
 {
     struct heap *heap = php->heap;
-    /* By size in words, with all that is larger than a slot under 0. */
+    /* Indexed by size in words. Index 0 gathers the large and huge allocations. */
     struct size_class classes[ZEND_MM_MAX_SMALL_SIZE / WORD + 1] = {0};
     for (size_t i = 0; i < php->memory.chunks.count; i++) {
         struct chunk *chunk = php->memory.chunks.items[i];

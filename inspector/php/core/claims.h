@@ -1,5 +1,5 @@
-/* Who each allocation belongs to. An allocation is claimed once, by a node or as the engine's overhead,
- * and whatever is left at the end is unexplained. */
+/* Records the owner of each allocation. An allocation is claimed once, by a node or as the engine's overhead.
+ * Whatever is unclaimed at the end is reported as unexplained. */
 #pragma once
 
 #include "inspector/php/core/peek.h"
@@ -9,7 +9,7 @@
 uint64_t claim(struct php_heap *php, address_t address, node_id node, enum use use);
 uint64_t claim_slot(struct php_heap *php, const struct slot *slot, node_id node, enum use use);
 
-/* Claims a table as overhead: its storage, and its header unless that is part of something else. */
+/* Claims a hash table as overhead: its storage, and its header unless that allocation is claimed already. */
 struct table claim_table(struct php_heap *php, address_t address, enum use use);
 struct table claim_table_for(struct php_heap *php, address_t address, node_id node, enum use use);
 

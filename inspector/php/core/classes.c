@@ -2,7 +2,8 @@
 
 #include <inttypes.h>
 
-/* The first that a class or one of its built-in ancestors is called decides. */
+/* Built-in classes whose C storage is known. An object's family comes from the nearest of its class and
+ * ancestors that is listed here. */
 static const struct known_class {
     const char *name; /* a final '*' stands for any ending */
     enum family family;
@@ -59,7 +60,7 @@ static void find_family(struct php_heap *php, struct class *class)
 {
     class->built_in = class->owner;
     class->has_get_gc = !same_handler(php, class->handlers, php->layout->zend_object_handlers__get_gc);
-    /* An object that is freed like any other can hold nothing more. */
+    /* An object with the standard free_obj handler and no C storage holds nothing but its properties. */
     if (!class->prefix && same_handler(php, class->handlers, zend_object_handlers__free_obj))
         return;
     class->family = FAMILY_OPAQUE;

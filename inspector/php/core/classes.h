@@ -5,8 +5,8 @@
 
 enum family {
     FAMILY_PLAIN,     /* nothing but properties */
-    FAMILY_DATA_ONLY, /* C storage that holds no value */
-    FAMILY_OPAQUE,    /* C storage that may */
+    FAMILY_DATA_ONLY, /* C storage that holds no PHP value */
+    FAMILY_OPAQUE,    /* C storage of unknown layout, which may hold PHP values */
     FAMILY_CLOSURE,
     FAMILY_GENERATOR,
     FAMILY_FIBER,
@@ -28,24 +28,26 @@ enum family {
 struct class
 {
     address_t address, handlers;
-    uint32_t prefix; /* how much C storage stands before the object */
+    uint32_t prefix; /* the bytes of C storage that come before the zend_object */
     uint32_t slot_count;
     uint64_t least_size; /* of an object's allocation */
     type_id type;
     enum family family;
-    bool has_guards;      /* a slot after the last keeps __get() and the like from calling themselves */
-    bool has_get_gc;      /* PHP's collector has a way into the C storage */
-    bool iterator_caches; /* its iterator holds the current value */
+    /* An extra property slot holds the recursion guards of __get() and the like. */
+    bool has_guards;
+    /* The class has its own get_gc handler, through which PHP's collector can see the C storage. */
+    bool has_get_gc;
+    bool iterator_caches; /* the class's iterator holds a reference to the current value */
     struct owner owner;
-    struct owner built_in; /* the ancestor that the family is named for */
+    struct owner built_in; /* the built-in ancestor that decided `family` */
     struct class_slot {
         label_id label;  /* NO_LABEL until it is needed */
-        uint32_t stride; /* see node_of_nearby */
+        uint32_t stride; /* see node_of_predicted */
     } slots[];
 };
 
-/* The class of the object with this header, in an allocation of `size` bytes. Null, with a warning, if it has
- * none. */
+/* Returns the class of the object with this header, whose allocation has `size` bytes. Returns null, with a
+ * warning, if the header points at no valid class. */
 struct class *class_of(struct php_heap *php, const uint8_t *header, uint64_t size);
 
 static inline struct class **class_cache_entry(struct php_heap *php, const uint8_t *header)
@@ -53,7 +55,7 @@ static inline struct class **class_cache_entry(struct php_heap *php, const uint8
     return &php->recent_classes[load_u64(header, zend_object__ce) / WORD % RECENT_CLASSES];
 }
 
-/* The same if it was asked for lately; otherwise null. */
+/* Like class_of, but looks only in the cache of recent classes. Returns null on a miss. */
 static inline struct class *class_recent(struct php_heap *php, const uint8_t *header)
 {
     struct class *class = *class_cache_entry(php, header);

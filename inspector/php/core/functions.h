@@ -7,15 +7,16 @@
 #define NO_OP UINT32_MAX
 
 struct function {
-    address_t ops, scope, name_string; /* closures made from one function are copies that share these */
+    /* These three identify the function. Closures made from it are copies that share all three. */
+    address_t ops, scope, name_string;
     bool is_user;
     const char *name;     /* "Feed::read", "{closure}", "{main}" */
     const char *file;     /* null for a built-in function */
-    const char *position; /* "src/Feed.php:12"; likewise */
+    const char *position; /* "src/Feed.php:12", or null for a built-in function */
     struct owner owner;   /* "Feed::read()" */
     uint32_t parameter_count, variable_count, temporary_count, op_count, range_count, try_count;
     address_t variables, ranges, tries;
-    type_id closure_type, generator_type; /* NO_TYPE until they are needed */
+    type_id closure_type, generator_type; /* NO_TYPE until first needed */
 };
 
 /* Null, with a warning, if there is no function at `address`. */
@@ -24,7 +25,8 @@ struct function *function_at(struct php_heap *php, address_t address);
 /* The number of the function's instruction at `op`, or NO_OP. */
 uint32_t function_op_number(const struct function *function, address_t op);
 
-/* The type of the closures or generators that run a function: each function's are a shape of their own. */
+/* Returns the node type of the closures or generators that run `function`. Each function gets its own type,
+ * so that its cycles are reported as a separate shape. */
 type_id function_type(struct php_heap *php, const struct function *function, const char *class,
                       type_id *cached);
 

@@ -4,13 +4,15 @@
 #include "inspector/php/core/claims.h"
 #include "inspector/php/core/resource_kinds.h"
 
-/* No two values start in one granule. Those that are smaller, or in no chunk, are looked up by hash. */
+/* Each page has a table of nodes with one entry for each granule. Values that are smaller than a granule, or
+ * outside any chunk, are in a hash map instead. */
 enum { GRANULE = 32, PAGE_GRANULES = ZEND_MM_PAGE_SIZE / GRANULE };
 
 static void add_types(struct php_heap *php)
 {
     struct graph *graph = php->graph;
-    /* It comes first, so that an object which cannot be read is left with this type, and a count of 0. */
+    /* This must be type 0, so that an object which cannot be read is left with this type, and a count of
+     * 0. */
     php->process->broken_type =
         graph_type(graph, &(struct node_type){.kind = NODE_INTERNAL, .name = "unreadable object"});
     php->process->array_type = graph_type(graph, &(struct node_type){.kind = NODE_ARRAY, .name = "array"});
@@ -87,7 +89,7 @@ node_id node_at(const struct php_heap *php, address_t address)
 node_id node_in_allocation(const struct php_heap *php, const struct slot *slot)
 {
     node_id node = node_known(php, slot->address);
-    /* An object may stand after its C storage. */
+    /* A zend_object may come after its C storage in the allocation. */
     for (uint64_t at = 0;
          node == NO_NODE && at + zend_object__properties_table <= slot->size && at < ZEND_MM_PAGE_SIZE;
          at += WORD)
@@ -164,7 +166,7 @@ node_id node_in_slot(struct php_heap *php, const struct slot *slot)
                                  : add_value(php, slot, slot_value_type(php, slot));
 }
 
-/* Some values rightly have no node: those outside the request's heap, and those that are being freed. */
+/* Some valid values have no node: those outside the request's heap, and those that are being freed. */
 static bool needs_no_node(const struct php_heap *php, struct zval value)
 {
     const uint8_t *header = php_view(php, value.target, sizeof_zend_refcounted_h);

@@ -1,10 +1,11 @@
-/* From the address of a counted value to its node. An object's node comes from its handle, and any other
- * value's from its place in its page. Values other than objects become nodes when they are first met. */
+/* Maps the address of a refcounted value to its node. An object's node is found from its handle, and any
+ * other value's from its position in its page. Values other than objects get nodes when first reached. */
 #pragma once
 
 #include "inspector/php/core/peek.h"
 
-/* Makes a node of each object in the engine's store. Their types, counts and sizes come with their edges. */
+/* Adds a node for each object in the object store. object_store_read later fills in their types, counts,
+ * sizes and edges. */
 bool nodes_add_objects(struct php_heap *php, struct error *error);
 void nodes_deinit(struct php_heap *php);
 
@@ -19,32 +20,34 @@ static inline node_id node_of_object(const struct php_heap *php, address_t addre
     return node < php->object_count && php->graph->address[node].raw == address.raw ? node : NO_NODE;
 }
 
-/* The node of a value that is no object and has one already, or NO_NODE. */
+/* The existing node of the non-object value at `address`, or NO_NODE. */
 node_id node_known(const struct php_heap *php, address_t address);
 
 /* The node of any value that starts at `address`, or NO_NODE. */
 node_id node_at(const struct php_heap *php, address_t address);
-/* The node of the value that an allocation is, or NO_NODE. */
+/* The node of the value that occupies an allocation, or NO_NODE. */
 node_id node_in_allocation(const struct php_heap *php, const struct slot *slot);
 
-/* The type of the value that fills a slot, judged by its header and size; or IS_UNDEF. Objects are
- * not judged so, nor are tables of bare pointers. */
+/* Infers the type of the value in a slot from its header and size. Returns IS_UNDEF if no type matches, and
+ * for objects. A hash table of raw pointers may also give IS_ARRAY. */
 enum zend_type slot_value_type(const struct php_heap *php, const struct slot *slot);
 
-/* The node of a value that is no object, which is added if it is new. NO_NODE if the slot holds none. */
+/* The node of the non-object value in a slot, which is added if it is new. NO_NODE if there is no such
+ * value. */
 node_id node_in_slot(struct php_heap *php, const struct slot *slot);
 
 node_id node_of_slow_path(struct php_heap *php, struct zval value);
 
-/* The node that a counted value points at. NO_NODE, with a warning if that is a fault, where it has none. */
+/* The node that a refcounted zval points at. If there is none, returns NO_NODE, and warns unless the target
+ * is a value that needs no node. */
 static inline node_id node_of(struct php_heap *php, struct zval value)
 {
     node_id node = zval_type(value) == IS_OBJECT ? node_of_object(php, value.target) : NO_NODE;
     return node != NO_NODE ? node : node_of_slow_path(php, value);
 }
 
-/* The same, faster where a loop made the objects: it first tries the one that is as far from `from` as the
- * last was, which saves reading the target. `step` keeps that distance. */
+/* Like node_of, but faster for objects that a loop created. It first tries the node `*stride` after `from`,
+ * which avoids reading the target's header. After a miss, `*stride` is set to the actual distance. */
 static inline node_id node_of_predicted(struct php_heap *php, struct zval value, node_id from,
                                         uint32_t *stride)
 {

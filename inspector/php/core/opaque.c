@@ -8,7 +8,7 @@ const struct place_kind c_storage_place = {
     "%o (C storage)", "(C storage)", .access = "{C storage}", .rank = RANK_BUILTIN,
     .remedy = "Take back the callbacks and objects that it was given, or close it, when its work is done."};
 
-/* A large allocation is mostly a buffer, whose unused part is full of pointers that mean nothing. */
+/* A large allocation is usually a buffer, whose unused part is full of stale pointers. */
 static bool is_worth_scanning(const struct opaque_scanner *scan, const struct opaque_storage *from,
                               const struct slot *slot)
 {
@@ -22,7 +22,8 @@ static node_id node_pointed_at(const struct php_heap *php, const struct slot *sl
                                                                             : node_at(php, pointer);
 }
 
-/* Claims what a word of `from` points into, and queues it. */
+/* Handles one pointer found in `from`: reports the node that it points at, or else claims and queues the
+ * allocation that it points into. */
 static void follow(struct opaque_scanner *scan, const struct opaque_storage *from, address_t pointer)
 {
     struct php_heap *php = scan->php;
@@ -42,8 +43,8 @@ static void follow(struct opaque_scanner *scan, const struct opaque_storage *fro
     }
 }
 
-/* Breadth first, over all owners at once: a field that was never set often points at a neighbour's storage,
- * which its true owner reaches in fewer steps. */
+/* Scans breadth first, over all owners at once. An uninitialised field often points at another owner's
+ * storage, but the true owner reaches that storage in fewer steps, and so claims it first. */
 static void scan_queue(struct opaque_scanner *scan)
 {
     struct php_heap *php = scan->php;
@@ -83,7 +84,7 @@ void opaque_add(struct walk *walk, address_t address, uint64_t size, const struc
 
 struct storage_scan {
     struct opaque_scanner scan;
-    node_id holder; /* that `root_name` is for */
+    node_id holder; /* the node for which `root_name` was made */
     const char *root_name;
 };
 
@@ -97,13 +98,13 @@ static const char *name_root(struct php_heap *php, const struct opaque_storage *
                         peek_u32(php, graph->address[from->node], zend_object__handle), from->kind->step);
 }
 
-/* A path follows a suspected edge only where such edges explain its target's whole count. Elsewhere the root
- * gives the target a name. */
+/* Adds a suspected edge and an ambiguous root. A path follows suspected edges only where they explain the
+ * target's whole count; otherwise the path starts from the root, which names the holder. */
 static void add_suspected_edge(struct opaque_scanner *scan, const struct opaque_storage *from, node_id target)
 {
     struct storage_scan *storage_scan = (struct storage_scan *)scan;
     struct php_heap *php = scan->php;
-    /* Extensions keep pointers to their own objects without a count. */
+    /* An extension's pointer back to the owning object holds no reference. */
     if (target == from->node || !php_charge_steps(php, STEPS_PER_NAME))
         return;
     struct place place = {

@@ -71,7 +71,7 @@ address_t peek_map_ptr(struct php_heap *php, address_t base, uint64_t offset)
     if (!(field.raw & 1))
         return layout->map_ptr_is_direct ? field : peek_address(php, field, 0);
     address_t map = peek_address(php, php->globals.compiler, layout->zend_compiler_globals__map_ptr_base);
-    /* The low bit only marks an offset. Since 8.0 the map's address is one less, to cancel it. */
+    /* The low bit tags the field as an offset. Since 8.0, map_ptr_base is biased by -1 to cancel the tag. */
     return peek_address(php, address_of((map.raw + field.raw) & ~UINT64_C(1)), 0);
 }
 
@@ -118,7 +118,7 @@ struct table peek_table(struct php_heap *php, address_t address)
         .owns_zvals = load_u64(header, zend_array__pDestructor) == php->process->value_destructor.raw,
     };
     uint32_t type = load_u32(header, zend_refcounted_h__u__type_info) & GC_TYPE_MASK;
-    /* A table that is being destroyed has the type of null. */
+    /* A table that is being destroyed has the type IS_NULL. */
     if (type == IS_NULL || (type == IS_ARRAY && table.flags & HASH_FLAG_UNINITIALIZED))
         return (struct table){0};
     if (type != IS_ARRAY || table.used > load_u32(header, zend_array__nTableSize)) {
@@ -132,7 +132,7 @@ struct table peek_table(struct php_heap *php, address_t address)
     return table;
 }
 
-/* The hash slots stand before the buckets, and the mask makes a negative index of a key. */
+/* The hash slots come before the buckets. ORing the key with nTableMask gives a negative index into them. */
 address_t peek_table_pointer(struct php_heap *php, address_t address, uint64_t key)
 {
     address_t data = peek_address(php, address, zend_array__arData);

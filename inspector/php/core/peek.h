@@ -1,15 +1,16 @@
-/* Bounded reads of the engine's words, strings and tables. A pointer that cannot be followed is warned of
- * once, and what lies behind it is taken as absent. A null pointer is absent without a warning. */
+/* Bounds-checked reads of the engine's words, strings and hash tables. A bad pointer gives one warning, and
+ * reads as zero or empty. A null pointer reads the same way, without a warning. */
 #pragma once
 
 #include "inspector/php/core/state.h"
 
 void php_bad_pointer(struct php_heap *php, address_t address);
 
-/* True the first time that it is asked of an address. For records that may be shared, and are not claimed. */
+/* Returns true only the first time that it is given an address. It is for records that may be shared, and
+ * that are not claimed. */
 bool php_first_visit(struct php_heap *php, address_t address);
 
-/* Like image_view. It gives no warning, for callers that only guess at an address. */
+/* Like image_view. It gives no warning, so it suits addresses that may be invalid. */
 static inline const uint8_t *php_view(const struct php_heap *php, address_t address, uint64_t size)
 {
     const struct chunk *chunk = memory_chunk(&php->memory, address);
@@ -24,7 +25,7 @@ uint32_t peek_u32(struct php_heap *php, address_t base, uint64_t offset);
 address_t peek_address(struct php_heap *php, address_t base, uint64_t offset);
 struct zval peek_zval(struct php_heap *php, address_t base, uint64_t offset);
 
-/* A pointer that differs from request to request, though the class or function that has it is shared. */
+/* Reads a ZEND_MAP_PTR field: a per-request pointer in a class or function that requests may share. */
 address_t peek_map_ptr(struct php_heap *php, address_t base, uint64_t offset);
 
 struct string {
@@ -39,21 +40,21 @@ static inline bool string_is(struct string string, const char *text)
 
 /* Empty unless `address` is a string. */
 struct string peek_string(struct php_heap *php, address_t address);
-/* A string's text up to any NUL, which lasts as long as the graph. */
+/* A string's text up to its first NUL. The result lives as long as the graph. */
 const char *peek_name(struct php_heap *php, address_t address);
-/* A property's name, without the class that a private or protected one starts with. */
+/* A property's name, without the prefix that PHP adds to private and protected names. */
 struct string string_unmangled(struct string name);
 
 struct element {
-    struct zval value; /* undefined in a hole */
+    struct zval value; /* IS_UNDEF for a deleted element */
     address_t key;     /* null where the key is an integer */
-    uint64_t hash;     /* the integer, or the hash of the key */
+    uint64_t hash;     /* the integer key, or the hash of the string key */
 };
 
 /* Empty unless `address` is a table. */
 struct table peek_table(struct php_heap *php, address_t address);
 
-/* The bare pointer under an integer key in a hash table, or null. */
+/* The raw pointer stored under an integer key in a hash table, or null. */
 address_t peek_table_pointer(struct php_heap *php, address_t address, uint64_t key);
 
 static inline struct element table_at(const struct table *table, uint32_t index)
@@ -64,14 +65,14 @@ static inline struct element table_at(const struct table *table, uint32_t index)
     return (struct element){load_zval(slot, 0), load_address(slot, Bucket__key), load_u64(slot, Bucket__h)};
 }
 
-/* The bare pointer in a table of such, or null for a hole or an alias. */
+/* The raw pointer (IS_PTR) in element `index`, or null for a deleted element or a class alias. */
 static inline address_t table_pointer(const struct php_heap *php, const struct table *table, uint32_t index)
 {
     struct zval value = table_at(table, index).value;
     return zval_type(value) == php->layout->IS_PTR ? value.target : address_of(0);
 }
 
-/* A table's storage begins with its hash slots, which stand before `data`. */
+/* An address inside a table's allocation. The allocation begins with the hash slots, just before `data`. */
 static inline address_t table_storage(const struct table *table)
 {
     return table->data.raw ? address_back(table->data, 1) : table->data;

@@ -101,7 +101,7 @@ static label_id make_label(struct php_heap *php, struct place place, struct zval
     return id;
 }
 
-/* Equal names need not be one string, so a member counts by its text. */
+/* Equal names may be different zend_strings, so the member is hashed by its text. */
 static uint64_t hash_place(struct php_heap *php, const struct place *place)
 {
     uint64_t seed = (uintptr_t)place->kind + (place->hidden ? 1 : 0) + (place->suspected ? 2 : 0);

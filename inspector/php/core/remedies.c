@@ -2,7 +2,7 @@
 
 #define CLEAR_IT "Clear it when its owner is done"
 
-/* [$object, 'method'] */
+/* Whether the array has the form [$object, 'method']. */
 static bool is_callable_pair(struct php_heap *php, address_t array)
 {
     struct table table = peek_table(php, array);
@@ -20,7 +20,7 @@ static bool is_throwable(struct php_heap *php, address_t class)
     return string_is(name, "Exception") || string_is(name, "Error");
 }
 
-/* Null for an object of no special kind. */
+/* Returns null if there is no special advice for this kind of value. */
 static const char *remedy_for_value(struct php_heap *php, struct zval value)
 {
     if (zval_type(value) == IS_ARRAY && is_callable_pair(php, value.target))
@@ -48,7 +48,7 @@ static const char *remedy_for_value(struct php_heap *php, struct zval value)
 
 const char *property_remedy(struct php_heap *php, struct zval value, bool is_readonly)
 {
-    /* Whoever reads the value itself warns of a bad one. */
+    /* A bad pointer is reported by the walk over the value, and not here. */
     bool was_speculative = php->speculative;
     php->speculative = true;
     const char *remedy = remedy_for_value(php, value);

@@ -9,7 +9,8 @@ static bool points_back(struct php_heap *php, address_t state, uint64_t size, ui
            slot.size < 2 * size && peek_address(php, state, offset).raw == resource.raw;
 }
 
-/* The table of kinds is private. The function that looks in it does little more than take its address. */
+/* The table of resource types, list_destructors, is not exported. Its address is taken from the machine code
+ * of a short function that looks in it. */
 void resource_kinds_init(struct php_heap *php)
 {
     struct code_scan scan = image_scan_function(php->image, "zend_rsrc_list_get_rsrc_type");
@@ -49,7 +50,7 @@ static bool is_data_only(const char *name)
     return false;
 }
 
-/* The two that are read are known by their form, which is surer than a name. */
+/* Streams and contexts are recognised by their size and back pointer, which is more reliable than a name. */
 enum resource_kind resource_kind_of(struct php_heap *php, address_t resource)
 {
     struct slot slot;
@@ -58,7 +59,7 @@ enum resource_kind resource_kind_of(struct php_heap *php, address_t resource)
         return RESOURCE_STREAM;
     if (points_back(php, state, sizeof_php_stream_context, php_stream_context__res, resource))
         return RESOURCE_CONTEXT;
-    /* State that is outside the request's heap outlives it, and so holds none of its values. */
+    /* State outside the request's heap outlives the request, and so holds none of the request's values. */
     return memory_find(&php->memory, state, &slot) && !is_data_only(name_of_kind(php, resource))
                ? RESOURCE_OPAQUE
                : RESOURCE_DATA_ONLY;

@@ -6,11 +6,11 @@
 enum resource_kind {
     RESOURCE_STREAM,
     RESOURCE_CONTEXT,
-    RESOURCE_DATA_ONLY, /* it holds no value */
-    RESOURCE_OPAQUE,    /* it may, in a form that is not known */
+    RESOURCE_DATA_ONLY, /* holds no PHP value */
+    RESOURCE_OPAQUE,    /* may hold PHP values, in a layout that is not known */
 };
 
-/* Finds the names of the kinds. */
+/* Finds the engine's table of resource types, which has their names. */
 void resource_kinds_init(struct php_heap *php);
 
 enum resource_kind resource_kind_of(struct php_heap *php, address_t resource);

@@ -1,11 +1,12 @@
-/* What the reader keeps for a process, and for each of its heaps. Each part is filled by the file that it
- * names. */
+/* The reader's state for a process, and for each of its heaps. Each group of fields is headed by the file
+ * that fills it. */
 #pragma once
 
 #include "inspector/php/abi/allocator.h"
 #include "inspector/php/abi/engine.h"
 
-/* What an allocation is for. The first few belong to a node, and the rest are the engine's overhead. */
+/* What an allocation is for. The uses up to USE_STATE belong to a node; the rest are the engine's
+ * overhead. */
 enum use {
     USE_ELEMENTS,
     USE_PROPERTIES,
@@ -32,7 +33,7 @@ struct claim {
     enum use use;
 };
 
-/* Which element a value is, where its label does not say. */
+/* The key or index of an element. Labels leave this out, so that all elements can share one label. */
 struct key {
     enum { KEY_NONE, KEY_INDEX, KEY_STRING, KEY_NAME, KEY_OBJECT } kind;
     uint64_t value; /* the index, or the address of the string or the object */
@@ -40,15 +41,15 @@ struct key {
 
 /* A hash table or a packed array, as peek_table finds it. */
 struct table {
-    address_t data; /* null if it has none */
+    address_t data; /* arData; null if the table has no storage */
     const uint8_t *slots;
     uint32_t used, count, stride, flags;
-    bool owns_zvals; /* and is no table of bare pointers */
+    bool owns_zvals; /* the elements are zvals that hold references, and not raw pointers */
 };
 
 struct key_cache {
     node_id node;
-    VECTOR(struct key) keys; /* one for each of the node's edges, up to the first that was added late */
+    VECTOR(struct key) keys; /* one for each of the node's edges, up to its first late edge */
 };
 
 /* The class or function that a field or variable belongs to. Its text lives as long as the graph. */
@@ -61,10 +62,10 @@ struct owner {
 struct place {
     const struct place_kind *kind;
     struct owner owner;
-    address_t member; /* the string that names it, or null */
+    address_t member; /* the zend_string that names the property or variable, or null */
     struct key key;
-    bool hidden;    /* from PHP's collector */
-    bool suspected; /* what it points at may have no count for it */
+    bool hidden;    /* PHP's collector does not follow this place */
+    bool suspected; /* the pointer may be stale, and so not in its target's count */
 };
 
 struct recent_label {
@@ -80,7 +81,7 @@ struct starting_loop {
 /* Memory that a node owns, and whose layout is not known. */
 struct opaque_storage {
     node_id node;
-    const struct place_kind *kind; /* names the values in it. Null if it holds none */
+    const struct place_kind *kind; /* labels the values found in the storage; null if it holds none */
     address_t address;
     uint64_t size;
 };
@@ -93,10 +94,11 @@ enum { RECENT_CLASSES = 1024, RECENT_LABELS = 256, RANK_BLOCK = 256 };
 struct php_process {
     struct engine engine;
     /* Addresses in the engine, by which its own handlers and classes are recognised. */
-    address_t value_destructor; /* marks a table whose values are counted */
+    address_t value_destructor; /* the pDestructor of a table that owns its zvals */
     address_t standard_handlers, closure_class, user_iterator_invalidate, user_iterator_valid,
         hooked_get_iterator;
-    bool gc_follows_calls, gc_follows_fibers; /* what PHP's own collector follows in this patch release */
+    /* Whether PHP's collector, in this patch release, follows pending calls and the frames of fibers. */
+    bool gc_follows_calls, gc_follows_fibers;
 
     /* core/nodes.c */
     type_id array_type, string_type, reference_type, entry_type, broken_type;
@@ -115,7 +117,7 @@ struct php_process {
 /* One heap of the Zend allocator, with the request that uses it. */
 struct php_heap {
     struct php_process *process;
-    /* These four are the process's too, and are here because nearly every function needs them. */
+    /* These four belong to the process, and are repeated here because nearly every function needs them. */
     struct heap *heap;
     struct graph *graph;
     struct image *image;
@@ -124,15 +126,16 @@ struct php_heap {
     struct engine_globals globals;
     struct zend_heap memory;
 
-    bool reading;         /* the graph is being built. Afterwards nothing is added, claimed or warned of */
+    /* True while the graph is being built. Afterwards nothing is added, claimed or warned of. */
+    bool reading;
     bool at_safe_point;   /* no operation is half done */
     bool failed;          /* memory ran out */
-    uint64_t step_budget; /* bounds the loops that a damaged heap could make long */
+    uint64_t step_budget; /* steps left; bounds the loops that a damaged heap could make long */
 
     /* core/peek.c */
     struct index_map bad_pointers, visited;
-    node_id current;  /* whose edges are being read, or NO_NODE */
-    bool speculative; /* a pointer that leads nowhere is no fault */
+    node_id current;  /* the node whose edges are being read, or NO_NODE */
+    bool speculative; /* pointers may be stale or guessed, so a bad one gives no warning */
 
     /* core/nodes.c. Objects are the first nodes, in order of handle. */
     uint32_t object_count, handle_count;
@@ -157,12 +160,12 @@ struct php_heap {
     /* core/opaque.c */
     opaque_list opaque;
 
-    /* types/calls.c: from an instruction to the number of calls that are open before it */
+    /* types/calls.c: maps an instruction to the number of calls that are being set up before it */
     struct index_map open_calls;
 
     /* types/objects.c */
     struct table lazy_objects;
-    struct index_map lazy_index; /* from a handle to its place in that table */
+    struct index_map lazy_index; /* maps an object's handle to its index in `lazy_objects` */
 
     /* types/suspended_loops.c */
     VECTOR(struct starting_loop) starting_loops;
@@ -170,7 +173,7 @@ struct php_heap {
     /* roots/callbacks.c */
     address_t autoloaders;
 
-    /* passes/describe.c: one for a small node and one for a large, so that neither pushes the other out. */
+    /* passes/describe.c: one cache for a small node and one for a large, so that neither evicts the other. */
     struct key_cache key_caches[2];
 };
 
@@ -185,17 +188,17 @@ static inline struct php_heap *php_heap_of(const struct heap *heap)
     return &((struct php_state *)heap->state)->only_heap;
 }
 
-/* What a step costs in fuel, where it takes memory as well as time. */
+/* The steps charged for work that takes memory as well as time. */
 enum { STEPS_PER_EDGE = 8, STEPS_PER_NAME = 48 };
 
-/* Takes `steps` from the fuel. False once there is none. */
+/* Takes `steps` from the step budget. Returns false once the budget is exhausted. */
 static inline bool php_charge_steps(struct php_heap *php, uint64_t steps)
 {
     php->step_budget = php->step_budget > steps ? php->step_budget - steps : 0;
     return php->step_budget > 0;
 }
 
-/* Enough to read all of a sound heap several times over. */
+/* The budget is enough to read all of an undamaged heap several times over. */
 static inline void php_reset_step_budget(struct php_heap *php)
 {
     php->step_budget = (UINT64_C(1) << 25) + 4 * php->heap->reserved_bytes;

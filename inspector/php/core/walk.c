@@ -57,7 +57,8 @@ void walk_key(struct walk *walk, const struct table *table, address_t key)
         walk_value(walk, (struct place){.kind = &key_place}, zval_holding(key, IS_STRING));
 }
 
-/* Such a name comes from data, as in `$map->{$id}`, and would make a shape of each cycle. */
+/* A name that starts with a digit comes from data, as in `$map->{$id}`. Giving it a label of its own would
+ * make every cycle a different shape. */
 static bool is_number(struct php_heap *php, const struct table *table, address_t name)
 {
     if (!key_is_counted(php, table, name))
@@ -70,7 +71,7 @@ static struct place place_in_scope(struct php_heap *php, const struct scope *sco
                                    struct element element)
 {
     struct place place = {.kind = scope->named, .owner = scope->owner};
-    /* A string closes no cycle, so its name is not worth a label. */
+    /* A string cannot be part of a cycle, so a member that holds one needs no label of its own. */
     if (scope->unnamed &&
         (!element.key.raw || zval_type(element.value) == IS_STRING || is_number(php, table, element.key))) {
         place.kind = scope->unnamed;

@@ -23,7 +23,7 @@ struct listing {
     struct text name, value;
 };
 
-/* The fewest digits that give the number back, as PHP prints it. */
+/* Appends the fewest digits that parse back to the same number, as PHP does. */
 static void append_float(uint64_t bits, struct text *text)
 {
     enum { MOST_DIGITS = 17, USUAL_DIGITS = 15 };
@@ -99,7 +99,7 @@ static void list_string(struct listing *listing, address_t address)
     list_value(&listing->walk, &(struct place){.kind = &text}, (struct zval){address, IS_STRING});
 }
 
-/* The edges that no walk meets: they were added late. */
+/* Lists the suspected edges. Opaque scanning added them as late edges, so no walk visits them. */
 static void list_suspected_edges(struct listing *listing, const struct graph *graph, node_id node)
 {
     FOR_EACH_EDGE (graph, node, edge) {
@@ -140,7 +140,7 @@ struct key_walk {
     uint32_t edge, end;
 };
 
-/* The walk meets the values in the order of the edges that they became. */
+/* The walk visits the values in the same order as the edges that were made from them. */
 static void note_key(struct walk *walk, const struct place *place, struct zval value)
 {
     struct key_walk *key_walk = (struct key_walk *)walk;
@@ -161,7 +161,7 @@ static struct key key_of_edge(struct php_heap *php, node_id node, uint32_t edge)
 
     uint32_t first = graph->first_edge[node], end = graph->first_edge[node + 1];
     if (graph_type_of(graph, node)->kind == NODE_ARRAY) {
-        /* In a list whose every element is an edge, the edge's place is the index. */
+        /* In a packed array whose every element is an edge, the edge's position is the element's index. */
         struct table table = peek_table(php, graph->address[node]);
         if (table.flags & HASH_FLAG_PACKED && table.used == end - first)
             return (struct key){KEY_INDEX, edge - first};

@@ -4,17 +4,19 @@
 
 #include <string.h>
 
-/* Shutdown functions and destructors have yet to run: before they do, PHP starts to empty the globals. */
+/* The script is stopped before shutdown functions and destructors run, because PHP starts to empty the
+ * globals on the way to them. */
 static const struct ending shutdown = {.name = "shutdown", .moment = "the end of the script"};
 
-/* A fatal error leaves the script's frames behind at once, and with them the names of what they hold. */
+/* A fatal error discards the script's frames at once, and with them the names of the values that they hold.
+ * So the script is stopped as the error is raised. */
 static const struct ending exhaustion = {
     .name = "memory_limit",
     .moment = "the moment it ran out of memory",
     .out_of_memory = true,
 };
 
-/* The allocator gives up with one of these, at memory_limit or at the system's limit. */
+/* The allocator fails with one of these messages, at memory_limit or at the system's limit. */
 static bool is_out_of_memory_message(struct image *image, address_t message)
 {
     static const char *const beginnings[] = {"Allowed memory size of ", "Out of memory"};
@@ -26,15 +28,15 @@ static bool is_out_of_memory_message(struct image *image, address_t message)
     return false;
 }
 
-/* zend_error_noreturn(type, format, ...) */
+/* Checks the format argument of zend_error_noreturn(type, format, ...). */
 static bool raises_out_of_memory(struct image *image, const struct thread *caller)
 {
     return is_out_of_memory_message(
         image, address_of(caller->cpu.registers[image_arch(image)->function_arguments[1]]));
 }
 
-/* For builds that inline that call, as Debian's does. By the time of the jump out of the script, the message
- * is the last error in core_globals: a C string up to 7.4, and then a zend_string. */
+/* For builds that inline zend_error_noreturn(), as Debian's does. By the time of _zend_bailout(), the message
+ * is PG(last_error_message), somewhere in core_globals: a C string in 7.4, and a zend_string since. */
 static bool bails_out_of_memory(struct image *image, const struct thread *caller)
 {
     (void)caller;
@@ -51,8 +53,8 @@ static bool bails_out_of_memory(struct image *image, const struct thread *caller
     return false;
 }
 
-/* After a shutdown the heap is gone, or is being taken apart. Without a script, as for `php -v`, PHP skips
- * that and unloads its extensions. */
+/* After a request's shutdown the heap is gone, or is being freed. Without a script, as for `php -v`, PHP
+ * skips that shutdown and unloads its extensions. */
 static bool has_heap_left(struct image *image, bool reached_a_point)
 {
     return !reached_a_point && engine_module(image, engine_symbol(image, "module_registry"), "standard").raw;

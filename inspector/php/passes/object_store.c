@@ -40,7 +40,7 @@ struct current_run {
     struct page *run;
     const uint8_t *bytes;
     address_t start;
-    uint32_t size, slot_size, reciprocal; /* `size` is that of all its slots */
+    uint32_t size, slot_size, reciprocal; /* `size` is the total of all the run's slots */
     bool has_free_slots;
 };
 
@@ -62,8 +62,8 @@ static bool enter_run(struct php_heap *php, address_t address, struct current_ru
     return address_within(address, start, current->size);
 }
 
-/* Takes the slot of an object that has nothing but its declared properties, and returns its class. Null for
- * any other object, and for one that is in any doubt: read_object does the same with more care. */
+/* The fast path: claims the slot of an object that has only declared properties, and returns its class.
+ * Returns null for any other object, or if any check fails; the caller then uses read_object. */
 static inline struct class *claim_plain_object(struct php_heap *php, address_t address,
                                                struct current_run *current)
 {
@@ -95,7 +95,8 @@ static bool last_edge_is_far(const struct graph *graph, node_id node)
            graph->edge_target[graph->edge_count - 1] - node + NEAR_NODES > 2 * NEAR_NODES;
 }
 
-/* Starts to load what the first slots of an object point at. It is only a hint, so nothing is checked. */
+/* Prefetches the targets of an object's first properties. This is only a hint, so the object is not
+ * validated. */
 static void prefetch_targets(const struct php_heap *php, address_t object)
 {
     enum { FIRST_SLOTS = 4 };

@@ -4,7 +4,7 @@
 
 #include <inttypes.h>
 
-/* A chunk or a run of pages counts as pinned if at most one part in this many is in use. */
+/* A chunk or a run of pages counts as pinned if at most 1/SPARSE_PARTS of it is in use. */
 enum { SPARSE_PARTS = 4 };
 
 static uint32_t live_slots(const struct page *run)
@@ -14,7 +14,7 @@ static uint32_t live_slots(const struct page *run)
 
 struct usage {
     uint64_t bytes, slots;
-    uint32_t pages; /* with a live slot in their run */
+    uint32_t pages; /* the pages in runs that have a live slot */
 };
 
 static struct usage chunk_usage(struct chunk *chunk)
@@ -91,7 +91,7 @@ bool pages_allocations(struct heap *heap, const struct block *block, allocation_
 
 /* ---- Pins ---- */
 
-/* Points the pin at the first live slot of a run, unless it already shows a value. */
+/* Uses the first live slot of a run as the pin's example, unless the pin already has a node. */
 static void pick_example(struct php_heap *php, struct chunk *chunk, struct page *run, struct pin *pin)
 {
     struct slot slot;
@@ -157,7 +157,7 @@ bool pages_pins(struct heap *heap, struct pin_report *report, struct error *erro
     for (size_t i = 0; i < php->memory.chunks.count; i++) {
         struct chunk *chunk = php->memory.chunks.items[i];
         struct usage usage = chunk_usage(chunk);
-        /* The main chunk stays whatever is in it. */
+        /* The main chunk is never freed, so nothing can pin it. */
         bool sparse = usage.slots && usage.bytes * SPARSE_PARTS <= ZEND_MM_CHUNK_SIZE &&
                       chunk->address.raw != php->memory.main_chunk.raw;
         if (!(sparse ? pin_chunk(php, chunk, usage, report) : pin_runs(php, chunk, report)))
@@ -166,7 +166,7 @@ bool pages_pins(struct heap *heap, struct pin_report *report, struct error *erro
     return true;
 }
 
-/* ---- Allocations that are no counted values ---- */
+/* ---- Allocations that are not refcounted values ---- */
 
 bool pages_explicit(struct heap *heap, struct explicit_report *report, struct error *error)
 {

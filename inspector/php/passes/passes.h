@@ -1,11 +1,11 @@
-/* The passes over a whole heap, and the answers that a reader gives once it is read. */
+/* The passes that read a whole heap, and the queries that the reader answers afterwards. */
 #pragma once
 
 #include "inspector/graph/reader.h"
 #include "inspector/php/core/walk.h"
 
 /* ---- object_store.c ----
- * The pass over the engine's store of objects, where most of the time goes. */
+ * The pass over the engine's object store, which takes most of the reading time. */
 
 /* Gives each object's node its type, count, size and edges. No node may have begun its edges. */
 bool object_store_read(struct php_heap *php, const struct progress *progress, struct error *error);
@@ -13,15 +13,15 @@ bool object_store_read(struct php_heap *php, const struct progress *progress, st
 /* ---- values.c ----
  * Finds every counted value in the heap, and gives each its edges. */
 
-/* Reads all that the objects and the roots lead to, and then the arrays and reference cells that
- * nothing has led to: a cycle need hold no object. */
+/* Reads every value that the objects and the roots lead to. Then it reads the arrays and reference cells that
+ * were not reached, since a cycle need not contain an object. */
 bool values_read(struct php_heap *php, const struct progress *progress, struct error *error);
 
 /* Claims the strings and expressions that are left, which only the engine holds. */
 void values_claim_rest(struct php_heap *php);
 
 /* ---- pages.c ----
- * The physical heap, when a user asks: chunks as blocks, pages as lines, and slots as the object map. */
+ * Describes the physical heap on demand: chunks as blocks, pages as lines, and slots as the object map. */
 
 bool pages_blocks(struct heap *heap, block_list *blocks, struct error *error);
 bool pages_allocations(struct heap *heap, const struct block *block, allocation_list *allocations,
@@ -30,7 +30,7 @@ bool pages_pins(struct heap *heap, struct pin_report *report, struct error *erro
 bool pages_explicit(struct heap *heap, struct explicit_report *report, struct error *error);
 
 /* ---- describe.c ----
- * Says what one node holds, when a user asks: its fields, and the steps of a path through it. */
+ * Describes one node on demand: its fields, and the steps of a path through it. */
 
 uint64_t describe_id(const struct heap *heap, node_id node);
 uint64_t describe_fields(struct heap *heap, node_id node, uint64_t first, uint64_t limit,

@@ -3,7 +3,7 @@
 
 #define PHASE "reading values"
 
-/* Gives edges to each node that has none yet, and to those that this turns up. */
+/* Reads the edges of each node that has not been read yet, including the nodes that this discovers. */
 static bool read_pending_edges(struct php_heap *php, const struct progress *progress, struct error *error)
 {
     struct graph *graph = php->graph;
@@ -72,7 +72,8 @@ bool values_read(struct php_heap *php, const struct progress *progress, struct e
     add_resources(php);
     if (!read_pending_edges(php, progress, error))
         return false;
-    /* What only looks like a value has no count that edges could explain, and so is never garbage. */
+    /* An allocation that only looks like a value has a count that no edges explain, so it is never
+     * garbage. */
     php->speculative = true;
     each_unclaimed(php, sizeof_zend_array, add_if_array);
     bool done = read_pending_edges(php, progress, error);

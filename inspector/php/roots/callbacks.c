@@ -18,7 +18,7 @@ struct callback_kind {
     void (*walk)(struct callback *callback);
 };
 
-/* Sees each record, numbered from 1 within its kind. */
+/* Called for each callback's record. `number` counts from 1 within each kind. */
 typedef void callback_visitor(struct php_heap *php, const struct callback_kind *kind, uint32_t number,
                               address_t record);
 
@@ -34,12 +34,13 @@ static void walk_arguments(struct callback *callback, uint64_t pointer, uint64_t
         walk_zval_at(&callback->roots.walk, callback->place, arguments, at);
 }
 
-/* A shutdown or tick function with its arguments. The record has had four forms, each of another size. */
+/* Walks a shutdown or tick function and its arguments. PHP has used four layouts for this record, which are
+ * told apart by size and by the first word. */
 static void walk_deferred_call(struct callback *callback)
 {
     struct walk *walk = &callback->roots.walk;
     if (callback->size <= sizeof_zval) {
-        walk_arguments(callback, 0, WORD); /* the first of which is the function */
+        walk_arguments(callback, 0, WORD); /* the first argument is the function */
     } else if (callback->size <= sizeof_zval + sizeof_zval) {
         walk_zval_at(walk, callback->place, callback->record, 0);
         walk_arguments(callback, sizeof_zval, sizeof_zval + WORD);
@@ -67,7 +68,7 @@ static void walk_autoloader(struct callback *callback)
     }
 }
 
-/* The count is that of a copy of the callable, further on in the same record. */
+/* The reference is owned by `zoh`, a copy of this callable further on in the same record. */
 static void walk_output_handler(struct callback *callback)
 {
     struct php_heap *php = callback->roots.walk.php;
@@ -130,8 +131,8 @@ static bool is_allocation(struct php_heap *php, address_t address, uint64_t leas
            slot->size >= least_size;
 }
 
-/* The pointer to their list moves from release to release. No other variable there points to a linked list.
- */
+/* The list of tick functions is at an offset in basic_globals that differs between releases. It is found by
+ * searching, since no other field there points to a zend_llist. */
 static void each_tick_function(struct php_heap *php, callback_visitor *visit)
 {
     address_t globals;
@@ -155,7 +156,8 @@ static void each_tick_function(struct php_heap *php, callback_visitor *visit)
     }
 }
 
-/* Since 8.0 the table of autoloaders is a private variable. It is the first that the engine's hook loads. */
+/* Since 8.0 the table of autoloaders is a static variable. It is the first table that the machine code of the
+ * zend_autoload hook loads. */
 static address_t find_autoloaders(struct php_heap *php)
 {
     if (php->layout->autoloaders_in_module)
@@ -188,7 +190,7 @@ static void add_record(struct php_heap *php, const struct callback_kind *kind, u
                                       slot.size});
 }
 
-/* The table is the first of pcntl's variables. */
+/* The table of signal handlers is the first field of pcntl's globals. */
 static void add_signal_handlers(struct php_heap *php)
 {
     static const struct place_kind handler = {.step = "{pcntl extension}"};
@@ -207,7 +209,8 @@ static void each_callback(struct php_heap *php, callback_visitor *visit)
     each_tick_function(php, visit);
 }
 
-/* The engine frees these records while their tables still point to them, so a bad pointer is no fault. */
+/* The engine frees these records while their tables still point to them, so a bad pointer gives no
+ * warning. */
 void callbacks_add_roots(struct php_heap *php)
 {
     php->speculative = true;

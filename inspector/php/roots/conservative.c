@@ -1,13 +1,14 @@
 #include "inspector/php/roots/roots.h"
 
-/* Only the innermost calls can be between two stores. The others wait for a call to return. */
+/* Only the innermost native frames can be between two stores, so the scan of a stack is limited. The outer
+ * frames are waiting for a call to return. */
 enum { STACK_LIMIT = 256 << 10 };
 
 struct conservative_scan {
     struct php_heap *php;
-    struct index_map allocations; /* those that a word points into */
+    struct index_map allocations; /* the allocations that a scanned word points into */
     VECTOR(node_id) nodes;
-    bool names_only; /* it keeps nothing alive, and so may look at stale words too */
+    bool names_only; /* the roots keep nothing alive, so stale words may be scanned too */
 };
 
 static void note_node(struct conservative_scan *scan, node_id node)
@@ -41,7 +42,8 @@ static void note_thread(struct conservative_scan *scan, const struct thread *thr
 {
     struct php_heap *php = scan->php;
     const struct arch *arch = image_arch(php->image);
-    /* No vector register lasts across a call. They then hold only what memcpy() moved last. */
+    /* No vector register is preserved across a call. On entry to a bailout they hold only stale data, such as
+     * what memcpy() moved last. */
     bool vectors_are_stale = !scan->names_only && engine_thread_is_bailing_out(php->image, thread);
     for (size_t i = 0; i < (vectors_are_stale ? arch->general_count : arch->register_count); i++)
         note_word(scan, thread->cpu.registers[i]);
@@ -51,7 +53,7 @@ static void note_thread(struct conservative_scan *scan, const struct thread *thr
     if (!stack)
         return;
     uint64_t below = pointer.raw - stack->start.raw, above = stack->size - below;
-    /* The frames beyond the point that a fatal error would jump to are waiting for a call to return. */
+    /* Native frames older than the jump buffer in EG(bailout) are waiting for a call to return. */
     address_t bailout = peek_address(php, php->globals.executor, zend_executor_globals__bailout);
     if (!scan->names_only && address_within(bailout, pointer, above) && executor_frame(php).raw)
         above = bailout.raw - pointer.raw;
@@ -67,8 +69,9 @@ static void note_operands(struct conservative_scan *scan, const struct frame *fr
         note_words(scan, slots[i], WORD);
 }
 
-/* The frame's variables are roots already. Of its temporaries, only those of the instruction under way can be
- * half stored; the rest hold a count, or are stale. The VM mostly keeps that instruction in a register. */
+/* Scans the operands of the current instruction. The frame's variables are roots already, and its other
+ * temporaries either hold a reference or are stale. The VM usually keeps the current opline in a register, so
+ * each register is tried as well as the frame's saved opline. */
 static void note_temporaries(struct conservative_scan *scan)
 {
     struct php_heap *php = scan->php;
@@ -83,7 +86,7 @@ static void note_temporaries(struct conservative_scan *scan)
                           : function_op_number(frame.function, address_of(thread->cpu.registers[i]));
         if (op == NO_OP)
             continue;
-        /* An assignment to an element or a property has its value in a second instruction. */
+        /* An assignment to an element or a property has its value in a following OP_DATA instruction. */
         note_operands(scan, &frame, op);
         note_operands(scan, &frame, op + 1);
     }

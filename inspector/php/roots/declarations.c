@@ -11,7 +11,7 @@ static const struct place_kind constant = {.step = "%m"};
 struct declared_class {
     address_t address;
     bool is_user;
-    struct owner owner; /* named once it holds a root */
+    struct owner owner; /* filled in when the class's first root is added */
 };
 
 static void add_root(struct php_heap *php, struct declared_class *class, struct root_walk *roots,
@@ -101,7 +101,8 @@ static void read_default_values(struct php_heap *php, struct declared_class *cla
                  peek_zval(php, values, i * sizeof_zval));
 }
 
-/* A class that is shared between requests keeps what it has worked out for this one apart. */
+/* A class that is shared between requests keeps the constants and default values that it has evaluated for
+ * this request in its mutable_data. */
 static void read_mutable_data(struct php_heap *php, struct declared_class *class)
 {
     uint64_t field = php->layout->zend_class_entry__mutable_data;

@@ -18,7 +18,7 @@ static void claim_interned_strings(struct php_heap *php)
         claim(php, table_at(&strings, i).key, NO_NODE, USE_INTERNED);
 }
 
-/* An object that several things refer to weakly has a table of them. */
+/* An object with several weak referrers has a hash table of them in EG(weakrefs). */
 static void claim_weak_references(struct php_heap *php)
 {
     struct table objects =
@@ -42,7 +42,7 @@ void executor_claim(struct php_heap *php)
     claim_weak_references(php);
     claim_table(php, executor_field(php, layout->zend_executor_globals__regular_list), USE_TABLES);
 
-    /* Emptied tables of variables, kept for reuse. */
+    /* EG(symtable_cache) keeps emptied symbol tables for reuse. */
     address_t end = peek_address(php, php->globals.executor, zend_executor_globals__symtable_cache_ptr);
     for (uint64_t at = zend_executor_globals__symtable_cache;
          at < zend_executor_globals__symtable_cache_limit && executor_field(php, at).raw < end.raw;
@@ -95,7 +95,8 @@ static void each_running_frame(struct php_heap *php, void (*visit)(struct php_he
 {
     frame_list frames = {0};
     frames_list(php, executor_frame(php), &frames);
-    /* The outermost frame that holds a value is the one that holds it longest. */
+    /* Outermost first: a path starts from the first root added, and the outermost frame holds a value
+     * longest. */
     for (size_t i = frames.count; i-- && php_charge_steps(php, STEPS_PER_NAME);) {
         struct frame frame;
         if (frame_open(php, frames.items[i], &frame) && !frame_is_suspended_generator(php, &frame))
@@ -112,7 +113,7 @@ void executor_add_frames(struct php_heap *php)
 static void add_operands(struct php_heap *php, const struct frame *frame)
 {
     struct root_walk roots = frame_roots(php, frame);
-    /* An object whose method runs is alive, even if the method has dropped the count that its caller had. */
+    /* An object whose method is running is alive, even if the method has released the caller's reference. */
     roots.uncounted = true;
     walk_operands(&roots.walk, frame);
 }
@@ -163,7 +164,8 @@ static bool push_frame(struct php_heap *php, const struct frame *frame, script_s
         stack, (struct script_frame){frame->function->name, frame->function->file, frame_line(php, frame)});
 }
 
-/* A placeholder stands for the generators that wait in a `yield from` for the one that runs. */
+/* A placeholder frame stands for the generators that are waiting in `yield from` for the running
+ * generator. */
 static bool push_delegators(struct php_heap *php, address_t placeholder, script_stack *stack)
 {
     size_t first = stack->count;

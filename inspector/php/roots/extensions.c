@@ -39,7 +39,8 @@ static void scan_module(struct php_heap *php, address_t module)
 
 static void scan_globals(struct php_heap *php)
 {
-    /* The engine's own have no name, since all that they count is known. */
+    /* The engine's own globals have no root name, because all their references are read precisely
+     * elsewhere. */
     static const struct {
         const char *symbol, *name;
     } known[] = {
@@ -61,7 +62,7 @@ static void scan_globals(struct php_heap *php)
     }
 }
 
-/* The engine's private variables lie around its public ones, in one or two writable mappings. */
+/* The engine's static variables lie around its exported ones, in one or two writable mappings. */
 static void scan_private_variables(struct php_heap *php)
 {
     struct root_scan roots = root_scan(php, USE_EXTENSIONS, "extension", "{private variable of PHP}");
@@ -90,7 +91,7 @@ static void name_resources(struct php_heap *php)
     }
 }
 
-/* A fatal error drops the frames, and leaves their values where they were. */
+/* A fatal error unlinks the frames without releasing their values, which stay on the VM stack. */
 static void scan_abandoned_frames(struct php_heap *php)
 {
     address_t page = peek_address(php, php->globals.executor, php->layout->zend_executor_globals__vm_stack);

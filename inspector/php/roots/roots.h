@@ -1,4 +1,4 @@
-/* What holds values from outside the heap. */
+/* Finds the roots: the places outside the heap's values that hold references to them. */
 #pragma once
 
 #include "inspector/php/types/frames.h"
@@ -6,15 +6,16 @@
 /* ---- executor.c ----
  * What the running engine holds: global variables, frames, handlers, and its own tables. */
 
-/* Claims the arena, the interned strings and the VM stack. It comes first, since much else lies inside those.
- */
+/* Claims the arena, the interned strings and the VM stack. Call it first, since many other structures lie
+ * inside those allocations. */
 void executor_claim(struct php_heap *php);
 
 void executor_add_globals(struct php_heap *php);
 void executor_add_frames(struct php_heap *php);
 /* Error and exception handlers, and an exception that is being thrown. */
 void executor_add_handlers(struct php_heap *php);
-/* Most of these may be stale, so they come after the roots that have surer names. */
+/* Adds the operands of the instructions under way. Most may be stale, so call this after adding the roots
+ * whose names are more reliable. */
 void executor_add_operands(struct php_heap *php);
 
 /* The frame that is running, or null. */
@@ -24,38 +25,40 @@ bool executor_script_frames(struct heap *heap, size_t thread_index, script_stack
 
 /* ---- declarations.c ----
  * What a script has declared: functions, classes and constants. Their static variables, static properties and
- * values are roots, and the rest of them is the engine's overhead. */
+ * constant values are roots. The rest of their memory is the engine's overhead. */
 
 void declarations_read(struct php_heap *php);
 
 /* ---- callbacks.c ----
  * The engine's tables of callbacks: shutdown functions, autoloaders, output handlers, tick functions and
- * signal handlers. What they hold is a root, and so is never garbage, whatever any stale pointer does to its
- * count. */
+ * signal handlers. What they hold is a root that proves liveness, so it is never reported as garbage, even if
+ * stale pointers elsewhere seem to explain its whole count. */
 
-/* Call it before the values are read. */
+/* Call this before values_read. */
 void callbacks_add_roots(struct php_heap *php);
 
 /* Claims the tables and their records. Needs every value to have its node. */
 void callbacks_claim(struct php_heap *php);
 
 /* ---- extensions.c ----
- * Roots in records whose form changes from release to release: resources, and the globals of extensions. They
- * are scanned, and so prove nothing: the counts show that a value is held from outside, and these say by
- * what. Needs every value to have its node. */
+ * Roots in records whose layout changes from release to release: resources, and the globals of extensions.
+ * These roots are guessed by scanning. They label paths, and never decide what is alive: the counts show that
+ * a value is held from outside, and these roots say by what. Every value must have its node already. */
 
 void extensions_add_resources(struct php_heap *php);
-/* All else that the engine's and the extensions' variables lead to. It casts the widest net, so it comes
- * last. */
+/* Scans everything else that the globals of the engine and of extensions lead to. It is the least precise
+ * scan, so call it after the others. */
 void extensions_add_roots(struct php_heap *php);
 
 /* ---- conservative.c ----
- * Outside a system call, the engine may be between two stores: it has copied a pointer and not yet raised the
- * count, or lowered the count and not yet cleared the pointer. The value, or what holds it, is then at hand
- * in a register, on the native stack or in the running frame. So all that those point into is kept alive. */
+ * Off a safe point, the engine may be between two stores: it has copied a pointer and not yet incremented the
+ * count, or decremented the count and not yet cleared the pointer. A register, the native stack or the
+ * running frame then points at the value or its holder. So everything that those point into is a conservative
+ * root. */
 
 /* Needs every value to have its node, and all storage to be claimed. */
 void conservative_add_roots(struct php_heap *php);
 
-/* Gives a name to what only the native stack holds, such as the result that a built-in function is making. */
+/* Adds roots that only name the values that the native stack holds, such as the result that a built-in
+ * function is building. */
 void conservative_name_c_variables(struct php_heap *php);

@@ -36,7 +36,7 @@ static struct place place_of_element(struct php_heap *php, const struct table *t
     if (!element.key.raw)
         return (struct place){.kind = &element_place, .key = {KEY_INDEX, element.hash}};
     struct place place = {.kind = &element_place, .key = {KEY_STRING, element.key.raw}};
-    /* A key that the source spells out is interned. */
+    /* A key that is a literal in the source is interned. Only such keys go into labels. */
     if (zval_type(element.value) != IS_STRING && !key_is_counted(php, table, element.key)) {
         place.kind = &named_element_place;
         place.member = element.key;
@@ -88,7 +88,7 @@ void walk_reference(struct walk *walk, address_t reference)
     static const struct place_kind value_place = {
         "reference", "", .remedy = "Assign null to the variable when it is done, or pass it by value."};
     walk_zval_at(walk, (struct place){.kind = &value_place}, reference, zend_reference__val);
-    /* The typed properties that share the cell are listed elsewhere once there are two. */
+    /* If several typed properties share the reference, `sources` is a tagged pointer to a list of them. */
     address_t sources = peek_address(walk->php, reference, zend_reference__sources);
     if (sources.raw & 1)
         claim(walk->php, sources, walk->node, USE_STATE);

@@ -31,9 +31,9 @@ static const uint8_t roles[UINT8_MAX + 1] = {
     [ZEND_CALLABLE_CONVERT] = ROLE_ENDS,
 };
 
-/* A call's frame says how many arguments it will have, and the rest of its slots are stale. To learn how many
- * it has, this goes back from the instruction before `*op` to the one that began the call, and leaves `*op`
- * there. False if no call is open. */
+/* Counts the arguments sent so far to the innermost pending call. Its frame gives only the final number, and
+ * the slots not yet sent are stale. So this steps back from the instruction before `*op` to the one that
+ * began the call, and leaves `*op` there. Returns false if no call is pending. */
 static bool count_sent(struct php_heap *php, const struct frame *frame, uint32_t *op, uint32_t *count)
 {
     uint32_t depth = 0;
@@ -48,7 +48,7 @@ static bool count_sent(struct php_heap *php, const struct frame *frame, uint32_t
             *count = known ? *count : 0;
             return true;
         } else if (role != ROLE_NONE && !depth && !known) {
-            /* Sending by name, or many at once, keeps the frame's own number up to date. */
+            /* Sending by name, or unpacking, keeps the frame's own num_args up to date. */
             known = true;
             if (role == ROLE_SENDS_ONE && bytes[zend_op__op2_type] != IS_CONST &&
                 load_u32(bytes, zend_op__op2) < *count)
@@ -58,7 +58,8 @@ static bool count_sent(struct php_heap *php, const struct frame *frame, uint32_t
     return false;
 }
 
-/* How many calls the code has open before `op`. Many frames wait at one instruction, so it is remembered. */
+/* The number of calls that are pending before `op`. It is cached, since many frames wait at one
+ * instruction. */
 static uint32_t count_open_calls(struct php_heap *php, const struct frame *frame, uint32_t op)
 {
     uint64_t key = frame->function->ops.raw + (uint64_t)op * sizeof_zend_op - 1;
@@ -71,7 +72,7 @@ static uint32_t count_open_calls(struct php_heap *php, const struct frame *frame
     return open;
 }
 
-/* Doubt touches only the arguments: the call's own flags say what else it holds. */
+/* `suspected` applies only to the arguments. The call's flags say reliably what else it holds. */
 static void walk_call(struct walk *walk, const struct frame *frame, address_t call, uint32_t sent,
                       bool suspected)
 {
@@ -105,20 +106,21 @@ void walk_pending_calls(struct walk *walk, const struct frame *frame)
     const uint8_t *current = frame->calls.raw ? frame_op(php, frame, frame->op) : NULL;
     if (!current)
         return;
-    /* An instruction that makes a call has taken it off the list, and one that sends many arguments counts
-     * each as it goes. Any other has not yet changed the list. */
+    /* A DO_FCALL has already taken its call off the list of pending calls, and an unpacking instruction
+     * updates num_args as it goes, so both count as done. No other instruction has changed the list yet. */
     enum role role = roles[current[zend_op__opcode]];
     uint32_t op = role == ROLE_ENDS || role == ROLE_SENDS_MANY ? frame->op + 1 : frame->op;
     /* An argument that is sent by name is counted before its slot is set. */
     bool has_stale_slot = role == ROLE_SENDS_ONE && current[zend_op__op2_type] == IS_CONST;
     frame_list calls = {0};
     frames_list(php, frame->calls, &calls);
-    /* A call that is on the stack before it is entered links to the frame, and not to the next call. */
+    /* A call that is pushed before it is entered links to the calling frame, and not to the next pending
+     * call. */
     for (size_t i = 0; i < calls.count; i++) {
         if (calls.items[i].raw == frame->address.raw)
             calls.count = i;
     }
-    /* Where the code and the list disagree, there is no telling which arguments are whose. */
+    /* If the instructions and the list disagree on the number of calls, all arguments are only suspected. */
     bool agree = count_open_calls(php, frame, op) == calls.count;
     for (size_t i = 0; i < calls.count; i++) {
         address_t call = calls.items[frame->at_yield ? calls.count - 1 - i : i];

@@ -26,7 +26,7 @@ static void read_statics(struct php_heap *php, address_t address, address_t tabl
 {
     static const struct place_kind variable = {.step = "%o::$%m"};
     static const struct place_kind shared = {.step = "%o::{static variables}"};
-    /* A method may share its table with those that inherit it. */
+    /* A method may share its table of static variables with the inherited copies of that method. */
     if (!table.raw || !php_first_visit(php, table))
         return;
     const struct function *function = function_at(php, address);
@@ -61,7 +61,7 @@ static void claim_parts(struct php_heap *php, const uint8_t *record)
                               layout->zend_op_array__live_range, layout->zend_op_array__try_catch_array};
     for (size_t i = 0; i < sizeof parts / sizeof *parts; i++)
         claim(php, load_address(record, parts[i]), NO_NODE, USE_CODE);
-    /* The return type stands before the parameters, and there may be none of those. */
+    /* A return type is stored at arg_info[-1]. Without parameters, arg_info points past the allocation. */
     bool has_return_type = load_u32(record, zend_op_array__fn_flags) & ZEND_ACC_HAS_RETURN_TYPE;
     claim(php, address_back(load_address(record, zend_op_array__arg_info), has_return_type), NO_NODE,
           USE_CODE);

@@ -23,7 +23,8 @@ void walk_array_object(struct walk *walk, const struct object *object)
     walk_zval_at(walk, object_place(object, &storage), object->slot.address, 0);
 }
 
-/* Null unless the object has room for `count` zvals at `address`. */
+/* Claims the allocation at `address` for the walk's node. Returns null unless it has room for `count`
+ * zvals. */
 static const uint8_t *claim_zvals(struct walk *walk, address_t address, uint64_t count)
 {
     struct slot slot;
@@ -51,7 +52,7 @@ void walk_list(struct walk *walk, const struct object *object)
     for (uint64_t i = 0; php_charge_steps(walk->php, 1) &&
                          (link = walk_claim(walk, next, sizeof_spl_ptr_llist_element, USE_ELEMENTS, &slot));
          i++) {
-        /* The value ends the link, which was a word longer before 8.1. */
+        /* The zval is the last field of the element, which was a word longer before 8.1. */
         walk_zval_at(walk, place_at(object, &element, i), slot.address, slot.size - sizeof_zval);
         next = load_address(link, spl_ptr_llist_element__next);
     }
@@ -82,7 +83,7 @@ void walk_object_storage(struct walk *walk, const struct object *object)
             walk_claim(walk, table_pointer(php, &table, i), WORD + sizeof_zval, USE_ELEMENTS, &slot);
         if (!entry)
             continue;
-        /* The object comes first, bare or in a zval, and its data last. */
+        /* An entry starts with the object, as a raw pointer or a zval, and ends with the attached data. */
         struct place place = object_place(object, &member);
         place.key = (struct key){KEY_OBJECT, load_u64(entry, 0)};
         walk_value(walk, place, zval_holding(load_address(entry, 0), IS_OBJECT));

@@ -5,7 +5,7 @@ static bool never_continues(uint8_t code)
     return code == ZEND_EXIT || code == ZEND_THROW || code == ZEND_MATCH_ERROR;
 }
 
-/* A switch or a match has a constant array of distances. */
+/* The op2 of a switch or a match is a constant jump table: an array of byte offsets to the targets. */
 static bool table_has_jump(struct php_heap *php, const struct frame *frame, uint32_t from, const uint8_t *op,
                            uint64_t distance)
 {
@@ -58,7 +58,8 @@ static bool jumps_to(struct php_heap *php, const struct frame *frame, uint32_t f
     }
 }
 
-/* Where nothing jumps to `op`, it is dead code that was kept, and so was the rest of its branch. */
+/* If nothing jumps to `op`, it is dead code that the optimiser kept along with the rest of its branch, so `op
+ * - 1` is the right answer. */
 uint32_t previous_op(struct php_heap *php, const struct frame *frame, uint32_t op)
 {
     const uint8_t *before = frame_op(php, frame, op - 1);

@@ -20,7 +20,8 @@ void claim_vm_stack(struct php_heap *php, address_t address, node_id node, enum 
         address = peek_address(php, page.address, zend_vm_stack__prev);
 }
 
-/* Takes the page that a frame is in. False if it belongs to another stack, as after a bad link. */
+/* Claims the VM stack page that contains a frame. Returns false if the page belongs to another stack, as it
+ * may after a bad link. */
 static bool claim_frame_page(struct walk *walk, const struct frame *frame, struct slot *page)
 {
     if (frame->info & ZEND_CALL_GENERATOR || address_within(frame->address, page->address, page->size))
@@ -41,7 +42,7 @@ static bool may_close_a_stream(struct php_heap *php, const struct frame *frame)
     return false;
 }
 
-/* Whether the frame is at a step that is known to take a value out of its place before it releases it. */
+/* Whether the frame is at an operation that is known to clear a value's slot before it releases the value. */
 static bool unlinks_before_release(struct php_heap *php, const struct frame *frame)
 {
     const uint8_t *op = frame_op(php, frame, frame->op);
@@ -62,10 +63,10 @@ static bool unlinks_before_release(struct php_heap *php, const struct frame *fra
     }
 }
 
-/* Whether the frame runs in the middle of a change that leaves pointers without counts. A destructor does:
- * its caller has released some values and still points at them. So does a heap's comparison, while an element
- * is in two places. What is being changed is held by the frames from there out, so doubting those keeps it
- * alive. */
+/* Whether the frame runs in the middle of a mutation that leaves pointers without references behind them. A
+ * destructor is one case: its caller has released some values and still points at them. An SplHeap's
+ * comparison is the other, since an element is then in two places. The structure being changed is held by the
+ * frames from this one outwards, so treating their values as suspected keeps it alive. */
 static bool interrupts_mutation(struct php_heap *php, const struct frame *frame)
 {
     struct object subject;
@@ -76,7 +77,7 @@ static bool interrupts_mutation(struct php_heap *php, const struct frame *frame)
            load_u32(subject.header, zend_refcounted_h__u__type_info) & IS_OBJ_DESTRUCTOR_CALLED;
 }
 
-/* Stale pointers lead anywhere, and that is no fault. */
+/* Walks a frame whose values may be stale: its edges are suspected, and bad pointers give no warning. */
 static void walk_as_suspected(struct walk *walk, const struct frame *frame,
                               void (*walk_values)(struct walk *, const struct frame *))
 {
@@ -87,8 +88,9 @@ static void walk_as_suspected(struct walk *walk, const struct frame *frame,
     walk->php->speculative = was_speculative;
 }
 
-/* A call that returns is off the list while it releases its variables, and that may call PHP code. Its frame
- * still lies between its caller's and the one that it has called. */
+/* A returning call is unlinked from the chain of frames before it releases its variables, and releasing them
+ * may run PHP code. Its frame is still on the VM stack, between `caller` and `called`, so that gap is scanned
+ * conservatively. */
 static void scan_returning_frame(struct walk *walk, const struct frame *caller, address_t called,
                                  const struct slot *page)
 {
@@ -105,7 +107,8 @@ static bool walk_frames(struct walk *walk, frame_list *frames)
 {
     struct php_heap *php = walk->php;
     struct slot page = {0};
-    address_t release_callee = {0}; /* the last frame on the VM stack, if a release called it */
+    /* The previous frame on the VM stack, if the release of a value may have called it. */
+    address_t release_callee = {0};
     bool may_be_stale = false, has_c_caller = false, closes_a_stream = false, is_included = false;
     for (size_t i = 0; i < frames->count; i++) {
         struct frame frame;
@@ -133,7 +136,8 @@ static bool walk_frames(struct walk *walk, frame_list *frames)
                 walk_starting_loop(walk, &frame, frames->items[i - 1]);
         }
         may_be_stale |= interrupts;
-        /* The last frame is the engine's own, and calls the fiber's function. */
+        /* The last frame is the engine's, and always calls the fiber's function from C, so that call is
+         * ignored. */
         has_c_caller |= frame.info & ZEND_CALL_TOP && i + 2 < frames->count;
     }
     return has_c_caller;
@@ -160,7 +164,7 @@ void walk_fiber(struct walk *walk, const struct object *object)
     walk_zval_at(walk, object_place(object, &callback), object->address,
                  layout->zend_fiber__fci + zend_fcall_info__function_name);
     walk_zval_at(walk, object_place(object, &result), object->address, layout->zend_fiber__result);
-    /* A fiber that waits for another that it resumed is still on the running stack. */
+    /* A fiber that is waiting for another fiber that it resumed is still part of the running call stack. */
     if (load_u32(object->header, layout->zend_fiber__context__status) != ZEND_FIBER_STATUS_SUSPENDED ||
         load_u64(object->header, layout->zend_fiber__caller))
         return;

@@ -23,7 +23,7 @@ static const struct place_kind pending = {"finally in %o", "(finally)", .rank = 
 
 void frames_list(struct php_heap *php, address_t first, frame_list *frames)
 {
-    /* A list that loops comes back to a frame that was marked at a power of two. */
+    /* Brent's cycle detection: a list that loops returns to the frame marked at the last power of two. */
     address_t marked = address_of(0);
     for (address_t at = first; peek_bytes(php, at, 0, ZEND_CALL_FRAME_BYTES);
          at = peek_address(php, at, zend_execute_data__prev_execute_data)) {
@@ -41,9 +41,8 @@ void frames_list(struct php_heap *php, address_t first, frame_list *frames)
     }
 }
 
-/* To work out the default of a parameter that named arguments skip, the engine puts the call on the stack
- * before it enters it. Only then does a frame stand at a parameter that is among its arguments and not set.
- */
+/* To evaluate the default of a parameter that named arguments skip, the engine pushes the call's frame before
+ * entering it. Only then is a frame at the RECV of a parameter that is within num_args but unset. */
 static bool is_unentered(struct php_heap *php, const struct frame *frame)
 {
     const uint8_t *op = frame_op(php, frame, frame->op);
@@ -59,8 +58,8 @@ static bool yields_from_values(struct php_heap *php, address_t generator)
     return zval_type(peek_zval(php, generator, php->layout->zend_generator__values)) != IS_UNDEF;
 }
 
-/* In later releases a generator also counts as running while it fetches from an iterator that it yields from.
- */
+/* In later releases a generator is also flagged as running while `yield from` fetches from an iterator,
+ * although its frame is still at the yield. */
 static bool waits_at_yield(struct php_heap *php, address_t generator)
 {
     return !(peek_u8(php, generator, php->layout->zend_generator__flags) &
@@ -74,7 +73,8 @@ static bool op_is(struct php_heap *php, const struct frame *frame, uint32_t op, 
     return bytes && bytes[zend_op__opcode] == code;
 }
 
-/* Before 8.4 a generator rests just after its yield; but 8.3 steps back for the time of such a fetch. */
+/* Finds the yield at which a generator is suspended. Before 8.4 its opline is just after the yield, except
+ * that 8.3 moves the opline back while `yield from` fetches from an iterator. */
 static uint32_t yield_op(struct php_heap *php, const struct frame *frame, address_t generator)
 {
     bool is_past_yield = !php->layout->opline_stays_at_yield;
@@ -156,7 +156,7 @@ static struct place frame_place(const struct frame *frame, const struct place_ki
     return (struct place){.kind = kind, .owner = frame->function->owner, .hidden = hidden};
 }
 
-/* The bytes of `count` slots from the `first`, or null. */
+/* The bytes of `count` zval slots of the frame, starting at slot `first`; or null. */
 static const uint8_t *frame_slots(struct php_heap *php, const struct frame *frame, uint64_t first,
                                   uint32_t count)
 {
@@ -169,13 +169,15 @@ static void walk_variables(struct walk *walk, const struct frame *frame)
 {
     struct php_heap *php = walk->php;
     const struct function *function = frame->function;
-    /* A file borrows the table of whoever included it. While it runs, the variables that it shares move to
-     * its own frame and leave stale copies behind, so only the table tells where each one is. */
+    /* An included file uses the symbol table of the frame that included it. While the file runs, the shared
+     * variables move to its frame and leave stale copies behind, so only the table tells where each variable
+     * is. */
     if (frame->info & ZEND_CALL_CODE)
         return;
     if (frame->info & ZEND_CALL_HAS_SYMBOL_TABLE) {
         struct scope scope = {function->owner, &variable, NULL, &all_variables, USE_VARIABLES, true};
-        /* PHP's collector meets the table in both frames, counts its values twice, and so keeps them. */
+        /* PHP's collector visits a shared table from both frames, counts its values twice, and so never frees
+         * them. */
         bool was_hidden = walk->hidden;
         walk->hidden |= frame->shares_symbol_table;
         walk_scope(walk, &scope, load_address(frame->header, zend_execute_data__symbol_table));
@@ -193,7 +195,8 @@ static void walk_variables(struct walk *walk, const struct frame *frame)
     }
 }
 
-/* Those that no variable has: all of a built-in function's, and those beyond a user's parameters. */
+/* Walks the arguments that are not in variables: all those of a built-in function, and those beyond a user
+ * function's declared parameters. */
 static void walk_arguments(struct walk *walk, const struct frame *frame)
 {
     const struct function *function = frame->function;
@@ -236,14 +239,14 @@ void frame_operands(struct php_heap *php, const struct frame *frame, uint32_t op
     }
 }
 
-/* The next range, from `*index` on, that the instruction under way is in; or null. */
+/* The next live range, from `*index` on, that contains the frame's current instruction; or null. */
 static const uint8_t *next_live_range(struct php_heap *php, const struct frame *frame, uint32_t *index)
 {
     while (*index < frame->function->range_count && php_charge_steps(php, 1)) {
         const uint8_t *range =
             peek_bytes(php, frame->function->ranges, (uint64_t)(*index)++ * sizeof_zend_live_range,
                        sizeof_zend_live_range);
-        /* They are in order of their start. */
+        /* Live ranges are sorted by their start. */
         if (!range || load_u32(range, zend_live_range__start) > frame->op)
             break;
         if (frame->op < load_u32(range, zend_live_range__end))
@@ -252,8 +255,9 @@ static const uint8_t *next_live_range(struct php_heap *php, const struct frame *
     return NULL;
 }
 
-/* A `return`, or a jump out of several loops, first releases what each loop around it holds, and is still
- * inside their ranges. Releasing one may call PHP code, as closing a user's stream does. */
+/* Whether the temporary at `offset` has been freed although its live range has not ended. A `return`, or a
+ * jump out of several loops, first frees the temporary of each enclosing loop. Freeing one may run PHP code,
+ * as closing a user's stream does. */
 static bool is_released(struct php_heap *php, const struct frame *frame, uint32_t offset,
                         uint32_t range_start)
 {
@@ -269,7 +273,8 @@ static bool is_released(struct php_heap *php, const struct frame *frame, uint32_
     return false;
 }
 
-/* Before 8.4 PHP's collector takes every frame to be past a yield, and so looks one instruction back. */
+/* Before 8.4 PHP's collector assumes that every frame is just past a yield, and looks one instruction back.
+ * So it misses a live range that starts at the current instruction. */
 static bool is_missed_by_collector(const struct php_heap *php, const struct frame *frame,
                                    const uint8_t *range)
 {
@@ -294,8 +299,8 @@ static void walk_temporaries(struct walk *walk, const struct frame *frame)
     }
 }
 
-/* A yield sets its result to null. What a shared delegate returns is put there before the generator resumes,
- * and so before the result's range starts. */
+/* A yield sets its result to null. But the return value of a shared `yield from` delegate is stored there
+ * before the generator resumes, and so before the result's live range starts. */
 static void walk_yield_result(struct walk *walk, const struct frame *frame)
 {
     const uint8_t *op = frame->at_yield ? frame_op(walk->php, frame, frame->op) : NULL;
@@ -316,7 +321,8 @@ static bool is_in_live_range(struct php_heap *php, const struct frame *frame, ui
     return false;
 }
 
-/* Whether the instruction may be part of a way out, which discards what the finally blocks around it hold. */
+/* Whether the instruction may be part of a `return` or a jump that discards what the enclosing finally blocks
+ * hold. */
 static bool is_leaving(const uint8_t *op)
 {
     return !op || op[zend_op__opcode] == ZEND_FE_FREE || op[zend_op__opcode] == ZEND_FREE ||
@@ -355,7 +361,8 @@ static void walk_finally_blocks(struct walk *walk, const struct frame *frame)
     }
 }
 
-/* A `return` first releases what the loops and finally blocks around it hold, and is still inside them. */
+/* By the time of a `return`, what the enclosing loops and finally blocks held has been released, although the
+ * instruction is still inside their ranges. */
 static bool is_returning(struct php_heap *php, const struct frame *frame)
 {
     const uint8_t *op = frame_op(php, frame, frame->op);
@@ -403,7 +410,7 @@ void walk_operands(struct walk *walk, const struct frame *frame)
     for (size_t i = 0; i < OP_OPERAND_COUNT; i++)
         walk_zval_at(walk, frame_place(frame, i + 1 < OP_OPERAND_COUNT ? &operand : &result, false), slots[i],
                      0);
-    /* An assignment to an element or a property has its value in a second instruction. */
+    /* An assignment to an element or a property has its value in a following OP_DATA instruction. */
     op = frame_op(php, frame, frame->op + 1);
     frame_operands(php, frame, op && op[zend_op__opcode] == ZEND_OP_DATA ? frame->op + 1 : NO_OP, slots);
     walk_zval_at(walk, frame_place(frame, &operand, false), slots[0], 0);

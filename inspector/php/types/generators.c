@@ -12,7 +12,7 @@ static const struct place_kind result = {"Generator (return value)", "(return va
 static const struct place_kind source = {"Generator (yield from)", "(yield from)", .rank = RANK_BUILTIN,
                                          .remedy = RUN_TO_END};
 
-/* The next generator on the way from `inner` out to `outermost`. */
+/* The generator that delegates to `inner`, in the `yield from` chain that ends at `outermost`. */
 static address_t delegator_towards(struct php_heap *php, address_t inner, address_t outermost)
 {
     uint32_t count = node_of_object(php, inner) == NO_NODE
@@ -25,9 +25,9 @@ static address_t delegator_towards(struct php_heap *php, address_t inner, addres
                  : address_of(0);
 }
 
-/* In 7.4 an outermost generator counts all from the one that it last saw running out to itself. Where several
- * share a delegate, that may have moved on since, so the links that lead inwards do not tell what it counts.
- */
+/* In 7.4 the outermost generator holds a reference to each generator in its chain, starting from the one that
+ * it last saw running. A delegate that several generators share may have advanced since then, so the parent
+ * links do not tell which references are held. The chain is followed outwards instead. */
 static void walk_counted_chain(struct walk *walk, const struct object *object, address_t innermost)
 {
     struct php_heap *php = walk->php;
@@ -54,7 +54,8 @@ static void walk_delegates(struct walk *walk, const struct object *object, addre
                            peek_address(php, generator, php->layout->zend_generator__node__ptr));
 }
 
-/* Until the generator ends, its frame stands for this count. */
+/* Since 8.4 a finished generator still holds its closure. Until it finishes, the walk of its frame reports
+ * that reference. */
 static void walk_closure_after_finish(struct walk *walk, const struct object *object)
 {
     static const struct place_kind closure = {"Generator (closure)", "(closure)", .rank = RANK_BUILTIN,
@@ -62,7 +63,8 @@ static void walk_closure_after_finish(struct walk *walk, const struct object *ob
     struct php_heap *php = walk->php;
     uint32_t field = php->layout->zend_generator__func;
     address_t function = field ? load_address(object->header, field) : address_of(0);
-    /* That of a __call() or an eval() may be gone, so nothing is read before the closure is found. */
+    /* The function of a __call() or an eval() may have been freed, so it is read only if a closure contains
+     * it. */
     address_t address = address_back(function, zend_closure__func);
     if (function.raw && node_of_object(php, address) != NO_NODE &&
         peek_address(php, address, zend_object__ce).raw == php->process->closure_class.raw &&
@@ -102,7 +104,8 @@ void walk_generator(struct walk *walk, const struct object *object)
     walk_delegates(walk, object, generator);
     if (frame.at_yield && !walk_claim(walk, frame.calls, ZEND_CALL_FRAME_BYTES, USE_FRAME, &slot))
         frame.calls = address_of(0);
-    /* It is on a fiber's stack as well. PHP's collector then counts its values twice, and so keeps them. */
+    /* A frame that has stepped back is on a fiber's stack as well. PHP's collector then counts its values
+     * twice, and so never frees them. */
     walk->hidden |= frame.stepped_back;
     if (!(object->header[php->layout->zend_generator__flags] & ZEND_GENERATOR_CURRENTLY_RUNNING))
         walk_frame(walk, &frame);

@@ -56,7 +56,8 @@ void walk_dual_iterator(struct walk *walk, const struct object *object)
     switch (peek_u32(php, start, spl_dual_it_object__dit_type)) {
     case DIT_CachingIterator:
     case DIT_RecursiveCachingIterator:
-        /* The children and the cache end the storage, after a string whose form has changed. */
+        /* `zchildren` and `zcache` are the last two fields. They follow a string whose size depends on the
+         * version, so they are found from the end. */
         walk_zval_at(walk, object_place(object, &cache), start, object->class->prefix - 2 * sizeof_zval);
         walk_zval_at(walk, object_place(object, &cache), start, object->class->prefix - sizeof_zval);
         break;
@@ -107,8 +108,8 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
         return;
     struct zval value = load_zval(object->header, zend_object_iterator__data);
     address_t functions = load_address(object->header, zend_object_iterator__funcs);
-    /* Only the classes that we know are sure to be counted by their iterators, and those that the engine
-     * iterates by calling their methods. */
+    /* An iterator is known to hold a reference to its subject only if the subject's class is known, or if the
+     * engine iterates it through its methods or property hooks. Any other iterator is opaque. */
     bool calls_methods = peek_address(php, functions, zend_object_iterator_funcs__valid).raw ==
                          php->process->user_iterator_valid.raw;
     if (zval_type(value) != IS_OBJECT || !object_open(php, value.target, &iterated) ||
@@ -134,7 +135,7 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
             walk_zval_at(walk, place, object->address, zend_user_iterator__value);
     } else if (iterated.class->iterator_caches &&
                object->slot.size >= sizeof_zend_object_iterator + sizeof_zval) {
-        /* An iterator over a directory may point at its subject again, without a count. */
+        /* A directory iterator may keep a second pointer to its subject here, which holds no reference. */
         if (load_u64(object->header, sizeof_zend_object_iterator) != value.target.raw)
             walk_zval_at(walk, place, object->address, sizeof_zend_object_iterator);
     }

@@ -67,7 +67,8 @@ static void walk_lazy_state(struct walk *walk, const struct object *object)
     }
 }
 
-/* Once one magic method has called another, the slot has a table with a small allocation for each name. */
+/* Once magic methods for different properties have nested, the guard slot holds a table with a small
+ * allocation for each property name. */
 static void claim_guards(struct walk *walk, const struct object *object)
 {
     struct php_heap *php = walk->php;
@@ -129,7 +130,7 @@ void walk_beyond_slots(struct walk *walk, const struct object *object)
     static const struct place_kind unnamed = {"%o::${*}", "${*}", "->*", .rank = RANK_DYNAMIC};
     static const struct place_kind shared = {"%o (properties)", "(properties)", .rank = RANK_INTERNAL};
     const struct class *class = object->class;
-    /* Its elements that point at the slots are passed over. */
+    /* IS_INDIRECT elements of the property table point at declared properties, and are skipped. */
     struct scope properties = {class->owner, &named, &unnamed, &shared, .use = USE_PROPERTIES};
     walk_scope(walk, &properties, load_address(object->header, zend_object__properties));
     if (class->has_guards)

@@ -5,11 +5,11 @@ static const struct place_kind loop = {
     "Fiber (foreach)", "(foreach)", .rank = RANK_BUILTIN,
     .remedy = "Let the fiber run to its end, or drop it, when its work is done."};
 
-/* In the map from what is iterated to its iterator. */
+/* Special values in the map from an iterated object to the node of its iterator. */
 #define NOT_FOUND_YET (INDEX_NONE - 1)
 #define AMBIGUOUS (INDEX_NONE - 2)
 
-/* The generator or iterator that a frame runs on behalf of a starting loop, or null. */
+/* The generator or Iterator that a starting foreach is running in the frame `callee`, or null. */
 static address_t iterated_by(struct php_heap *php, address_t callee)
 {
     struct frame frame;
@@ -39,7 +39,8 @@ void walk_starting_loop(struct walk *walk, const struct frame *caller, address_t
         php->failed |= !VECTOR_PUSH(&php->starting_loops, (struct starting_loop){walk->node, iterated});
 }
 
-/* Fills in the one iterator of each thing that a starting loop iterates. */
+/* Maps each object that a starting loop iterates to its iterator. It maps to AMBIGUOUS unless there is
+ * exactly one iterator, with a count of 1. */
 static void find_iterators(struct php_heap *php, struct index_map *iterators)
 {
     for (node_id node = 0; node < php->object_count; node++) {
@@ -71,7 +72,8 @@ void suspended_loops_link(struct php_heap *php)
     }
     find_iterators(php, &iterators);
 
-    /* An iterator that has a holder already belongs to a wrapper, which the loop iterates instead. */
+    /* An iterator that already has an incoming edge belongs to a wrapper, and the loop iterates that
+     * wrapper. */
     for (size_t i = 0; i < php->starting_loops.count; i++)
         php->failed |= !index_map_put(
             &free_iterators, index_map_get(&iterators, php->starting_loops.items[i].iterated.raw), true);

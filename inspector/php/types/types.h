@@ -15,8 +15,8 @@ void walk_node(struct walk *walk);
 void arrays_init(struct php_heap *php);
 
 void walk_array(struct walk *walk, address_t array);
-/* For a visitor: up to `limit` elements from the `first`, without their keys' strings. Returns how many there
- * are. */
+/* For a walk with a visitor: walks up to `limit` elements, starting at number `first`, but not their key
+ * strings. Returns the number of elements in the whole array. */
 uint64_t walk_array_range(struct walk *walk, address_t array, uint64_t first, uint64_t limit);
 void walk_reference(struct walk *walk, address_t reference);
 
@@ -28,19 +28,19 @@ void walk_closure(struct walk *walk, const struct object *object);
 /* ---- code.c ----
  * Compiled functions: the memory that they take, and the values that they hold. */
 
-/* Claims a function's code and that of the closures in it, and makes roots of their literal arrays.
- * Does nothing if that is done, or the code is not in the heap. */
+/* Claims a function's code and that of the closures declared in it, and adds their literal arrays as roots.
+ * Does nothing if the code is claimed already, or is not in the heap. */
 void code_claim(struct php_heap *php, address_t function);
 
-/* The same, and makes roots of its static variables. Not for the function inside a closure, which owns its
- * own. */
+/* Like code_claim, and also adds the function's static variables as roots. Do not use it for the function
+ * embedded in a closure object, because the closure owns those variables. */
 void code_read(struct php_heap *php, address_t function);
 
 /* Claims a table of attributes, which may be null. */
 void code_claim_attributes(struct php_heap *php, address_t table);
 
 /* ---- containers.c ----
- * What the SPL's containers hold, and their subclasses with them. */
+ * What the SPL's containers and their subclasses hold. */
 
 /* ArrayObject and ArrayIterator. */
 void walk_array_object(struct walk *walk, const struct object *object);
@@ -58,39 +58,40 @@ void walk_object_storage(struct walk *walk, const struct object *object);
 void walk_generator(struct walk *walk, const struct object *object);
 
 /* ---- fibers.c ----
- * What a fiber holds. The frames of one that runs are roots.
+ * What a fiber holds. The frames of a running fiber are roots instead.
  *
- * A suspended fiber may stand anywhere that PHP code can be called from. What its frames are sure to count
- * becomes edges. What C code may be holding, and what it may have half released, becomes suspected edges. */
+ * A fiber can be suspended anywhere that PHP code can be called from. References that its frames certainly
+ * own become edges. Values that C code may be holding, or may have half released, become suspected edges. */
 
 void walk_fiber(struct walk *walk, const struct object *object);
 
-/* Claims the pages of a VM stack, from any address in its latest one. */
+/* Claims all pages of a VM stack, given any address in its newest page. */
 void claim_vm_stack(struct php_heap *php, address_t address, node_id node, enum use use);
 
 /* ---- iterators.c ----
- * What iterators hold: the SPL's that wrap others, and those that the engine makes for foreach. */
+ * What iterators hold: the SPL iterators that wrap other iterators, and the engine's iterators for
+ * foreach. */
 
-/* IteratorIterator, and all that derives from it. */
+/* IteratorIterator and its subclasses, which SPL calls dual iterators. */
 void walk_dual_iterator(struct walk *walk, const struct object *object);
 void walk_recursive_iterator(struct walk *walk, const struct object *object);
-/* The object without a public class through which the engine steps over a Traversable. */
+/* A zend_object_iterator: the internal object through which the engine iterates a Traversable. */
 void walk_engine_iterator(struct walk *walk, const struct object *object);
-/* InternalIterator, which shows one of those to a script. */
+/* InternalIterator, which exposes a zend_object_iterator to a script. */
 void walk_internal_iterator(struct walk *walk, const struct object *object);
 
 /* ---- weak.c ----
- * WeakReference and WeakMap. An entry of a map is a node of its own, which the map and the key both hold,
- * and which holds the value: the value goes when either of the two does. */
+ * WeakReference and WeakMap. Each entry of a map is an ephemeron: a node that both the map and the key hold,
+ * and that holds the value. The value is released when either the map or the key is. */
 
-/* The referent is no edge, and only a visitor sees it. */
+/* A WeakReference's referent is not an edge. Only a walk with a visitor reports it. */
 extern const struct place_kind weak_referent_place;
 
 void walk_weak_reference(struct walk *walk, const struct object *object);
 void walk_weak_map(struct walk *walk, const struct object *object);
 void walk_weak_entry(struct walk *walk, address_t entry);
 
-/* The object that an entry is filed under, or null. */
+/* The key object of a WeakMap entry, or null. */
 address_t weak_entry_key(struct php_heap *php, address_t entry);
 
 /* ---- resources.c ----

@@ -18,7 +18,7 @@ void walk_weak_reference(struct walk *walk, const struct object *object)
 
 address_t weak_entry_key(struct php_heap *php, address_t entry)
 {
-    /* The key's address is the entry's index, in later releases without its low bits. */
+    /* The bucket's integer key is the address of the key object, which later releases shift right. */
     address_t key = peek_address(php, entry, Bucket__h),
               shifted = address_of(key.raw << ZEND_MM_ALIGNMENT_LOG2);
     if (node_of_object(php, shifted) != NO_NODE)

@@ -10,42 +10,43 @@
 #include <stddef.h>
 #include <sys/uio.h>
 
-/* The most that any processor needs. */
+/* Upper bounds over all supported processors. */
 enum { REGISTER_LIMIT = 49, WIDE_WORD_LIMIT = 264, CALLEE_SAVED_LIMIT = 6, REGISTER_NOTE_LIMIT = 512 };
 enum { CALL_ARGUMENT_COUNT = 6 };
 
-/* Not an index: it stands for any of the `wide` words. */
+/* A register number that means "one of the `wide` words". It is not an index into `registers`. */
 enum { REGISTER_WIDE = REGISTER_LIMIT };
 
 struct cpu_state {
     /* The general registers by their DWARF numbers, and then the halves of the vector registers. */
     uint64_t registers[REGISTER_LIMIT];
-    uint64_t unknown_registers; /* a bit for each general one that could not be read, and so is 0 */
-    /* What wider vector registers add, in no fixed order. It is only good for scanning, and is all zeros in a
-     * system call, across which no code keeps it. */
+    /* A bit for each general register that could not be read. Such a register holds 0. */
+    uint64_t unknown_registers;
+    /* The extra contents of wider vector registers, in no fixed order, for conservative scanning only. All
+     * zeros during a system call, because no code keeps values there across a call. */
     uint64_t wide[WIDE_WORD_LIMIT];
-    int64_t system_call;      /* the number of the one that the thread is in, or -1 */
+    int64_t system_call;      /* the number of the thread's current system call, or -1 */
     address_t thread_pointer; /* under glibc and musl, its pthread_self() */
 };
 
 enum call_kind {
     CALL_NONE,
-    CALL_FOR_MEMORY,  /* an allocator makes it: mmap, brk and the like */
-    CALL_FOR_SIGNALS, /* a signal handler may make it, at any instruction of the code that it interrupts */
+    CALL_FOR_MEMORY,  /* made by allocators: mmap, brk and the like */
+    CALL_FOR_SIGNALS, /* made by signal handlers, which may interrupt any instruction */
     CALL_OTHER,
 };
 
 /* How an instruction uses a global variable. */
 enum variable_use { VARIABLE_READ_BYTE, VARIABLE_READ_WORD, VARIABLE_ADDRESS };
 
-/* A search of machine code for the global variables that it uses. It may report some that are not there. */
+/* A search of machine code for the global variables that it uses. It may report false positives. */
 struct code_scan {
     const struct arch *arch;
     address_t start;
     const uint8_t *code;
     uint64_t size, next;
 
-    address_t variable; /* the latest one found */
+    address_t variable; /* the variable found last */
     enum variable_use use;
 };
 
@@ -53,8 +54,8 @@ struct code_scan {
 struct register_note {
     const char *owner;
     uint32_t type;
-    size_t
-        size; /* the least that `read` needs, and exactly what `write` fills; at most REGISTER_NOTE_LIMIT */
+    /* The minimum size for `read`, and the exact size that `write` fills. At most REGISTER_NOTE_LIMIT. */
+    size_t size;
     void (*read)(struct cpu_state *cpu, const uint8_t *bytes, size_t size);
     void (*write)(const struct cpu_state *cpu, uint8_t *bytes); /* null if snapshots leave it out */
 };
@@ -66,7 +67,7 @@ struct arch {
     uint8_t callee_saved[CALLEE_SAVED_LIMIT], callee_saved_count; /* in the order that snapshots have them */
     uint8_t function_arguments[CALL_ARGUMENT_COUNT], system_call_arguments[CALL_ARGUMENT_COUNT];
     uint8_t breakpoint_size;
-    uint16_t red_zone; /* a leaf function may keep values so far below its stack pointer */
+    uint16_t red_zone; /* bytes below the stack pointer that a leaf function may use */
 
     const char *(*register_name)(unsigned which);
     enum call_kind (*call_kind)(int64_t system_call);
@@ -82,7 +83,7 @@ extern const struct arch x86_64_arch;
 /* Null for a processor that is not supported. */
 const struct arch *arch_for_machine(uint16_t elf_machine);
 
-/* The names of those that are, for messages. */
+/* The names of the supported processors, for messages. */
 #define SUPPORTED_PROCESSORS "x86-64"
 
 static inline address_t cpu_stack_pointer(const struct arch *arch, const struct cpu_state *cpu)
@@ -119,7 +120,7 @@ struct host_registers {
 struct iovec *host_registers_area(struct host_registers *registers);
 
 struct system_call {
-    int64_t number; /* -1 outside one */
+    int64_t number; /* -1 outside a system call */
     uint64_t arguments[CALL_ARGUMENT_COUNT];
     bool has_returned;
     int64_t result;
@@ -128,11 +129,11 @@ struct system_call {
 struct system_call host_current_call(const struct host_registers *registers);
 /* For a thread whose call has returned: makes the kernel repeat it, unless a signal handler runs first. */
 void host_restart_call(struct host_registers *registers);
-/* For the same: makes it run its system call instruction again, for another call. */
+/* For a thread whose call has returned: makes it run its system call instruction again, to make `call`. */
 void host_inject_call(struct host_registers *registers, const struct system_call *call);
 
-/* The instruction, in the first `host_arch()->breakpoint_size` bytes. */
+/* The breakpoint instruction, which is `host_arch()->breakpoint_size` bytes long. */
 const uint8_t *host_breakpoint(void);
 bool host_is_breakpoint_trap(const siginfo_t *signal);
-/* After such a trap: puts the program counter back on the breakpoint, and returns its address. */
+/* After a breakpoint trap: puts the program counter back on the breakpoint, and returns its address. */
 address_t host_rewind_to_breakpoint(struct host_registers *registers);

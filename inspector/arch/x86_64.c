@@ -17,7 +17,8 @@ static const uint8_t word_of[XMM0] = {
 };
 enum { ORIG_RAX_WORD = 15, FS_BASE_WORD = 21, GENERAL_WORDS = 27 };
 
-/* An XSAVE area starts as an FXSAVE area does. What AVX and AVX-512 add lies between these two. */
+/* An XSAVE area starts as an FXSAVE area does. The AVX and AVX-512 state lies between XSAVE_WIDE_START and
+ * XSAVE_WIDE_END. */
 enum { FXSAVE_XMM = 160, FXSAVE_SIZE = 512, XSAVE_WIDE_START = 576, XSAVE_WIDE_END = 2688 };
 
 _Static_assert(XMM0 + XMM_WORDS <= REGISTER_LIMIT && XSAVE_WIDE_END - XSAVE_WIDE_START == WIDE_WORD_LIMIT * 8,

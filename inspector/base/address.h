@@ -1,4 +1,4 @@
-/* An address in the target. It has its own type so that it is never followed by mistake. */
+/* An address in the target. It has its own type so that it is never dereferenced by mistake. */
 #pragma once
 
 #include <stdbool.h>

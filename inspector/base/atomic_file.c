@@ -47,7 +47,8 @@ static bool fits_a_path(int length)
     return length < PATH_MAX;
 }
 
-/* Gives a name beside the target to the nameless `file`, or to a new file if that is -1. */
+/* Links the unnamed `file` to a temporary name in the target's folder. If `file` is -1, creates a new file
+ * with that name. Returns the file, or -1. */
 static int make_temp_file(struct atomic_file *atomic_file, int file, mode_t mode)
 {
     char temp_path[PATH_MAX], descriptor_path[64];
@@ -65,7 +66,7 @@ static int make_temp_file(struct atomic_file *atomic_file, int file, mode_t mode
     return file;
 }
 
-/* Not every file system has nameless files, and naming one takes /proc. */
+/* Prefers an unnamed file (O_TMPFILE). Not every file system supports that, and linking it needs /proc. */
 static int open_beside_target(struct atomic_file *atomic_file, mode_t mode)
 {
     char folder[PATH_MAX + 1];
@@ -74,7 +75,7 @@ static int open_beside_target(struct atomic_file *atomic_file, mode_t mode)
     return file >= 0 ? file : make_temp_file(atomic_file, -1, mode);
 }
 
-/* A shell has made this file, with its own idea of who may read it. */
+/* The shell created this file for a redirection, so its permissions may be wider than `mode` allows. */
 static int restrict_in_place(int file, const struct stat *existing, mode_t mode)
 {
     mode_t unwanted = existing->st_mode & ~mode & (S_IRGRP | S_IROTH | S_IWGRP | S_IWOTH);
@@ -119,7 +120,7 @@ static int open_destination(struct atomic_file *atomic_file, mode_t mode)
     return realpath(path, atomic_file->target) ? open_in_place_of(atomic_file, &existing, mode) : -1;
 }
 
-/* A plain stream remembers that a write failed, but not why. */
+/* The stream's write function. It records errno, because stdio remembers only that a write failed. */
 static ssize_t write_through(void *cookie, const char *bytes, size_t size)
 {
     struct atomic_file *atomic_file = cookie;

@@ -11,20 +11,20 @@
 #include <stdio.h>
 #include <sys/types.h>
 
-/* It must stay where it is while it is open. */
+/* The stream points to this struct, so the struct must not move while the file is open. */
 struct atomic_file {
     FILE *stream; /* write here; errors may be left for the commit to notice */
     int file;
-    bool is_standard_output;  /* so nothing else should be printed there */
+    bool is_standard_output;  /* if so, the caller should print nothing else there */
     int write_errno;          /* errno of the first write that failed */
     const char *path;         /* as the caller gave it; not owned */
-    char target[PATH_MAX];    /* the name to take, or empty when writing in place */
-    char temp_path[PATH_MAX]; /* the name that the contents have meanwhile, if any */
+    char target[PATH_MAX];    /* the final path, or empty when writing in place */
+    char temp_path[PATH_MAX]; /* the temporary path before the rename, or empty */
 };
 
 /* The file ends up with no more permissions than `mode`, the umask and any older file of that name allow. */
 bool atomic_file_open(struct atomic_file *atomic_file, const char *path, mode_t mode, struct error *error);
 
-/* One of these two ends every replacement that opened. Abandoning an ended or zeroed one does nothing. */
+/* Every opened file must be committed or abandoned. Abandoning a closed or zeroed file does nothing. */
 bool atomic_file_commit(struct atomic_file *atomic_file, struct error *error);
 void atomic_file_abandon(struct atomic_file *atomic_file);

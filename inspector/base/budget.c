@@ -14,10 +14,10 @@
 enum {
     /* Left free for what is not checked: small allocations, page tables, and the pages of our own code. */
     MARGIN = 8 << 20,
-    MARGIN_DIVISOR = 32, /* and one part in so many of what is reserved */
-    /* So much may be admitted on the strength of one look at the limits. */
+    MARGIN_DIVISOR = 32, /* the margin also includes this fraction of each reservation */
+    /* Up to this many more bytes may be admitted before the limits are read again. */
     CREDIT_LIMIT = 8 << 20,
-    /* A refusal stands for so long, since a caller may ask once more for each node before it gives up. */
+    /* A refusal is cached for this long, because a caller may retry for each node before it gives up. */
     REFUSAL_CACHE_NS = 50 * NS_PER_MS,
 };
 
@@ -79,7 +79,8 @@ static void apply_cgroup(const char *folder, const struct cgroup_version *versio
         *budget = (struct budget){left, "the cgroup's memory limit"};
 }
 
-/* In a container only the end of our path is mounted, so each ancestor is tried, down to the mount itself. */
+/* A container mounts only the last part of our cgroup's path, so every ancestor is tried, up to the mount
+ * point itself. */
 static void apply_hierarchy(const char *root, const struct cgroup_version *version, char *group,
                             struct budget *budget)
 {

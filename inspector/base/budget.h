@@ -1,5 +1,5 @@
-/* How much more memory we may take without squeezing the target, or being killed for it. The kernel grants
- * memory that it does not have, so whatever grows with the heap is checked here before it is allocated. */
+/* How much more memory we may take without starving the target or being killed. The kernel overcommits
+ * memory, so whatever grows with the heap is checked here before it is allocated. */
 #pragma once
 
 #include <stdbool.h>
@@ -18,12 +18,12 @@ struct budget memory_budget(const char *root);
 /* An allocation this small is not checked. That lets the check itself, and an error message, use memory. */
 enum { BUDGET_EXEMPT = 64 << 10 };
 
-/* Whether `bytes` more would fit. If not, the next FAIL_MEMORY tells of it. Most calls cost no system call.
- */
+/* Whether `bytes` more would fit. If not, the next FAIL_MEMORY reports the shortage. Most calls make no
+ * system call. */
 bool budget_admit(uint64_t bytes);
 
-/* Stands at the start of a mapping whose pages are not all touched at once. Those that are not yet are in no
- * figure of the kernel's, so they count against the budget from here. */
+/* The header of a mapping whose pages are touched gradually. The kernel's figures leave out untouched pages,
+ * so the budget counts them through a list of these headers. */
 struct reservation {
     _Alignas(16) size_t bytes;
     struct reservation *next;
@@ -37,5 +37,5 @@ struct shortage {
     struct budget budget;
 };
 
-/* Takes the last refusal. False if there has been none since the last call. */
+/* Returns and clears the last refusal. False if there has been none since the last call. */
 bool budget_take_shortage(struct shortage *shortage);

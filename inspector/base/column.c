@@ -15,7 +15,7 @@ static bool is_mapped(size_t bytes)
     return bytes >= MMAP_THRESHOLD;
 }
 
-/* With the header that stands before the elements. Zero if there is no such size. */
+/* The size to allocate, including the header before the elements. Zero on overflow. */
 static size_t bytes_for(size_t count, size_t element_size)
 {
     size_t bytes;

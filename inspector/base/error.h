@@ -6,7 +6,7 @@
 enum error_kind {
     ERROR_FAILED,
     ERROR_USAGE,     /* the request itself was wrong */
-    ERROR_BUSY,      /* the target was caught at a bad moment; another capture may do */
+    ERROR_BUSY,      /* the target was at a bad moment; a retry may succeed */
     ERROR_CANCELLED, /* the user asked to stop */
 };
 
@@ -18,10 +18,11 @@ struct error {
 __attribute__((format(printf, 3, 4))) void error_set(struct error *error, enum error_kind kind,
                                                      const char *format, ...);
 
-/* Gives the figures, if it was the memory budget that refused. */
+/* If the memory budget refused the allocation, the message says how much was needed and available. */
 void error_set_out_of_memory(struct error *error);
 
-/* Each of these is false, so that a function can end with `return FAIL(error, ...)`. */
+/* Each of these sets the error and evaluates to false, so that a function can end with `return FAIL(error,
+ * ...)`. */
 #define FAIL_AS(error, kind, ...) (error_set((error), (kind), __VA_ARGS__), false)
 #define FAIL(error, ...) FAIL_AS(error, ERROR_FAILED, __VA_ARGS__)
 #define FAIL_MEMORY(error) (error_set_out_of_memory(error), false)

@@ -23,7 +23,7 @@ uint32_t index_map_get(const struct index_map *map, uint64_t key);
 bool index_map_put(struct index_map *map, uint64_t key, uint32_t index);
 void index_map_deinit(struct index_map *map);
 
-/* Spreads every bit of `word` over the result; no two words give the same one. */
+/* Spreads every bit of `word` over the result; no two words have the same hash. */
 static inline uint64_t hash_word(uint64_t word)
 {
     word = (word ^ (word >> 32)) * UINT64_C(0x9e3779b97f4a7c15);

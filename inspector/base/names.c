@@ -39,7 +39,7 @@ const char *names_intern_bytes(struct names *names, const void *bytes, size_t le
         text_append(&names->escaped, "...");
     const char *string = text_string(&names->escaped);
 
-    /* Strings that share a hash take the keys that follow it. */
+    /* On a hash collision, the next key is tried. */
     for (uint64_t key = hash_bytes(string, names->escaped.length);; key++) {
         uint32_t index = index_map_get(&names->by_hash, key);
         if (index == INDEX_NONE)

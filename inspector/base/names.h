@@ -17,10 +17,10 @@ struct names {
 };
 
 const char *names_intern_bytes(struct names *names, const void *bytes, size_t length);
-/* Null stays null. */
+/* Returns null if `string` is null. */
 const char *names_intern(struct names *names, const char *string);
 __attribute__((format(printf, 2, 3))) const char *names_format(struct names *names, const char *format, ...);
 void names_deinit(struct names *names);
 
-/* The same in every run, unlike the address of a name. */
+/* A hash of the contents. It is the same in every run, unlike the address of a name. */
 uint64_t hash_bytes(const char *bytes, size_t length);

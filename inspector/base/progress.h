@@ -1,4 +1,4 @@
-/* How long work tells its caller where it is, and learns that it should stop. */
+/* Progress reports and cancellation for long-running work. */
 #pragma once
 
 #include "inspector/base/error.h"
@@ -22,7 +22,7 @@ static inline bool progress_report(const struct progress *progress, const char *
     return FAIL_AS(error, ERROR_CANCELLED, "cancelled");
 }
 
-/* The same for each turn of a tight loop: only one call in PROGRESS_STRIDE goes through. */
+/* progress_report for tight loops: it reports only when `done` is a multiple of PROGRESS_STRIDE. */
 static inline bool progress_tick(const struct progress *progress, const char *phase, uint64_t done,
                                  uint64_t total, struct error *error)
 {

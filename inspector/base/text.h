@@ -1,5 +1,5 @@
-/* A growable string, and the one place where bytes from a target are made safe to show.
- * A zeroed text is empty. If memory runs out, `failed` is set and what follows is dropped. */
+/* A growable string, and the one place where bytes from a target are made safe to show. A zeroed text is
+ * empty. If memory runs out, `failed` is set and later appends are dropped. */
 #pragma once
 
 #include <stdarg.h>
@@ -26,8 +26,8 @@ __attribute__((format(printf, 2, 3))) void text_format(struct text *text, const 
 __attribute__((format(printf, 2, 0))) void text_vformat(struct text *text, const char *format,
                                                         va_list arguments);
 
-/* Appends any bytes as printable UTF-8. NULs, control characters, characters that reorder or hide
- * text, and bytes that are not UTF-8 become \xNN. Text that went through once comes through unchanged. */
+/* Appends any bytes as printable UTF-8. NULs, control characters, characters that reorder or hide text, and
+ * bytes that are not UTF-8 become \xNN. Escaping text a second time does not change it. */
 void text_append_escaped(struct text *text, const void *bytes, size_t length);
 
 /* The length of the UTF-8 character that starts `bytes`, or 0 if none does. */

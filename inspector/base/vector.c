@@ -4,8 +4,8 @@
 
 #include <stdint.h>
 
-/* A large vector grows by less, since the budget forgets its unused part. realloc moves it without copying.
- */
+/* A large vector grows in smaller steps, because the budget does not track its unused capacity. The extra
+ * steps are cheap, since realloc remaps a large block without copying it. */
 enum { FIRST_CAPACITY = 4, LARGE_BYTES = 4 << 20, LARGE_GROWTH_DIVISOR = 8 };
 
 void *vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)
@@ -14,7 +14,7 @@ void *vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size
     size_t larger = *capacity ? *capacity + step : FIRST_CAPACITY, bytes;
     if (larger < wanted)
         larger = wanted;
-    /* All of it is checked, and not only what is new: sorting it takes as much again. */
+    /* The whole size is checked, not only the growth, because sorting the vector needs as much again. */
     if (__builtin_mul_overflow(larger, item_size, &bytes) || (bytes > BUDGET_EXEMPT && !budget_admit(bytes)))
         return items;
     void *moved = realloc(items, bytes);

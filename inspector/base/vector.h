@@ -14,7 +14,7 @@
 /* Returns `items` with room for `wanted`; or as it was, with `*capacity` unchanged, if memory ran out. */
 void *vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size);
 
-/* These two are false if memory ran out. */
+/* VECTOR_RESERVE and VECTOR_PUSH are false if memory ran out. */
 #define VECTOR_RESERVE(vector, wanted)                                                                      \
     ((wanted) <= (vector)->capacity || ((vector)->items = vector_grow((vector)->items, &(vector)->capacity, \
                                                                       (wanted), sizeof *(vector)->items),   \

@@ -7,7 +7,7 @@
 #include <sys/ptrace.h>
 #include <unistd.h>
 
-/* ptrace moves whole words, and an aligned one never runs into the next mapping. */
+/* ptrace transfers whole words. An aligned word never crosses into the next mapping. */
 union code_word {
     long whole;
     uint8_t bytes[sizeof(long)];
@@ -27,7 +27,7 @@ static uint64_t aligned_word_address(address_t address)
     return address.raw - address.raw % sizeof(long);
 }
 
-/* ptrace gives the same error for memory that is not there as for memory that it may not read. */
+/* Tries /proc/PID/mem first, because ptrace gives the same error for unmapped and for forbidden memory. */
 static enum peek_result peek_word(struct code_access code, address_t address, union code_word *word)
 {
     ssize_t got = pread(code.memory, word, sizeof *word, (off_t)aligned_word_address(address));
@@ -50,8 +50,8 @@ static bool word_has(union code_word *word, address_t address, const uint8_t *in
     return memcmp(instruction_in(word, address), instruction, host_arch()->breakpoint_size) == 0;
 }
 
-/* Leaves alone an instruction that is not `expected`: it has been swapped already, or other code is there
- * now. */
+/* Succeeds without writing if the instruction is not `expected`: either it has been replaced already, or
+ * other code is there now. */
 static bool replace_instruction(struct code_access code, address_t address, const uint8_t *expected,
                                 const uint8_t *wanted)
 {

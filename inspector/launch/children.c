@@ -1,4 +1,5 @@
-/* Lets a forked child go. It has a copy of our breakpoints, and would have no tracer to catch them. */
+/* Detaches from a forked child. The child inherits our breakpoints and will have no tracer to handle them, so
+ * they are removed first. */
 #include "inspector/launch/tracees.h"
 #include "inspector/target/image_parts.h"
 
@@ -8,7 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* It is stopped just after the instruction that forked it, and has run nothing of its own. */
+/* A new child, stopped just after the fork instruction. It has not run any code yet. */
 struct child {
     struct tracees *tracees;
     int32_t id;
@@ -16,7 +17,7 @@ struct child {
     bool got_sigstop;
 };
 
-/* Its other signals are blocked, and SIGSTOP is sent again once it is free. */
+/* All of the child's signals are blocked but SIGSTOP, which is recorded and sent again after detaching. */
 static bool run_to_system_call_stop(struct child *child)
 {
     for (int status; tracees_request(child->tracees, PTRACE_SYSCALL, child->id, 0, NULL);) {
@@ -41,7 +42,7 @@ static bool make_system_call(struct child *child, long number, uint64_t first, u
            tracees_get_registers(child->tracees, child->id, &call) && host_current_call(&call).result == 0;
 }
 
-/* Dropping its private copy of a page of code brings back the file's. */
+/* Makes the child discard its private copy of each page with a breakpoint, which restores the file's code. */
 static bool discard_changed_pages(struct child *child)
 {
     struct error ignored;
@@ -59,7 +60,8 @@ static bool discard_changed_pages(struct child *child)
     return discarded;
 }
 
-/* For code that has no file, as under opcache.huge_code_pages. */
+/* Makes the child dumpable for long enough to write to it with ptrace. This is for code that has no file
+ * behind it, as under opcache.huge_code_pages. */
 static bool remove_while_dumpable(struct child *child)
 {
     if (!make_system_call(child, SYS_prctl, PR_SET_DUMPABLE, true, 0))
@@ -68,8 +70,8 @@ static bool remove_while_dumpable(struct child *child)
     return make_system_call(child, SYS_prctl, PR_SET_DUMPABLE, false, 0) && removed;
 }
 
-/* After a change of user, the child's memory is closed to us without CAP_SYS_PTRACE. Its registers are not,
- * so it can be made to take the breakpoints out itself. */
+/* After a change of user, we cannot access the child's memory without CAP_SYS_PTRACE. We can still set its
+ * registers, so we remove the breakpoints by making the child run system calls. */
 static bool remove_by_injected_calls(struct child *child)
 {
     struct tracees *tracees = child->tracees;
@@ -90,7 +92,7 @@ void tracees_release_child(struct tracees *tracees, int32_t id)
     bool removed = breakpoints_remove(&tracees->breakpoints, code) || remove_by_injected_calls(&child);
     if (code.memory >= 0)
         close(code.memory);
-    /* If this fails and no failure is noted, the child has been killed. */
+    /* If this fails without setting `tracees->failed`, the child has been killed. */
     if (!tracees_request(tracees, PTRACE_DETACH, id, 0, NULL))
         return;
     if (child.got_sigstop)

@@ -15,18 +15,18 @@ static const struct ending at_exit = {.name = "exit", .moment = "the program's e
 
 struct launch {
     struct tracees tracees;
-    struct ending_plan plan; /* valid unless the tracees are watched for loading */
+    struct ending_plan plan; /* valid while `tracees.watch_loading` is false */
     bool reached_a_point, ran_out_of_memory, reached_exit;
     struct error no_ending_reason;
 
-    int32_t current_thread; /* the thread whose ending is being looked at, or 0 */
+    int32_t current_thread; /* the thread stopped at the ending being examined, or 0 */
     thread_list threads;
     struct launch_stop stop;
     struct ending at_signal;
     char moment[64];
 };
 
-/* Null on failure, which is then the reason for having no ending. */
+/* Returns null on failure, and stores the error in `no_ending_reason`. */
 static struct image *new_lazy_image(struct launch *launch)
 {
     struct image *image;
@@ -36,7 +36,7 @@ static struct image *new_lazy_image(struct launch *launch)
                : NULL;
 }
 
-/* The dynamic linker maps a whole library before it maps the code over it, which would wipe a breakpoint. */
+/* The dynamic linker maps a whole library before it maps the code over it, which would erase a breakpoint. */
 static bool is_mapped_as_code(const struct image *image, const struct ending_plan *plan, bool *in_library)
 {
     for (size_t i = 0; i < plan->count; i++) {
@@ -56,7 +56,8 @@ static void set_ending_breakpoints(struct launch *launch, struct image *image, c
         return;
     for (size_t i = 0; i < plan->count; i++)
         inserted &= tracees_add_breakpoint(&launch->tracees, thread, plan->points[i]);
-    /* A host may unload its runtime and load it again, as Apache does. The linker calls this each time. */
+    /* A host may unload its runtime and load it again, as Apache does. The dynamic linker calls
+     * _dl_debug_state each time. */
     struct ending_point linker = {0};
     if (in_library && image_symbol(image, "_dl_debug_state", &linker.function, NULL))
         inserted &= tracees_add_breakpoint(&launch->tracees, thread, linker);
@@ -87,7 +88,7 @@ static void look_for_runtime(struct launch *launch, int32_t thread)
     image_destroy(image);
 }
 
-/* The held thread comes first, since a capture reads the process through that one. */
+/* The current thread comes first, because a capture reads the process through the first thread. */
 static bool read_threads(struct launch *launch)
 {
     const struct tracees *tracees = &launch->tracees;
@@ -110,7 +111,8 @@ static bool read_threads(struct launch *launch)
     return true;
 }
 
-/* False if another thread ended the program, or replaced it, before all had stopped. */
+/* Stops all threads and reads their registers. False on failure, or if another thread exited or exec'd the
+ * program before all had stopped. */
 static bool stop_and_read_threads(struct launch *launch, struct tracee wanted)
 {
     launch->current_thread = wanted.id;
@@ -165,7 +167,8 @@ static const struct ending *ending_at_exit(struct launch *launch)
     return &launch->at_signal;
 }
 
-/* Deals with one thread that wants attention; false if none does. */
+/* Handles pending library loads, and the first thread at a breakpoint or at exit. False if no thread is at
+ * either. */
 static bool handle_next_event(struct launch *launch, const struct ending **ending)
 {
     struct tracees *tracees = &launch->tracees;
@@ -212,7 +215,8 @@ const struct launch_stop *launch_next(struct launch *launch)
             tracees_await(tracees);
         }
     }
-    /* Reading the heap is where we might crash, or be killed for our memory. */
+    /* We are most likely to crash or run out of memory while reading the heap. Disarming lets the program
+     * survive that. */
     if (ending)
         tracees_disarm(tracees, launch->current_thread);
     launch->stop = (struct launch_stop){tracees->process, ending, &launch->threads};

@@ -1,9 +1,9 @@
 /* Starts a program under ptrace, and stops it each time one of its heaps is about to end.
  *
  * The program has our streams, our signal dispositions and our process group, and gets the signals that are
- * sent to us. It dies if we do, unless it is stopped at an ending. Whatever else fails, it goes on. Its
- * children are not followed. One thread makes all of these calls, and has its signals blocked from the start
- * of a launch to its finish. */
+ * sent to us. It dies if we do, unless it is stopped at an ending. After any other failure of ours, it keeps
+ * running. Its children are not followed. One thread makes all of these calls, and has its signals blocked
+ * from the start of a launch to its finish. */
 #pragma once
 
 #include "inspector/graph/ending.h"
@@ -18,19 +18,20 @@ struct launch_stop {
     const thread_list *threads; /* for capture_options.stopped */
 };
 
-/* `words` ends with a null, and the first is looked up in PATH. */
+/* `argv` ends with a null, and argv[0] is looked up in PATH. */
 bool launch_start(char *const *argv, struct launch **launch, struct error *error);
 
 /* Runs the program up to its next ending. Null once it is gone. */
 const struct launch_stop *launch_next(struct launch *launch);
 
-/* Lets the other threads run for a moment, for when one was caught in its collector. False if none can. */
+/* Lets the other threads run briefly, so that a thread stopped inside its collector can leave it. False if no
+ * other thread can run. */
 bool launch_run_briefly(struct launch *launch);
 
-/* Fails if the program went on uninspected from some point, so that endings may have been missed. */
+/* Fails if tracing was given up at some point, so that endings may have been missed. */
 bool launch_check_watched(const struct launch *launch, struct error *error);
 
-/* Sets the error to why a program that is gone had no ending. */
+/* For a program that is gone: sets the error to the reason why it reached no ending. */
 void launch_explain_no_ending(const struct launch *launch, struct error *error);
 
 /* Releases a launch whose program is gone, and returns the status that wait() gave. */

@@ -8,8 +8,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Two copies of a signal from one sender, this close together, are one that was sent to each process of a
- * service in turn. */
+/* Two copies of a signal from one sender within this time count as one signal, which was sent to each process
+ * of a service in turn. */
 enum { SAME_SIGNAL_NS = NS_PER_SECOND };
 
 void relay_init(struct relay *relay)
@@ -20,7 +20,7 @@ void relay_init(struct relay *relay)
     for (size_t i = 0; i < sizeof faults / sizeof *faults; i++)
         sigdelset(&relay->blocked, faults[i]);
     sigprocmask(SIG_BLOCK, &relay->blocked, &relay->saved_mask);
-    /* Whoever ignores SIGCHLD hears nothing of a child's stops. */
+    /* If SIGCHLD were ignored, we would not be told when the child stops. */
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &relay->saved_child_action);
 }
 
@@ -49,8 +49,9 @@ void relay_deinit(struct relay *relay)
     relay_restore(relay);
 }
 
-/* A shell makes a job's first process the leader of its group. Alone, that would be the program, and its
- * setpgid(0, 0) would change nothing. Here it makes a second group, which has to stand for the job. */
+/* A shell makes a job's first process the leader of its process group. Without unknot that would be the
+ * program, and its setpgid(0, 0) would change nothing. Under unknot the call creates a second group, which we
+ * must then treat as the job. */
 static bool program_has_own_group(const struct relay *relay)
 {
     return getpgrp() == getpid() && getpgid(relay->pid) == relay->pid && getsid(relay->pid) == getsid(0);
@@ -61,8 +62,8 @@ static bool is_our_own(const struct relay *relay, int32_t sender)
     return sender == getpid() || (sender && sender == relay->helper.pid);
 }
 
-/* Whom to pass a signal on to, as kill() takes it; 0 for nobody. A terminal signals the whole process group,
- * but for a hang-up, which goes to the session's leader. */
+/* The pid argument for the kill() that forwards a signal, or 0 not to forward it. A terminal signals the
+ * whole process group, except for a hang-up, which goes to the session leader. */
 static int32_t receiver_of(struct relay *relay, const siginfo_t *signal)
 {
     bool from_a_process = signal->si_code <= SI_USER;
@@ -86,8 +87,9 @@ static bool has_child_report(void)
            event.si_pid;
 }
 
-/* Whoever waits for us must see what it would have seen of the program. If the thread runs after its switches
- * are counted, the witness wakes us; if it ran before, it has left a report. */
+/* Suspends us with the signal that suspended the program, so that our parent sees what it would have seen of
+ * the program. No wake-up is lost: if the thread runs after its context switches are counted, the signal
+ * helper wakes us; if it ran before, a wait status is already pending. */
 static void suspend_with_program(struct relay *relay, int32_t thread, int number)
 {
     struct task_status status;
@@ -107,8 +109,8 @@ static void suspend_with_program(struct relay *relay, int32_t thread, int number
     signal_helper_watch_thread(&relay->helper, 0, 0);
 }
 
-/* A stop signal for us only goes to the program, since that can take no signal while its tracer is suspended.
- */
+/* A stop signal sent to us is only forwarded, and we suspend ourselves after the program has stopped. The
+ * program can receive no signal while its tracer is suspended. */
 void relay_await(struct relay *relay, int32_t suspended_thread, int stop_signal)
 {
     siginfo_t signal;
@@ -128,8 +130,8 @@ void relay_await(struct relay *relay, int32_t suspended_thread, int stop_signal)
     }
 }
 
-/* The program has touched the terminal from outside its foreground group. Once it is in, the call restarts.
- */
+/* The program has used the terminal from outside the foreground process group. Makes its group the foreground
+ * group, after which its system call restarts. */
 static bool hand_terminal_over(struct relay *relay)
 {
     if (!program_has_own_group(relay))

@@ -12,14 +12,15 @@
 
 enum { WATCH_INTERVAL_MS = 20, REPLY_TIMEOUT_MS = 5000 };
 
-/* With a signal it is a question, and the answer is that signal's sender, or -1. */
+/* A nonzero `signal` asks who sent that signal to the helper; the reply is the sender's pid, or -1 if the
+ * signal is not pending. Otherwise the request sets the thread to watch. */
 struct request {
     int signal;
     int32_t thread;
     uint64_t switches;
 };
 
-/* `pkill unknot` must not reach both of us, or it would pass for a signal to the group. */
+/* `pkill unknot` must not match the helper too, or its signal would look like one sent to the group. */
 static void change_name(void)
 {
     static const char name[] = "signal-witness";
@@ -41,7 +42,7 @@ static int32_t take_pending(int number)
     return sigtimedwait(&only, &signal, &(struct timespec){0}) == number ? signal.si_pid : -1;
 }
 
-/* It ends when we do, since that closes the channel. */
+/* The helper's main loop. It ends when the parent exits, because that closes the channel. */
 static _Noreturn void serve(int channel, int32_t parent)
 {
     struct request watch = {0}, request;
@@ -105,13 +106,13 @@ static bool send_request(const struct signal_helper *helper, struct request requ
            send(helper->channel, &request, sizeof request, MSG_NOSIGNAL | MSG_DONTWAIT) == sizeof request;
 }
 
-/* The kernel signals a group's newest members first, so the witness has a signal by the time that we do. */
+/* The kernel signals a group's newest members first, so the helper has a signal by the time that we do. */
 bool signal_helper_also_received(struct signal_helper *helper, const siginfo_t *signal)
 {
     int32_t sender;
     struct task_status status;
     if (helper->pid && procfs_status(helper->pid, &status) && status.state == 'T')
-        kill(helper->pid, SIGCONT); /* the group was stopped, and we alone were continued */
+        kill(helper->pid, SIGCONT); /* the group was stopped, and only we were continued */
     if (send_request(helper, (struct request){.signal = signal->si_signo}) &&
         poll(&(struct pollfd){helper->channel, POLLIN, 0}, 1, REPLY_TIMEOUT_MS) > 0 &&
         recv(helper->channel, &sender, sizeof sender, 0) == sizeof sender)

@@ -37,7 +37,8 @@ static bool is_in_path(const char *program)
 
 static bool fail_to_start(const char *program, int cause, struct error *error)
 {
-    /* execvp also blames permissions for a name that is nowhere, if a folder in PATH is closed to us. */
+    /* execvp also blames permissions for a program that does not exist, if we may not search some folder in
+     * PATH. */
     if (cause == EACCES && !strchr(program, '/') && !is_in_path(program))
         cause = ENOENT;
     const char *remedy = "check the command";

@@ -85,7 +85,7 @@ struct tracee *tracees_find(struct tracees *tracees, int32_t id)
     return NULL;
 }
 
-/* Signal 0 is not sent. */
+/* Signal 0 sends nothing; it only tests whether the thread exists in the process. */
 static bool is_our_thread(const struct tracees *tracees, int32_t id)
 {
     return tgkill(tracees->pid, id, 0) == 0 || errno != ESRCH;
@@ -99,8 +99,8 @@ static struct tracee *add_thread(struct tracees *tracees, int32_t id)
     return NULL;
 }
 
-/* The newcomer's own first stop may have been reported already. If its id cannot be had, that stop will do.
- */
+/* The first stop of the new thread or child may have been reported already. If its id cannot be read here, it
+ * is handled when that stop is reported. */
 static void handle_clone_or_fork(struct tracees *tracees, int32_t parent)
 {
     unsigned long message;
@@ -115,7 +115,7 @@ static void handle_clone_or_fork(struct tracees *tracees, int32_t parent)
     }
     if (waitpid(id, &status, __WALL) == id && WIFSTOPPED(status))
         tracees_release_child(tracees, id);
-    insert_breakpoints(tracees, parent); /* in case the two share their memory */
+    insert_breakpoints(tracees, parent); /* the child may share the parent's memory */
 }
 
 static void close_program(struct tracees *tracees)
@@ -164,8 +164,9 @@ static bool resume_by(struct tracees *tracees, enum __ptrace_request request, co
            errno == ESRCH;
 }
 
-/* Each way that fails leaves the thread stopped, so the next is tried. Once we have given up, the breakpoints
- * come out first; the set stays, to recognise a thread that had met one already. */
+/* Each request that fails leaves the thread stopped, so the next is tried. Once tracing has been given up,
+ * the breakpoints are removed first. The set is kept, to recognise a thread that had already hit a
+ * breakpoint. */
 static void resume(struct tracees *tracees, struct tracee *tracee)
 {
     enum tracee_state next = tracee->state == TRACEE_AT_EXIT ? TRACEE_EXITING : TRACEE_RUNNING;
@@ -182,7 +183,8 @@ static void resume(struct tracees *tracees, struct tracee *tracee)
         *tracee = (struct tracee){.id = tracee->id, .state = next};
 }
 
-/* A thread that another one killed cannot be held: if that was by exec, the other waits for it to go. */
+/* A thread killed by another thread cannot be kept stopped: if the cause was an exec, the exec waits for this
+ * thread to exit. */
 static void handle_exit(struct tracees *tracees, struct tracee *tracee)
 {
     unsigned long status;
@@ -200,7 +202,8 @@ static void handle_exit(struct tracees *tracees, struct tracee *tracee)
     resume(tracees, tracee);
 }
 
-/* A module is made read-only once it is relocated. One that is not is found when it reserves its heap. */
+/* A module is made read-only once it is relocated, so mprotect marks a load. A module without RELRO is found
+ * when it maps its heap. */
 static bool may_have_loaded(struct tracees *tracees, int32_t id)
 {
     struct host_registers registers;
@@ -221,7 +224,7 @@ static bool rewind_to_breakpoint(struct tracees *tracees, int32_t id, const sigi
            tracees_set_registers(tracees, id, &registers);
 }
 
-/* A traced thread is woken even by a signal that it ignores, so its system call may have failed for that. */
+/* A traced thread is woken even by a signal that it ignores, which may have made its system call fail. */
 static void handle_signal(struct tracees *tracees, struct tracee *tracee, int number)
 {
     siginfo_t signal;
@@ -245,7 +248,7 @@ static void handle_stop(struct tracees *tracees, struct tracee *tracee, int stat
 {
     int event = status >> 16, signal = WSTOPSIG(status);
     bool stepped = tracee->state == TRACEE_STEPPING && signal == SIGTRAP, was_suspended = tracee->stop_signal;
-    /* An interrupt that came when the thread had stopped already is reported ahead of the step. */
+    /* A PTRACE_INTERRUPT sent while the thread was already stopped is reported before the step. */
     if (stepped && event == PTRACE_EVENT_STOP &&
         tracees_request(tracees, PTRACE_SINGLESTEP, tracee->id, 0, NULL))
         return;
@@ -266,7 +269,7 @@ static void handle_stop(struct tracees *tracees, struct tracee *tracee, int stat
         handle_signal(tracees, tracee, signal);
 }
 
-/* For a thread that there is no room to keep track of. */
+/* Handles the stop of a thread that could not be added to the list, for lack of memory. */
 static void resume_untracked(struct tracees *tracees, int32_t id, int status)
 {
     struct tracee passing = {.id = id};
@@ -314,7 +317,7 @@ void tracees_await(struct tracees *tracees)
     } else if (tracee && tracee->state == TRACEE_UNTRACED && !(WIFSTOPPED(status) && status >> 16)) {
         tracee->stop_signal = WIFSTOPPED(status) ? WSTOPSIG(status) : 0;
     } else if (WIFCONTINUED(status)) {
-        return; /* each traced thread reports that for itself */
+        return; /* each traced thread reports being continued with a ptrace stop */
     } else if (!tracee && !is_our_thread(tracees, id)) {
         tracees_release_child(tracees, id);
     } else if (tracee || (tracee = add_thread(tracees, id))) {
@@ -324,7 +327,8 @@ void tracees_await(struct tracees *tracees)
     }
 }
 
-/* The end of the main thread is not reported until the others have gone. */
+/* An exiting main thread does not count, because its exit is not reported until the other threads are
+ * gone. */
 static bool any_is_running(const struct tracees *tracees)
 {
     for (size_t i = 0; i < tracees->list.count; i++) {
@@ -345,7 +349,8 @@ void tracees_stop_all(struct tracees *tracees)
     while (!tracees->failed && any_is_running(tracees))
         tracees_await(tracees);
 
-    /* Until it is a zombie, it would be taken for a thread through which the process can be read. */
+    /* Wait for an exiting main thread to become a zombie. Until then, it could be chosen as the thread
+     * through which the process is read. */
     const struct tracee *main_thread = tracees_find(tracees, tracees->pid);
     struct task_status status;
     for (int i = 0; i < POLL_LIMIT && main_thread && main_thread->state == TRACEE_EXITING &&
@@ -362,8 +367,8 @@ void tracees_resume(struct tracees *tracees, int32_t except)
     }
 }
 
-/* Signals wait until after the step. Otherwise one from a fast timer would come first every time, and the
- * thread would return from its handler to the breakpoint for ever. */
+/* Signals are blocked during the step. Otherwise a fast timer's signal would be delivered first every time,
+ * and the thread would return from its handler to the breakpoint for ever. */
 void tracees_step(struct tracees *tracees, int32_t id)
 {
     struct tracee *tracee = tracees_find(tracees, id);
@@ -382,7 +387,8 @@ void tracees_step(struct tracees *tracees, int32_t id)
         insert_breakpoints(tracees, id);
 }
 
-/* A sandbox may allow some requests and not others. These change nothing. */
+/* A sandbox may allow only some ptrace requests. This tries those that handling a breakpoint needs, without
+ * changing anything. */
 static bool can_step_over_breakpoint(struct tracees *tracees, int32_t id)
 {
     siginfo_t signal;

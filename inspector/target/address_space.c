@@ -5,7 +5,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
-/* Mappings this close share a mirror, which has as much room at each end for them to grow into. */
+/* Mappings within this distance share a local range. Each range has this much spare room at both ends, for
+ * its mappings to grow into. */
 #define SLACK (UINT64_C(64) << 20)
 #define USER_SPACE_END (UINT64_C(1) << 57)
 
@@ -54,7 +55,8 @@ static const struct local_range *local_range_for(struct image *image, size_t old
     return add_local_range(image, start, end);
 }
 
-/* Gives memory to the regions from `first` to `last`, with one call for each stretch of adjacent ones. */
+/* Makes our copies of the regions from `first` to `last` accessible, with one mprotect for each run of
+ * adjacent regions. */
 static bool map_regions(const struct local_range *range, struct region *first, const struct region *last)
 {
     uint8_t *stretch = NULL;
@@ -112,7 +114,8 @@ static bool is_unchanged(const struct region *old, const struct region *fresh)
            a->path == b->path && a->inode == b->inode;
 }
 
-/* A page that a copy leaves out must read as zeros, so one that may have changed cannot stay. */
+/* Keeps the loaded pages of an unchanged read-only file. Any other loaded page may be stale and is cleared,
+ * because a page that the copy skips must read as zeros. */
 static void carry_pages_over(struct image *image, struct region *old)
 {
     struct region *fresh = image_region_at(image, old->mapping.start);

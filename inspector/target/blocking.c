@@ -11,8 +11,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-/* Older headers lack these two, which have the same numbers on every processor. Newer processors lack
- * epoll_wait. */
+/* Older headers lack these two system calls, which have the same numbers on every processor. Newer processors
+ * have no epoll_wait. */
 enum { CALL_IO_URING_ENTER = 426, CALL_EPOLL_PWAIT2 = 441 };
 #ifndef SYS_epoll_wait
 #define SYS_epoll_wait (-2)
@@ -63,7 +63,8 @@ static void read_register(struct cpu_state *cpu, unsigned which, char **text)
     cpu->unknown_registers &= ~(UINT64_C(1) << which);
 }
 
-/* The file has "running"; or the call's number, its arguments, the stack pointer and the program counter. */
+/* /proc/ID/syscall holds either "running", or the call's number, its arguments, the stack pointer and the
+ * program counter. */
 static bool read_blocked_call(int32_t id, struct cpu_state *cpu)
 {
     const struct arch *arch = host_arch();
@@ -83,8 +84,8 @@ static bool read_blocked_call(int32_t id, struct cpu_state *cpu)
     return blocked;
 }
 
-/* A thread that is blocked at two moments, and ran in between, has left a processor once more. So the count
- * is read before the first look and after the second. */
+/* A thread that runs between two checks that find it blocked has one more context switch. So the count is
+ * read before the first check, here, and after the second, in blocked_thread_has_not_run. */
 bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread)
 {
     struct task_status status;
@@ -95,8 +96,8 @@ bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread)
     memcpy(thread->name, status.name, sizeof thread->name);
     if (!read_blocked_call(id, &thread->cpu) || !is_disturbed_by_a_stop(thread->cpu.system_call))
         return false;
-    /* A read of anything else is restarted, so the thread may as well be stopped and show all its registers.
-     */
+    /* The kernel restarts a read of anything but a socket, so that thread can be stopped, which gives us all
+     * of its registers. */
     return (thread->cpu.system_call != SYS_read && thread->cpu.system_call != SYS_readv) ||
            is_socket(id, thread->cpu.registers[host_arch()->system_call_arguments[0]]);
 }
@@ -110,7 +111,7 @@ bool blocked_thread_has_not_run(const struct blocked_thread *blocked_thread)
 }
 
 /* A restarted call waits for its whole timeout again. That would make an event loop's timers late, whereas
- * every event loop takes EINTR in its stride. */
+ * every event loop handles EINTR. */
 static bool is_timed_event_wait(const struct system_call *call)
 {
     uint64_t timeout = call->arguments[3];
@@ -119,7 +120,7 @@ static bool is_timed_event_wait(const struct system_call *call)
     return (call->number == CALL_EPOLL_PWAIT2 && timeout) || call->number == CALL_IO_URING_ENTER;
 }
 
-/* The change takes one request, so it is made whole or not at all, whatever becomes of us. */
+/* The change is a single ptrace request, so it is atomic even if we are killed. */
 bool restart_failed_call(int32_t id)
 {
     struct host_registers registers;

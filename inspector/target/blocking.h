@@ -5,15 +5,15 @@
 
 #include "inspector/target/image.h"
 
-/* A thread that is asleep in such a call. For as long as it sleeps it is as good as stopped. */
+/* A thread that is blocked in such a call. While it stays blocked, it can be treated as stopped. */
 struct blocked_thread {
-    struct thread thread; /* with the registers that /proc shows: the call's arguments, and where it is */
+    struct thread thread; /* only the registers that /proc shows: the call's arguments, SP and PC */
     uint64_t switches;
 };
 
-/* False unless the thread is asleep in such a call. It does not disturb the thread. */
+/* False unless the thread is blocked in such a call. This does not disturb the thread. */
 bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread);
-/* Whether it has not run at all since it was found. */
+/* Whether the thread has not run at all since blocked_thread_find. */
 bool blocked_thread_has_not_run(const struct blocked_thread *blocked_thread);
 
 /* For a thread that the caller has in a ptrace stop. If the stop made its call fail, has the kernel make the

@@ -13,7 +13,7 @@
 
 enum {
     PIECE_BYTES = HUGE_PAGE,     /* the most that a worker takes at a time */
-    MIN_PINNED_BYTES = 16 << 10, /* less is read sooner than pagemap is asked about it */
+    MIN_PINNED_BYTES = 16 << 10, /* for a smaller piece, checking pagemap costs more than it saves */
     WORKER_LIMIT = 8,            /* more would only share the same memory bandwidth */
     BYTES_PER_WORKER = 4 << 20,
 };
@@ -27,14 +27,14 @@ struct job {
     struct copy_source source;
     uint64_t deadline_ns;
 
-    pthread_mutex_t lock; /* over what follows, and over the regions' records of their pages */
+    pthread_mutex_t lock; /* guards the fields below, and the regions' bitmaps of loaded pages */
     size_t run;
     uint64_t offset;
     enum copy_result result;
     enum { SHARING_UNKNOWN, SHARING_SOME, SHARING_NONE } sharing;
 };
 
-/* Pieces end at huge-page boundaries, so that no two workers fault in the same one. */
+/* Pieces end at huge-page boundaries, so that no two workers fault in the same huge page. */
 static struct page_run take_piece(struct job *job)
 {
     if (job->result != COPY_DONE || job->run == job->plan->count)
@@ -89,8 +89,8 @@ static enum copy_result run_job(struct job *job)
     return job->result;
 }
 
-/* Under shadow paging, the kernel faults once more on each small page that only we have touched. So it is
- * the kernel that writes to those first, as it is the kernel that will copy. */
+/* Under shadow paging, the kernel faults again on each small page that only user space has touched. The
+ * kernel will do the copy, so we have it write to those pages first, by reading /dev/zero into them. */
 static enum copy_result fault_in(struct job *job, struct page_run piece)
 {
     uint8_t *local = planned_copy_of(job->image, piece.start);
@@ -120,7 +120,7 @@ static bool mark_pages(struct image *image, struct page_run run, bool loaded)
                              run.size / host_page_size(), loaded);
 }
 
-/* Finding out takes a walk of all its page tables, so it is done once at most. */
+/* The kernel walks all of the process's page tables to answer, so the answer is cached. */
 static bool shares_any_page(struct job *job)
 {
     pthread_mutex_lock(&job->lock);
@@ -153,7 +153,7 @@ static bool copy_pinned(const struct job *job, struct page_run piece)
     return process_vm_readv(job->source.thread, &local, 1, &remote, 1, 0) == (ssize_t)piece.size;
 }
 
-/* As pread, but it leaves our side of a page of zeros untouched. */
+/* Like pread, but skips pages of zeros, so that our copy of them takes no memory. */
 static ssize_t read_sparsely(int memory, uint8_t *into, struct page_run rest)
 {
     uint8_t pages[LARGEST_PAGE];

@@ -1,4 +1,4 @@
-/* The bulk copy of a process's private memory into an image, on all the cores that there are.
+/* The bulk copy of a process's private memory into an image, using several cores.
  *
  * process_vm_readv is the fast way, but it pins the pages that it reads, and the kernel first gives the
  * process its own copy of any that it shares copy-on-write. So shared pages are read from /proc/PID/mem. */
@@ -8,11 +8,11 @@
 
 struct copy_source {
     int32_t thread;
-    int memory, pagemap; /* its files in /proc; `pagemap` may be -1 */
-    bool has_zero_pages; /* much of the plan is the kernel's page of zeros, which should cost us nothing */
+    int memory, pagemap; /* /proc/PID/mem and pagemap; `pagemap` may be -1 */
+    bool has_zero_pages; /* the plan includes the kernel's zero page, so copy sparsely */
 };
 
-/* Faults in our side of the plan, so that the pause does not pay for it. */
+/* Faults in the destination pages of the plan, so that those faults do not lengthen the pause. */
 void prepare_copy(struct image *image, const run_list *plan);
 
 enum copy_result { COPY_DONE, COPY_TOO_SLOW, COPY_PROCESS_GONE, COPY_NO_MEMORY };

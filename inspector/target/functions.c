@@ -16,7 +16,7 @@ struct function {
 
 struct function_table {
     VECTOR(struct function) functions;
-    Elf *elf; /* null where the names are the exported ones, in the image */
+    Elf *elf; /* null if the names come from the image's dynamic symbol table */
     size_t string_section;
     int file;
 };
@@ -26,7 +26,7 @@ static void add_function(struct function_table *table, const Elf64_Sym *symbol)
     if (ELF64_ST_TYPE(symbol->st_info) == STT_FUNC && symbol->st_shndx != SHN_UNDEF && symbol->st_size) {
         struct function function = {symbol->st_value, symbol->st_size, symbol->st_name,
                                     ELF64_ST_BIND(symbol->st_info)};
-        (void)VECTOR_PUSH(&table->functions, function); /* without it, the address has no name */
+        (void)VECTOR_PUSH(&table->functions, function); /* on failure, the function just has no name */
     }
 }
 
@@ -138,7 +138,8 @@ const char *module_function_at(struct image *image, struct module *module, addre
     const char *name = table->elf
                            ? elf_strptr(table->elf, table->string_section, function->name)
                            : image_string(image, address_add(module->strings, function->name), NAME_LIMIT);
-    return name ? names_intern_bytes(&image->names, name, strcspn(name, "@")) : NULL; /* less its version */
+    /* Without its @version. */
+    return name ? names_intern_bytes(&image->names, name, strcspn(name, "@")) : NULL;
 }
 
 void function_table_destroy(struct function_table *table)

@@ -1,6 +1,6 @@
-/* What a reader sees of a target: its memory, mappings, threads, symbols and native stacks.
- * It is the same for a process, a core file and a snapshot. Every byte in it is untrusted.
- * Whatever these functions return belongs to the image, and lasts as long. One thread uses an image. */
+/* What a reader sees of a target: its memory, mappings, threads, symbols and native stacks. It is the same
+ * for a process, a core file and a snapshot. Every byte in it is untrusted. Whatever these functions return
+ * belongs to the image, and is valid until the image is destroyed. An image is not thread-safe. */
 #pragma once
 
 #include "inspector/arch/arch.h"
@@ -19,10 +19,11 @@ const char *image_program(const struct image *image);
 /* For a running process, writes up to `limit` ids of its children and returns how many it wrote. */
 size_t image_children(const struct image *image, int32_t *children, size_t limit);
 
-/* What the image is known to lack, such as a library that a core file needs. */
+/* Warnings about what the image is known to lack, such as a library that a core file needs. */
 size_t image_warning_count(const struct image *image);
 const char *image_warning(const struct image *image, size_t index);
-/* Null, unless a read has failed because a core file was made without that memory. It is also a warning. */
+/* If a read has failed because coredump_filter left that memory out of a core file, the message that says so;
+ * otherwise null. The message is also among the warnings. */
 const char *image_omission(const struct image *image);
 
 /* ---- Memory ---- */
@@ -43,7 +44,7 @@ struct mapping {
     uint64_t file_offset;
     const char *path; /* empty, a name such as "[stack]", or a file's path less " (deleted)" */
     bool readable, writable, executable, shared;
-    uint64_t device, inode; /* of its file, in a running process; otherwise 0 */
+    uint64_t device, inode; /* of the mapped file, in a running process; otherwise 0 */
 };
 
 /* In order of address. */
@@ -66,7 +67,7 @@ struct code_scan image_scan_code(struct image *image, address_t function);
 
 struct thread {
     int32_t id;
-    int32_t own_id; /* what gettid() gives it, which differs from `id` in another pid namespace */
+    int32_t own_id; /* its gettid(), which differs from `id` in another pid namespace */
     struct cpu_state cpu;
     char name[16];
 };
@@ -79,7 +80,8 @@ struct native_frame {
     address_t sp;         /* the frame's lowest address */
     const char *function; /* the symbol that covers `pc`, or else "module+0xoffset" */
     const char *module;   /* a file name without its folder */
-    /* Where the frame's callee-saved registers are now; 0 for one that is still in its register. */
+    /* The address at which each of the frame's callee-saved registers was saved; 0 if the value is still in
+     * the register. */
     address_t saved_at[CALLEE_SAVED_LIMIT];
 };
 
@@ -92,8 +94,8 @@ struct native_stack {
 /* Unwinds on first use, which takes a millisecond or more. Never null, but may be empty. */
 const struct native_stack *image_stack(struct image *image, size_t thread_index);
 
-/* The frame whose value a stack word or a register is: a register that a callee saved, or has left
- * alone, belongs to the caller that set it. Null if the stack has no such frame. */
+/* The frame that owns the value in a stack word or a register. A callee-saved register belongs to the caller
+ * that set it, whether a callee has spilled it or left it alone. Null if that frame was not unwound. */
 const struct native_frame *stack_owner_of_word(const struct native_stack *stack, address_t word);
 const struct native_frame *stack_owner_of_register(const struct arch *arch, const struct native_stack *stack,
                                                    unsigned which);

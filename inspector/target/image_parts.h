@@ -8,13 +8,14 @@
 
 /* A page size is a power of two between these. */
 enum { SMALLEST_PAGE = 4 << 10, LARGEST_PAGE = 64 << 10 };
-/* What we ask the kernel to back our copy with. Where its huge pages are larger, that only has no effect. */
+/* The huge page size that we request for our copy. If the kernel's huge pages are larger, the request simply
+ * has no effect. */
 enum { HUGE_PAGE = 2 << 20 };
 
 /* A larger mapping is a sanitizer's shadow or a bare reservation, and counts as unreadable. */
 #define MAPPING_SIZE_LIMIT (UINT64_C(1) << 40)
 
-/* Nothing that is fetched on demand is this large, so a length like it came from a bad pointer. */
+/* No real object read on demand is this large, so a larger length must have come from a bad pointer. */
 enum { DEMAND_READ_LIMIT = 256 << 20 };
 
 /* Where an image gets the memory that it does not hold yet. */
@@ -35,12 +36,12 @@ struct region {
     struct mapping mapping;
     uint64_t page_size;   /* the image's */
     uint8_t *local;       /* null if it cannot be read */
-    bool fully_loaded;    /* every page of `local` is right */
-    uint64_t *loaded;     /* otherwise, a bit for each page that is; null while none is */
-    const char *omission; /* for a core that was made without this memory: a warning that says so */
+    bool fully_loaded;    /* every page of `local` is valid */
+    uint64_t *loaded;     /* otherwise, a bit for each valid page; null while there is none */
+    const char *omission; /* if a core left this memory out, the warning that says so */
 };
 
-/* A stretch of our own address space that stands for one of the target's. */
+/* A range of our own address space that holds the copy of the target's range from `start` to `end`. */
 struct local_range {
     uint64_t start, end;
     uint8_t *local;
@@ -55,7 +56,7 @@ struct module {
     address_t end;
     uint64_t bias;
     address_t symbols, strings, gnu_hash, sysv_hash, eh_frame_hdr;
-    bool had_symbol_lookup;           /* image_symbol has found one in it */
+    bool had_symbol_lookup;           /* image_symbol has found a symbol in this module */
     struct function_table *functions; /* made on first use */
 };
 
@@ -64,15 +65,15 @@ struct image {
     uint64_t page_size;
     int32_t pid;
     int32_t live_thread; /* for a running process, a thread to reach it by; otherwise 0 */
-    bool prepared;       /* its memory has been faulted in for a copy */
+    bool prepared;       /* the destination pages have been faulted in for a copy */
     bool copied;         /* it holds the resident pages of every private, writable mapping */
-    bool out_of_memory;  /* some memory was not loaded, for lack of our own */
-    bool prefetching;    /* what is read now is only wanted in case, and is worth no cost to the process */
+    bool out_of_memory;  /* the memory budget refused to load some pages */
+    bool prefetching;    /* reads are speculative, so they must not fault pages into the process */
     const char *program;
     struct image_source source;
     struct names names;
     VECTOR(const char *) warnings;
-    const char *omission; /* that of the first region which was asked for in vain */
+    const char *omission; /* the `omission` of the first omitted region that a read needed */
 
     struct region *regions;
     size_t region_count;
@@ -87,16 +88,16 @@ struct image {
     bool modules_found;
 };
 
-/* Takes the source over, even when it fails. Null if memory ran out. */
+/* Takes ownership of the source, even when it fails. Null if memory ran out. */
 struct image *image_create(const struct arch *arch, uint64_t page_size, int32_t pid, const char *program,
                            struct image_source source);
 
 /* False if memory ran out. */
 __attribute__((format(printf, 2, 3))) bool image_warn(struct image *image, const char *format, ...);
 
-/* Gives the image its mappings, which must be page-aligned, in order and apart; none of their memory is
- * loaded. It may be called again until the image is copied into: pages that were faulted in stay so where the
- * mappings have not moved, and those of read-only files stay loaded. */
+/* Sets the image's mappings, which must be page-aligned, sorted and disjoint. It loads none of their memory.
+ * It may be called again until the image is copied into: where mappings have not moved, pages that were
+ * faulted in stay resident, and pages of read-only files stay loaded. */
 bool image_set_mappings(struct image *image, const struct mapping *mappings, size_t count,
                         struct error *error);
 void image_release_memory(struct image *image);
@@ -105,13 +106,13 @@ void image_forget_threads(struct image *image);
 
 /* Private memory with no file behind it, whose untouched pages are zeros. */
 bool mapping_is_anonymous(const struct mapping *mapping);
-/* Reading one may act on the device. */
+/* Reading a device's mapping may have side effects on the device. */
 bool mapping_is_device(const struct mapping *mapping);
 
 struct region *image_region_at(const struct image *image, address_t address);
 bool page_is_zero(const void *page, uint64_t size);
 bool region_has_page(const struct region *region, uint64_t page);
-/* Appends the loaded pages, less some that are known to be zeros. False if memory ran out. */
+/* Appends the loaded pages, except some that are known to be zeros. False if memory ran out. */
 bool region_list_loaded(const struct region *region, run_list *runs);
-/* Records whether these pages of `local` are right. False if memory ran out. */
+/* Records whether these pages of `local` are valid. False if memory ran out. */
 bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bool loaded);

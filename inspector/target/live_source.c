@@ -17,7 +17,7 @@
 enum { ENTRY_BATCH = 512 };
 
 struct live_source {
-    struct image *image; /* that this is the source of */
+    struct image *image; /* the image that this source belongs to */
     bool ended, faulted_in;
     int32_t thread;
     struct process_files files;
@@ -41,7 +41,7 @@ static bool read_process(struct live_source *source, address_t address, void *in
 }
 
 /* The path may lead to another file by now. btrfs and overlayfs give a file another device number in stat()
- * than in the list of mappings, so within the process's own root the inode has to do. */
+ * than in the list of mappings, so within the process's own root only the inode is compared. */
 static int open_if_same(const char *path, const struct mapping *mapping, bool in_its_root)
 {
     int file = open_regular_file(path);
@@ -75,7 +75,8 @@ static int open_mapped_file(void *context, const struct mapping *mapping)
     return file;
 }
 
-/* On loan until the next call; -1 if it cannot be opened. */
+/* The mapping's file, or -1 if it cannot be opened. The source owns the descriptor, which is valid until the
+ * next call. */
 static int file_of(struct live_source *source, const struct mapping *mapping)
 {
     if (source->recent.device != mapping->device || source->recent.inode != mapping->inode) {
@@ -96,7 +97,7 @@ static bool read_file(int file, const struct mapping *mapping, struct page_run r
     return got > 0 && (uint64_t)got + host_page_size() > run.size;
 }
 
-/* Every 64-bit process has the same one. */
+/* Every 64-bit process has the same vDSO, so ours can be read instead. */
 static bool read_own_vdso(const struct mapping *mapping, struct page_run run, uint8_t *into)
 {
     int memory = procfs_open(getpid(), "mem");
@@ -107,7 +108,8 @@ static bool read_own_vdso(const struct mapping *mapping, struct page_run run, ui
     return read;
 }
 
-/* The last resort, for a page that a report needs. */
+/* Reads a page through the process, which makes it resident there. This is the last resort, for a page that a
+ * report needs. */
 static bool fault_in(struct live_source *source, const struct mapping *mapping, address_t page, uint8_t *into)
 {
     if (source->image->prefetching || !read_process(source, page, into, host_page_size()))
@@ -121,7 +123,8 @@ static bool fault_in(struct live_source *source, const struct mapping *mapping, 
     return true;
 }
 
-/* Our side of a page that is not loaded is zeros already. */
+/* Reads pages that are not resident in the process. Anonymous pages need no work, because `into` starts as
+ * zeros. */
 static bool read_absent(struct live_source *source, const struct mapping *mapping, struct page_run run,
                         uint8_t *into)
 {
@@ -139,7 +142,7 @@ static bool read_absent(struct live_source *source, const struct mapping *mappin
     return true;
 }
 
-/* Reads each stretch of resident pages, and each of absent ones, in its own way. */
+/* Reads runs of resident pages from the process, and the other runs with read_absent. */
 static bool read_by_residency(struct live_source *source, const struct mapping *mapping, struct page_run rest,
                               const uint64_t *entries, uint8_t *into)
 {
@@ -173,8 +176,8 @@ static bool read_memory(void *context, address_t address, void *into, uint64_t s
     struct live_source *source = context;
     const struct mapping *mapping = image_mapping_at(source->image, address);
     struct page_run rest = {address, size};
-    /* What a copy left out of a file's mapping was the file's at the time, and may have been written since.
-     */
+    /* A page of a private file mapping that the copy skipped had the file's contents during the pause. The
+     * process may have written to it since. */
     bool left_out = source->image->copied && mapping->writable && !mapping->shared;
     if (mapping_is_device(mapping) || (left_out && mapping_is_anonymous(mapping)))
         return false;
@@ -288,8 +291,8 @@ bool process_raise_flag(struct image *image, address_t flag, struct error *error
         return FAIL(error, "the flag at 0x%" PRIx64 " is not in the process's own data, so it was left alone",
                     flag.raw);
 
-    /* The new file is of whatever address space the id has now. If the old file still reads after it is
-     * open, that is the same one. */
+    /* The new descriptor refers to whichever address space has this id now. If the old descriptor can still
+     * be read after the new one is open, both refer to the same address space. */
     char path[64];
     snprintf(path, sizeof path, "/proc/%d/mem", image->live_thread);
     int memory = open(path, O_WRONLY | O_CLOEXEC), cause = errno;

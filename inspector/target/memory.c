@@ -33,7 +33,8 @@ bool region_has_page(const struct region *region, uint64_t page)
     return region->fully_loaded || (region->loaded && region->loaded[page / 64] >> page % 64 & 1);
 }
 
-/* The pages of our own copy that we never touched are zeros, and a reservation has terabytes of them. */
+/* Lists only the pages of our copy that we have touched. The others are zeros, and a large reservation has
+ * terabytes of them. */
 static bool list_touched(const struct region *region, run_list *runs)
 {
     size_t first = runs->count;

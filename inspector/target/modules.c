@@ -70,7 +70,7 @@ static bool read_module(struct image *image, const struct mapping *first, struct
     return module->end.raw > first->start.raw;
 }
 
-/* A data file is mapped once. A loaded one is mapped in parts, or else is code throughout. */
+/* A data file has a single mapping. A loaded module has several, or a single executable one. */
 static bool may_start_module(const struct image *image, size_t index)
 {
     enum { MAX_PART_DISTANCE = 3 }; /* code that was moved to huge pages leaves anonymous mappings between */
@@ -168,7 +168,7 @@ static void find_symbol_range(struct image *image, const struct module *module, 
         *end = module_symbol_count(image, module);
         return;
     }
-    uint32_t hash = 5381; /* the format's own function */
+    uint32_t hash = 5381; /* the hash function of DT_GNU_HASH */
     for (const char *c = name; *c; c++)
         hash = hash * 33 + (uint8_t)*c;
     image_read_u32(image, address_add(buckets, hash % header.bucket_count * sizeof *first), first);

@@ -3,10 +3,10 @@
 
 #include "inspector/target/image_parts.h"
 
-/* So much of the start of a module identifies it: the build id is there. */
+/* This many bytes at the start of a module identify it, because they include the build id. */
 enum { MODULE_HEADER_SIZE = SMALLEST_PAGE };
 
-/* Null if the address is in none. */
+/* Null if the address is in no module. */
 struct module *image_module_at(struct image *image, address_t address);
 
 /* The number of entries in the module's dynamic symbol table. */
@@ -14,7 +14,7 @@ uint32_t module_symbol_count(struct image *image, const struct module *module);
 
 /* Whether the open file starts with the page that the module was loaded from, build id and all. */
 bool module_matches_file(struct image *image, const struct module *module, int file);
-/* The same, given that page. Stripping a file does not change the answer. */
+/* Like module_matches_file, given the loaded first page. Stripping a file does not change the answer. */
 bool header_matches_file(const void *loaded, int file);
 
 /* The name of the function whose bytes cover `address`, or null. Names come from the module's file or its

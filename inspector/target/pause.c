@@ -14,12 +14,12 @@
 #include <sys/wait.h>
 
 enum {
-    STOP_TIMEOUT_NS = NS_PER_SECOND, /* for a thread in uninterruptible sleep, while the others stand still */
+    /* How long to wait for a thread in uninterruptible sleep, while the other threads stay stopped. */
+    STOP_TIMEOUT_NS = NS_PER_SECOND,
     SPIN_NS = 200 * NS_PER_US,
     POLL_NS = 50 * NS_PER_US,
     REAP_INTERVAL_NS = 20 * NS_PER_MS,
-    /* The part of a limit that is kept back for letting the target go: one in so many, and more for each
-       thread. */
+    /* Part of the pause limit is reserved for detaching: this fraction of it, plus a time for each thread. */
     RELEASE_DIVISOR = 10,
     RELEASE_THREAD_NS = 10 * NS_PER_US,
 };
@@ -29,7 +29,7 @@ enum tracee_state { TRACEE_SEIZED, TRACEE_STOPPED, TRACEE_GONE };
 struct tracee {
     int32_t id;
     enum tracee_state state;
-    int signal;     /* the one that it stopped for, if any */
+    int signal;     /* the signal that it stopped for, or 0 */
     bool suspended; /* by job control */
 };
 
@@ -38,7 +38,7 @@ struct tracer {
     struct error *error;
     bool succeeded;
     uint64_t started_ns, deadline_ns;
-    pthread_mutex_t lock; /* over the vector's growth, since the reaper reads the ids */
+    pthread_mutex_t lock; /* guards the growth of `tracees`, which reap_until_done reads */
     VECTOR(struct tracee) tracees;
     VECTOR(struct blocked_thread) blocked_threads;
     struct index_map known;
@@ -66,8 +66,9 @@ bool fail_process_gone(int32_t pid, struct error *error)
                 pid);
 }
 
-/* Looks at a thread without consuming its stop: that would take its signal from the kernel's keeping,
- * and lose it if we were then killed. A thread that has ended is reaped, or its process would wait for us. */
+/* Polls a thread without consuming its stop. Consuming the stop would clear the thread's signal in the
+ * kernel, and the signal would be lost if we were then killed. A thread that has exited is reaped, or its
+ * process would wait for us. */
 static enum tracee_state poll_thread(struct tracee *tracee)
 {
     int32_t id = tracee->id;
@@ -182,8 +183,9 @@ static bool stop_new_threads(struct tracer *tracer, const id_list *listed)
     return true;
 }
 
-/* Only a running thread starts another, so the list is whole once it shows nothing new. A listing can
- * skip entries while threads are ending, which the kernel's own count gives away. */
+/* Only a running thread can start another, so the list is complete once a listing shows no new thread. A
+ * listing can skip entries while threads are exiting; comparing it with the kernel's thread count detects
+ * that. */
 static bool stop_all_threads(struct tracer *tracer)
 {
     int32_t pid = tracer->pause->pid;
@@ -213,7 +215,7 @@ bool read_stopped_thread(int32_t id, struct thread *thread)
     return true;
 }
 
-/* Nothing but SIGKILL, which takes the whole process, moves a thread out of a ptrace stop. */
+/* Nothing but SIGKILL, which kills the whole process, moves a thread out of a ptrace stop. */
 static bool read_threads(struct tracer *tracer)
 {
     thread_list *threads = &tracer->threads;
@@ -232,8 +234,9 @@ static bool read_threads(struct tracer *tracer)
     return threads->count > 0 || fail_process_gone(tracer->pause->pid, tracer->error);
 }
 
-/* It comes straight after the stop, so that it is done even if we are killed during the copy. A call that
- * job control has interrupted would have failed without us. */
+/* Restarts the system calls that our stop interrupted. This runs straight after the stop, so that it is done
+ * even if we are killed during the copy. A call that job control interrupted is left alone, because it would
+ * have failed without us. */
 static bool restart_calls(struct tracer *tracer)
 {
     bool restarted = true;
@@ -284,7 +287,7 @@ static bool start_thread(pthread_t *thread, void *(*function)(void *), struct tr
 }
 
 /* A read can block in the kernel for any time, as on swap or a hung mount. So under a limit another thread
- * does the work, and this one stays free to let the target go. */
+ * does the work, and the tracer thread stays free to detach. */
 static bool work_and_release(struct tracer *tracer)
 {
     const struct pause *pause = tracer->pause;
@@ -300,7 +303,7 @@ static bool work_and_release(struct tracer *tracer)
     return tracer->worked && (released || fail_process_gone(pause->pid, tracer->error));
 }
 
-/* A thread that woke may have changed anything, so this also stands for whatever else went wrong. */
+/* A blocked thread that woke may have changed anything, so this error replaces any earlier error. */
 static bool check_blocked_threads(struct tracer *tracer)
 {
     for (size_t i = 0; i < tracer->blocked_threads.count; i++)
@@ -309,7 +312,7 @@ static bool check_blocked_threads(struct tracer *tracer)
            FAIL_AS(tracer->error, ERROR_BUSY, "a thread woke during the copy");
 }
 
-/* A thread that never stopped cannot be detached. The kernel lets it go when this thread ends, which
+/* A thread that never stopped cannot be detached. The kernel detaches it when the tracer thread exits, which
  * is why tracing has a thread of its own. */
 static void *trace(void *argument)
 {
@@ -326,7 +329,7 @@ static void *trace(void *argument)
 }
 
 /* A thread that calls exec waits until the threads that it killed are reaped, and meanwhile blocks
- * PTRACE_SEIZE. So the tracer cannot be the only one that reaps. */
+ * PTRACE_SEIZE. So the tracer thread cannot be the only thread that reaps. */
 static void reap_until_done(struct tracer *tracer, pthread_t thread)
 {
     while (!join_by(thread, clock_now_ns() + REAP_INTERVAL_NS)) {

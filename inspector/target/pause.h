@@ -1,8 +1,8 @@
 /* Stops every thread of a process for a moment.
  *
- * The target comes to no harm whatever becomes of us. PTRACE_SEIZE sends no signal and the kernel
- * resumes a seized thread when its tracer dies; a signal that a thread stopped for is left pending in
- * the kernel, never taken from it; and a process that was already stopped stays so. */
+ * The target is unharmed even if we crash or are killed. PTRACE_SEIZE sends no signal and the kernel resumes
+ * a seized thread when its tracer dies; a signal that a thread stopped for is left pending in the kernel,
+ * never taken from it; and a process that was already stopped stays so. */
 #pragma once
 
 #include "inspector/base/error.h"
@@ -14,11 +14,11 @@ typedef VECTOR(struct thread) thread_list;
 struct pause {
     int32_t pid;
     uint64_t limit_ns; /* 0 for none */
-    /* Leaves alone the threads that are asleep in a call that a stop would disturb. Most of their registers
+    /* Does not stop the threads that are blocked in a call that a stop would disturb. Most of their registers
      * are then unknown, and if one wakes meanwhile, the pause fails with ERROR_BUSY. */
     bool leave_blocked_threads;
     /* Runs on another thread while the target is stopped. It should give up at `deadline_ns`; the target is
-     * let go then in any case. */
+     * resumed then in any case. */
     bool (*work)(void *context, const thread_list *threads, uint64_t deadline_ns, struct error *error);
     void *context;
     /* These are set on return. */
@@ -33,6 +33,6 @@ bool read_stopped_thread(int32_t id, struct thread *thread);
 
 bool is_stop_signal(int number);
 
-/* Both are always false. */
+/* Both set the error and return false. */
 bool fail_pause_limit(int32_t pid, uint64_t limit_ns, struct error *error);
 bool fail_process_gone(int32_t pid, struct error *error);

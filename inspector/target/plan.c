@@ -8,8 +8,8 @@ enum {
        page. */
     MIN_BYTES_FOR_HUGE_PAGE = 96 << 10,
     NEARLY_FULL = HUGE_PAGE / 8 * 7,
-    /* Small pages matter to the time of a small capture only, so the gaps may be this less the plan's size.
-     */
+    /* Small pages slow down only a small capture noticeably. So the unused parts of huge pages may add up to
+     * this size minus the plan's size. */
     SMALL_CAPTURE = 48 << 20,
 };
 
@@ -45,20 +45,20 @@ bool plan_covers(const struct region *region)
     return is_copied(region) && mapping_is_anonymous(&region->mapping);
 }
 
-/* A stretch of our own memory, in whole huge pages. */
+/* A range of our own memory to back with huge pages. `spare_bytes` is how much more may be wasted on gaps. */
 struct huge_page_range {
     uint8_t *start, *end;
     uint64_t spare_bytes;
 };
 
-/* A huge page needs one mapping of ours around it, and so the gaps are made writable too. */
+/* A huge page must lie within a single mapping, so the gaps between regions are made writable too. */
 static void advise_huge_pages(struct huge_page_range *range)
 {
     size_t size = (size_t)(range->end - range->start);
     if (!size || mprotect(range->start, size, PROT_READ | PROT_WRITE) != 0)
         return;
     madvise(range->start, size, MADV_HUGEPAGE);
-    /* Where a page has been read already, a fault would bring in no huge one. */
+    /* Where a small page is already present, a fault would not allocate a huge page, so collapse it. */
     for (uint8_t *window = range->start; window < range->end; window += HUGE_PAGE)
         madvise(window, HUGE_PAGE, ADVICE_COLLAPSE);
 }

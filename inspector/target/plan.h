@@ -1,4 +1,4 @@
-/* Which pages of a process to copy, and how our side of them is best backed. */
+/* Which pages of a process to copy, and where to back our copy with huge pages. */
 #pragma once
 
 #include "inspector/target/image_parts.h"
@@ -7,7 +7,7 @@
 bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct error *error);
 uint64_t plan_bytes(const run_list *plan);
 
-/* Whether all of a region is right once the plan is copied, the pages that it leaves out included. */
+/* Whether copying the plan makes the whole region valid, because the pages that the plan skips are zeros. */
 bool plan_covers(const struct region *region);
 
 /* Asks for huge pages where the plan is dense enough, spending no more than `spare_bytes` on their gaps. */

@@ -11,12 +11,12 @@
 
 /* The graph and its analysis take up to about as much again as the copy. */
 enum { MEMORY_PER_COPIED_BYTE = 2, BYTES_PER_MB = 1000 * 1000 };
-/* A thread that has woken during so many copies is stopped like any other. */
+/* After blocked threads have woken during this many copies, they are stopped like any other thread. */
 enum { WAKEUP_LIMIT = 3 };
 
 struct process {
     int32_t pid;
-    int32_t thread; /* one that was alive when last we looked: the main thread may end before the others */
+    int32_t thread; /* a thread that was alive at the last check; the main thread may exit first */
     struct process_files files;
     struct maps maps;
     struct image *next_image; /* the image that the next capture copies into, or null */
@@ -70,8 +70,8 @@ void process_close(struct process *process)
     free(process);
 }
 
-/* A read from an address space that is gone meets the end of the file; in a live one, address 0 is an error.
- */
+/* Reading an address space that is gone returns end of file. In a live process, reading address 0 returns an
+ * error instead. */
 bool process_check_present(const struct process *process, struct error *error)
 {
     uint8_t byte;
@@ -142,7 +142,7 @@ struct capture {
     struct process *process;
     const struct capture_options *options;
     run_list plan;
-    bool copying; /* has begun, so the draft is good for this capture alone */
+    bool copying; /* the copy has begun, so `next_image` cannot be reused by another capture */
 };
 
 static bool set_threads(struct image *image, const thread_list *threads, struct error *error)
@@ -192,7 +192,8 @@ static uint64_t bytes_to_keep(struct process *process, const run_list *plan)
     return process->has_zero_pages ? status.used_bytes : planned;
 }
 
-/* All that can be done before the stop. A draft that a busy target left is prepared already. */
+/* Does all the work that can be done before the stop. An image left over from an attempt that found the
+ * target busy is already prepared. */
 static bool prepare(struct capture *capture, struct error *error)
 {
     struct process *process = capture->process;

@@ -217,7 +217,8 @@ bool procfs_maps(const struct process_files *files, struct maps *maps)
     uint64_t previous_end = 0;
     for (char *rest = maps->text.length ? maps->text.data : NULL, *line; (line = strsep(&rest, "\n"));) {
         struct mapping mapping;
-        /* The file is read in pieces, between which a running process may merge what we have seen. */
+        /* The file is read in pieces, between which a running process may merge mappings that we have already
+         * parsed. */
         if (!parse_mapping(line, &mapping) || mapping.start.raw + mapping.size <= previous_end)
             continue;
         if (mapping.start.raw < previous_end) {

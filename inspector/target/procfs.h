@@ -11,30 +11,30 @@ struct task_status {
     char name[16];
     char state;
     int32_t process_id, parent, tracer;
-    int32_t own_id; /* in its own pid namespace */
+    int32_t own_id; /* its id in its own pid namespace */
     uint32_t user, effective_user, group, effective_group, threads;
-    uint64_t switches;     /* how often it has left a processor */
+    uint64_t switches;     /* context switches, voluntary and involuntary */
     uint64_t used_bytes;   /* in memory or in swap */
-    uint64_t capabilities; /* the effective ones */
+    uint64_t capabilities; /* the effective set */
     bool kernel_thread, seccomp;
-    bool has_memory; /* which a thread gives up early as it exits */
+    bool has_memory; /* a thread loses its address space early in its exit */
 };
 
 /* Takes the id of a process or of any thread. */
 bool procfs_status(int32_t id, struct task_status *status);
 
-/* Whether it shares pages copy-on-write, as after a fork. True where the kernel does not say. */
+/* Whether the process shares pages copy-on-write, as after a fork. True where the kernel does not say. */
 bool procfs_shares_anonymous_pages(int32_t id);
 
 typedef VECTOR(int32_t) id_list;
 
-/* Replaces what the list holds. */
+/* Replaces the contents of `threads` with the ids of the process's threads. */
 bool procfs_threads(int32_t pid, id_list *threads);
 size_t procfs_children(int32_t pid, int32_t *children, size_t limit);
 
-/* The kernel checks permission when these are opened, so they go on working after the process has changed its
- * user. They are tied to one address space: after an exit or an exec, reads fail rather than see another
- * program. Any but `memory` may be -1. */
+/* A process's open files in /proc. The kernel checks permission when they are opened, so they go on working
+ * after the process has changed its user. They are tied to one address space: after an exit or an exec, reads
+ * fail rather than see another program. Any but `memory` may be -1. */
 struct process_files {
     int memory, pagemap, maps, root;
     char program[PATH_MAX];
@@ -46,14 +46,14 @@ void process_files_close(struct process_files *files);
 
 struct maps {
     VECTOR(struct mapping) mappings;
-    struct text text; /* their paths point into this */
+    struct text text; /* the mappings' paths point into this text */
 };
 
 /* Replaces what `maps` holds. */
 bool procfs_maps(const struct process_files *files, struct maps *maps);
 void maps_deinit(struct maps *maps);
 
-/* Cuts off the mark that the kernel puts after the path of a file that is gone. */
+/* Removes the " (deleted)" that the kernel appends to the path of a deleted file. */
 void strip_deleted_mark(char *path);
 
 /* Opens /proc/ID/NAME to read; -1 on failure. */

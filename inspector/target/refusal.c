@@ -97,7 +97,8 @@ static bool is_mem_file_denied(int32_t id)
     return faccessat(AT_FDCWD, path, R_OK, AT_EACCESS) != 0 && errno == EACCES;
 }
 
-/* Signal 0 is not sent, and tells whether the process exists. */
+/* For a process whose status cannot be read from /proc. Signal 0 sends nothing; it only tests whether the
+ * process exists. */
 static bool fail_not_in_proc(int32_t pid, int32_t id, struct error *error)
 {
     if (access("/proc/self/status", R_OK) != 0)
@@ -123,7 +124,7 @@ bool explain_attach_failure(int32_t pid, int32_t id, int cause, struct error *er
         return fail_not_in_proc(pid, id, error);
     if (cause != EPERM && cause != EACCES && cause != ESRCH)
         return FAIL(error, "cannot attach to %d: %s", pid, strerror(cause));
-    refusal.target.has_memory &= cause != ESRCH; /* an exec may have given it another since */
+    refusal.target.has_memory &= cause != ESRCH; /* an exec may have given it a new address space since */
     procfs_status(getpid(), &refusal.self);
     if (refusal.target.tracer)
         procfs_status(refusal.target.tracer, &refusal.tracer);

@@ -11,7 +11,7 @@ struct relative {
     struct maps maps;
 };
 
-/* Set `pid`, and zero the rest. They are looked for on first use. */
+/* Set `pid`, and zero the rest. The relatives are found on first use. */
 struct relatives {
     int32_t pid;
     bool found;
@@ -20,9 +20,10 @@ struct relatives {
 
 void relatives_deinit(struct relatives *relatives);
 
-/* Reads one page of the file or shared memory behind a mapping. False if none of them has it. */
+/* Reads one page of the file or shared memory behind a mapping. False if no relative has the page
+ * resident. */
 bool relatives_read_page(struct relatives *relatives, const struct mapping *mapping, address_t page,
                          void *into);
 
-/* Appends the pages of the mapping that they have. The runs may overlap. */
+/* Appends the pages of the mapping that are resident in any relative. The runs may overlap. */
 void relatives_list_pages(struct relatives *relatives, const struct mapping *mapping, run_list *runs);

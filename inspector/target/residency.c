@@ -30,7 +30,8 @@ bool take_pages(struct page_run *rest, uint64_t limit, struct page_run *part)
     return part->size > 0;
 }
 
-/* Joins the run to the last one, unless that was there before `first`. */
+/* Appends a run, or merges it into the last run if the two are adjacent. Runs before index `first` are never
+ * extended. */
 static bool add_run(run_list *runs, size_t first, uint64_t start, uint64_t size)
 {
     struct page_run *last = runs->count > first ? &runs->items[runs->count - 1] : NULL;

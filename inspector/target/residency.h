@@ -1,5 +1,5 @@
 /* What /proc/PID/pagemap says of a process's pages. A resident page is one that is in its memory or in swap.
- * Reading any other would make the kernel add it to the process. */
+ * Reading any other page would make the kernel add it to the process. */
 #pragma once
 
 #include "inspector/base/address.h"
@@ -7,7 +7,7 @@
 
 #include <unistd.h>
 
-/* A running process has the same as we do. */
+/* A running target has the same page size as we do. */
 static inline uint64_t host_page_size(void)
 {
     return (uint64_t)getpagesize();
@@ -23,17 +23,18 @@ typedef VECTOR(struct page_run) run_list;
 /* Moves up to `limit` pages from the front of `rest` into `part`. False once there are none. */
 bool take_pages(struct page_run *rest, uint64_t limit, struct page_run *part);
 
-/* Each appends the runs within `range`, from an open /proc/PID/pagemap. On failure it appends nothing. */
+/* The next three functions append the resident runs within `range`, from an open /proc/PID/pagemap. On
+ * failure they append nothing. */
 
-/* Asks the kernel, which skips empty stretches at no cost. It also leaves out the kernel's shared page of
- * zeros, which stands in for memory that has been read and never written. Fails before Linux 6.7. */
+/* Uses the PAGEMAP_SCAN ioctl, which skips empty stretches at no cost. It also leaves out the kernel's shared
+ * page of zeros, which stands in for memory that has been read and never written. Fails before Linux 6.7. */
 bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs);
 /* Reads an entry for every page. */
 bool read_resident_runs(int pagemap, struct page_run range, run_list *runs);
-/* The first of those two that works. */
+/* Tries scan_resident_runs, and falls back to read_resident_runs. */
 bool list_resident_runs(int pagemap, struct page_run range, run_list *runs);
 
-/* True also where the kernel will not say. */
+/* True if the page is part of a huge page, or if the kernel cannot say. */
 bool may_be_huge_page(int pagemap, address_t page);
 
 /* Reads an entry for each page of `range`. False if the process is gone. */
@@ -42,16 +43,16 @@ bool read_page_entries(int pagemap, struct page_run range, uint64_t *entries);
 /* The bits are those of Documentation/admin-guide/mm/pagemap.rst. */
 static inline bool entry_is_resident(uint64_t entry)
 {
-    return entry >> 62; /* swapped, and present */
+    return entry >> 62; /* bit 62 is "swapped", and bit 63 is "present" */
 }
 
-/* It belongs to a file or to shared memory, and is no private copy. */
+/* The page belongs to a file or to shared memory, and is not a private copy. */
 static inline bool entry_is_file_page(uint64_t entry)
 {
     return entry >> 61 & 1;
 }
 
-/* It is in memory, and no other mapping has it. */
+/* The page is in memory, and is mapped only once. */
 static inline bool entry_is_exclusive(uint64_t entry)
 {
     return entry >> 56 & 1;

@@ -5,7 +5,8 @@
 #include <inttypes.h>
 #include <libunwind.h>
 
-/* For one thread, and for all: the threads in a file may all claim one deep stack. */
+/* Limits on the frames of one thread and of all threads. In a crafted file, every thread may point to the
+ * same deep stack. */
 enum { FRAME_LIMIT = 1 << 14, TOTAL_FRAME_LIMIT = 1 << 18 };
 
 /* libunwind exports this for its ptrace and core-file libraries, but declares it in no header. */
@@ -75,7 +76,7 @@ static int find_procedure(unw_addr_space_t space, unw_word_t pc, unw_proc_info_t
         .format = UNW_INFO_FORMAT_REMOTE_TABLE,
         .u.rti = {.segbase = module->eh_frame_hdr.raw,
                   .table_data = module->eh_frame_hdr.raw + sizeof header,
-                  .table_len = header.count}, /* in words, and an entry is one */
+                  .table_len = header.count}, /* in words; each entry is one word */
     };
     int found = UNW_OBJ(dwarf_search_unwind_table)(space, pc, &table, procedure, need_unwind_info, argument);
     return found == -UNW_ENOINFO ? -UNW_EBADFRAME : found;
@@ -154,8 +155,9 @@ const struct native_stack *image_stack(struct image *image, size_t thread_index)
     return stack;
 }
 
-/* The outermost of the frames that find this register in this place; those inside it left it alone. If they
- * run to the end of an incomplete stack, the owner may be a frame that we never saw. */
+/* The outermost frame, starting at `from`, whose register `which` is saved at `place`. The frames inside it
+ * left the register unchanged. Null if those frames reach the end of an incomplete stack, because the owner
+ * may be a frame that was not unwound. */
 static const struct native_frame *outermost_frame_sharing(const struct native_stack *stack, size_t from,
                                                           size_t which, address_t place)
 {

@@ -66,7 +66,7 @@ static void *stay_clean(void *unused)
     return unused;
 }
 
-/* The worst request is neither the first nor the last. */
+/* The request that leaks most is neither the first nor the last. */
 static void *serve_requests(void *unused)
 {
     struct uk_heap *heap = leaky_heap(0);
@@ -123,8 +123,8 @@ static void *end_at_once(void *unused)
     return unused;
 }
 
-/* It spends much of its time in the collector, where no heap can be read, and starts threads that end at
- * once. */
+/* This thread spends much of its time in the collector, where no heap can be read, and starts threads that
+ * end at once. */
 static void *collect_often(void *unused)
 {
     enum { KEPT = 20000 };
@@ -170,7 +170,7 @@ static void *exec_among_threads(void *unused)
     return unused;
 }
 
-/* A child that met a breakpoint would die of it. */
+/* A child that inherited a breakpoint would die of SIGTRAP. */
 static void *fork_children(void *unused)
 {
     for (int i = 0; i < ROUNDS; i++) {

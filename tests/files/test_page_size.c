@@ -20,7 +20,7 @@ static void close_nothing(void *context)
     (void)context;
 }
 
-/* Its one byte that is not zero is the last of a page. */
+/* An image whose only nonzero byte is the last byte of MARKED_PAGE. */
 static struct image *image_with(uint64_t page_size)
 {
     struct error error;

@@ -1,4 +1,4 @@
-/* A snapshot of a child of ours, against what the child is known to hold. */
+/* Takes a snapshot of a child process, and compares it with what the child is known to hold. */
 #include "inspector/base/atomic_file.h"
 #include "inspector/target/file/file.h"
 
@@ -16,7 +16,7 @@
 #define RESERVATION ((size_t)64 << 30)
 #define SHARED ((size_t)128 << 20)
 
-enum { SCATTERED = 70000 }; /* more pages apart than an ELF header can count */
+enum { SCATTERED = 70000 }; /* more separate runs of pages than e_phnum can count */
 
 static const char constant[] = "in read-only data";
 
@@ -71,7 +71,7 @@ static bool save(struct image *image, struct error *error)
 {
     struct atomic_file file;
     uint64_t size;
-    /* As a reader would have. */
+    /* Look up a symbol and read shared memory, as a reader would have done. */
     address_t found;
     assert_true(image_symbol(image, "getpid", &found, NULL) && image_view(image, remote(fixture.shared), 1));
     return snapshot_gather(image, NULL, error) && atomic_file_open(&file, fixture.path, 0600, error) &&

@@ -6,7 +6,8 @@
 
 void call_without_entry(void (*function)(void));
 
-/* It leaves rbp pointing to a frame further out, so a guess from that would skip its caller. */
+/* This function leaves rbp pointing to an outer frame, so unwinding by frame pointer would skip its
+ * caller. */
 __asm__(".text\n"
         ".globl call_without_entry\n"
         ".type call_without_entry, @function\n"

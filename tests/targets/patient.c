@@ -1,5 +1,5 @@
-/* A target that takes orders, a line each, and answers each with a line. patient.php does the same.
- * Its argument is how many megabytes to fill, which makes a pause long enough to catch. */
+/* A target that reads one command per line, and answers each with a line. patient.php does the same. Its
+ * argument is how many megabytes to fill, which makes a pause long enough to catch. */
 #include "sample.h"
 
 #include <errno.h>

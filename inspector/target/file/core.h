@@ -6,7 +6,7 @@
 
 #include <elf.h>
 
-/* A file beyond these is refused. Whatever else we allocate is in proportion to its size. */
+/* A file that exceeds these limits is refused. Whatever else we allocate is in proportion to its size. */
 enum {
     CORE_SEGMENT_LIMIT = 1 << 22,
     CORE_MAPPING_LIMIT = 1 << 18,
@@ -16,16 +16,16 @@ enum {
 
 struct core_thread {
     struct thread thread;
-    VECTOR(struct native_frame) frames; /* a snapshot's */
+    VECTOR(struct native_frame) frames; /* only a snapshot stores frames */
     bool complete;
 };
 
-/* Text points into `notes`, and has not been made printable. */
+/* A parsed core file. Its strings point into `notes`, and have not been escaped. */
 struct core {
     const char *path;
     int file;
     uint64_t size;
-    VECTOR(Elf64_Phdr) segments; /* the loaded ones, in order of address and apart */
+    VECTOR(Elf64_Phdr) segments; /* the PT_LOAD segments, sorted by address and disjoint */
     VECTOR(char) notes;
 
     const struct arch *arch;
@@ -35,25 +35,26 @@ struct core {
     char name[16];
     const char *program;
     struct capture_cost cost;
-    address_t entry, vdso, stack; /* an address in each, or 0 */
+    address_t entry, vdso, stack; /* an address in the program, the vDSO and the stack; 0 if unknown */
     VECTOR(struct core_thread) threads;
-    VECTOR(struct mapping) mappings; /* a core's notes list only those of files */
+    VECTOR(struct mapping) mappings; /* a core's notes list only the mappings of files */
     VECTOR(const char *) warnings;
 };
 
-/* The steps of opening one, in order. Only the first three are for snapshots. */
+/* The steps of opening a core file, in order. A snapshot needs only the first three. */
 bool core_read_headers(struct core *core, struct error *error);
 bool core_read_notes(struct core *core, struct error *error);
 bool core_check_pages(const struct core *core, struct error *error);
 bool core_infer_mappings(struct core *core, struct error *error);
-/* Finds what coredump_filter left out. Fails if that is the private memory; else marks the image's regions.
- */
+/* Finds what coredump_filter left out. Fails if the private memory is missing; otherwise sets `omission` on
+ * each affected region of the image. */
 bool core_note_omissions(const struct core *core, struct image *image, struct error *error);
-/* A core leaves out what the process had not changed; this finds that in the program and its libraries. */
+/* A core leaves out what the process had not changed; this finds those pages in the files of the program and
+ * its libraries. */
 bool core_add_module_files(const struct core *core, const char *exe, struct image *image,
                            struct extents *extents, struct error *error);
 
-/* The segment that starts exactly there, or null. */
+/* The segment that starts exactly at `start`, or null. */
 const Elf64_Phdr *core_segment_at(const struct core *core, address_t start);
 
 /* Whether the path is one that the kernel gives to memory which processes share. */

@@ -58,7 +58,7 @@ static bool next_part(const struct extents *extents, size_t *index, struct page_
     return true;
 }
 
-/* Pages that are not loaded yet are zeros already. */
+/* The zeros after an extent's stored bytes need no writing, because `into` starts as zeros. */
 static bool read_memory(void *context, address_t address, void *into, uint64_t size)
 {
     const struct extents *extents = context;
@@ -85,8 +85,8 @@ static int open_module(void *context, const struct mapping *mapping)
     return -1;
 }
 
-/* The first file is the core itself. A segment may claim terabytes of zeros, so only the first of them are
- * listed. */
+/* The first file is the core itself. A segment may claim terabytes of zeros, so only the first
+ * LISTED_ZEROS_LIMIT bytes of them are listed. */
 static bool list_pages(void *context, const struct mapping *mapping, run_list *runs)
 {
     const struct extents *extents = context;
@@ -124,10 +124,11 @@ struct image_source extents_source(struct extents *extents)
 
 struct loader {
     const char *path;
-    uint8_t *buffer; /* of a huge page */
+    uint8_t *buffer; /* HUGE_PAGE bytes */
 };
 
-/* gcore writes out the pages that a process never touched. Here they should cost nothing. */
+/* gcore writes out the pages that a process never touched. Pages of zeros are skipped here, so that they take
+ * none of our memory. */
 static bool place_piece(struct loader *loader, uint8_t *local, uint64_t size)
 {
     memset(loader->buffer + size, 0, -size % SMALLEST_PAGE);
@@ -146,7 +147,8 @@ static bool place_piece(struct loader *loader, uint8_t *local, uint64_t size)
     return true;
 }
 
-/* The kernel leaves those pages as holes in the file, which may add up to terabytes. */
+/* The size of the hole at `offset`, in whole pages. The kernel writes untouched pages as holes in the core
+ * file, which may add up to terabytes. */
 static uint64_t hole_at(int file, uint64_t offset)
 {
     off_t data = lseek(file, (off_t)offset, SEEK_DATA);

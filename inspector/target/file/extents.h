@@ -13,25 +13,24 @@ struct extent {
 
 struct backing_file {
     int file;
-    address_t module; /* where it is loaded, or 0 for the core itself */
+    address_t module; /* where the file is loaded, or 0 for the core itself */
 };
 
 struct extents {
     uint64_t page_size;
-    VECTOR(struct extent) list;        /* apart */
+    VECTOR(struct extent) list;        /* disjoint */
     VECTOR(struct backing_file) files; /* owned */
 };
 
-/* Takes over `extents`, which came from calloc. They may be added to until extents_load. */
+/* Takes ownership of `extents`, which must come from calloc. More may be added until extents_load. */
 struct image_source extents_source(struct extents *extents);
 
-/* Fails at once if loading would not fit in our memory. It is for snapshots, which store no pages of zeros.
- */
+/* Fails at once if loading would not fit in our memory. Only for snapshots, which store no zero pages. */
 bool extents_check_fit(const struct extents *extents, const struct image *image, const char *path,
                        struct error *error);
 
 /* Loads the memory that a capture would have copied. The rest is read on demand. */
 bool extents_load(struct extents *extents, struct image *image, const char *path, struct error *error);
 
-/* All of the bytes, or false. */
+/* Reads exactly `size` bytes at `offset`, or returns false. */
 bool read_at(int file, uint64_t offset, void *into, uint64_t size);

@@ -10,8 +10,8 @@
 bool image_open_file(const char *path, const char *exe, struct image **image, struct capture_cost *cost,
                      struct error *error);
 
-/* Loads what later commands may ask an image for, once a reader has read its heap from it.
- * A process that has ended since the capture can no longer give them, which the image then warns of. */
+/* Loads what later commands may ask an image for, once a reader has read its heap from it. A process that has
+ * ended since the capture can no longer supply those pages, and the image then gets a warning. */
 bool snapshot_gather(struct image *image, const struct progress *progress, struct error *error);
 
 /* Writes the pages that the image holds, its threads and their stacks. It never seeks, and leaves a failed

@@ -11,7 +11,8 @@
 
 enum { SNAPSHOT_FORMAT = 1 };
 
-/* Far from the kernel's types, since binutils reads those whatever their owner. */
+/* These numbers are far from the kernel's note types, because binutils interprets those types whatever a
+ * note's owner is. */
 enum snapshot_note {
     NOTE_CAPTURE = 0x554b0001,
     NOTE_MAPPING,
@@ -21,7 +22,8 @@ enum snapshot_note {
     NOTE_WIDE_REGISTERS, /* the last thread's `wide` words, unless they are all zeros */
 };
 
-/* The first note in every format, where `format` also comes first. Then the program's path. */
+/* In every format version, this is the first note and `format` is its first field. The program's path
+ * follows. */
 struct capture_note {
     uint32_t format;
     int32_t pid;
@@ -30,20 +32,20 @@ struct capture_note {
 
 enum { MAPPING_READ = 1, MAPPING_WRITE = 2, MAPPING_EXECUTE = 4, MAPPING_SHARED = 8 };
 
-/* Then its path. */
+/* The mapping's path follows. */
 struct mapping_note {
     uint64_t start, size, file_offset, flags;
 };
 
 enum { THREAD_STACK_COMPLETE = 1 };
 
-/* Adds to the last NT_PRSTATUS. Then the thread's name. */
+/* Adds to the last NT_PRSTATUS. The thread's name follows. */
 struct thread_note {
     int32_t own_id;
     uint32_t flags;
 };
 
-/* A frame of the last thread, innermost first. Then its function and its module. */
+/* A frame of the last thread, innermost first. The names of its function and its module follow. */
 struct frame_note {
     uint64_t pc, sp;
     uint64_t saved_at[6]; /* for each of the processor's callee-saved registers */
@@ -52,7 +54,7 @@ struct frame_note {
 static_assert(sizeof(struct capture_note) == 24 && sizeof(struct mapping_note) == 32, "format 1");
 static_assert(sizeof(struct thread_note) == 8 && sizeof(struct frame_note) == 64, "format 1");
 
-/* NT_PRSTATUS has these on every 64-bit processor, and one more word after the registers. */
+/* Offsets in NT_PRSTATUS, the same on every 64-bit processor. One more word follows the registers. */
 enum { STATUS_THREAD_ID = 32, STATUS_REGISTERS = 112 };
 
 /* Notes and their parts start on multiples of four. */

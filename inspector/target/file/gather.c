@@ -2,7 +2,7 @@
  *   - the private pages of read-only mappings, such as relocated tables;
  *   - the data of every module, and the whole of those in which the reader looked up a symbol;
  *   - the used part of any shared memory that the reader has read from;
- *   - the pages of other modules' constants that all this points to, where names of types and fields are. */
+ *   - the pages of other modules' constants that all of these point to, which hold type and field names. */
 #include "inspector/target/file/core.h"
 #include "inspector/target/file/file.h"
 #include "inspector/target/modules.h"
@@ -12,7 +12,7 @@
 
 enum { PIECE = 1 << 20 };
 
-/* A page that cannot be read stays out, and costs no other page. */
+/* A page that cannot be read is left out, and the pages around it are still loaded. */
 static void load_run(struct image *image, struct page_run run)
 {
     for (uint64_t at = 0; at < run.size; at += PIECE) {
@@ -50,7 +50,8 @@ static bool gather_region(struct image *image, const struct region *region, run_
 struct constant_search {
     struct image *image;
     VECTOR(const struct region *) constants; /* in order of address */
-    uint64_t gap_start, gap_end;             /* between the two of them that the last word fell between */
+    /* The gap between two regions of `constants` that a word last fell in. Words in it need no search. */
+    uint64_t gap_start, gap_end;
     run_list unscanned;
     bool failed;
 };
@@ -125,7 +126,8 @@ static bool gather_constants(struct image *image, const struct progress *progres
     return going && (!search.failed || FAIL_MEMORY(error));
 }
 
-/* A process that has ended lists no pages, so no read may have failed. One that fails leaves a warning. */
+/* A process that has ended lists no pages, so gathering may have finished without a failed read. This tries a
+ * read, which adds the warning if the process has ended. */
 static void warn_if_process_ended(struct image *image)
 {
     uint8_t byte;

@@ -1,4 +1,4 @@
-/* Tells a core file from whatever else a user may hand us, and reads its table of segments. */
+/* Distinguishes a core file from other files that a user may give us, and reads its table of segments. */
 #include "inspector/target/file/core.h"
 
 #include <errno.h>

@@ -38,8 +38,8 @@ static bool starts_as_elf(const struct core *core, const struct mapping *mapping
            read_at(core->file, segment->p_offset, magic, sizeof magic) && memcmp(magic, ELFMAG, SELFMAG) == 0;
 }
 
-/* A core does not say which mappings were shared, so their paths must. But a program or a library may be
- * loaded from /dev/shm or a memfd too. */
+/* A core does not say which mappings were shared, so that is inferred from their paths. But a program or a
+ * library may be loaded from /dev/shm or a memfd too. */
 static void infer_sharing(struct core *core)
 {
     const char *module = core->program;
@@ -70,7 +70,8 @@ bool core_infer_mappings(struct core *core, struct error *error)
     core->program = "";
     for (size_t i = 0; i < core->mappings.count; i++) {
         struct mapping *mapping = &core->mappings.items[i];
-        /* gcore has no segment for the unchanged parts of a file, whose own headers will say more. */
+        /* gcore has no segment for the unchanged parts of a file, so the file's own headers are read
+         * later. */
         const Elf64_Phdr *segment = core_segment_at(core, mapping->start);
         if (segment && segment->p_memsz > mapping->size)
             return fail_damaged(core, "its segments and its list of files disagree", error);
@@ -93,7 +94,7 @@ static bool is_stored(const struct core *core, const struct mapping *mapping)
 }
 
 /* The bits are those of core(5). A core does not say whether huge pages or a file in /dev/shm were private,
- * or deleted, so those have two. */
+ * or deleted, so the message names two bits for them. */
 static const char *omission_of(const struct mapping *mapping, struct names *names)
 {
     bool huge = strcmp(mapping->path, "/anon_hugepage") == 0;

@@ -41,8 +41,8 @@ static uint64_t bytes_in_core(const struct core *core, const struct mapping *map
     return segment ? segment->p_filesz : 0;
 }
 
-/* A core chooses the path, and must not get at /proc/kcore or at another core through it. Files in /proc
- * claim to be empty, and some lose what is read from them. */
+/* A core chooses the path, and must not be able to reach /proc/kcore or at another core through it. Files in
+ * /proc claim to be empty, and reading some of them consumes their data. */
 static bool is_program_or_library(int file)
 {
     struct stat facts;
@@ -116,7 +116,7 @@ static bool use_file(struct search *search, const struct loaded_file *loaded, in
     for (size_t i = loaded->first; i < loaded->end; i++) {
         const struct mapping *mapping = &core->mappings.items[i];
         uint64_t kept = bytes_in_core(core, mapping), offset = mapping->file_offset + kept;
-        /* What a writable mapping held is not what its file holds. */
+        /* A writable mapping may have differed from its file, so the file cannot replace it. */
         if (!mapping->path[0] || mapping->writable || kept == mapping->size || offset >= file_size)
             continue;
         uint64_t stored =

@@ -6,7 +6,8 @@
 #include <string.h>
 #include <sys/procfs.h>
 
-/* What is left of one note. Taking more than there is sets `spoilt`, and gives zeros or an empty string. */
+/* What is left of one note. Taking more than there is sets `malformed`, and gives zeros or an empty
+ * string. */
 struct note {
     char *bytes;
     size_t size;
@@ -45,7 +46,7 @@ static struct core_thread *last_thread(struct core *core, struct note *note)
     return note->malformed ? NULL : &core->threads.items[core->threads.count - 1];
 }
 
-/* Each of these is false if memory ran out. */
+/* The readers below that return bool are false if memory ran out. */
 
 static void read_registers(struct core *core, const struct register_note *set, struct note *note)
 {
@@ -100,7 +101,8 @@ static bool read_auxiliary_vector(struct core *core, struct note *note)
     return true;
 }
 
-/* A count and a unit; the start, end and offset of each mapping; and then their paths. */
+/* NT_FILE holds a count and the unit of offsets; the start, end and offset of each mapping; and then their
+ * paths. */
 static bool read_files(struct core *core, struct note *note)
 {
     uint64_t count, unit, range[3];

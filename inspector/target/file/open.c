@@ -42,7 +42,8 @@ static bool set_mappings(const struct core *core, struct image *image, struct er
            FAIL(error, "cannot open %s: %s", core->path, error->message);
 }
 
-/* Where a segment outlasts its bytes, a snapshot means zeros, and a core means that it left the rest out. */
+/* Where a segment's p_memsz exceeds its p_filesz, the rest is zeros in a snapshot, and is missing in a
+ * core. */
 static bool add_segments(const struct core *core, struct extents *extents)
 {
     int file = dup(core->file);
@@ -60,7 +61,7 @@ static bool add_segments(const struct core *core, struct extents *extents)
     return true;
 }
 
-/* The image takes the frames over. A thread without any is unwound on demand. */
+/* The image takes ownership of the frames. A thread without frames is unwound on demand. */
 static bool add_threads(struct core *core, struct image *image)
 {
     if (!VECTOR_RESERVE(&image->threads, core->threads.count) ||
@@ -107,8 +108,8 @@ static bool build_image(struct core *core, const char *exe, struct image **image
 bool image_open_file(const char *path, const char *exe, struct image **image, struct capture_cost *cost,
                      struct error *error)
 {
-    struct core core = {
-        .path = path, .file = -1, .page_size = SMALLEST_PAGE}; /* unless its notes say otherwise */
+    /* SMALLEST_PAGE is the default, for a file whose notes give no page size. */
+    struct core core = {.path = path, .file = -1, .page_size = SMALLEST_PAGE};
     *image = NULL;
     bool opened = open_core(&core, error) && core_read_headers(&core, error) &&
                   core_read_notes(&core, error) && core_check_pages(&core, error) &&

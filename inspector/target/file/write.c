@@ -4,7 +4,7 @@
 
 enum { WRITE_PIECE = 8 << 20 };
 
-/* Each segment is some pages that hold something, and the empty ones after them, which are not stored. */
+/* Each segment is a run of stored pages, followed by a run of zero pages that are not stored. */
 struct layout {
     VECTOR(Elf64_Phdr) segments; /* the notes come first */
     run_list loaded;
@@ -34,7 +34,8 @@ static bool add_pages(struct layout *layout, const struct mapping *mapping, uint
     return VECTOR_PUSH(&layout->segments, segment);
 }
 
-/* Between the loaded pages of a whole region there are zeros, and in any other, memory that is unknown. */
+/* In a fully loaded region, the gaps between the listed pages are zeros. In any other region, their contents
+ * are unknown. */
 static bool add_region(struct layout *layout, const struct region *region)
 {
     const struct mapping *mapping = &region->mapping;

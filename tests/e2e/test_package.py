@@ -99,6 +99,7 @@ class Release(InFolder):
             self.assertIn(b".TH UNKNOT 1", gzip.decompress((prefix / "share/man/man1/unknot.1.gz").read_bytes()))
             self.assertIn("complete -F", (prefix / "share/bash-completion/completions/unknot").read_text())
             self.assertTrue((prefix / "share/doc/unknot/docs/shell.md").is_file())
+            self.assertEqual({file.suffix for file in (prefix / "share/doc/unknot/docs").iterdir()}, {".md", ".svg"})
 
     def test_the_package_names_what_it_needs_and_is_open_to_all(self):
         depends = run("dpkg-deb", "-f", self.package, "Depends")

@@ -7,7 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import Iterator
 
-DOCS = Path(__file__).resolve().parent
+DOCS = Path(__file__).resolve().parents[2] / "docs"
 sys.dont_write_bytecode = True
 sys.path.insert(0, str(DOCS.parent / "tests" / "e2e"))
 

@@ -2,9 +2,15 @@
 # Installs the packages that are missing, and builds an optimised build/unknot.
 #   ./setup.sh                  what the tool and the demo need
 #   ./setup.sh PACKAGE...       those Debian packages as well
+#   ./setup.sh --build-only     installs nothing
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")"
 
+install=yes
+if [[ ${1:-} == --build-only ]]; then
+    install=no
+    shift
+fi
 packages=(gcc libc6-dev make cmake pkg-config python3 libunwind-dev libdw-dev libelf-dev libncurses-dev
     libreadline-dev libcmocka-dev php-cli "$@")
 
@@ -22,11 +28,15 @@ install_missing_packages() {
         fi
         as_root=(sudo)
     fi
-    echo "setup: installing ${missing[*]}" >&2
+    echo "setup: installing with ${as_root[*]:+sudo }apt-get: ${missing[*]}" >&2
     # One unreachable source fails the update, though the others may hold all that we need.
-    "${as_root[@]}" apt-get update -qq >&2 || true
+    "${as_root[@]}" apt-get update -qq >build/setup.log 2>&1 || true
     "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >>build/setup.log 2>&1 || {
+        cat build/setup.log >&2
+        echo "setup: apt-get could not install: ${missing[*]}" >&2
+        exit 1
+    }
 }
 
 # Runs a build step, and shows its output only if it fails.
@@ -38,13 +48,13 @@ quietly() {
     }
 }
 
+mkdir -p build
 if command -v dpkg-query >/dev/null && command -v apt-get >/dev/null; then
-    install_missing_packages
+    [[ $install == no ]] || install_missing_packages
 elif [[ ! -x build/unknot ]]; then
     echo "setup: this is not Debian; install your system's form of: ${packages[*]}" >&2
 fi
 
-mkdir -p build
 [[ -x build/unknot ]] || echo "setup: building" >&2
 [[ -f build/Makefile || -f build/build.ninja ]] || quietly cmake -S . -B build
 quietly cmake --build build --parallel "$(nproc)"

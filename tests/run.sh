@@ -1,10 +1,25 @@
 #!/usr/bin/env bash
-# Builds, and runs every test. Arguments go to ctest: `tests/run.sh -R e2e` runs the end-to-end tests.
+# Builds, and runs the tests. Further arguments go to ctest: `tests/run.sh -R e2e` runs the end-to-end tests.
+#   tests/run.sh          every test. The first run installs packages, and fetches the builds of PHP
+#   tests/run.sh quick    some tests of every folder, on the installed PHP. It installs and downloads nothing
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")/.."
+
+if [[ ${1:-} == quick ]]; then
+    ./setup.sh --build-only
+    tests/php/fetch.sh installed >/dev/null
+    cd build
+    UNKNOT_QUICK=1 exec ctest --output-on-failure --parallel "$(nproc)" --label-exclude slow "${@:2}"
+fi
 
 # Each suite lists the Debian packages that it needs in its own packages.txt.
 mapfile -t packages < <(sed -e 's/#.*//' -e '/^\s*$/d' tests/*/packages.txt | sort -u)
 ./setup.sh "${packages[@]}"
-cd build
-ctest --output-on-failure --parallel "$(nproc)" "$@"
+cache=$(tests/php/fetch.sh)
+
+status=0
+(cd build && ctest --output-on-failure --parallel "$(nproc)" "$@") || status=$?
+for reason in "$cache"/*.skip; do
+    [[ -f $reason ]] && echo "Skipped the tests on PHP $(basename "$reason" .skip): $(<"$reason")"
+done
+exit "$status"

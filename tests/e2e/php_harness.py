@@ -3,16 +3,35 @@ import functools
 import os
 import struct
 import subprocess
-from pathlib import Path
+import unittest
 
 from harness import PATIENCE, ROOT, Target, ask, wait_for_call
 
 SCRIPTS = ROOT / "tests" / "php"
-CACHE = Path(subprocess.check_output([SCRIPTS / "fetch.sh"], text=True).strip())
-# Without micromamba there is no 8.0 or 8.1.
-VERSIONS = ["7.4", *(version for version in ("8.0", "8.1") if (CACHE / version).exists()), "8.2", "8.3", "8.4", "8.5"]
-BUILDS = VERSIONS + ["8.2-other"] * (CACHE / "8.2-other").exists()
+CACHE = ROOT / ".cache" / "php"
+VERSIONS = ["7.4", "8.0", "8.1", "8.2", "8.3", "8.4", "8.5"]
+# `tests/run.sh quick` keeps to the installed build.
+QUICK = "UNKNOT_QUICK" in os.environ
+BUILDS = ["8.2"] if QUICK else VERSIONS + ["8.2-other"]
 READ_SYSTEM_CALL = 0
+
+needs_packages = unittest.skipIf(QUICK, "the quick tests do not install the packages that it needs")
+
+
+def fetched(name):
+    """The path of a build or a file that tests/php/fetch.sh brings. Without it, the test is skipped."""
+    reason = CACHE / f"{name}.skip"
+    if QUICK and name not in BUILDS:
+        raise unittest.SkipTest(f"PHP {name}: the quick tests leave it out")
+    if reason.exists():
+        raise unittest.SkipTest(f"PHP {name}: {reason.read_text().strip()}")
+    if not (CACHE / name).exists():
+        raise unittest.SkipTest(f"PHP {name}: tests/php/fetch.sh has not fetched it yet")
+    return CACHE / name
+
+
+def php(build):
+    return fetched(build) / "php"
 
 
 def settings(*pairs):
@@ -21,7 +40,7 @@ def settings(*pairs):
 
 def extensions(build, *names):
     """Options that load those which the build does not have built in."""
-    built_in = subprocess.check_output([CACHE / build / "php", "-m"], text=True).lower().split()
+    built_in = subprocess.check_output([php(build), "-m"], text=True).lower().split()
     return settings(*(f"extension={name}" for name in names if name not in built_in))
 
 
@@ -38,7 +57,7 @@ def jit(build):
 
 
 def output(build, script, *arguments, options=()):
-    return subprocess.check_output([CACHE / build / "php", *options, SCRIPTS / script, *map(str, arguments)],
+    return subprocess.check_output([php(build), *options, SCRIPTS / script, *map(str, arguments)],
                                    text=True, stdin=subprocess.DEVNULL, timeout=PATIENCE)
 
 
@@ -94,7 +113,7 @@ class Waiting(Target):
 
 class Script(Waiting):
     def __init__(self, build, script, *arguments, options=(), **more):
-        super().__init__(CACHE / build / "php", *options, SCRIPTS / script, *arguments, **more)
+        super().__init__(php(build), *options, SCRIPTS / script, *arguments, **more)
 
 
 def each_build(builds=BUILDS):
@@ -104,6 +123,7 @@ def each_build(builds=BUILDS):
         def test(self):
             for build in builds:
                 with self.subTest(build=build):
+                    fetched(build)
                     method(self, build)
         return test
     return decorate

@@ -9,7 +9,7 @@ import unittest
 from pathlib import Path
 
 from harness import PATIENCE, wait_until
-from php_harness import CACHE, SCRIPTS, opcache, wait_for_read
+from php_harness import SCRIPTS, fetched, opcache, wait_for_read
 
 LEAK = SCRIPTS / "leak.php"
 
@@ -31,17 +31,17 @@ def fastcgi_request(parameters):
 
 
 def has_fpm(build):
-    return (CACHE / build / "php-fpm").exists()
+    return (fetched(build) / "php-fpm").exists()
 
 
 def start_pool(build, folder):
     """Two workers, under php-fpm or else under php-cgi."""
     if not has_fpm(build):
-        return subprocess.Popen([CACHE / build / "php-cgi", "-b", folder / "socket", *opcache(build)],
+        return subprocess.Popen([fetched(build) / "php-cgi", "-b", folder / "socket", *opcache(build)],
                                 env={**os.environ, "PHP_FCGI_CHILDREN": "2"}, start_new_session=True)
     (folder / "conf").write_text(f"[global]\nerror_log={folder}/log\n[pool]\nlisten={folder}/socket\n"
                                  "pm=static\npm.max_children=2\n")
-    return subprocess.Popen([CACHE / build / "php-fpm", "--nodaemonize", "--allow-to-run-as-root",
+    return subprocess.Popen([fetched(build) / "php-fpm", "--nodaemonize", "--allow-to-run-as-root",
                              "--fpm-config", folder / "conf", *opcache(build)])
 
 

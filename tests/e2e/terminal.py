@@ -3,9 +3,11 @@ terminal's modes alone, so whatever unknot does to them shows."""
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import tempfile
 import time
+import unittest
 from pathlib import Path
 
 from harness import BUILD, PATIENCE, UNKNOT, Target, wait_until
@@ -26,6 +28,8 @@ def crowd(parcels):
 
 class Terminal:
     def __init__(self, columns=80, rows=24, **environment):
+        if not shutil.which("tmux"):
+            raise unittest.SkipTest("tmux is not installed; tests/run.sh installs it")
         self.folder = tempfile.TemporaryDirectory(prefix="unknot-")
         self.home = Path(self.folder.name)
         self.size = columns, rows

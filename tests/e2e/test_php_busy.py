@@ -7,7 +7,7 @@ import unittest
 from pathlib import Path
 
 from harness import Target, ask, unknot, wait_until
-from php_harness import BUILDS, CACHE, SCRIPTS, jit, output
+from php_harness import BUILDS, SCRIPTS, jit, output, php
 
 ATTACHES = int(os.environ.get("UNKNOT_ATTACHES", 1000))
 RUNS = [(build, []) for build in BUILDS] + [(build, jit(build)) for build in ("8.2", "8.5")]
@@ -24,7 +24,7 @@ class Busy(unittest.TestCase):
 
     def check(self, build, options, attaches):
         expected = output(build, "busy.php", 1, options=options).splitlines()[1]
-        with Target(CACHE / build / "php", *options, SCRIPTS / "busy.php") as script:
+        with Target(php(build), *options, SCRIPTS / "busy.php") as script:
             answers = [self.attach(script.pid) for _ in range(attaches)]
             script.send("stop")
             self.assertEqual(script.read_line(), expected)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from disguise import Disguised
 from harness import BUILD, TRACEABLE, Target, ask, unknot, wait_until
-from php_harness import (CACHE, SCRIPTS, VERSIONS, Script, Waiting, each_build, jit, opcache, settings, since,
+from php_harness import (SCRIPTS, VERSIONS, Script, Waiting, each_build, fetched, jit, opcache, php, settings, since,
                          wait_for_read)
 from pools import LEAK, children, has_fpm, is_accepting, pool, request
 
@@ -43,7 +43,7 @@ class Case(unittest.TestCase):
 class Settings(Case):
     @each_build()
     def test_the_version_is_read_from_the_process(self, build):
-        version = subprocess.check_output([CACHE / build / "php", "-r", "echo PHP_VERSION;"], text=True)
+        version = subprocess.check_output([php(build), "-r", "echo PHP_VERSION;"], text=True)
         with Script(build, "leak.php", options=settings("zend.enable_gc=0")) as script:
             self.assertEqual(self.check_leak(script.pid)["runtime"],
                              {"name": "PHP", "version": version, "mode": "cli, collector off"})
@@ -64,7 +64,7 @@ class Settings(Case):
 
 class Programs(Case):
     def test_php_as_a_library(self):
-        with Waiting(BUILD / "tests/php/php_host", CACHE / "libphp.so", f"require '{LEAK}';") as host:
+        with Waiting(BUILD / "tests/php/php_host", fetched("libphp.so"), f"require '{LEAK}';") as host:
             self.assertEqual(self.check_leak(host.pid)["runtime"]["mode"], "embed")
 
     def test_a_binary_that_an_upgrade_has_replaced(self):
@@ -124,9 +124,8 @@ class Refusals(Case):
             with Disguised("8.2", version) as script:
                 self.check_refusal(script.pid, f"PHP {version}", "7.4 to 8.5")
 
-    @unittest.skipUnless((CACHE / "7.3").exists(), "PHP 7.3 comes with micromamba")
     def test_a_real_build_that_is_too_old(self):
-        with Waiting(CACHE / "7.3" / "php", "-r", 'echo "ready\\n"; fgets(STDIN);') as script:
+        with Waiting(php("7.3"), "-r", 'echo "ready\\n"; fgets(STDIN);') as script:
             self.check_refusal(script.pid, "PHP 7.3", "7.4 to 8.5")
 
     @each_build(VERSIONS)

@@ -4,7 +4,7 @@ import tempfile
 import unittest
 
 from harness import ask, text
-from php_harness import CACHE, Script, each_build, extensions, jit, links, opcache, settings, since
+from php_harness import Script, each_build, extensions, fetched, jit, links, needs_packages, opcache, settings, since
 
 SEEDS_PER_BUILD = 12
 # A build has the same seeds whichever others are here. PHP's JIT crashes by itself on a few random programs.
@@ -42,7 +42,7 @@ class Links(unittest.TestCase):
         self.check_collected_links(build, jit(build))
 
     def test_links_under_xdebug(self):
-        load = f"zend_extension={CACHE / 'xdebug.so'}"
+        load = f"zend_extension={fetched('xdebug.so')}"
         self.check_collected_links("8.2", settings(load, "xdebug.mode=coverage"))
         # In this mode Xdebug holds the arguments of each frame.
         options = settings(load, "xdebug.mode=develop")
@@ -150,6 +150,7 @@ class WeakMaps(unittest.TestCase):
         self.assertEqual(alive, ["live_key"] + ["holds_its_key"] * (build < "8.3"))
 
 
+@needs_packages
 class Libraries(unittest.TestCase):
     def check_library(self, script):
         garbage = script.garbage()
@@ -174,6 +175,7 @@ class Libraries(unittest.TestCase):
                 self.assertGreaterEqual(self.check_library(script)["garbage"]["cycles"], 20)
 
 
+@needs_packages
 class OpaqueClasses(unittest.TestCase):
     @each_build()
     def test_a_cycle_through_c_storage_is_suspected_and_never_garbage(self, build):

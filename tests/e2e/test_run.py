@@ -6,7 +6,7 @@ import unittest
 
 from files import OPCACHE, PROGRAMS, SANITIZED, SHOP, InFolder
 from harness import PATIENCE, UNKNOT, unknot
-from php_harness import CACHE, VERSIONS
+from php_harness import VERSIONS, fetched, php
 from runs import ENDER, KNOTS, LEAK, UNCHECKED, RunTest
 
 
@@ -17,7 +17,7 @@ class Php(RunTest):
     def test_each_version_is_read_as_its_script_ends(self):
         for version in VERSIONS:
             with self.subTest(version):
-                report, done = self.run_program(CACHE / version / "php", SHOP)
+                report, done = self.run_program(php(version), SHOP)
                 self.assertTrue(report["runtime"]["version"].startswith(version))
                 self.assert_ending(report, "shutdown", 200)
                 self.assertEqual(report["groups"][0]["cuts"][0]["edge"], "Item::$order")
@@ -30,7 +30,7 @@ class Php(RunTest):
             for what, growth in growths.items():
                 with self.subTest(version=version, growth=what):
                     code = f"function load() {{ $rows = []; $text = ''; for (;;) {growth}; }} load();"
-                    report, done = self.run_program(CACHE / version / "php", "-dmemory_limit=8M", "-r",
+                    report, done = self.run_program(php(version), "-dmemory_limit=8M", "-r",
                                                     LEAK + code, status=255)
                     self.assertIn("Allowed memory size", done.stdout + done.stderr)
                     self.assert_ending(report, "memory_limit", 10)
@@ -39,7 +39,7 @@ class Php(RunTest):
                     self.assertGreater(report["holders"][0]["retained_bytes"], 2 << 20)
 
     def exhaust(self, version, code):
-        return self.run_program(CACHE / version / "php", "-dmemory_limit=8M", "-r", code, status=255)[0]
+        return self.run_program(php(version), "-dmemory_limit=8M", "-r", code, status=255)[0]
 
     def test_what_the_engine_is_working_on_goes_by_its_own_path(self):
         for version in VERSIONS:
@@ -118,7 +118,7 @@ class Php(RunTest):
             self.assert_ending(self.run_program(*command)[0], "shutdown", 10)
 
     def test_php_as_a_library(self):
-        report, _ = self.run_program(*UNCHECKED, PROGRAMS / "host", CACHE / "libphp.so", LEAK)
+        report, _ = self.run_program(*UNCHECKED, PROGRAMS / "host", fetched("libphp.so"), LEAK)
         self.assert_ending(report, "shutdown", 10)
 
     def test_opcache_and_the_jit(self):

@@ -3,7 +3,7 @@ import tempfile
 import unittest
 
 from harness import BUILD, ask
-from php_harness import CACHE, Waiting, each_build, jit, since
+from php_harness import Waiting, each_build, jit, php, since
 
 
 class MissingUnwindEntries(unittest.TestCase):
@@ -20,7 +20,7 @@ class MissingUnwindEntries(unittest.TestCase):
     def test_a_stack_through_the_jits_code_is_incomplete(self, build):
         code = """function turn($last) { if ($last) { echo "ready\\n"; } fgets($last ? STDIN : fopen('php://memory', 'r')); }
                   for ($i = 0; $i <= 300; $i++) { turn($i === 300); }"""
-        with Waiting(CACHE / build / "php", *jit(build), "-dopcache.jit=function", "-r", f"require '{self.write(code)}';") as script:
+        with Waiting(php(build), *jit(build), "-dopcache.jit=function", "-r", f"require '{self.write(code)}';") as script:
             (thread,) = ask("stacks", script.pid)["threads"]
         self.assertEqual((thread["complete"], thread["frames"][-1]["module"]), (False, ""))
 

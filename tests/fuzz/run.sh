@@ -41,6 +41,7 @@ for name in counted one-bit; do
     fuzz $name fuzz_reader changes 1000 -max_len=1025
 done
 for name in php-7.4 php-8.2 php-8.5; do
+    [[ -f $work/$name.base ]] || continue # seeds.py has said why
     fuzz $name fuzz_reader changes 300 -max_len=1025
 done
 exit $failed

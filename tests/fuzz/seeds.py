@@ -3,13 +3,14 @@ import random
 import struct
 import subprocess
 import sys
+import unittest
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent / "e2e"))
 from files import freeze, gcore
 from harness import BUILD, Target, text
-from php_harness import CACHE
+from php_harness import php
 
 PROGRAMS = BUILD / "tests" / "fuzz"
 SEGMENT = struct.Struct("<IIQQQQQQ")
@@ -35,8 +36,12 @@ def main(folder: Path) -> None:
     heaps = {
         "counted": [PROGRAMS / "fuzz_seed"],
         "one-bit": [PROGRAMS / "fuzz_seed", "--mode=one-bit", "--explicit=in-heap"],
-        **{f"php-{version}": [CACHE / version / "php", HERE / "seed.php"] for version in ("7.4", "8.2", "8.5")},
     }
+    for version in "7.4", "8.2", "8.5":
+        try:
+            heaps[f"php-{version}"] = [php(version), HERE / "seed.php"]
+        except unittest.SkipTest as reason:
+            print(f"skipped: {reason}", file=sys.stderr)
     files, changes = folder / "files", folder / "changes"
     files.mkdir(parents=True)
     changes.mkdir()

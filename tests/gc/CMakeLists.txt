@@ -39,3 +39,6 @@ add_subdirectory(targets)
 add_gc_test(any_instruction test_any_instruction.c unknot_inspector)
 target_compile_definitions(gc_any_instruction PRIVATE STEPPED_PROGRAM="$<TARGET_FILE:stepped>")
 add_dependencies(gc_any_instruction stepped)
+
+# `tests/run.sh quick` leaves these out.
+set_tests_properties(gc.any_instruction gc.churn gc.space gc.stress_O0 gc.stress_debug PROPERTIES LABELS slow)

@@ -32,7 +32,7 @@ static bool fail_ended(const struct image *image, struct error *error)
 static bool poll_jobs(struct image *image, struct collect_job *jobs, struct collection *collection,
                       struct error *error)
 {
-    collection->silent_thread = 0;
+    collection->unresponsive_thread = 0;
     for (struct collect_job *job = jobs; job < jobs + collection->heaps; job++) {
         struct answer now;
         if (job->answered)
@@ -40,7 +40,7 @@ static bool poll_jobs(struct image *image, struct collect_job *jobs, struct coll
         if (!read_answer(image, &job->request, &now))
             return fail_ended(image, error);
         if (now.flag) {
-            collection->silent_thread = job->request.thread;
+            collection->unresponsive_thread = job->request.thread;
             continue;
         }
         job->answered = true;
@@ -61,7 +61,7 @@ static bool run_jobs(const struct inspection *inspection, struct collect_job *jo
     for (struct collect_job *job = jobs; job < jobs + collection->heaps; job++) {
         if (!read_answer(image, &job->request, &job->before))
             return fail_ended(image, error);
-        if (!process_raise_flag(image, job->request.flag, error))
+        if (!process_set_flag(image, job->request.flag, error))
             return false;
     }
     for (uint64_t start = clock_now_ns();; clock_sleep_ns(POLL_NS)) {

@@ -6,7 +6,7 @@
 struct collection {
     uint64_t heaps, answered;
     uint64_t objects_freed, bytes_freed;
-    int32_t silent_thread; /* a thread whose heap did not answer in time, or 0 */
+    int32_t unresponsive_thread; /* a thread whose heap did not answer in time, or 0 */
     uint64_t waited_ns;
 };
 

@@ -102,7 +102,7 @@ static void list_spans(const struct uk_heap *heap, struct scanner *scanner)
 }
 
 /* Backs up through the object map to the nearest header in the block, and checks its size. */
-static struct uk_header *node_around(uintptr_t address)
+static struct uk_header *node_containing(uintptr_t address)
 {
     const uint64_t *word =
         &chunk_of((void *)address)->record.object_map[address % UK_CHUNK_BYTES / MAP_WORD_BYTES];
@@ -122,7 +122,7 @@ static struct uk_header *node_at(const struct scanner *scanner, uintptr_t addres
         span += span[count / 2].start <= address ? count / 2 : 0;
     if (address - span->start >= span->bytes)
         return NULL;
-    return span->is_chunk ? node_around(address) : (struct uk_header *)span->start;
+    return span->is_chunk ? node_containing(address) : (struct uk_header *)span->start;
 }
 
 /* An ambiguous word may stand for any number of references, so the node's shared bit is left unchanged. */

@@ -45,8 +45,8 @@ static void number_from(struct tree *tree, node_id root)
 
 static bool number_nodes(struct tree *tree, struct error *error)
 {
-    struct entries roots;
-    bool found = entries_init(tree->graph, tree->reach, &roots, error);
+    struct synthetic_roots roots;
+    bool found = synthetic_roots_init(tree->graph, tree->reach, &roots, error);
     tree->count = 1;
     for (uint32_t i = 0; found && i < roots.count; i++) {
         if (!tree->number[roots.nodes[i]])
@@ -56,7 +56,7 @@ static bool number_nodes(struct tree *tree, struct error *error)
         tree->column[SEMI][number] = tree->column[BEST][number] = number;
     for (uint32_t i = 0; found && i < roots.count; i++)
         tree->column[SEMI][tree->number[roots.nodes[i]]] = 0;
-    entries_deinit(&roots);
+    synthetic_roots_deinit(&roots);
     return found;
 }
 

@@ -27,7 +27,7 @@ node_id node_with_id(const struct heap *heap, uint64_t id)
     return NO_NODE;
 }
 
-node_id node_around(const struct graph *graph, address_t address)
+node_id node_containing(const struct graph *graph, address_t address)
 {
     node_id nearest = NO_NODE;
     for (node_id node = 0; node < graph->node_count; node++) {

@@ -7,7 +7,7 @@
 node_id node_with_address(const struct graph *graph, address_t address);
 node_id node_with_id(const struct heap *heap, uint64_t id);
 /* The nearest node that starts at or below the address, provided that its size covers the address. */
-node_id node_around(const struct graph *graph, address_t address);
+node_id node_containing(const struct graph *graph, address_t address);
 
 /* Appends "Order #12", or "array 0x7f3a5c05e0e0" for a node without an id. */
 void node_title(const struct heap *heap, node_id node, struct text *text);

@@ -105,7 +105,7 @@ void path_text(struct heap *heap, const struct path *path, struct text *text)
         text_append(text, ")");
     }
     for (size_t i = 0; i < path->steps.count; i++) {
-        if (path_step_is_told(path, i))
+        if (path_step_is_shown(path, i))
             path_step_text(heap, path->steps.items[i], text);
         else if (i == PATH_HEAD)
             text_format(text, " ...%zu more steps... ", path->steps.count - PATH_HEAD - PATH_TAIL);

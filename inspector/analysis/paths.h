@@ -40,7 +40,7 @@ bool path_to(const struct graph *graph, const struct paths *paths, node_id node,
 /* A long path is shown as its first PATH_HEAD and last PATH_TAIL steps. */
 enum { PATH_HEAD = 12, PATH_TAIL = 6 };
 
-static inline bool path_step_is_told(const struct path *path, size_t index)
+static inline bool path_step_is_shown(const struct path *path, size_t index)
 {
     return index < PATH_HEAD || path->steps.count - index <= PATH_TAIL;
 }

@@ -239,7 +239,7 @@ void reach_deinit(struct reach *reach)
     *reach = (struct reach){0};
 }
 
-uint32_t reach_outside(const struct graph *graph, const struct reach *reach, node_id node)
+uint32_t reach_external_count(const struct graph *graph, const struct reach *reach, node_id node)
 {
     uint32_t count = reach->count[node], remaining = reach->remaining[node];
     return count != COUNT_STATIC && remaining <= count && reach_is_root(graph, reach, node) ? remaining : 0;

@@ -29,7 +29,7 @@ struct reach {
     uint8_t *liveness;
     /* The graph's counts, or synthetic counts if the graph has none. */
     const uint32_t *count;
-    /* The part of each count that no edge explains. Read it through reach_outside. */
+    /* The part of each count that no edge explains. Read it through reach_external_count. */
     uint32_t *remaining;
 
     uint64_t decrements;     /* counted edges */
@@ -65,7 +65,7 @@ void reach_deinit(struct reach *reach);
 void drop_redundant_roots(struct graph *graph, const struct reach *reach);
 
 /* How many times a node is held from outside the heap. */
-uint32_t reach_outside(const struct graph *graph, const struct reach *reach, node_id node);
+uint32_t reach_external_count(const struct graph *graph, const struct reach *reach, node_id node);
 
 /* Whether a node is alive regardless of the heap's edges: it is held from outside, static or being
  * released. */

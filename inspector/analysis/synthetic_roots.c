@@ -24,7 +24,7 @@ bool traverse_from(const struct traversal *traversal, node_id start, uint8_t pas
     return true;
 }
 
-static void add_live_roots(const struct traversal *traversal, struct entries *roots)
+static void add_live_roots(const struct traversal *traversal, struct synthetic_roots *roots)
 {
     const struct graph *graph = traversal->graph;
     for (size_t i = 0; i < graph->roots.count; i++)
@@ -39,7 +39,7 @@ static void add_live_roots(const struct traversal *traversal, struct entries *ro
 /* The first pass makes a candidate root of each garbage node that it has not yet reached. A candidate can
  * only be reached from a later candidate, so a second pass in reverse order keeps just those that no other
  * candidate reaches. */
-static void add_garbage_roots(const struct traversal *traversal, struct entries *roots)
+static void add_garbage_roots(const struct traversal *traversal, struct synthetic_roots *roots)
 {
     uint32_t end = roots->count;
     for (node_id node = 0; node < traversal->graph->node_count; node++) {
@@ -57,12 +57,12 @@ static void add_garbage_roots(const struct traversal *traversal, struct entries 
     }
 }
 
-bool entries_init(const struct graph *graph, const struct reach *reach, struct entries *roots,
-                  struct error *error)
+bool synthetic_roots_init(const struct graph *graph, const struct reach *reach, struct synthetic_roots *roots,
+                          struct error *error)
 {
     struct traversal traversal = {graph, reach, column_create(graph->node_count, sizeof *traversal.seen),
                                   column_create(graph->node_count, sizeof *traversal.stack)};
-    *roots = (struct entries){.nodes = column_create(graph->node_count, sizeof *roots->nodes)};
+    *roots = (struct synthetic_roots){.nodes = column_create(graph->node_count, sizeof *roots->nodes)};
     bool ready = traversal.seen && traversal.stack && roots->nodes;
     if (ready) {
         add_live_roots(&traversal, roots);
@@ -73,8 +73,8 @@ bool entries_init(const struct graph *graph, const struct reach *reach, struct e
     return ready || FAIL_MEMORY(error);
 }
 
-void entries_deinit(struct entries *roots)
+void synthetic_roots_deinit(struct synthetic_roots *roots)
 {
     column_destroy(roots->nodes);
-    *roots = (struct entries){0};
+    *roots = (struct synthetic_roots){0};
 }

@@ -4,14 +4,14 @@
 
 #include "inspector/analysis/opaque_retention.h"
 
-struct entries {
+struct synthetic_roots {
     node_id *nodes; /* each live root once, then the synthetic roots of the garbage */
     uint32_t count, live_count;
 };
 
-bool entries_init(const struct graph *graph, const struct reach *reach, struct entries *roots,
-                  struct error *error);
-void entries_deinit(struct entries *roots);
+bool synthetic_roots_init(const struct graph *graph, const struct reach *reach, struct synthetic_roots *roots,
+                          struct error *error);
+void synthetic_roots_deinit(struct synthetic_roots *roots);
 
 static inline bool edge_retains(const struct graph *graph, const struct reach *reach, node_id source,
                                 uint32_t edge)

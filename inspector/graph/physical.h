@@ -72,8 +72,8 @@ struct explicit_site {
 struct explicit_report {
     VECTOR(struct explicit_site) sites; /* one for each site, over all heaps */
     bool lifetimes_recorded;            /* if not, only `live` and `live_bytes` are known */
-    bool savings_are_real; /* if not, `saved_bytes` is what another allocation policy would save */
-    const char *saver;     /* the subject of the sentence "... saved 3 MB", or null */
-    const char *placement; /* the runtime's name for its placement policy, or null */
-    const char *note;      /* or null */
+    bool savings_are_real;       /* if not, `saved_bytes` is what another allocation policy would save */
+    const char *savings_subject; /* the subject of the sentence "... saved 3 MB", or null */
+    const char *placement;       /* the runtime's name for its placement policy, or null */
+    const char *note;            /* or null */
 };

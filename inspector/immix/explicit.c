@@ -90,8 +90,8 @@ bool immix_explicit(struct heap *heap, struct explicit_report *report, struct er
     struct report_builder builder = {.report = report};
     report->lifetimes_recorded = report->savings_are_real = true;
     report->placement = placement_of(immix);
-    report->saver = names_format(&heap->graph.names, "Placement: %s. The lazy bump pointer",
-                                 report->placement ? report->placement : "unknown");
+    report->savings_subject = names_format(&heap->graph.names, "Placement: %s. The lazy bump pointer",
+                                           report->placement ? report->placement : "unknown");
     bool ok = true;
     for (size_t i = 0, budget = MAX_TALLIES; ok && i < immix->heaps.count; i++) {
         const struct remote_heap *owner = &immix->heaps.items[i];

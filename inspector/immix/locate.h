@@ -66,7 +66,7 @@ static inline node_id node_at(const struct immix *immix, uk_value value)
 }
 
 /* The node that the address points to or into, or NO_NODE. */
-static inline node_id node_around(const struct immix *immix, uint64_t address)
+static inline node_id node_containing(const struct immix *immix, uint64_t address)
 {
     const struct span *span = span_at(immix, address);
     if (!span)

@@ -174,7 +174,7 @@ struct scanner {
 static void scan_word(const struct scanner *scanner, struct ambiguous_word *word, uint64_t value)
 {
     word->value = value;
-    word->node = node_around(scanner->immix, value);
+    word->node = node_containing(scanner->immix, value);
     if (word->node != NO_NODE)
         scanner->visit(scanner->context, word);
 }

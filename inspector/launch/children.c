@@ -1,7 +1,7 @@
 /* Detaches from a forked child. The child inherits our breakpoints and will have no tracer to handle them, so
  * they are removed first. */
 #include "inspector/launch/tracees.h"
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 
 #include <sys/mman.h>
 #include <sys/prctl.h>

@@ -237,7 +237,7 @@ bool launch_run_briefly(struct launch *launch)
     return true;
 }
 
-bool launch_check_watched(const struct launch *launch, struct error *error)
+bool launch_check_traced(const struct launch *launch, struct error *error)
 {
     const struct tracees *tracees = &launch->tracees;
     if (!tracees->failed && (tracees->process || !tracees->execs))
@@ -248,7 +248,7 @@ bool launch_check_watched(const struct launch *launch, struct error *error)
 
 void launch_explain_no_ending(const struct launch *launch, struct error *error)
 {
-    if (launch_check_watched(launch, error))
+    if (launch_check_traced(launch, error))
         *error = launch->no_ending_reason;
 }
 

@@ -29,7 +29,7 @@ const struct launch_stop *launch_next(struct launch *launch);
 bool launch_run_briefly(struct launch *launch);
 
 /* Fails if tracing was given up at some point, so that endings may have been missed. */
-bool launch_check_watched(const struct launch *launch, struct error *error);
+bool launch_check_traced(const struct launch *launch, struct error *error);
 
 /* For a program that is gone: sets the error to the reason why it reached no ending. */
 void launch_explain_no_ending(const struct launch *launch, struct error *error);

@@ -1,5 +1,5 @@
 /* Lays the target's mappings out in our own address space, so that a view is one subtraction. */
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 #include "inspector/target/modules.h"
 #include "inspector/target/procfs.h"
 

@@ -282,7 +282,7 @@ bool process_read_now(struct image *image, address_t address, void *into, uint64
     return image->live_thread && read_process(image->source.context, address, into, size);
 }
 
-bool process_raise_flag(struct image *image, address_t flag, struct error *error)
+bool process_set_flag(struct image *image, address_t flag, struct error *error)
 {
     const uint32_t raised = 1;
     uint32_t now;

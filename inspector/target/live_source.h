@@ -2,7 +2,7 @@
  * since reading any other would add it to the process's memory. The rest come from the mapped file. */
 #pragma once
 
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 #include "inspector/target/procfs.h"
 
 /* An empty image of process `pid`, reached through `thread`. It keeps its own duplicates of the files. */

@@ -1,6 +1,6 @@
 /* Bounded reads of an image, which load what is missing from its source. */
 #include "inspector/base/budget.h"
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 
 #include <fcntl.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* The programs and libraries in an image, read from their loaded headers. */
 #pragma once
 
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 
 /* This many bytes at the start of a module identify it, because they include the build id. */
 enum { MODULE_HEADER_SIZE = SMALLEST_PAGE };

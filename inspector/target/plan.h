@@ -1,7 +1,7 @@
 /* Which pages of a process to copy, and where to back our copy with huge pages. */
 #pragma once
 
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 
 /* Lists the pages of the image's mappings that the process can change and that are resident. */
 bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct error *error);

@@ -47,4 +47,4 @@ bool process_capture(struct process *process, const struct capture_options *opti
 bool process_read_now(struct image *image, address_t address, void *into, uint64_t size);
 
 /* Sets a flag word to 1: the only write that unknot makes to a process that it did not start. */
-bool process_raise_flag(struct image *image, address_t flag, struct error *error);
+bool process_set_flag(struct image *image, address_t flag, struct error *error);

@@ -1,6 +1,6 @@
 #include "inspector/target/relatives.h"
 
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 
 #include <unistd.h>
 

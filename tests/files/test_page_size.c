@@ -1,6 +1,6 @@
 /* The page size is the target's, and need not be ours. */
 #include "inspector/target/file/file.h"
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 
 #include <setjmp.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "tests/fuzz/exercise.h"
 
 #include "inspector/target/file/file.h"
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 #include "ui/session.h"
 
 #include <inttypes.h>

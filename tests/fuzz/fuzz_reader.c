@@ -1,6 +1,6 @@
 /* Each input is a list of mutations of the snapshot that UNKNOT_FUZZ_BASE names. Few words in a heap of
  * megabytes matter, so each mutation picks a nonzero word on a page that the commands read. */
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 #include "tests/fuzz/exercise.h"
 
 #include <stdio.h>

@@ -36,7 +36,7 @@ static void assert_consistent(const struct inspection *inspection, uint64_t offs
         live += strcmp(graph_type_of(graph, node)->name, "Live") == 0 &&
                 inspection->reach.liveness[node] == LIVENESS_LIVE;
     if (live != LIVE_OBJECTS || inspection->reach.count_underflows || inspection->heap.warnings.count)
-        fail_msg("at code offset %#lx: %zu live objects, %lu overdrawn counts, %s", offset, live,
+        fail_msg("at code offset %#lx: %zu live objects, %lu count underflows, %s", offset, live,
                  inspection->reach.count_underflows,
                  inspection->heap.warnings.count ? inspection->heap.warnings.items[0] : "no warning");
 }

@@ -135,7 +135,7 @@ static void a_weak_maps_entry_lives_only_while_map_and_key_do(void **state)
         fixture_finish(&fixture);
         assert_int_equal(liveness_of(&fixture, value), held == 3 ? LIVENESS_LIVE : LIVENESS_GARBAGE);
         assert_int_equal(liveness_of(&fixture, key), held & 2 ? LIVENESS_LIVE : LIVENESS_GARBAGE);
-        assert_int_equal(reach_outside(fixture.graph, &fixture.inspection->reach, entry), 0);
+        assert_int_equal(reach_external_count(fixture.graph, &fixture.inspection->reach, entry), 0);
         fixture_deinit(&fixture);
     }
 }

@@ -28,7 +28,7 @@ bool run_collect(struct session *session, const struct request *request, struct 
     if (silent)
         heap_warn(&session->inspection->heap,
                   "%s, such as thread %d's, reached no safe point within %s, and will collect at the next",
-                  NOUN(silent, "heap"), collection.silent_thread, DURATION(timeout));
+                  NOUN(silent, "heap"), collection.unresponsive_thread, DURATION(timeout));
 
     begin_result(report, session->inspection);
     json_count(report, "heaps", collection.heaps);

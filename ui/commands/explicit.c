@@ -41,8 +41,8 @@ static void report_totals(struct report *report, const struct explicit_report *f
         say_as(report, LINE_STYLE_HEADING, "%s, %s of them ephemeral. %s still live, in %s.",
                NOUN(all.allocations, "explicit allocation"), PERCENT(all.ephemeral, all.allocations),
                COUNT(all.live), BYTES(all.live_bytes));
-        if (found->saver)
-            say(report, "%s %s %s.", found->saver, found->savings_are_real ? "saved" : "would save",
+        if (found->savings_subject)
+            say(report, "%s %s %s.", found->savings_subject, found->savings_are_real ? "saved" : "would save",
                 BYTES(all.saved_bytes));
     }
     say_wrapped(report, 0, found->note);

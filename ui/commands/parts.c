@@ -109,7 +109,7 @@ bool find_node(const struct inspection *inspection, const struct request *reques
         return true;
     if (!request->locator.is_address)
         return FAIL(error, "no object has the id #%" PRIu64 " in this capture; `objects` lists them", value);
-    node_id around = node_around(&heap->graph, address_of(value));
+    node_id around = node_containing(&heap->graph, address_of(value));
     if (around == NO_NODE)
         return FAIL(error, "there is no object at 0x%" PRIx64 " in this capture; `objects` lists them",
                     value);

@@ -76,7 +76,7 @@ bool run_reach(struct session *session, const struct request *request, struct re
     say_blank_line(report);
     table_begin(&table, report, "roots", columns);
     for (node_id node = 0; node < graph->node_count && !report->stopped; node++) {
-        uint32_t outside = reach_outside(graph, &inspection->reach, node);
+        uint32_t outside = reach_external_count(graph, &inspection->reach, node);
         if (!outside || !window_admits(&window))
             continue;
         uint32_t root = index_map_get(&named, node);

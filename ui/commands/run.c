@@ -160,7 +160,7 @@ static bool trace_program(struct run *run, struct session *session, struct error
     if (!run->endings)
         launch_explain_no_ending(launch, &run->failure);
     struct error watch_error;
-    bool watched = launch_check_watched(launch, &watch_error);
+    bool watched = launch_check_traced(launch, &watch_error);
     run->status = launch_finish(launch);
 
     if (!session->inspection)

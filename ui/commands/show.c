@@ -8,7 +8,7 @@ static void report_identity(struct report *report, const struct inspection *insp
     const struct heap *heap = &inspection->heap;
     const struct graph *graph = &heap->graph;
     const struct node_type *type = graph_type_of(graph, node);
-    uint32_t outside = reach_outside(graph, &inspection->reach, node);
+    uint32_t outside = reach_external_count(graph, &inspection->reach, node);
     json_node(report, heap, node);
     json_string(report, "where", type->where);
     json_change(report, "refcount", refcount_of(graph, node));

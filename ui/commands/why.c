@@ -5,7 +5,7 @@
 static uint32_t unnamed_holds(const struct inspection *inspection, node_id node)
 {
     const struct graph *graph = &inspection->heap.graph;
-    uint32_t holds = reach_outside(graph, &inspection->reach, node);
+    uint32_t holds = reach_external_count(graph, &inspection->reach, node);
     for (size_t i = 0; i < graph->roots.count && holds; i++)
         holds -= graph->roots.items[i].node == node &&
                  (graph->roots.items[i].hold == HOLD_COUNTED || graph->uncounted);
@@ -98,7 +98,7 @@ static void report_steps(struct report *report, struct heap *heap, const struct 
     table_begin(&table, report, "steps", columns);
     for (size_t depth = 0; depth <= path->steps.count; depth++) {
         const struct path_step *taken = depth ? &path->steps.items[depth - 1] : NULL;
-        if (taken && !path_step_is_told(path, depth - 1))
+        if (taken && !path_step_is_shown(path, depth - 1))
             continue;
         node_id node = taken ? heap->graph.edge_target[taken->edge] : path->start;
         text_clear(&step);

@@ -40,7 +40,7 @@ struct writer {
     FILE *stream;
     struct inspection *inspection;
     const struct graph *graph;
-    struct entries roots;
+    struct synthetic_roots roots;
     uint64_t next_id; /* for the next node that has no id from the runtime */
     bool own_ids;     /* the objects' ids fit DevTools' 32 bits */
     struct text text;
@@ -110,7 +110,7 @@ static bool put_nodes(struct writer *writer, struct error *error)
 {
     const struct graph *graph = writer->graph;
     const struct heap *heap = &writer->inspection->heap;
-    const struct entries *roots = &writer->roots;
+    const struct synthetic_roots *roots = &writer->roots;
     begin_list(writer, "\"nodes\":[");
     put_node(writer, V8_SYNTHETIC, TOP, NO_ID, 0, 2);
     put_node(writer, V8_OBJECT, ROOTS, NO_ID, 0, roots->live_count);
@@ -175,7 +175,7 @@ bool export_heapsnapshot(struct inspection *inspection, FILE *stream, struct err
     const struct graph *graph = &inspection->heap.graph;
     struct writer writer = {.stream = stream, .inspection = inspection, .graph = graph};
     const struct paths *paths = inspection_paths(inspection, error);
-    bool written = paths && entries_init(graph, &inspection->reach, &writer.roots, error);
+    bool written = paths && synthetic_roots_init(graph, &inspection->reach, &writer.roots, error);
     if (written) {
         choose_ids(&writer);
         text_format(&writer.text,
@@ -191,6 +191,6 @@ bool export_heapsnapshot(struct inspection *inspection, FILE *stream, struct err
         flush(&writer);
     }
     text_deinit(&writer.text);
-    entries_deinit(&writer.roots);
+    synthetic_roots_deinit(&writer.roots);
     return written;
 }

@@ -173,7 +173,7 @@ struct uk_tally {
     uint64_t bytes; /* with headers, in whole granules */
 };
 
-/* An allocation is tallied once its fate is known, so the heap's latest is in none of these. */
+/* An allocation is tallied once its lifetime is known, so the heap's latest is in none of these. */
 struct uk_site_tallies {
     struct uk_tally ephemeral; /* freed before the next one was made, */
     struct uk_tally oversize;  /* of which these were too large for any block; */

@@ -1,7 +1,7 @@
 /* The image source for files: which bytes of which file stand for each stretch of the target's memory. */
 #pragma once
 
-#include "inspector/target/image_parts.h"
+#include "inspector/target/image_internal.h"
 
 /* `start` and `size` are whole pages. What follows the first `stored` bytes is zeros. */
 struct extent {

@@ -10,6 +10,8 @@ import sys
 from pathlib import Path
 from typing import NamedTuple, Optional
 
+from common.spread import spread
+
 HERE = Path(__file__).resolve().parent
 BUILD = Path(os.environ.get("UNKNOT_BUILD", HERE.parents[1] / "build"))
 # Our heap asks for huge pages, so the peers are told to as well.
@@ -62,7 +64,8 @@ def holds(pair: Pair, turns: int) -> bool:
     ours, theirs, ratio = map(statistics.median, zip(*times))
     held = pair.bound is None or ratio <= pair.bound
     verdict = f"at most {pair.bound:.2f}{'' if held else '  MISSED'}" if pair.bound else ""
-    print(f"{pair.name:38} {ours * 1e3:7.1f} ms {theirs * 1e3:7.1f} ms {ratio:6.2f}  {verdict}", flush=True)
+    print(f"{pair.name:38} {ours * 1e3:7.1f} ms {theirs * 1e3:7.1f} ms {ratio:6.2f} "
+          f"{spread([turn[2] for turn in times])}  {verdict}", flush=True)
     return held
 
 

@@ -12,7 +12,9 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Sequence
+
+from common.spread import spread
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 from harness import BUILD, LEAKY, ROOT, UNKNOT, Target, ask  # noqa: E402
@@ -23,6 +25,9 @@ SHAPES = {"ring": 2_000_000, "pairs": 4_000_000, "classes": 100_000, "array": 10
 GROWTH = 8
 GROWTH_BOUND = 2.5  # linear is 1, and quadratic 8
 SMALL_BOUND_MS = 50
+PEER_FIGURES = [("user CPU / PHP's collector", "ms", 2.0), ("user and system CPU / PHP's collector", "ms", 6.0),
+                ("wall / (bare copy + PHP's collector)", "ms", 2.5), ("pause / the bare copy's", "ms", 1.0),
+                ("peak memory / bytes copied", "MB", 2.0)]
 
 
 class Cost(NamedTuple):
@@ -45,8 +50,10 @@ def cost_of(*command: object) -> Cost:
                 usage.ru_maxrss * 1024, output)
 
 
-def show(name: str, figure: float, bound: float) -> bool:
-    print(f"{name:<42} {figure:7.2f}  {'<=' if figure <= bound else 'OVER'} {bound}", flush=True)
+def show(name: str, turns: Sequence[float], bound: float) -> bool:
+    """Prints the median of the turns and their spread. Returns whether the median keeps the bound."""
+    figure = statistics.median(turns)
+    print(f"{name:<42} {figure:7.2f} {spread(turns):<16} {'<=' if figure <= bound else 'OVER'} {bound}", flush=True)
     return figure <= bound
 
 
@@ -59,7 +66,7 @@ def observed(target: Target) -> tuple[float, float]:
 
 def peers(shape: str, objects: int, runs: int) -> bool:
     print(f"{objects:,} objects, in the shape `{shape}`")
-    ratios = []
+    turns = []
     for _ in range(runs):
         with Target(*OnPhp.shapes, shape, objects) as target:
             floor = cost_of(BARE_COPY, target.pid)
@@ -69,11 +76,13 @@ def peers(shape: str, objects: int, runs: int) -> bool:
             pause, collector = observed(target)
         if json.loads(ours.output)["garbage"]["objects"] != objects // 2:
             sys.exit("the report is wrong, so its time does not count")
-        ratios.append((ours.user_ms / collector, ours.processor_ms / collector, ours.wall_ms / (floor.wall_ms + collector),
-                       pause / floor_pause, ours.peak_bytes / int(floor.output)))
-    bounds = {"user CPU / PHP's collector": 2.0, "user and system CPU / PHP's collector": 6.0,
-              "wall / (bare copy + PHP's collector)": 2.5, "pause / the bare copy's": 1.0, "peak memory / bytes copied": 2.0}
-    return all([show(f"  {name}", statistics.median(column), bound) for (name, bound), column in zip(bounds.items(), zip(*ratios))])
+        turns.append([(ours.user_ms, collector), (ours.processor_ms, collector), (ours.wall_ms, floor.wall_ms + collector),
+                      (pause, floor_pause), (ours.peak_bytes / 1e6, int(floor.output) / 1e6)])
+    held = True
+    for (name, unit, bound), pairs in zip(PEER_FIGURES, zip(*turns)):
+        held &= show(f"  {name}", [mine / theirs for mine, theirs in pairs], bound)
+        print("    " + " against ".join(f"{statistics.median(side):,.0f} {unit}" for side in zip(*pairs)))
+    return held
 
 
 def processor_times(program: list[object], shape: str, size: int) -> list[float]:
@@ -90,7 +99,7 @@ def growth() -> bool:
             small, large = processor_times(program, shape, size // GROWTH), processor_times(program, shape, size)
             worst = max(after / before / GROWTH for before, after in zip(small, large))
             print(f"{runtime} {shape} of {size:,}: cycles, top and why take {', '.join(f'{ms:.0f}' for ms in large)} ms")
-            held &= show("  time for each object, large / small", worst, GROWTH_BOUND)
+            held &= show("  time for each object, large / small", [worst], GROWTH_BOUND)
     return held
 
 
@@ -98,7 +107,7 @@ def small(runs: int) -> bool:
     held = True
     for name, command in ("samples/leaky", [LEAKY]), ("samples/worker.php", ["php", ROOT / "samples" / "worker.php"]):
         with Target(*command) as target:
-            wall_ms = statistics.median(cost_of(UNKNOT, "cycles", target.pid).wall_ms for _ in range(runs))
+            wall_ms = [cost_of(UNKNOT, "cycles", target.pid).wall_ms for _ in range(runs)]
         held &= show(f"milliseconds for {name}", wall_ms, SMALL_BOUND_MS)
     return held
 

@@ -8,18 +8,18 @@
 const struct command command_table[] = {
     {"cycles", run_cycles, COMMAND_QUERY, OPERAND_NONE,
      OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROW_OPTIONS, 0,
-     "garbage cycles by shape, and the reference to cut",
-     "Groups the cycles that nothing can reach by their shape, largest first. Each cut is replayed on the "
+     "garbage cycles, grouped by the references to cut",
+     "Groups the cycles that nothing can reach by the cuts that they need, largest first. Each cut is replayed on the "
      "copy, so its "
      "bytes are what it really frees. Cycles through objects that unknot cannot read are listed apart, as "
      "suspected."},
     {"summary", run_summary, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0,
      "the runtime, its sizes, and classes by bytes",
      "Also says how much of the heap is explained, and what the runtime's collector has done."},
-    {"top", run_top, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0, "where live memory piles up",
+    {"top", run_top, COMMAND_QUERY, OPERAND_OPTIONAL_OBJECT, ROW_OPTIONS, 0, "where live memory piles up",
      "A holder retains the bytes that would be unreachable without it, cycles included. No holder in the "
      "list is "
-     "inside another."},
+     "inside another. With an OBJECT, it lists the holders inside that one."},
     {"why", run_why, COMMAND_QUERY, OPERAND_OBJECT, 0, 0, "what keeps an object alive",
      "Gives the shortest path from a named root. Otherwise it says which group of garbage the object is in, "
      "or how many "
@@ -33,7 +33,8 @@ const struct command command_table[] = {
      "Lists class instances. --class also takes the name of a built-in type, such as string."},
     {"show", run_show, COMMAND_QUERY, OPERAND_OBJECT, ROW_OPTIONS, 0,
      "one object, with its fields, referrers and counts",
-     "Works on arrays, strings and reference cells too, by address."},
+     "Fields come with the bytes that they retain, largest first. Works on arrays, strings and reference "
+     "cells too."},
     {"reach", run_reach, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0,
      "decrement, scan and restore, with the figures of each",
      "Shows how the garbage was proved, and lists the inferred roots: values whose count is higher than the "
@@ -111,6 +112,6 @@ uint32_t command_options(const struct command *command)
 
 const char *operand_name(enum operand_kind operand)
 {
-    static const char *const names[] = {NULL, "OBJECT", "BLOCK", "TARGET", "COMMAND"};
+    static const char *const names[] = {NULL, "OBJECT", "OBJECT", "BLOCK", "TARGET", "COMMAND"};
     return names[operand];
 }

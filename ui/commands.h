@@ -20,7 +20,14 @@ enum command_kind {
     COMMAND_ABOUT,       /* needs no target */
 };
 
-enum operand_kind { OPERAND_NONE, OPERAND_OBJECT, OPERAND_BLOCK, OPERAND_TARGET, OPERAND_COMMAND };
+enum operand_kind {
+    OPERAND_NONE,
+    OPERAND_OBJECT,
+    OPERAND_OPTIONAL_OBJECT,
+    OPERAND_BLOCK,
+    OPERAND_TARGET,
+    OPERAND_COMMAND
+};
 
 struct command {
     const char *name;
@@ -32,6 +39,11 @@ struct command {
     const char *summary;
     const char *details; /* a paragraph or two for `help COMMAND` */
 };
+
+static inline bool command_takes_object(const struct command *command)
+{
+    return command->operand == OPERAND_OBJECT || command->operand == OPERAND_OPTIONAL_OBJECT;
+}
 
 extern const struct command command_table[];
 extern const size_t command_count;

@@ -135,19 +135,25 @@ static bool parse_locator(struct request *request, struct error *error)
     if (request->command->operand == OPERAND_BLOCK)
         return FAIL_AS(error, ERROR_USAGE,
                        "'%s' names no block; give its number from `blocks`, or an address in it", word);
-    return FAIL_AS(error, ERROR_USAGE,
-                   "'%s' names no object; give an address (0x...) or an id (#12) from `objects`", word);
+    locator->is_path = !strchr("#0123456789", *word);
+    if (locator->is_path)
+        return true;
+    return FAIL_AS(
+        error, ERROR_USAGE,
+        "'%s' names no object; give an address (0x...), an id (#12) from `objects`, or a path from `top`",
+        word);
 }
 
 static bool take_operand(struct request *request, struct error *error)
 {
     const struct command *command = request->command;
     if (request->operand)
-        return (command->operand != OPERAND_OBJECT && command->operand != OPERAND_BLOCK) ||
+        return (!command_takes_object(command) && command->operand != OPERAND_BLOCK) ||
                parse_locator(request, error);
     if (command->operand == OPERAND_OBJECT)
         return FAIL_AS(
-            error, ERROR_USAGE, "%s needs an OBJECT: an address, or an id such as '#12'%s", command->name,
+            error, ERROR_USAGE, "%s needs an OBJECT: an address, a path from `top`, or an id such as '#12'%s",
+            command->name,
             request->origin == FROM_COMMAND_LINE ? " (in quotes, or the shell takes it for a comment)" : "");
     if (command->operand == OPERAND_BLOCK)
         return FAIL_AS(error, ERROR_USAGE, "%s needs a BLOCK: its number from `blocks`, or an address in it",

@@ -9,9 +9,10 @@ enum origin {
     FROM_SESSION, /* the shell or the browser, where the target is known and so is not an argument */
 };
 
-/* Identifies an OBJECT or a BLOCK: by an address such as "0x7f3a5c05e0e0", or a number with or without
- * '#'. */
+/* Identifies an OBJECT or a BLOCK: by an address such as "0x7f3a5c05e0e0", or a number with or without '#'.
+ * An OBJECT may also be a path. */
 struct locator {
+    bool is_path; /* the path is the request's `operand` */
     bool is_address;
     bool is_node; /* `value` is a node of the current capture; comes from a row's link, never from typing */
     uint64_t value;

@@ -141,11 +141,11 @@ static struct holder describe(const struct holder_search *search, struct candida
     return holder;
 }
 
-static bool find_sole(struct holder_search *search, size_t limit, holder_list *holders)
+static bool find_sole(struct holder_search *search, node_id top, size_t limit, holder_list *holders)
 {
     link_children(search);
     for (node_id node = 0; node < search->graph->node_count; node++) {
-        if (search->dominators->parent[node] == NO_NODE && search->paths->before[node] &&
+        if (search->dominators->parent[node] == top && search->paths->before[node] &&
             !enqueue(search, node, 0))
             return false;
     }
@@ -207,8 +207,9 @@ static bool find_shared(const struct holder_search *search, size_t limit, holder
     return true;
 }
 
-bool holdings_init(const struct graph *graph, const struct dominators *dominators, const struct paths *paths,
-                   size_t limit, struct holdings *holdings, struct error *error)
+bool holdings_init_below(const struct graph *graph, const struct dominators *dominators,
+                         const struct paths *paths, node_id node, size_t limit, struct holdings *holdings,
+                         struct error *error)
 {
     struct holder_search search = {.graph = graph,
                                    .dominators = dominators,
@@ -216,12 +217,19 @@ bool holdings_init(const struct graph *graph, const struct dominators *dominator
                                    .first_child = column_create(graph->node_count, sizeof(uint32_t)),
                                    .next_sibling = column_create(graph->node_count, sizeof(uint32_t))};
     *holdings = (struct holdings){0};
-    bool found = search.first_child && search.next_sibling && find_sole(&search, limit, &holdings->sole) &&
-                 find_shared(&search, limit, &holdings->shared);
+    bool found = search.first_child && search.next_sibling &&
+                 find_sole(&search, node, limit, &holdings->sole) &&
+                 (node != NO_NODE || find_shared(&search, limit, &holdings->shared));
     column_destroy(search.first_child);
     column_destroy(search.next_sibling);
     VECTOR_FREE(&search.queue);
     return found || FAIL_MEMORY(error);
+}
+
+bool holdings_init(const struct graph *graph, const struct dominators *dominators, const struct paths *paths,
+                   size_t limit, struct holdings *holdings, struct error *error)
+{
+    return holdings_init_below(graph, dominators, paths, NO_NODE, limit, holdings, error);
 }
 
 void holdings_deinit(struct holdings *holdings)

@@ -24,4 +24,8 @@ struct holdings {
 /* Finds up to `limit` holders for each list. The caller must call holdings_deinit even on failure. */
 bool holdings_init(const struct graph *graph, const struct dominators *dominators, const struct paths *paths,
                    size_t limit, struct holdings *holdings, struct error *error);
+/* Likewise for the holders that `node` dominates. It leaves `shared` empty. */
+bool holdings_init_below(const struct graph *graph, const struct dominators *dominators,
+                         const struct paths *paths, node_id node, size_t limit, struct holdings *holdings,
+                         struct error *error);
 void holdings_deinit(struct holdings *holdings);

@@ -64,6 +64,13 @@ enum edge_strength {
     EDGE_SUSPECTED, /* a word in opaque storage that looks like a pointer, and may be in the count */
 };
 
+/* Identifies a field or a variable of the program, so that the reader can find the code that writes to it.
+ * Only the reader knows what the members mean. A `kind` of 0 stands for none. */
+struct variable {
+    uint32_t kind;
+    address_t owner, name;
+};
+
 /* Describes a kind of edge. A loop such as `Order --$items[*]--> Item` joins the `step` of each edge between
  * two objects. A path such as `$orders[3]->items` joins the `access` of each edge, or the text from the
  * reader's name_step. */
@@ -82,6 +89,8 @@ struct label {
     /* The runtime's own collector does not follow this edge, and so never frees a cycle through it. */
     bool hidden;
     bool is_key; /* the edge leads from an ephemeron's key to the ephemeron */
+
+    struct variable variable;
 
     label_id general; /* the "general label": this label without its key; set by the graph */
 };
@@ -102,6 +111,7 @@ struct root {
     const char *kind;  /* "global", "static property", "frame", "stack" */
     const char *name;  /* starts a path, so it reads like source: "$cache", "Cache::$shared" */
     const char *where; /* "run() at src/Job.php:31", or null */
+    struct variable variable;
 };
 
 /* An edge that is added out of row order. graph_finish moves it into its source's row. */

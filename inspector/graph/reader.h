@@ -43,6 +43,21 @@ struct collect_request {
 
 typedef VECTOR(struct collect_request) collect_request_list;
 
+struct write_query {
+    struct variable variable;
+    node_id object;            /* the object whose field it is, or NO_NODE for any */
+    bool holds_builtin_object; /* such as a container, which the code fills by calling its methods */
+};
+
+enum { WRITE_SITE_LIMIT = 8 };
+
+/* The lines that write to a variable, likeliest first. Their text lives in the graph's names. */
+struct write_sites {
+    const char *places[WRITE_SITE_LIMIT]; /* "src/Feed.php:41" */
+    size_t count;
+    bool guessed; /* they write to a field of this name, but perhaps to that of another class */
+};
+
 enum recognition {
     RUNTIME_ABSENT,
     RUNTIME_FOUND,
@@ -83,6 +98,9 @@ struct reader {
     /* May be null. Appends the source code that follows `edge` from `node`, if that is more specific than the
      * label's `access`: "[17]" for "[*]". Otherwise appends nothing and returns false. */
     bool (*name_step)(struct heap *heap, node_id node, uint32_t edge, struct text *step);
+
+    /* May be null. Fills `sites`, which is zeroed, and returns false if memory ran out. */
+    bool (*written_at)(const struct heap *heap, const struct write_query *query, struct write_sites *sites);
 
     bool (*blocks)(struct heap *heap, block_list *blocks, struct error *error);
     bool (*allocations)(struct heap *heap, const struct block *block, allocation_list *allocations,

@@ -41,8 +41,8 @@ static void add_named_roots(struct root_builder *builder, const struct range *ra
             text_format(&builder->name, "[%" PRIu64 "]", (at - range->base) / sizeof(uk_value));
         else if (!range->is_single)
             text_append(&builder->name, "[*]");
-        add_root(builder,
-                 &(struct root){node, HOLD_UNCOUNTED, "named root", text_string(&builder->name), NULL});
+        add_root(builder, &(struct root){node, HOLD_UNCOUNTED, "named root", text_string(&builder->name),
+                                         .where = NULL});
     }
 }
 
@@ -60,7 +60,7 @@ static void add_finalizer_queue_roots(struct root_builder *builder, struct remot
     *budget -= objects ? list.count : 0;
     for (uint64_t i = 0; objects && i < list.count; i++)
         add_root(builder, &(struct root){node_at(builder->immix, objects[i]), HOLD_UNCOUNTED, "runtime",
-                                         "(waiting for its destructor)", NULL});
+                                         "(waiting for its destructor)", .where = NULL});
 }
 
 static bool is_held_from_outside(const struct root_builder *builder, node_id node)
@@ -120,7 +120,8 @@ static void add_unnamed_roots(struct root_builder *builder, const struct span *s
         return;
     for (node_id node = span->first_node; node < span->end_node; node++)
         if (!builder->has_root[node] && (has_unread_roots || is_held_from_outside(builder, node)))
-            add_root(builder, &(struct root){node, HOLD_UNCOUNTED, "unknown", "(outside the heap)", NULL});
+            add_root(builder,
+                     &(struct root){node, HOLD_UNCOUNTED, "unknown", "(outside the heap)", .where = NULL});
 }
 
 static void add_all_roots(struct root_builder *builder)

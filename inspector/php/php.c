@@ -162,6 +162,7 @@ static void release(void *state)
     nodes_deinit(php);
     classes_deinit(php);
     functions_deinit(php);
+    writes_deinit(php);
     index_map_deinit(&php->bad_pointers);
     index_map_deinit(&php->visited);
     index_map_deinit(&php->process->label_index);
@@ -192,6 +193,7 @@ const struct reader php_reader = {
     .id = describe_id,
     .fields = describe_fields,
     .name_step = describe_step,
+    .written_at = writes_find,
     .blocks = pages_blocks,
     .allocations = pages_allocations,
     .pins = pages_pins,

@@ -18,6 +18,7 @@ HEADERS = ["php.h", "php_output.h", "zend_exceptions.h", "zend_generators.h", "z
 # The names that do not simply spell their expression.
 EXPRESSIONS = {
     "Z_REFCOUNTED_BIT": "IS_TYPE_REFCOUNTED << Z_TYPE_FLAGS_SHIFT",
+    "ZEND_TYPE_NAME_BIT": "_ZEND_TYPE_NAME_BIT",
     "IS_TMP_OR_VAR": "IS_TMP_VAR | IS_VAR",
     "ZEND_CALL_FRAME_BYTES": "ZEND_CALL_FRAME_SLOT * sizeof(zval)",
 }
@@ -31,7 +32,8 @@ ALSO_IN_CONSTANTS = ("zend_property_info__attributes", "zend_property_info__ce")
 SINCE = {name: version for version, names in {
     "8.0": """GC_NOT_COLLECTABLE ZEND_ACC_CLOSURE ZEND_CALL_HAS_EXTRA_NAMED_PARAMS ZEND_CHECK_UNDEF_ARGS ZEND_JMP_NULL
               ZEND_MATCH ZEND_MATCH_ERROR sizeof_zend_fcall_info zend_execute_data__extra_named_params
-              zend_fcall_info__param_count zend_object_iterator_funcs__get_gc zend_property_info__attributes""",
+              zend_fcall_info__param_count zend_object_iterator_funcs__get_gc zend_property_info__attributes
+              zend_type__type_mask""",
     "8.1": """ZEND_ACC_READONLY ZEND_CALLABLE_CONVERT ZEND_FIBER_STATUS_SUSPENDED zend_fiber__context__handle
               zend_class_mutable_data__constants_table zend_class_mutable_data__default_properties_table""",
     "8.3": "ZEND_BIND_INIT_STATIC_OR_JMP sizeof_zend_fcall_info_cache zend_fcall_info_cache__closure",

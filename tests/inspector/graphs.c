@@ -67,7 +67,7 @@ void fixture_hold(struct fixture *fixture, node_id node, const char *name)
 {
     fixture->graph->count[node]++;
     if (name)
-        graph_add_root(fixture->graph, &(struct root){node, HOLD_COUNTED, "global", name, NULL});
+        graph_add_root(fixture->graph, &(struct root){node, HOLD_COUNTED, "global", name, .where = NULL});
 }
 
 static int by_source(const void *left, const void *right)

@@ -25,7 +25,8 @@ static void garbage_is_what_no_outside_holder_reaches(void **state)
         for (node_id node = 0; fixture.graph->uncounted && node < fixture.graph->node_count; node++) {
             fixture.graph->count[node] = 1;
             if (alive[node])
-                graph_add_root(fixture.graph, &(struct root){node, HOLD_AMBIGUOUS, "stack", "word", NULL});
+                graph_add_root(fixture.graph,
+                               &(struct root){node, HOLD_AMBIGUOUS, "stack", "word", .where = NULL});
         }
         fixture_finish(&fixture);
         model_mark_reachable(fixture.graph, NO_NODE, alive);
@@ -89,8 +90,8 @@ static void only_a_root_that_proves_liveness_keeps_a_cycle_that_the_counts_expla
     struct fixture fixture;
     fixture_init(&fixture);
     node_id stale = add_pair(&fixture), borrowed = add_pair(&fixture);
-    graph_add_root(fixture.graph, &(struct root){stale, HOLD_AMBIGUOUS, "stack", "word", NULL});
-    graph_add_root(fixture.graph, &(struct root){borrowed, HOLD_UNCOUNTED, "frame", "$this", NULL});
+    graph_add_root(fixture.graph, &(struct root){stale, HOLD_AMBIGUOUS, "stack", "word", .where = NULL});
+    graph_add_root(fixture.graph, &(struct root){borrowed, HOLD_UNCOUNTED, "frame", "$this", .where = NULL});
     fixture_finish(&fixture);
     assert_int_equal(liveness_of(&fixture, stale), LIVENESS_GARBAGE);
     assert_int_equal(liveness_of(&fixture, borrowed + 1), LIVENESS_LIVE);

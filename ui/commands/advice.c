@@ -72,6 +72,13 @@ static void say_remedy(struct report *report, const struct graph *graph, const s
     text_deinit(&text);
 }
 
+static struct write_sites sites_of(struct report *report, const struct heap *heap, const struct cut *cut)
+{
+    struct write_sites sites;
+    report->line.failed |= !written_at_cut(heap, cut, &sites);
+    return sites;
+}
+
 static void say_alternative(struct report *report, const struct graph *graph, const char *opening,
                             const struct cut *cut)
 {
@@ -93,9 +100,10 @@ static struct cut cut_instead(const struct cut *cut)
     return (struct cut){.label = cut->instead, .role = cut->instead_role, .instead = NO_LABEL};
 }
 
-static void say_cuts(struct report *report, const struct graph *graph, const struct group *group,
+static void say_cuts(struct report *report, const struct heap *heap, const struct group *group,
                      const struct advice *advice, bool certain)
 {
+    const struct graph *graph = &heap->graph;
     const char *frees = certain ? "frees" : "would free";
     struct text text = {0};
     uint64_t freed = 0;
@@ -117,8 +125,11 @@ static void say_cuts(struct report *report, const struct graph *graph, const str
         report->role.later_cut = i > 0;
         say_as(report, LINE_STYLE_CUT, "%*s%s %s", INDENT, "", i ? "And cut" : "Cut", text_string(&text));
         report->role.later_cut = false;
-        if (cut->loop.hops.count)
+        if (cut->loop.hops.count) {
+            struct write_sites sites = sites_of(report, heap, cut);
+            say_written_at(report, INDENT, &sites);
             say_remedy(report, graph, cut);
+        }
         if (cut->instead != NO_LABEL) {
             struct cut instead = cut_instead(cut);
             say_alternative(report, graph, "Or, in its place, cut ", &instead);
@@ -142,7 +153,7 @@ void say_group(struct report *report, const struct inspection *inspection, enum 
     say_as(report, LINE_STYLE_HEADING, "%u. %s, %s%s%s", group_index + 1, NOUN(group->cycles, "cycle"),
            BYTES(group->totals.bytes), advice->cuts.count > 1 ? "; it takes " : "",
            advice->cuts.count > 1 ? NOUN(advice->cuts.count, "cut") : "");
-    say_cuts(report, graph, group, advice, liveness == LIVENESS_GARBAGE && !graph->uncounted);
+    say_cuts(report, &inspection->heap, group, advice, liveness == LIVENESS_GARBAGE && !graph->uncounted);
     if (advice->held_bytes)
         say(report,
             "%*sOther garbage, group %u for one, holds %s of it, which is freed once that is cut too.",
@@ -171,25 +182,28 @@ static void json_loop(struct report *report, const struct graph *graph, const st
     text_deinit(&text);
 }
 
-static void json_label(struct report *report, const struct graph *graph, const struct cut *cut)
+static void json_label(struct report *report, const struct heap *heap, const struct cut *cut)
 {
+    const struct graph *graph = &heap->graph;
+    struct write_sites sites = sites_of(report, heap, cut);
     const struct label *label = graph_label_at(graph, cut->label);
     struct text remedy = {0};
     append_remedy(&remedy, graph, cut);
     json_string(report, "edge", label->name);
     json_string(report, "where", label->where);
+    json_written_at(report, &sites);
     json_string(report, "target", type_name(graph, cut->role.target));
     json_string(report, "remedy", remedy.length ? remedy.data : NULL);
     text_deinit(&remedy);
 }
 
-static void json_cuts(struct report *report, const char *key, const struct graph *graph, const cut_list *cuts)
+static void json_cuts(struct report *report, const char *key, const struct heap *heap, const cut_list *cuts)
 {
     json_array(report, key);
     for (size_t i = 0; i < cuts->count; i++) {
         const struct cut *cut = &cuts->items[i];
         json_object(report, NULL);
-        json_label(report, graph, cut);
+        json_label(report, heap, cut);
         json_count(report, "frees_bytes", cut->frees_bytes);
         json_string(report, "keys", cut->loop.keys);
         if (cut->instead == NO_LABEL) {
@@ -197,7 +211,7 @@ static void json_cuts(struct report *report, const char *key, const struct graph
         } else {
             struct cut instead = cut_instead(cut);
             json_object(report, "instead");
-            json_label(report, graph, &instead);
+            json_label(report, heap, &instead);
             json_end(report);
         }
         json_end(report);
@@ -224,8 +238,8 @@ void json_group(struct report *report, const char *key, const struct inspection 
     json_end(report);
     json_loop(report, graph, &advice->cuts.items[0].loop);
     json_address(report, "example", graph->address[advice_example(advice, group)]);
-    json_cuts(report, "cuts", graph, &advice->cuts);
-    json_cuts(report, "alternatives", graph, &advice->alternatives);
+    json_cuts(report, "cuts", &inspection->heap, &advice->cuts);
+    json_cuts(report, "alternatives", &inspection->heap, &advice->alternatives);
     json_count(report, "held_bytes", advice->held_bytes);
     json_count(report, "left_bytes", advice->left_bytes);
     json_flag(report, "uncollectable", group->shape.hidden);

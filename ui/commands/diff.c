@@ -1,6 +1,8 @@
 #include "inspector/growth.h"
 #include "ui/commands/parts.h"
 
+#include <string.h>
+
 enum { TEXT_CHANGES = 15 };
 
 struct section {
@@ -9,21 +11,46 @@ struct section {
     const char *count_heading; /* null where there are no counts */
 };
 
+/* The lines that write to a holder, or to the first cut of a group, in the later capture. */
+static bool find_sites(const struct inspection *after, const struct change *change, struct write_sites *sites)
+{
+    *sites = (struct write_sites){0};
+    if (change->group != NO_GROUP)
+        return written_at_cut(&after->heap,
+                              after->cut_advice[LIVENESS_GARBAGE].advice[change->group].cuts.items, sites);
+    if (change->node == NO_NODE)
+        return true;
+    struct path path;
+    bool found = path_to(&after->heap.graph, &after->paths, change->node, &path) &&
+                 written_at_path(&after->heap, &path, sites);
+    VECTOR_FREE(&path.steps);
+    return found;
+}
+
+/* `after` is null for a section whose rows have no lines that write to them. */
 static void report_changes(struct report *report, const struct request *request,
                            const struct section *section, const change_list *changes,
-                           const struct graph *linked)
+                           const struct inspection *after, const struct graph *linked)
 {
-    const struct column columns[] = {
+    static const struct column counts[] = {
+        {"count_change", NULL, RIGHT}, {"count_before", NULL, RIGHT}, {"count_after", NULL, RIGHT}};
+    static const struct column lines[] = {WRITTEN_AT_COLUMNS};
+    struct column columns[COLUMN_LIMIT] = {
         {"bytes_change", "change", RIGHT},
         {"bytes_before", "before", RIGHT},
         {"bytes_after", "after", RIGHT},
         {section->name_key, section->name_heading, LEFT},
-        {section->count_heading ? "count_change" : NULL, section->count_heading,
-         RIGHT}, /* without counts, this ends the list */
-        {"count_before", NULL, RIGHT},
-        {"count_after", NULL, RIGHT},
-        {0},
     };
+    struct column *next = columns;
+    while (next->key)
+        next++;
+    if (section->count_heading) {
+        memcpy(next, counts, sizeof counts);
+        next->heading = section->count_heading;
+        next += sizeof counts / sizeof *counts;
+    }
+    if (after)
+        memcpy(next, lines, sizeof lines);
     struct window window = window_for_format(request, TEXT_CHANGES);
     struct table table;
     if (changes->count)
@@ -39,11 +66,16 @@ static void report_changes(struct report *report, const struct request *request,
         cell_bytes(&table, change->bytes[BEFORE]);
         cell_bytes(&table, change->bytes[AFTER]);
         cell_text(&table, change->name);
-        if (!section->count_heading)
-            continue;
-        cell_change(&table, change_in(change->count), false);
-        cell_count(&table, change->count[BEFORE]);
-        cell_count(&table, change->count[AFTER]);
+        if (section->count_heading) {
+            cell_change(&table, change_in(change->count), false);
+            cell_count(&table, change->count[BEFORE]);
+            cell_count(&table, change->count[AFTER]);
+        }
+        if (after) {
+            struct write_sites sites;
+            report->line.failed |= !find_sites(after, change, &sites);
+            cells_of_written_at(&table, &sites);
+        }
     }
     table_end(&table);
     say_omitted_rows(report, &window, section->noun);
@@ -84,9 +116,9 @@ static void report_growth(struct report *report, const struct request *request, 
                  sides[AFTER]->heap.allocated_bytes);
     report_total(report, "garbage", "Garbage:", sides[BEFORE]->reach.garbage.bytes,
                  sides[AFTER]->reach.garbage.bytes);
-    report_changes(report, request, &groups, &growth->groups, linked);
-    report_changes(report, request, &holders, &growth->holders, linked);
-    report_changes(report, request, &classes, &growth->classes, NULL);
+    report_changes(report, request, &groups, &growth->groups, sides[AFTER], linked);
+    report_changes(report, request, &holders, &growth->holders, sides[AFTER], linked);
+    report_changes(report, request, &classes, &growth->classes, NULL, NULL);
     if (!growth->groups.count && !growth->holders.count && !growth->classes.count)
         say(report, "No class, holder or cycle group changed.");
 }

@@ -37,7 +37,10 @@ void append_usage(struct text *usage, const struct command *command, enum origin
     if (targeted && origin == FROM_COMMAND_LINE)
         text_append(usage, " TARGET");
     if (command->operand != OPERAND_NONE)
-        text_format(usage, command->operand == OPERAND_COMMAND ? " [%s]" : " %s",
+        text_format(usage,
+                    command->operand == OPERAND_COMMAND || command->operand == OPERAND_OPTIONAL_OBJECT
+                        ? " [%s]"
+                        : " %s",
                     operand_name(command->operand));
     for (enum option option = 0; option < OPTION_COUNT; option++) {
         if (command->required & OPTION_BIT(option)) {
@@ -58,8 +61,11 @@ static void say_usage(struct report *report, const struct command *command, enum
 
 static void say_command(struct report *report, const struct command *command, enum origin origin)
 {
+    static const char object[] = "OBJECT is an address (0x7f3a5c05e0e0), an id ('#12', or 12), or a path as "
+                                 "`top` prints it ('$app->cache').";
     static const char *const operands[] = {
-        [OPERAND_OBJECT] = "OBJECT is an address (0x7f3a5c05e0e0) or an id ('#12', or 12).",
+        [OPERAND_OBJECT] = object,
+        [OPERAND_OPTIONAL_OBJECT] = object,
         [OPERAND_BLOCK] = "BLOCK is a number from `blocks`, or any address in the block.",
         [OPERAND_COMMAND] = NULL,
     };

@@ -97,29 +97,6 @@ void say_omitted_rows(struct report *report, const struct window *window, const 
     report->role.omitted = 0;
 }
 
-bool find_node(const struct inspection *inspection, const struct request *request, node_id *node,
-               struct error *error)
-{
-    const struct heap *heap = &inspection->heap;
-    uint64_t value = request->locator.value;
-    *node = request->locator.is_node      ? (node_id)value
-            : request->locator.is_address ? node_with_address(&heap->graph, address_of(value))
-                                          : node_with_id(heap, value);
-    if (*node != NO_NODE)
-        return true;
-    if (!request->locator.is_address)
-        return FAIL(error, "no object has the id #%" PRIu64 " in this capture; `objects` lists them", value);
-    node_id around = node_containing(&heap->graph, address_of(value));
-    if (around == NO_NODE)
-        return FAIL(error, "there is no object at 0x%" PRIx64 " in this capture; `objects` lists them",
-                    value);
-    uint64_t start = heap->graph.address[around].raw;
-    return FAIL(error,
-                "there is no object at 0x%" PRIx64 "; the nearest, of class %s, is %" PRIu64
-                " bytes before it, at 0x%" PRIx64,
-                value, graph_type_of(&heap->graph, around)->name, value - start, start);
-}
-
 const char *name_of_liveness(enum liveness liveness)
 {
     static const char *const names[] = {
@@ -174,4 +151,37 @@ void cell_title(struct table *table, const struct heap *heap, node_id node)
 int64_t refcount_of(const struct graph *graph, node_id node)
 {
     return graph->count[node] == COUNT_STATIC ? -1 : (int64_t)graph->count[node];
+}
+
+void say_written_at(struct report *report, int indent, const struct write_sites *sites)
+{
+    enum { SHOWN = 3 };
+    struct text text = {0};
+    size_t shown = sites->count < SHOWN ? sites->count : SHOWN;
+    if (!shown)
+        return;
+    text_append(&text, sites->guessed ? "Perhaps written at " : "Written at ");
+    for (size_t i = 0; i < shown; i++)
+        text_format(&text, "%s%s", !i ? "" : i + 1 == sites->count ? " and " : ", ", sites->places[i]);
+    text_append(&text, shown < sites->count ? " and elsewhere." : ".");
+    say_wrapped(report, indent, text_string(&text));
+    text_deinit(&text);
+}
+
+void json_written_at(struct report *report, const struct write_sites *sites)
+{
+    json_strings(report, "written_at", sites->places, sites->count);
+    json_flag(report, "written_at_guessed", sites->guessed && sites->count);
+}
+
+void cells_of_written_at(struct table *table, const struct write_sites *sites)
+{
+    struct text first = {0};
+    bool guessed = sites->guessed && sites->count;
+    if (sites->count)
+        text_format(&first, "%s%s", sites->places[0], guessed ? "?" : "");
+    cell_list(table, sites->places, sites->count);
+    cell_flag(table, guessed, "");
+    cell_text(table, first.data);
+    text_deinit(&first);
 }

@@ -1,6 +1,7 @@
 /* The parts that several commands' reports have in common. */
 #pragma once
 
+#include "inspector/analysis/written_at.h"
 #include "ui/output/json.h"
 #include "ui/output/table.h"
 #include "ui/session.h"
@@ -41,9 +42,9 @@ void say_omitted_rows(struct report *report, const struct window *window, const 
 
 /* ---- Nodes ---- */
 
-/* The node that the request's OBJECT names. */
-bool find_node(const struct inspection *inspection, const struct request *request, node_id *node,
-               struct error *error);
+/* The node that the request's OBJECT names. It warns through `report` if a path names several. */
+bool find_node(struct inspection *inspection, const struct request *request, struct report *report,
+               node_id *node, struct error *error);
 
 const char *name_of_liveness(enum liveness liveness);
 const char *liveness_name(const struct inspection *inspection, node_id node);
@@ -70,6 +71,21 @@ void cell_title(struct table *table, const struct heap *heap, node_id node);
 
 /* A node's count as JSON has it: -1 for a static value. */
 int64_t refcount_of(const struct graph *graph, node_id node);
+
+/* ---- The lines that write to a field or a variable ---- */
+
+/* "Written at src/Feed.php:41 and src/Feed.php:60." Says nothing if there are no sites. */
+void say_written_at(struct report *report, int indent, const struct write_sites *sites);
+/* Adds the keys "written_at" and "written_at_guessed". */
+void json_written_at(struct report *report, const struct write_sites *sites);
+
+/* The same keys as columns. Text has the first site, with a question mark if that is a guess. */
+#define WRITTEN_AT_COLUMNS                                          \
+    {"written_at", NULL, LEFT}, {"written_at_guessed", NULL, LEFT}, \
+    {                                                               \
+        NULL, "written at", LEFT                                    \
+    }
+void cells_of_written_at(struct table *table, const struct write_sites *sites);
 
 /* ---- top.c: the list of holders, which `run` also reports ---- */
 

@@ -1,5 +1,5 @@
 #include "inspector/analysis/lookup.h"
-#include "ui/commands/parts.h"
+#include "ui/commands/fields.h"
 
 #include <inttypes.h>
 
@@ -34,45 +34,6 @@ static void report_identity(struct report *report, const struct inspection *insp
             COUNT(graph->count[node] - outside), COUNT(outside));
     if (type->opaque)
         say(report, "Its class is opaque: it may hold references that are not shown.");
-}
-
-struct field_rows {
-    struct table table;
-    const struct heap *heap;
-};
-
-static void add_field(void *context, const struct field *field)
-{
-    struct field_rows *rows = context;
-    struct text value = {0};
-    if (field->target != NO_NODE)
-        node_title(rows->heap, field->target, &value);
-    if (field->value)
-        text_format(&value, "%s%s", value.length ? " " : "", field->value);
-    text_append(&value, field->weak ? " (weak)" : "");
-    cell_text(&rows->table, field->name);
-    cell_text(&rows->table, field->value);
-    cells_of_node(&rows->table, rows->heap, field->target);
-    cell_flag(&rows->table, field->weak, "");
-    cell_text(&rows->table, text_string(&value));
-    text_deinit(&value);
-}
-
-static void report_fields(struct report *report, const struct request *request, struct heap *heap,
-                          node_id node)
-{
-    static const struct column columns[] = {{"name", "field", LEFT}, {"value", NULL, LEFT}, NODE_KEYS,
-                                            {"weak", NULL, LEFT},    {NULL, "value", LEFT}, {0}};
-    struct window window = window_for_format(request, TEXT_ROWS);
-    struct field_rows rows = {.heap = heap};
-    say_blank_line(report);
-    table_begin(&rows.table, report, "fields", columns);
-    window.seen = heap->reader->fields(heap, node, window.skip, window.limit, add_field, &rows);
-    table_end(&rows.table);
-    json_count(report, "field_count", window.seen);
-    say_omitted_rows(report, &window, "field");
-    if (!window.seen)
-        say(report, "No fields.");
 }
 
 static void report_referrers(struct report *report, const struct request *request,
@@ -137,11 +98,15 @@ bool run_show(struct session *session, const struct request *request, struct rep
 {
     struct inspection *inspection = session->inspection;
     node_id node;
-    if (!find_node(inspection, request, &node, error))
+    if (!find_node(inspection, request, report, &node, error))
+        return false;
+    /* The sizes need memory that a large heap may not leave. The rest of the report can do without them. */
+    const struct dominators *dominators = inspection_dominators(inspection, error);
+    if (!dominators && error->kind == ERROR_CANCELLED)
         return false;
     begin_result(report, inspection);
     report_identity(report, inspection, node);
-    report_fields(report, request, &inspection->heap, node);
+    report_fields(report, request, &inspection->heap, dominators, node);
     report_referrers(report, request, inspection, node);
     report_roots(report, request, &inspection->heap.graph, node);
     return true;

@@ -129,6 +129,10 @@ static void report_path(struct report *report, struct inspection *inspection, co
         say_as(report, LINE_STYLE_CUT, "%s", text_string(&text));
     text_deinit(&text);
     report_root(report, inspection, path);
+    struct write_sites sites;
+    report->line.failed |= !written_at_path(&inspection->heap, path, &sites);
+    say_written_at(report, 0, &sites);
+    json_written_at(report, &sites);
     report_guess(report, inspection, path);
     report_steps(report, &inspection->heap, path);
 }
@@ -170,7 +174,7 @@ bool run_why(struct session *session, const struct request *request, struct repo
 {
     struct inspection *inspection = session->inspection;
     node_id node;
-    if (!find_node(inspection, request, &node, error))
+    if (!find_node(inspection, request, report, &node, error))
         return false;
     enum liveness liveness = inspection->reach.liveness[node];
     struct path path = {0};

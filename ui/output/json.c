@@ -141,3 +141,11 @@ void json_null(struct report *report, const char *key)
     if (begin_member(report, key))
         text_append(&report->line, "null");
 }
+
+void json_strings(struct report *report, const char *key, const char *const *items, size_t count)
+{
+    json_array(report, key);
+    for (size_t i = 0; i < count; i++)
+        json_string(report, NULL, items[i]);
+    json_end(report);
+}

@@ -11,6 +11,7 @@ void json_end(struct report *report);
 
 /* A null string is written as null. */
 void json_string(struct report *report, const char *key, const char *string);
+void json_strings(struct report *report, const char *key, const char *const *items, size_t count);
 void json_count(struct report *report, const char *key, uint64_t count);
 void json_change(struct report *report, const char *key, int64_t change);
 void json_milliseconds(struct report *report, const char *key, uint64_t nanoseconds);

@@ -147,6 +147,14 @@ void cell_text(struct table *table, const char *text)
     end_cell(table, text ? text : "");
 }
 
+void cell_list(struct table *table, const char *const *items, size_t count)
+{
+    const char *key = begin_cell(table);
+    if (key)
+        json_strings(table->report, key, items, count);
+    end_cell(table, "");
+}
+
 static struct figure plain_figure(uint64_t number)
 {
     struct figure figure;

@@ -38,6 +38,8 @@ void table_link(struct table *table, struct link link);
 
 void cell_absent(struct table *table);
 void cell_text(struct table *table, const char *text); /* null is absent */
+/* For a column that only JSON has. */
+void cell_list(struct table *table, const char *const *items, size_t count);
 void cell_count(struct table *table, uint64_t count);
 void cell_number(struct table *table, uint64_t number); /* an id or index, so without commas */
 void cell_bytes(struct table *table, uint64_t bytes);

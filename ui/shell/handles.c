@@ -38,7 +38,7 @@ static bool take_class(const struct graph *graph, const char *word, struct link 
 
 static bool take_locator(const char *word, struct link link, struct request *request, struct error *error)
 {
-    bool object = request->command->operand == OPERAND_OBJECT;
+    bool object = command_takes_object(request->command);
     if (link.kind == LINK_CLASS || (object && link.kind != LINK_NODE))
         return FAIL_AS(error, ERROR_USAGE, "%s is no %s; `%s` alone opens it", word,
                        object ? "object" : "block", word);
@@ -64,7 +64,7 @@ static size_t expand_handles(char *const *words, size_t count, struct link first
     length += count;
 
     const struct command *command = command_named(expanded[0]);
-    bool takes_locator = command && (command->operand == OPERAND_OBJECT || command->operand == OPERAND_BLOCK);
+    bool takes_locator = command && (command_takes_object(command) || command->operand == OPERAND_BLOCK);
     for (size_t i = 1; takes_locator && i < length && !*replaced; i++) {
         if (is_handle(expanded[i]) && !option_awaiting_value(expanded[i - 1])) {
             *replaced = expanded[i];

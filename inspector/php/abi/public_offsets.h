@@ -113,6 +113,8 @@ enum {
     ZEND_PROPERTY_HOOK_COUNT = 2,
 };
 enum {
+    ZEND_ACC_PUBLIC = 1 << 0,
+    ZEND_ACC_PRIVATE = 1 << 2,
     ZEND_ACC_STATIC = 1 << 4,
     ZEND_ACC_READONLY = 1 << 7,
     ZEND_ACC_HAS_RETURN_TYPE = 1 << 13,
@@ -128,6 +130,7 @@ enum {
     zend_op_array__num_args = 32,
     zend_op_array__arg_info = 40,
 };
+enum { zend_arg_info__type = 8, zend_type__type_mask = 8 /* since 8.0 */ };
 enum { zend_constant__name = 16 };
 
 /* ---- Compiled code, and frames ---- */
@@ -144,9 +147,20 @@ enum {
     zend_op__result_type = 31,
     sizeof_zend_op = 32,
 };
-enum { IS_CONST = 1, IS_TMP_OR_VAR = 2 | 4 };
+enum { IS_UNUSED = 0, IS_CONST = 1, IS_TMP_OR_VAR = 2 | 4, IS_CV = 8 };
+enum { ZEND_FETCH_CLASS_PARENT = 2, ZEND_FETCH_CLASS_MASK = 0xf, ZEND_FETCH_GLOBAL = 1 << 1 };
 enum opcode {
     ZEND_ASSIGN = 22,
+    ZEND_ASSIGN_DIM = 23,
+    ZEND_ASSIGN_OBJ = 24,
+    ZEND_ASSIGN_STATIC_PROP = 25,
+    ZEND_ASSIGN_OP = 26,
+    ZEND_ASSIGN_DIM_OP = 27,
+    ZEND_ASSIGN_OBJ_OP = 28,
+    ZEND_ASSIGN_STATIC_PROP_OP = 29,
+    ZEND_ASSIGN_REF = 30,
+    ZEND_ASSIGN_OBJ_REF = 32,
+    ZEND_ASSIGN_STATIC_PROP_REF = 33,
     ZEND_JMP = 42,
     ZEND_JMPZ = 43,
     ZEND_JMPNZ = 44,
@@ -169,6 +183,18 @@ enum opcode {
     ZEND_FE_RESET_R = 77,
     ZEND_FE_FETCH_R = 78,
     ZEND_EXIT = 79,
+    ZEND_FETCH_R = 80,
+    ZEND_FETCH_DIM_R = 81,
+    ZEND_FETCH_OBJ_R = 82,
+    ZEND_FETCH_W = 83,
+    ZEND_FETCH_DIM_W = 84,
+    ZEND_FETCH_OBJ_W = 85,
+    ZEND_FETCH_RW = 86,
+    ZEND_FETCH_DIM_RW = 87,
+    ZEND_FETCH_OBJ_RW = 88,
+    ZEND_FETCH_FUNC_ARG = 92,
+    ZEND_FETCH_DIM_FUNC_ARG = 93,
+    ZEND_FETCH_OBJ_FUNC_ARG = 94,
     ZEND_SEND_VAR_NO_REF = 106,
     ZEND_THROW = 108,
     ZEND_RETURN_BY_REF = 111,
@@ -188,6 +214,7 @@ enum opcode {
     ZEND_DO_UCALL = 130,
     ZEND_DO_FCALL_BY_NAME = 131,
     ZEND_OP_DATA = 137,
+    ZEND_MAKE_REF = 140,
     ZEND_HANDLE_EXCEPTION = 149,
     ZEND_ASSERT_CHECK = 151,
     ZEND_JMP_SET = 152,
@@ -199,7 +226,13 @@ enum opcode {
     ZEND_FAST_RET = 163,
     ZEND_SEND_UNPACK = 165,
     ZEND_YIELD_FROM = 166,
+    ZEND_BIND_GLOBAL = 168,
     ZEND_COALESCE = 169,
+    ZEND_FETCH_STATIC_PROP_R = 173,
+    ZEND_FETCH_STATIC_PROP_W = 174,
+    ZEND_FETCH_STATIC_PROP_RW = 175,
+    ZEND_FETCH_STATIC_PROP_FUNC_ARG = 177,
+    ZEND_FETCH_THIS = 184,
     ZEND_SEND_FUNC_ARG = 185,
     ZEND_SWITCH_LONG = 187,
     ZEND_SWITCH_STRING = 188,

@@ -65,6 +65,7 @@ VARIES(zend_op_array__last_literal,                       160,   168,   168,   1
 VARIES(zend_op_array__num_dynamic_func_defs,                0,     0,   172,   180,   172,   188,   188)
 VARIES(zend_op_array__literals,                           168,   176,   176,   184,   176,   192,   192)
 VARIES(zend_op_array__dynamic_func_defs,                    0,     0,   184,   192,   184,   200,   200)
+VARIES(sizeof_zend_arg_info,                               24,    32,    32,    32,    32,    32,    32)
 VARIES(sizeof_zend_op_array,                              224,   232,   240,   248,   240,   256,   256)
 
 VARIES(zend_generator__execute_data,                       64,    56,    56,    56,    56,    56,    56)
@@ -94,4 +95,5 @@ VARIES(IS_PTR,                                             14,    13,    13,    
 VARIES(ZEND_ACC_USES_THIS,                              1<<30, 1<<17, 1<<17, 1<<17, 1<<17, 1<<17, 1<<17)
 VARIES(ZEND_ACC_FAKE_CLOSURE,                           1<<21, 1<<23, 1<<23, 1<<23, 1<<23, 1<<23, 1<<23)
 VARIES(ZEND_ACC_USE_GUARDS,                             1<<11, 1<<11, 1<<11, 1<<11, 1<<11, 1<<11, 1<<30)
+VARIES(ZEND_TYPE_NAME_BIT,                                  0, 1<<23, 1<<24, 1<<24, 1<<24, 1<<24, 1<<24)
 /* clang-format on */

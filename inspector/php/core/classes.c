@@ -94,7 +94,7 @@ static const char *class_position(struct php_heap *php, address_t class)
 struct owner class_owner(struct php_heap *php, address_t class)
 {
     return (struct owner){peek_name(php, peek_address(php, class, zend_class_entry__name)),
-                          class_position(php, class)};
+                          class_position(php, class), class};
 }
 
 static struct class *read_class(struct php_heap *php, address_t address, address_t handlers, uint64_t size)
@@ -172,8 +172,10 @@ struct class *class_of(struct php_heap *php, const uint8_t *header, uint64_t siz
 
 struct place class_slot_place(struct php_heap *php, const struct class *class, uint32_t slot)
 {
-    static const struct place_kind declared = {"%o::$%m", "$%m", "->%m", .rank = RANK_DECLARED};
-    static const struct place_kind readonly = {"%o::$%m", "$%m", "->%m", RANK_DECLARED, .is_readonly = true};
+    static const struct place_kind declared = {"%o::$%m", "$%m", "->%m", RANK_DECLARED,
+                                               .variable = VARIABLE_PROPERTY};
+    static const struct place_kind readonly = {
+        "%o::$%m", "$%m", "->%m", RANK_DECLARED, .is_readonly = true, .variable = VARIABLE_PROPERTY};
     static const struct place_kind built_in = {
         "%o::$%m", "$%m", "->%m", RANK_BUILTIN,
         .remedy = "Keep what the object says, rather than the object itself."};

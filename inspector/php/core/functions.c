@@ -47,6 +47,7 @@ static struct function *add_function(struct php_heap *php, const uint8_t *record
     *function = identity;
     function->closure_type = function->generator_type = NO_TYPE;
     function->name = name_function(php, function);
+    function->owner.address = function->ops;
     function->owner.name =
         *function->name == '{' ? function->name : names_format(&php->graph->names, "%s()", function->name);
     if (function->is_user)
@@ -57,7 +58,8 @@ static struct function *add_function(struct php_heap *php, const uint8_t *record
 struct function *function_at(struct php_heap *php, address_t address)
 {
     uint8_t kind = peek_u8(php, address, zend_op_array__type);
-    struct function identity = {.is_user = kind == ZEND_USER_FUNCTION || kind == ZEND_EVAL_CODE};
+    struct function identity = {.record = address,
+                                .is_user = kind == ZEND_USER_FUNCTION || kind == ZEND_EVAL_CODE};
     const uint8_t *record = peek_bytes(
         php, address, 0, identity.is_user ? php->layout->sizeof_zend_op_array : zend_op_array__arg_info);
     if (!record || (!identity.is_user && kind != ZEND_INTERNAL_FUNCTION)) {

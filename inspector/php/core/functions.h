@@ -9,6 +9,7 @@
 struct function {
     /* These three identify the function. Closures made from it are copies that share all three. */
     address_t ops, scope, name_string;
+    address_t record; /* the zend_op_array of the first copy that was read */
     bool is_user;
     const char *name;     /* "Feed::read", "{closure}", "{main}" */
     const char *file;     /* null for a built-in function */

@@ -107,14 +107,15 @@ static void add_suspected_edge(struct opaque_scanner *scan, const struct opaque_
     /* An extension's pointer back to the owning object holds no reference. */
     if (target == from->node || !php_charge_steps(php, STEPS_PER_NAME))
         return;
-    struct place place = {
-        .kind = from->kind, .owner = {graph_type_of(php->graph, from->node)->name, NULL}, .suspected = true};
+    struct place place = {.kind = from->kind,
+                          .owner = {.name = graph_type_of(php->graph, from->node)->name},
+                          .suspected = true};
     graph_add_late_edge(php->graph, from->node, target, place_label(php, &place, (struct zval){0}));
     if (storage_scan->holder != from->node)
         storage_scan->root_name = name_root(php, from);
     storage_scan->holder = from->node;
-    graph_add_root(php->graph,
-                   &(struct root){target, HOLD_AMBIGUOUS, "C storage", storage_scan->root_name, NULL});
+    graph_add_root(php->graph, &(struct root){target, HOLD_AMBIGUOUS, "C storage", storage_scan->root_name,
+                                              .where = NULL});
 }
 
 void opaque_scan_nodes(struct php_heap *php)

@@ -84,7 +84,8 @@ static label_id make_label(struct php_heap *php, struct place place, struct zval
                           .remedy = kind->remedy,
                           .key = kind->member_is_key ? fill(php, &place, "['%m']", &key) : NULL,
                           .hidden = place.hidden,
-                          .is_key = kind->is_key};
+                          .is_key = kind->is_key,
+                          .variable = place_variable(&place)};
     if (kind->access)
         place_append(php, &place, kind->access, &access);
     else if (*label.step)

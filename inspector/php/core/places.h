@@ -3,6 +3,16 @@
 
 #include "inspector/php/core/peek.h"
 
+/* The `kind` of a `struct variable`. Its `owner` is the declaring class of a property, and the instructions
+ * of the function for a local. A function's static and captured variables count as locals. */
+enum variable_kind {
+    VARIABLE_NONE,
+    VARIABLE_PROPERTY,
+    VARIABLE_STATIC_PROPERTY,
+    VARIABLE_GLOBAL,
+    VARIABLE_LOCAL,
+};
+
 /* A kind of place, such as a declared property or an array element. In its texts, %o stands for the owner, %m
  * for the member and * for the key. */
 struct place_kind {
@@ -17,7 +27,13 @@ struct place_kind {
     bool unlisted;    /* not listed among a node's fields */
     /* In a running frame, the place may still point at a value that has been released. */
     bool may_be_stale;
+    enum variable_kind variable;
 };
+
+static inline struct variable place_variable(const struct place *place)
+{
+    return (struct variable){place->kind->variable, place->owner.address, place->member};
+}
 
 /* Returns the label for edges from `place`. `value` is what the place holds; the first value seen there
  * decides the label's remedy. */

@@ -13,7 +13,8 @@ static void add_root(struct walk *walk, const struct place *place, struct zval v
                                 : roots->uncounted || !php->at_safe_point ? HOLD_UNCOUNTED
                                                                           : HOLD_COUNTED,
                         .kind = roots->kind,
-                        .where = roots->where ? roots->where : place->owner.where};
+                        .where = roots->where ? roots->where : place->owner.where,
+                        .variable = place_variable(place)};
     php->speculative = was_speculative;
     if (root.node == NO_NODE)
         return;

@@ -56,6 +56,7 @@ struct key_cache {
 struct owner {
     const char *name;  /* "Order", "Feed::read()" */
     const char *where; /* "class at src/Order.php:7", or null for what is built in */
+    address_t address; /* of the class, or of the function's instructions */
 };
 
 /* Where a node keeps a value. It becomes a label, the name of a field or the name of a root. */
@@ -172,6 +173,9 @@ struct php_heap {
 
     /* roots/callbacks.c */
     address_t autoloaders;
+
+    /* passes/writes.c: null until the first query */
+    struct write_index *writes;
 
     /* passes/describe.c: one cache for a small node and one for a large, so that neither evicts the other. */
     struct key_cache key_caches[2];

@@ -37,6 +37,12 @@ uint64_t describe_fields(struct heap *heap, node_id node, uint64_t first, uint64
                          field_visitor *visit, void *context);
 bool describe_step(struct heap *heap, node_id node, uint32_t edge, struct text *step);
 
+/* ---- writes.c ----
+ * Finds the lines of the compiled code that write to a property or a variable. */
+
+bool writes_find(const struct heap *heap, const struct write_query *query, struct write_sites *sites);
+void writes_deinit(struct php_heap *php);
+
 /* ---- ending.c ----
  * Where `run` stops a script. */
 

@@ -96,8 +96,8 @@ static void add_roots(struct conservative_scan *scan)
 {
     enum root_hold hold = scan->names_only ? HOLD_AMBIGUOUS : HOLD_FALLBACK;
     for (size_t i = 0; i < scan->nodes.count; i++)
-        graph_add_root(scan->php->graph,
-                       &(struct root){scan->nodes.items[i], hold, "engine", "{in use by the engine}", NULL});
+        graph_add_root(scan->php->graph, &(struct root){scan->nodes.items[i], hold, "engine",
+                                                        "{in use by the engine}", .where = NULL});
     VECTOR_FREE(&scan->nodes);
     index_map_deinit(&scan->allocations);
 }

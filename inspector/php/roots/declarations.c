@@ -3,7 +3,7 @@
 #include "inspector/php/roots/roots.h"
 #include "inspector/php/types/types.h"
 
-static const struct place_kind static_property = {.step = "%o::$%m"};
+static const struct place_kind static_property = {.step = "%o::$%m", .variable = VARIABLE_STATIC_PROPERTY};
 static const struct place_kind class_constant = {.step = "%o::%m"};
 static const struct place_kind default_value = {.step = "%o::{default value *}"};
 static const struct place_kind constant = {.step = "%m"};

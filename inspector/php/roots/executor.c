@@ -52,7 +52,7 @@ void executor_claim(struct php_heap *php)
 
 void executor_add_globals(struct php_heap *php)
 {
-    static const struct place_kind global = {.step = "$%m"};
+    static const struct place_kind global = {.step = "$%m", .variable = VARIABLE_GLOBAL};
     static const struct place_kind numbered = {.step = "$*"};
     struct root_walk roots = root_walk(php, "global");
     struct scope scope = {

@@ -16,7 +16,7 @@ static void name_root(struct opaque_scanner *scan, const struct opaque_storage *
     const struct root_scan *root_scan = (const struct root_scan *)scan;
     if (php_charge_steps(scan->php, STEPS_PER_NAME))
         graph_add_root(scan->php->graph,
-                       &(struct root){node, HOLD_AMBIGUOUS, root_scan->kind, root_scan->name, NULL});
+                       &(struct root){node, HOLD_AMBIGUOUS, root_scan->kind, root_scan->name, .where = NULL});
 }
 
 static struct root_scan root_scan(struct php_heap *php, enum use use, const char *kind, const char *name)
@@ -87,7 +87,7 @@ static void name_resources(struct php_heap *php)
             graph_add_root(php->graph, &(struct root){node, HOLD_AMBIGUOUS, "resource",
                                                       names_format(&php->graph->names,
                                                                    "{resource #%" PRIu64 "}", element.hash),
-                                                      NULL});
+                                                      .where = NULL});
     }
 }
 

@@ -8,7 +8,11 @@ static const struct place_kind used_this = {
     "Closure::$this", "$this", .rank = RANK_VARIABLE,
     .remedy = "Make it a static closure that reaches the {target} through a WeakReference."};
 static const struct place_kind captured = {
-    "Closure use ($%m)", "use ($%m)", "{$%m}", RANK_VARIABLE,
+    "Closure use ($%m)",
+    "use ($%m)",
+    "{$%m}",
+    RANK_VARIABLE,
+    .variable = VARIABLE_LOCAL,
     .remedy = "Capture a WeakReference instead, or pass the value as an argument. If it is captured by "
               "reference, assign null to it when the work is done."};
 static const struct place_kind all_captured = {"Closure (variables)", "(variables)", .rank = RANK_INTERNAL};

@@ -24,7 +24,7 @@ static const uint8_t *user_function(struct php_heap *php, address_t address)
 
 static void read_statics(struct php_heap *php, address_t address, address_t table)
 {
-    static const struct place_kind variable = {.step = "%o::$%m"};
+    static const struct place_kind variable = {.step = "%o::$%m", .variable = VARIABLE_LOCAL};
     static const struct place_kind shared = {.step = "%o::{static variables}"};
     /* A method may share its table of static variables with the inherited copies of that method. */
     if (!table.raw || !php_first_visit(php, table))

@@ -3,7 +3,7 @@
 #define UNTIL_IT_ENDS "Let it run to its end, or drop it, when its work is done."
 
 static const struct place_kind variable = {
-    "$%m in %o", "$%m", .rank = RANK_VARIABLE,
+    "$%m in %o", "$%m", .rank = RANK_VARIABLE, .variable = VARIABLE_LOCAL,
     .remedy = "Unset the variable before it suspends, or hold a WeakReference in it. " UNTIL_IT_ENDS};
 static const struct place_kind this = {
     "$this in %o", "$this", .rank = RANK_VARIABLE,

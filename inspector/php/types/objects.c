@@ -126,7 +126,8 @@ static void (*const walk_family[])(struct walk *, const struct object *) = {
 
 void walk_beyond_slots(struct walk *walk, const struct object *object)
 {
-    static const struct place_kind named = {"%o::$%m", "$%m", "->%m", .rank = RANK_DYNAMIC};
+    static const struct place_kind named = {"%o::$%m", "$%m", "->%m", RANK_DYNAMIC,
+                                            .variable = VARIABLE_PROPERTY};
     static const struct place_kind unnamed = {"%o::${*}", "${*}", "->*", .rank = RANK_DYNAMIC};
     static const struct place_kind shared = {"%o (properties)", "(properties)", .rank = RANK_INTERNAL};
     const struct class *class = object->class;

@@ -40,26 +40,90 @@ static bool add_classes(struct inspection *inspection, int side, struct index_ma
     return census != NULL;
 }
 
-static bool add_groups(struct inspection *inspection, int side, struct index_map *known, change_list *changes,
+static uint64_t hash_text(uint64_t hash, const char *text)
+{
+    return hash_next(hash, text ? hash_bytes(text, strlen(text)) : 0);
+}
+
+/* Identifies a group's set of cuts by their text, which is the same in another capture. */
+static uint64_t hash_cuts(const struct inspection *inspection, uint32_t group)
+{
+    const cut_list *cuts = &inspection->cut_advice[LIVENESS_GARBAGE].advice[group].cuts;
+    uint64_t hash = inspection->groupings[LIVENESS_GARBAGE].groups.items[group].shape.hidden;
+    for (size_t i = 0; i < cuts->count; i++) {
+        const struct label *label = graph_label_at(&inspection->heap.graph, cuts->items[i].label);
+        hash += hash_text(hash_text(hash_text(0, label->name), label->where), label->remedy);
+    }
+    return hash;
+}
+
+static const char *first_cut_name(const struct inspection *inspection, uint32_t group)
+{
+    const struct advice *advice = &inspection->cut_advice[LIVENESS_GARBAGE].advice[group];
+    return graph_label_at(&inspection->heap.graph, advice->cuts.items[0].label)->name;
+}
+
+/* Both maps lead to indices in `changes`. */
+struct group_matcher {
+    struct index_map by_shape, by_cuts;
+    change_list *changes;
+};
+
+/* Adds a change for each group, at the group's own index. */
+static bool add_later_groups(const struct inspection *after, struct group_matcher *matcher)
+{
+    const struct grouping *grouping = &after->groupings[LIVENESS_GARBAGE];
+    for (uint32_t i = 0; i < grouping->groups.count; i++) {
+        const struct group *group = &grouping->groups.items[i];
+        struct change change = {.name = first_cut_name(after, i),
+                                .count[AFTER] = group->cycles,
+                                .bytes[AFTER] = group->totals.bytes,
+                                .node = advice_example(&after->cut_advice[LIVENESS_GARBAGE].advice[i], group),
+                                .group = i};
+        if (!VECTOR_PUSH(matcher->changes, change) ||
+            !index_map_put(&matcher->by_cuts, hash_cuts(after, i), i))
+            return false;
+    }
+    for (size_t i = 0; i < grouping->shapes.count; i++) {
+        if (!index_map_put(&matcher->by_shape, grouping->shapes.items[i].hash,
+                           grouping->shapes.items[i].group))
+            return false;
+    }
+    return true;
+}
+
+/* An earlier shape counts for the later group that has it, even if other cuts were chosen for it this time. A
+ * shape that is gone counts for the group with the same cuts. */
+static bool add_earlier_shapes(const struct inspection *before, struct group_matcher *matcher)
+{
+    const struct grouping *grouping = &before->groupings[LIVENESS_GARBAGE];
+    for (size_t i = 0; i < grouping->shapes.count; i++) {
+        const struct shape_totals *shape = &grouping->shapes.items[i];
+        uint32_t place = index_map_get(&matcher->by_shape, shape->hash);
+        struct change *change = place != INDEX_NONE ? &matcher->changes->items[place]
+                                                    : change_for(matcher->changes, &matcher->by_cuts,
+                                                                 hash_cuts(before, shape->group));
+        if (!change)
+            return false;
+        if (!change->name)
+            change->name = first_cut_name(before, shape->group);
+        change->count[BEFORE] += shape->cycles;
+        change->bytes[BEFORE] += shape->bytes;
+    }
+    return true;
+}
+
+static bool add_groups(struct inspection *before, struct inspection *after, change_list *changes,
                        struct error *error)
 {
-    const struct cut_advice *cut_advice = inspection_cut_advice(inspection, LIVENESS_GARBAGE, error);
-    const struct grouping *grouping = &inspection->groupings[LIVENESS_GARBAGE];
-    for (uint32_t i = 0; cut_advice && i < cut_advice->count; i++) {
-        const struct group *group = &grouping->groups.items[i];
-        const struct cut *cut = &cut_advice->advice[i].cuts.items[0];
-        struct change *change = change_for(changes, known, group->shape.hash);
-        if (!change)
-            return FAIL_MEMORY(error);
-        change->name = graph_label_at(&inspection->heap.graph, cut->label)->name;
-        change->count[side] = group->cycles;
-        change->bytes[side] = group->totals.bytes;
-        if (side == AFTER) {
-            change->node = advice_example(&cut_advice->advice[i], group);
-            change->group = i;
-        }
-    }
-    return cut_advice != NULL;
+    struct group_matcher matcher = {.changes = changes};
+    bool done =
+        inspection_cut_advice(before, LIVENESS_GARBAGE, error) &&
+        inspection_cut_advice(after, LIVENESS_GARBAGE, error) &&
+        ((add_later_groups(after, &matcher) && add_earlier_shapes(before, &matcher)) || FAIL_MEMORY(error));
+    index_map_deinit(&matcher.by_shape);
+    index_map_deinit(&matcher.by_cuts);
+    return done;
 }
 
 static bool same_text(const char *a, const char *b)
@@ -172,14 +236,12 @@ bool growth_init(struct inspection *before, struct inspection *after, struct gro
     if (before->heap.reader != after->heap.reader)
         return FAIL(error, "one capture is of %s and the other of %s; compare two of the same program",
                     before->heap.runtime, after->heap.runtime);
-    struct index_map classes = {0}, groups = {0};
+    struct index_map classes = {0};
     bool done = add_classes(before, BEFORE, &classes, &growth->classes, error) &&
                 add_classes(after, AFTER, &classes, &growth->classes, error) &&
-                add_groups(before, BEFORE, &groups, &growth->groups, error) &&
-                add_groups(after, AFTER, &groups, &growth->groups, error) &&
+                add_groups(before, after, &growth->groups, error) &&
                 add_holders(before, after, &growth->holders, error);
     index_map_deinit(&classes);
-    index_map_deinit(&groups);
     if (done) {
         keep_changed(&growth->classes);
         keep_changed(&growth->holders);

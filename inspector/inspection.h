@@ -52,6 +52,9 @@ void inspection_close(struct inspection *inspection);
 
 /* Each function returns null on failure, and may then be called again. The result lasts as long as the
  * inspection. */
+
+/* The grouping has a group for each shape until inspection_cut_advice merges those with the same cuts. Ask
+ * for the advice before showing a group or its number. */
 const struct grouping *inspection_grouping(struct inspection *inspection, enum liveness liveness,
                                            struct error *error);
 const struct cut_advice *inspection_cut_advice(struct inspection *inspection, enum liveness liveness,

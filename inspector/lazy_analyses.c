@@ -39,13 +39,17 @@ const struct cut_advice *inspection_cut_advice(struct inspection *inspection, en
                                                struct error *error)
 {
     struct cut_advice *cut_advice = &inspection->cut_advice[liveness];
-    const struct grouping *grouping = inspection_grouping(inspection, liveness, error);
-    if (grouping &&
-        (is_computed(inspection, ANALYSIS_CUT_ADVICE + liveness) ||
-         set_computed(inspection, ANALYSIS_CUT_ADVICE + liveness,
-                      cut_advice_init(&inspection->heap, grouping, inspection->progress, cut_advice, error))))
+    struct grouping *grouping = &inspection->groupings[liveness];
+    if (!inspection_grouping(inspection, liveness, error))
+        return NULL;
+    if (is_computed(inspection, ANALYSIS_CUT_ADVICE + liveness) ||
+        set_computed(inspection, ANALYSIS_CUT_ADVICE + liveness,
+                     cut_advice_init(&inspection->heap, grouping, inspection->progress, cut_advice, error)))
         return cut_advice;
+    /* The groups may be merged already, and the next attempt must start from one group for each shape. */
     cut_advice_deinit(cut_advice);
+    grouping_deinit(grouping);
+    inspection->computed &= ~(UINT32_C(1) << (ANALYSIS_GROUPING + liveness));
     return NULL;
 }
 

@@ -1,10 +1,13 @@
 #include "inspector/analysis/cuts.h"
 
+#include "inspector/analysis/same_cuts.h"
+
 #include <string.h>
 
 enum {
     ALTERNATIVE_LIMIT = 2,
     LOOP_LIMIT = 8,
+    GROUPS_PER_REPORT = 256,
     SINGLE_CUTS_TRIED = 8,
     /* Each cut costs a few replays of its group, so the limit on cuts falls as the groups' node count
      * grows. */
@@ -113,12 +116,9 @@ static uint64_t bytes_freed(struct cut_planner *planner, const label_id *labels,
     return replay_cuts(replay, holders_of(planner), labels, count).bytes;
 }
 
-static bool add_cut(struct cut_planner *planner, label_id label, uint64_t frees_bytes, cut_list *cuts)
+static bool add_cut(struct cut_planner *planner, label_id label, cut_list *cuts)
 {
-    struct cut cut = {.label = label,
-                      .role = ranking_role(&planner->ranking, label),
-                      .frees_bytes = frees_bytes,
-                      .instead = NO_LABEL};
+    struct cut cut = {.label = label, .role = ranking_role(&planner->ranking, label), .instead = NO_LABEL};
     return VECTOR_PUSH(cuts, cut);
 }
 
@@ -136,6 +136,35 @@ static void add_capture_alternatives(struct cut_planner *planner, const struct l
     }
 }
 
+static struct label_set labels_of(const cut_list *cuts)
+{
+    struct label_set set = {.count = cuts->count};
+    for (size_t i = 0; i < cuts->count; i++)
+        set.items[i] = cuts->items[i].label;
+    return set;
+}
+
+/* Sets every figure of the advice for the replay's group. Each alternative must be known to free the whole
+ * group. `proved` means that the first cut is known to do so too. */
+static void measure_cuts(struct cut_planner *planner, bool proved, struct advice *advice)
+{
+    struct label_set cuts = labels_of(&advice->cuts);
+    uint64_t all = planner->replay.group->totals.bytes, freed = 0;
+    for (size_t i = 0; i < advice->cuts.count; i++) {
+        uint64_t before = freed;
+        freed = bytes_freed(planner, cuts.items, i + 1, proved);
+        advice->cuts.items[i].frees_bytes = freed - before;
+    }
+    uint64_t alone =
+        freed < all ? replay_cuts(&planner->replay, HOLDERS_IN_GROUP, cuts.items, cuts.count).bytes : all;
+    advice->held_bytes = alone > freed ? alone - freed : 0;
+    advice->left_bytes = all - freed - advice->held_bytes;
+    for (size_t i = 0; i < advice->alternatives.count; i++) {
+        struct cut *alternative = &advice->alternatives.items[i];
+        alternative->frees_bytes = bytes_freed(planner, &alternative->label, 1, true);
+    }
+}
+
 static bool plan_cuts(struct cut_planner *planner, const struct group *group, struct advice *advice)
 {
     struct label_set singles = {.count = 0}, cuts = {.count = 0};
@@ -145,28 +174,57 @@ static bool plan_cuts(struct cut_planner *planner, const struct group *group, st
     if (singles.count)
         cuts.items[cuts.count++] = singles.items[0];
 
-    uint64_t freed = 0;
-    size_t made = 0;
-    do {
-        uint64_t before = freed;
-        freed = bytes_freed(planner, cuts.items, made + 1, singles.count > 0);
-        if (!add_cut(planner, cuts.items[made], freed - before, &advice->cuts) ||
-            (made < LOOP_LIMIT && !loop_through(&planner->replay, &cuts, made, &planner->heap->graph.names,
-                                                &advice->cuts.items[made].loop)))
+    for (size_t i = 0; i < cuts.count; i++) {
+        if (!add_cut(planner, cuts.items[i], &advice->cuts) ||
+            (i < LOOP_LIMIT && !loop_through(&planner->replay, &cuts, i, &planner->heap->graph.names,
+                                             &advice->cuts.items[i].loop)))
             return false;
-    } while (++made < cuts.count);
+    }
     if (cuts.count > 1)
         add_capture_alternatives(planner, &cuts, &advice->cuts);
-
-    if (freed < group->totals.bytes) {
-        uint64_t alone = replay_cuts(&planner->replay, HOLDERS_IN_GROUP, cuts.items, cuts.count).bytes;
-        advice->held_bytes = alone > freed ? alone - freed : 0;
-        advice->left_bytes = group->totals.bytes - freed - advice->held_bytes;
-    }
     for (size_t i = 1; i < singles.count; i++) {
-        if (!add_cut(planner, singles.items[i], bytes_freed(planner, &singles.items[i], 1, true),
-                     &advice->alternatives))
+        if (!add_cut(planner, singles.items[i], &advice->alternatives))
             return false;
+    }
+    measure_cuts(planner, singles.count > 0, advice);
+    return true;
+}
+
+/* Drops each substitute for a cut that was enough for one shape, but is not for the replay's group. */
+static void drop_partial_alternatives(struct cut_planner *planner, struct advice *advice)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < advice->alternatives.count; i++) {
+        if (frees_all(planner, &advice->alternatives.items[i].label, 1))
+            advice->alternatives.items[kept++] = advice->alternatives.items[i];
+    }
+    advice->alternatives.count = kept;
+    for (size_t i = 0; i < advice->cuts.count; i++) {
+        struct cut *cut = &advice->cuts.items[i];
+        if (cut->instead == NO_LABEL)
+            continue;
+        struct label_set swapped = labels_of(&advice->cuts);
+        swapped.items[i] = cut->instead;
+        if (!frees_all(planner, swapped.items, swapped.count))
+            cut->instead = NO_LABEL;
+    }
+}
+
+/* The figures of the shapes cannot be added up: where one shape holds another, their cuts free more together
+ * than apart. */
+static bool replay_merged_groups(struct cut_planner *planner, const struct progress *progress,
+                                 struct cut_advice *cut_advice, struct error *error)
+{
+    for (size_t i = 0, replayed = 0; i < cut_advice->count; i++) {
+        const struct group *group = &planner->replay.grouping->groups.items[i];
+        if (group->shape_count == 1)
+            continue;
+        if (replayed++ % GROUPS_PER_REPORT == 0 &&
+            !progress_report(progress, "replaying merged cuts", i, cut_advice->count, error))
+            return false;
+        replay_choose_group(&planner->replay, group);
+        drop_partial_alternatives(planner, &cut_advice->advice[i]);
+        measure_cuts(planner, false, &cut_advice->advice[i]);
     }
     return true;
 }
@@ -180,10 +238,10 @@ static size_t cut_limit_for(const struct grouping *grouping)
     return limit < MIN_CUT_LIMIT ? MIN_CUT_LIMIT : limit > CUT_LIMIT ? CUT_LIMIT : limit;
 }
 
-static int freeing_most_first(const void *left, const void *right)
+static int largest_first(const void *left, const void *right)
 {
     const struct common_cut *a = left, *b = right;
-    int order = COMPARE(b->frees_bytes, a->frees_bytes);
+    int order = COMPARE(b->bytes, a->bytes);
     return order ? order : COMPARE(a->first->label, b->first->label);
 }
 
@@ -200,20 +258,23 @@ static bool find_common_cuts(const struct grouping *grouping, struct cut_advice 
                    index_map_put(&by_label, cut->label, place);
         }
         if (kept) {
-            cut_advice->common.items[place].groups++;
-            cut_advice->common.items[place].cycles += grouping->groups.items[i].cycles;
-            cut_advice->common.items[place].frees_bytes += cut->frees_bytes;
+            const struct group *group = &grouping->groups.items[i];
+            struct common_cut *common = &cut_advice->common.items[place];
+            common->groups++;
+            common->shapes += group->shape_count;
+            common->cycles += group->cycles;
+            common->bytes += group->totals.bytes;
+            common->frees_bytes += cut->frees_bytes;
         }
     }
     index_map_deinit(&by_label);
-    VECTOR_SORT(&cut_advice->common, freeing_most_first);
+    VECTOR_SORT(&cut_advice->common, largest_first);
     return kept;
 }
 
-bool cut_advice_init(struct heap *heap, const struct grouping *grouping, const struct progress *progress,
+bool cut_advice_init(struct heap *heap, struct grouping *grouping, const struct progress *progress,
                      struct cut_advice *cut_advice, struct error *error)
 {
-    enum { GROUPS_PER_REPORT = 256 };
     *cut_advice = (struct cut_advice){0};
     if (!grouping->groups.count)
         return true;
@@ -231,19 +292,16 @@ bool cut_advice_init(struct heap *heap, const struct grouping *grouping, const s
     }
     feedback_search_deinit(&planner.search);
     ranking_deinit(&planner.ranking);
+    ok = ok && (merge_same_cuts(grouping, cut_advice, &heap->graph.names) || FAIL_MEMORY(error)) &&
+         replay_merged_groups(&planner, progress, cut_advice, error);
     replay_deinit(&planner.replay);
     return ok && (find_common_cuts(grouping, cut_advice) || FAIL_MEMORY(error));
 }
 
 void cut_advice_deinit(struct cut_advice *cut_advice)
 {
-    for (size_t i = 0; i < cut_advice->count; i++) {
-        struct advice *advice = &cut_advice->advice[i];
-        for (size_t k = 0; k < advice->cuts.count; k++)
-            VECTOR_FREE(&advice->cuts.items[k].loop.hops);
-        VECTOR_FREE(&advice->cuts);
-        VECTOR_FREE(&advice->alternatives);
-    }
+    for (size_t i = 0; i < cut_advice->count; i++)
+        advice_deinit(&cut_advice->advice[i]);
     free(cut_advice->advice);
     VECTOR_FREE(&cut_advice->common);
     *cut_advice = (struct cut_advice){0};

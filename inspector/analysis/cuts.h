@@ -17,12 +17,22 @@ struct cut {
 
 typedef VECTOR(struct cut) cut_list;
 
+/* For a group of several shapes, the order of the cuts, their roles and their loops are those of the largest
+ * shape. The bytes, the keys and the alternatives hold for the whole group. */
 struct advice {
     cut_list cuts;         /* to be made together; never empty */
     cut_list alternatives; /* if one cut is enough, other cuts that are each enough too */
     uint64_t held_bytes;   /* what the cuts would also free if other groups did not hold it */
     uint64_t left_bytes;   /* what only further cuts would free, beyond the limit on their number */
 };
+
+static inline void advice_deinit(struct advice *advice)
+{
+    for (size_t i = 0; i < advice->cuts.count; i++)
+        VECTOR_FREE(&advice->cuts.items[i].loop.hops);
+    VECTOR_FREE(&advice->cuts);
+    VECTOR_FREE(&advice->alternatives);
+}
 
 /* An example node for the group: the start of the first cut's loop. */
 static inline node_id advice_example(const struct advice *advice, const struct group *group)
@@ -34,16 +44,19 @@ static inline node_id advice_example(const struct advice *advice, const struct g
 /* Totals over the groups whose first cut has the same label. */
 struct common_cut {
     const struct cut *first;
-    uint64_t groups, cycles, frees_bytes;
+    uint64_t groups, shapes, cycles;
+    uint64_t bytes;       /* the size of the groups */
+    uint64_t frees_bytes; /* what this cut frees of them without the other cuts */
 };
 
 struct cut_advice {
     struct advice *advice; /* one for each group */
     size_t count;
-    VECTOR(struct common_cut) common; /* sorted by bytes freed, largest first */
+    VECTOR(struct common_cut) common; /* sorted by `bytes`, largest first */
 };
 
-/* The caller must call cut_advice_deinit even on failure. */
-bool cut_advice_init(struct heap *heap, const struct grouping *grouping, const struct progress *progress,
+/* Chooses the cuts for each shape, and merges the groups that have the same cuts, which renumbers them. The
+ * caller must call cut_advice_deinit even on failure, and after a failure must not use the grouping again. */
+bool cut_advice_init(struct heap *heap, struct grouping *grouping, const struct progress *progress,
                      struct cut_advice *cut_advice, struct error *error);
 void cut_advice_deinit(struct cut_advice *cut_advice);

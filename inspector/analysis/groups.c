@@ -2,6 +2,8 @@
 
 #include "inspector/base/column.h"
 
+#include <string.h>
+
 struct classifier {
     struct grouping *grouping;
     struct shape_cache shape_cache;
@@ -10,24 +12,36 @@ struct classifier {
     uint32_t *class_group; /* for each type, 1 + the last group that listed it */
 };
 
+/* The group that is to be added next. */
+static struct group empty_group(const struct grouping *grouping, struct shape shape, node_id first_member)
+{
+    return (struct group){.shape = shape,
+                          .first_member = first_member,
+                          .held_by = NO_GROUP,
+                          .first_class = (uint32_t)grouping->classes.count,
+                          .unsorted_index = (uint32_t)grouping->groups.count};
+}
+
+/* Lists a class for the group that is being added, unless `class_group` shows that it is listed. */
+static bool add_class(struct grouping *grouping, uint32_t *class_group, struct group *group, type_id type)
+{
+    if (class_group[type] == group->unsorted_index + 1)
+        return true;
+    class_group[type] = group->unsorted_index + 1;
+    group->class_count++;
+    return VECTOR_PUSH(&grouping->classes, type);
+}
+
 static bool add_group(struct classifier *classifier, struct shape shape, const node_id *members, size_t count)
 {
     struct grouping *grouping = classifier->grouping;
     const struct graph *graph = grouping->scope.graph;
-    struct group group = {.shape = shape,
-                          .first_member = members[0],
-                          .held_by = NO_GROUP,
-                          .first_class = (uint32_t)grouping->classes.count,
-                          .unsorted_index = (uint32_t)grouping->groups.count};
+    struct group group = empty_group(grouping, shape, members[0]);
+    group.shape_count = 1;
     for (size_t i = 0; i < count; i++) {
-        type_id type = graph->type[members[i]];
-        if (graph->types.items[type].kind != NODE_OBJECT ||
-            classifier->class_group[type] == group.unsorted_index + 1)
-            continue;
-        classifier->class_group[type] = group.unsorted_index + 1;
-        if (!VECTOR_PUSH(&grouping->classes, type))
+        if (graph_kind(graph, members[i]) == NODE_OBJECT &&
+            !add_class(grouping, classifier->class_group, &group, graph->type[members[i]]))
             return false;
-        group.class_count++;
     }
     classifier->latest = group.unsorted_index;
     return VECTOR_PUSH(&grouping->groups, group) &&
@@ -165,6 +179,22 @@ static bool order_groups(struct grouping *grouping)
     return true;
 }
 
+static bool fill_groups(struct grouping *grouping)
+{
+    return assign_nodes(grouping) && list_nodes(grouping) && order_groups(grouping);
+}
+
+static bool list_shapes(struct grouping *grouping)
+{
+    for (uint32_t i = 0; i < grouping->groups.count; i++) {
+        const struct group *group = &grouping->groups.items[i];
+        struct shape_totals shape = {group->shape.hash, group->cycles, group->totals.bytes, i};
+        if (!VECTOR_PUSH(&grouping->shapes, shape))
+            return false;
+    }
+    return true;
+}
+
 bool grouping_init(const struct scope *scope, const struct progress *progress, struct grouping *grouping,
                    struct error *error)
 {
@@ -172,12 +202,102 @@ bool grouping_init(const struct scope *scope, const struct progress *progress, s
     if (scope->liveness == LIVENESS_SUSPECTED && !scope->reach->any_suspected)
         return true;
     return classify_cycles(grouping, progress, error) &&
-           (!grouping->cycles || (assign_nodes(grouping) && list_nodes(grouping) && order_groups(grouping)) ||
-            FAIL_MEMORY(error));
+           (!grouping->cycles || (fill_groups(grouping) && list_shapes(grouping)) || FAIL_MEMORY(error));
+}
+
+struct merger {
+    struct grouping *grouping;
+    struct grouping by_shape; /* has taken over the grouping's earlier groups, classes and nodes */
+    uint32_t *next_shape;     /* for each shape, the next one with the same leader, or 0 */
+    uint32_t *class_group;    /* for each type, 1 + the last group that listed it */
+};
+
+/* Adds a group with the cycles and classes of all shapes that have this leader, and as yet no nodes. */
+static bool add_merged_group(struct merger *merger, uint32_t leader)
+{
+    struct grouping *grouping = merger->grouping;
+    const struct group *shapes = merger->by_shape.groups.items;
+    struct group group = empty_group(grouping, shapes[leader].shape, shapes[leader].first_member);
+    uint32_t shape = leader;
+    do {
+        group.shape_count++;
+        group.cycles += shapes[shape].cycles;
+        grouping->shapes.items[shape].group = group.unsorted_index;
+        for (uint32_t i = 0; i < shapes[shape].class_count; i++) {
+            type_id type = merger->by_shape.classes.items[shapes[shape].first_class + i];
+            if (!add_class(grouping, merger->class_group, &group, type))
+                return false;
+        }
+    } while ((shape = merger->next_shape[shape]));
+    return VECTOR_PUSH(&grouping->groups, group);
+}
+
+static bool add_merged_groups(struct merger *merger, const uint32_t *leader)
+{
+    uint32_t count = (uint32_t)merger->by_shape.groups.count;
+    for (uint32_t shape = count; shape--;) {
+        if (leader[shape] != shape) {
+            merger->next_shape[shape] = merger->next_shape[leader[shape]];
+            merger->next_shape[leader[shape]] = shape;
+        }
+    }
+    for (uint32_t shape = 0; shape < count; shape++) {
+        if (leader[shape] == shape && !add_merged_group(merger, shape))
+            return false;
+    }
+    return true;
+}
+
+/* Moves each cycle to its merged group, and takes the acyclic nodes out of their groups. */
+static void move_cycles(struct grouping *grouping, const struct grouping *by_shape)
+{
+    for (size_t i = 0; i < grouping->group_of_cycle.count; i++) {
+        uint32_t *group = &grouping->group_of_cycle.items[i];
+        *group = grouping->shapes.items[by_shape->sorted_index[*group]].group;
+    }
+    for (size_t i = 0; i < by_shape->groups.count; i++) {
+        const struct group *group = &by_shape->groups.items[i];
+        for (uint32_t k = 0; k < group->node_count; k++) {
+            node_id node = by_shape->nodes[group->first_node + k];
+            if (!grouping_on_cycle(grouping, node))
+                grouping->mark[node] = MARK_ACYCLIC;
+        }
+    }
+}
+
+/* The nodes are assigned again because `held_by` names only one holder, which may now be in the same group.
+ * An acyclic node goes with the same cycle as before. */
+bool grouping_merge(struct grouping *grouping, const uint32_t *leader)
+{
+    struct merger merger = {
+        .grouping = grouping,
+        .by_shape = {.groups = grouping->groups,
+                     .classes = grouping->classes,
+                     .nodes = grouping->nodes,
+                     .sorted_index = grouping->sorted_index},
+        .next_shape = calloc(grouping->groups.count, sizeof *merger.next_shape),
+        .class_group = calloc(grouping->scope.graph->types.count + 1, sizeof *merger.class_group),
+    };
+    memset(&grouping->groups, 0, sizeof grouping->groups);
+    memset(&grouping->classes, 0, sizeof grouping->classes);
+    grouping->nodes = NULL;
+    grouping->sorted_index = NULL;
+    bool added = merger.next_shape && merger.class_group && add_merged_groups(&merger, leader);
+    if (added)
+        move_cycles(grouping, &merger.by_shape);
+    grouping_deinit(&merger.by_shape);
+    free(merger.next_shape);
+    free(merger.class_group);
+    if (!added || !fill_groups(grouping))
+        return false;
+    for (size_t i = 0; i < grouping->shapes.count; i++)
+        grouping->shapes.items[i].group = grouping->sorted_index[grouping->shapes.items[i].group];
+    return true;
 }
 
 void grouping_deinit(struct grouping *grouping)
 {
+    VECTOR_FREE(&grouping->shapes);
     VECTOR_FREE(&grouping->groups);
     VECTOR_FREE(&grouping->classes);
     VECTOR_FREE(&grouping->group_of_cycle);

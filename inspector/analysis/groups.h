@@ -1,5 +1,5 @@
-/* Groups cycles by shape. A group also includes the acyclic nodes that its cycles hold. No node is in two
- * groups. */
+/* Groups cycles by shape, and merges groups on request. A group also includes the acyclic nodes that its
+ * cycles hold. No node is in two groups. */
 #pragma once
 
 #include "inspector/analysis/components.h"
@@ -8,7 +8,8 @@
 #define NO_GROUP UINT32_MAX
 
 struct group {
-    struct shape shape;
+    struct shape shape; /* the largest of its shapes */
+    uint32_t shape_count;
     uint64_t cycles;
     struct totals totals;
     node_id first_member;
@@ -19,12 +20,19 @@ struct group {
     uint32_t unsorted_index;           /* the group's index before the groups were sorted */
 };
 
+/* One shape's part of a group. */
+struct shape_totals {
+    uint64_t hash, cycles, bytes;
+    uint32_t group; /* an index in the grouping's `groups` */
+};
+
 struct grouping {
     struct scope scope;
     uint64_t cycles;
-    VECTOR(struct group) groups; /* largest first */
-    node_id *nodes;              /* by group, and in rising order within one */
-    VECTOR(type_id) classes;     /* by group: the classes that are on its cycles */
+    VECTOR(struct group) groups;        /* largest first */
+    VECTOR(struct shape_totals) shapes; /* largest first */
+    node_id *nodes;                     /* by group, and in rising order within one */
+    VECTOR(type_id) classes;            /* by group: the classes that are on its cycles */
 
     /* The marks from find_cycles, except that an acyclic node in a group has that group's `unsorted_index` +
      * 1. */
@@ -38,6 +46,11 @@ struct grouping {
 bool grouping_init(const struct scope *scope, const struct progress *progress, struct grouping *grouping,
                    struct error *error);
 void grouping_deinit(struct grouping *grouping);
+
+/* Merges each group `i` into the group `leader[i]`, which must be its own leader and not come after `i`. Then
+ * sorts the groups again; `shapes[i].group` tells where group `i` went. Call this at most once. If memory
+ * runs out, it returns false, and the grouping is fit only for grouping_deinit. */
+bool grouping_merge(struct grouping *grouping, const uint32_t *leader);
 
 /* The index in `groups` of the node's group, or NO_GROUP. */
 uint32_t grouping_find(const struct grouping *grouping, node_id node);

@@ -6,7 +6,6 @@ enum {
     EDGES_TRIED = 4, /* how many edges with the cut's label are tried, to find the shortest loop */
     EDGES_SHOWN_IN_FULL = 8,
     STEPS_PER_HOP = 8,
-    KEY_LIMIT = 4,
     KEY_SAMPLE = 4096,
 };
 
@@ -164,12 +163,6 @@ static bool build_hops(const struct graph *graph, const edge_list *edges, label_
     return ok;
 }
 
-struct key_set {
-    const char *items[KEY_LIMIT];
-    size_t count;
-    bool incomplete; /* there are more than KEY_LIMIT keys, or some elements have no key */
-};
-
 static void add_key(struct key_set *keys, const char *key)
 {
     for (size_t i = 0; i < keys->count; i++) {
@@ -197,7 +190,7 @@ static void add_keys_of_edge(const struct grouping *grouping, uint32_t cut_edge,
     }
 }
 
-static const char *keys_of(const struct replay *replay, label_id cut, struct names *names)
+static struct key_set keys_of(const struct replay *replay, label_id cut)
 {
     const node_id *nodes = replay_nodes(replay);
     struct key_set keys = {0};
@@ -208,10 +201,25 @@ static const char *keys_of(const struct replay *replay, label_id cut, struct nam
                 add_keys_of_edge(replay->grouping, edge, &keys);
         }
     }
+    return keys;
+}
+
+static const char *join_keys(const struct key_set *keys, struct names *names)
+{
     const char *joined = NULL;
-    for (size_t i = 0; i < keys.count && !keys.incomplete; i++)
-        joined = joined ? names_format(names, "%s, %s", joined, keys.items[i]) : keys.items[i];
+    for (size_t i = 0; i < keys->count && !keys->incomplete; i++)
+        joined = joined ? names_format(names, "%s, %s", joined, keys->items[i]) : keys->items[i];
     return joined;
+}
+
+void loop_merge_keys(struct loop *loop, const struct loop *other, struct names *names)
+{
+    if (!loop->keys)
+        return;
+    loop->key_set.incomplete |= !other->keys;
+    for (size_t i = 0; i < other->key_set.count; i++)
+        add_key(&loop->key_set, other->key_set.items[i]);
+    loop->keys = join_keys(&loop->key_set, names);
 }
 
 bool loop_through(struct replay *replay, const struct label_set *cuts, size_t place, struct names *names,
@@ -227,7 +235,8 @@ bool loop_through(struct replay *replay, const struct label_set *cuts, size_t pl
 
     found = found && (edges.count || find_edges(replay, cut, &edges)) &&
             (!edges.count || build_hops(replay->grouping->scope.graph, &edges, cut, names, loop));
-    loop->keys = keys_of(replay, cut, names);
+    loop->key_set = keys_of(replay, cut);
+    loop->keys = join_keys(&loop->key_set, names);
     VECTOR_FREE(&edges);
     return found;
 }

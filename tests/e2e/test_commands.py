@@ -141,11 +141,16 @@ class Commands:
     def test_text_shows_the_largest_of_many_shapes(self):
         with Target(*self.shapes, "classes", 2000) as target:
             report = ask("cycles", target.pid)
-            self.assertEqual((len(report["groups"]), sum(cut["groups"] for cut in report["first_cuts"])), (2000, 2000))
-            self.assertIn("... and 1,990 more shapes", text("cycles", target.pid))
+            groups = self.groups_of_2000_shapes
+            self.assertEqual(len(report["groups"]), groups)
+            self.assertEqual([sum(cut[key] for cut in report["first_cuts"]) for key in ("groups", "shapes")], [groups, 2000])
+            self.assertIn(f"... and {groups - 10:,} more groups", text("cycles", target.pid))
 
 
 class RuntimeCommands(OnRuntime, Commands, unittest.TestCase):
+    # Each pair is cut in its second object, and the first 2,000 pairs have 62 classes in that place.
+    groups_of_2000_shapes = 62
+
     def test_a_line_that_two_allocations_pin_counts_once_for_their_site(self):
         with Target(LEAKY) as target:
             pins = ask("pins", target.pid)
@@ -154,7 +159,7 @@ class RuntimeCommands(OnRuntime, Commands, unittest.TestCase):
 
 
 class PhpCommands(OnPhp, Commands, unittest.TestCase):
-    pass
+    groups_of_2000_shapes = 2000
 
 
 class TextStaysText(unittest.TestCase):

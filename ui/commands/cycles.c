@@ -18,18 +18,35 @@ static void report_groups(struct report *report, const struct request *request, 
     json_end(report);
     if (window.seen > window.limit)
         say_blank_line(report);
-    say_omitted_rows(report, &window, "shape");
+    say_omitted_rows(report, &window, "group");
 }
 
-/* Sums the groups by their first cut. This shows when one field causes many shapes, as in syntax trees. */
+/* The table is left out where it would only repeat the first lines of a few short groups. */
+static bool needs_table(const struct grouping *grouping, const struct cut_advice *cut_advice)
+{
+    bool several_cuts = false;
+    for (size_t i = 0; i < cut_advice->count; i++)
+        several_cuts |= cut_advice->advice[i].cuts.count > 1;
+    return cut_advice->count > 1 && grouping->shapes.count > 2 &&
+           (several_cuts || grouping->shapes.count > cut_advice->common.count);
+}
+
+/* Sums the groups by their first cut. The rows rank by the groups' size, because the first of several cuts
+ * may free nothing alone. */
 static void report_common_cuts(struct report *report, const struct inspection *inspection)
 {
     static const struct column columns[] = {
-        {"frees_bytes", "frees", RIGHT}, {"cycles", "cycles", RIGHT}, {"groups", "shapes", RIGHT},
-        {"edge", "first cut", LEFT},     {"where", "where", LEFT},    {0},
+        {"bytes", "garbage", RIGHT},
+        {"cycles", "cycles", RIGHT},
+        {"shapes", "shapes", RIGHT},
+        {"groups", NULL, RIGHT},
+        {"frees_bytes", "frees alone", RIGHT},
+        {"edge", "first cut", LEFT},
+        {"where", "where", LEFT},
+        {0},
     };
     const struct cut_advice *cut_advice = &inspection->cut_advice[LIVENESS_GARBAGE];
-    if (!report->json && (cut_advice->count == cut_advice->common.count || cut_advice->count <= 2))
+    if (!report->json && !needs_table(&inspection->groupings[LIVENESS_GARBAGE], cut_advice))
         return;
     struct table table;
     say_blank_line(report);
@@ -37,9 +54,11 @@ static void report_common_cuts(struct report *report, const struct inspection *i
     for (size_t i = 0; i < cut_advice->common.count && (report->json || i < COMMON_CUTS); i++) {
         const struct common_cut *common = &cut_advice->common.items[i];
         const struct label *label = graph_label_at(&inspection->heap.graph, common->first->label);
-        cell_bytes(&table, common->frees_bytes);
+        cell_bytes(&table, common->bytes);
         cell_count(&table, common->cycles);
+        cell_count(&table, common->shapes);
         cell_count(&table, common->groups);
+        cell_bytes(&table, common->frees_bytes);
         cell_text(&table, label->name);
         cell_text(&table, label->where);
     }
@@ -54,6 +73,13 @@ static uint64_t bytes_in(const struct grouping *grouping)
     return bytes;
 }
 
+static void say_merged(struct report *report, const struct grouping *grouping)
+{
+    if (grouping->groups.count < grouping->shapes.count)
+        say(report, "Shapes that need the same cuts are listed together, in %s.",
+            NOUN(grouping->groups.count, "group"));
+}
+
 static void report_garbage(struct report *report, const struct inspection *inspection)
 {
     const struct grouping *grouping = &inspection->groupings[LIVENESS_GARBAGE];
@@ -66,10 +92,11 @@ static void report_garbage(struct report *report, const struct inspection *inspe
     uint64_t in_cycles = bytes_in(grouping);
     if (grouping->cycles)
         say_as(report, LINE_STYLE_HEADING, "%s of garbage in %s of %s.", BYTES(in_cycles),
-               NOUN(grouping->cycles, "cycle"), NOUN(grouping->groups.count, "shape"));
+               NOUN(grouping->cycles, "cycle"), NOUN(grouping->shapes.count, "shape"));
     else
         say_as(report, LINE_STYLE_HEADING,
                "No garbage cycles. If memory still grows, `top` shows what holds it.");
+    say_merged(report, grouping);
     if (garbage->bytes > in_cycles)
         say(report, "%s%s is garbage that no cycle holds.", grouping->cycles ? "Another " : "",
             BYTES(garbage->bytes - in_cycles));
@@ -82,9 +109,10 @@ static void say_section(struct report *report, const struct grouping *grouping, 
 {
     say_blank_line(report);
     say_as(report, LINE_STYLE_HEADING, "%s: %s in %s of %s.", title, BYTES(bytes_in(grouping)),
-           NOUN(grouping->cycles, "cycle"), NOUN(grouping->groups.count, "shape"));
+           NOUN(grouping->cycles, "cycle"), NOUN(grouping->shapes.count, "shape"));
     if (grouping->cycles)
         say_wrapped(report, 0, meaning);
+    say_merged(report, grouping);
 }
 
 bool run_cycles(struct session *session, const struct request *request, struct report *report,

@@ -153,6 +153,9 @@ void say_group(struct report *report, const struct inspection *inspection, enum 
     say_as(report, LINE_STYLE_HEADING, "%u. %s, %s%s%s", group_index + 1, NOUN(group->cycles, "cycle"),
            BYTES(group->totals.bytes), advice->cuts.count > 1 ? "; it takes " : "",
            advice->cuts.count > 1 ? NOUN(advice->cuts.count, "cut") : "");
+    if (group->shape_count > 1)
+        say(report, "%*sThese have %s. The loops and the example are from the largest.", INDENT, "",
+            NOUN(group->shape_count, "shape"));
     say_cuts(report, &inspection->heap, group, advice, liveness == LIVENESS_GARBAGE && !graph->uncounted);
     if (advice->held_bytes)
         say(report,
@@ -231,6 +234,7 @@ void json_group(struct report *report, const char *key, const struct inspection 
     json_object(report, key);
     json_count(report, "number", group_index + 1);
     json_count(report, "count", group->cycles);
+    json_count(report, "shapes", group->shape_count);
     json_totals(report, &group->totals);
     json_array(report, "classes");
     for (uint32_t i = 0; i < group->class_count; i++)

@@ -3,6 +3,7 @@
 
 #include "inspector/analysis/lookup.h"
 #include "inspector/base/clock.h"
+#include "inspector/collector_polling.h"
 #include "inspector/readers.h"
 #include "inspector/target/file/file.h"
 
@@ -101,6 +102,7 @@ struct capture_retries {
     struct capture_cost cost;
     address_t underflow; /* the first node with a count underflow in the last capture */
     uint32_t same_underflows;
+    struct collector_polling polling;
 };
 
 static bool try_capture(struct capture_retries *retries, struct inspection **result, struct error *error)
@@ -133,6 +135,54 @@ static void back_off(uint32_t attempts, uint64_t paused_ns)
     clock_sleep_ns(paused_ns * BACKOFF_PER_PAUSE + hash_word(clock_now_ns()) % max_jitter);
 }
 
+/* Runs between two attempts, so a target that is captured at the first attempt is never polled. */
+static bool wait_to_retry(struct capture_retries *retries, uint32_t attempts, uint64_t deadline_ns,
+                          struct error *error)
+{
+    struct collector_polling *polling = &retries->polling;
+    struct image *image = process_lazy_image(retries->process, error);
+    if (!image || !progress_report(retries->options.progress, "waiting for a quiet moment", 0, 0, error))
+        return false;
+    if (attempts == 1)
+        *polling = (struct collector_polling){.probe = collector_probe_for(retries->reader, image),
+                                              .progress = retries->options.progress};
+    if (!collector_sample_if_running(polling, image, error))
+        return false;
+    back_off(attempts, retries->cost.paused_ns);
+    return collector_sample_if_running(polling, image, error) &&
+           collector_wait_out(polling, image, deadline_ns, error);
+}
+
+/* The stops may all have missed the collector, so one more poll is made now that some time has passed. Closes
+ * the inspection on failure. */
+static bool keep_collector_sample(struct capture_retries *retries, struct inspection *inspection,
+                                  struct error *error)
+{
+    if (!collector_sample_if_running(&retries->polling, inspection->image, error)) {
+        inspection_close(inspection);
+        return false;
+    }
+    inspection->cost.collector = retries->polling.sample;
+    return true;
+}
+
+static bool fail_retries(const struct capture_retries *retries, int32_t pid, uint32_t attempts,
+                         struct error *error)
+{
+    const struct collector_sample *sample = &retries->polling.sample;
+    struct error cause = *error;
+    if (sample->runs && collector_is_costly(sample))
+        return FAIL(
+            error,
+            "no consistent capture of process %d in %u attempts: its collector was running at %" PRIu64
+            " of %" PRIu64 " polls, and no stop fell between two runs; make it run less often, or try again",
+            pid, attempts, sample->polls_in_collector, sample->polls);
+    return FAIL(error,
+                "no consistent capture of process %d in %u attempts: the last time, %s; try again when "
+                "it is less busy, or is not stopped",
+                pid, attempts, cause.message);
+}
+
 static bool capture_with_retries(struct capture_retries *retries, struct inspection **inspection,
                                  struct error *error)
 {
@@ -145,26 +195,22 @@ static bool capture_with_retries(struct capture_retries *retries, struct inspect
 
     uint64_t deadline = clock_now_ns() + (uint64_t)RETRY_TIMEOUT_SECONDS * NS_PER_SECOND, paused_ns = 0;
     for (uint32_t attempts = 1;; attempts++) {
-        bool needs_safe_point = attempts <= SAFE_POINT_ATTEMPTS && reader->is_off_safe_point;
+        bool needs_safe_point = attempts <= SAFE_POINT_ATTEMPTS && reader->is_off_safe_point &&
+                                !collector_is_costly(&retries->polling.sample);
         retries->options.is_busy = needs_safe_point ? reader->is_off_safe_point : reader->is_busy;
         bool captured = try_capture(retries, inspection, error);
         paused_ns += retries->cost.paused_ns;
         if (captured) {
             (*inspection)->attempts = attempts;
             (*inspection)->total_paused_ns = paused_ns;
+            return keep_collector_sample(retries, *inspection, error);
         }
-        if (captured || error->kind != ERROR_BUSY)
-            return captured;
-        struct error cause = *error;
-        if (attempts == MAX_ATTEMPTS || (attempts >= MIN_ATTEMPTS && clock_now_ns() > deadline))
-            return FAIL(
-                error,
-                "no consistent capture of process %d in %u attempts: the last time, %s; try again when "
-                "it is less busy, or is not stopped",
-                pid, attempts, cause.message);
-        if (!progress_report(retries->options.progress, "waiting for a quiet moment", 0, 0, error))
+        if (error->kind != ERROR_BUSY)
             return false;
-        back_off(attempts, retries->cost.paused_ns);
+        if (attempts == MAX_ATTEMPTS || (attempts >= MIN_ATTEMPTS && clock_now_ns() > deadline))
+            return fail_retries(retries, pid, attempts, error);
+        if (!wait_to_retry(retries, attempts, deadline, error))
+            return false;
     }
 }
 

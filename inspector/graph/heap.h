@@ -16,10 +16,36 @@ struct overhead {
     uint64_t bytes;
 };
 
+struct heap;
+typedef VECTOR(node_id) possible_root_list;
+
+/* The values from which a cycle collector will start its next run. */
+struct root_buffer {
+    uint64_t roots, threshold; /* the collector runs when `roots` reaches `threshold` */
+    /* Appends the nodes of the possible roots. False if memory ran out. Null if there is no such buffer. */
+    bool (*list)(struct heap *heap, possible_root_list *roots);
+    const char *how_to_run_less; /* advice, in full sentences */
+};
+
 struct collector_record {
     bool known;
+    bool untimed; /* the runtime does not record `nanoseconds` */
     uint64_t runs, nanoseconds, objects_freed;
     uint64_t fruitless_runs; /* how many of the latest runs, in a row, freed next to nothing */
+    struct root_buffer buffer;
+};
+
+/* The state of a collector in a process that is running. */
+struct collector_status {
+    bool running;
+    uint32_t runs; /* that have started */
+    uint32_t roots, threshold;
+};
+
+/* Reads a collector's status without stopping its process. `read` is null if the runtime has no probe. */
+struct collector_probe {
+    address_t state;
+    bool (*read)(struct image *image, address_t state, struct collector_status *status);
 };
 
 struct heap {

@@ -2,6 +2,7 @@
 
 #include "inspector/php/core/opaque.h"
 #include "inspector/php/core/resource_kinds.h"
+#include "inspector/php/passes/collector.h"
 #include "inspector/php/passes/passes.h"
 #include "inspector/php/roots/roots.h"
 #include "inspector/php/types/frames.h"
@@ -26,15 +27,7 @@ static bool check_collector(struct php_heap *php, struct error *error)
                            "raise memory_limit, or look at the process earlier");
     heap->mode = names_format(&heap->graph.names, "%s%s", php->process->engine.sapi,
                               state == COLLECTOR_OFF ? ", collector off" : "");
-    const uint8_t *totals = php->layout->has_gc_timings ? image_view(php->image, php->globals.gc,
-                                                                     zend_gc_globals__collector_time + WORD)
-                                                        : NULL;
-    if (totals)
-        heap->collector =
-            (struct collector_record){.known = true,
-                                      .runs = load_u32(totals, zend_gc_globals__gc_runs),
-                                      .objects_freed = load_u32(totals, zend_gc_globals__collected),
-                                      .nanoseconds = load_u64(totals, zend_gc_globals__collector_time)};
+    collector_read(php);
     return true;
 }
 

@@ -240,7 +240,7 @@ bool process_capture(struct process *process, const struct capture_options *opti
         captured = pause_process(&pause, error);
         process->blocked_thread_wakeups += pause.blocked_thread_woke;
     }
-    *cost = (struct capture_cost){pause.paused_ns, plan_bytes(&capture.plan)};
+    *cost = (struct capture_cost){.paused_ns = pause.paused_ns, .bytes = plan_bytes(&capture.plan)};
     VECTOR_FREE(&capture.plan);
     *image = captured ? take_next_image(process) : NULL;
     if (!captured && capture.copying)

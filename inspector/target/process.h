@@ -20,8 +20,17 @@ struct capture_options {
     const thread_list *stopped;
 };
 
+/* Polls of the target's collector, made at even intervals while the target ran. All zeros if none was made.
+ */
+struct collector_sample {
+    uint64_t polls, polls_in_collector;
+    uint64_t runs; /* that started during the sample */
+    uint64_t duration_ns;
+};
+
 struct capture_cost {
     uint64_t paused_ns, bytes;
+    struct collector_sample collector; /* left empty by process_capture */
 };
 
 /* Takes the id of a process or of one of its threads. Does not stop the process. */

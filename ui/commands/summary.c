@@ -1,34 +1,6 @@
-#include "ui/commands/parts.h"
+#include "ui/commands/collector.h"
 
-enum { TEXT_CLASSES = 20, TEXT_SIZE_CLASSES = 8, FRUITLESS_RUNS = 3, OPAQUE_NAMED = 8 };
-
-static void report_collector(struct report *report, struct heap *heap)
-{
-    const struct collector_record *record = &heap->collector;
-    if (!record->known) {
-        json_null(report, "collector");
-        return;
-    }
-    json_object(report, "collector");
-    json_count(report, "runs", record->runs);
-    json_milliseconds(report, "time_ms", record->nanoseconds);
-    json_count(report, "objects_freed", record->objects_freed);
-    json_count(report, "fruitless_runs", record->fruitless_runs);
-    json_end(report);
-    if (!record->runs)
-        say(report, "Collector  has not run");
-    else if (record->nanoseconds)
-        say(report, "Collector  %s in %s, which freed %s", NOUN(record->runs, "run"),
-            DURATION(record->nanoseconds), NOUN(record->objects_freed, "object"));
-    else
-        say(report, "Collector  %s, which freed %s", NOUN(record->runs, "run"),
-            NOUN(record->objects_freed, "object"));
-    if (record->fruitless_runs >= FRUITLESS_RUNS)
-        heap_warn(heap,
-                  "the collector keeps running for nothing: its last %s freed next to nothing; make it run "
-                  "less often",
-                  NOUN(record->fruitless_runs, "run"));
-}
+enum { TEXT_CLASSES = 20, TEXT_SIZE_CLASSES = 8, OPAQUE_NAMED = 8 };
 
 static void say_opaque_classes(struct report *report, const struct graph *graph)
 {
@@ -154,6 +126,7 @@ bool run_summary(struct session *session, const struct request *request, struct 
     json_end(report);
 
     say_headline(report, inspection);
+    report_collector_diagnosis(report, inspection);
     say_blank_line(report);
     say(report, "Program    %s, %s%s%s", image_program(inspection->image),
         NOUN(image_thread_count(inspection->image), "thread"), heap->mode ? ", " : "",
@@ -167,7 +140,7 @@ bool run_summary(struct session *session, const struct request *request, struct 
             NOUN(grouping->cycles, "cycle"));
     else
         say(report, "Garbage    none");
-    report_collector(report, heap);
+    report_collector(report, inspection);
     say_opaque_classes(report, &heap->graph);
     report_classes(report, request, &heap->graph, census);
     report_overheads(report, heap);

@@ -55,7 +55,7 @@ static bool next_byte_read(struct code_scan *scan)
 
 /* gc_globals is not exported. Its address is taken from the machine code of gc_protected() and gc_enabled(),
  * which each read one of its flags, and must agree. */
-static address_t find_gc_globals(struct image *image)
+address_t engine_gc_globals(struct image *image)
 {
     struct code_scan protected = image_scan_function(image, "gc_protected");
     while (next_byte_read(&protected)) {
@@ -152,7 +152,7 @@ enum recognition engine_find(struct engine *engine, struct engine_globals *globa
         return RUNTIME_REFUSED;
 
     engine->sapi = image_string(image, pointer_at(image, engine_symbol(image, "sapi_module"), 0), NAME_BYTES);
-    globals->gc = find_gc_globals(image);
+    globals->gc = engine_gc_globals(image);
     if (!engine->sapi || !image_view(image, globals->gc, zend_gc_globals__gc_full + 1)) {
         (void)fail_verification(engine, "collector's state", error);
         return RUNTIME_REFUSED;
@@ -291,7 +291,7 @@ size_t engine_thread(const struct image *image)
 
 bool engine_is_collecting(struct image *image)
 {
-    const uint8_t *gc = image_view(image, find_gc_globals(image), zend_gc_globals__gc_full + 1);
+    const uint8_t *gc = image_view(image, engine_gc_globals(image), zend_gc_globals__gc_full + 1);
     /* A fatal error sets gc_protected. The run then never finishes, so waiting for it would not help. */
     return gc && gc[zend_gc_globals__gc_active] && !gc[zend_gc_globals__gc_protected] &&
            !engine_at_safe_point(image);

@@ -44,6 +44,9 @@ bool engine_thread_is_bailing_out(struct image *image, const struct thread *thre
 /* The index of the thread that runs scripts. */
 size_t engine_thread(const struct image *image);
 
+/* The address of gc_globals, or null. */
+address_t engine_gc_globals(struct image *image);
+
 /* Whether PHP's collector is in mid-run, with reference counts decremented. This needs no `struct engine`,
  * and reads only a few words. */
 bool engine_is_collecting(struct image *image);

@@ -25,14 +25,21 @@ enum { ZEND_MM_BINS = 30, ZEND_MM_LRUN_PAGES_MASK = 0x3ff, ZEND_MM_SRUN_BIN_NUM_
 /* ---- The rest of Zend/ ---- */
 
 enum {
+    zend_gc_globals__buf = 0,
     zend_gc_globals__gc_enabled = 8,
     zend_gc_globals__gc_active = 9,
     zend_gc_globals__gc_protected = 10,
     zend_gc_globals__gc_full = 11,
+    zend_gc_globals__first_unused = 16,
+    zend_gc_globals__gc_threshold = 20,
+    zend_gc_globals__buf_size = 24,
+    zend_gc_globals__num_roots = 28,
     zend_gc_globals__gc_runs = 32,
     zend_gc_globals__collected = 36,
     zend_gc_globals__collector_time = 48, /* since 8.3 */
 };
+/* An entry of the root buffer is a pointer. Its low bits are set unless it is a possible root. */
+enum { sizeof_gc_root_buffer = 8, GC_BITS = 3, GC_FIRST_ROOT = 1 };
 enum { zend_closure__func = 56 };
 enum { zend_fiber_stack__pointer = 0, zend_fiber_stack__size = 8 };
 enum {

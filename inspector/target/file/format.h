@@ -20,6 +20,7 @@ enum snapshot_note {
     NOTE_FRAME,
     NOTE_WARNING,        /* a string alone */
     NOTE_WIDE_REGISTERS, /* the last thread's `wide` words, unless they are all zeros */
+    NOTE_COLLECTOR_SAMPLE,
 };
 
 /* In every format version, this is the first note and `format` is its first field. The program's path
@@ -28,6 +29,11 @@ struct capture_note {
     uint32_t format;
     int32_t pid;
     uint64_t paused_ns, bytes;
+};
+
+/* Present only if the capture sampled the target's collector. */
+struct collector_sample_note {
+    uint64_t polls, polls_in_collector, runs, duration_ns;
 };
 
 enum { MAPPING_READ = 1, MAPPING_WRITE = 2, MAPPING_EXECUTE = 4, MAPPING_SHARED = 8 };

@@ -134,6 +134,16 @@ static bool read_capture(struct core *core, struct note *note)
     return true;
 }
 
+static bool read_collector_sample(struct core *core, struct note *note)
+{
+    struct collector_sample_note saved;
+    take(note, &saved, sizeof saved);
+    note->malformed |= saved.polls > UINT32_MAX || saved.polls_in_collector > saved.polls;
+    core->cost.collector =
+        (struct collector_sample){saved.polls, saved.polls_in_collector, saved.runs, saved.duration_ns};
+    return true;
+}
+
 static bool read_mapping(struct core *core, struct note *note)
 {
     struct mapping_note saved;
@@ -198,6 +208,7 @@ static const struct note_reader {
     {SNAPSHOT_OWNER, NOTE_FRAME, read_frame},
     {SNAPSHOT_OWNER, NOTE_WARNING, read_warning},
     {SNAPSHOT_OWNER, NOTE_WIDE_REGISTERS, read_wide_registers},
+    {SNAPSHOT_OWNER, NOTE_COLLECTOR_SAMPLE, read_collector_sample},
 };
 
 static bool check_format(const struct core *core, struct note capture, struct error *error)

@@ -115,6 +115,10 @@ void append_snapshot_notes(struct text *notes, struct image *image, const struct
 {
     struct capture_note capture = {SNAPSHOT_FORMAT, image->pid, cost->paused_ns, cost->bytes};
     append_note(notes, NOTE_CAPTURE, (struct note_parts){&capture, sizeof capture, {image->program}});
+    struct collector_sample_note sample = {cost->collector.polls, cost->collector.polls_in_collector,
+                                           cost->collector.runs, cost->collector.duration_ns};
+    if (sample.polls)
+        append_note(notes, NOTE_COLLECTOR_SAMPLE, (struct note_parts){&sample, sizeof sample, {NULL}});
     append_auxiliary_vector(notes, image);
     for (size_t i = 0; i < image->region_count; i++)
         append_mapping(notes, image_mapping(image, i));

@@ -1,0 +1,7 @@
+/* Reads the totals and the root buffer of PHP's collector. */
+#pragma once
+
+#include "inspector/php/core/state.h"
+
+/* Fills the heap's collector record. It stays unknown if gc_globals does not match our offsets. */
+void collector_read(struct php_heap *php);

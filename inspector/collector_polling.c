@@ -84,11 +84,17 @@ bool collector_sample_if_running(struct collector_polling *polling, struct image
     return true;
 }
 
+bool collector_is_in_later_run(const struct collector_polling *polling, struct image *image, uint64_t runs)
+{
+    struct collector_status status;
+    return poll_status(polling, image, &status) && status.running && status.runs != runs;
+}
+
 /* A run empties the root buffer, and the diagnosis needs some possible roots. But a fuller buffer leaves less
  * time to stop the process, so each run that starts first halves the number to wait for. */
 static uint32_t roots_wanted(const struct collector_polling *polling, const struct collector_status *status)
 {
-    uint32_t shift = polling->runs_waited_out + 1;
+    uint32_t shift = polling->runs_waited_out + 2;
     return collector_is_costly(&polling->sample) ? (shift < 32 ? status->threshold >> shift : 0) + 1 : 0;
 }
 
@@ -97,13 +103,13 @@ bool collector_wait_out(struct collector_polling *polling, struct image *image, 
 {
     struct collector_status status;
     uint64_t last_run_ns = clock_now_ns();
-    bool was_running = false;
     if (!polling->sample.runs && collector_is_costly(&polling->sample))
         deadline_ns = last_run_ns + ENDLESS_RUN_WAIT_NS;
-    while (poll_status(polling, image, &status)) {
+    if (!poll_status(polling, image, &status))
+        return true;
+    for (uint32_t runs = status.runs; poll_status(polling, image, &status); runs = status.runs) {
         uint64_t now = clock_now_ns();
-        polling->runs_waited_out += status.running && !was_running;
-        was_running = status.running;
+        polling->runs_waited_out += status.runs != runs;
         if (status.running)
             last_run_ns = now;
         else if (status.roots >= roots_wanted(polling, &status) || now - last_run_ns > ROOTS_WAIT_NS)

@@ -16,7 +16,10 @@ struct collector_polling {
 /* Whether the sample shows a collector that takes enough of the time to be worth a diagnosis. */
 bool collector_is_costly(const struct collector_sample *sample);
 
-/* `image` is any image of the process. Both functions fail only if they are cancelled. */
+/* Below, `image` is any image of the process, and a function fails only if it is cancelled. */
+
+/* Whether the collector is running now, in a run that started after its count of runs was `runs`. */
+bool collector_is_in_later_run(const struct collector_polling *polling, struct image *image, uint64_t runs);
 
 /* Takes the sample if the collector is running now and there is no sample yet. Otherwise returns at once. */
 bool collector_sample_if_running(struct collector_polling *polling, struct image *image, struct error *error);

@@ -135,7 +135,6 @@ static void back_off(uint32_t attempts, uint64_t paused_ns)
     clock_sleep_ns(paused_ns * BACKOFF_PER_PAUSE + hash_word(clock_now_ns()) % max_jitter);
 }
 
-/* Runs between two attempts, so a target that is captured at the first attempt is never polled. */
 static bool wait_to_retry(struct capture_retries *retries, uint32_t attempts, uint64_t deadline_ns,
                           struct error *error)
 {
@@ -143,9 +142,6 @@ static bool wait_to_retry(struct capture_retries *retries, uint32_t attempts, ui
     struct image *image = process_lazy_image(retries->process, error);
     if (!image || !progress_report(retries->options.progress, "waiting for a quiet moment", 0, 0, error))
         return false;
-    if (attempts == 1)
-        *polling = (struct collector_polling){.probe = collector_probe_for(retries->reader, image),
-                                              .progress = retries->options.progress};
     if (!collector_sample_if_running(polling, image, error))
         return false;
     back_off(attempts, retries->cost.paused_ns);
@@ -158,7 +154,8 @@ static bool wait_to_retry(struct capture_retries *retries, uint32_t attempts, ui
 static bool keep_collector_sample(struct capture_retries *retries, struct inspection *inspection,
                                   struct error *error)
 {
-    if (!collector_sample_if_running(&retries->polling, inspection->image, error)) {
+    if (collector_is_in_later_run(&retries->polling, inspection->image, inspection->heap.collector.runs) &&
+        !collector_sample_if_running(&retries->polling, inspection->image, error)) {
         inspection_close(inspection);
         return false;
     }
@@ -192,6 +189,8 @@ static bool capture_with_retries(struct capture_retries *retries, struct inspect
     int32_t pid = image_pid(lazy_image);
     const struct reader *reader = retries->reader;
     retries->options.leave_blocked_threads = !reader->roots_in_registers;
+    retries->polling = (struct collector_polling){.probe = collector_probe_for(reader, lazy_image),
+                                                  .progress = retries->options.progress};
 
     uint64_t deadline = clock_now_ns() + (uint64_t)RETRY_TIMEOUT_SECONDS * NS_PER_SECOND, paused_ns = 0;
     for (uint32_t attempts = 1;; attempts++) {

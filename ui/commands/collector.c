@@ -169,6 +169,9 @@ void report_collector_diagnosis(struct report *report, struct inspection *inspec
     say_as(report, LINE_STYLE_HEADING, "The collector takes %s of the time: %s of %s in %s, with %s.",
            PERCENT(sample->polls_in_collector, sample->polls), COUNT(sample->polls_in_collector),
            NOUN(sample->polls, "poll"), DURATION(sample->duration_ns), NOUN(sample->runs, "run"));
+    if (!sample->runs)
+        say(report,
+            "One run lasted all that time. A run includes the destructors that it calls: see `stacks`.");
     if (predicted)
         say_cause(report, inspection, &run);
     say_remedy(report, cut, inspection->heap.collector.buffer.how_to_run_less);

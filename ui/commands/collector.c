@@ -165,7 +165,6 @@ void report_collector_diagnosis(struct report *report, struct inspection *inspec
     json_string(report, "cut", cut ? cut->name : NULL);
     json_end(report);
 
-    say_blank_line(report);
     say_as(report, LINE_STYLE_HEADING, "The collector takes %s of the time: %s of %s in %s, with %s.",
            PERCENT(sample->polls_in_collector, sample->polls), COUNT(sample->polls_in_collector),
            NOUN(sample->polls, "poll"), DURATION(sample->duration_ns), NOUN(sample->runs, "run"));
@@ -175,6 +174,7 @@ void report_collector_diagnosis(struct report *report, struct inspection *inspec
     if (predicted)
         say_cause(report, inspection, &run);
     say_remedy(report, cut, inspection->heap.collector.buffer.how_to_run_less);
+    say_blank_line(report);
 }
 
 static void say_totals(struct report *report, const struct collector_record *record)

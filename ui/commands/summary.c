@@ -126,8 +126,8 @@ bool run_summary(struct session *session, const struct request *request, struct 
     json_end(report);
 
     say_headline(report, inspection);
-    report_collector_diagnosis(report, inspection);
     say_blank_line(report);
+    report_collector_diagnosis(report, inspection);
     say(report, "Program    %s, %s%s%s", image_program(inspection->image),
         NOUN(image_thread_count(inspection->image), "thread"), heap->mode ? ", " : "",
         heap->mode ? heap->mode : "");

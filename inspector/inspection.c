@@ -189,8 +189,9 @@ static bool capture_with_retries(struct capture_retries *retries, struct inspect
     int32_t pid = image_pid(lazy_image);
     const struct reader *reader = retries->reader;
     retries->options.leave_blocked_threads = !reader->roots_in_registers;
-    retries->polling = (struct collector_polling){.probe = collector_probe_for(reader, lazy_image),
-                                                  .progress = retries->options.progress};
+    retries->polling = (struct collector_polling){.progress = retries->options.progress};
+    if (reader->collector_probe)
+        retries->polling.probe = reader->collector_probe(lazy_image);
 
     uint64_t deadline = clock_now_ns() + (uint64_t)RETRY_TIMEOUT_SECONDS * NS_PER_SECOND, paused_ns = 0;
     for (uint32_t attempts = 1;; attempts++) {

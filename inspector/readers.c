@@ -2,7 +2,6 @@
 
 #include "inspector/immix/immix.h"
 #include "inspector/php/php.h"
-#include "inspector/php/probe.h"
 
 /* Runtimes that are detected by a symbol come before runtimes that need a search of memory. */
 static const struct reader *const readers[] = {
@@ -32,9 +31,4 @@ bool plan_endings(struct image *image, struct ending_plan *plan)
             return true;
     }
     return false;
-}
-
-struct collector_probe collector_probe_for(const struct reader *reader, struct image *image)
-{
-    return reader == &php_reader ? php_collector_probe(image) : (struct collector_probe){0};
 }

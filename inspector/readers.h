@@ -9,6 +9,3 @@ const struct reader *reader_for(struct image *image, struct error *error);
 
 /* Finds where the image's runtime destroys its heaps. Returns false if no known runtime is loaded yet. */
 bool plan_endings(struct image *image, struct ending_plan *plan);
-
-/* The probe of the collector in a lazy image of a process. It is empty for a runtime that has none. */
-struct collector_probe collector_probe_for(const struct reader *reader, struct image *image);

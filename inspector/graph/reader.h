@@ -82,6 +82,9 @@ struct reader {
      * hide some garbage. The first three capture attempts retry unless the target is at a safe point. */
     bool (*is_off_safe_point)(struct image *image);
 
+    /* May be null. Called on a lazy image, to find what to poll for whether the collector is running. */
+    struct collector_probe (*collector_probe)(struct image *image);
+
     /* Fills a heap whose `reader` and `image` are set; the caller finishes the graph, and releases the heap
      * on failure too. Fails with ERROR_BUSY, and a phrase such as "it was in its collector", if the
      * counts cannot be trusted at this moment. */

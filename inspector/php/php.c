@@ -4,6 +4,7 @@
 #include "inspector/php/core/resource_kinds.h"
 #include "inspector/php/passes/collector.h"
 #include "inspector/php/passes/passes.h"
+#include "inspector/php/probe.h"
 #include "inspector/php/roots/roots.h"
 #include "inspector/php/types/frames.h"
 #include "inspector/php/types/objects.h"
@@ -181,6 +182,7 @@ const struct reader php_reader = {
     .recognise = recognise,
     .is_busy = engine_is_collecting,
     .is_off_safe_point = is_off_safe_point,
+    .collector_probe = php_collector_probe,
     .read = read_heap,
     .release = release,
     .id = describe_id,

@@ -109,3 +109,8 @@ const struct thread *image_thread(const struct image *image, size_t index)
 {
     return &image->threads.items[index];
 }
+
+void image_set_optional_reads(struct image *image, bool optional)
+{
+    image->optional_reads = optional;
+}

@@ -112,7 +112,7 @@ static bool read_own_vdso(const struct mapping *mapping, struct page_run run, ui
  * report needs. */
 static bool fault_in(struct live_source *source, const struct mapping *mapping, address_t page, uint8_t *into)
 {
-    if (source->image->prefetching || !read_process(source, page, into, host_page_size()))
+    if (source->image->optional_reads || !read_process(source, page, into, host_page_size()))
         return false;
     if (!source->faulted_in)
         image_warn(source->image,

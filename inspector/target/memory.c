@@ -139,7 +139,7 @@ __attribute__((noinline)) static const void *find_and_load(struct image *image, 
         uint64_t offset = address.raw - region->mapping.start.raw;
         uint64_t part = size < region->mapping.size - offset ? size : region->mapping.size - offset;
         if (!region->fully_loaded && !load(image, region, offset, part)) {
-            if (region->omission && !image->omission && !image->prefetching)
+            if (region->omission && !image->omission && !image->optional_reads)
                 image_warn(image, "%s", image->omission = region->omission);
             return NULL;
         }

@@ -78,6 +78,26 @@ class TargetSizes(InFolder):
                     report = self.assert_unchanged(worker, *children(master), prefix=prefix)
                 self.assertEqual(report["groups"][0]["cuts"][0]["edge"], "Knot::$next")
 
+    @needs_root
+    def test_code_that_only_an_ended_process_has_touched_stays_unread(self):
+        (self.folder / "long.php").write_text("<?php function long($a) {" + "$a->b[] = $a->c;" * 30000 + "}")
+        (self.folder / "main.php").write_text("""<?php class Knot { public $next; }
+            if (!pcntl_fork()) exit(!opcache_compile_file(__DIR__ . '/long.php'));
+            pcntl_wait($status);
+            require __DIR__ . '/long.php';
+            $knot = new Knot; $knot->next = $knot; unset($knot);
+            echo "ready\\n"; fgets(STDIN);""")
+        with Waiting("php", "-n", *OPCACHE, self.folder / "main.php") as script:
+            def report(command):
+                return json.loads(subprocess.check_output([*IN_A_CONTAINER, UNKNOT, command, str(script.pid), "--json"],
+                                                          stderr=subprocess.DEVNULL))
+            # The function's header is needed, and can only be read through the process. Its instructions are not.
+            report("summary")
+            before = sizes(script.pid)
+            cut = report("cycles")["groups"][0]["cuts"][0]
+            self.assertEqual(sizes(script.pid), before)
+        self.assertEqual(cut["written_at"], [f"{self.folder}/main.php:5"])
+
     @unittest.skipIf(SANITIZED, "a sanitized program's own memory is never at rest")
     def test_our_runtime(self):
         with Target(LEAKY) as target:

@@ -49,6 +49,7 @@ bool exercise(struct image *image, bool json, void (*before_close)(struct image 
         "cycles --live",
         "summary",
         "top",
+        "show $_SERVER[argv][0]",
         "objects",
         "reach",
         "blocks",
@@ -72,6 +73,7 @@ bool exercise(struct image *image, bool json, void (*before_close)(struct image 
         run_command(&session, json, "show 0x%" PRIx64 " -n 50", address);
         if (shown++ % (NODES_SHOWN / NODES_TRACED) == 0) {
             run_command(&session, json, "why 0x%" PRIx64, address);
+            run_command(&session, json, "top 0x%" PRIx64, address);
             run_command(&session, json, "lines 0x%" PRIx64 " -n 50", address);
             run_command(&session, json, "map 0x%" PRIx64 " -n 50", address);
         }

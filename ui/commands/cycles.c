@@ -1,4 +1,5 @@
 #include "ui/commands/advice.h"
+#include "ui/commands/collector.h"
 #include "ui/console.h"
 
 enum { TEXT_GROUPS = 10, COMMON_CUTS = 5 };
@@ -127,6 +128,7 @@ bool run_cycles(struct session *session, const struct request *request, struct r
 
     begin_result(report, inspection);
     say_headline(report, inspection);
+    report_collector_diagnosis(report, inspection);
     json_coverage(report, &inspection->heap);
     report_garbage(report, inspection);
     report_common_cuts(report, inspection);

@@ -265,9 +265,8 @@ static bool offer_property(struct selection *selection, struct variable variable
     return is_guess;
 }
 
-bool writes_find(const struct heap *heap, const struct write_query *query, struct write_sites *sites)
+static bool find_sites(struct php_heap *php, const struct write_query *query, struct write_sites *sites)
 {
-    struct php_heap *php = php_heap_of(heap);
     php_reset_step_budget(php);
     if (!php->writes) {
         if (!(php->writes = calloc(1, sizeof *php->writes)))
@@ -280,7 +279,7 @@ bool writes_find(const struct heap *heap, const struct write_query *query, struc
         offer_all(&selection, query->variable);
     } else {
         if (query->object != NO_NODE)
-            selection.object_class = peek_address(php, heap->graph.address[query->object], zend_object__ce);
+            selection.object_class = peek_address(php, php->graph->address[query->object], zend_object__ce);
         sites->guessed = offer_property(&selection, query->variable);
     }
     for (sites->count = 0; sites->count < selection.count; sites->count++) {
@@ -289,4 +288,13 @@ bool writes_find(const struct heap *heap, const struct write_query *query, struc
             names_format(&php->graph->names, "%s:%" PRIu32, write->function->file, write->line);
     }
     return !php->failed;
+}
+
+bool writes_find(const struct heap *heap, const struct write_query *query, struct write_sites *sites)
+{
+    /* With opcache, most code is on shared pages that the process has never touched. */
+    image_set_optional_reads(heap->image, true);
+    bool found = find_sites(php_heap_of(heap), query, sites);
+    image_set_optional_reads(heap->image, false);
+    return found;
 }

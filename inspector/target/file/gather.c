@@ -142,7 +142,7 @@ bool snapshot_gather(struct image *image, const struct progress *progress, struc
 {
     run_list runs = {0};
     bool going = true;
-    image->prefetching = true;
+    image->optional_reads = true;
     for (size_t i = 0; going && i < image->region_count; i++) {
         going = progress_report(progress, "gathering", i, image->region_count, error) &&
                 (gather_region(image, &image->regions[i], &runs) || FAIL_MEMORY(error));
@@ -150,7 +150,7 @@ bool snapshot_gather(struct image *image, const struct progress *progress, struc
     VECTOR_FREE(&runs);
     going =
         going && gather_constants(image, progress, error) && (!image->out_of_memory || FAIL_MEMORY(error));
-    image->prefetching = false;
+    image->optional_reads = false;
     warn_if_process_ended(image);
     return going;
 }

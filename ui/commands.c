@@ -9,7 +9,8 @@ const struct command command_table[] = {
     {"cycles", run_cycles, COMMAND_QUERY, OPERAND_NONE,
      OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROW_OPTIONS, 0,
      "garbage cycles, grouped by the references to cut",
-     "Groups the cycles that nothing can reach by the cuts that they need, largest first. Each cut is replayed on the "
+     "Groups the cycles that nothing can reach by the cuts that they need, largest first. Each cut is "
+     "replayed on the "
      "copy, so its "
      "bytes are what it really frees. Cycles through objects that unknot cannot read are listed apart, as "
      "suspected."},

@@ -100,7 +100,8 @@ static void follow_shortest_paths(struct lookup *lookup, struct state state)
     const struct graph *graph = &lookup->heap->graph;
     FOR_EACH_EDGE (graph, state.node, edge) {
         if (is_on_shortest_path(lookup, state.node, edge))
-            reach(lookup, (struct state){graph->edge_target[edge], state.matched, state.skipping - 1, state.detour});
+            reach(lookup,
+                  (struct state){graph->edge_target[edge], state.matched, state.skipping - 1, state.detour});
     }
 }
 
@@ -112,7 +113,8 @@ static void follow_named_edges(struct lookup *lookup, struct state state)
         text_clear(&lookup->step);
         path_step_text(lookup->heap, (struct path_step){state.node, edge}, &lookup->step);
         if (take(lookup->text, &at, text_string(&lookup->step)))
-            reach(lookup, (struct state){graph->edge_target[edge], at, 0, state.detour || !is_on_shortest_path(lookup, state.node, edge)});
+            reach(lookup, (struct state){graph->edge_target[edge], at, 0,
+                                         state.detour || !is_on_shortest_path(lookup, state.node, edge)});
     }
 }
 

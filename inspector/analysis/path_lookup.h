@@ -12,6 +12,7 @@ struct path_match {
     size_t matched; /* the length of the longest start of the text that leads to a value */
 };
 
-/* A value for which reports print this path wins over one that the path merely leads to. Single quotes do not count, since a shell removes them. Returns false if memory ran out. */
+/* A value for which reports print this path wins over one that the path merely leads to. Single quotes do not
+ * count, since a shell removes them. Returns false if memory ran out. */
 bool path_lookup(struct heap *heap, const struct paths *paths, const struct dominators *dominators,
                  const char *text, struct path_match *match);

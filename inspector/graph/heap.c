@@ -35,6 +35,7 @@ void heap_deinit(struct heap *heap)
     if (heap->state)
         heap->reader->release(heap->state);
     graph_deinit(&heap->graph);
+    VECTOR_FREE(&heap->extents);
     VECTOR_FREE(&heap->overheads);
     VECTOR_FREE(&heap->unexplained);
     VECTOR_FREE(&heap->warnings);

@@ -16,6 +16,12 @@ struct overhead {
     uint64_t bytes;
 };
 
+/* A range that the runtime has taken from the system, or from malloc. */
+struct heap_extent {
+    address_t address;
+    uint64_t size, used_bytes;
+};
+
 struct heap;
 typedef VECTOR(node_id) possible_root_list;
 
@@ -59,9 +65,10 @@ struct heap {
     const char *version; /* "8.2.37" */
     const char *mode;    /* "counted", "fpm-fcgi", or null */
 
-    uint64_t reserved_bytes;  /* taken from the system */
-    uint64_t allocated_bytes; /* in use */
-    uint64_t explained_bytes; /* the part of `allocated_bytes` that is in nodes or in `overheads` */
+    uint64_t reserved_bytes;            /* taken from the system */
+    uint64_t allocated_bytes;           /* in use */
+    uint64_t explained_bytes;           /* the part of `allocated_bytes` that is in nodes or in `overheads` */
+    VECTOR(struct heap_extent) extents; /* sorted and disjoint; their `used_bytes` sum to `allocated_bytes` */
     VECTOR(struct overhead) overheads;
     VECTOR(struct size_class) unexplained;
     struct collector_record collector;

@@ -8,6 +8,7 @@
 #include "inspector/base/progress.h"
 #include "inspector/graph/ending.h"
 #include "inspector/graph/heap.h"
+#include "inspector/graph/owners.h"
 #include "inspector/graph/physical.h"
 
 #define NO_ID UINT64_MAX
@@ -47,15 +48,6 @@ struct write_query {
     struct variable variable;
     node_id object;            /* the object whose field it is, or NO_NODE for any */
     bool holds_builtin_object; /* such as a container, which the code fills by calling its methods */
-};
-
-enum { WRITE_SITE_LIMIT = 8 };
-
-/* The lines that write to a variable, likeliest first. Their text lives in the graph's names. */
-struct write_sites {
-    const char *places[WRITE_SITE_LIMIT]; /* "src/Feed.php:41" */
-    size_t count;
-    bool guessed; /* they write to a field of this name, but perhaps to that of another class */
 };
 
 enum recognition {
@@ -104,6 +96,15 @@ struct reader {
 
     /* May be null. Fills `sites`, which is zeroed, and returns false if memory ran out. */
     bool (*written_at)(const struct heap *heap, const struct write_query *query, struct write_sites *sites);
+
+    /* May be null. Returns false for a node that has no table which can outgrow its contents. */
+    bool (*capacity)(struct heap *heap, node_id node, struct capacity *capacity);
+    /* Advice, in full sentences, on a table that is mostly empty, and on blocks that are mostly unused. */
+    const char *how_to_shrink, *how_to_release;
+
+    /* `value_storage` runs for every report of cycles, so it must be quick. */
+    bool (*value_storage)(struct heap *heap, struct value_storage *storage, struct error *error);
+    bool (*owners)(struct heap *heap, struct owner_report *report, struct error *error);
 
     bool (*blocks)(struct heap *heap, block_list *blocks, struct error *error);
     bool (*allocations)(struct heap *heap, const struct block *block, allocation_list *allocations,

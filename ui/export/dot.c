@@ -1,6 +1,6 @@
 #include "ui/export/export.h"
 
-#include "ui/output/figure.h"
+#include "inspector/base/figure.h"
 
 #include <inttypes.h>
 

@@ -2,7 +2,7 @@
  * dropped. `say` writes text, json.h writes JSON, and table.h writes both. All text is escaped here. */
 #pragma once
 
-#include "ui/output/figure.h"
+#include "inspector/base/figure.h"
 #include "ui/output/sink.h"
 
 struct report {

@@ -1,4 +1,4 @@
-#include "ui/output/figure.h"
+#include "inspector/base/figure.h"
 
 #include "inspector/base/clock.h"
 

@@ -80,8 +80,10 @@ const struct command command_table[] = {
      "it. "
      "Piped input runs as a script, whose exit status is that of the first command to fail."},
     {"run", run_program, COMMAND_LAUNCH, OPERAND_NONE,
-     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROW_OPTIONS, 0,
-     "start a program, and report cycles as it ends",
+     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) |
+         OPTION_BIT(OPTION_BASELINE) | OPTION_BIT(OPTION_WRITE_BASELINE) | OPTION_BIT(OPTION_NO_CHILDREN) |
+         ROW_OPTIONS,
+     0, "start a program, and report cycles as it ends",
      "Reads the heap just before it is released; where PHP runs out of memory, also shows what held it. Of "
      "several endings, the worst is reported. The program keeps its streams and signals, and its exit status "
      "is passed on unless --fail-over trips."},

@@ -13,6 +13,11 @@ enum option {
     OPTION_FORMAT,
     OPTION_OUTPUT,
     OPTION_TIMEOUT,
+    OPTION_BASELINE,
+    OPTION_WRITE_BASELINE,
+    OPTION_NO_CHILDREN,
+    OPTION_AT,
+    OPTION_URI,
     OPTION_LIMIT,
     OPTION_SKIP,
     OPTION_ALL,
@@ -48,7 +53,7 @@ struct option_info {
 extern const struct option_info option_table[OPTION_COUNT];
 
 /* The choices of --format, in their order. */
-enum export_format { FORMAT_DOT, FORMAT_HEAPSNAPSHOT };
+enum export_format { FORMAT_DOT, FORMAT_HEAPSNAPSHOT, FORMAT_HTML };
 
 /* Sets `number` to a count, bytes, nanoseconds or the index of a choice, or to 0 if the value is text. */
 bool option_parse_value(enum option option, const char *text, uint64_t *number, struct error *error);

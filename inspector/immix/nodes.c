@@ -164,8 +164,24 @@ static bool reserve_nodes(struct immix *immix)
     return immix->ranks && graph_reserve_nodes(immix->graph, nodes < GRAPH_LIMIT ? nodes : GRAPH_LIMIT);
 }
 
+static uint64_t allocated_bytes(const struct census *census)
+{
+    return census->value_bytes + census->explicit_bytes + census->freed_bytes +
+           census->damaged * UK_GRANULE_BYTES;
+}
+
+/* A large allocation's extent starts with its record, unless damage has put that in the span before. */
+static void add_extent(struct immix *immix, const struct span *span, uint64_t used_bytes)
+{
+    uint64_t gap = span->address - (span == immix->spans.items ? 0 : span[-1].address + span[-1].size);
+    uint64_t record = span->is_chunk || gap < sizeof(struct uk_large) ? 0 : sizeof(struct uk_large);
+    struct heap_extent extent = {address_of(span->address - record), span->size + record, used_bytes};
+    immix->graph->failed |= !VECTOR_PUSH(&immix->heap->extents, extent);
+}
+
 static void add_span_nodes(struct immix *immix, struct span *span, struct census *census)
 {
+    uint64_t allocated_before = allocated_bytes(census);
     span->first_node = immix->graph->node_count;
     if (span->is_chunk) {
         for (size_t block = 0; block < UK_CHUNK_BLOCKS; block++) {
@@ -178,12 +194,13 @@ static void add_span_nodes(struct immix *immix, struct span *span, struct census
         immix->heap->reserved_bytes += sizeof(struct uk_large) + span->size;
     }
     span->end_node = immix->graph->node_count;
+    add_extent(immix, span, allocated_bytes(census) - allocated_before);
 }
 
 static bool account(struct heap *heap, const struct census *census)
 {
     heap->explained_bytes = census->value_bytes + census->explicit_bytes + census->freed_bytes;
-    heap->allocated_bytes = heap->explained_bytes + census->damaged * UK_GRANULE_BYTES;
+    heap->allocated_bytes = allocated_bytes(census);
     if (census->damaged)
         heap_warn(heap,
                   "%" PRIu64 " headers make no sense, the first at 0x%" PRIx64

@@ -52,6 +52,7 @@ static void list_named(struct immix *immix, struct remote_heap *heap)
                                  .start = root.slots,
                                  .end = root.slots + lesser(root.count, MAX_RANGE_BYTES) * WORD,
                                  .name = names_intern(&immix->graph->names, read_name(immix, root.name)),
+                                 .record = at,
                                  .is_single = root.count == 1,
                                  .heap = heap});
 }

@@ -107,6 +107,13 @@ const struct reader immix_reader = {
     .id = immix_id,
     .fields = immix_fields,
     .name_step = immix_name_step,
+    .capacity = immix_capacity,
+    .how_to_shrink =
+        "Removing entries frees none of a vec or a dict. Copy those that are left into a new one.",
+    .how_to_release = "A block stays while anything in it lives. Call uk_heap_trim() after a peak, to give "
+                      "the empty blocks back to the system.",
+    .value_storage = immix_value_storage,
+    .owners = immix_owners,
     .blocks = immix_blocks,
     .allocations = immix_allocations,
     .pins = immix_pins,

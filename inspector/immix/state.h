@@ -70,7 +70,8 @@ enum range_kind {
 struct range {
     enum range_kind kind;
     uint64_t start, end;
-    uint64_t base; /* `start`, before any overlap was cut off */
+    uint64_t base;   /* `start`, before any overlap was cut off */
+    uint64_t record; /* the uk_root that registered the range; 0 for a stack */
     const uint64_t *words;
     const char *name;
     size_t thread_index;      /* of a stack */
@@ -124,6 +125,11 @@ bool immix_allocations(struct heap *heap, const struct block *block, allocation_
                        struct error *error);
 bool immix_pins(struct heap *heap, struct pin_report *report, struct error *error);
 bool immix_explicit(struct heap *heap, struct explicit_report *report, struct error *error);
+
+/* In owners.c. */
+bool immix_capacity(struct heap *heap, node_id node, struct capacity *capacity);
+bool immix_value_storage(struct heap *heap, struct value_storage *storage, struct error *error);
+bool immix_owners(struct heap *heap, struct owner_report *report, struct error *error);
 
 static inline bool is_counted(const struct remote_heap *heap)
 {

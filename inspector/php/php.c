@@ -189,6 +189,14 @@ const struct reader php_reader = {
     .fields = describe_fields,
     .name_step = describe_step,
     .written_at = writes_find,
+    .capacity = storage_capacity,
+    .how_to_shrink = "PHP does not shrink a table when entries are removed. Copy those that are left into a "
+                     "new one now and then, as with `$a = array_slice($a, 0, null, true)`.",
+    .how_to_release = "PHP moves nothing, so one live value keeps its page, and one page keeps its 2 MiB "
+                      "chunk. gc_mem_caches() gives back those that are wholly free. Work in smaller "
+                      "batches, or restart the process after a peak.",
+    .value_storage = storage_of_values,
+    .owners = owners_find,
     .blocks = pages_blocks,
     .allocations = pages_allocations,
     .pins = pages_pins,

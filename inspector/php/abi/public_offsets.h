@@ -87,7 +87,8 @@ enum {
 
 /* ---- Classes and functions ---- */
 
-enum { ZEND_INTERNAL_FUNCTION = 1, ZEND_USER_FUNCTION = 2, ZEND_EVAL_CODE = 4, ZEND_USER_CLASS = 2 };
+enum { ZEND_INTERNAL_FUNCTION = 1, ZEND_USER_FUNCTION = 2, ZEND_EVAL_CODE = 4 };
+enum { ZEND_INTERNAL_CLASS = 1, ZEND_USER_CLASS = 2 };
 enum {
     zend_class_entry__type = 0,
     zend_class_entry__name = 8,

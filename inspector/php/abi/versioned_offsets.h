@@ -16,6 +16,7 @@ VARIES(zend_executor_globals__user_error_handler,         680,   680,   680,   6
 VARIES(zend_executor_globals__user_exception_handler,     696,   696,   696,   696,   704,   720,   744)
 VARIES(zend_executor_globals__user_error_handlers,        736,   736,   736,   736,   744,   760,   784)
 VARIES(zend_executor_globals__user_exception_handlers,    760,   760,   760,   760,   768,   784,   808)
+VARIES(zend_executor_globals__ini_directives,             816,   816,   816,   816,   816,   832,   856)
 VARIES(zend_executor_globals__objects_store,              840,   840,   840,   840,   840,   856,   880)
 VARIES(zend_executor_globals__lazy_objects_store,           0,     0,     0,     0,     0,   880,   904)
 VARIES(zend_executor_globals__exception,                  864,   864,   864,   864,   864,   936,   960)

@@ -71,6 +71,18 @@ const struct claim *claim_at(struct php_heap *php, address_t address)
                              : NULL;
 }
 
+static void add_extent(struct php_heap *php, address_t address, uint64_t size, uint64_t used_bytes)
+{
+    php->heap->allocated_bytes += used_bytes;
+    php->failed |= !VECTOR_PUSH(&php->heap->extents, (struct heap_extent){address, size, used_bytes});
+}
+
+static int compare_extents(const void *a, const void *b)
+{
+    return COMPARE(((const struct heap_extent *)a)->address.raw,
+                   ((const struct heap_extent *)b)->address.raw);
+}
+
 void claims_total(struct php_heap *php)
 {
     struct heap *heap = php->heap;
@@ -78,22 +90,29 @@ void claims_total(struct php_heap *php)
     struct size_class classes[ZEND_MM_MAX_SMALL_SIZE / WORD + 1] = {0};
     for (size_t i = 0; i < php->memory.chunks.count; i++) {
         struct chunk *chunk = php->memory.chunks.items[i];
+        uint64_t used_bytes = 0;
         for (const struct page *run = NULL; (run = chunk_next_run(chunk, run));) {
             uint64_t used = (uint64_t)run->slots - run->free_slots;
             uint64_t left = used > run->explained_slots ? used - run->explained_slots : 0;
             struct size_class *class =
                 &classes[run->slot_size <= ZEND_MM_MAX_SMALL_SIZE ? run->slot_size / WORD : 0];
-            heap->allocated_bytes += used * run->slot_size;
+            used_bytes += used * run->slot_size;
             class->count += left;
             class->bytes += left * run->slot_size;
         }
+        add_extent(php, chunk->address, ZEND_MM_CHUNK_SIZE, used_bytes);
+    }
+    for (size_t i = 0; i < php->memory.cached_chunks.count; i++) {
+        if (!memory_huge_block(&php->memory, php->memory.cached_chunks.items[i]))
+            add_extent(php, php->memory.cached_chunks.items[i], ZEND_MM_CHUNK_SIZE, 0);
     }
     for (size_t i = 0; i < php->memory.huge.count; i++) {
         const struct huge_block *block = &php->memory.huge.items[i];
-        heap->allocated_bytes += block->size;
+        add_extent(php, block->address, block->size, block->size);
         classes[0].count += !block->claimed;
         classes[0].bytes += block->claimed ? 0 : block->size;
     }
+    VECTOR_SORT(&heap->extents, compare_extents);
 
     heap->explained_bytes = heap->allocated_bytes;
     for (size_t i = 0; i < sizeof classes / sizeof *classes; i++) {

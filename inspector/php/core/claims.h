@@ -18,5 +18,5 @@ const struct claim *claim_at(struct php_heap *php, address_t address);
 
 const char *use_name(enum use use);
 
-/* Fills in the heap's sizes, overheads and unexplained size classes. */
+/* Fills in the heap's sizes, extents, overheads and unexplained size classes. */
 void claims_total(struct php_heap *php);

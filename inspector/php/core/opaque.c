@@ -58,7 +58,6 @@ static void scan_queue(struct opaque_scanner *scan)
                 follow(scan, &storage, load_address(bytes, at));
         }
     }
-    VECTOR_FREE(&scan->queue);
 }
 
 void opaque_scan(struct opaque_scanner *scan, address_t address, uint64_t size)
@@ -66,6 +65,7 @@ void opaque_scan(struct opaque_scanner *scan, address_t address, uint64_t size)
     const struct place_kind *kind = scan->found ? &c_storage_place : NULL;
     scan->php->failed |= !VECTOR_PUSH(&scan->queue, (struct opaque_storage){NO_NODE, kind, address, size});
     scan_queue(scan);
+    VECTOR_FREE(&scan->queue);
 }
 
 void opaque_scan_pointer(struct opaque_scanner *scan, address_t pointer)
@@ -73,6 +73,7 @@ void opaque_scan_pointer(struct opaque_scanner *scan, address_t pointer)
     follow(scan, &(struct opaque_storage){.node = NO_NODE, .kind = scan->found ? &c_storage_place : NULL},
            pointer);
     scan_queue(scan);
+    VECTOR_FREE(&scan->queue);
 }
 
 void opaque_add(struct walk *walk, address_t address, uint64_t size, const struct place_kind *kind)
@@ -124,4 +125,5 @@ void opaque_scan_nodes(struct php_heap *php)
         {php, USE_STATE, add_suspected_edge, .scans_large = true, .queue = php->opaque}, .holder = NO_NODE};
     php->opaque = (opaque_list){0};
     scan_queue(&storage_scan.scan);
+    php->opaque = storage_scan.scan.queue;
 }

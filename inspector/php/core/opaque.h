@@ -11,7 +11,7 @@ extern const struct place_kind c_storage_place;
  * to values become suspected edges, labelled by `kind`. */
 void opaque_add(struct walk *walk, address_t address, uint64_t size, const struct place_kind *kind);
 
-/* Scans all the storage that opaque_add has queued. */
+/* Scans all the storage that opaque_add has queued, and adds the records that it leads to. */
 void opaque_scan_nodes(struct php_heap *php);
 
 struct opaque_scanner {

@@ -158,7 +158,7 @@ struct php_heap {
     VECTOR(struct function *) functions;
     struct index_map class_index, function_index;
 
-    /* core/opaque.c */
+    /* core/opaque.c: the C storage of nodes */
     opaque_list opaque;
 
     /* types/calls.c: maps an instruction to the number of calls that are being set up before it */

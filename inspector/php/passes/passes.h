@@ -43,6 +43,17 @@ bool describe_step(struct heap *heap, node_id node, uint32_t edge, struct text *
 bool writes_find(const struct heap *heap, const struct write_query *query, struct write_sites *sites);
 void writes_deinit(struct php_heap *php);
 
+/* ---- storage.c ----
+ * The C storage of values, and how full their tables are. */
+
+bool storage_of_values(struct heap *heap, struct value_storage *storage, struct error *error);
+bool storage_capacity(struct heap *heap, node_id node, struct capacity *capacity);
+
+/* ---- owners.c ----
+ * Gives each allocation that belongs to no node to an owner. */
+
+bool owners_find(struct heap *heap, struct owner_report *report, struct error *error);
+
 /* ---- ending.c ----
  * Where `run` stops a script. */
 

@@ -139,6 +139,7 @@ static bool read_heap(struct heap *heap, const struct progress *progress, struct
     php->reading = true;
     bool built = build_graph(php, progress, error);
     php->reading = false;
+    php->functions_read = php->functions.count;
     if (!built || php->step_budget)
         return built;
     /* The step budget ran out. Missing edges can only hide garbage. Off a safe point, though, missing

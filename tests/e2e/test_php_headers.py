@@ -13,13 +13,14 @@ ABI = ROOT / "inspector" / "php" / "abi"
 # Neither Debian nor conda-forge has the headers of 8.3.
 SOURCES = {"7.4": "7.4", "8.0": "8.0", "8.1": "8.1", "8.2": "8.2-headers", "8.4": "8.4-headers", "8.5": "8.5"}
 HEADERS = ["php.h", "php_output.h", "zend_exceptions.h", "zend_generators.h", "zend_interfaces.h", "zend_vm_opcodes.h",
-           "ext/standard/basic_functions.h"]
+           "SAPI.h", "zend_ini.h", "ext/standard/basic_functions.h", "ext/standard/file.h"]
 
 # The names that do not simply spell their expression.
 EXPRESSIONS = {
     "Z_REFCOUNTED_BIT": "IS_TYPE_REFCOUNTED << Z_TYPE_FLAGS_SHIFT",
     "ZEND_TYPE_NAME_BIT": "_ZEND_TYPE_NAME_BIT",
     "IS_TMP_OR_VAR": "IS_TMP_VAR | IS_VAR",
+    "REALPATH_CACHE_BUCKETS": "sizeof(cwd_globals.realpath_cache) / sizeof(void *)",
     "ZEND_CALL_FRAME_BYTES": "ZEND_CALL_FRAME_SLOT * sizeof(zval)",
 }
 STRUCTS = {"zend_vm_stack": "struct _zend_vm_stack"}

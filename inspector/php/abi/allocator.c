@@ -41,6 +41,28 @@ struct huge_block *memory_huge_block(const struct zend_heap *memory, address_t a
                               : NULL;
 }
 
+void memory_each_unclaimed(const struct zend_heap *memory, uint32_t size, slot_visitor *visit, void *context)
+{
+    for (size_t i = 0; i < memory->chunks.count; i++) {
+        struct chunk *chunk = memory->chunks.items[i];
+        for (struct page *run = NULL; (run = chunk_next_run(chunk, run));) {
+            struct slot slot;
+            if (size && run->slot_size != size)
+                continue;
+            for (uint32_t index = 0;
+                 index < run->slots && run->explained_slots + run->free_slots < run->slots; index++) {
+                if (run_slot(chunk, run, index, &slot) && !slot_is_claimed(&slot))
+                    visit(context, &slot);
+            }
+        }
+    }
+    for (size_t i = 0; !size && i < memory->huge.count; i++) {
+        struct huge_block *block = &memory->huge.items[i];
+        if (!block->claimed)
+            visit(context, &(struct slot){.address = block->address, .size = block->size, .huge = block});
+    }
+}
+
 /* ---- zend_mm_heap ---- */
 
 /* Every chunk starts with a pointer to the zend_mm_heap, which is embedded in the main chunk. */
@@ -163,6 +185,7 @@ static bool index_chunks(struct zend_heap *memory)
     memory->chunk_table = calloc(capacity, sizeof *memory->chunk_table);
     memory->chunk_table_mask = capacity - 1;
     for (size_t i = 0; memory->chunk_table && i < memory->chunks.count; i++) {
+        memory->chunks.items[i]->index = i;
         uint64_t at = memory->chunks.items[i]->address.raw >> CHUNK_SHIFT;
         while (memory->chunk_table[at & memory->chunk_table_mask])
             at++;

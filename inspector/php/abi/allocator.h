@@ -28,6 +28,7 @@ struct chunk {
     const uint8_t *bytes;
     struct page pages[ZEND_MM_PAGES];
     uint64_t free[BITMAP_WORDS], claimed[BITMAP_WORDS]; /* a bit for each word, set where a slot starts */
+    size_t index;                                       /* in zend_heap.chunks */
 };
 
 struct huge_block {
@@ -99,6 +100,12 @@ static inline void set_bit(uint64_t *bitmap, address_t address)
     bitmap[word / WORD_BITS] |= UINT64_C(1) << word % WORD_BITS;
 }
 
+static inline void clear_bit(uint64_t *bitmap, address_t address)
+{
+    uint64_t word = chunk_offset(address) / WORD;
+    bitmap[word / WORD_BITS] &= ~(UINT64_C(1) << word % WORD_BITS);
+}
+
 /* Describes slot `index` of a run. Returns false if the slot is free or does not exist. */
 static inline bool run_slot(struct chunk *chunk, struct page *run, uint32_t index, struct slot *slot)
 {
@@ -148,6 +155,11 @@ static inline bool slot_claim(const struct slot *slot)
     }
     return true;
 }
+
+typedef void slot_visitor(void *context, const struct slot *slot);
+
+/* Visits each unclaimed allocation of `size` bytes, or of any size if that is 0. */
+void memory_each_unclaimed(const struct zend_heap *memory, uint32_t size, slot_visitor *visit, void *context);
 
 /* Prefetches our copy of the target's memory at `address`. */
 static inline void memory_prefetch(const struct zend_heap *memory, address_t address)

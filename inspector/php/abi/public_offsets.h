@@ -150,6 +150,7 @@ enum {
 };
 enum { IS_UNUSED = 0, IS_CONST = 1, IS_TMP_OR_VAR = 2 | 4, IS_CV = 8 };
 enum { ZEND_FETCH_CLASS_PARENT = 2, ZEND_FETCH_CLASS_MASK = 0xf, ZEND_FETCH_GLOBAL = 1 << 1 };
+enum { ZEND_EVAL = 1, ZEND_INCLUDE = 2, ZEND_REQUIRE = 8 };
 enum opcode {
     ZEND_ASSIGN = 22,
     ZEND_ASSIGN_DIM = 23,
@@ -181,6 +182,7 @@ enum opcode {
     ZEND_NEW = 68,
     ZEND_INIT_NS_FCALL_BY_NAME = 69,
     ZEND_FREE = 70,
+    ZEND_INCLUDE_OR_EVAL = 73,
     ZEND_FE_RESET_R = 77,
     ZEND_FE_FETCH_R = 78,
     ZEND_EXIT = 79,
@@ -305,6 +307,7 @@ enum {
     sizeof_zend_fcall_info_cache = 40,
 };
 enum { php_output_handler__flags = 8, php_output_handler__func = 72, PHP_OUTPUT_HANDLER_USER = 1 };
+enum { php_output_handler__buffer__data = 24, php_output_handler__buffer__used = 40 };
 
 /* The iterator that foreach creates for a Traversable. */
 enum { zend_object_iterator__data = 56, zend_object_iterator__funcs = 72, sizeof_zend_object_iterator = 88 };
@@ -340,10 +343,15 @@ enum {
     zend_executor_globals__symtable_cache_limit = 288,
     zend_executor_globals__symtable_cache_ptr = 296,
     zend_executor_globals__symbol_table = 304,
+    zend_executor_globals__included_files = 360,
     zend_executor_globals__bailout = 416,
 };
 enum { zend_compiler_globals__class_table = 64 };
-enum { php_basic_globals__user_shutdown_function_names = 0 };
+enum { php_basic_globals__user_shutdown_function_names = 0, php_basic_globals__putenv_ht = 8 };
+enum { php_file_globals__stream_wrappers = 64, php_file_globals__stream_filters = 72 };
+enum { sapi_globals_struct__sapi_headers__headers = 160 };
+enum { realpath_cache_bucket__next = 24, REALPATH_CACHE_BUCKETS = 1024 };
+enum { zend_ini_entry__value = 40 };
 enum {
     zend_module_entry__zend_debug = 8,
     zend_module_entry__name = 32,
@@ -351,7 +359,7 @@ enum {
     zend_module_entry__globals_size = 96,
     zend_module_entry__globals_ptr = 104,
 };
-enum { zend_arena__prev = 16 };
-enum { zend_stack__top = 4, zend_stack__elements = 16 };
-enum { zend_llist__head = 0, zend_llist__size = 24, sizeof_zend_llist = 56 };
+enum { zend_arena__ptr = 0, zend_arena__prev = 16 };
+enum { zend_stack__top = 4, zend_stack__elements = 16, sizeof_zend_stack = 24 };
+enum { zend_llist__head = 0, zend_llist__count = 16, zend_llist__size = 24, sizeof_zend_llist = 56 };
 enum { zend_llist_element__next = 0, zend_llist_element__prev = 8, zend_llist_element__data = 16 };

@@ -12,7 +12,7 @@ const char *use_name(enum use use)
         [USE_CLASSES] = "classes and constants",
         [USE_ARENA] = "compiler's arena",
         [USE_INTERNED] = "interned strings",
-        [USE_ENGINE_STRINGS] = "doc comments and other strings of the engine",
+        [USE_ENGINE_STRINGS] = "doc comments and other strings that no value holds",
         [USE_EXPRESSIONS] = "constant expressions",
         [USE_STORE] = "object store",
         [USE_VM_STACK] = "VM stack",

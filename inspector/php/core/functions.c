@@ -2,14 +2,19 @@
 
 #include <inttypes.h>
 
+bool name_is_of_closure(struct string name)
+{
+    static const char mark[] = "{closure";
+    return memmem(name.bytes, name.length < NAME_LIMIT ? name.length : NAME_LIMIT, mark, sizeof mark - 1);
+}
+
 static const char *name_function(struct php_heap *php, const struct function *function)
 {
     if (!function->name_string.raw)
         return function->is_user ? "{main}" : "{fiber}";
-    const char *name = peek_name(php, function->name_string);
-    /* A closure's name starts with its namespace, or since 8.4 ends with its position. */
-    if (strstr(name, "{closure"))
+    if (name_is_of_closure(peek_string(php, function->name_string)))
         return "{closure}";
+    const char *name = peek_name(php, function->name_string);
     if (!function->scope.raw)
         return name;
     return names_format(&php->graph->names, "%s::%s",

@@ -23,6 +23,9 @@ struct function {
 /* Null, with a warning, if there is no function at `address`. */
 struct function *function_at(struct php_heap *php, address_t address);
 
+/* A closure's name starts with its namespace, or since 8.4 ends with its position. */
+bool name_is_of_closure(struct string name);
+
 /* The number of the function's instruction at `op`, or NO_OP. */
 uint32_t function_op_number(const struct function *function, address_t op);
 

@@ -156,6 +156,8 @@ struct php_heap {
     VECTOR(struct class *) classes;
     struct class *recent_classes[RECENT_CLASSES];
     VECTOR(struct function *) functions;
+    size_t
+        functions_read; /* the first so many were met while reading: those of frames, closures and statics */
     struct index_map class_index, function_index;
 
     /* core/opaque.c: the C storage of nodes */
@@ -172,7 +174,7 @@ struct php_heap {
     VECTOR(struct starting_loop) starting_loops;
 
     /* roots/callbacks.c */
-    address_t autoloaders;
+    address_t autoloaders, tick_functions;
 
     /* passes/writes.c: null until the first query */
     struct write_index *writes;

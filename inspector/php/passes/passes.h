@@ -17,7 +17,7 @@ bool object_store_read(struct php_heap *php, const struct progress *progress, st
  * were not reached, since a cycle need not contain an object. */
 bool values_read(struct php_heap *php, const struct progress *progress, struct error *error);
 
-/* Claims the strings and expressions that are left, which only the engine holds. */
+/* Claims the strings and expressions that no value holds. */
 void values_claim_rest(struct php_heap *php);
 
 /* ---- pages.c ----
@@ -41,6 +41,10 @@ bool describe_step(struct heap *heap, node_id node, uint32_t edge, struct text *
  * Finds the lines of the compiled code that write to a property or a variable. */
 
 bool writes_find(const struct heap *heap, const struct write_query *query, struct write_sites *sites);
+/* Finds the lines that call a function, or that include a file of this name without `_once`. */
+void writes_find_calls(struct php_heap *php, const char *name, struct write_sites *sites);
+#define CALL_OF_COMPUTED_INCLUDE "{include}" /* of a path that is not a literal */
+#define CALL_OF_COMPILER "{compile}"         /* any such include, literal or not, and any eval() */
 void writes_deinit(struct php_heap *php);
 
 /* ---- storage.c ----
@@ -49,7 +53,7 @@ void writes_deinit(struct php_heap *php);
 bool storage_of_values(struct heap *heap, struct value_storage *storage, struct error *error);
 bool storage_capacity(struct heap *heap, node_id node, struct capacity *capacity);
 
-/* ---- owners.c ----
+/* ---- attribution.c ----
  * Gives each allocation that belongs to no node to an owner. */
 
 bool owners_find(struct heap *heap, struct owner_report *report, struct error *error);

@@ -29,6 +29,7 @@ bool storage_capacity(struct heap *heap, node_id node, struct capacity *capacity
 struct builtin_scan {
     struct php_heap *php;
     struct value_storage *storage;
+    bool lacks_strings; /* the table of permanent strings was not found, so keys stand in for it */
     bool failed;
 };
 
@@ -38,13 +39,16 @@ static void add_builtin(struct builtin_scan *scan, address_t address)
         scan->failed |= !VECTOR_PUSH(&scan->storage->builtins, address);
 }
 
-/* Adds a table and the records in it. Its keys are among the permanent strings. */
+/* Adds a table and the records in it. */
 static struct table add_table(struct builtin_scan *scan, address_t address)
 {
     struct table table = peek_table(scan->php, address);
     add_builtin(scan, table_storage(&table));
-    for (uint32_t i = 0; i < table.used; i++)
+    for (uint32_t i = 0; i < table.used; i++) {
         add_builtin(scan, table_pointer(scan->php, &table, i));
+        if (scan->lacks_strings)
+            add_builtin(scan, table_at(&table, i).key);
+    }
     return table;
 }
 
@@ -80,6 +84,7 @@ static void add_permanent_strings(struct builtin_scan *scan)
             code.use == VARIABLE_ADDRESS ? code.variable : address_back(code.variable, zend_array__arData);
         strings = peek_table(php, table);
     }
+    scan->lacks_strings = !strings.used;
     add_builtin(scan, table_storage(&strings));
     for (uint32_t i = 0; i < strings.used; i++)
         add_builtin(scan, table_at(&strings, i).key);
@@ -90,6 +95,7 @@ static void add_builtins(struct builtin_scan *scan)
     struct php_heap *php = scan->php;
     const struct php_layout *layout = php->layout;
     address_t executor = php->globals.executor;
+    add_permanent_strings(scan);
     struct table classes = add_table_at(scan, executor, layout->zend_executor_globals__class_table);
     /* The built-in classes come first. */
     for (uint32_t i = 0; i < classes.used; i++) {
@@ -103,7 +109,6 @@ static void add_builtins(struct builtin_scan *scan)
     add_table_at(scan, executor, layout->zend_executor_globals__zend_constants);
     add_table_at(scan, executor, layout->zend_executor_globals__ini_directives);
     add_table(scan, php->process->engine.modules);
-    add_permanent_strings(scan);
 }
 
 bool storage_of_values(struct heap *heap, struct value_storage *storage, struct error *error)
@@ -117,7 +122,7 @@ bool storage_of_values(struct heap *heap, struct value_storage *storage, struct 
             storage->ranges.items[storage->ranges.count++] =
                 (struct storage){from->address, from->size, from->node};
     }
-    struct builtin_scan scan = {php, storage, false};
+    struct builtin_scan scan = {php, .storage = storage};
     php_reset_step_budget(php);
     image_set_optional_reads(heap->image, true);
     add_builtins(&scan);

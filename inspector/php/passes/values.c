@@ -19,39 +19,17 @@ static bool read_pending_edges(struct php_heap *php, const struct progress *prog
     return true;
 }
 
-/* Calls `visit` for each unclaimed allocation of `size` bytes, or of any size if that is 0. */
-static void each_unclaimed(struct php_heap *php, uint32_t size,
-                           void (*visit)(struct php_heap *, const struct slot *))
+static void add_if_array(void *context, const struct slot *slot)
 {
-    for (size_t i = 0; i < php->memory.chunks.count; i++) {
-        struct chunk *chunk = php->memory.chunks.items[i];
-        for (struct page *run = NULL; (run = chunk_next_run(chunk, run));) {
-            struct slot slot;
-            if (size && run->slot_size != size)
-                continue;
-            for (uint32_t index = 0;
-                 index < run->slots && run->explained_slots + run->free_slots < run->slots; index++) {
-                if (run_slot(chunk, run, index, &slot) && !slot_is_claimed(&slot))
-                    visit(php, &slot);
-            }
-        }
-    }
-    for (size_t i = 0; !size && i < php->memory.huge.count; i++) {
-        struct huge_block *block = &php->memory.huge.items[i];
-        if (!block->claimed)
-            visit(php, &(struct slot){.address = block->address, .size = block->size, .huge = block});
-    }
-}
-
-static void add_if_array(struct php_heap *php, const struct slot *slot)
-{
+    struct php_heap *php = context;
     if (slot_value_type(php, slot) == IS_ARRAY &&
         peek_address(php, slot->address, zend_array__pDestructor).raw == php->process->value_destructor.raw)
         node_in_slot(php, slot);
 }
 
-static void add_if_reference(struct php_heap *php, const struct slot *slot)
+static void add_if_reference(void *context, const struct slot *slot)
 {
+    struct php_heap *php = context;
     if (slot_value_type(php, slot) == IS_REFERENCE)
         node_in_slot(php, slot);
 }
@@ -75,16 +53,17 @@ bool values_read(struct php_heap *php, const struct progress *progress, struct e
     /* An allocation that only looks like a value has a count that no edges explain, so it is never
      * garbage. */
     php->speculative = true;
-    each_unclaimed(php, sizeof_zend_array, add_if_array);
+    memory_each_unclaimed(&php->memory, sizeof_zend_array, add_if_array, php);
     bool done = read_pending_edges(php, progress, error);
-    each_unclaimed(php, sizeof_zend_reference, add_if_reference);
+    memory_each_unclaimed(&php->memory, sizeof_zend_reference, add_if_reference, php);
     done = done && read_pending_edges(php, progress, error);
     php->speculative = false;
     return done;
 }
 
-static void claim_if_engine_owned(struct php_heap *php, const struct slot *slot)
+static void claim_if_string(void *context, const struct slot *slot)
 {
+    struct php_heap *php = context;
     enum zend_type type = slot_value_type(php, slot);
     if (type == IS_STRING || type == IS_CONSTANT_AST)
         claim_slot(php, slot, NO_NODE, type == IS_STRING ? USE_ENGINE_STRINGS : USE_EXPRESSIONS);
@@ -92,5 +71,5 @@ static void claim_if_engine_owned(struct php_heap *php, const struct slot *slot)
 
 void values_claim_rest(struct php_heap *php)
 {
-    each_unclaimed(php, 0, claim_if_engine_owned);
+    memory_each_unclaimed(&php->memory, 0, claim_if_string, php);
 }

@@ -211,19 +211,44 @@ static void follow_assignment(struct scan *scan)
     target->class = value.class;
 }
 
+static void record_call(struct scan *scan, struct string name)
+{
+    struct write call = {call_key(name), scan->function, scan->scope,
+                         .line = load_u32(scan->op, zend_op__lineno), .kind = WRITE_INVOKE};
+    scan->php->failed |=
+        php_charge_steps(scan->php, STEPS_PER_NAME) && !VECTOR_PUSH(&scan->index->writes, call);
+}
+
+static struct string after_last(struct string string, char separator)
+{
+    const char *at = memrchr(string.bytes, separator, string.length);
+    return at ? (struct string){at + 1, string.length - (uint64_t)(at + 1 - string.bytes)} : string;
+}
+
+static void follow_include(struct scan *scan)
+{
+    static const struct string compiler = {CALL_OF_COMPILER, sizeof CALL_OF_COMPILER - 1},
+                               computed = {CALL_OF_COMPUTED_INCLUDE, sizeof CALL_OF_COMPUTED_INCLUDE - 1};
+    uint32_t kind = load_u32(scan->op, zend_op__extended_value);
+    struct string path = peek_string(scan->php, constant_at(scan, OP1));
+    if (kind == ZEND_INCLUDE || kind == ZEND_REQUIRE)
+        record_call(scan, path.length ? after_last(path, '/') : computed);
+    if (kind == ZEND_INCLUDE || kind == ZEND_REQUIRE || kind == ZEND_EVAL)
+        record_call(scan, compiler);
+}
+
 static void follow_call(struct scan *scan)
 {
     static const char *const functions[] = {"array_push", "array_unshift", "array_splice", NULL};
     static const char *const methods[] = {"add",       "append", "attach", "enqueue", "insert",
                                           "offsetSet", "push",   "put",    "unshift", NULL};
-    struct string name = peek_string(scan->php, constant_at(scan, OP2));
     /* In a namespace, an unqualified function has the namespace before its name. */
-    const char *separator = memrchr(name.bytes, '\\', name.length);
-    if (separator)
-        name = (struct string){separator + 1, name.length - (uint64_t)(separator + 1 - name.bytes)};
+    struct string name = after_last(peek_string(scan->php, constant_at(scan, OP2)), '\\');
     bool is_method = scan->op[zend_op__opcode] == ZEND_INIT_METHOD_CALL;
     scan->pushing = !is_method && is_one_of(name, functions);
-    if (is_method && is_one_of(name, methods))
+    if (!is_method)
+        record_call(scan, name);
+    else if (is_one_of(name, methods))
         record(scan, operand_at(scan, OP1), WRITE_CALL);
 }
 
@@ -264,6 +289,9 @@ static void follow_writes(struct scan *scan)
     case ZEND_INIT_NS_FCALL_BY_NAME:
     case ZEND_INIT_METHOD_CALL:
         follow_call(scan);
+        break;
+    case ZEND_INCLUDE_OR_EVAL:
+        follow_include(scan);
         break;
     case ZEND_SEND_REF:
     case ZEND_SEND_VAR_EX:

@@ -1,6 +1,7 @@
 /* The index of writes, which is made on the first query, and the choice of the lines that answer a query. */
 #include "inspector/php/passes/writes.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 
 /* A query looks at no more writes of one variable than this, so that many queries stay linear. */
@@ -15,6 +16,14 @@ uint64_t variable_key(struct php_heap *php, struct variable variable)
 {
     return hash_next(hash_next(variable.kind, variable.owner.raw),
                      hash_name(string_unmangled(peek_string(php, variable.name))));
+}
+
+uint64_t call_key(struct string name)
+{
+    uint64_t key = 0;
+    for (size_t i = 0; i < name.length && i < NAME_BYTES; i++)
+        key = hash_next(key, (uint64_t)tolower((unsigned char)name.bytes[i]));
+    return key;
 }
 
 static struct property read_property(struct php_heap *php, address_t info)
@@ -123,7 +132,7 @@ static void build_index(struct php_heap *php, struct write_index *index)
 {
     /* Only the functions that the reader has met so far have variables that hold values. */
     struct index_map has_values = {0}, scanned = {0};
-    for (size_t i = 0; i < php->functions.count; i++)
+    for (size_t i = 0; i < php->functions_read; i++)
         php->failed |= !index_map_put(&has_values, php->functions.items[i]->ops.raw, 0);
     add_classes(php, index);
     add_functions(php, peek_table(php, peek_address(php, php->globals.executor,
@@ -220,10 +229,9 @@ static void offer(struct selection *selection, const struct write *write)
     writes[at] = write;
 }
 
-static void offer_all(struct selection *selection, struct variable variable)
+static void offer_key(struct selection *selection, uint64_t key)
 {
     const struct write *writes = selection->php->writes->writes.items;
-    uint64_t key = variable_key(selection->php, variable);
     size_t count = selection->php->writes->writes.count, low = 0, high = count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
@@ -236,6 +244,11 @@ static void offer_all(struct selection *selection, struct variable variable)
         if (can_apply(selection, &writes[i]))
             offer(selection, &writes[i]);
     }
+}
+
+static void offer_all(struct selection *selection, struct variable variable)
+{
+    offer_key(selection, variable_key(selection->php, variable));
 }
 
 /* Returns whether the writes that it found are guesses. */
@@ -265,15 +278,32 @@ static bool offer_property(struct selection *selection, struct variable variable
     return is_guess;
 }
 
+static bool ensure_index(struct php_heap *php)
+{
+    if (php->writes)
+        return true;
+    if (!(php->writes = calloc(1, sizeof *php->writes)))
+        return false;
+    php_reset_step_budget(php);
+    build_index(php, php->writes);
+    php_reset_step_budget(php);
+    return true;
+}
+
+static void list_selection(const struct selection *selection, struct write_sites *sites)
+{
+    for (sites->count = 0; sites->count < selection->count; sites->count++) {
+        const struct write *write = selection->writes[sites->count];
+        sites->places[sites->count] =
+            names_format(&selection->php->graph->names, "%s:%" PRIu32, write->function->file, write->line);
+    }
+}
+
 static bool find_sites(struct php_heap *php, const struct write_query *query, struct write_sites *sites)
 {
     php_reset_step_budget(php);
-    if (!php->writes) {
-        if (!(php->writes = calloc(1, sizeof *php->writes)))
-            return false;
-        build_index(php, php->writes);
-        php_reset_step_budget(php);
-    }
+    if (!ensure_index(php))
+        return false;
     struct selection selection = {.php = php, .query = query};
     if (query->variable.kind != VARIABLE_PROPERTY) {
         offer_all(&selection, query->variable);
@@ -282,12 +312,18 @@ static bool find_sites(struct php_heap *php, const struct write_query *query, st
             selection.object_class = peek_address(php, php->graph->address[query->object], zend_object__ce);
         sites->guessed = offer_property(&selection, query->variable);
     }
-    for (sites->count = 0; sites->count < selection.count; sites->count++) {
-        const struct write *write = selection.writes[sites->count];
-        sites->places[sites->count] =
-            names_format(&php->graph->names, "%s:%" PRIu32, write->function->file, write->line);
-    }
+    list_selection(&selection, sites);
     return !php->failed;
+}
+
+void writes_find_calls(struct php_heap *php, const char *name, struct write_sites *sites)
+{
+    struct selection selection = {.php = php, .query = &(struct write_query){.object = NO_NODE}};
+    if (ensure_index(php))
+        offer_key(&selection, call_key((struct string){name, strlen(name)}));
+    else
+        php->failed = true;
+    list_selection(&selection, sites);
 }
 
 bool writes_find(const struct heap *heap, const struct write_query *query, struct write_sites *sites)

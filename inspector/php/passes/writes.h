@@ -10,6 +10,7 @@ enum write_kind {
     WRITE_APPEND, /* `$a[] = ...`, `$a[$key] = ...`, `$a .= ...`, array_push($a, ...) */
     WRITE_CALL,   /* `$a->attach(...)`, which is a write only if $a holds a built-in container */
     WRITE_ASSIGN, /* of anything but a constant */
+    WRITE_INVOKE, /* not a write, but a call of a function: see call_key */
 };
 
 struct write {
@@ -38,6 +39,9 @@ struct property class_find_property(struct php_heap *php, address_t class, struc
 
 /* Equal for equal variables. A property with a null owner stands for that name on an object of any class. */
 uint64_t variable_key(struct php_heap *php, struct variable variable);
+
+/* The key of the calls of a function, whose name ignores case. */
+uint64_t call_key(struct string name);
 
 /* Appends the writes of a user function that runs in the class `scope`. Those to its own variables are left
  * out unless `with_locals` is set. */

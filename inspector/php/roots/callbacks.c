@@ -153,6 +153,8 @@ static void each_tick_function(struct php_heap *php, callback_visitor *visit)
              php_charge_steps(php, 1);
              previous = link, link = peek_address(php, link, zend_llist_element__next))
             visit(php, &tick_function, ++number, link);
+        if (number)
+            php->tick_functions = list;
     }
 }
 

@@ -24,17 +24,23 @@ static struct root_scan root_scan(struct php_heap *php, enum use use, const char
     return (struct root_scan){{php, use, name ? name_root : NULL, .scans_large = true}, kind, name};
 }
 
+bool extension_open(struct php_heap *php, address_t module, struct extension *extension)
+{
+    uint64_t size = peek_address(php, module, zend_module_entry__globals_size).raw;
+    *extension = (struct extension){
+        image_string(php->image, peek_address(php, module, zend_module_entry__name), NAME_BYTES),
+        peek_address(php, module, zend_module_entry__globals_ptr), size <= GLOBALS_LIMIT ? size : 0};
+    return extension->name && php_charge_steps(php, STEPS_PER_NAME);
+}
+
 static void scan_module(struct php_heap *php, address_t module)
 {
-    const char *name =
-        image_string(php->image, peek_address(php, module, zend_module_entry__name), NAME_BYTES);
-    address_t globals = peek_address(php, module, zend_module_entry__globals_ptr);
-    uint64_t size = peek_address(php, module, zend_module_entry__globals_size).raw;
-    if (!name || !size || size > GLOBALS_LIMIT || !php_charge_steps(php, STEPS_PER_NAME))
+    struct extension extension;
+    if (!extension_open(php, module, &extension) || !extension.globals_size)
         return;
-    struct root_scan roots =
-        root_scan(php, USE_EXTENSIONS, "extension", names_format(&php->graph->names, "{%s extension}", name));
-    opaque_scan(&roots.scan, globals, size);
+    struct root_scan roots = root_scan(php, USE_EXTENSIONS, "extension",
+                                       names_format(&php->graph->names, "{%s extension}", extension.name));
+    opaque_scan(&roots.scan, extension.globals, extension.globals_size);
 }
 
 static void scan_globals(struct php_heap *php)

@@ -45,6 +45,15 @@ void callbacks_claim(struct php_heap *php);
  * These roots are guessed by scanning. They label paths, and never decide what is alive: the counts show that
  * a value is held from outside, and these roots say by what. Every value must have its node already. */
 
+struct extension {
+    const char *name; /* belongs to the image */
+    address_t globals;
+    uint64_t globals_size; /* 0 if it has none */
+};
+
+/* Returns false if there is no zend_module_entry at `module`. */
+bool extension_open(struct php_heap *php, address_t module, struct extension *extension);
+
 void extensions_add_resources(struct php_heap *php);
 /* Scans everything else that the globals of the engine and of extensions lead to. It is the least precise
  * scan, so call it after the others. */

@@ -13,8 +13,7 @@ void code_claim_attributes(struct php_heap *php, address_t table)
         claim(php, table_pointer(php, &attributes, i), NO_NODE, USE_CODE);
 }
 
-/* Null unless a function that a script declares is at `address`. */
-static const uint8_t *user_function(struct php_heap *php, address_t address)
+const uint8_t *code_user_function(struct php_heap *php, address_t address)
 {
     uint8_t kind = peek_u8(php, address, zend_op_array__type);
     return kind == ZEND_USER_FUNCTION || kind == ZEND_EVAL_CODE
@@ -72,7 +71,7 @@ static void claim_parts(struct php_heap *php, const uint8_t *record)
 static bool claim_one(struct php_heap *php, address_t address, function_list *nested)
 {
     const struct php_layout *layout = php->layout;
-    const uint8_t *record = user_function(php, address);
+    const uint8_t *record = code_user_function(php, address);
     if (!record || !claim(php, load_address(record, layout->zend_op_array__opcodes), NO_NODE, USE_CODE))
         return false;
     claim_parts(php, record);
@@ -102,7 +101,7 @@ void code_claim(struct php_heap *php, address_t function)
 void code_read(struct php_heap *php, address_t function)
 {
     const struct php_layout *layout = php->layout;
-    const uint8_t *record = user_function(php, function);
+    const uint8_t *record = code_user_function(php, function);
     if (!record)
         return;
     code_claim(php, function);

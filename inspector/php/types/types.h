@@ -28,6 +28,9 @@ void walk_closure(struct walk *walk, const struct object *object);
 /* ---- code.c ----
  * Compiled functions: the memory that they take, and the values that they hold. */
 
+/* The zend_op_array at `address`. Null unless it is a script's. */
+const uint8_t *code_user_function(struct php_heap *php, address_t address);
+
 /* Claims a function's code and that of the closures declared in it, and adds their literal arrays as roots.
  * Does nothing if the code is claimed already, or is not in the heap. */
 void code_claim(struct php_heap *php, address_t function);

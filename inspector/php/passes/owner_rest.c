@@ -1,0 +1,218 @@
+/* What no owner has asked for: the rest of the engine's overhead, allocations that nothing explains, and
+ * strings that nothing points to. */
+#include "inspector/php/passes/attribution.h"
+#include "inspector/php/types/objects.h"
+
+/* Indexed by size in words. Index 0 gathers the large and huge allocations. */
+enum { SIZE_CLASSES = ZEND_MM_MAX_SMALL_SIZE / WORD + 1 };
+enum { LEAST_TEXT = 8, TEXT_SEARCH_BYTES = 512, TEXT_SEARCH_SLOTS = 64 };
+/* From this many bytes of strings, it is worth searching the rest of the process for pointers to them. */
+enum { SEARCH_FROM = 32 << 10, SEARCH_LIMIT = 256 << 20 };
+
+static size_t size_class_of(const struct slot *slot)
+{
+    return slot->size <= ZEND_MM_MAX_SMALL_SIZE ? slot->size / WORD : 0;
+}
+
+static bool find_open_claim(struct attribution *attribution, const struct claim *claim, struct slot *slot)
+{
+    return claim->node == NO_NODE && memory_find(&attribution->php->memory, claim->address, slot) &&
+           slot_is_open(attribution, slot);
+}
+
+static void attribute_overhead(struct attribution *attribution)
+{
+    struct php_heap *php = attribution->php;
+    enum use current = USE_COUNT;
+    struct owner_entry *entry = NULL;
+    for (size_t i = 0; i < php->claims.count; i++) {
+        const struct claim *claim = &php->claims.items[i];
+        struct slot slot;
+        if (claim->use == USE_ENGINE_STRINGS || !find_open_claim(attribution, claim, &slot))
+            continue;
+        if (!entry || claim->use != current)
+            entry = owner_begin(attribution, names_format(attribution->names, "other memory of PHP: %s",
+                                                          use_name(claim->use)));
+        current = claim->use;
+        entry->count++;
+        if (slot_value_type(php, &slot) == IS_STRING)
+            give_slot(attribution, &slot);
+        else
+            give_record(attribution, slot.address);
+    }
+}
+
+/* ---- Unexplained allocations ---- */
+
+struct unexplained {
+    struct attribution *attribution;
+    struct {
+        uint32_t owner;
+        uint64_t count;
+        struct string text;
+    } classes[SIZE_CLASSES];
+};
+
+/* The longest run of printable ASCII near the start of an allocation. */
+static struct string find_text(struct php_heap *php, const struct slot *slot)
+{
+    uint64_t size = slot->size < TEXT_SEARCH_BYTES ? slot->size : TEXT_SEARCH_BYTES;
+    const char *bytes = (const char *)php_view(php, slot->address, size);
+    struct string longest = {"", 0};
+    for (uint64_t at = 0, run = 0; bytes && at < size; at++) {
+        run = bytes[at] >= ' ' && bytes[at] <= '~' ? run + 1 : 0;
+        if (run >= LEAST_TEXT && run > longest.length)
+            longest = (struct string){bytes + at + 1 - run, run};
+    }
+    return longest;
+}
+
+static void give_unexplained(void *context, const struct slot *slot)
+{
+    struct unexplained *unexplained = context;
+    struct attribution *attribution = unexplained->attribution;
+    if (!slot_is_open(attribution, slot))
+        return;
+    size_t class = size_class_of(slot);
+    uint64_t number = unexplained->classes[class].count++;
+    if (!number) {
+        owner_begin(attribution, names_format(attribution->names, "unexplained %zu", class * WORD));
+        unexplained->classes[class].owner = attribution->owner;
+    }
+    attribution->owner = unexplained->classes[class].owner;
+    if (number < TEXT_SEARCH_SLOTS && !unexplained->classes[class].text.length)
+        unexplained->classes[class].text = find_text(attribution->php, slot);
+    give_record(attribution, slot->address);
+    owner_add_range(attribution, slot->address, slot->size);
+}
+
+static void attribute_unexplained(struct attribution *attribution)
+{
+    struct unexplained unexplained = {.attribution = attribution};
+    struct names *names = attribution->names;
+    memory_each_unclaimed(&attribution->php->memory, 0, give_unexplained, &unexplained);
+    for (size_t class = 0; !attribution->php->failed && class < SIZE_CLASSES; class ++) {
+        if (!unexplained.classes[class].count)
+            continue;
+        struct owner_entry *entry = &attribution->report->owners.items[unexplained.classes[class].owner];
+        struct string text = unexplained.classes[class].text;
+        entry->kind = OWNER_UNEXPLAINED;
+        entry->count = unexplained.classes[class].count;
+        entry->what = names_format(
+            names, "%s of %s%s that nothing known points to%s%s", NOUN(entry->count, "allocation"),
+            class ? "" : "over ", BYTES(class ? class * WORD : ZEND_MM_MAX_SMALL_SIZE),
+            text.length ? ", with text such as " : "", text.length ? quote_sample(attribution, text) : "");
+        entry->remedy = "They are not PHP values. If they keep growing, suspect an extension or PHP itself.";
+    }
+}
+
+/* ---- Orphaned strings ---- */
+
+struct orphans {
+    uint64_t count, bytes;
+    address_t samples[2];
+};
+
+/* Takes its samples from the size that has the most bytes, where a leak outweighs any stray string. */
+static struct orphans count_orphans(struct attribution *attribution)
+{
+    struct orphans classes[SIZE_CLASSES] = {0}, all = {0};
+    const struct orphans *largest = classes;
+    struct slot slot;
+    for (size_t i = 0; i < attribution->php->claims.count; i++) {
+        if (!find_open_claim(attribution, &attribution->php->claims.items[i], &slot))
+            continue;
+        struct orphans *class = &classes[size_class_of(&slot)];
+        class->count++;
+        class->bytes += slot.size;
+        /* The latest two whose number is a power of two lie well inside a long series. */
+        if (!(class->count & (class->count - 1))) {
+            class->samples[1] = class->samples[0];
+            class->samples[0] = slot.address;
+        }
+        largest = class->bytes > largest->bytes ? class : largest;
+        all.count++;
+        all.bytes += slot.size;
+    }
+    memcpy(all.samples, largest->samples, sizeof all.samples);
+    return all;
+}
+
+/* The strings that a built-in object keeps for itself, or that a suspended call is joining, are not nodes. */
+static void search_objects(struct attribution *attribution)
+{
+    struct php_heap *php = attribution->php;
+    struct object object;
+    struct slot slot;
+    for (node_id node = 0; node < php->object_count; node++) {
+        if (object_open(php, php->graph->address[node], &object) &&
+            (object.class->family != FAMILY_PLAIN || object.class->has_guards))
+            give_strings(attribution, object.slot.address, object.slot.size);
+    }
+    for (size_t i = 0; i < php->claims.count; i++) {
+        const struct claim *claim = &php->claims.items[i];
+        if ((claim->use == USE_FRAME || claim->use == USE_STATE) &&
+            memory_find(&php->memory, claim->address, &slot) && slot.size <= ZEND_MM_MAX_SMALL_SIZE)
+            give_strings(attribution, slot.address, slot.size);
+    }
+}
+
+/* An extension may keep strings in malloc's memory. */
+static void search_outside_heap(struct attribution *attribution)
+{
+    struct php_heap *php = attribution->php;
+    uint64_t searched = 0;
+    for (size_t i = 0; i < image_mapping_count(php->image); i++) {
+        const struct mapping *mapping = image_mapping(php->image, i);
+        for (uint64_t at = 0; mapping->writable && !mapping->shared && at < mapping->size &&
+                              searched < SEARCH_LIMIT && php_charge_steps(php, 1);
+             at += ZEND_MM_PAGE_SIZE) {
+            address_t page = address_add(mapping->start, at);
+            if (memory_chunk(&php->memory, page) || memory_huge_block(&php->memory, page))
+                continue;
+            give_strings(attribution, page, ZEND_MM_PAGE_SIZE);
+            searched += ZEND_MM_PAGE_SIZE;
+        }
+    }
+}
+
+static void attribute_orphans(struct attribution *attribution)
+{
+    struct php_heap *php = attribution->php;
+    struct orphans orphans = count_orphans(attribution);
+    if (orphans.bytes >= SEARCH_FROM) {
+        uint64_t before = attribution->given;
+        struct owner_entry *held = owner_begin(attribution, "strings held by C code");
+        search_objects(attribution);
+        search_outside_heap(attribution);
+        held->count = attribution->given - before;
+        held->what =
+            names_format(attribution->names, "%s that only C code points to", NOUN(held->count, "string"));
+        orphans = count_orphans(attribution);
+    }
+    if (!orphans.count)
+        return;
+    struct owner_entry *entry = owner_begin(attribution, "orphaned strings");
+    for (size_t i = 0; i < php->claims.count; i++) {
+        if (php->claims.items[i].node == NO_NODE)
+            give(attribution, php->claims.items[i].address);
+    }
+    const char *first = quote_sample(attribution, peek_string(php, orphans.samples[0]));
+    const char *second =
+        orphans.samples[1].raw ? quote_sample(attribution, peek_string(php, orphans.samples[1])) : first;
+    entry->kind = OWNER_ORPHANED;
+    entry->count = orphans.count;
+    entry->what = names_format(attribution->names, "%s that nothing points to, such as %s%s%s",
+                               NOUN(orphans.count, "string"), first, second != first ? " and " : "",
+                               second != first ? second : "");
+    entry->remedy =
+        "An extension or PHP itself leaks them, so no script can free them. Find the built-in call that "
+        "is given or returns such text, and upgrade or avoid it.";
+}
+
+void attribute_rest(struct attribution *attribution)
+{
+    attribute_overhead(attribution);
+    attribute_unexplained(attribution);
+    attribute_orphans(attribution);
+}

@@ -6,6 +6,7 @@
 #include "inspector/collector_polling.h"
 #include "inspector/readers.h"
 #include "inspector/target/file/file.h"
+#include "inspector/target/matching.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -24,7 +25,7 @@ enum {
 
 bool target_is_process(const char *name)
 {
-    return *name && !name[strspn(name, "0123456789")];
+    return target_pattern(name) || (*name && !name[strspn(name, "0123456789")]);
 }
 
 /* If a core file lacks memory that the reader needs, report that in place of the reader's own error. */
@@ -214,19 +215,46 @@ static bool capture_with_retries(struct capture_retries *retries, struct inspect
     }
 }
 
+static bool open_by_id(const char *name, struct process **process, struct error *error)
+{
+    unsigned long long id = strtoull(name, NULL, 10);
+    if (id == 0 || id > INT32_MAX)
+        return FAIL_AS(error, ERROR_USAGE, "%s is not a process id; find the id with ps or pgrep", name);
+    return process_open((int32_t)id, process, error);
+}
+
+/* An open process stays tied to one address space, so one check afterwards rules out a reused id. */
+static bool open_match(const struct process_match *match, struct process **process, struct error *error)
+{
+    if (!process_open(match->pid, process, error))
+        return false;
+    if (process_is_same(match->pid, match->start_time))
+        return true;
+    process_close(*process);
+    return fail_process_gone(match->pid, error);
+}
+
+static bool open_by_pattern(const char *pattern, struct process **process, struct error *error)
+{
+    match_list matches = {0};
+    bool opened = processes_matching(pattern, &matches, error) &&
+                  (matches.count == 1 ? open_match(matches.items, process, error)
+                                      : fail_match_count(pattern, &matches, error));
+    match_list_deinit(&matches);
+    return opened;
+}
+
 static bool open_process(const struct target *target, const struct progress *progress,
                          struct inspection **inspection, struct error *error)
 {
-    unsigned long long id = strtoull(target->name, NULL, 10);
-    if (id == 0 || id > INT32_MAX)
-        return FAIL_AS(error, ERROR_USAGE, "%s is not a process id; find the id with ps or pgrep",
-                       target->name);
     if (target->exe)
         return FAIL_AS(error, ERROR_USAGE, "--exe is for core files, and %s is a process; leave it out",
                        target->name);
     struct capture_retries retries = {
         .options = {.max_pause_ns = target->max_pause_ns, .progress = progress}};
-    if (!process_open((int32_t)id, &retries.process, error))
+    const char *pattern = target_pattern(target->name);
+    if (!(pattern ? open_by_pattern(pattern, &retries.process, error)
+                  : open_by_id(target->name, &retries.process, error)))
         return false;
     bool opened = capture_with_retries(&retries, inspection, error);
     /* If the process has exited meanwhile, report that as the cause of any failure or unreadable memory. */

@@ -171,7 +171,8 @@ static bool take_positional_words(const struct parser *parser, struct error *err
     const char *const *word = &parser->positional[1];
     bool targeted = command->kind == COMMAND_QUERY || command->kind == COMMAND_INTERACTIVE;
     if (targeted && request->origin == FROM_COMMAND_LINE && !(request->target.name = *word++))
-        return FAIL_AS(error, ERROR_USAGE, "%s needs a TARGET: a process id, a snapshot or a core file",
+        return FAIL_AS(error, ERROR_USAGE,
+                       "%s needs a TARGET: a process id, name:REGEX, a snapshot or a core file",
                        command->name);
     if (command->kind == COMMAND_LAUNCH && !request->program)
         return FAIL_AS(error, ERROR_USAGE, "%s needs a program, as in `unknot %s -- php script.php`",

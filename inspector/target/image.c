@@ -42,6 +42,8 @@ void image_destroy(struct image *image)
     image_forget_threads(image);
     image_forget_modules(image);
     VECTOR_FREE(&image->warnings);
+    VECTOR_FREE(&image->resident.runs);
+    VECTOR_FREE(&image->resident.nonzero);
     image_release_memory(image);
     names_deinit(&image->names);
     image->source.close(image->source.context);

@@ -4,7 +4,7 @@
 #include "inspector/base/error.h"
 #include "inspector/base/names.h"
 #include "inspector/target/image.h"
-#include "inspector/target/residency.h"
+#include "inspector/target/resident_set.h"
 
 /* A page size is a power of two between these. */
 enum { SMALLEST_PAGE = 4 << 10, LARGEST_PAGE = 64 << 10 };
@@ -79,6 +79,7 @@ struct image {
     size_t region_count;
     const struct region *recent[2];
     VECTOR(struct local_range) local_ranges;
+    struct resident_set resident; /* empty in a lazy image */
 
     VECTOR(struct thread) threads;
     struct native_stack *stacks; /* one for each thread, with null frames until it is unwound */
@@ -110,6 +111,9 @@ bool mapping_is_anonymous(const struct mapping *mapping);
 bool mapping_is_device(const struct mapping *mapping);
 
 struct region *image_region_at(const struct image *image, address_t address);
+/* Appends pages of the region, which must not start before the last run does. They extend that run if it is
+ * in the same region and reaches them. False if memory ran out. */
+bool region_append_run(const struct region *region, struct page_run run, run_list *runs);
 bool page_is_zero(const void *page, uint64_t size);
 bool region_has_page(const struct region *region, uint64_t page);
 /* Appends the loaded pages, except some that are known to be zeros. False if memory ran out. */

@@ -1,5 +1,6 @@
 #include "inspector/target/plan.h"
 
+#include <string.h>
 #include <sys/mman.h>
 
 enum {
@@ -43,6 +44,45 @@ uint64_t plan_bytes(const run_list *plan)
 bool plan_covers(const struct region *region)
 {
     return is_copied(region) && mapping_is_anonymous(&region->mapping);
+}
+
+/* Before Linux 6.7, pagemap shows the kernel's page of zeros like a page that is shared after a fork. Only
+ * the contents tell them apart, so a shared page that happens to be all zeros is left out too. */
+static bool append_without_zero_page(const struct region *region, int pagemap, struct page_run rest,
+                                     run_list *runs)
+{
+    uint64_t entries[HUGE_PAGE / SMALLEST_PAGE];
+    for (struct page_run part; take_pages(&rest, sizeof entries / sizeof *entries, &part);) {
+        bool known = read_page_entries(pagemap, part, entries);
+        const uint64_t *entry = entries;
+        for (struct page_run page; take_pages(&part, 1, &page); entry++) {
+            const uint8_t *copy = region->local + (page.start.raw - region->mapping.start.raw);
+            if (((known && entry_is_exclusive(*entry)) || !page_is_zero(copy, page.size)) &&
+                !region_append_run(region, page, runs))
+                return false;
+        }
+    }
+    return true;
+}
+
+bool plan_record_residency(struct image *image, int pagemap, const run_list *plan, uint64_t anonymous_bytes)
+{
+    struct resident_set *set = &image->resident;
+    bool exact = can_scan_pages(pagemap);
+    for (size_t i = 0; i < plan->count; i++) {
+        const struct region *region = image_region_at(image, plan->items[i].start);
+        if (!plan_covers(region))
+            continue;
+        if (!(exact ? region_append_run(region, plan->items[i], &set->runs)
+                    : append_without_zero_page(region, pagemap, plan->items[i], &set->runs)))
+            return false;
+        if (pagemap >= 0 && strcmp(region->mapping.path, "/anon_hugepage") == 0)
+            anonymous_bytes += plan->items[i].size;
+    }
+    /* Before Linux 6.16 the kernel's count may lag by some pages for each thread or processor. */
+    uint64_t listed = plan_bytes(&set->runs);
+    set->bytes = anonymous_bytes > listed ? anonymous_bytes : listed;
+    return copy_runs(&set->runs, &set->nonzero);
 }
 
 /* A range of our own memory to back with huge pages. `spare_bytes` is how much more may be wasted on gaps. */

@@ -10,6 +10,10 @@ uint64_t plan_bytes(const run_list *plan);
 /* Whether copying the plan makes the whole region valid, because the pages that the plan skips are zeros. */
 bool plan_covers(const struct region *region);
 
+/* Fills the image's resident set from the plan that was copied into it, and the kernel's count of anonymous
+ * memory during the copy. The process may be running again. False if memory ran out. */
+bool plan_record_residency(struct image *image, int pagemap, const run_list *plan, uint64_t anonymous_bytes);
+
 /* Asks for huge pages where the plan is dense enough, spending no more than `spare_bytes` on their gaps. */
 void plan_huge_pages(const struct image *image, const run_list *plan, uint64_t spare_bytes);
 

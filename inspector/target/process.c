@@ -20,6 +20,7 @@ struct process {
     struct process_files files;
     struct maps maps;
     struct image *next_image; /* the image that the next capture copies into, or null */
+    uint64_t anonymous_bytes; /* the kernel's figure, as of the last reading of `maps` */
     bool has_zero_pages;
     uint32_t blocked_thread_wakeups;
 };
@@ -32,8 +33,10 @@ static bool find_live_thread(struct process *process)
     for (size_t i = 0; i < threads.count && !found; i++) {
         struct task_status status;
         found = procfs_status(threads.items[i], &status) && status.has_memory && !status.kernel_thread;
-        if (found)
+        if (found) {
             process->thread = threads.items[i];
+            process->anonymous_bytes = status.anonymous_bytes;
+        }
     }
     VECTOR_FREE(&threads);
     return found;
@@ -78,10 +81,14 @@ bool process_check_present(const struct process *process, struct error *error)
     return pread(process->files.memory, &byte, 1, 0) != 0 || fail_process_gone(process->pid, error);
 }
 
-static bool is_alive(int32_t thread)
+/* False if the thread has ended. */
+static bool read_status(struct process *process)
 {
     struct task_status status;
-    return procfs_status(thread, &status) && status.has_memory;
+    if (!procfs_status(process->thread, &status) || !status.has_memory)
+        return false;
+    process->anonymous_bytes = status.anonymous_bytes;
+    return true;
 }
 
 /* The list of mappings can be read only while the thread that it was opened through exists. */
@@ -97,7 +104,7 @@ static void reopen_maps(struct process *process)
 
 static bool read_maps(struct process *process, struct error *error)
 {
-    if (!is_alive(process->thread) || process->files.maps < 0)
+    if (!read_status(process) || process->files.maps < 0)
         reopen_maps(process);
     return procfs_maps(&process->files, &process->maps) && process->maps.mappings.count
                ? process_check_present(process, error)
@@ -240,6 +247,9 @@ bool process_capture(struct process *process, const struct capture_options *opti
         captured = pause_process(&pause, error);
         process->blocked_thread_wakeups += pause.blocked_thread_woke;
     }
+    captured = captured && (plan_record_residency(process->next_image, process->files.pagemap, &capture.plan,
+                                                  process->anonymous_bytes) ||
+                            FAIL_MEMORY(error));
     *cost = (struct capture_cost){.paused_ns = pause.paused_ns, .bytes = plan_bytes(&capture.plan)};
     VECTOR_FREE(&capture.plan);
     *image = captured ? take_next_image(process) : NULL;

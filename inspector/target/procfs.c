@@ -75,6 +75,8 @@ bool procfs_status(int32_t id, struct task_status *status)
             .used_bytes = (number_after(text, "\nVmRSS:", 10, 1) + number_after(text, "\nVmSwap:", 10, 1) +
                            number_after(text, "\nHugetlbPages:", 10, 1)) *
                           1024,
+            .anonymous_bytes =
+                (number_after(text, "\nRssAnon:", 10, 1) + number_after(text, "\nVmSwap:", 10, 1)) * 1024,
             .threads = (uint32_t)number_after(text, "\nThreads:", 10, 1),
             .capabilities = number_after(text, "\nCapEff:", 16, 1),
             .seccomp = number_after(text, "\nSeccomp:", 10, 1) != 0,

@@ -13,9 +13,10 @@ struct task_status {
     int32_t process_id, parent, tracer;
     int32_t own_id; /* its id in its own pid namespace */
     uint32_t user, effective_user, group, effective_group, threads;
-    uint64_t switches;     /* context switches, voluntary and involuntary */
-    uint64_t used_bytes;   /* in memory or in swap */
-    uint64_t capabilities; /* the effective set */
+    uint64_t switches;        /* context switches, voluntary and involuntary */
+    uint64_t used_bytes;      /* in memory or in swap */
+    uint64_t anonymous_bytes; /* RssAnon, and what is in swap */
+    uint64_t capabilities;    /* the effective set */
     bool kernel_thread, seccomp;
     bool has_memory; /* a thread loses its address space early in its exit */
 };

@@ -22,6 +22,15 @@ enum {
 };
 enum { BATCH = 1024 };
 
+bool copy_runs(const run_list *runs, run_list *copy)
+{
+    if (!VECTOR_RESERVE(copy, runs->count))
+        return false;
+    for (copy->count = 0; copy->count < runs->count; copy->count++)
+        copy->items[copy->count] = runs->items[copy->count];
+    return true;
+}
+
 bool take_pages(struct page_run *rest, uint64_t limit, struct page_run *part)
 {
     *part = (struct page_run){rest->start,
@@ -69,6 +78,12 @@ bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs)
             return true;
         request.start = found[count - 1].end;
     }
+}
+
+bool can_scan_pages(int pagemap)
+{
+    struct scan_request empty = {.size = sizeof empty};
+    return ioctl(pagemap, SCAN_IOCTL, &empty) == 0;
 }
 
 bool may_be_huge_page(int pagemap, address_t page)

@@ -20,6 +20,9 @@ struct page_run {
 
 typedef VECTOR(struct page_run) run_list;
 
+/* Replaces the contents of `copy`. False if memory ran out. */
+bool copy_runs(const run_list *runs, run_list *copy);
+
 /* Moves up to `limit` pages from the front of `rest` into `part`. False once there are none. */
 bool take_pages(struct page_run *rest, uint64_t limit, struct page_run *part);
 
@@ -33,6 +36,9 @@ bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs);
 bool read_resident_runs(int pagemap, struct page_run range, run_list *runs);
 /* Tries scan_resident_runs, and falls back to read_resident_runs. */
 bool list_resident_runs(int pagemap, struct page_run range, run_list *runs);
+
+/* Whether scan_resident_runs works on this kernel. */
+bool can_scan_pages(int pagemap);
 
 /* True if the page is part of a huge page, or if the kernel cannot say. */
 bool may_be_huge_page(int pagemap, address_t page);

@@ -1,4 +1,5 @@
-/* Which of a target's private memory is resident: the pages that the kernel counts in RssAnon. */
+/* Which of a target's private memory is resident: the pages that the kernel counts in RssAnon. Pages in swap
+ * and private hugetlb pages count too. */
 #pragma once
 
 #include "inspector/target/image.h"
@@ -13,6 +14,9 @@ struct resident_set {
     /* A core file or an older snapshot does not record residency. Each page that is not all zeros then counts
      * as resident. */
     bool estimated;
+    /* Like `runs`, but it may leave out pages of zeros. Scan these rather than `runs`: a file holds each of
+     * these pages, whereas it can claim terabytes of resident zeros. */
+    run_list nonzero;
 };
 
 /* The image owns the set. Null if memory ran out. */
@@ -20,3 +24,6 @@ const struct resident_set *image_resident_set(struct image *image);
 
 /* How many bytes of the range are in `runs`. It takes a binary search. */
 uint64_t resident_bytes_in(const struct resident_set *set, address_t address, uint64_t size);
+
+/* The index of the first of these sorted runs that ends after the address, or their count. */
+size_t first_run_ending_after(const run_list *runs, address_t address);

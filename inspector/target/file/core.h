@@ -39,6 +39,8 @@ struct core {
     VECTOR(struct core_thread) threads;
     VECTOR(struct mapping) mappings; /* a core's notes list only the mappings of files */
     VECTOR(const char *) warnings;
+    bool has_resident_set;
+    struct resident_set resident; /* as the note has it, unchecked */
 };
 
 /* The steps of opening a core file, in order. A snapshot needs only the first three. */
@@ -53,6 +55,10 @@ bool core_note_omissions(const struct core *core, struct image *image, struct er
  * its libraries. */
 bool core_add_module_files(const struct core *core, const char *exe, struct image *image,
                            struct extents *extents, struct error *error);
+
+/* The last step, once the memory is loaded: checks the saved resident set and moves it to the image, or else
+ * estimates one. */
+bool core_set_residency(struct core *core, struct image *image, struct error *error);
 
 /* The segment that starts exactly at `start`, or null. */
 const Elf64_Phdr *core_segment_at(const struct core *core, address_t start);

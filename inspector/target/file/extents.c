@@ -124,8 +124,18 @@ struct image_source extents_source(struct extents *extents)
 
 struct loader {
     const char *path;
-    uint8_t *buffer; /* HUGE_PAGE bytes */
+    uint8_t *buffer;             /* HUGE_PAGE bytes */
+    const struct region *region; /* the one being loaded */
+    run_list *nonzero;
 };
+
+static bool note_nonzero(struct loader *loader, const uint8_t *local)
+{
+    const struct region *region = loader->region;
+    uint64_t offset = (uint64_t)(local - region->local) & ~(region->page_size - 1);
+    struct page_run page = {address_add(region->mapping.start, offset), region->page_size};
+    return region_append_run(region, page, loader->nonzero);
+}
 
 /* gcore writes out the pages that a process never touched. Pages of zeros are skipped here, so that they take
  * none of our memory. */
@@ -141,8 +151,11 @@ static bool place_piece(struct loader *loader, uint8_t *local, uint64_t size)
     if (huge)
         madvise(local, size, MADV_HUGEPAGE);
     for (uint64_t at = 0; at < size; at += SMALLEST_PAGE) {
-        if (!page_is_zero(loader->buffer + at, SMALLEST_PAGE))
-            memcpy(local + at, loader->buffer + at, SMALLEST_PAGE);
+        if (page_is_zero(loader->buffer + at, SMALLEST_PAGE))
+            continue;
+        memcpy(local + at, loader->buffer + at, SMALLEST_PAGE);
+        if (!note_nonzero(loader, local + at))
+            return false;
     }
     return true;
 }
@@ -178,6 +191,20 @@ static bool load_part(struct loader *loader, const struct extent *part, uint8_t 
     return true;
 }
 
+/* A region with unreadable pages is loaded on demand, so all that the file stores of it may be other than
+ * zeros. */
+static bool list_stored(const struct extents *extents, const struct region *region, run_list *runs)
+{
+    struct page_run range = {region->mapping.start, region->mapping.size};
+    struct extent part;
+    for (size_t i = first_ending_after(extents, range.start); next_part(extents, &i, range, &part);) {
+        struct page_run stored = {part.start, part.stored & ~(region->page_size - 1)};
+        if (stored.size && !region_append_run(region, stored, runs))
+            return false;
+    }
+    return true;
+}
+
 static bool load_region(struct loader *loader, const struct extents *extents, struct region *region,
                         struct error *error)
 {
@@ -186,8 +213,9 @@ static bool load_region(struct loader *loader, const struct extents *extents, st
     uint64_t covered = 0;
     for (size_t i = first_ending_after(extents, range.start); next_part(extents, &i, range, &part);)
         covered += part.size;
+    loader->region = region;
     if (covered < range.size)
-        return true;
+        return list_stored(extents, region, loader->nonzero) || FAIL_MEMORY(error);
     for (size_t i = first_ending_after(extents, range.start); next_part(extents, &i, range, &part);) {
         if (!load_part(loader, &part, region->local + (part.start.raw - range.start.raw), error))
             return false;
@@ -220,7 +248,7 @@ bool extents_check_fit(const struct extents *extents, const struct image *image,
 bool extents_load(struct extents *extents, struct image *image, const char *path, struct error *error)
 {
     VECTOR_SORT(&extents->list, by_start);
-    struct loader loader = {.path = path, .buffer = malloc(HUGE_PAGE)};
+    struct loader loader = {.path = path, .buffer = malloc(HUGE_PAGE), .nonzero = &image->resident.nonzero};
     bool loaded = loader.buffer || FAIL_MEMORY(error);
     for (size_t i = 0; loaded && i < image->region_count; i++) {
         struct region *region = &image->regions[i];

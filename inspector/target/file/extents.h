@@ -29,7 +29,8 @@ struct image_source extents_source(struct extents *extents);
 bool extents_check_fit(const struct extents *extents, const struct image *image, const char *path,
                        struct error *error);
 
-/* Loads the memory that a capture would have copied. The rest is read on demand. */
+/* Loads the memory that a capture would have copied. The rest is read on demand. Lists the pages that are not
+ * all zeros, of files too, in the `nonzero` of the image's resident set. */
 bool extents_load(struct extents *extents, struct image *image, const char *path, struct error *error);
 
 /* Reads exactly `size` bytes at `offset`, or returns false. */

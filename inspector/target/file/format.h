@@ -21,6 +21,7 @@ enum snapshot_note {
     NOTE_WARNING,        /* a string alone */
     NOTE_WIDE_REGISTERS, /* the last thread's `wide` words, unless they are all zeros */
     NOTE_COLLECTOR_SAMPLE,
+    NOTE_RESIDENT_SET,
 };
 
 /* In every format version, this is the first note and `format` is its first field. The program's path
@@ -34,6 +35,13 @@ struct capture_note {
 /* Present only if the capture sampled the target's collector. */
 struct collector_sample_note {
     uint64_t polls, polls_in_collector, runs, duration_ns;
+};
+
+enum { RESIDENT_SET_ESTIMATED = 1 };
+
+/* The u64 start and size of each run follow. */
+struct resident_set_note {
+    uint64_t bytes, flags;
 };
 
 enum { MAPPING_READ = 1, MAPPING_WRITE = 2, MAPPING_EXECUTE = 4, MAPPING_SHARED = 8 };

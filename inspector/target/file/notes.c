@@ -144,6 +144,22 @@ static bool read_collector_sample(struct core *core, struct note *note)
     return true;
 }
 
+static bool read_resident_set(struct core *core, struct note *note)
+{
+    struct resident_set_note saved;
+    take(note, &saved, sizeof saved);
+    note->malformed |= core->has_resident_set;
+    core->has_resident_set = true;
+    core->resident.bytes = saved.bytes;
+    core->resident.estimated = saved.flags & RESIDENT_SET_ESTIMATED;
+    for (struct page_run run; note->size && !note->malformed;) {
+        take(note, &run, sizeof run);
+        if (!VECTOR_PUSH(&core->resident.runs, run))
+            return false;
+    }
+    return true;
+}
+
 static bool read_mapping(struct core *core, struct note *note)
 {
     struct mapping_note saved;
@@ -209,6 +225,7 @@ static const struct note_reader {
     {SNAPSHOT_OWNER, NOTE_WARNING, read_warning},
     {SNAPSHOT_OWNER, NOTE_WIDE_REGISTERS, read_wide_registers},
     {SNAPSHOT_OWNER, NOTE_COLLECTOR_SAMPLE, read_collector_sample},
+    {SNAPSHOT_OWNER, NOTE_RESIDENT_SET, read_resident_set},
 };
 
 static bool check_format(const struct core *core, struct note capture, struct error *error)

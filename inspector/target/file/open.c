@@ -34,6 +34,7 @@ static void core_deinit(struct core *core)
     VECTOR_FREE(&core->notes);
     VECTOR_FREE(&core->mappings);
     VECTOR_FREE(&core->warnings);
+    VECTOR_FREE(&core->resident.runs);
 }
 
 static bool set_mappings(const struct core *core, struct image *image, struct error *error)
@@ -102,7 +103,7 @@ static bool build_image(struct core *core, const char *exe, struct image **image
            (core->is_snapshot ? extents_check_fit(extents, *image, core->path, error)
                               : core_note_omissions(core, *image, error) &&
                                     core_add_module_files(core, exe, *image, extents, error)) &&
-           extents_load(extents, *image, core->path, error);
+           extents_load(extents, *image, core->path, error) && core_set_residency(core, *image, error);
 }
 
 bool image_open_file(const char *path, const char *exe, struct image **image, struct capture_cost *cost,

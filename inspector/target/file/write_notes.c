@@ -111,6 +111,20 @@ static void append_mapping(struct text *notes, const struct mapping *mapping)
     append_note(notes, NOTE_MAPPING, (struct note_parts){&saved, sizeof saved, {mapping->path}});
 }
 
+static void append_resident_set(struct text *notes, const struct resident_set *set)
+{
+    static_assert(sizeof *set->runs.items == 2 * sizeof(uint64_t), "format 1");
+    struct resident_set_note saved = {set->bytes, set->estimated ? RESIDENT_SET_ESTIMATED : 0};
+    struct text contents = {0};
+    text_append_bytes(&contents, &saved, sizeof saved);
+    if (set->runs.count)
+        text_append_bytes(&contents, set->runs.items, set->runs.count * sizeof *set->runs.items);
+    notes->failed |= contents.failed;
+    append_note(notes, NOTE_RESIDENT_SET,
+                (struct note_parts){text_string(&contents), contents.length, {NULL}});
+    text_deinit(&contents);
+}
+
 void append_snapshot_notes(struct text *notes, struct image *image, const struct capture_cost *cost)
 {
     struct capture_note capture = {SNAPSHOT_FORMAT, image->pid, cost->paused_ns, cost->bytes};
@@ -122,6 +136,7 @@ void append_snapshot_notes(struct text *notes, struct image *image, const struct
     append_auxiliary_vector(notes, image);
     for (size_t i = 0; i < image->region_count; i++)
         append_mapping(notes, image_mapping(image, i));
+    append_resident_set(notes, &image->resident);
     for (size_t i = 0; i < image_thread_count(image); i++) {
         append_registers(notes, image->arch, image_thread(image, i));
         append_thread(notes, image_thread(image, i), image_stack(image, i));

@@ -51,6 +51,9 @@ struct mapping {
     uint64_t device, inode; /* of the mapped file, in a running process; otherwise 0 */
 };
 
+/* Private memory with no file behind it, whose untouched pages are zeros. */
+bool mapping_is_anonymous(const struct mapping *mapping);
+
 /* In order of address. */
 size_t image_mapping_count(const struct image *image);
 const struct mapping *image_mapping(const struct image *image, size_t index);

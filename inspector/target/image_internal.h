@@ -105,8 +105,6 @@ void image_release_memory(struct image *image);
 void image_forget_modules(struct image *image);
 void image_forget_threads(struct image *image);
 
-/* Private memory with no file behind it, whose untouched pages are zeros. */
-bool mapping_is_anonymous(const struct mapping *mapping);
 /* Reading a device's mapping may have side effects on the device. */
 bool mapping_is_device(const struct mapping *mapping);
 

@@ -136,7 +136,8 @@ void append_snapshot_notes(struct text *notes, struct image *image, const struct
     append_auxiliary_vector(notes, image);
     for (size_t i = 0; i < image->region_count; i++)
         append_mapping(notes, image_mapping(image, i));
-    append_resident_set(notes, &image->resident);
+    if (image->resident.bytes)
+        append_resident_set(notes, &image->resident);
     for (size_t i = 0; i < image_thread_count(image); i++) {
         append_registers(notes, image->arch, image_thread(image, i));
         append_thread(notes, image_thread(image, i), image_stack(image, i));

@@ -1,5 +1,6 @@
 #include "inspector/growth.h"
 
+#include "inspector/analysis/cut_text.h"
 #include "inspector/analysis/lookup.h"
 
 #include <string.h>
@@ -40,21 +41,10 @@ static bool add_classes(struct inspection *inspection, int side, struct index_ma
     return census != NULL;
 }
 
-static uint64_t hash_text(uint64_t hash, const char *text)
+static uint64_t hash_group(const struct inspection *inspection, uint32_t group)
 {
-    return hash_next(hash, text ? hash_bytes(text, strlen(text)) : 0);
-}
-
-/* Identifies a group's set of cuts by their text, which is the same in another capture. */
-static uint64_t hash_cuts(const struct inspection *inspection, uint32_t group)
-{
-    const cut_list *cuts = &inspection->cut_advice[LIVENESS_GARBAGE].advice[group].cuts;
-    uint64_t hash = inspection->groupings[LIVENESS_GARBAGE].groups.items[group].shape.hidden;
-    for (size_t i = 0; i < cuts->count; i++) {
-        const struct label *label = graph_label_at(&inspection->heap.graph, cuts->items[i].label);
-        hash += hash_text(hash_text(hash_text(0, label->name), label->where), label->remedy);
-    }
-    return hash;
+    return hash_cuts(&inspection->heap.graph, &inspection->groupings[LIVENESS_GARBAGE].groups.items[group],
+                     &inspection->cut_advice[LIVENESS_GARBAGE].advice[group]);
 }
 
 static const char *first_cut_name(const struct inspection *inspection, uint32_t group)
@@ -81,7 +71,7 @@ static bool add_later_groups(const struct inspection *after, struct group_matche
                                 .node = advice_example(&after->cut_advice[LIVENESS_GARBAGE].advice[i], group),
                                 .group = i};
         if (!VECTOR_PUSH(matcher->changes, change) ||
-            !index_map_put(&matcher->by_cuts, hash_cuts(after, i), i))
+            !index_map_put(&matcher->by_cuts, hash_group(after, i), i))
             return false;
     }
     for (size_t i = 0; i < grouping->shapes.count; i++) {
@@ -102,7 +92,7 @@ static bool add_earlier_shapes(const struct inspection *before, struct group_mat
         uint32_t place = index_map_get(&matcher->by_shape, shape->hash);
         struct change *change = place != INDEX_NONE ? &matcher->changes->items[place]
                                                     : change_for(matcher->changes, &matcher->by_cuts,
-                                                                 hash_cuts(before, shape->group));
+                                                                 hash_group(before, shape->group));
         if (!change)
             return false;
         if (!change->name)
@@ -237,21 +227,29 @@ bool growth_init(struct inspection *before, struct inspection *after, struct gro
         return FAIL(error, "one capture is of %s and the other of %s; compare two of the same program",
                     before->heap.runtime, after->heap.runtime);
     struct index_map classes = {0};
-    bool done = add_classes(before, BEFORE, &classes, &growth->classes, error) &&
-                add_classes(after, AFTER, &classes, &growth->classes, error) &&
-                add_groups(before, after, &growth->groups, error) &&
-                add_holders(before, after, &growth->holders, error);
+    const struct findings *earlier = inspection_findings(before, error);
+    bool done = earlier && inspection_compare(after, earlier, &growth->findings, error) &&
+                add_classes(before, BEFORE, &classes, &growth->classes, error) &&
+                add_classes(after, AFTER, &classes, &growth->classes, error);
     index_map_deinit(&classes);
-    if (done) {
-        keep_changed(&growth->classes);
-        keep_changed(&growth->holders);
-        keep_changed(&growth->groups);
-    }
+    keep_changed(&growth->classes);
     return done;
+}
+
+bool growth_add_groups_and_holders(struct inspection *before, struct inspection *after, struct growth *growth,
+                                   struct error *error)
+{
+    if (!add_groups(before, after, &growth->groups, error) ||
+        !add_holders(before, after, &growth->holders, error))
+        return false;
+    keep_changed(&growth->holders);
+    keep_changed(&growth->groups);
+    return true;
 }
 
 void growth_deinit(struct growth *growth)
 {
+    findings_deinit(&growth->findings);
     VECTOR_FREE(&growth->classes);
     VECTOR_FREE(&growth->holders);
     VECTOR_FREE(&growth->groups);

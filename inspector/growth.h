@@ -1,4 +1,4 @@
-/* What changed between two captures: classes, holders and cycle groups, matched by their names. */
+/* What changed between two captures. */
 #pragma once
 
 #include "inspector/inspection.h"
@@ -16,7 +16,9 @@ struct change {
 typedef VECTOR(struct change) change_list;
 
 struct growth {
+    struct findings findings;
     change_list classes;
+    /* These two are filled by growth_add_groups_and_holders. */
     change_list holders; /* the later capture's largest holders, compared by path */
     change_list groups;
 };
@@ -24,6 +26,8 @@ struct growth {
 /* The caller must call growth_deinit even on failure. */
 bool growth_init(struct inspection *before, struct inspection *after, struct growth *growth,
                  struct error *error);
+bool growth_add_groups_and_holders(struct inspection *before, struct inspection *after, struct growth *growth,
+                                   struct error *error);
 void growth_deinit(struct growth *growth);
 
 static inline int64_t change_in(const uint64_t amounts[2])

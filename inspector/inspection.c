@@ -35,6 +35,16 @@ static void explain_missing_memory(const struct image *image, struct error *erro
         error_set(error, ERROR_FAILED, "%s", image_omission(image));
 }
 
+static bool account_for_memory(struct inspection *inspection, struct error *error)
+{
+    struct malloc_heap *malloc_heap = &inspection->malloc_heap;
+    if (!malloc_heap_init(inspection->image, inspection->progress, malloc_heap, error))
+        return false;
+    for (size_t i = 0; i < malloc_heap->warnings.count; i++)
+        heap_warn(&inspection->heap, "%s", malloc_heap->warnings.items[i]);
+    return accounts_init(&inspection->heap, malloc_heap, &inspection->accounts, error);
+}
+
 /* Takes ownership of the image. */
 static bool read_image(const struct reader *reader, struct image *image, struct capture_cost cost,
                        const struct progress *progress, struct inspection **result, struct error *error)
@@ -53,7 +63,8 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
     struct heap *heap = &inspection->heap;
     if (!reader->read(heap, progress, error) || !graph_finish(&heap->graph, error) ||
         !apply_weak_map_rule(&heap->graph, progress, error) ||
-        !reach_init(&heap->graph, progress, &inspection->reach, error)) {
+        !reach_init(&heap->graph, progress, &inspection->reach, error) ||
+        !account_for_memory(inspection, error)) {
         explain_missing_memory(image, error);
         inspection_close(inspection);
         return false;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "inspector/analysis/census.h"
-#include "inspector/analysis/cuts.h"
+#include "inspector/analysis/findings.h"
 #include "inspector/analysis/holders.h"
 #include "inspector/graph/reader.h"
 #include "inspector/target/process.h"
@@ -22,6 +22,8 @@ struct inspection {
     struct image *image;
     struct heap heap;
     struct reach reach;
+    struct malloc_heap malloc_heap;
+    struct accounts accounts;
     const char *file;         /* the snapshot or core file; null for a process */
     struct capture_cost cost; /* of the capture that was kept */
     uint32_t attempts;
@@ -33,6 +35,10 @@ struct inspection {
     struct grouping groupings[LIVENESS_COUNT];
     struct cut_advice cut_advice[LIVENESS_COUNT];
     struct dominators dominators;
+    struct value_storage value_storage;
+    struct malloc_claims claims;
+    struct malloc_retention retention;
+    struct findings findings;
     struct paths paths;
     struct census census;
     block_list blocks;
@@ -60,11 +66,25 @@ const struct grouping *inspection_grouping(struct inspection *inspection, enum l
 const struct cut_advice *inspection_cut_advice(struct inspection *inspection, enum liveness liveness,
                                                struct error *error);
 const struct dominators *inspection_dominators(struct inspection *inspection, struct error *error);
+/* The dominator tree again, with malloc's memory in the retained sizes. */
+const struct dominators *inspection_retention(struct inspection *inspection, struct error *error);
+const struct findings *inspection_findings(struct inspection *inspection, struct error *error);
 const struct paths *inspection_paths(struct inspection *inspection, struct error *error);
 const struct census *inspection_census(struct inspection *inspection, struct error *error);
 const block_list *inspection_blocks(struct inspection *inspection, struct error *error);
 /* The report is empty for a runtime without pins. */
 const struct pin_report *inspection_pins(struct inspection *inspection, struct error *error);
+
+/* The findings, compared with those of an earlier capture, or with nothing if `earlier` is null. They are not
+ * cached, and may outlast the inspection. The caller must call findings_deinit, even on failure. */
+bool inspection_compare(struct inspection *inspection, const struct findings *earlier,
+                        struct findings *findings, struct error *error);
+
+/* The garbage, with malloc's memory that it owns. The grouping of the garbage must be ready. */
+static inline uint64_t inspection_garbage_bytes(const struct inspection *inspection)
+{
+    return inspection->reach.garbage.bytes + inspection->groupings[LIVENESS_GARBAGE].malloc_bytes;
+}
 
 /* The result is not cached. The caller must call holdings_deinit, even on failure. */
 bool inspection_holdings(struct inspection *inspection, size_t limit, struct holdings *holdings,

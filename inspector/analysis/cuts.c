@@ -241,7 +241,7 @@ static size_t cut_limit_for(const struct grouping *grouping)
 static int largest_first(const void *left, const void *right)
 {
     const struct common_cut *a = left, *b = right;
-    int order = COMPARE(b->bytes, a->bytes);
+    int order = COMPARE(b->bytes + b->malloc_bytes, a->bytes + a->malloc_bytes);
     return order ? order : COMPARE(a->first->label, b->first->label);
 }
 
@@ -264,7 +264,9 @@ static bool find_common_cuts(const struct grouping *grouping, struct cut_advice 
             common->shapes += group->shape_count;
             common->cycles += group->cycles;
             common->bytes += group->totals.bytes;
+            common->malloc_bytes += group->malloc_bytes;
             common->frees_bytes += cut->frees_bytes;
+            common->frees_malloc_bytes += malloc_freed_with(group, cut->frees_bytes);
         }
     }
     index_map_deinit(&by_label);

@@ -34,6 +34,13 @@ static inline void advice_deinit(struct advice *advice)
     VECTOR_FREE(&advice->alternatives);
 }
 
+/* The replay does not follow malloc's memory, so none of it counts as freed until all of the group's values
+ * are. */
+static inline uint64_t malloc_freed_with(const struct group *group, uint64_t freed_bytes)
+{
+    return freed_bytes < group->totals.bytes ? 0 : group->malloc_bytes - group->shared_malloc_bytes;
+}
+
 /* An example node for the group: the start of the first cut's loop. */
 static inline node_id advice_example(const struct advice *advice, const struct group *group)
 {
@@ -45,14 +52,14 @@ static inline node_id advice_example(const struct advice *advice, const struct g
 struct common_cut {
     const struct cut *first;
     uint64_t groups, shapes, cycles;
-    uint64_t bytes;       /* the size of the groups */
-    uint64_t frees_bytes; /* what this cut frees of them without the other cuts */
+    uint64_t bytes, malloc_bytes;             /* the size of the groups */
+    uint64_t frees_bytes, frees_malloc_bytes; /* what this cut frees of them without the other cuts */
 };
 
 struct cut_advice {
     struct advice *advice; /* one for each group */
     size_t count;
-    VECTOR(struct common_cut) common; /* sorted by `bytes`, largest first */
+    VECTOR(struct common_cut) common; /* largest first */
 };
 
 /* Chooses the cuts for each shape, and merges the groups that have the same cuts, which renumbers them. The

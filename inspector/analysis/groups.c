@@ -157,10 +157,45 @@ static bool list_nodes(struct grouping *grouping)
     return true;
 }
 
+static uint32_t group_rank(const void *context, node_id node)
+{
+    const struct grouping *grouping = context;
+    return grouping->cycles && scope_has(&grouping->scope, node) ? unsorted_group_of(grouping, node)
+                                                                 : NO_GROUP;
+}
+
+static void add_malloc_span(struct grouping *grouping, struct malloc_span span)
+{
+    uint32_t number = group_rank(grouping, span.first);
+    bool shared = number != group_rank(grouping, span.last);
+    grouping->malloc_bytes += span.bytes;
+    if (number == NO_GROUP || (shared && grouping->scope.liveness == LIVENESS_LIVE))
+        return;
+    struct group *group = &grouping->groups.items[number];
+    group->malloc_bytes += span.bytes;
+    group->shared_malloc_bytes += shared ? span.bytes : 0;
+    if (span.bytes > group->largest_malloc_span.bytes)
+        group->largest_malloc_span = span;
+}
+
+static bool add_malloc_bytes(struct grouping *grouping)
+{
+    span_list spans = {0};
+    bool done = !grouping->claims ||
+                malloc_spans(grouping->claims, grouping->scope.reach, group_rank, grouping, &spans);
+    grouping->malloc_bytes = 0;
+    for (size_t i = 0; done && i < spans.count; i++) {
+        if (scope_has(&grouping->scope, spans.items[i].first))
+            add_malloc_span(grouping, spans.items[i]);
+    }
+    VECTOR_FREE(&spans);
+    return done;
+}
+
 static int larger_first(const void *left, const void *right)
 {
     const struct group *a = left, *b = right;
-    int order = COMPARE(b->totals.bytes, a->totals.bytes);
+    int order = COMPARE(group_size(b), group_size(a));
     return order ? order : COMPARE(a->unsorted_index, b->unsorted_index);
 }
 
@@ -181,28 +216,32 @@ static bool order_groups(struct grouping *grouping)
 
 static bool fill_groups(struct grouping *grouping)
 {
-    return assign_nodes(grouping) && list_nodes(grouping) && order_groups(grouping);
+    return assign_nodes(grouping) && list_nodes(grouping) && add_malloc_bytes(grouping) &&
+           order_groups(grouping);
 }
 
 static bool list_shapes(struct grouping *grouping)
 {
     for (uint32_t i = 0; i < grouping->groups.count; i++) {
         const struct group *group = &grouping->groups.items[i];
-        struct shape_totals shape = {group->shape.hash, group->cycles, group->totals.bytes, i};
+        struct shape_totals shape = {group->shape.hash, group->cycles, group->totals.bytes,
+                                     group->malloc_bytes, i};
         if (!VECTOR_PUSH(&grouping->shapes, shape))
             return false;
     }
     return true;
 }
 
-bool grouping_init(const struct scope *scope, const struct progress *progress, struct grouping *grouping,
-                   struct error *error)
+bool grouping_init(const struct scope *scope, const struct malloc_claims *claims,
+                   const struct progress *progress, struct grouping *grouping, struct error *error)
 {
-    *grouping = (struct grouping){.scope = *scope};
+    *grouping = (struct grouping){.scope = *scope, .claims = claims};
     if (scope->liveness == LIVENESS_SUSPECTED && !scope->reach->any_suspected)
         return true;
     return classify_cycles(grouping, progress, error) &&
-           (!grouping->cycles || (fill_groups(grouping) && list_shapes(grouping)) || FAIL_MEMORY(error));
+           ((grouping->cycles ? fill_groups(grouping) && list_shapes(grouping)
+                              : add_malloc_bytes(grouping)) ||
+            FAIL_MEMORY(error));
 }
 
 struct merger {

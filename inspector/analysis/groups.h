@@ -3,6 +3,7 @@
 #pragma once
 
 #include "inspector/analysis/components.h"
+#include "inspector/analysis/malloc_claims.h"
 #include "inspector/analysis/shapes.h"
 
 #define NO_GROUP UINT32_MAX
@@ -12,6 +13,10 @@ struct group {
     uint32_t shape_count;
     uint64_t cycles;
     struct totals totals;
+    /* malloc's memory that the group's values own. If garbage in another group claims a block too, it counts
+     * for one of the groups, and is also in `shared_malloc_bytes`. */
+    uint64_t malloc_bytes, shared_malloc_bytes;
+    struct malloc_span largest_malloc_span;
     node_id first_member;
     uint32_t held_by; /* another group that holds some of this one's nodes, or NO_GROUP */
 
@@ -20,15 +25,23 @@ struct group {
     uint32_t unsorted_index;           /* the group's index before the groups were sorted */
 };
 
+/* What groups rank by. */
+static inline uint64_t group_size(const struct group *group)
+{
+    return group->totals.bytes + group->malloc_bytes;
+}
+
 /* One shape's part of a group. */
 struct shape_totals {
-    uint64_t hash, cycles, bytes;
+    uint64_t hash, cycles, bytes, malloc_bytes;
     uint32_t group; /* an index in the grouping's `groups` */
 };
 
 struct grouping {
     struct scope scope;
+    const struct malloc_claims *claims;
     uint64_t cycles;
+    uint64_t malloc_bytes;              /* of all values of the scope, in groups or not */
     VECTOR(struct group) groups;        /* largest first */
     VECTOR(struct shape_totals) shapes; /* largest first */
     node_id *nodes;                     /* by group, and in rising order within one */
@@ -41,10 +54,11 @@ struct grouping {
     uint32_t *sorted_index;          /* from `unsorted_index` to the index in `groups` */
 };
 
-/* A group of live cycles includes only the acyclic nodes that nothing outside the groups holds. The caller
- * must call grouping_deinit even on failure. */
-bool grouping_init(const struct scope *scope, const struct progress *progress, struct grouping *grouping,
-                   struct error *error);
+/* A group of live cycles includes only the acyclic nodes that nothing outside the groups holds. `claims`
+ * may be null, and must last as long as the grouping. The caller must call grouping_deinit even on failure.
+ */
+bool grouping_init(const struct scope *scope, const struct malloc_claims *claims,
+                   const struct progress *progress, struct grouping *grouping, struct error *error);
 void grouping_deinit(struct grouping *grouping);
 
 /* Merges each group `i` into the group `leader[i]`, which must be its own leader and not come after `i`. Then

@@ -75,3 +75,8 @@ void names_deinit(struct names *names)
     index_map_deinit(&names->by_hash);
     text_deinit(&names->escaped);
 }
+
+uint64_t hash_text(uint64_t hash, const char *text)
+{
+    return hash_next(hash, text ? hash_bytes(text, strlen(text)) : 0);
+}

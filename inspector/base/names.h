@@ -24,3 +24,5 @@ void names_deinit(struct names *names);
 
 /* A hash of the contents. It is the same in every run, unlike the address of a name. */
 uint64_t hash_bytes(const char *bytes, size_t length);
+/* The hash of a sequence, with one more string, which may be null. */
+uint64_t hash_text(uint64_t hash, const char *text);

@@ -45,6 +45,7 @@ struct node_type {
     enum node_kind kind;
     const char *name;  /* "Order", "array" */
     const char *where; /* "src/Order.php:7", or null. Types that differ only here are different shapes */
+    bool is_code;      /* a closure or a generator, so `where` is all that tells it from others of its name */
     bool opaque;       /* it may hold counted references that the reader cannot see */
 };
 

@@ -101,8 +101,10 @@ type_id function_type(struct php_heap *php, const struct function *function, con
                       type_id *cached)
 {
     if (*cached == NO_TYPE)
-        *cached = graph_type(
-            php->graph, &(struct node_type){.kind = NODE_OBJECT, .name = class, .where = function->position});
+        *cached =
+            graph_type(php->graph,
+                       &(struct node_type){
+                           .kind = NODE_OBJECT, .name = class, .where = function->position, .is_code = true});
     return *cached;
 }
 

@@ -8,7 +8,6 @@
 struct converter {
     const struct composer *composer;
     const struct output_selection *selection;
-    struct text headline;
     const struct loop *last_loop; /* the previous line's loop */
     bool in_table;                /* the previous line was part of a table */
 };
@@ -16,7 +15,7 @@ struct converter {
 static bool append_line(void *context, const struct line *line)
 {
     text_append(context, line->text);
-    return true;
+    return false;
 }
 
 void append_headline(const struct inspection *inspection, struct text *text)
@@ -31,8 +30,7 @@ static bool is_wanted(const struct converter *converter, const struct line *line
     const struct output_selection *selection = converter->selection;
     if (selection->list)
         return line->role.list && strcmp(line->role.list, selection->list) == 0;
-    return (!selection->filter || selection->filter(line)) &&
-           strcmp(line->text, text_string(&converter->headline)) != 0;
+    return selection->filter ? selection->filter(line) : !line->role.header_line;
 }
 
 static struct row row_for(const struct session *session, const struct line *line)
@@ -99,10 +97,8 @@ bool compose_command(const struct composer *composer, const struct output_select
     struct converter converter = {.composer = composer, .selection = selection};
     struct sink sink = {.take = take, .context = &converter, .columns = SIZE_MAX, .measure = display_width};
     struct request request;
-    append_headline(session->inspection, &converter.headline);
     bool done = route_request(session, composer->route, selection->command, selection->skip, selection->limit,
                               &request, error) &&
                 session_execute(session, &request, sink, error);
-    text_deinit(&converter.headline);
     return done && (!composer->document->failed || FAIL_MEMORY(error));
 }

@@ -22,7 +22,7 @@ struct output_selection {
 bool compose_command(const struct composer *composer, const struct output_selection *selection,
                      struct error *error);
 
-/* "PHP 8.2.37, pid 4121, paused 9 ms. 41.2 MB in use, 99% explained." */
+/* "PHP 8.2.37, pid 4121, paused 9 ms. 41.2 MB resident, 99% explained." */
 void append_headline(const struct inspection *inspection, struct text *text);
 
 /* Draws a loop down the page, with its cut marked. Each class's row links to an example object.

@@ -6,7 +6,7 @@ enum {
     FIRST_ROWS = 200, /* rows of a table loaded at first; the rest load as the user scrolls */
     FIRST_GROUPS = 50,
     OVERVIEW_GROUPS = 3,
-    OVERVIEW_HOLDERS = 3,
+    OVERVIEW_FINDINGS = 3,
     BAR_LABELS = sizeof "Garbage  999.9 MB  " - 1,
     LONGEST_BAR = 56,
 };
@@ -24,13 +24,34 @@ static void add_bar(const struct composer *composer, const char *label, enum sty
     text_deinit(&bar);
 }
 
-static void add_bars(const struct composer *composer)
+static uint64_t subtract(uint64_t whole, uint64_t part)
 {
-    const struct inspection *inspection = composer->session->inspection;
-    uint64_t used = inspection->heap.allocated_bytes, garbage = inspection->reach.garbage.bytes;
-    uint64_t whole = used > garbage ? used : garbage;
-    add_bar(composer, "Live", STYLE_LIVE, whole - garbage, whole);
+    return whole > part ? whole - part : 0;
+}
+
+/* Divides the resident memory. The garbage includes malloc's memory that it owns. */
+static bool add_bars(const struct composer *composer, struct error *error)
+{
+    struct inspection *inspection = composer->session->inspection;
+    const struct grouping *grouping = inspection_grouping(inspection, LIVENESS_GARBAGE, error);
+    if (!grouping)
+        return false;
+    const uint64_t *bytes = inspection->accounts.bytes;
+    uint64_t whole = inspection->accounts.resident->bytes, garbage = inspection_garbage_bytes(inspection);
+    add_bar(composer, "Live", STYLE_LIVE,
+            subtract(inspection->heap.allocated_bytes, inspection->reach.garbage.bytes), whole);
     add_bar(composer, "Garbage", garbage ? STYLE_GARBAGE : STYLE_PLAIN, garbage, whole);
+    add_bar(composer, "malloc", STYLE_PLAIN, subtract(bytes[ACCOUNT_MALLOC], grouping->malloc_bytes), whole);
+    add_bar(composer, "Unused", STYLE_PLAIN, bytes[ACCOUNT_HEAP_UNUSED] + bytes[ACCOUNT_MALLOC_UNUSED],
+            whole);
+    add_bar(composer, "Other", STYLE_PLAIN,
+            bytes[ACCOUNT_STACKS] + bytes[ACCOUNT_DATA] + bytes[ACCOUNT_NOT_WALKED], whole);
+    return true;
+}
+
+static bool is_finding_line(const struct line *line)
+{
+    return line->role.is_finding;
 }
 
 static bool is_overview_line(const struct line *line)
@@ -49,11 +70,12 @@ static void redirect_groups(struct document *document)
     }
 }
 
-/* The most actionable results come first: the largest cycles with their cuts, then the largest holders. */
+/* The most actionable results come first: the largest cycles with their cuts, then the largest findings. */
 static bool compose_overview(const struct composer *composer, struct error *error)
 {
     struct document *document = composer->document;
-    add_bars(composer);
+    if (!add_bars(composer, error))
+        return false;
     document_add_gap(document);
     composer->session->warnings_shown = 0;
     if (!compose_command(
@@ -64,30 +86,13 @@ static bool compose_overview(const struct composer *composer, struct error *erro
     redirect_groups(document);
 
     document_add_gap(document);
-    document_add(document, (struct row){.style = STYLE_HEADING}, "Where live memory piles up:");
-    size_t sections = document->sections.count;
+    document_add(document, (struct row){.style = STYLE_HEADING}, "Where the memory is:");
     if (!compose_command(
-            composer, &(struct output_selection){"top", .limit = OVERVIEW_HOLDERS, .list = "holders"}, error))
+            composer,
+            &(struct output_selection){"top", .limit = OVERVIEW_FINDINGS, .filter = is_finding_line}, error))
         return false;
-    if (document->sections.count == sections)
-        document_add(document, (struct row){0}, "Nothing is alive.");
     document_add_gap(document);
     return compose_command(composer, &(struct output_selection){"summary", .limit = FIRST_ROWS}, error);
-}
-
-static bool compose_holders(const struct composer *composer, struct error *error)
-{
-    uint64_t limit = (uint64_t)FIRST_ROWS << composer->route->doublings;
-    struct document *document = composer->document;
-    if (!compose_command(composer, &(struct output_selection){"top", .limit = limit}, error))
-        return false;
-    /* `top` does not count the holders that it leaves out. */
-    bool full = false;
-    for (size_t i = 0; i < document->sections.count; i++)
-        full |= document->sections.items[i].total == limit;
-    if (full)
-        document_add(document, (struct row){.leads_to.kind = ROUTE_MORE}, "... and smaller ones");
-    return true;
 }
 
 static bool compose_title(const struct composer *composer, struct error *error)
@@ -125,7 +130,9 @@ static bool compose_body(const struct composer *composer, struct error *error)
             composer,
             &(struct output_selection){"cycles", .limit = (uint64_t)FIRST_GROUPS << route->doublings}, error);
     case ROUTE_HOLDERS:
-        return compose_holders(composer, error);
+        return compose_command(
+            composer, &(struct output_selection){"top", .limit = (uint64_t)FIRST_ROWS << route->doublings},
+            error);
     case ROUTE_HEAP_MAP:
         return compose_blocks(composer->session, composer->document, error);
     case ROUTE_BLOCK:

@@ -1,32 +1,15 @@
 #include "ui/commands/advice.h"
 
+#include "inspector/analysis/cut_text.h"
+
 #include <inttypes.h>
 #include <string.h>
 
-enum { INDENT = 3, LOOP_WIDTH = 96 };
+enum { INDENT = 3, LOOP_WIDTH = 96, MINOR_PARTS = 10 };
 
 static const char *type_name(const struct graph *graph, type_id type)
 {
     return graph->types.items[type].name;
-}
-
-void append_remedy(struct text *text, const struct graph *graph, const struct cut *cut)
-{
-    static const char slot[] = "{target}";
-    const struct label *label = graph_label_at(graph, cut->label);
-    const char *remedy = label->remedy;
-    if (cut->role.owning && label->rank >= RANK_DYNAMIC && remedy && strstr(remedy, slot)) {
-        text_format(
-            text,
-            "Clear it when the %s is done. A weak reference fits only if something else keeps the %s alive.",
-            type_name(graph, cut->role.source), type_name(graph, cut->role.target));
-        return;
-    }
-    for (const char *found; remedy && (found = strstr(remedy, slot)); remedy = found + sizeof slot - 1) {
-        text_append_bytes(text, remedy, (size_t)(found - remedy));
-        text_append(text, type_name(graph, cut->role.target));
-    }
-    text_append(text, remedy ? remedy : "");
 }
 
 static void say_loop(struct report *report, const struct graph *graph, const struct loop *loop)
@@ -114,11 +97,12 @@ static void say_cuts(struct report *report, const struct heap *heap, const struc
         text_clear(&text);
         append_cut(&text, graph, cut);
         if (cut->frees_bytes)
-            text_format(&text, ": %s %s%s%s.", frees, BYTES(cut->frees_bytes),
+            text_format(&text, ": %s %s%s%s.", frees,
+                        BYTES(cut->frees_bytes + malloc_freed_with(group, freed)),
                         freed > cut->frees_bytes ? " more" : "",
-                        freed < group->totals.bytes ? ""
-                        : freed > cut->frees_bytes  ? ", the rest"
-                                                    : ", all of it");
+                        freed < group->totals.bytes || group->shared_malloc_bytes ? ""
+                        : freed > cut->frees_bytes                                ? ", the rest"
+                                                                                  : ", all of it");
         else
             text_format(&text, ": %s nothing %s.", frees,
                         i + 1 < advice->cuts.count && cut[1].frees_bytes ? "until the next cut" : "yet");
@@ -151,8 +135,11 @@ void say_group(struct report *report, const struct inspection *inspection, enum 
         return;
     report_link(report, link_to_node(graph, example));
     say_as(report, LINE_STYLE_HEADING, "%u. %s, %s%s%s", group_index + 1, NOUN(group->cycles, "cycle"),
-           BYTES(group->totals.bytes), advice->cuts.count > 1 ? "; it takes " : "",
+           BYTES(group_size(group)), advice->cuts.count > 1 ? "; it takes " : "",
            advice->cuts.count > 1 ? NOUN(advice->cuts.count, "cut") : "");
+    if (group->malloc_bytes > group->totals.bytes / MINOR_PARTS)
+        say(report, "%*s%s of it is malloc's memory, which values such as %s own.", INDENT, "",
+            BYTES(group->malloc_bytes), graph_type_of(graph, group->largest_malloc_span.first)->name);
     if (group->shape_count > 1)
         say(report, "%*sThese have %s. The loops and the example are from the largest.", INDENT, "",
             NOUN(group->shape_count, "shape"));
@@ -236,6 +223,7 @@ void json_group(struct report *report, const char *key, const struct inspection 
     json_count(report, "count", group->cycles);
     json_count(report, "shapes", group->shape_count);
     json_totals(report, &group->totals);
+    json_count(report, "malloc_bytes", group->malloc_bytes);
     json_array(report, "classes");
     for (uint32_t i = 0; i < group->class_count; i++)
         json_string(report, NULL, type_name(graph, grouping->classes.items[group->first_class + i]));

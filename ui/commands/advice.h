@@ -8,6 +8,3 @@ void say_group(struct report *report, const struct inspection *inspection, enum 
                uint32_t group_index);
 void json_group(struct report *report, const char *key, const struct inspection *inspection,
                 enum liveness liveness, uint32_t group_index);
-
-/* Appends a cut's remedy, if it has one, with "{target}" replaced by the target's class. */
-void append_remedy(struct text *text, const struct graph *graph, const struct cut *cut);

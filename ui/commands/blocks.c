@@ -37,6 +37,7 @@ bool run_blocks(struct session *session, const struct request *request, struct r
         used += blocks->items[i].used_bytes;
     }
     begin_result(report, inspection);
+    say_headline(report, inspection);
     say_as(report, LINE_STYLE_HEADING, "%s, %s, with %s in use.", NOUN(blocks->count, reader->block_word),
            BYTES(size), BYTES(used));
 

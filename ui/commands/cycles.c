@@ -37,11 +37,14 @@ static bool needs_table(const struct grouping *grouping, const struct cut_advice
 static void report_common_cuts(struct report *report, const struct inspection *inspection)
 {
     static const struct column columns[] = {
-        {"bytes", "garbage", RIGHT},
+        {"bytes", NULL, RIGHT},
+        {"malloc_bytes", NULL, RIGHT},
+        {NULL, "garbage", RIGHT},
         {"cycles", "cycles", RIGHT},
         {"shapes", "shapes", RIGHT},
         {"groups", NULL, RIGHT},
-        {"frees_bytes", "frees alone", RIGHT},
+        {"frees_bytes", NULL, RIGHT},
+        {NULL, "frees alone", RIGHT},
         {"edge", "first cut", LEFT},
         {"where", "where", LEFT},
         {0},
@@ -56,10 +59,13 @@ static void report_common_cuts(struct report *report, const struct inspection *i
         const struct common_cut *common = &cut_advice->common.items[i];
         const struct label *label = graph_label_at(&inspection->heap.graph, common->first->label);
         cell_bytes(&table, common->bytes);
+        cell_bytes(&table, common->malloc_bytes);
+        cell_bytes(&table, common->bytes + common->malloc_bytes);
         cell_count(&table, common->cycles);
         cell_count(&table, common->shapes);
         cell_count(&table, common->groups);
         cell_bytes(&table, common->frees_bytes);
+        cell_bytes(&table, common->frees_bytes + common->frees_malloc_bytes);
         cell_text(&table, label->name);
         cell_text(&table, label->where);
     }
@@ -70,7 +76,7 @@ static uint64_t bytes_in(const struct grouping *grouping)
 {
     uint64_t bytes = 0;
     for (size_t i = 0; i < grouping->groups.count; i++)
-        bytes += grouping->groups.items[i].totals.bytes;
+        bytes += group_size(&grouping->groups.items[i]);
     return bytes;
 }
 
@@ -84,25 +90,33 @@ static void say_merged(struct report *report, const struct grouping *grouping)
 static void report_garbage(struct report *report, const struct inspection *inspection)
 {
     const struct grouping *grouping = &inspection->groupings[LIVENESS_GARBAGE];
-    const struct totals *garbage = &inspection->reach.garbage;
+    const struct grouping *suspected = &inspection->groupings[LIVENESS_SUSPECTED];
+    uint64_t garbage = inspection_garbage_bytes(inspection), in_cycles = bytes_in(grouping);
     json_object(report, "garbage");
     json_count(report, "cycles", grouping->cycles);
-    json_totals(report, garbage);
+    json_totals(report, &inspection->reach.garbage);
+    json_count(report, "malloc_bytes", grouping->malloc_bytes);
     json_end(report);
 
-    uint64_t in_cycles = bytes_in(grouping);
     if (grouping->cycles)
         say_as(report, LINE_STYLE_HEADING, "%s of garbage in %s of %s.", BYTES(in_cycles),
                NOUN(grouping->cycles, "cycle"), NOUN(grouping->shapes.count, "shape"));
-    else
-        say_as(report, LINE_STYLE_HEADING,
-               "No garbage cycles. If memory still grows, `top` shows what holds it.");
+    else if (!suspected->cycles)
+        say_as(report, LINE_STYLE_HEADING, "No garbage cycles.");
+    if (suspected->cycles)
+        say_as(report, grouping->cycles ? LINE_STYLE_PLAIN : LINE_STYLE_HEADING, "%s %s is in %s, listed %s.",
+               grouping->cycles ? "Another" : "No cycle is proved to be garbage, but",
+               BYTES(bytes_in(suspected)), NOUN(suspected->cycles, "suspected cycle"),
+               grouping->cycles ? "last" : "below");
     say_merged(report, grouping);
-    if (garbage->bytes > in_cycles)
+    if (garbage > in_cycles)
         say(report, "%s%s is garbage that no cycle holds.", grouping->cycles ? "Another " : "",
-            BYTES(garbage->bytes - in_cycles));
-    if (inspection->heap.graph.uncounted && garbage->bytes)
+            BYTES(garbage - in_cycles));
+    if (inspection->heap.graph.uncounted && garbage)
         say(report, "This heap is traced, not counted: its next collection frees all garbage, cycles too.");
+    if (!say_where_memory_is(report, inspection, garbage + bytes_in(suspected)) && !grouping->cycles &&
+        !suspected->cycles)
+        say(report, "If memory still grows, `top` shows what holds it.");
 }
 
 static void say_section(struct report *report, const struct grouping *grouping, const char *title,
@@ -147,7 +161,7 @@ bool run_cycles(struct session *session, const struct request *request, struct r
         report_groups(report, request, "live_groups", inspection, LIVENESS_LIVE);
     }
 
-    uint64_t allowed = request->numbers[OPTION_FAIL_OVER], garbage = inspection->reach.garbage.bytes;
+    uint64_t allowed = request->numbers[OPTION_FAIL_OVER], garbage = inspection_garbage_bytes(inspection);
     if (request_has(request, OPTION_FAIL_OVER) && garbage > allowed) {
         session->status = STATUS_OVER_LIMIT;
         say_blank_line(report);

@@ -1,9 +1,9 @@
 #include "inspector/growth.h"
-#include "ui/commands/parts.h"
+#include "ui/commands/findings.h"
 
 #include <string.h>
 
-enum { TEXT_CHANGES = 15 };
+enum { TEXT_CHANGES = 8 };
 
 struct section {
     const char *key, *noun;
@@ -30,7 +30,7 @@ static bool find_sites(const struct inspection *after, const struct change *chan
 /* `after` is null for a section whose rows have no lines that write to them. */
 static void report_changes(struct report *report, const struct request *request,
                            const struct section *section, const change_list *changes,
-                           const struct inspection *after, const struct graph *linked)
+                           const struct inspection *after)
 {
     static const struct column counts[] = {
         {"count_change", NULL, RIGHT}, {"count_before", NULL, RIGHT}, {"count_after", NULL, RIGHT}};
@@ -60,8 +60,6 @@ static void report_changes(struct report *report, const struct request *request,
         const struct change *change = &changes->items[i];
         if (!window_admits(&window))
             continue;
-        if (linked)
-            table_link(&table, link_to_node(linked, change->node));
         cell_change(&table, change_in(change->bytes), true);
         cell_bytes(&table, change->bytes[BEFORE]);
         cell_bytes(&table, change->bytes[AFTER]);
@@ -81,8 +79,8 @@ static void report_changes(struct report *report, const struct request *request,
     say_omitted_rows(report, &window, section->noun);
 }
 
-static void report_total(struct report *report, const char *key, const char *heading, uint64_t before,
-                         uint64_t after)
+/* Returns the change, for the text. */
+static struct figure json_total(struct report *report, const char *key, uint64_t before, uint64_t after)
 {
     int64_t change = change_in((uint64_t[]){before, after});
     json_object(report, key);
@@ -90,37 +88,52 @@ static void report_total(struct report *report, const char *key, const char *hea
     json_count(report, "bytes_before", before);
     json_count(report, "bytes_after", after);
     json_end(report);
-    say_as(report, LINE_STYLE_HEADING, "%s %s, from %s to %s.", heading, change_figure(change, true).text,
-           BYTES(before), BYTES(after));
+    return change_figure(change, true);
 }
 
-static void say_side(struct report *report, const char *side, const struct inspection *inspection)
+static void report_totals(struct report *report, const struct inspection *before,
+                          const struct inspection *after)
 {
-    say(report, "%s pid %d, %s%s", side, image_pid(inspection->image),
-        inspection->file ? "from " : "as captured", inspection->file ? inspection->file : "");
+    struct figure resident =
+        json_total(report, "resident", before->accounts.resident->bytes, after->accounts.resident->bytes);
+    struct figure heap =
+        json_total(report, "in_use", before->heap.allocated_bytes, after->heap.allocated_bytes);
+    struct figure from_malloc = json_total(report, "malloc", before->accounts.bytes[ACCOUNT_MALLOC],
+                                           after->accounts.bytes[ACCOUNT_MALLOC]);
+    json_total(report, "garbage", before->reach.garbage.bytes, after->reach.garbage.bytes);
+    struct text since = {0};
+    text_append(&since, before->file ? before->file : "the earlier capture");
+    if (image_pid(before->image) != image_pid(after->image))
+        text_format(&since, ", of pid %d", image_pid(before->image));
+    say_as(report, LINE_STYLE_HEADING, "Since %s: resident %s. In use: %s's heap %s, malloc %s.",
+           text_string(&since), resident.text, after->heap.runtime, heap.text, from_malloc.text);
+    text_deinit(&since);
 }
 
+/* Text has the findings and the classes. JSON also compares groups and single holders. */
 static void report_growth(struct report *report, const struct request *request, const struct inspection *own,
                           struct inspection *const sides[2], const struct growth *growth)
 {
-    static const struct section groups = {"groups", "group", "cut", "garbage, by its first cut", "cycles"};
+    static const struct section groups = {"groups", "group", "cut", "cut", "cycles"};
     static const struct section holders = {"holders", "holder", "path", "holder", NULL};
     static const struct section classes = {"classes", "class", "class", "class", "count"};
-    const struct graph *linked = own == sides[AFTER] ? &own->heap.graph : NULL;
+    const struct findings *findings = &growth->findings;
     begin_result(report, own);
     json_capture(report, "before", sides[BEFORE]);
     json_capture(report, "after", sides[AFTER]);
-    say_side(report, "Before:", sides[BEFORE]);
-    say_side(report, "After: ", sides[AFTER]);
-    report_total(report, "in_use", "In use: ", sides[BEFORE]->heap.allocated_bytes,
-                 sides[AFTER]->heap.allocated_bytes);
-    report_total(report, "garbage", "Garbage:", sides[BEFORE]->reach.garbage.bytes,
-                 sides[AFTER]->reach.garbage.bytes);
-    report_changes(report, request, &groups, &growth->groups, sides[AFTER], linked);
-    report_changes(report, request, &holders, &growth->holders, sides[AFTER], linked);
-    report_changes(report, request, &classes, &growth->classes, NULL, NULL);
-    if (!growth->groups.count && !growth->holders.count && !growth->classes.count)
-        say(report, "No class, holder or cycle group changed.");
+    say_headline(report, sides[AFTER]);
+    report_totals(report, sides[BEFORE], sides[AFTER]);
+    say_blank_line(report);
+    if (!findings->list.count || finding_change(findings->list.items) <= 0)
+        say(report, "Nothing grew.");
+    report_findings(
+        report, request, findings,
+        &(struct finding_list_style){"growth", true, own == sides[AFTER] ? &own->heap.graph : NULL});
+    if (report->json) {
+        report_changes(report, request, &groups, &growth->groups, sides[AFTER]);
+        report_changes(report, request, &holders, &growth->holders, sides[AFTER]);
+    }
+    report_changes(report, request, &classes, &growth->classes, NULL);
 }
 
 bool run_diff(struct session *session, const struct request *request, struct report *report,
@@ -141,7 +154,9 @@ bool run_diff(struct session *session, const struct request *request, struct rep
     bool other_is_older = other->file && !own->file;
     struct inspection *sides[2] = {other_is_older ? other : own, other_is_older ? own : other};
     struct growth growth;
-    bool compared = growth_init(sides[BEFORE], sides[AFTER], &growth, error);
+    bool compared =
+        growth_init(sides[BEFORE], sides[AFTER], &growth, error) &&
+        (!report->json || growth_add_groups_and_holders(sides[BEFORE], sides[AFTER], &growth, error));
     if (compared) {
         for (size_t i = 0; i < other->heap.warnings.count; i++)
             heap_warn(&own->heap, "%s: %s", target.name, other->heap.warnings.items[i]);

@@ -87,6 +87,65 @@ static void report_sites(struct report *report, const struct request *request,
     say_omitted_rows(report, &window, "site");
 }
 
+static int most_malloc_first(const void *left, const void *right)
+{
+    const struct finding *a = left, *b = right;
+    return a->malloc_bytes != b->malloc_bytes ? COMPARE(b->malloc_bytes, a->malloc_bytes)
+                                              : strcmp(a->what, b->what);
+}
+
+static void report_malloc_totals(struct report *report, const struct inspection *inspection)
+{
+    const struct malloc_heap *heap = &inspection->malloc_heap;
+    const uint64_t *bytes = inspection->accounts.bytes;
+    json_object(report, "malloc");
+    json_string(report, "allocator", heap->allocator);
+    json_flag(report, "walked", heap->walked);
+    json_count(report, "arenas", heap->arenas);
+    json_count(report, "live", heap->blocks.count);
+    json_count(report, "live_bytes", bytes[ACCOUNT_MALLOC]);
+    json_count(report, "unused_bytes", bytes[ACCOUNT_MALLOC_UNUSED]);
+    json_end(report);
+    say_blank_line(report);
+    if (heap->walked)
+        say_as(report, LINE_STYLE_HEADING, "From malloc: %s, %s, in %s.",
+               NOUN(heap->blocks.count, "live block"), BYTES(bytes[ACCOUNT_MALLOC]),
+               NOUN(heap->arenas, "arena"));
+    else
+        say_as(report, LINE_STYLE_HEADING, "malloc's memory was not walked, because the allocator is %s.",
+               heap->allocator ? heap->allocator : "not one that unknot knows");
+}
+
+static void report_malloc_owners(struct report *report, const struct request *request,
+                                 const struct inspection *inspection)
+{
+    enum { TEXT_OWNERS = 10 };
+    static const struct column columns[] = {
+        {"bytes", "bytes", RIGHT}, {"kind", NULL, LEFT}, {"what", "owner", LEFT}, {0}};
+    const struct findings *findings = &inspection->findings;
+    struct window window = window_for_format(request, TEXT_OWNERS);
+    VECTOR(struct finding) owners = {0};
+    struct table table;
+    for (size_t i = 0; i < findings->list.count; i++) {
+        const struct finding *finding = &findings->list.items[i];
+        if (finding->malloc_bytes && finding->kind != FINDING_UNUSED)
+            report->line.failed |= !VECTOR_PUSH(&owners, *finding);
+    }
+    VECTOR_SORT(&owners, most_malloc_first);
+    table_begin(&table, report, "malloc_owners", columns);
+    for (size_t i = 0; i < owners.count; i++) {
+        if (!window_admits(&window))
+            continue;
+        table_link(&table, link_to_node(&inspection->heap.graph, owners.items[i].node));
+        cell_bytes(&table, owners.items[i].malloc_bytes);
+        cell_text(&table, finding_kind_name(owners.items[i].kind));
+        cell_text(&table, owners.items[i].what);
+    }
+    table_end(&table);
+    say_omitted_rows(report, &window, "owner");
+    VECTOR_FREE(&owners);
+}
+
 bool run_explicit(struct session *session, const struct request *request, struct report *report,
                   struct error *error)
 {
@@ -94,7 +153,8 @@ bool run_explicit(struct session *session, const struct request *request, struct
     if (!heap->reader->explicit_allocations)
         return heap_fail_unsupported(heap, "explicit", NULL, error);
     struct explicit_report found = {0};
-    bool done = heap->reader->explicit_allocations(heap, &found, error);
+    bool done = inspection_findings(session->inspection, error) &&
+                heap->reader->explicit_allocations(heap, &found, error);
     if (done) {
         /* If lifetimes are not recorded, the only known allocations are the live ones. */
         for (size_t i = 0; !found.lifetimes_recorded && i < found.sites.count; i++) {
@@ -103,8 +163,11 @@ bool run_explicit(struct session *session, const struct request *request, struct
         }
         VECTOR_SORT(&found.sites, busiest_first);
         begin_result(report, session->inspection);
+        say_headline(report, session->inspection);
         report_totals(report, &found);
         report_sites(report, request, &found);
+        report_malloc_totals(report, session->inspection);
+        report_malloc_owners(report, request, session->inspection);
     }
     VECTOR_FREE(&found.sites);
     return done;

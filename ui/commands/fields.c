@@ -18,8 +18,8 @@ struct kept_field {
 
 struct listing {
     struct table table;
-    const struct heap *heap;
-    const struct dominators *dominators;
+    const struct inspection *inspection;
+    const struct dominators *dominators; /* with malloc's memory; null if there are no sizes */
     node_id node;
     VECTOR(struct kept_field) kept;
     struct text texts;
@@ -42,18 +42,22 @@ static void add_row(void *context, const struct field *field)
     uint64_t retained = retained_by(listing, field);
     struct text value = {0};
     if (field->target != NO_NODE)
-        node_title(listing->heap, field->target, &value);
+        node_title(&listing->inspection->heap, field->target, &value);
     if (field->value)
         text_format(&value, "%s%s", value.length ? " " : "", field->value);
     text_append(&value, field->weak ? " (weak)" : "");
     cell_text(table, field->name);
     cell_text(table, field->value);
-    cells_of_node(table, listing->heap, field->target);
+    cells_of_node(table, &listing->inspection->heap, field->target);
     cell_flag(table, field->weak, "");
-    if (retained || (listing->dominators && table->report->json))
-        cell_bytes(table, retained);
-    else
-        cell_absent(table);
+    uint64_t from_malloc = retained ? retained_malloc_bytes(listing->inspection, field->target) : 0;
+    uint64_t sizes[] = {retained - from_malloc, from_malloc, retained};
+    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
+        if (retained || (listing->dominators && table->report->json))
+            cell_bytes(table, sizes[i]);
+        else
+            cell_absent(table);
+    }
     cell_text(table, text_string(&value));
     text_deinit(&value);
 }
@@ -100,19 +104,18 @@ static void add_sorted_rows(struct listing *listing, struct heap *heap, struct w
     text_deinit(&listing->texts);
 }
 
-void report_fields(struct report *report, const struct request *request, struct heap *heap,
-                   const struct dominators *dominators, node_id node)
+void report_fields(struct report *report, const struct request *request, struct inspection *inspection,
+                   bool has_sizes, node_id node)
 {
-    static const struct column columns[] = {{"name", "field", LEFT},
-                                            {"value", NULL, LEFT},
-                                            NODE_KEYS,
-                                            {"weak", NULL, LEFT},
-                                            {"retained_bytes", "retains", RIGHT},
-                                            {NULL, "value", LEFT},
-                                            {0}};
+    static const struct column columns[] = {
+        {"name", "field", LEFT},  {"value", NULL, LEFT},           NODE_KEYS,
+        {"weak", NULL, LEFT},     {"retained_bytes", NULL, RIGHT}, {"malloc_bytes", NULL, RIGHT},
+        {NULL, "retains", RIGHT}, {NULL, "value", LEFT},           {0}};
     struct window window = window_for_format(request, TEXT_ROWS);
-    struct listing listing = {.heap = heap, .dominators = dominators, .node = node};
-    bool wants_sorting = dominators && !report->json;
+    struct heap *heap = &inspection->heap;
+    struct listing listing = {
+        .inspection = inspection, .dominators = has_sizes ? &inspection->retention.tree : NULL, .node = node};
+    bool wants_sorting = has_sizes && !report->json;
     bool sorted = wants_sorting && heap->reader->fields(heap, node, 0, 0, add_row, &listing) <= SORT_LIMIT;
     if (wants_sorting && !sorted)
         say(report, "It has too many fields to sort by size; `top 0x%" PRIx64 "` lists the largest.",

@@ -32,22 +32,7 @@ void begin_result(struct report *report, const struct inspection *inspection)
     json_string(report, "mode", inspection->heap.mode);
     json_end(report);
     json_capture(report, "capture", inspection);
-}
-
-void say_headline(struct report *report, const struct inspection *inspection)
-{
-    const struct heap *heap = &inspection->heap;
-    struct text source = {0};
-    if (inspection->file)
-        text_format(&source, "from %s", inspection->file);
-    else
-        text_format(&source, "paused %s", DURATION(inspection->total_paused_ns));
-    if (inspection->attempts > 1)
-        text_format(&source, " over %u attempts", inspection->attempts);
-    say(report, "%s %s, pid %d, %s. %s in use, %s explained.", heap->runtime, heap->version,
-        image_pid(inspection->image), text_string(&source), BYTES(heap->allocated_bytes),
-        PERCENT(heap->explained_bytes, heap->allocated_bytes));
-    text_deinit(&source);
+    json_memory(report, inspection);
 }
 
 void json_coverage(struct report *report, const struct heap *heap)
@@ -146,6 +131,28 @@ void cell_title(struct table *table, const struct heap *heap, node_id node)
     }
     cell_text(table, title.data);
     text_deinit(&title);
+}
+
+uint64_t retained_malloc_bytes(const struct inspection *inspection, node_id node)
+{
+    return inspection->retention.tree.retained[node] - inspection->dominators.retained[node];
+}
+
+struct figure retained_figure(const struct inspection *inspection, node_id node)
+{
+    uint64_t all = inspection->retention.tree.retained[node],
+             from_malloc = retained_malloc_bytes(inspection, node);
+    struct figure figure = bytes_figure(all);
+    if (from_malloc)
+        snprintf(figure.text, sizeof figure.text, "%.20s, %.20s of it from malloc", BYTES(all),
+                 BYTES(from_malloc));
+    return figure;
+}
+
+void json_retained(struct report *report, const struct inspection *inspection, node_id node)
+{
+    json_count(report, "retained_bytes", inspection->dominators.retained[node]);
+    json_count(report, "malloc_bytes", retained_malloc_bytes(inspection, node));
 }
 
 int64_t refcount_of(const struct graph *graph, node_id node)

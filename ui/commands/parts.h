@@ -2,16 +2,15 @@
 #pragma once
 
 #include "inspector/analysis/written_at.h"
+#include "ui/commands/memory.h"
 #include "ui/output/json.h"
 #include "ui/output/table.h"
 #include "ui/session.h"
 
-/* Opens the JSON object with "format", "runtime" and "capture". The session closes it. */
+/* Opens the JSON object with "format", "runtime", "capture" and "memory". The session closes it. */
 void begin_result(struct report *report, const struct inspection *inspection);
 void json_capture(struct report *report, const char *key, const struct inspection *inspection);
 
-/* "PHP 8.2.37, pid 4121, paused 9 ms. 41.2 MB in use, 99% explained." */
-void say_headline(struct report *report, const struct inspection *inspection);
 void json_coverage(struct report *report, const struct heap *heap);
 void json_totals(struct report *report, const struct totals *totals);
 
@@ -69,6 +68,12 @@ void json_node(struct report *report, const struct heap *heap, node_id node);
 /* Adds a cell such as "Order #12", and links the row. NO_NODE leaves the cell absent. */
 void cell_title(struct table *table, const struct heap *heap, node_id node);
 
+/* These three need inspection_retention. The figure is "3.0 MB", or "3.0 MB, 2.9 MB of it from malloc". */
+uint64_t retained_malloc_bytes(const struct inspection *inspection, node_id node);
+struct figure retained_figure(const struct inspection *inspection, node_id node);
+/* Adds "retained_bytes", in the runtime's heap, and "malloc_bytes". */
+void json_retained(struct report *report, const struct inspection *inspection, node_id node);
+
 /* A node's count as JSON has it: -1 for a static value. */
 int64_t refcount_of(const struct graph *graph, node_id node);
 
@@ -87,8 +92,8 @@ void json_written_at(struct report *report, const struct write_sites *sites);
     }
 void cells_of_written_at(struct table *table, const struct write_sites *sites);
 
-/* ---- top.c: the list of holders, which `run` also reports ---- */
+/* ---- top.c: the findings, which `run` also reports ---- */
 
-/* Adds "holders" and "shared" to a result that has begun. */
+/* Adds "findings", "holders" and "shared" to a result that has begun. */
 bool report_top(struct inspection *inspection, const struct request *request, struct report *report,
                 struct error *error);

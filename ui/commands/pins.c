@@ -147,6 +147,7 @@ bool run_pins(struct session *session, const struct request *request, struct rep
     }
 
     begin_result(report, inspection);
+    say_headline(report, inspection);
     json_count(report, "pinned_lines", pins->pinned_lines);
     json_count(report, "held_bytes", pins->held_bytes);
     json_string(report, "note", pins->note);

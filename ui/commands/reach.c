@@ -72,6 +72,7 @@ bool run_reach(struct session *session, const struct request *request, struct re
     struct window window = window_for_format(request, TEXT_ROWS);
     struct table table;
     begin_result(report, inspection);
+    say_headline(report, inspection);
     report_phases(report, inspection, &census->totals);
     say_blank_line(report);
     table_begin(&table, report, "roots", columns);

@@ -43,8 +43,6 @@ static void report_large_overheads(struct report *report, const struct heap *hea
         const struct overhead *overhead = &heap->overheads.items[i];
         if (overhead->bytes < heap->allocated_bytes / LARGE_SHARE)
             continue;
-        say(report, "%s of it is no value, but the runtime's own: %s.", BYTES(overhead->bytes),
-            overhead->what);
         json_object(report, NULL);
         json_count(report, "bytes", overhead->bytes);
         json_string(report, "what", overhead->what);

@@ -101,12 +101,14 @@ bool run_show(struct session *session, const struct request *request, struct rep
     if (!find_node(inspection, request, report, &node, error))
         return false;
     /* The sizes need memory that a large heap may not leave. The rest of the report can do without them. */
-    const struct dominators *dominators = inspection_dominators(inspection, error);
-    if (!dominators && error->kind == ERROR_CANCELLED)
+    bool has_sizes = inspection_retention(inspection, error);
+    if (!has_sizes && error->kind == ERROR_CANCELLED)
         return false;
     begin_result(report, inspection);
     report_identity(report, inspection, node);
-    report_fields(report, request, &inspection->heap, dominators, node);
+    if (has_sizes && retained_malloc_bytes(inspection, node))
+        say(report, "It retains %s.", retained_figure(inspection, node).text);
+    report_fields(report, request, inspection, has_sizes, node);
     report_referrers(report, request, inspection, node);
     report_roots(report, request, &inspection->heap.graph, node);
     return true;

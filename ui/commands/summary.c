@@ -1,6 +1,6 @@
 #include "ui/commands/collector.h"
 
-enum { TEXT_CLASSES = 20, TEXT_SIZE_CLASSES = 8, OPAQUE_NAMED = 8 };
+enum { TEXT_CLASSES = 20, OPAQUE_NAMED = 8 };
 
 static void say_opaque_classes(struct report *report, const struct graph *graph)
 {
@@ -50,19 +50,16 @@ static void report_classes(struct report *report, const struct request *request,
     say_omitted_rows(report, &window, "class");
 }
 
-static void report_overheads(struct report *report, const struct heap *heap)
+static void json_overheads(struct report *report, const struct heap *heap)
 {
-    static const struct column columns[] = {
-        {"bytes", "bytes", RIGHT}, {"what", "the runtime's own", LEFT}, {0}};
-    struct table table;
-    if (heap->overheads.count)
-        say_blank_line(report);
-    table_begin(&table, report, "overheads", columns);
+    json_array(report, "overheads");
     for (size_t i = 0; i < heap->overheads.count; i++) {
-        cell_bytes(&table, heap->overheads.items[i].bytes);
-        cell_text(&table, heap->overheads.items[i].what);
+        json_object(report, NULL);
+        json_count(report, "bytes", heap->overheads.items[i].bytes);
+        json_string(report, "what", heap->overheads.items[i].what);
+        json_end(report);
     }
-    table_end(&table);
+    json_end(report);
 }
 
 static int larger_first(const void *left, const void *right)
@@ -71,33 +68,22 @@ static int larger_first(const void *left, const void *right)
     return a->bytes != b->bytes ? COMPARE(b->bytes, a->bytes) : COMPARE(b->size, a->size);
 }
 
-static void report_unexplained(struct report *report, const struct request *request, struct heap *heap)
+static void json_unexplained(struct report *report, const struct request *request, struct heap *heap)
 {
-    static const struct column columns[] = {{"bytes", "unexplained", RIGHT},
-                                            {"count", "count", RIGHT},
-                                            {"size", NULL, RIGHT},
-                                            {NULL, "size class", RIGHT},
-                                            {0}};
-    struct window window = window_for_format(request, TEXT_SIZE_CLASSES);
-    struct table table;
-    if (heap->unexplained.count)
-        say_blank_line(report);
+    struct window window = window_from_request(request, ALL_ROWS);
     VECTOR_SORT(&heap->unexplained, larger_first);
-    table_begin(&table, report, "unexplained", columns);
+    json_array(report, "unexplained");
     for (size_t i = 0; i < heap->unexplained.count; i++) {
         const struct size_class *row = &heap->unexplained.items[i];
         if (!window_admits(&window))
             continue;
-        cell_bytes(&table, row->bytes);
-        cell_count(&table, row->count);
-        cell_count(&table, row->size);
-        if (row->size)
-            cell_bytes(&table, row->size);
-        else
-            cell_text(&table, "large");
+        json_object(report, NULL);
+        json_count(report, "bytes", row->bytes);
+        json_count(report, "count", row->count);
+        json_count(report, "size", row->size);
+        json_end(report);
     }
-    table_end(&table);
-    say_omitted_rows(report, &window, "size class");
+    json_end(report);
 }
 
 bool run_summary(struct session *session, const struct request *request, struct report *report,
@@ -123,6 +109,7 @@ bool run_summary(struct session *session, const struct request *request, struct 
     json_object(report, "garbage");
     json_count(report, "cycles", grouping->cycles);
     json_totals(report, garbage);
+    json_count(report, "malloc_bytes", grouping->malloc_bytes);
     json_end(report);
 
     say_headline(report, inspection);
@@ -136,14 +123,19 @@ bool run_summary(struct session *session, const struct request *request, struct 
     say(report, "Values     %s in %s, of which %s", BYTES(census->totals.bytes),
         NOUN(census->totals.nodes, "value"), NOUN(census->totals.objects, "object"));
     if (garbage->bytes)
-        say(report, "Garbage    %s: %s, %s", BYTES(garbage->bytes), NOUN(garbage->objects, "object"),
-            NOUN(grouping->cycles, "cycle"));
+        say(report, "Garbage    %s: %s, %s", BYTES(inspection_garbage_bytes(inspection)),
+            NOUN(garbage->objects, "object"), NOUN(grouping->cycles, "cycle"));
     else
         say(report, "Garbage    none");
+    if (inspection->reach.any_suspected)
+        say(report, "Suspected  some values may be garbage too; `cycles` lists them");
     report_collector(report, inspection);
     say_opaque_classes(report, &heap->graph);
+    say_blank_line(report);
+    say_accounts(report, inspection);
+    say(report, "`top` divides all of this by its cause.");
     report_classes(report, request, &heap->graph, census);
-    report_overheads(report, heap);
-    report_unexplained(report, request, heap);
+    json_overheads(report, heap);
+    json_unexplained(report, request, heap);
     return true;
 }

@@ -1,4 +1,5 @@
-#include "ui/commands/parts.h"
+#include "ui/commands/collector.h"
+#include "ui/commands/findings.h"
 
 #include <inttypes.h>
 
@@ -23,15 +24,15 @@ static void report_holders(struct report *report, struct inspection *inspection,
                            bool shared, struct window window)
 {
     const struct column columns[] = {
-        {shared ? "shared_bytes" : "retained_bytes", shared ? "shares" : "retains", RIGHT},
-        {NULL, "of heap", RIGHT},
+        {shared ? "shared_bytes" : "retained_bytes", NULL, RIGHT},
+        {"malloc_bytes", NULL, RIGHT},
+        {NULL, "retains", RIGHT},
         {"path", "path", LEFT},
         NODE_KEYS,
         {"root_kind", NULL, LEFT},
         {NULL, "what", LEFT},
         WRITTEN_AT_COLUMNS,
         {"where", NULL, LEFT},
-        {NULL, "where", LEFT},
         {0},
     };
     struct heap *heap = &inspection->heap;
@@ -48,16 +49,15 @@ static void report_holders(struct report *report, struct inspection *inspection,
         struct write_sites sites;
         report->line.failed |= !written_at_path(heap, &path, &sites);
         path_text(heap, &path, &name);
+        cell_bytes(&table, shared ? holder->bytes : inspection->dominators.retained[holder->node]);
+        cell_bytes(&table, shared ? 0 : retained_malloc_bytes(inspection, holder->node));
         cell_bytes(&table, holder->bytes);
-        cell_share(&table, holder->bytes, heap->allocated_bytes);
         cell_text(&table, text_string(&name));
         cells_of_node(&table, heap, holder->node);
         cell_text(&table, path.root ? path.root->kind : NULL);
         cell_contents(&table, &heap->graph, holder);
         cells_of_written_at(&table, &sites);
-        /* Text has room for one place, and the line that writes says more than the root's place. */
         cell_text(&table, path.root ? path.root->where : NULL);
-        cell_text(&table, path.root && !sites.count ? path.root->where : NULL);
         VECTOR_FREE(&path.steps);
     }
     table_end(&table);
@@ -72,43 +72,53 @@ static uint64_t holders_worth_showing(const holder_list *holders, uint64_t heap_
     return count;
 }
 
-/* Lists the holders that `top` dominates, or those of the whole heap for NO_NODE. */
-static bool report_holdings(struct inspection *inspection, const struct request *request, node_id top,
-                            struct report *report, struct error *error)
+static uint64_t last_row_of(struct window window)
 {
+    return window.limit > ALL_ROWS - window.skip ? ALL_ROWS : window.skip + window.limit;
+}
+
+/* Lists the holders that `top` dominates. */
+static bool report_holders_within(struct inspection *inspection, const struct request *request, node_id top,
+                                  struct report *report, struct error *error)
+{
+    const struct dominators *tree = &inspection->retention.tree;
     struct window window = window_from_request(request, DEFAULT_HOLDERS);
-    uint64_t limit = window.limit > ALL_ROWS - window.skip ? ALL_ROWS : window.skip + window.limit;
     struct holdings holdings;
-    bool found = top == NO_NODE ? inspection_holdings(inspection, limit, &holdings, error)
-                                : holdings_init_below(&inspection->heap.graph, &inspection->dominators,
-                                                      &inspection->paths, top, limit, &holdings, error);
+    bool found = holdings_init_below(&inspection->heap.graph, tree, &inspection->paths, top,
+                                     last_row_of(window), &holdings, error);
     if (found) {
-        struct window sole = window;
         if (!report->json && !window.skip && !request_has(request, OPTION_LIMIT) &&
             !request_has(request, OPTION_ALL))
-            sole.limit =
-                holders_worth_showing(&holdings.sole, top == NO_NODE ? inspection->heap.allocated_bytes
-                                                                     : inspection->dominators.retained[top]);
-        report_holders(report, inspection, &holdings.sole, false, sole);
-        if (sole.limit < holdings.sole.count)
+            window.limit = holders_worth_showing(&holdings.sole, tree->retained[top]);
+        report_holders(report, inspection, &holdings.sole, false, window);
+        if (window.limit < holdings.sole.count)
             say(report, "... and others of %s or less; --all shows every one.",
-                BYTES(holdings.sole.items[sole.limit].bytes));
+                BYTES(holdings.sole.items[window.limit].bytes));
         if (!holdings.sole.count)
-            say(report, top == NO_NODE ? "Nothing is alive." : "It retains no other value.");
-        if (holdings.shared.count) {
-            say_blank_line(report);
-            say(report, "Other holders have these ones' parts too, so none of them retains those alone:");
-        }
+            say(report, "It retains no other value.");
         report_holders(report, inspection, &holdings.shared, true, window);
     }
     holdings_deinit(&holdings);
     return found;
 }
 
+/* Text has only the findings. JSON also lists single values by what they retain. */
 bool report_top(struct inspection *inspection, const struct request *request, struct report *report,
                 struct error *error)
 {
-    return report_holdings(inspection, request, NO_NODE, report, error);
+    struct window window = window_from_request(request, DEFAULT_HOLDERS);
+    struct holdings holdings = {0};
+    const struct findings *findings = inspection_findings(inspection, error);
+    bool found =
+        findings && (!report->json || inspection_holdings(inspection, last_row_of(window), &holdings, error));
+    if (found) {
+        report_findings(report, request, findings,
+                        &(struct finding_list_style){"findings", .linked = &inspection->heap.graph});
+        report_holders(report, inspection, &holdings.sole, false, window);
+        report_holders(report, inspection, &holdings.shared, true, window);
+    }
+    holdings_deinit(&holdings);
+    return found;
 }
 
 static bool find_live_node(struct inspection *inspection, const struct request *request,
@@ -124,15 +134,15 @@ static void report_subject(struct report *report, struct inspection *inspection,
 {
     struct heap *heap = &inspection->heap;
     const char *path = path_name(heap, &inspection->paths, node);
-    uint64_t retained = inspection->dominators.retained[node];
     report->line.failed |= !path;
     json_object(report, "within");
     json_string(report, "path", path);
     json_node(report, heap, node);
-    json_count(report, "retained_bytes", retained);
+    json_retained(report, inspection, node);
     json_end(report);
-    say_as(report, LINE_STYLE_HEADING, "%s retains %s, of which %s is the %s itself.", path ? path : "",
-           BYTES(retained), BYTES(graph_bytes(&heap->graph, node)), graph_type_of(&heap->graph, node)->name);
+    say_as(report, LINE_STYLE_HEADING, "%s retains %s. The %s itself is %s.", path ? path : "",
+           retained_figure(inspection, node).text, graph_type_of(&heap->graph, node)->name,
+           BYTES(graph_bytes(&heap->graph, node)));
 }
 
 bool run_top(struct session *session, const struct request *request, struct report *report,
@@ -140,17 +150,18 @@ bool run_top(struct session *session, const struct request *request, struct repo
 {
     struct inspection *inspection = session->inspection;
     node_id top = NO_NODE;
-    if (!inspection_dominators(inspection, error) || !inspection_paths(inspection, error) ||
-        (request->operand && !find_live_node(inspection, request, report, &top, error)))
+    if (request->operand ? !inspection_retention(inspection, error) || !inspection_paths(inspection, error) ||
+                               !find_live_node(inspection, request, report, &top, error)
+                         : !inspection_findings(inspection, error))
         return false;
     begin_result(report, inspection);
     json_count(report, "garbage_bytes", inspection->reach.garbage.bytes);
     say_headline(report, inspection);
-    if (top != NO_NODE)
+    if (top == NO_NODE)
+        report_collector_diagnosis(report, inspection);
+    else
         report_subject(report, inspection, top);
-    else if (inspection->reach.garbage.bytes)
-        say(report, "%s of that is garbage, which nothing holds; see `cycles`.",
-            BYTES(inspection->reach.garbage.bytes));
     say_blank_line(report);
-    return report_holdings(inspection, request, top, report, error);
+    return top == NO_NODE ? report_top(inspection, request, report, error)
+                          : report_holders_within(inspection, request, top, report, error);
 }

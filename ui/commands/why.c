@@ -118,13 +118,13 @@ static void report_steps(struct report *report, struct heap *heap, const struct 
 static void report_path(struct report *report, struct inspection *inspection, const struct path *path,
                         node_id node, const char *title)
 {
-    uint64_t retained = inspection->dominators.retained[node];
     struct text text = {0};
     path_text(&inspection->heap, path, &text);
     json_string(report, "path", text_string(&text));
-    json_count(report, "retained_bytes", retained);
+    json_retained(report, inspection, node);
     say_as(report, LINE_STYLE_HEADING, "%s %s alive, and retains %s.", title,
-           inspection->reach.liveness[node] == LIVENESS_LIVE ? "is" : "may be", BYTES(retained));
+           inspection->reach.liveness[node] == LIVENESS_LIVE ? "is" : "may be",
+           retained_figure(inspection, node).text);
     if (path->root || path->steps.count)
         say_as(report, LINE_STYLE_CUT, "%s", text_string(&text));
     text_deinit(&text);
@@ -180,7 +180,7 @@ bool run_why(struct session *session, const struct request *request, struct repo
     struct path path = {0};
     if ((liveness != LIVENESS_LIVE && !inspection_cut_advice(inspection, liveness, error)) ||
         (liveness != LIVENESS_GARBAGE &&
-         !(inspection_paths(inspection, error) && inspection_dominators(inspection, error))))
+         !(inspection_paths(inspection, error) && inspection_retention(inspection, error))))
         return false;
     if (liveness != LIVENESS_GARBAGE && !path_to(&inspection->heap.graph, &inspection->paths, node, &path))
         return FAIL_MEMORY(error);

@@ -27,6 +27,8 @@ struct role {
     const char *list;        /* the key of the table that the line is the header or a row of */
     uint64_t omitted;        /* how many omitted rows the line stands for */
     const struct loop *loop; /* the loop that the line describes, in whole or in part */
+    uint8_t header_line;     /* its number, from 1, among the lines that say which capture this is; or 0 */
+    bool is_finding;         /* the line names a finding */
     bool later_cut;          /* the line names a cut other than its group's first */
 };
 

@@ -1,0 +1,130 @@
+#include "ui/commands/parts.h"
+
+enum { NOTABLE_PARTS = 20 };
+
+static void say_capture(struct report *report, const struct inspection *inspection)
+{
+    const struct heap *heap = &inspection->heap;
+    const struct resident_set *resident = inspection->accounts.resident;
+    struct text source = {0};
+    if (inspection->file)
+        text_format(&source, "from %s", inspection->file);
+    else
+        text_format(&source, "paused %s", DURATION(inspection->total_paused_ns));
+    if (inspection->attempts > 1)
+        text_format(&source, " over %u attempts", inspection->attempts);
+    say(report, "%s %s, pid %d, %s. %s%s resident, %s explained.", heap->runtime, heap->version,
+        image_pid(inspection->image), text_string(&source), resident->estimated ? "About " : "",
+        BYTES(resident->bytes), PERCENT(inspection->accounts.explained_bytes, resident->bytes));
+    text_deinit(&source);
+}
+
+static void say_division(struct report *report, const struct inspection *inspection)
+{
+    const uint64_t *bytes = inspection->accounts.bytes;
+    uint64_t other = bytes[ACCOUNT_STACKS] + bytes[ACCOUNT_DATA];
+    struct text text = {0};
+    text_format(&text, "%s's heap %s (%s in use)", inspection->heap.runtime,
+                BYTES(bytes[ACCOUNT_HEAP] + bytes[ACCOUNT_HEAP_UNUSED]),
+                BYTES(inspection->heap.allocated_bytes));
+    if (inspection->malloc_heap.walked)
+        text_format(&text, ", malloc %s (%s in use)",
+                    BYTES(bytes[ACCOUNT_MALLOC] + bytes[ACCOUNT_MALLOC_UNUSED]),
+                    BYTES(bytes[ACCOUNT_MALLOC]));
+    if (!inspection->malloc_heap.walked ||
+        bytes[ACCOUNT_NOT_WALKED] > inspection->accounts.resident->bytes / NOTABLE_PARTS)
+        text_format(&text, ", not walked %s", BYTES(bytes[ACCOUNT_NOT_WALKED]));
+    else
+        other += bytes[ACCOUNT_NOT_WALKED];
+    say(report, "%s, other %s.", text_string(&text), BYTES(other));
+    text_deinit(&text);
+}
+
+void say_headline(struct report *report, const struct inspection *inspection)
+{
+    report->role.header_line = 1;
+    say_capture(report, inspection);
+    report->role.header_line = 2;
+    say_division(report, inspection);
+    report->role.header_line = 0;
+}
+
+void json_memory(struct report *report, const struct inspection *inspection)
+{
+    const struct accounts *accounts = &inspection->accounts;
+    json_object(report, "memory");
+    json_count(report, "resident_bytes", accounts->resident->bytes);
+    json_count(report, "explained_bytes", accounts->explained_bytes);
+    json_flag(report, "estimated", accounts->resident->estimated);
+    json_array(report, "accounts");
+    for (enum account account = 0; account < ACCOUNT_COUNT; account++) {
+        json_object(report, NULL);
+        json_string(report, "account", account_name(account));
+        json_count(report, "bytes", accounts->bytes[account]);
+        json_end(report);
+    }
+    json_end(report);
+    json_end(report);
+}
+
+static const char *account_text(enum account account)
+{
+    static const char *const texts[ACCOUNT_COUNT] = {
+        [ACCOUNT_HEAP] = "in use in the runtime's heap",
+        [ACCOUNT_HEAP_UNUSED] = "unused in the runtime's heap",
+        [ACCOUNT_MALLOC] = "in use from malloc",
+        [ACCOUNT_MALLOC_UNUSED] = "freed, but kept by malloc",
+        [ACCOUNT_STACKS] = "in stacks",
+        [ACCOUNT_DATA] = "in the variables of the program and its libraries",
+        [ACCOUNT_NOT_WALKED] = "in mappings that were not walked",
+    };
+    return texts[account];
+}
+
+void say_accounts(struct report *report, const struct inspection *inspection)
+{
+    static const struct column columns[] = {
+        {NULL, "resident", RIGHT}, {NULL, "share", RIGHT}, {NULL, "where", LEFT}, {0}};
+    const struct accounts *accounts = &inspection->accounts;
+    struct table table;
+    if (report->json)
+        return;
+    table_begin(&table, report, "accounts", columns);
+    for (enum account account = 0; account < ACCOUNT_COUNT; account++) {
+        if (!accounts->bytes[account])
+            continue;
+        cell_bytes(&table, accounts->bytes[account]);
+        cell_share(&table, accounts->bytes[account], accounts->resident->bytes);
+        cell_text(&table, account_text(account));
+    }
+    table_end(&table);
+}
+
+static uint64_t subtract(uint64_t whole, uint64_t part)
+{
+    return whole > part ? whole - part : 0;
+}
+
+/* Every process has a few megabytes of its own, and those are no cause for concern. */
+bool say_where_memory_is(struct report *report, const struct inspection *inspection, uint64_t reported_bytes)
+{
+    enum { FIXED_BYTES = 8 << 20 };
+    const struct accounts *accounts = &inspection->accounts;
+    uint64_t resident = accounts->resident->bytes, most = 0;
+    uint64_t garbage[ACCOUNT_COUNT] = {[ACCOUNT_HEAP] = inspection->reach.garbage.bytes,
+                                       [ACCOUNT_MALLOC] =
+                                           inspection->groupings[LIVENESS_GARBAGE].malloc_bytes};
+    enum account largest = ACCOUNT_HEAP;
+    for (enum account account = 0; account < ACCOUNT_COUNT; account++) {
+        uint64_t bytes = subtract(accounts->bytes[account], garbage[account]);
+        if (bytes > most && account != ACCOUNT_DATA) {
+            most = bytes;
+            largest = account;
+        }
+    }
+    if (reported_bytes > resident / 2 || most < FIXED_BYTES)
+        return false;
+    say(report, "Most of the memory is elsewhere: %s is %s. `top` shows why.", BYTES(most),
+        account_text(largest));
+    return true;
+}

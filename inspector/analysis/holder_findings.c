@@ -133,8 +133,11 @@ static uint64_t describe_container(struct holder_writer *writer)
     const struct row_contents *contents = writer->contents;
     const struct path_class *element = class_at(writer, contents->element);
     uint64_t entries = contents->heads.entries, count = entries, before = contents->heads_before.entries;
-    bool names_elements = contents->element && (kind_of(writer, element) != NODE_ARRAY || !entries) &&
-                          kind_of(writer, element) != NODE_REFERENCE;
+    /* Arrays, reference cells and keys say no more than "entries" does. */
+    bool names_elements =
+        contents->element && kind_of(writer, element) != NODE_REFERENCE &&
+        (!entries || (kind_of(writer, element) != NODE_ARRAY &&
+                      graph_label_at(writer->graph, element->label)->rank != RANK_INTERNAL));
     if (!entries && !names_elements)
         return 0;
     text_append(&writer->what, is_single(writer) ? ", " : ", with ");

@@ -103,8 +103,7 @@ static uint64_t rows_worth_showing(const struct findings *findings, uint64_t tot
 {
     uint64_t count = 0;
     while (count < findings->list.count && count < TEXT_FINDINGS &&
-           finding_change(&findings->list.items[count]) >
-               (count < ALWAYS_SHOWN ? 0 : (int64_t)(total / SMALLEST_PARTS)))
+           finding_change(&findings->list.items[count]) > (int64_t)(count ? total / SMALLEST_PARTS : 0))
         count++;
     return count;
 }

@@ -69,7 +69,8 @@ static bool is_arena(const struct malloc_state *state, uint64_t address)
 /* As the library's file has it. */
 static bool is_unused_arena(const struct malloc_state *state, uint64_t address)
 {
-    return state->next == address && state->attached_threads == 1 && !state->system_mem;
+    return state->next == address && state->attached_threads == 1 && !state->system_mem &&
+           !state->max_system_mem;
 }
 
 static const struct malloc_state *arena_at(struct image *image, uint64_t address)

@@ -3,6 +3,7 @@
 #include "inspector/malloc/glibc_internal.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 enum { LARGE_ALIGNMENT = 2 << 20 };
 
@@ -44,16 +45,22 @@ static bool is_boundary(const struct glibc_walk *walk, uint64_t address)
     return !mapping || mapping->start.raw == address || address % LARGE_ALIGNMENT == 0;
 }
 
-static bool has_neighbour(const struct glibc_walk *walk, struct glibc_mapped_chunk chunk)
+/* `index` is the place that the chunk has, or would have, in the list. */
+static bool has_neighbour(const struct glibc_walk *walk, struct glibc_mapped_chunk chunk, size_t index)
 {
-    const struct glibc_mapped_chunk *last =
-        walk->mapped.count ? &walk->mapped.items[walk->mapped.count - 1] : NULL;
+    const struct glibc_mapped_chunk *last = index ? &walk->mapped.items[index - 1] : NULL;
     return (last && last->start + last->size == chunk.start) || is_boundary(walk, chunk.start) ||
            is_boundary(walk, chunk.start + chunk.size) || header_at(walk, chunk.start + chunk.size, 0);
 }
 
+enum search_kind {
+    SEARCH_QUICK,  /* skips most of each aligned area that is all resident, such as a chunk of PHP's heap */
+    SEARCH_FULL,   /* tests every page */
+    SEARCH_STRICT, /* takes only the chunks that have a neighbour */
+};
+
 struct search {
-    bool strict; /* takes only the chunks that have a neighbour */
+    enum search_kind kind;
     uint64_t at, bytes, pages;
     size_t segment; /* the first that ends after `at` */
 };
@@ -77,45 +84,68 @@ static bool search_page(struct glibc_walk *walk, struct search *search)
     if ((walk->parameters.found && chunk.size > walk->parameters.mmapped_mem) ||
         (next && chunk.size > next->start - start) ||
         glibc_anonymous_end(walk, start, chunk.size) - start < chunk.size ||
-        (search->strict && !has_neighbour(walk, chunk)))
+        (search->kind == SEARCH_STRICT && !has_neighbour(walk, chunk, walk->mapped.count)))
         return true;
     search->at = start + chunk.size;
     search->bytes += chunk.size;
     return VECTOR_PUSH(&walk->mapped, chunk) || FAIL_MEMORY(walk->error);
 }
 
-static bool search_pages(struct glibc_walk *walk, struct search *search)
+static bool search_pages(struct glibc_walk *walk, enum search_kind kind, struct search *search)
 {
+    *search = (struct search){.kind = kind};
     walk->mapped.count = 0;
     for (size_t i = 0; i < walk->nonzero->count; i++) {
         struct page_run run = walk->nonzero->items[i];
         search->at = search->at > run.start.raw ? search->at : run.start.raw;
-        while (search->at < run.start.raw + run.size) {
+        for (uint64_t page, end = run.start.raw + run.size; (page = search->at) < end;) {
             if (!progress_tick(walk->progress, "reading malloc", ++search->pages, 0, walk->error) ||
                 !search_page(walk, search))
                 return false;
+            if (kind == SEARCH_QUICK && page % LARGE_ALIGNMENT == 0 && end - page >= LARGE_ALIGNMENT &&
+                search->at == page + walk->page_size)
+                search->at = page + LARGE_ALIGNMENT;
         }
     }
     return true;
+}
+
+static bool matches_totals(const struct glibc_walk *walk, const struct search *search)
+{
+    return search->bytes == walk->parameters.mmapped_mem && walk->mapped.count == walk->parameters.n_mmaps;
+}
+
+/* If there is one chunk too many, its size is known. */
+static void remove_single_excess(struct glibc_walk *walk, struct search *search)
+{
+    struct glibc_mapped_chunk *chunks = walk->mapped.items;
+    size_t count = walk->mapped.count, found = count;
+    for (size_t i = 0; count == walk->parameters.n_mmaps + 1 && i < count; i++) {
+        if (chunks[i].size == search->bytes - walk->parameters.mmapped_mem &&
+            (found == count || !has_neighbour(walk, chunks[i], i)))
+            found = i;
+    }
+    if (found == count)
+        return;
+    search->bytes -= chunks[found].size;
+    memmove(&chunks[found], &chunks[found + 1], (--walk->mapped.count - found) * sizeof *chunks);
 }
 
 bool glibc_find_mapped_chunks(struct glibc_walk *walk)
 {
     const struct glibc_parameters *totals = &walk->parameters;
     struct search search = {0};
-    if (totals->found && !totals->n_mmaps && !totals->mmapped_mem)
-        return true;
-    if (!search_pages(walk, &search))
-        return false;
     if (!totals->found)
-        return true;
+        return search_pages(walk, SEARCH_FULL, &search);
+    if ((!matches_totals(walk, &search) && !search_pages(walk, SEARCH_QUICK, &search)) ||
+        (!matches_totals(walk, &search) && !search_pages(walk, SEARCH_FULL, &search)))
+        return false;
     /* With too many, some data looks like a header. */
-    if (search.bytes > totals->mmapped_mem || walk->mapped.count > totals->n_mmaps) {
-        search = (struct search){.strict = true};
-        if (!search_pages(walk, &search))
-            return false;
-    }
-    return (search.bytes == totals->mmapped_mem && walk->mapped.count == totals->n_mmaps) ||
+    remove_single_excess(walk, &search);
+    if ((search.bytes > totals->mmapped_mem || walk->mapped.count > totals->n_mmaps) &&
+        !search_pages(walk, SEARCH_STRICT, &search))
+        return false;
+    return matches_totals(walk, &search) ||
            glibc_fault(walk, NULL,
                        "malloc counts %" PRIu64 " mapped blocks of %" PRIu64 " bytes, but %zu of %" PRIu64
                        " bytes were found",

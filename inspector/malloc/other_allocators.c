@@ -13,7 +13,6 @@ static const struct {
     {"AddressSanitizer", "libasan", "__asan_init"},
     {"ThreadSanitizer", "libtsan", "__tsan_init"},
     {"LeakSanitizer", "liblsan", "__lsan_init"},
-    /* Only musl's loader exports this. Debian's has the file name libc.so. */
     {"musl", "ld-musl", "__dls3"},
 };
 
@@ -31,7 +30,8 @@ const char *allocator_in_library(const char *path)
         if (is_named(path, allocators[i].library))
             return allocators[i].name;
     }
-    return NULL;
+    /* Debian's has the file name libc.so. */
+    return strstr(path, "musl/libc.so") ? "musl" : NULL;
 }
 
 const char *allocator_by_trait(struct image *image)

@@ -54,7 +54,7 @@ static bool has_neighbour(const struct glibc_walk *walk, struct glibc_mapped_chu
 }
 
 enum search_kind {
-    SEARCH_QUICK,  /* skips most of each aligned area that is all resident, such as a chunk of PHP's heap */
+    SEARCH_QUICK,  /* skips each aligned area that starts with other data, such as a chunk of PHP's heap */
     SEARCH_FULL,   /* tests every page */
     SEARCH_STRICT, /* takes only the chunks that have a neighbour */
 };
@@ -102,8 +102,7 @@ static bool search_pages(struct glibc_walk *walk, enum search_kind kind, struct 
             if (!progress_tick(walk->progress, "reading malloc", ++search->pages, 0, walk->error) ||
                 !search_page(walk, search))
                 return false;
-            if (kind == SEARCH_QUICK && page % LARGE_ALIGNMENT == 0 && end - page >= LARGE_ALIGNMENT &&
-                search->at == page + walk->page_size)
+            if (kind == SEARCH_QUICK && page % LARGE_ALIGNMENT == 0 && search->at == page + walk->page_size)
                 search->at = page + LARGE_ALIGNMENT;
         }
     }

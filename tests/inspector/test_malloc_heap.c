@@ -283,6 +283,7 @@ static void any_stray_write_leaves_the_lists_consistent(void **state)
         start("", scenes[scene]);
         struct image *image = take_capture();
         walk_and_keep(image);
+        uint64_t sound_bytes = extent_bytes();
         struct malloc_heap sound = heap;
         heap = (struct malloc_heap){0};
         size_t warned = 0;
@@ -295,9 +296,8 @@ static void any_stray_write_leaves_the_lists_consistent(void **state)
             *word = values[round % 5];
             walk_and_keep(image);
             warned += heap.warnings.count > 0;
-            /* A large loss is never silent. */
-            assert_true(!heap.walked || heap.warnings.count ||
-                        heap.blocks.count > sound.blocks.count * 9 / 10);
+            /* No memory is left out silently. */
+            assert_true(!heap.walked || heap.warnings.count || extent_bytes() >= sound_bytes);
             *word = old;
         }
         assert_true(warned > 0);

@@ -24,8 +24,10 @@ struct region *image_region_at(const struct image *image, address_t address)
 
 bool region_append_run(const struct region *region, struct page_run run, run_list *runs)
 {
-    struct page_run *last = runs->count ? &runs->items[runs->count - 1] : NULL;
-    if (!last || last->start.raw < region->mapping.start.raw || last->start.raw + last->size < run.start.raw)
+    if (!runs->count)
+        return VECTOR_PUSH(runs, run);
+    struct page_run *last = &runs->items[runs->count - 1];
+    if (last->start.raw < region->mapping.start.raw || last->start.raw + last->size < run.start.raw)
         return VECTOR_PUSH(runs, run);
     last->size = run.start.raw + run.size - last->start.raw;
     return true;

@@ -4,6 +4,7 @@
 
 #include <malloc.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
@@ -27,9 +28,9 @@ static void require(bool condition)
 
 static struct allocation *take_slots(size_t count)
 {
-    size_t first = slots_used += count;
-    require(first <= ALLOCATION_LIMIT);
-    return &report.blocks[first - count];
+    size_t first = atomic_fetch_add(&slots_used, count);
+    require(first + count <= ALLOCATION_LIMIT);
+    return &report.blocks[first];
 }
 
 static void *record(struct allocation *slot, void *block)
@@ -137,9 +138,10 @@ static void *work(void *argument)
     if (index != 1)
         use_small();
     pthread_barrier_wait(&barrier);
-    while (index != 2)
+    if (index == 2)
+        return NULL;
+    for (;;)
         pause();
-    return NULL;
 }
 
 static pthread_t start_thread(void *(*function)(void *), void *argument)

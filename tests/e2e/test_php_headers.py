@@ -31,7 +31,7 @@ ALSO_IN_CONSTANTS = ("zend_property_info__attributes", "zend_property_info__ce")
 
 # The first version in which the reader uses a name of public_offsets.h, where that is not the oldest.
 SINCE = {name: version for version, names in {
-    "8.0": """GC_NOT_COLLECTABLE ZEND_ACC_CLOSURE ZEND_CALL_HAS_EXTRA_NAMED_PARAMS ZEND_CHECK_UNDEF_ARGS ZEND_JMP_NULL
+    "8.0": """GC_NOT_COLLECTABLE ZEND_CALL_HAS_EXTRA_NAMED_PARAMS ZEND_CHECK_UNDEF_ARGS ZEND_JMP_NULL
               ZEND_MATCH ZEND_MATCH_ERROR sizeof_zend_fcall_info zend_execute_data__extra_named_params
               zend_fcall_info__param_count zend_object_iterator_funcs__get_gc zend_property_info__attributes
               zend_type__type_mask""",
@@ -39,7 +39,7 @@ SINCE = {name: version for version, names in {
               zend_class_mutable_data__constants_table zend_class_mutable_data__default_properties_table""",
     "8.3": "ZEND_BIND_INIT_STATIC_OR_JMP sizeof_zend_fcall_info_cache zend_fcall_info_cache__closure",
     "8.4": """IS_OBJ_LAZY_PROXY IS_OBJ_LAZY_UNINITIALIZED ZEND_INIT_PARENT_PROPERTY_HOOK_CALL ZEND_JMP_FRAMELESS
-              ZEND_PROPERTY_HOOK_COUNT zend_object__extra_flags""",
+              ZEND_FRAMELESS_ICALL_2 ZEND_FRAMELESS_ICALL_3 ZEND_PROPERTY_HOOK_COUNT zend_object__extra_flags""",
 }.items() for name in names.split()}
 # The last version that has an opcode. No later one gives its number to another.
 UNTIL = {"ZEND_JMPZNZ": "8.1", "ZEND_EXIT": "8.3"}

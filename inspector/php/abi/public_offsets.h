@@ -119,7 +119,6 @@ enum {
     ZEND_ACC_STATIC = 1 << 4,
     ZEND_ACC_READONLY = 1 << 7,
     ZEND_ACC_HAS_RETURN_TYPE = 1 << 13,
-    ZEND_ACC_CLOSURE = 1 << 22, /* since 8.0 */
 };
 
 /* A zend_internal_function has these fields at the same offsets. */
@@ -152,6 +151,7 @@ enum { IS_UNUSED = 0, IS_CONST = 1, IS_TMP_OR_VAR = 2 | 4, IS_CV = 8 };
 enum { ZEND_FETCH_CLASS_PARENT = 2, ZEND_FETCH_CLASS_MASK = 0xf, ZEND_FETCH_GLOBAL = 1 << 1 };
 enum { ZEND_EVAL = 1, ZEND_INCLUDE = 2, ZEND_REQUIRE = 8 };
 enum opcode {
+    ZEND_CONCAT = 8,
     ZEND_ASSIGN = 22,
     ZEND_ASSIGN_DIM = 23,
     ZEND_ASSIGN_OBJ = 24,
@@ -170,6 +170,8 @@ enum opcode {
     ZEND_JMPZ_EX = 46,
     ZEND_JMPNZ_EX = 47,
     ZEND_SEND_VAR_NO_REF_EX = 50,
+    ZEND_FAST_CONCAT = 53,
+    ZEND_ROPE_END = 56,
     ZEND_INIT_FCALL_BY_NAME = 59,
     ZEND_DO_FCALL = 60,
     ZEND_INIT_FCALL = 61,
@@ -245,6 +247,8 @@ enum opcode {
     ZEND_CHECK_UNDEF_ARGS = 199,
     ZEND_CALLABLE_CONVERT = 202,
     ZEND_BIND_INIT_STATIC_OR_JMP = 203,
+    ZEND_FRAMELESS_ICALL_2 = 206,
+    ZEND_FRAMELESS_ICALL_3 = 207,
     ZEND_JMP_FRAMELESS = 208,
     ZEND_INIT_PARENT_PROPERTY_HOOK_CALL = 209,
 };

@@ -98,6 +98,7 @@ VARIES(zend_fiber__result,                                  0,     0,   280,   3
 VARIES(IS_INDIRECT,                                        13,    12,    12,    12,    12,    12,    12)
 VARIES(IS_PTR,                                             14,    13,    13,    13,    13,    13,    13)
 VARIES(ZEND_ACC_USES_THIS,                              1<<30, 1<<17, 1<<17, 1<<17, 1<<17, 1<<17, 1<<17)
+VARIES(ZEND_ACC_CLOSURE,                                1<<20, 1<<22, 1<<22, 1<<22, 1<<22, 1<<22, 1<<22)
 VARIES(ZEND_ACC_FAKE_CLOSURE,                           1<<21, 1<<23, 1<<23, 1<<23, 1<<23, 1<<23, 1<<23)
 VARIES(ZEND_ACC_USE_GUARDS,                             1<<11, 1<<11, 1<<11, 1<<11, 1<<11, 1<<11, 1<<30)
 VARIES(ZEND_TYPE_NAME_BIT,                                  0, 1<<23, 1<<24, 1<<24, 1<<24, 1<<24, 1<<24)

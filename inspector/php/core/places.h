@@ -11,6 +11,18 @@ enum variable_kind {
     VARIABLE_STATIC_PROPERTY,
     VARIABLE_GLOBAL,
     VARIABLE_LOCAL,
+    /* The engine's own lists, to which a script adds by calling a function. */
+    LIST_OF_SHUTDOWN_FUNCTIONS,
+    LIST_OF_AUTOLOADERS,
+    LIST_OF_TICK_FUNCTIONS,
+    LIST_OF_OUTPUT_HANDLERS,
+    LIST_OF_ERROR_HANDLERS,
+    LIST_OF_EXCEPTION_HANDLERS,
+    LIST_OF_CONSTANTS,
+    LIST_OF_CONTEXTS,
+    LIST_OF_FILTERS,
+    LIST_OF_WRAPPERS,
+    VARIABLE_KINDS,
 };
 
 /* A kind of place, such as a declared property or an array element. In its texts, %o stands for the owner, %m

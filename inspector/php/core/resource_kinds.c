@@ -50,6 +50,18 @@ static bool is_data_only(const char *name)
     return false;
 }
 
+enum variable_kind resource_list(struct php_heap *php, address_t resource)
+{
+    const char *name = name_of_kind(php, resource);
+    if (!name)
+        return VARIABLE_NONE;
+    if (strcmp(name, "stream-context") == 0)
+        return LIST_OF_CONTEXTS;
+    if (strcmp(name, "stream filter") == 0)
+        return LIST_OF_FILTERS;
+    return strcmp(name, "stream factory") == 0 ? LIST_OF_WRAPPERS : VARIABLE_NONE;
+}
+
 /* Streams and contexts are recognised by their size and back pointer, which is more reliable than a name. */
 enum resource_kind resource_kind_of(struct php_heap *php, address_t resource)
 {

@@ -1,7 +1,7 @@
 /* What kind of resource a zend_resource is. */
 #pragma once
 
-#include "inspector/php/core/peek.h"
+#include "inspector/php/core/places.h"
 
 enum resource_kind {
     RESOURCE_STREAM,
@@ -14,4 +14,6 @@ enum resource_kind {
 void resource_kinds_init(struct php_heap *php);
 
 enum resource_kind resource_kind_of(struct php_heap *php, address_t resource);
+/* The list whose calls make such a resource, or VARIABLE_NONE. */
+enum variable_kind resource_list(struct php_heap *php, address_t resource);
 type_id resource_type(struct php_heap *php, address_t resource);

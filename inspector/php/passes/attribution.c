@@ -63,10 +63,11 @@ struct owner_entry *owner_begin(struct attribution *attribution, const char *key
     return current_owner(attribution);
 }
 
-void owner_find_calls(struct attribution *attribution, struct owner_entry *entry, const char *function)
+void owner_find_calls(struct attribution *attribution, struct owner_entry *entry, const char *names,
+                      enum call_filter filter)
 {
-    if (function && (entry->count >= NOTABLE_COUNT || entry->bytes >= NOTABLE_BYTES))
-        writes_find_calls(attribution->php, function, &entry->sites);
+    if (names && (entry->count >= NOTABLE_COUNT || entry->bytes >= NOTABLE_BYTES))
+        writes_find_calls(attribution->php, names, filter, &entry->sites);
 }
 
 void owner_add_range(struct attribution *attribution, address_t address, uint64_t size)
@@ -80,6 +81,13 @@ const char *quote_sample(struct attribution *attribution, struct string text)
     size_t length = text.length < SAMPLE_BYTES ? text.length : SAMPLE_BYTES;
     const char *start = names_intern_bytes(attribution->names, text.bytes, length);
     return names_format(attribution->names, "`%s%s`", start, length < text.length ? "..." : "");
+}
+
+const char *such_as(struct attribution *attribution, address_t string)
+{
+    struct string text = peek_string(attribution->php, string);
+    return text.length ? names_format(attribution->names, ", such as %s", quote_sample(attribution, text))
+                       : "";
 }
 
 /* ---- Giving ---- */
@@ -190,8 +198,10 @@ static void follow_words(struct attribution *attribution, address_t address, uin
             continue;
         /* An extension may keep a pointer to a string's characters. */
         if (slot_value_type(attribution->php, &slot) == IS_STRING) {
-            if (pointer.raw == slot.address.raw || pointer.raw == slot.address.raw + zend_string__val)
+            if (pointer.raw == slot.address.raw || pointer.raw == slot.address.raw + zend_string__val) {
                 give_slot(attribution, &slot);
+                attribution->latest_string = slot.address;
+            }
         } else {
             give_slot(attribution, &slot);
             owner_add_range(attribution, slot.address, slot.size);
@@ -220,6 +230,7 @@ bool owners_find(struct heap *heap, struct owner_report *report, struct error *e
         image_set_optional_reads(heap->image, true);
         attribute_code(&attribution);
         attribute_engine(&attribution);
+        attribute_lists(&attribution);
         attribute_extensions(&attribution);
         attribute_rest(&attribution);
         image_set_optional_reads(heap->image, false);

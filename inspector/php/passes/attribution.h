@@ -14,6 +14,7 @@ struct attribution {
     struct index_map by_key;
     uint32_t owner;           /* the index of the entry that is given what follows */
     struct owner_entry spare; /* stands in for an entry when memory has run out */
+    address_t latest_string;  /* the string that was given last, which serves as a sample */
     uint64_t given;           /* how many allocations have been given, to all owners */
 };
 
@@ -25,9 +26,10 @@ void attribution_deinit(struct attribution *attribution);
  * valid until the next call. */
 struct owner_entry *owner_begin(struct attribution *attribution, const char *key);
 
-/* Fills an entry's `sites` with the calls of a function. Does nothing for an owner too small to matter, since
- * the first search reads all compiled code. */
-void owner_find_calls(struct attribution *attribution, struct owner_entry *entry, const char *function);
+/* Fills an entry's `sites`, as writes_find_calls does. Does nothing if `names` is null, or for an owner too
+ * small to matter, since the first search reads all compiled code. */
+void owner_find_calls(struct attribution *attribution, struct owner_entry *entry, const char *names,
+                      enum call_filter filter);
 
 /* Lets the current owner have the blocks of malloc that these bytes point to. */
 void owner_add_range(struct attribution *attribution, address_t address, uint64_t size);
@@ -52,13 +54,18 @@ void give_reachable(struct attribution *attribution, address_t address, uint64_t
 /* The start of some text, in quotes: "`sku:9f2c...`". */
 const char *quote_sample(struct attribution *attribution, struct string text);
 
+/* ", such as `sku:9f2c`" for a string, and "" for an empty one or for what is no string. */
+const char *such_as(struct attribution *attribution, address_t string);
+
 /* ---- The owners, in the order in which they run ---- */
 
 /* owner_code.c: the compiler's arena, and compiled code by file. */
 void attribute_code(struct attribution *attribution);
 /* owner_engine.c: constants, interned strings, the VM stack, output buffers and the engine's other parts. */
 void attribute_engine(struct attribution *attribution);
-/* owner_extensions.c: the lists that scripts fill by calling a function, and the state of each extension. */
+/* owner_lists.c: the lists and caches that scripts fill by calling a function. */
+void attribute_lists(struct attribution *attribution);
+/* owner_extensions.c: what else the globals of PHP and of each extension lead to. */
 void attribute_extensions(struct attribution *attribution);
 /* owner_rest.c: all that is still open. */
 void attribute_rest(struct attribution *attribution);

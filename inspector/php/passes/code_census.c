@@ -34,18 +34,28 @@ static bool looks_generated(const char *path)
     return digits >= GENERATED_DIGITS || !strchr(base_name(path), '.');
 }
 
-static const char *folder_of(struct names *names, const char *path)
+/* A cache spreads its files over folders such as "a/" and "3f/", and a job may have a folder such as
+ * "job17/". */
+static bool may_be_generated(const char *name, size_t length)
 {
-    size_t length = (size_t)(base_name(path) - path);
-    while (length > 1 && looks_generated(path)) {
-        size_t start = length - 1;
-        while (start && isxdigit((unsigned char)path[start - 1]))
-            start--;
-        if (start <= 1 || start == length - 1 || path[start - 1] != '/')
+    return length && (strspn(name, "0123456789abcdef") >= length || strcspn(name, "0123456789") < length);
+}
+
+static const char *pattern_of(struct names *names, const char *path)
+{
+    char pattern[PATH_LIMIT];
+    size_t used = 0;
+    for (const char *slash; (slash = strchr(path, '/')); path = slash + 1) {
+        size_t length = (size_t)(slash - path);
+        bool varies = may_be_generated(path, length);
+        size_t kept = varies ? 1 : length;
+        if (used + kept >= sizeof pattern)
             break;
-        length = start;
+        memcpy(pattern + used, varies ? "*" : path, kept);
+        used += kept;
+        pattern[used++] = '/';
     }
-    return names_intern_bytes(names, path, length);
+    return names_intern_bytes(names, pattern, used);
 }
 
 static uint32_t file_for(struct code_census *census, struct string path)
@@ -57,11 +67,13 @@ static uint32_t file_for(struct code_census *census, struct string path)
     if (index != INDEX_NONE)
         return index;
     index = (uint32_t)census->files.count;
-    struct code_file file = {.first = index, .tally.files = 1};
+    struct code_file file = {.first = index, .largest = index, .tally.files = 1};
     if (path.length) {
         file.path = names_intern_bytes(names, path.bytes, path.length);
         file.eval = place_of_eval(names, file.path);
-        file.folder = file.eval ? NULL : folder_of(names, file.path);
+        file.is_lambda = file.eval && strstr(file.path, ") : runtime-created function");
+        file.pattern = pattern_of(names, file.path);
+        file.shared_length = (size_t)(base_name(file.path) - file.path);
         file.tally.generated_files = looks_generated(file.path);
     }
     census->php->failed |=
@@ -81,7 +93,9 @@ static void count_declaration(struct code_census *census, struct declaration dec
     uint32_t times = index_map_get(&census->times, key);
     times = times == INDEX_NONE ? 1 : times + 1;
     census->php->failed |= !index_map_put(&census->times, key, times);
-    tally->counts[declaration.kind]++;
+    /* With opcache, one compilation may leave several copies of a record. */
+    tally->counts[declaration.kind] +=
+        !declaration.may_be_freed || times == 1 || census->files.items[declaration.file].eval;
     if (times > tally->repeat.times)
         tally->repeat = (struct repeat){times, line, declaration.kind};
 }
@@ -97,13 +111,12 @@ static void add_declaration(struct code_census *census, struct declaration decla
         return;
     uint64_t path_field =
         is_class ? layout->zend_class_entry__info__user__filename : layout->zend_op_array__filename;
-    if (!declaration.may_be_freed)
-        declaration.file = file_for(census, peek_string(php, peek_address(php, record, path_field)));
+    declaration.file = file_for(census, peek_string(php, peek_address(php, record, path_field)));
     if (declaration.file == INDEX_NONE)
         return;
     address_t name_string =
         peek_address(php, record, is_class ? zend_class_entry__name : zend_op_array__function_name);
-    struct string name = peek_string(php, declaration.may_be_freed ? address_of(0) : name_string);
+    struct string name = peek_string(php, name_string);
     /* Before 8.1, closures are in the table of functions. */
     if (declaration.kind == DECLARED_FUNCTION && name_is_of_closure(name))
         declaration.kind = DECLARED_CLOSURE;
@@ -121,9 +134,27 @@ static void add_table(struct code_census *census, uint64_t field, enum declarati
     struct table table = peek_table(php, peek_address(php, php->globals.executor, field));
     for (uint32_t i = 0; i < table.used; i++) {
         address_t record = table_pointer(php, &table, i);
-        if (memory_chunk(&php->memory, record) && peek_u8(php, record, 0) != ZEND_INTERNAL_FUNCTION)
-            add_declaration(census, (struct declaration){record, table_at(&table, i).key, .kind = kind});
+        if (!memory_chunk(&php->memory, record) || peek_u8(php, record, 0) == ZEND_INTERNAL_FUNCTION)
+            continue;
+        php->failed |= !index_map_put(&census->listed, record.raw, 0);
+        add_declaration(census, (struct declaration){record, table_at(&table, i).key, .kind = kind});
     }
+}
+
+static void add_unlisted(struct code_census *census)
+{
+    unlisted_records records = {0};
+    arena_find_unlisted(&census->parts, &census->listed, &records);
+    for (size_t i = 0; i < records.count; i++) {
+        const struct unlisted_record *record = &records.items[i];
+        struct declaration declaration = {record->address, .file = file_for(census, record->path),
+                                          .kind = record->kind, .may_be_freed = true};
+        if (declaration.file == INDEX_NONE)
+            break;
+        census->php->failed |= !VECTOR_PUSH(&census->declarations, declaration);
+        count_declaration(census, declaration, (struct string){"", 0}, record->line);
+    }
+    VECTOR_FREE(&records);
 }
 
 void census_list(struct code_census *census)
@@ -136,11 +167,5 @@ void census_list(struct code_census *census)
             add_declaration(census,
                             (struct declaration){php->functions.items[i]->record, .kind = RUNNING_CODE});
     }
-    closure_list closures = {0};
-    arena_list_closures(&census->parts, &closures);
-    for (size_t i = 0; i < closures.count; i++)
-        add_declaration(census, (struct declaration){closures.items[i].record,
-                                                     .file = file_for(census, closures.items[i].path),
-                                                     .kind = DECLARED_CLOSURE, .may_be_freed = true});
-    VECTOR_FREE(&closures);
+    add_unlisted(census);
 }

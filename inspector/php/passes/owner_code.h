@@ -35,23 +35,6 @@ void give_arena_record(struct code_parts *parts, address_t record);
 /* How many bytes of one of the arena's blocks are in use, counted from its start. */
 uint64_t arena_block_used(struct php_heap *php, address_t block);
 
-/* ---- arena_closures.c ----
- * Since 8.1 a closure's code is freed with the file that declares it, but its record stays in the arena,
- * where nothing points to it. So each inclusion of such a file leaks. */
-
-struct arena_closure {
-    address_t record;
-    struct string path; /* empty if it is no longer known */
-};
-
-typedef VECTOR(struct arena_closure) closure_list;
-
-/* Lists the records of all closures, freed or not. */
-void arena_list_closures(const struct code_parts *parts, closure_list *closures);
-
-/* ---- code_census.c ----
- * What scripts have declared, and in which files. */
-
 enum declaration_kind {
     DECLARED_CLASS,
     DECLARED_FUNCTION,
@@ -60,6 +43,28 @@ enum declaration_kind {
     COUNTED_KINDS,
     RUNNING_CODE = COUNTED_KINDS, /* of a frame, or of a closure object */
 };
+
+/* ---- arena_records.c ----
+ * The arena frees nothing, so it keeps records that nothing points to: since 8.1, of the closures and the
+ * conditional functions of a file that has ended; and with opcache, of what was copied to or from its cache.
+ */
+
+struct unlisted_record {
+    address_t address;
+    enum declaration_kind kind;
+    uint32_t line;
+    struct string path; /* empty if it is no longer known */
+};
+
+typedef VECTOR(struct unlisted_record) unlisted_records;
+
+/* Lists the classes, functions and closures in the arena, freed or not, whose addresses are not in `listed`.
+ */
+void arena_find_unlisted(const struct code_parts *parts, const struct index_map *listed,
+                         unlisted_records *records);
+
+/* ---- code_census.c ----
+ * What scripts have declared, and in which files. */
 
 struct declaration {
     address_t record;
@@ -82,12 +87,18 @@ struct code_tally {
 };
 
 struct code_file {
-    const char *path;   /* null for code whose file is no longer known */
-    const char *folder; /* less the subfolders that a cache names by a hash */
-    const char *eval;   /* "src/Rule.php:12", if the code was given to an eval() there */
+    const char *path;    /* null for code whose file is no longer known */
+    const char *pattern; /* its folder, with * for each name that may be generated */
+    const char *eval;    /* "src/Rule.php:12", if the code was given to an eval() there */
+    bool is_lambda;      /* it was given to create_function(), and not to eval() */
     struct code_tally tally;
+    uint64_t bytes; /* outside the arena */
     uint32_t first; /* the first file of its group, whose `tally` is then that of the group */
     uint32_t owner;
+
+    /* These are set in the first file of a group. */
+    size_t shared_length; /* of the folders that all its paths begin with */
+    uint32_t largest;     /* the index of the file with the most bytes */
 };
 
 struct code_census {
@@ -97,6 +108,7 @@ struct code_census {
     VECTOR(struct declaration) declarations;
     VECTOR(struct code_file) files;
     struct index_map file_by_path; /* by the hash of the path */
+    struct index_map listed;       /* the records in the tables of classes and of functions */
     struct index_map times;        /* by the hash of a declaration's file, line and name */
 };
 

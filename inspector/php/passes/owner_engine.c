@@ -3,7 +3,7 @@
 #include "inspector/php/roots/roots.h"
 
 /* Healthy programs stay below these, so advice would only distract. */
-enum { MANY_CONSTANTS = 1000, MANY_STRINGS = 20000, DEEP_STACK = 1000, MANY_BUFFERS = 8 };
+enum { MANY_CONSTANTS = 1000, MANY_STRINGS = 10000, DEEP_STACK = 1000, MANY_BUFFERS = 8 };
 
 static void attribute_constants(struct attribution *attribution)
 {
@@ -21,12 +21,33 @@ static void attribute_constants(struct attribution *attribution)
         entry->count++;
     }
     if (entry->count)
-        entry->what = names_format(attribution->names, "%s, such as %s", NOUN(entry->count, "constant"),
-                                   quote_sample(attribution, peek_string(php, latest)));
+        entry->what = names_format(attribution->names, "%s%s", NOUN(entry->count, "constant"),
+                                   such_as(attribution, latest));
     if (entry->count >= MANY_CONSTANTS)
         entry->remedy =
             "A constant lasts until the script ends. Keep values that come and go in an array instead.";
-    owner_find_calls(attribution, entry, "define");
+    owner_find_calls(attribution, entry, "define", COMPUTED_CALL);
+}
+
+/* An alias is a name in the table of classes that leads to another name's class. */
+static void attribute_aliases(struct attribution *attribution)
+{
+    struct php_heap *php = attribution->php;
+    struct owner_entry *entry = owner_begin(attribution, "class aliases");
+    struct table classes = peek_table(
+        php, peek_address(php, php->globals.executor, php->layout->zend_executor_globals__class_table));
+    address_t latest = address_of(0);
+    for (uint32_t i = 0; i < classes.used; i++) {
+        struct element element = table_at(&classes, i);
+        if (zval_type(element.value) != IS_UNDEF && !table_pointer(php, &classes, i).raw &&
+            give(attribution, element.key)) {
+            latest = element.key;
+            entry->count++;
+        }
+    }
+    entry->what = names_format(attribution->names, "%s%s", NOUN(entry->count, "class alias"),
+                               such_as(attribution, latest));
+    owner_find_calls(attribution, entry, "class_alias", COMPUTED_CALL);
 }
 
 /* Those that live code uses have been given to it. */
@@ -44,19 +65,16 @@ static void attribute_interned_strings(struct attribution *attribution)
             entry->count++;
         }
     }
-    entry->what =
-        names_format(attribution->names, "the table of interned strings, and %s from code that has ended",
-                     NOUN(entry->count, "string"));
+    entry->what = "PHP's table of the names and literals in compiled code (interned strings)";
     if (entry->count < MANY_STRINGS)
         return;
-    entry->what = names_format(attribution->names, "%s from code that has ended, such as %s",
-                               NOUN(entry->count, "interned string"),
-                               quote_sample(attribution, peek_string(php, latest)));
+    entry->what = names_format(attribution->names, "%s from code that has ended%s",
+                               NOUN(entry->count, "interned string"), such_as(attribution, latest));
     entry->remedy =
         "PHP keeps each name and literal that it compiles until the script ends. Pass data to eval() "
         "or to a generated file in variables, and not as part of the code.";
-    owner_find_calls(attribution, entry, CALL_OF_COMPILER);
-    entry->sites.guessed = entry->sites.count > 1;
+    owner_find_calls(attribution, entry, CALL_OF_EVAL " " CALL_OF_INCLUDE " " CALL_OF_INCLUDE_ONCE,
+                     COMPUTED_CALL);
 }
 
 /* Names the function that has the most frames. */
@@ -99,8 +117,7 @@ static void describe_stack(struct attribution *attribution, struct owner_entry *
 static void attribute_stack(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
-    struct owner_entry *entry = owner_begin(attribution, use_name(USE_VM_STACK));
-    entry->what = "the call stack";
+    struct owner_entry *entry = owner_begin(attribution, "the call stack");
     address_t page = peek_address(php, php->globals.executor, php->layout->zend_executor_globals__vm_stack);
     address_t top =
         peek_address(php, php->globals.executor, php->layout->zend_executor_globals__vm_stack_top);
@@ -156,13 +173,13 @@ static void attribute_output(struct attribution *attribution)
                           "when an exception is thrown."
                         : "A buffer keeps all that is printed until it ends. Call ob_flush() now and then, "
                           "or give ob_start() a chunk size.";
-    owner_find_calls(attribution, entry, "ob_start");
+    owner_find_calls(attribution, entry, "ob_start", ANY_CALL);
 }
 
 static void attribute_object_store(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
-    struct owner_entry *entry = owner_begin(attribution, use_name(USE_STORE));
+    struct owner_entry *entry = owner_begin(attribution, "PHP's table of objects");
     uint64_t buckets =
         (uint64_t)php->layout->zend_executor_globals__objects_store + zend_objects_store__object_buckets;
     entry->count = give(attribution, peek_address(php, php->globals.executor, buckets)) / WORD;
@@ -175,7 +192,7 @@ static void attribute_root_buffer(struct attribution *attribution)
     const struct collector_record *collector = &attribution->php->heap->collector;
     if (!collector->known)
         return;
-    struct owner_entry *entry = owner_begin(attribution, "root buffer");
+    struct owner_entry *entry = owner_begin(attribution, "the cycle collector's buffer");
     entry->count = collector->buffer.roots;
     entry->what = names_format(attribution->names, "the cycle collector's buffer, with %s",
                                NOUN(entry->count, "possible root"));
@@ -199,6 +216,7 @@ static void attribute_settings(struct attribution *attribution)
 void attribute_engine(struct attribution *attribution)
 {
     attribute_constants(attribution);
+    attribute_aliases(attribution);
     attribute_interned_strings(attribution);
     attribute_output(attribution);
     attribute_stack(attribution);

@@ -67,6 +67,12 @@ static struct string find_text(struct php_heap *php, const struct slot *slot)
     return longest;
 }
 
+static const char *size_of_class(struct names *names, size_t class)
+{
+    return names_format(names, "%s%s B", class ? "" : "over ",
+                        COUNT(class ? class * WORD : ZEND_MM_MAX_SMALL_SIZE));
+}
+
 static void give_unexplained(void *context, const struct slot *slot)
 {
     struct unexplained *unexplained = context;
@@ -76,7 +82,8 @@ static void give_unexplained(void *context, const struct slot *slot)
     size_t class = size_class_of(slot);
     uint64_t number = unexplained->classes[class].count++;
     if (!number) {
-        owner_begin(attribution, names_format(attribution->names, "unexplained %zu", class * WORD));
+        owner_begin(attribution, names_format(attribution->names, "unexplained allocations of %s",
+                                              size_of_class(attribution->names, class)));
         unexplained->classes[class].owner = attribution->owner;
     }
     attribution->owner = unexplained->classes[class].owner;
@@ -86,8 +93,30 @@ static void give_unexplained(void *context, const struct slot *slot)
     owner_add_range(attribution, slot->address, slot->size);
 }
 
+static void suspect_ffi(struct attribution *attribution, struct owner_entry *entry)
+{
+    owner_find_calls(attribution, entry, "->new", ANY_CALL);
+    if (!entry->sites.count)
+        return;
+    entry->sites.guessed = true;
+    entry->remedy =
+        "They are not PHP values. If FFI's new() made them with $owned = false, each needs its FFI::free(). "
+        "Otherwise, suspect an extension or PHP itself.";
+}
+
+static bool has_ffi_objects(const struct graph *graph)
+{
+    for (size_t i = 0; i < graph->types.count; i++) {
+        if (strcmp(graph->types.items[i].name, "FFI") == 0 ||
+            strcmp(graph->types.items[i].name, "FFI\\CData") == 0)
+            return true;
+    }
+    return false;
+}
+
 static void attribute_unexplained(struct attribution *attribution)
 {
+    bool has_ffi = has_ffi_objects(attribution->php->graph);
     struct unexplained unexplained = {.attribution = attribution};
     struct names *names = attribution->names;
     memory_each_unclaimed(&attribution->php->memory, 0, give_unexplained, &unexplained);
@@ -98,11 +127,13 @@ static void attribute_unexplained(struct attribution *attribution)
         struct string text = unexplained.classes[class].text;
         entry->kind = OWNER_UNEXPLAINED;
         entry->count = unexplained.classes[class].count;
-        entry->what = names_format(
-            names, "%s of %s%s that nothing known points to%s%s", NOUN(entry->count, "allocation"),
-            class ? "" : "over ", BYTES(class ? class * WORD : ZEND_MM_MAX_SMALL_SIZE),
-            text.length ? ", with text such as " : "", text.length ? quote_sample(attribution, text) : "");
+        entry->what =
+            names_format(names, "%s of %s that nothing known points to%s%s", NOUN(entry->count, "allocation"),
+                         size_of_class(names, class), text.length ? ", with text such as " : "",
+                         text.length ? quote_sample(attribution, text) : "");
         entry->remedy = "They are not PHP values. If they keep growing, suspect an extension or PHP itself.";
+        if (has_ffi)
+            suspect_ffi(attribution, entry);
     }
 }
 
@@ -176,27 +207,39 @@ static void search_outside_heap(struct attribution *attribution)
     }
 }
 
-static void attribute_orphans(struct attribution *attribution)
+static void give_open_strings(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
-    struct orphans orphans = count_orphans(attribution);
-    if (orphans.bytes >= SEARCH_FROM) {
-        uint64_t before = attribution->given;
-        struct owner_entry *held = owner_begin(attribution, "strings held by C code");
-        search_objects(attribution);
-        search_outside_heap(attribution);
-        held->count = attribution->given - before;
-        held->what =
-            names_format(attribution->names, "%s that only C code points to", NOUN(held->count, "string"));
-        orphans = count_orphans(attribution);
-    }
-    if (!orphans.count)
-        return;
-    struct owner_entry *entry = owner_begin(attribution, "orphaned strings");
     for (size_t i = 0; i < php->claims.count; i++) {
         if (php->claims.items[i].node == NO_NODE)
             give(attribution, php->claims.items[i].address);
     }
+}
+
+/* Strings are called orphaned only after a search for pointers to them, and only if they are many. */
+static void attribute_loose_strings(struct attribution *attribution)
+{
+    uint64_t before = attribution->given;
+    struct owner_entry *entry = owner_begin(attribution, "strings that no PHP value holds");
+    if (count_orphans(attribution).bytes >= SEARCH_FROM) {
+        search_objects(attribution);
+        search_outside_heap(attribution);
+    }
+    if (count_orphans(attribution).bytes < SEARCH_FROM)
+        give_open_strings(attribution);
+    entry->count = attribution->given - before;
+    entry->what = names_format(attribution->names, "%s of C code, which no PHP value holds",
+                               NOUN(entry->count, "string"));
+}
+
+static void attribute_orphans(struct attribution *attribution)
+{
+    struct php_heap *php = attribution->php;
+    struct orphans orphans = count_orphans(attribution);
+    if (!orphans.count)
+        return;
+    struct owner_entry *entry = owner_begin(attribution, "orphaned strings");
+    give_open_strings(attribution);
     const char *first = quote_sample(attribution, peek_string(php, orphans.samples[0]));
     const char *second =
         orphans.samples[1].raw ? quote_sample(attribution, peek_string(php, orphans.samples[1])) : first;
@@ -214,5 +257,6 @@ void attribute_rest(struct attribution *attribution)
 {
     attribute_overhead(attribution);
     attribute_unexplained(attribution);
+    attribute_loose_strings(attribution);
     attribute_orphans(attribution);
 }

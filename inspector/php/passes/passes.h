@@ -41,10 +41,16 @@ bool describe_step(struct heap *heap, node_id node, uint32_t edge, struct text *
  * Finds the lines of the compiled code that write to a property or a variable. */
 
 bool writes_find(const struct heap *heap, const struct write_query *query, struct write_sites *sites);
-/* Finds the lines that call a function, or that include a file of this name without `_once`. */
-void writes_find_calls(struct php_heap *php, const char *name, struct write_sites *sites);
-#define CALL_OF_COMPUTED_INCLUDE "{include}" /* of a path that is not a literal */
-#define CALL_OF_COMPILER "{compile}"         /* any such include, literal or not, and any eval() */
+
+enum call_filter { ANY_CALL, COMPUTED_CALL /* whose first argument is not a constant */ };
+
+/* Finds the lines that make any of these calls. `names` has spaces between them. "->load" is a method of any
+ * class, and a file's name stands for an include of it without `_once`. */
+void writes_find_calls(struct php_heap *php, const char *names, enum call_filter filter,
+                       struct write_sites *sites);
+#define CALL_OF_INCLUDE "{include}" /* or of require */
+#define CALL_OF_INCLUDE_ONCE "{include_once}"
+#define CALL_OF_EVAL "{eval}"
 void writes_deinit(struct php_heap *php);
 
 /* ---- storage.c ----

@@ -27,6 +27,8 @@ struct scan {
     const uint8_t *op; /* the current instruction */
     address_t op_address;
     bool pushing; /* the latest call that began is of array_push() or the like */
+    struct string
+        joined_text; /* the constant that the instruction before this one put at the end of a string */
 };
 
 /* ---- Operands ---- */
@@ -211,10 +213,10 @@ static void follow_assignment(struct scan *scan)
     target->class = value.class;
 }
 
-static void record_call(struct scan *scan, struct string name)
+static void record_call(struct scan *scan, uint64_t key, bool has_constant)
 {
-    struct write call = {call_key(name), scan->function, scan->scope,
-                         .line = load_u32(scan->op, zend_op__lineno), .kind = WRITE_INVOKE};
+    struct write call = {key, scan->function, scan->scope, .line = load_u32(scan->op, zend_op__lineno),
+                         .kind = has_constant ? WRITE_INVOKE_CONSTANT : WRITE_INVOKE};
     scan->php->failed |=
         php_charge_steps(scan->php, STEPS_PER_NAME) && !VECTOR_PUSH(&scan->index->writes, call);
 }
@@ -227,14 +229,33 @@ static struct string after_last(struct string string, char separator)
 
 static void follow_include(struct scan *scan)
 {
-    static const struct string compiler = {CALL_OF_COMPILER, sizeof CALL_OF_COMPILER - 1},
-                               computed = {CALL_OF_COMPUTED_INCLUDE, sizeof CALL_OF_COMPUTED_INCLUDE - 1};
     uint32_t kind = load_u32(scan->op, zend_op__extended_value);
+    bool repeats = kind == ZEND_INCLUDE || kind == ZEND_REQUIRE;
+    const char *name = repeats ? CALL_OF_INCLUDE : kind == ZEND_EVAL ? CALL_OF_EVAL : CALL_OF_INCLUDE_ONCE;
     struct string path = peek_string(scan->php, constant_at(scan, OP1));
-    if (kind == ZEND_INCLUDE || kind == ZEND_REQUIRE)
-        record_call(scan, path.length ? after_last(path, '/') : computed);
-    if (kind == ZEND_INCLUDE || kind == ZEND_REQUIRE || kind == ZEND_EVAL)
-        record_call(scan, compiler);
+    record_call(scan, call_key((struct string){name, strlen(name)}, false), path.length);
+    struct string ending = path.length ? path : scan->joined_text;
+    if (repeats && ending.length)
+        record_call(scan, call_key(after_last(ending, '/'), false), true);
+}
+
+/* Since 8.4, some built-in functions are called by one instruction, which has their number. */
+static void follow_frameless_call(struct scan *scan)
+{
+    struct php_heap *php = scan->php;
+    address_t function = peek_address(php, scan->index->frameless,
+                                      (uint64_t)load_u32(scan->op, zend_op__extended_value) * WORD);
+    record_call(scan,
+                call_key(peek_string(php, peek_address(php, function, zend_op_array__function_name)), false),
+                type_at(scan, OP1) == IS_CONST);
+}
+
+/* The instruction that passes a constant first argument directly follows the one that begins the call. */
+static bool passes_constant(const struct scan *scan)
+{
+    const uint8_t *next = php_view(scan->php, address_add(scan->op_address, sizeof_zend_op), sizeof_zend_op);
+    return next && (next[zend_op__opcode] == ZEND_SEND_VAL || next[zend_op__opcode] == ZEND_SEND_VAL_EX) &&
+           next[zend_op__op1_type] == IS_CONST;
 }
 
 static void follow_call(struct scan *scan)
@@ -244,11 +265,11 @@ static void follow_call(struct scan *scan)
                                           "offsetSet", "push",   "put",    "unshift", NULL};
     /* In a namespace, an unqualified function has the namespace before its name. */
     struct string name = after_last(peek_string(scan->php, constant_at(scan, OP2)), '\\');
-    bool is_method = scan->op[zend_op__opcode] == ZEND_INIT_METHOD_CALL;
+    uint8_t opcode = scan->op[zend_op__opcode];
+    bool is_method = opcode == ZEND_INIT_METHOD_CALL || opcode == ZEND_INIT_STATIC_METHOD_CALL;
     scan->pushing = !is_method && is_one_of(name, functions);
-    if (!is_method)
-        record_call(scan, name);
-    else if (is_one_of(name, methods))
+    record_call(scan, call_key(name, is_method), passes_constant(scan));
+    if (opcode == ZEND_INIT_METHOD_CALL && is_one_of(name, methods))
         record(scan, operand_at(scan, OP1), WRITE_CALL);
 }
 
@@ -288,7 +309,12 @@ static void follow_writes(struct scan *scan)
     case ZEND_INIT_FCALL_BY_NAME:
     case ZEND_INIT_NS_FCALL_BY_NAME:
     case ZEND_INIT_METHOD_CALL:
+    case ZEND_INIT_STATIC_METHOD_CALL:
         follow_call(scan);
+        break;
+    case ZEND_FRAMELESS_ICALL_2:
+    case ZEND_FRAMELESS_ICALL_3:
+        follow_frameless_call(scan);
         break;
     case ZEND_INCLUDE_OR_EVAL:
         follow_include(scan);
@@ -350,6 +376,9 @@ static void follow_instruction(struct scan *scan)
 {
     struct operand result = result_of(scan), *slot = slot_at(scan, RESULT);
     follow_writes(scan);
+    uint8_t opcode = scan->op[zend_op__opcode];
+    bool joins = opcode == ZEND_CONCAT || opcode == ZEND_FAST_CONCAT || opcode == ZEND_ROPE_END;
+    scan->joined_text = joins ? peek_string(scan->php, constant_at(scan, OP2)) : (struct string){"", 0};
     /* A variable that receives a result still stands for itself. */
     if (slot && type_at(scan, RESULT) & IS_CV)
         slot->class = result.class;

@@ -7,6 +7,8 @@
 /* A query looks at no more writes of one variable than this, so that many queries stay linear. */
 enum { WRITES_EXAMINED = 1024 };
 
+#define METHOD_MARK "->"
+
 static uint64_t hash_name(struct string name)
 {
     return hash_bytes(name.bytes, name.length);
@@ -18,9 +20,9 @@ uint64_t variable_key(struct php_heap *php, struct variable variable)
                      hash_name(string_unmangled(peek_string(php, variable.name))));
 }
 
-uint64_t call_key(struct string name)
+uint64_t call_key(struct string name, bool is_method)
 {
-    uint64_t key = 0;
+    uint64_t key = is_method ? hash_name((struct string){METHOD_MARK, strlen(METHOD_MARK)}) : 0;
     for (size_t i = 0; i < name.length && i < NAME_BYTES; i++)
         key = hash_next(key, (uint64_t)tolower((unsigned char)name.bytes[i]));
     return key;
@@ -134,6 +136,7 @@ static void build_index(struct php_heap *php, struct write_index *index)
     struct index_map has_values = {0}, scanned = {0};
     for (size_t i = 0; i < php->functions_read; i++)
         php->failed |= !index_map_put(&has_values, php->functions.items[i]->ops.raw, 0);
+    index->frameless = peek_address(php, engine_symbol(php->image, "zend_flf_functions"), 0);
     add_classes(php, index);
     add_functions(php, peek_table(php, peek_address(php, php->globals.executor,
                                                     php->layout->zend_executor_globals__function_table)));
@@ -174,6 +177,7 @@ struct selection {
     struct php_heap *php;
     const struct write_query *query;
     address_t object_class; /* null if the query names no object */
+    enum call_filter filter;
     const struct write *writes[WRITE_SITE_LIMIT];
     size_t count;
 };
@@ -187,6 +191,8 @@ static address_t parent_of(struct php_heap *php, address_t class)
 static bool can_apply(const struct selection *selection, const struct write *write)
 {
     if (write->kind == WRITE_CALL && !selection->query->holds_builtin_object)
+        return false;
+    if (write->kind == WRITE_INVOKE_CONSTANT && selection->filter == COMPUTED_CALL)
         return false;
     if (!write->receiver.raw || !selection->object_class.raw)
         return true;
@@ -278,6 +284,36 @@ static bool offer_property(struct selection *selection, struct variable variable
     return is_guess;
 }
 
+/* Returns whether the calls that it found are guesses: any one of several may be the one that matters. */
+static bool offer_calls(struct selection *selection, const char *names)
+{
+    while (*names) {
+        size_t length = strcspn(names, " ");
+        size_t mark = strncmp(names, METHOD_MARK, strlen(METHOD_MARK)) == 0 ? strlen(METHOD_MARK) : 0;
+        offer_key(selection, call_key((struct string){names + mark, length - mark}, mark));
+        names += length + (names[length] == ' ');
+    }
+    return selection->count > 1;
+}
+
+/* The functions that add to one of the engine's own lists. Null for a variable of the script. */
+static const char *fillers_of(enum variable_kind kind)
+{
+    static const char *const fillers[VARIABLE_KINDS] = {
+        [LIST_OF_SHUTDOWN_FUNCTIONS] = "register_shutdown_function",
+        [LIST_OF_AUTOLOADERS] = "spl_autoload_register",
+        [LIST_OF_TICK_FUNCTIONS] = "register_tick_function",
+        [LIST_OF_OUTPUT_HANDLERS] = "ob_start",
+        [LIST_OF_ERROR_HANDLERS] = "set_error_handler",
+        [LIST_OF_EXCEPTION_HANDLERS] = "set_exception_handler",
+        [LIST_OF_CONSTANTS] = "define",
+        [LIST_OF_CONTEXTS] = "stream_context_create",
+        [LIST_OF_FILTERS] = "stream_filter_append stream_filter_prepend",
+        [LIST_OF_WRAPPERS] = "stream_wrapper_register stream_register_wrapper",
+    };
+    return kind < VARIABLE_KINDS ? fillers[kind] : NULL;
+}
+
 static bool ensure_index(struct php_heap *php)
 {
     if (php->writes)
@@ -305,7 +341,9 @@ static bool find_sites(struct php_heap *php, const struct write_query *query, st
     if (!ensure_index(php))
         return false;
     struct selection selection = {.php = php, .query = query};
-    if (query->variable.kind != VARIABLE_PROPERTY) {
+    if (fillers_of(query->variable.kind)) {
+        sites->guessed = offer_calls(&selection, fillers_of(query->variable.kind));
+    } else if (query->variable.kind != VARIABLE_PROPERTY) {
         offer_all(&selection, query->variable);
     } else {
         if (query->object != NO_NODE)
@@ -316,11 +354,13 @@ static bool find_sites(struct php_heap *php, const struct write_query *query, st
     return !php->failed;
 }
 
-void writes_find_calls(struct php_heap *php, const char *name, struct write_sites *sites)
+void writes_find_calls(struct php_heap *php, const char *names, enum call_filter filter,
+                       struct write_sites *sites)
 {
-    struct selection selection = {.php = php, .query = &(struct write_query){.object = NO_NODE}};
+    struct selection selection = {
+        .php = php, .query = &(struct write_query){.object = NO_NODE}, .filter = filter};
     if (ensure_index(php))
-        offer_key(&selection, call_key((struct string){name, strlen(name)}));
+        sites->guessed = offer_calls(&selection, names);
     else
         php->failed = true;
     list_selection(&selection, sites);

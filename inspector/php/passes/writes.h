@@ -10,7 +10,9 @@ enum write_kind {
     WRITE_APPEND, /* `$a[] = ...`, `$a[$key] = ...`, `$a .= ...`, array_push($a, ...) */
     WRITE_CALL,   /* `$a->attach(...)`, which is a write only if $a holds a built-in container */
     WRITE_ASSIGN, /* of anything but a constant */
-    WRITE_INVOKE, /* not a write, but a call of a function: see call_key */
+    /* The rest are not writes, but calls of a function: see call_key. */
+    WRITE_INVOKE,
+    WRITE_INVOKE_CONSTANT, /* whose first argument is a constant */
 };
 
 struct write {
@@ -25,6 +27,7 @@ struct write {
 struct write_index {
     VECTOR(struct write) writes;     /* in order of key, once all functions are scanned */
     struct table classes;            /* the engine's class table */
+    address_t frameless;             /* zend_flf_functions, or null before 8.4 */
     struct index_map class_by_name;  /* from the hash of a name in lower case to its place in `classes` */
     struct index_map declarer_count; /* from the hash of a name to how many classes declare it public */
 };
@@ -40,8 +43,8 @@ struct property class_find_property(struct php_heap *php, address_t class, struc
 /* Equal for equal variables. A property with a null owner stands for that name on an object of any class. */
 uint64_t variable_key(struct php_heap *php, struct variable variable);
 
-/* The key of the calls of a function, whose name ignores case. */
-uint64_t call_key(struct string name);
+/* The key of the calls of a function or a method, whose name ignores case. */
+uint64_t call_key(struct string name, bool is_method);
 
 /* Appends the writes of a user function that runs in the class `scope`. Those to its own variables are left
  * out unless `with_locals` is set. */

@@ -86,13 +86,22 @@ static void walk_tick_function(struct callback *callback)
 }
 
 static const struct callback_kind shutdown_function = {
-    "shutdown function", {.step = "{shutdown function *}"}, USE_TABLES, walk_deferred_call};
+    "shutdown function",
+    {.step = "{shutdown function *}", .variable = LIST_OF_SHUTDOWN_FUNCTIONS},
+    USE_TABLES,
+    walk_deferred_call};
 static const struct callback_kind autoloader = {
-    "autoloader", {.step = "{autoloader *}"}, USE_TABLES, walk_autoloader};
+    "autoloader", {.step = "{autoloader *}", .variable = LIST_OF_AUTOLOADERS}, USE_TABLES, walk_autoloader};
 static const struct callback_kind output_handler = {
-    "output handler", {.step = "{output handler *}"}, USE_OUTPUT, walk_output_handler};
+    "output handler",
+    {.step = "{output handler *}", .variable = LIST_OF_OUTPUT_HANDLERS},
+    USE_OUTPUT,
+    walk_output_handler};
 static const struct callback_kind tick_function = {
-    "extension", {.step = "{standard extension}"}, USE_EXTENSIONS, walk_tick_function};
+    "extension",
+    {.step = "{standard extension}", .variable = LIST_OF_TICK_FUNCTIONS},
+    USE_EXTENSIONS,
+    walk_tick_function};
 
 static void each_in_table(struct php_heap *php, const struct callback_kind *kind, address_t address,
                           callback_visitor *visit)

@@ -6,7 +6,7 @@
 static const struct place_kind static_property = {.step = "%o::$%m", .variable = VARIABLE_STATIC_PROPERTY};
 static const struct place_kind class_constant = {.step = "%o::%m"};
 static const struct place_kind default_value = {.step = "%o::{default value *}"};
-static const struct place_kind constant = {.step = "%m"};
+static const struct place_kind constant = {.step = "%m", .variable = LIST_OF_CONSTANTS};
 
 struct declared_class {
     address_t address;

@@ -139,10 +139,12 @@ static void add_handler(struct php_heap *php, const char *kind, uint64_t current
 
 void executor_add_handlers(struct php_heap *php)
 {
-    static const struct place_kind errors[] = {{.step = "{error handler}"},
-                                               {.step = "{earlier error handler *}"}};
-    static const struct place_kind exceptions[] = {{.step = "{exception handler}"},
-                                                   {.step = "{earlier exception handler *}"}};
+    static const struct place_kind errors[] = {
+        {.step = "{error handler}"},
+        {.step = "{earlier error handler *}", .variable = LIST_OF_ERROR_HANDLERS}};
+    static const struct place_kind exceptions[] = {
+        {.step = "{exception handler}"},
+        {.step = "{earlier exception handler *}", .variable = LIST_OF_EXCEPTION_HANDLERS}};
     static const struct place_kind thrown = {.step = "{exception being thrown}"};
     add_handler(php, "error handler", php->layout->zend_executor_globals__user_error_handler,
                 php->layout->zend_executor_globals__user_error_handlers, errors);

@@ -1,4 +1,5 @@
 #include "inspector/php/core/opaque.h"
+#include "inspector/php/core/resource_kinds.h"
 #include "inspector/php/roots/roots.h"
 
 #include <inttypes.h>
@@ -90,10 +91,11 @@ static void name_resources(struct php_heap *php)
         node_id node =
             zval_type(element.value) == IS_RESOURCE ? node_known(php, element.value.target) : NO_NODE;
         if (node != NO_NODE)
-            graph_add_root(php->graph, &(struct root){node, HOLD_AMBIGUOUS, "resource",
-                                                      names_format(&php->graph->names,
-                                                                   "{resource #%" PRIu64 "}", element.hash),
-                                                      .where = NULL});
+            graph_add_root(
+                php->graph,
+                &(struct root){node, HOLD_AMBIGUOUS, "resource",
+                               names_format(&php->graph->names, "{resource #%" PRIu64 "}", element.hash),
+                               .variable.kind = resource_list(php, element.value.target)});
     }
 }
 

@@ -68,7 +68,7 @@ static void walk_closure_after_finish(struct walk *walk, const struct object *ob
     address_t address = address_back(function, zend_closure__func);
     if (function.raw && node_of_object(php, address) != NO_NODE &&
         peek_address(php, address, zend_object__ce).raw == php->process->closure_class.raw &&
-        peek_u32(php, function, zend_op_array__fn_flags) & ZEND_ACC_CLOSURE)
+        peek_u32(php, function, zend_op_array__fn_flags) & php->layout->ZEND_ACC_CLOSURE)
         walk_value(walk, object_place(object, &closure), zval_holding(address, IS_OBJECT));
 }
 

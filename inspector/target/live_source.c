@@ -22,6 +22,8 @@ struct live_source {
     int32_t thread;
     struct process_files files;
     struct relatives relatives;
+    struct live_source *parent; /* or null; see live_image_add_parent */
+    struct maps maps;           /* only of a parent */
     struct {
         uint64_t device, inode;
         int file; /* or -1, if it could not be opened */
@@ -248,14 +250,22 @@ static bool list_pages(void *context, const struct mapping *mapping, run_list *r
     return listed;
 }
 
-static void close_source(void *context)
+static void source_destroy(struct live_source *source)
 {
-    struct live_source *source = context;
+    if (!source)
+        return;
     process_files_close(&source->files);
     if (source->recent.file >= 0)
         close(source->recent.file);
     relatives_deinit(&source->relatives);
+    maps_deinit(&source->maps);
     free(source);
+}
+
+static void close_source(void *context)
+{
+    source_destroy(((struct live_source *)context)->parent);
+    source_destroy(context);
 }
 
 struct image *live_image_create(int32_t pid, int32_t thread, const struct process_files *files)
@@ -275,6 +285,58 @@ struct image *live_image_create(int32_t pid, int32_t thread, const struct proces
         source->image = image;
     }
     return image;
+}
+
+/* The parent's source, if the parent has the same mapping; otherwise null. */
+static struct live_source *parent_with(const struct live_source *source, const struct mapping *mapping)
+{
+    struct live_source *parent = source->parent;
+    bool same = !mapping_is_anonymous(mapping) &&
+                has_same_mapping(&(struct relative){.maps = parent->maps}, mapping, mapping->start);
+    return same ? parent : NULL;
+}
+
+/* A process unloads its libraries before it exits, and their relocated pages then read as in the file. So the
+ * parent is asked first, except for shared memory, of which it has touched little. */
+static bool read_with_parent(void *context, address_t address, void *into, uint64_t size)
+{
+    struct live_source *source = context;
+    const struct mapping *mapping = image_mapping_at(source->image, address);
+    struct live_source *parent = parent_with(source, mapping);
+    if (parent && (!mapping->shared || file_of(parent, mapping) >= 0))
+        return read_memory(parent, address, into, size) || read_memory(source, address, into, size);
+    return read_memory(source, address, into, size) || (parent && read_memory(parent, address, into, size));
+}
+
+static int open_with_parent(void *context, const struct mapping *mapping)
+{
+    struct live_source *parent = parent_with(context, mapping);
+    int file = open_mapped_file(context, mapping);
+    return file < 0 && parent ? open_mapped_file(parent, mapping) : file;
+}
+
+static bool list_with_parent(void *context, const struct mapping *mapping, run_list *runs)
+{
+    struct live_source *parent = parent_with(context, mapping);
+    return list_pages(context, mapping, runs) && (!parent || list_pages(parent, mapping, runs));
+}
+
+void live_image_add_parent(struct image *image, int32_t parent)
+{
+    struct live_source *source = image->source.context, *added = malloc(sizeof *added);
+    if (!added)
+        return;
+    *added =
+        (struct live_source){.image = image, .thread = parent, .relatives.pid = parent, .recent.file = -1};
+    if (!process_files_open(parent, &added->files) || !procfs_maps(&added->files, &added->maps)) {
+        source_destroy(added);
+        return;
+    }
+    source->parent = added;
+    source->ended = true; /* only the parent's end now needs a warning */
+    image->source.read = read_with_parent;
+    image->source.open_file = open_with_parent;
+    image->source.list_pages = list_with_parent;
 }
 
 bool process_read_now(struct image *image, address_t address, void *into, uint64_t size)

@@ -48,9 +48,7 @@ static void find_relatives(struct relatives *relatives)
     add_children(relatives, status.parent);
 }
 
-/* Whether the relative has the same part of the same file at that address. */
-static bool has_same_mapping(const struct relative *relative, const struct mapping *mapping,
-                             address_t address)
+bool has_same_mapping(const struct relative *relative, const struct mapping *mapping, address_t address)
 {
     for (size_t i = 0; i < relative->maps.mappings.count; i++) {
         const struct mapping *other = &relative->maps.mappings.items[i];

@@ -11,6 +11,9 @@ struct relative {
     struct maps maps;
 };
 
+/* Whether the relative has the same part of the same file at that address. */
+bool has_same_mapping(const struct relative *relative, const struct mapping *mapping, address_t address);
+
 /* Set `pid`, and zero the rest. The relatives are found on first use. */
 struct relatives {
     int32_t pid;

@@ -24,6 +24,21 @@ const struct reader *reader_for(struct image *image, struct error *error)
     return NULL;
 }
 
+bool server_probe_for(struct image *image, struct server_probe *probe, struct error *error)
+{
+    for (const struct reader *const *reader = readers; *reader; reader++) {
+        enum recognition found =
+            (*reader)->server_probe ? (*reader)->server_probe(image, probe, error) : RUNTIME_ABSENT;
+        if (found != RUNTIME_ABSENT)
+            return found == RUNTIME_FOUND;
+    }
+    return reader_for(image, error) && FAIL(error,
+                                            "--at request-end needs php-fpm, and process %d (%s) is not "
+                                            "that; leave --at out to capture it "
+                                            "now, or start it with `unknot run` to see it as it ends",
+                                            image_pid(image), image_program(image));
+}
+
 bool plan_endings(struct image *image, struct ending_plan *plan)
 {
     for (const struct reader *const *reader = readers; *reader; reader++) {

@@ -10,6 +10,7 @@
 #include "inspector/graph/heap.h"
 #include "inspector/graph/owners.h"
 #include "inspector/graph/physical.h"
+#include "inspector/graph/server.h"
 
 #define NO_ID UINT64_MAX
 
@@ -73,6 +74,10 @@ struct reader {
     /* May be null. Like is_busy, but also true when the heap could only be read conservatively, which may
      * hide some garbage. The first three capture attempts retry unless the target is at a safe point. */
     bool (*is_off_safe_point)(struct image *image);
+
+    /* May be null. Finds how to follow a server's requests. Refuses a process that has the runtime, but is
+     * neither a master nor a worker of such a server. The image may be lazy. */
+    enum recognition (*server_probe)(struct image *image, struct server_probe *probe, struct error *error);
 
     /* May be null. Called on a lazy image, to find what to poll for whether the collector is running. */
     struct collector_probe (*collector_probe)(struct image *image);

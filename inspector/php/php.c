@@ -5,6 +5,7 @@
 #include "inspector/php/passes/collector.h"
 #include "inspector/php/passes/passes.h"
 #include "inspector/php/probe.h"
+#include "inspector/php/request.h"
 #include "inspector/php/roots/roots.h"
 #include "inspector/php/types/frames.h"
 #include "inspector/php/types/objects.h"
@@ -183,6 +184,7 @@ const struct reader php_reader = {
     .recognise = recognise,
     .is_busy = engine_is_collecting,
     .is_off_safe_point = is_off_safe_point,
+    .server_probe = php_server_probe,
     .collector_probe = php_collector_probe,
     .read = read_heap,
     .release = release,

@@ -134,8 +134,9 @@ static bool refuse_master(const struct engine *engine, const struct engine_globa
     for (size_t i = 0; i < count && i < WORKER_LIMIT; i++)
         text_format(&list, "%s%d", i ? ", " : "", workers[i]);
     error_set(error, ERROR_FAILED,
-              "process %d is the master of a pool and runs no script; give one of its workers: %s%s",
-              image_pid(image), text_string(&list), count > WORKER_LIMIT ? ", ..." : "");
+              "process %d is the master of a pool and runs no script; %sgive one of its workers: %s%s",
+              image_pid(image), strcmp(engine->sapi, "fpm-fcgi") == 0 ? "add --at request-end, or " : "",
+              text_string(&list), count > WORKER_LIMIT ? ", ..." : "");
     text_deinit(&list);
     return true;
 }
@@ -227,8 +228,9 @@ bool engine_check_request(const struct engine *engine, const struct engine_globa
             return FAIL_AS(error, ERROR_BUSY, "PHP was starting or ending a script");
         return FAIL(error,
                     "worker %d is idle, and PHP frees its whole heap after each request; "
-                    "attach while it serves one",
-                    image_pid(image));
+                    "attach while it serves one%s",
+                    image_pid(image),
+                    strcmp(engine->sapi, "fpm-fcgi") == 0 ? ", or add --at request-end" : "");
     }
     if (!executor_matches_layout(engine, globals, image))
         return engine_at_safe_point(image)

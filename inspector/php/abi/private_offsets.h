@@ -93,6 +93,17 @@ enum {
     zend_spl_globals__autoload_functions = 8, /* in 7.4 */
 };
 
+/* ---- main/fastcgi.c ---- */
+
+enum { fcgi_request__env__list = 9320 };
+enum {
+    fcgi_hash_bucket__var_len = 4,
+    fcgi_hash_bucket__var = 8,
+    fcgi_hash_bucket__val = 24,
+    fcgi_hash_bucket__list_next = 40,
+    sizeof_fcgi_hash_bucket = 48,
+};
+
 /* ---- Elsewhere ---- */
 
 /* In 7.4 an extra zval comes before these fields. */

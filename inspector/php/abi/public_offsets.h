@@ -350,6 +350,14 @@ enum {
     zend_executor_globals__included_files = 360,
     zend_executor_globals__bailout = 416,
 };
+enum { EG_FLAGS_IN_SHUTDOWN = 1 }; /* in EG(flags), which is the byte after EG(active) */
+enum {
+    sapi_globals_struct__server_context = 0,
+    sapi_globals_struct__request_info__request_method = 8,
+    sapi_globals_struct__request_info__query_string = 16,
+    sapi_globals_struct__request_info__path_translated = 40,
+    sapi_globals_struct__request_info__request_uri = 48,
+};
 enum { zend_compiler_globals__class_table = 64 };
 enum { php_basic_globals__user_shutdown_function_names = 0, php_basic_globals__putenv_ht = 8 };
 enum { php_file_globals__stream_wrappers = 64, php_file_globals__stream_filters = 72 };

@@ -4,6 +4,7 @@
 #include "inspector/analysis/lookup.h"
 #include "inspector/base/clock.h"
 #include "inspector/collector_polling.h"
+#include "inspector/pool_target.h"
 #include "inspector/readers.h"
 #include "inspector/target/file/file.h"
 #include "inspector/target/matching.h"
@@ -45,6 +46,37 @@ static bool account_for_memory(struct inspection *inspection, struct error *erro
     return accounts_init(&inspection->heap, malloc_heap, &inspection->accounts, error);
 }
 
+static bool read_from_image(void *image, address_t address, void *into, uint64_t size)
+{
+    return image_read(image, address, into, size);
+}
+
+/* The name comes from the image, so that a snapshot or a core file has it too. */
+static void name_request(struct inspection *inspection)
+{
+    enum { TITLE_BYTES = 100 };
+    const struct reader *reader = inspection->heap.reader;
+    struct worker_memory memory = {read_from_image, inspection->image};
+    struct names *names = &inspection->heap.graph.names;
+    struct server_probe probe;
+    struct request_name name = {0};
+    struct error unused;
+    if (!reader->server_probe || reader->server_probe(inspection->image, &probe, &unused) != RUNTIME_FOUND)
+        return;
+    probe.name(&probe, memory, &name);
+    const struct text *shown = name.uri.length ? &name.uri : &name.script;
+    if (shown->length)
+        inspection->request = (struct captured_request){
+            .method = names_intern(names, text_string(&name.method)),
+            .uri = names_intern(names, text_string(&name.uri)),
+            .script = names_intern(names, text_string(&name.script)),
+            .title = names_format(names, "%.20s %.*s%s", text_string(&name.method), TITLE_BYTES,
+                                  text_string(shown), shown->length > TITLE_BYTES ? "..." : ""),
+            .ended = probe.stage(&probe, memory) == REQUEST_ENDING,
+        };
+    request_name_deinit(&name);
+}
+
 /* Takes ownership of the image. */
 static bool read_image(const struct reader *reader, struct image *image, struct capture_cost cost,
                        const struct progress *progress, struct inspection **result, struct error *error)
@@ -70,6 +102,7 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
         return false;
     }
     drop_redundant_roots(&heap->graph, &inspection->reach);
+    name_request(inspection);
     *result = inspection;
     return true;
 }
@@ -226,12 +259,12 @@ static bool capture_with_retries(struct capture_retries *retries, struct inspect
     }
 }
 
-static bool open_by_id(const char *name, struct process **process, struct error *error)
+static bool parse_id(const char *name, int32_t *id, struct error *error)
 {
-    unsigned long long id = strtoull(name, NULL, 10);
-    if (id == 0 || id > INT32_MAX)
-        return FAIL_AS(error, ERROR_USAGE, "%s is not a process id; find the id with ps or pgrep", name);
-    return process_open((int32_t)id, process, error);
+    unsigned long long number = strtoull(name, NULL, 10);
+    *id = (int32_t)number;
+    return (number && number <= INT32_MAX) ||
+           FAIL_AS(error, ERROR_USAGE, "%s is not a process id; find the id with ps or pgrep", name);
 }
 
 /* An open process stays tied to one address space, so one check afterwards rules out a reused id. */
@@ -245,8 +278,12 @@ static bool open_match(const struct process_match *match, struct process **proce
     return fail_process_gone(match->pid, error);
 }
 
-static bool open_by_pattern(const char *pattern, struct process **process, struct error *error)
+static bool open_named(const char *name, struct process **process, struct error *error)
 {
+    const char *pattern = target_pattern(name);
+    int32_t id;
+    if (!pattern)
+        return parse_id(name, &id, error) && process_open(id, process, error);
     match_list matches = {0};
     bool opened = processes_matching(pattern, &matches, error) &&
                   (matches.count == 1 ? open_match(matches.items, process, error)
@@ -255,17 +292,35 @@ static bool open_by_pattern(const char *pattern, struct process **process, struc
     return opened;
 }
 
+static bool open_request_end(const struct target *target, const struct progress *progress,
+                             struct inspection **inspection, struct error *error)
+{
+    const char *pattern = target_pattern(target->name);
+    match_list matches = {0};
+    struct pool_scope scope;
+    struct image *image;
+    struct capture_cost cost;
+    int32_t id;
+    bool found = pattern ? processes_matching(pattern, &matches, error) &&
+                               pool_scope_of_matches(pattern, &matches, &scope, error)
+                         : parse_id(target->name, &id, error) && pool_scope_of_process(id, &scope, error);
+    bool captured = found && capture_at_request_end(&scope, &target->wait, target->max_pause_ns, progress,
+                                                    &image, &cost, error);
+    match_list_deinit(&matches);
+    return captured && inspection_adopt(image, cost, progress, inspection, error);
+}
+
 static bool open_process(const struct target *target, const struct progress *progress,
                          struct inspection **inspection, struct error *error)
 {
     if (target->exe)
         return FAIL_AS(error, ERROR_USAGE, "--exe is for core files, and %s is a process; leave it out",
                        target->name);
+    if (target->wait.at_end)
+        return open_request_end(target, progress, inspection, error);
     struct capture_retries retries = {
         .options = {.max_pause_ns = target->max_pause_ns, .progress = progress}};
-    const char *pattern = target_pattern(target->name);
-    if (!(pattern ? open_by_pattern(pattern, &retries.process, error)
-                  : open_by_id(target->name, &retries.process, error)))
+    if (!open_named(target->name, &retries.process, error))
         return false;
     bool opened = capture_with_retries(&retries, inspection, error);
     /* If the process has exited meanwhile, report that as the cause of any failure or unreadable memory. */

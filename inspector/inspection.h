@@ -5,18 +5,28 @@
 #include "inspector/analysis/findings.h"
 #include "inspector/analysis/holders.h"
 #include "inspector/graph/reader.h"
+#include "inspector/request_end.h"
 #include "inspector/target/process.h"
 
 struct target {
-    const char *name;      /* a process id, or the path of a snapshot or a core file */
-    const char *exe;       /* where a core file's program is now, or null */
-    uint64_t max_pause_ns; /* for each pause; 0 for no limit */
+    const char *name;         /* a process id, name:REGEX, or the path of a snapshot or a core file */
+    const char *exe;          /* where a core file's program is now, or null */
+    uint64_t max_pause_ns;    /* for each pause; 0 for no limit */
+    struct request_wait wait; /* does not apply to a file */
 };
 
-/* Whether a target's name is a process id. A file whose name is all digits must be written "./123". */
+/* Whether a target's name is a process id or name:REGEX. A file whose name is all digits must be written
+ * "./123". */
 bool target_is_process(const char *name);
 
 enum { LIVENESS_COUNT = LIVENESS_SUSPECTED + 1 };
+
+/* The request that a server's worker was serving. The text lives in the graph's names. */
+struct captured_request {
+    const char *method, *uri, *script; /* all null if there was no request */
+    const char *title;                 /* "GET /cart", cut to fit a headline */
+    bool ended;                        /* its script had finished */
+};
 
 struct inspection {
     struct image *image;
@@ -26,6 +36,7 @@ struct inspection {
     struct accounts accounts;
     const char *file;         /* the snapshot or core file; null for a process */
     struct capture_cost cost; /* of the capture that was kept */
+    struct captured_request request;
     uint32_t attempts;
     uint64_t total_paused_ns; /* over all attempts */
     const struct progress *progress;

@@ -109,7 +109,7 @@ uint32_t command_options(const struct command *command)
     if (command->kind == COMMAND_QUERY || command->kind == COMMAND_LAUNCH)
         options |= OPTION_BIT(OPTION_JSON);
     if (command->kind == COMMAND_QUERY || command->kind == COMMAND_INTERACTIVE)
-        options |= OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE);
+        options |= TARGET_OPTIONS;
     return options;
 }
 

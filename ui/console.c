@@ -38,12 +38,26 @@ static bool show_progress(void *context, const char *phase, uint64_t done, uint6
     return !console->interrupted;
 }
 
+static void print_message(const char *message)
+{
+    struct text escaped = {0};
+    text_append_escaped(&escaped, message, strlen(message));
+    fprintf(stderr, "unknot: %s\n", escaped.failed ? "out of memory" : text_string(&escaped));
+    text_deinit(&escaped);
+}
+
+static void show_notice(void *context, const char *message)
+{
+    hide_meter(context);
+    print_message(message);
+}
+
 void console_init(struct console *console)
 {
     const char *no_color = getenv("NO_COLOR");
     *console = (struct console){
         .results = stdout,
-        .progress = {show_progress, console},
+        .progress = {show_progress, console, show_notice},
         .styled = is_terminal(STDOUT_FILENO) && !(no_color && *no_color),
         .metered = is_terminal(STDERR_FILENO),
     };
@@ -85,9 +99,6 @@ bool console_flush(struct console *console, struct error *error)
 
 int console_fail(const struct error *error)
 {
-    struct text message = {0};
-    text_append_escaped(&message, error->message, strlen(error->message));
-    fprintf(stderr, "unknot: %s\n", message.failed ? "out of memory" : text_string(&message));
-    text_deinit(&message);
+    print_message(error->message);
     return error->kind == ERROR_USAGE ? STATUS_USAGE : STATUS_FAILED;
 }

@@ -17,7 +17,7 @@ const struct option_info option_table[OPTION_COUNT] = {
                        "for Graphviz, for Chrome DevTools, or a page for any browser"},
     [OPTION_OUTPUT] = {"--output", "-o", VALUE_PATH, "FILE", "the file to write"},
     [OPTION_TIMEOUT] = {"--timeout", NULL, VALUE_MILLISECONDS, "MS",
-                        "how long to wait: for a request with --at, or for a safe point in `collect` (5000)"},
+                        "how long to wait for a request with --at (60000), or in `collect` (5000)"},
     [OPTION_BASELINE] = {"--baseline", NULL, VALUE_PATH, "FILE",
                          "exit with status 3 on cycles that this file does not list"},
     [OPTION_WRITE_BASELINE] = {"--write-baseline", NULL, VALUE_PATH, "FILE",

@@ -29,8 +29,11 @@ enum option {
 };
 
 #define OPTION_BIT(option) (UINT32_C(1) << (option))
-/* These options control how the target is captured, so in the shell they apply to the whole session. */
-#define TARGET_OPTIONS (OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE))
+/* These options control how the target is captured, so in the shell they apply to the whole session.
+ * A command may have one of them among its own options too, as `collect` has --timeout. */
+#define TARGET_OPTIONS                                                               \
+    (OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE) | OPTION_BIT(OPTION_AT) | \
+     OPTION_BIT(OPTION_URI) | OPTION_BIT(OPTION_TIMEOUT))
 
 enum value_kind {
     VALUE_NONE,

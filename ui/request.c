@@ -193,11 +193,38 @@ static bool check_options(const struct request *request, struct error *error)
         if (request_has(request, option) && !(command_options(command) & OPTION_BIT(option)))
             return FAIL_AS(error, ERROR_USAGE, "%s does not take %s; see `%s %s`", command->name, info->name,
                            help_command(request->origin), command->name);
+        if (request_has(request, option) && request->origin == FROM_SESSION &&
+            TARGET_OPTIONS & ~command->options & OPTION_BIT(option))
+            return FAIL_AS(error, ERROR_USAGE, "%s holds for the whole shell; give it on the command line",
+                           info->name);
         if (!request_has(request, option) && command->required & OPTION_BIT(option))
             return FAIL_AS(error, ERROR_USAGE, "%s needs %s %s", command->name,
                            info->short_name ? info->short_name : info->name, info->value);
     }
     return true;
+}
+
+/* `diff` may compare a file with the next request. */
+static bool take_wait(struct request *request, struct error *error)
+{
+    const struct command *command = request->command;
+    if (!request_has(request, OPTION_AT)) {
+        bool has_uri = request_has(request, OPTION_URI);
+        if (!has_uri && !(request->given & ~command->options & OPTION_BIT(OPTION_TIMEOUT)))
+            return true;
+        return FAIL_AS(error, ERROR_USAGE, "%s takes %s only with --at request-end", command->name,
+                       option_table[has_uri ? OPTION_URI : OPTION_TIMEOUT].name);
+    }
+    request->target.wait =
+        (struct request_wait){true, request->texts[OPTION_URI], request->numbers[OPTION_TIMEOUT]};
+    if (target_is_process(request->target.name) ||
+        (command->operand == OPERAND_TARGET && target_is_process(request->operand)))
+        return true;
+    return FAIL_AS(
+        error, ERROR_USAGE,
+        "--at waits for a running php-fpm, and %s is a file; leave --at out, or make the file with "
+        "`unknot snapshot PID --at request-end -o FILE`",
+        request->target.name);
 }
 
 bool request_parse(char *const *words, size_t count, enum origin origin, struct request *request,
@@ -216,5 +243,6 @@ bool request_parse(char *const *words, size_t count, enum origin origin, struct 
     request->target.max_pause_ns = request->numbers[OPTION_MAX_PAUSE];
     if (!request->command && !imply_command(&parser, error))
         return false;
-    return take_positional_words(&parser, error) && check_options(request, error);
+    return take_positional_words(&parser, error) && check_options(request, error) &&
+           take_wait(request, error);
 }

@@ -9,7 +9,15 @@ struct progress {
     /* `total` is 0 where it is not known. Returns false to cancel. */
     bool (*report)(void *context, const char *phase, uint64_t done, uint64_t total);
     void *context;
+    /* May be null. Shows a line that says what a long wait is for. */
+    void (*notify)(void *context, const char *message);
 };
+
+static inline void progress_notify(const struct progress *progress, const char *message)
+{
+    if (progress && progress->notify)
+        progress->notify(progress->context, message);
+}
 
 enum { PROGRESS_STRIDE = 1 << 16 };
 

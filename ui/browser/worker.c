@@ -19,8 +19,9 @@ static bool note_progress(void *context, const char *phase, uint64_t done, uint6
 
 bool worker_init(struct worker *worker, struct session *session, struct error *error)
 {
-    *worker = (struct worker){
-        .session = session, .progress = {note_progress, worker}, .done_fd = eventfd(0, EFD_CLOEXEC)};
+    *worker = (struct worker){.session = session,
+                              .progress = {.report = note_progress, .context = worker},
+                              .done_fd = eventfd(0, EFD_CLOEXEC)};
     if (worker->done_fd < 0)
         return FAIL(error, "cannot open an event file: %s; raise `ulimit -n`", strerror(errno));
     worker->outer_progress = session_swap_progress(session, &worker->progress);

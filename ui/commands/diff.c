@@ -103,6 +103,8 @@ static void report_totals(struct report *report, const struct inspection *before
     json_total(report, "garbage", before->reach.garbage.bytes, after->reach.garbage.bytes);
     struct text since = {0};
     text_append(&since, before->file ? before->file : "the earlier capture");
+    if (before->request.title)
+        text_format(&since, " (%s)", before->request.title);
     if (image_pid(before->image) != image_pid(after->image))
         text_format(&since, ", of pid %d", image_pid(before->image));
     say_as(report, LINE_STYLE_HEADING, "Since %s: resident %s. In use: %s's heap %s, malloc %s.",

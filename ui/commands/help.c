@@ -71,7 +71,7 @@ static void say_command(struct report *report, const struct command *command, en
     };
     uint32_t options = command_options(command) & ~OPTION_BIT(OPTION_HELP);
     if (origin == FROM_SESSION)
-        options &= ~(OPTION_BIT(OPTION_EXE) | OPTION_BIT(OPTION_MAX_PAUSE));
+        options &= ~TARGET_OPTIONS | command->options;
     say_usage(report, command, origin);
     say(report, "  %s", command->summary);
     if (command->details)
@@ -116,12 +116,11 @@ bool run_help(struct session *session, const struct request *request, struct rep
     say(report, "       unknot TARGET                        opens the shell");
     say(report, "       unknot run [OPTIONS] -- PROGRAM...   reports as the program ends");
     say_blank_line(report);
-    say(report, "TARGET is a process id, a snapshot or a core file.");
+    say(report, "TARGET is a process id, name:REGEX (to match its command line), a snapshot or a core file.");
     say_blank_line(report);
     say_commands(report, FROM_COMMAND_LINE);
     say_blank_line(report);
-    say_options(report, OPTION_BIT(OPTION_JSON) | OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE) |
-                            OPTION_BIT(OPTION_HELP));
+    say_options(report, OPTION_BIT(OPTION_JSON) | TARGET_OPTIONS | OPTION_BIT(OPTION_HELP));
     say(report, "  %-*s %s", OPTION_WIDTH, "-V, --version", command_named("version")->summary);
     say_blank_line(report);
     say(report, "Exit status: 0 done, 1 failed, 2 wrong usage, 3 over --fail-over.");

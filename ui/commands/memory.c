@@ -7,6 +7,9 @@ static void say_capture(struct report *report, const struct inspection *inspecti
     const struct heap *heap = &inspection->heap;
     const struct resident_set *resident = inspection->accounts.resident;
     struct text source = {0};
+    if (inspection->request.title)
+        text_format(&source, "%s %s, ", inspection->request.ended ? "at the end of" : "during",
+                    inspection->request.title);
     if (inspection->file)
         text_format(&source, "from %s", inspection->file);
     else

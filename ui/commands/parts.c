@@ -7,6 +7,20 @@
 
 enum { JSON_FORMAT = 1 };
 
+static void json_request(struct report *report, const struct captured_request *request)
+{
+    if (!request->title) {
+        json_null(report, "request");
+        return;
+    }
+    json_object(report, "request");
+    json_string(report, "method", request->method);
+    json_string(report, "uri", request->uri);
+    json_string(report, "script", request->script);
+    json_flag(report, "ended", request->ended);
+    json_end(report);
+}
+
 void json_capture(struct report *report, const char *key, const struct inspection *inspection)
 {
     json_object(report, key);
@@ -17,6 +31,7 @@ void json_capture(struct report *report, const char *key, const struct inspectio
     json_string(report, "file", inspection->file);
     json_count(report, "attempts", inspection->attempts);
     json_milliseconds(report, "total_pause_ms", inspection->total_paused_ns);
+    json_request(report, &inspection->request);
     json_end(report);
 }
 

@@ -47,7 +47,7 @@ static void offer_commands(void)
 
 static void offer_options(const struct command *command)
 {
-    uint32_t options = command_options(command) & ~TARGET_OPTIONS;
+    uint32_t options = command_options(command) & (~TARGET_OPTIONS | command->options);
     for (enum option option = 0; option < OPTION_COUNT; option++) {
         if (options & OPTION_BIT(option))
             offer(option_table[option].name);

@@ -73,9 +73,6 @@ static bool run_command(struct shell *shell, const struct words *words, struct l
         !handles_parse(&shell->handles, session, words->list.items, words->list.count, &request, error) ||
         !check_command(request.command->name, error))
         return false;
-    if (request.given & TARGET_OPTIONS)
-        return FAIL_AS(error, ERROR_USAGE, "%s holds for the whole shell; give it on the command line",
-                       option_table[request_has(&request, OPTION_EXE) ? OPTION_EXE : OPTION_MAX_PAUSE].name);
     if (request.command->run == run_help)
         return help(shell, &request, report, error);
     listing->json = request_has(&request, OPTION_JSON);

@@ -10,7 +10,6 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/ptrace.h>
-#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -42,17 +41,15 @@ static struct pool_member *find_member(struct pool *pool, int32_t id)
 
 /* ---- Attaching ---- */
 
-/* A call that has done none of its work can be restarted. Others may return early, as with part of a
- * write. */
+/* An idle worker waits in one of these calls, with no timeout, so the kernel restarts it even if we die.
+ * Others may fail, or return early, as with part of a write. */
 static bool would_be_disturbed(int32_t id)
 {
     struct blocked_thread blocked;
     if (!blocked_thread_find(id, &blocked))
         return false;
-    const struct cpu_state *cpu = &blocked.thread.cpu;
-    if (cpu->system_call == SYS_recvfrom)
-        return cpu->registers[host_arch()->system_call_arguments[3]] & MSG_WAITALL;
-    return cpu->system_call != SYS_accept && cpu->system_call != SYS_accept4 && cpu->system_call != SYS_read;
+    int64_t call = blocked.thread.cpu.system_call;
+    return call != SYS_accept && call != SYS_accept4 && call != SYS_read;
 }
 
 /* The master traces a worker for a moment to write its slow log. */

@@ -29,6 +29,7 @@ function stop_inside_a_function($how)
     if ($how === 'throw') {
         throw new Exception('thrown');
     }
+    unset($local); // only some releases of PHP let go of it on a fatal error
     ini_set('memory_limit', '4M');
     return str_repeat('x', 8 << 20);
 }

@@ -179,6 +179,8 @@ static void announce(const struct waiter *waiter, const struct progress *progres
                     COUNT(waiter->workers));
     else
         text_format(&line, ", in worker %d", waiter->scope->pid);
+    if (waiter->wait->uri)
+        text_append(&line, "; other requests run slower until then");
     progress_notify(progress, text_string(&line));
     text_deinit(&line);
 }

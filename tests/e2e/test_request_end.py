@@ -191,6 +191,7 @@ class Refusals(Case):
         with Fpm("ping.path=/ping") as fpm, \
                 cycles(fpm.pid, "--uri", "/cart", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as waiter:
             self.assertIn(f"a request with '/cart' in its URI, in the workers of process {fpm.pid} (2 now)", waiter.notice)
+            self.assertIn("other requests run slower", waiter.notice)
             for uri in "/a", "/b", "/c":
                 fpm.get(uri)
             fpm.get("/ping", SCRIPT_NAME="/ping")

@@ -98,7 +98,7 @@ class Catching(Case):
                 self.catch(fpm, count)
             with Waiter("shell", fpm.pid) as shell:
                 response = fpm.get("/?cycles=9")
-                wait_until(lambda: not fpm.workers(), "the worker's exit")
+                wait_until(lambda: int(response.split()[0]) not in fpm.workers(), "the worker's exit")
                 shell.process.stdin.write(f"snapshot -o {fpm.folder}/snap\nstacks\n".encode())
                 code, output, errors = shell.finish()
             self.assertEqual((code, errors), (0, ""))

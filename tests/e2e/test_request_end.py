@@ -152,6 +152,9 @@ class Catching(Case):
                     answer = waiter.answer()
                 self.assertEqual([answer[side]["request"]["uri"] for side in ("before", "after")], ["/?cycles=1", "/?cycles=30"])
                 self.assertEqual(answer["groups"][0]["count_change"], 29)
+            with Waiter("diff", fpm.folder / "snap", fpm.pid) as waiter:
+                fpm.get("/later")
+                self.assertRegex(waiter.finish()[1], r"(?s)at the end of GET /later, .*snap \(GET /\?cycles=1\)")
 
     def test_refresh_in_the_shell_waits_again(self):
         with Fpm() as fpm, Waiter(fpm.pid) as shell:

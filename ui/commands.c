@@ -10,25 +10,26 @@ const struct command command_table[] = {
      OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROW_OPTIONS, 0,
      "garbage cycles, grouped by the references to cut",
      "Groups the cycles that nothing can reach by the cuts that they need, largest first. Each cut is "
-     "replayed on the "
-     "copy, so its "
-     "bytes are what it really frees. Cycles through objects that unknot cannot read are listed apart, as "
+     "replayed on the copy, so its bytes are what it really frees. Cycles through objects that unknot cannot "
+     "read are listed apart, as "
      "suspected."},
     {"summary", run_summary, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0,
      "the runtime, its sizes, and classes by bytes",
-     "Also says how much of the heap is explained, and what the runtime's collector has done."},
-    {"top", run_top, COMMAND_QUERY, OPERAND_OPTIONAL_OBJECT, ROW_OPTIONS, 0, "where live memory piles up",
-     "A holder retains the bytes that would be unreachable without it, cycles included. No holder in the "
-     "list is "
-     "inside another. With an OBJECT, it lists the holders inside that one."},
+     "Also says how the resident memory divides, and what the runtime's collector has done."},
+    {"top", run_top, COMMAND_QUERY, OPERAND_OPTIONAL_OBJECT, ROW_OPTIONS, 0,
+     "where the memory is, by its cause",
+     "Divides all of the process's memory into findings: live values by their holder, garbage, the runtime's "
+     "own, "
+     "malloc's, and what is unused. Each comes with the lines that write to it. With an OBJECT, it lists the "
+     "holders inside that one."},
     {"why", run_why, COMMAND_QUERY, OPERAND_OBJECT, 0, 0, "what keeps an object alive",
      "Gives the shortest path from a named root. Otherwise it says which group of garbage the object is in, "
      "or how many "
      "times something unnamed holds it."},
     {"diff", run_diff, COMMAND_QUERY, OPERAND_TARGET, ROW_OPTIONS, 0, "what grew between two captures",
-     "Compares classes, holders and cycle groups. A file counts as older than a process; of two alike, the "
-     "first is "
-     "the older. In the shell, `diff` alone compares the capture in hand with a new one."},
+     "Ranks the findings of `top` by their growth, and compares classes. A file counts as older than a "
+     "process; of two alike, the first is the older. In the shell, `diff` alone compares the capture in hand "
+     "with a new one."},
     {"objects", run_objects, COMMAND_QUERY, OPERAND_NONE,
      OPTION_BIT(OPTION_GARBAGE) | OPTION_BIT(OPTION_CLASS) | ROW_OPTIONS, 0, "a list of objects",
      "Lists class instances. --class also takes the name of a built-in type, such as string."},
@@ -54,8 +55,7 @@ const struct command command_table[] = {
     {"explicit", run_explicit, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0,
      "explicit allocations by call site",
      "An allocation is ephemeral if it is freed before the next one is made. In PHP, this lists the live "
-     "allocations "
-     "that are not counted values."},
+     "allocations that are not counted values. malloc's memory follows, by its owner."},
     {"stacks", run_stacks, COMMAND_QUERY, OPERAND_NONE, 0, 0, "each thread's native stack, and PHP's",
      "Stacks are unwound from the copy, after the process has been let go."},
     {"snapshot", run_snapshot, COMMAND_QUERY, OPERAND_NONE, OPTION_BIT(OPTION_OUTPUT),
@@ -64,8 +64,9 @@ const struct command command_table[] = {
      "all of the process's memory, so only its owner may read it."},
     {"export", run_export, COMMAND_QUERY, OPERAND_NONE,
      EXPORT_OPTIONS | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_ALL),
-     EXPORT_OPTIONS, "write the cycles for Graphviz, or the heap for Chrome DevTools",
-     "dot draws the 100 largest cycle groups with their cuts; --live, --limit and --all choose others. "
+     EXPORT_OPTIONS, "write a web page, or a file for Graphviz or Chrome DevTools",
+     "html is one page with a treemap of all memory, and the cycles. dot draws only the cycles. Both take "
+     "the 100 largest groups; --live, --limit and --all choose others. "
      "heapsnapshot holds every value, with the garbage under a node of its own."},
     {"collect", run_collect, COMMAND_QUERY, OPERAND_NONE, OPTION_BIT(OPTION_TIMEOUT), 0,
      "ask a program on libunknot_gc to collect now",
@@ -80,10 +81,8 @@ const struct command command_table[] = {
      "it. "
      "Piped input runs as a script, whose exit status is that of the first command to fail."},
     {"run", run_program, COMMAND_LAUNCH, OPERAND_NONE,
-     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) |
-         OPTION_BIT(OPTION_BASELINE) | OPTION_BIT(OPTION_WRITE_BASELINE) | OPTION_BIT(OPTION_NO_CHILDREN) |
-         ROW_OPTIONS,
-     0, "start a program, and report cycles as it ends",
+     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | ROW_OPTIONS, 0,
+     "start a program, and report cycles as it ends",
      "Reads the heap just before it is released; where PHP runs out of memory, also shows what held it. Of "
      "several endings, the worst is reported. The program keeps its streams and signals, and its exit status "
      "is passed on unless --fail-over trips."},

@@ -10,14 +10,15 @@ bool run_export(struct session *session, const struct request *request, struct r
 {
     struct inspection *inspection = session->inspection;
     const char *path = request->texts[OPTION_OUTPUT];
-    bool dot = request->numbers[OPTION_FORMAT] == FORMAT_DOT;
+    enum export_format format = (enum export_format)request->numbers[OPTION_FORMAT];
     struct drawing drawing = {.live = request_has(request, OPTION_LIVE),
                               .limit = window_from_request(request, GROUPS_DRAWN).limit};
     struct atomic_file file;
     if (!atomic_file_open(&file, path, FILE_MODE, error))
         return false;
-    if (!(dot ? export_dot(inspection, &drawing, file.stream, error)
-              : export_heapsnapshot(inspection, file.stream, error))) {
+    if (!(format == FORMAT_DOT    ? export_dot(inspection, &drawing, file.stream, error)
+          : format == FORMAT_HTML ? export_html(inspection, &drawing, file.stream, error)
+                                  : export_heapsnapshot(inspection, file.stream, error))) {
         atomic_file_abandon(&file);
         return false;
     }
@@ -33,8 +34,12 @@ bool run_export(struct session *session, const struct request *request, struct r
     json_object(report, "export");
     json_string(report, "file", path);
     json_end(report);
-    if (dot)
+    if (format == FORMAT_DOT)
         say(report, "Drew %s in %s. Render it with: dot -Tsvg -O %s", NOUN(drawing.drawn, "group"), path,
+            path);
+    else if (format == FORMAT_HTML)
+        say(report,
+            "Wrote %s. Open it in a web browser. It quotes some text from the heap, so share it with care.",
             path);
     else
         say(report, "Wrote %s to %s. Load it in the Memory panel of Chrome DevTools.",

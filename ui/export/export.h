@@ -14,5 +14,8 @@ struct drawing {
 /* The cycle groups with their cuts, for Graphviz. */
 bool export_dot(struct inspection *inspection, struct drawing *drawing, FILE *stream, struct error *error);
 
+/* A treemap of the findings, and the cycle groups with their cuts, for a web browser. */
+bool export_html(struct inspection *inspection, struct drawing *drawing, FILE *stream, struct error *error);
+
 /* Every node and edge, in V8's format, for Chrome DevTools. */
 bool export_heapsnapshot(struct inspection *inspection, FILE *stream, struct error *error);

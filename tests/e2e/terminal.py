@@ -108,9 +108,11 @@ class Terminal:
                                       "#{wrap_flag} #{mouse_any_flag}")
 
     def foreground(self):
-        """The process that has the terminal."""
-        status = Path(f"/proc/{self.ask('#{pane_pid}')}/stat").read_text()
-        return int(status.rpartition(")")[2].split()[5])
+        """The process that has the terminal. Tests signal it, so it must never be the kernel's -1 for "none"."""
+        shell = int(self.ask("#{pane_pid}"))
+        pid = int(Path(f"/proc/{shell}/stat").read_text().rpartition(")")[2].split()[5])
+        assert pid > 1, "the terminal has no foreground process"
+        return pid
 
     def status(self):
         """Waits until `sh` has the terminal again, and gives the status of what it ran."""

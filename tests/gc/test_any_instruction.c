@@ -87,6 +87,7 @@ static void find_code(struct stepper *stepper)
 static void step_through(const char *mode, const char *placement)
 {
     struct stepper stepper = {.child = fork()};
+    assert_true(stepper.child >= 0);
     if (stepper.child == 0) {
         ptrace(PTRACE_TRACEME, 0, NULL, NULL);
         execl(STEPPED_PROGRAM, STEPPED_PROGRAM, mode, placement, (char *)NULL);

@@ -39,6 +39,7 @@ static void the_target_is_let_go_while_the_work_is_stuck(void **state)
     char byte;
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, channel), 0);
     pid_t child = fork();
+    assert_true(child >= 0);
     if (child == 0)
         _exit(read(channel[1], &byte, 1) != 1 || write(channel[1], &byte, 1) != 1);
 

@@ -38,7 +38,7 @@ final class Geocoder
 
     public function locate(string $address): array
     {
-        return $this->answers[$address] ??= ['address' => $address, 'zone' => crc32($address) % 90];
+        return $this->answers[$address] ??= ['address' => $address, 'outline' => str_pad('POLYGON', 5000)];
     }
 }
 

@@ -100,7 +100,7 @@ def tour(pid: int) -> list[tuple[float, float]]:
     environment = {**os.environ, "TERM": "screen", "LANG": "C.UTF-8"}
     with subprocess.Popen([UNKNOT, "browse", str(pid)], stdin=device, stdout=device, env=environment) as browser:
         try:
-            while b"piles up" not in read_until_silent(terminal)[0]:
+            while b"Where the memory is" not in read_until_silent(terminal)[0]:
                 assert browser.poll() is None, "the browser ended"
             figures = []
             for step in STEPS:

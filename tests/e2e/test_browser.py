@@ -18,7 +18,7 @@ class BrowserTest(unittest.TestCase):
     def open(self, target, **options):
         self.terminal = self.enterContext(Terminal(**options))
         self.terminal.start("browse", target)
-        self.terminal.wait_for("piles up", IDLE)
+        self.terminal.wait_for("Where the memory is", IDLE)
         return self.terminal
 
     def press(self, keys, *patterns):
@@ -46,7 +46,7 @@ class Pages(BrowserTest):
             self.open(pid)
             signs = [("Cycles", "cut here"), ("Holders", "retains"), ("Objects", r"id +address"),
                      ("Heap map", f"{block}s?, shaded"), ("Pins", "pinned, which keeps"), ("Explicit", explicit),
-                     ("Overview", "piles up")]
+                     ("Overview", "Where the memory is")]
             for name, sign in signs:
                 self.press("Tab", f"^─ {name} ", sign, f"pid {pid}")
             self.press("BTab", "^─ Explicit ")
@@ -153,7 +153,7 @@ class Pages(BrowserTest):
         terminal.enter("objects -n 1")
         for keys, answer in ("q", "Count 3"), ("r", "earlier capture"):
             terminal.enter("browse")
-            terminal.wait_for("piles up", IDLE)
+            terminal.wait_for("Where the memory is", IDLE)
             if keys == "r":
                 self.press("r", "Captured again")
             self.press("q", r"^unknot> browse\nunknot>\s*\Z")

@@ -32,7 +32,7 @@ class Terminals(BrowserTest):
                 terminal = self.terminal = self.enterContext(Terminal(ASAN_OPTIONS="handle_segv=0"))
                 terminal.enter("ulimit -c 0")
                 terminal.start("browse", self.leaky)
-                terminal.wait_for("piles up", IDLE)
+                terminal.wait_for("Where the memory is", IDLE)
                 os.kill(terminal.foreground(), number)
                 self.assert_given_back(128 + number)
 
@@ -60,12 +60,12 @@ class Terminals(BrowserTest):
             terminal.status()
             self.assertEqual(target.status("TracerPid"), "0")
             terminal.enter("fg")
-            terminal.wait_for("piles up")
+            terminal.wait_for("Where the memory is")
 
     def test_it_ends_with_its_terminal_even_under_nohup(self):
         with Terminal() as terminal:
             terminal.enter(f"trap '' HUP; {UNKNOT} browse {self.leaky}")
-            terminal.wait_for("piles up")
+            terminal.wait_for("Where the memory is")
             pid = terminal.foreground()
 
         def ended():
@@ -92,7 +92,7 @@ class Terminals(BrowserTest):
             terminal.resize(*size)
             terminal.press(*TOUR.split(), "/", "x", "Enter", "Escape")
         terminal.resize(80, 24)
-        self.press("1 1 Home", "piles up", IDLE)
+        self.press("1 1 Home", "Where the memory is", IDLE)
         terminal.press("q")
         self.assertEqual(terminal.status(), 0)
 

@@ -22,7 +22,8 @@ class Commands:
     def test_cycles_names_the_pointer_back(self):
         report = ask("cycles", self.pid)
         pair_bytes = self.first("Owner")["bytes"] + self.first("Part")["bytes"]
-        self.assertEqual(report["garbage"], {"cycles": 10, "objects": 20, "nodes": 20, "bytes": 10 * pair_bytes})
+        self.assertEqual(report["garbage"], {"cycles": 10, "objects": 20, "nodes": 20, "bytes": 10 * pair_bytes,
+                                             "malloc_bytes": 0})
         [group] = report["groups"]
         self.assertEqual((group["count"], group["bytes"], sorted(group["classes"])), (10, 10 * pair_bytes, ["Owner", "Part"]))
         self.assertEqual([(cut["edge"], cut["frees_bytes"]) for cut in group["cuts"]], [(self.back_pointer, 10 * pair_bytes)])
@@ -104,7 +105,7 @@ class Commands:
             before = Path(folder, "before.snap")
             text("snapshot", self.pid, "-o", before)
             retained = ask("top", self.pid)["holders"][0]["retained_bytes"]
-            self.assertIn("No class, holder or cycle group changed.", text("diff", before, before))
+            self.assertIn("Nothing grew.", text("diff", before, before))
             self.assertEqual(self.target.order("grow"), "grown")
             for growth in ask("diff", before, self.pid), ask("diff", self.pid, before):
                 counts = {row["class"]: (row["count_before"], row["count_after"]) for row in growth["classes"]}

@@ -186,7 +186,7 @@ class Shell(unittest.TestCase):
             self.assertEqual(terminal.state(), terminal.first_state)
 
     def test_it_resumes_at_fg_when_a_wrapper_has_stopped_first(self):
-        for command, sign, leave in ("shell", PROMPT, "quit\r"), ("browse", "piles up", "q"):
+        for command, sign, leave in ("shell", PROMPT, "quit\r"), ("browse", "Where the memory is", "q"):
             with Terminal() as terminal:
                 terminal.enter(f"sh -c '{UNKNOT} {command} {self.leaky.pid}; true'")
                 for _ in range(12):

@@ -7,6 +7,8 @@ import unittest
 from harness import LEAKY, PATIENCE, UNKNOT, Target, text
 from terminal import shop
 
+PAUSE = re.compile(r"paused [\d.]+ m?s")
+
 
 def run(target, script, *options, **streams):
     script = script if isinstance(script, bytes) else script.encode()
@@ -34,7 +36,8 @@ class Scripts(unittest.TestCase):
     def test_output_is_the_command_lines_on_both_runtimes(self):
         for pid in self.php, self.leaky:
             expected = text("objects", pid, "--class", "Order", "--all") + text("blocks", pid)
-            self.assertEqual(run(pid, "objects --class Order --all\nblocks\n"), (0, expected, ""))
+            status, output, errors = run(pid, "objects --class Order --all\nblocks\n")
+            self.assertEqual((status, PAUSE.sub("", output), errors), (0, PAUSE.sub("", expected), ""))
 
     def test_every_way_to_write_a_script_gives_the_same(self):
         expected = text("objects", self.php, "--class", "Order", "-n", 2) + text("show", self.php, 1)

@@ -8,7 +8,13 @@ static uint64_t id_of(const struct heap *heap, node_id node)
     return graph_kind(&heap->graph, node) == NODE_OBJECT ? (uint64_t)node + 1 : NO_ID;
 }
 
-static const struct reader fixture_reader = {.id = id_of};
+static bool no_storage(struct heap *heap, struct value_storage *storage, struct error *error)
+{
+    (void)heap, (void)storage, (void)error;
+    return true;
+}
+
+static const struct reader fixture_reader = {.id = id_of, .value_storage = no_storage};
 
 void fixture_init(struct fixture *fixture)
 {

@@ -81,7 +81,7 @@ def picture(screens: list[str], across: int = 1) -> str:
 def main() -> None:
     with Target(LEAKY) as target, Terminal(COLUMNS, ROWS) as terminal:
         terminal.start("browse", target.pid)
-        terminal.wait_for("piles up")
+        terminal.wait_for("Where the memory is")
         terminal.press("2")
         terminal.wait_for("cut here", "q quit")
         (DOCS / "browser.svg").write_text(picture([terminal.screen("-e", "-N")]), encoding="utf-8")

@@ -22,18 +22,25 @@ static void say_capture(struct report *report, const struct inspection *inspecti
     text_deinit(&source);
 }
 
+/* More can be in use than is resident, since a page takes no memory until it is written to. */
+static void append_allocator(struct text *text, uint64_t resident, uint64_t in_use)
+{
+    text_format(text, "%s (%s in use)", BYTES(resident),
+                resident && in_use >= resident ? "all" : BYTES(in_use));
+}
+
 static void say_division(struct report *report, const struct inspection *inspection)
 {
     const uint64_t *bytes = inspection->accounts.bytes;
     uint64_t other = bytes[ACCOUNT_STACKS] + bytes[ACCOUNT_DATA];
     struct text text = {0};
-    text_format(&text, "%s's heap %s (%s in use)", inspection->heap.runtime,
-                BYTES(bytes[ACCOUNT_HEAP] + bytes[ACCOUNT_HEAP_UNUSED]),
-                BYTES(inspection->heap.allocated_bytes));
-    if (inspection->malloc_heap.walked)
-        text_format(&text, ", malloc %s (%s in use)",
-                    BYTES(bytes[ACCOUNT_MALLOC] + bytes[ACCOUNT_MALLOC_UNUSED]),
-                    BYTES(bytes[ACCOUNT_MALLOC]));
+    text_format(&text, "%s's heap ", inspection->heap.runtime);
+    append_allocator(&text, bytes[ACCOUNT_HEAP] + bytes[ACCOUNT_HEAP_UNUSED],
+                     inspection->heap.allocated_bytes);
+    if (inspection->malloc_heap.walked) {
+        text_append(&text, ", malloc ");
+        append_allocator(&text, bytes[ACCOUNT_MALLOC] + bytes[ACCOUNT_MALLOC_UNUSED], bytes[ACCOUNT_MALLOC]);
+    }
     if (!inspection->malloc_heap.walked ||
         bytes[ACCOUNT_NOT_WALKED] > inspection->accounts.resident->bytes / NOTABLE_PARTS)
         text_format(&text, ", not walked %s", BYTES(bytes[ACCOUNT_NOT_WALKED]));

@@ -135,7 +135,7 @@ static bool parse_locator(struct request *request, struct error *error)
     if (request->command->operand == OPERAND_BLOCK)
         return FAIL_AS(error, ERROR_USAGE,
                        "'%s' names no block; give its number from `blocks`, or an address in it", word);
-    locator->is_path = !strchr("#0123456789", *word);
+    locator->is_path = !strchr("#0123456789", *word) && (unsigned char)*word > ' ';
     if (locator->is_path)
         return true;
     return FAIL_AS(

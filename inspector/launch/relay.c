@@ -62,6 +62,23 @@ static bool is_our_own(const struct relay *relay, int32_t sender)
     return sender == getpid() || (sender && sender == relay->helper.pid);
 }
 
+static bool is_job_stop(int number)
+{
+    return number == SIGTSTP || number == SIGTTIN || number == SIGTTOU;
+}
+
+/* SIGCONT discards pending stop signals, and they discard it. If that happened in the helper just after we
+ * took our own copy, the signal seems to be for us alone, and forwarding it would undo the later one. */
+static bool is_superseded(int number)
+{
+    sigset_t pending;
+    sigpending(&pending);
+    if (number == SIGCONT)
+        return sigismember(&pending, SIGTSTP) || sigismember(&pending, SIGTTIN) ||
+               sigismember(&pending, SIGTTOU);
+    return is_job_stop(number) && sigismember(&pending, SIGCONT);
+}
+
 /* The pid argument for the kill() that forwards a signal, or 0 not to forward it. A terminal signals the
  * whole process group, except for a hang-up, which goes to the session leader. */
 static int32_t receiver_of(struct relay *relay, const siginfo_t *signal)
@@ -70,7 +87,8 @@ static int32_t receiver_of(struct relay *relay, const siginfo_t *signal)
     if (from_a_process ? is_our_own(relay, signal->si_pid) : signal->si_signo == SIGCHLD)
         return 0;
     bool to_the_group = signal_helper_also_received(&relay->helper, signal);
-    if (from_a_process && signal->si_pid == relay->pid)
+    if ((from_a_process && signal->si_pid == relay->pid) ||
+        (!to_the_group && is_superseded(signal->si_signo)))
         return 0;
     if (to_the_group)
         return program_has_own_group(relay) ? -relay->pid : 0;
@@ -114,8 +132,6 @@ static void suspend_with_program(struct relay *relay, int32_t thread, int number
 void relay_await(struct relay *relay, int32_t suspended_thread, int stop_signal)
 {
     siginfo_t signal;
-    if (!suspended_thread)
-        relay->has_suspended_self = false;
     bool should_suspend = suspended_thread && !relay->has_suspended_self;
     if ((should_suspend ? sigtimedwait(&relay->blocked, &signal, &(struct timespec){0})
                         : sigwaitinfo(&relay->blocked, &signal)) < 0) {

@@ -297,6 +297,9 @@ void tracees_await(struct tracees *tracees)
 {
     int32_t id;
     int status = W_EXITCODE(EXIT_FAILURE, 0);
+    /* Checked after every event, since the program may be stopped again before we next have to wait. */
+    if (tracees->relay.has_suspended_self && !suspended_thread(tracees))
+        tracees->relay.has_suspended_self = false;
     while ((id = waitpid(-1, &status, __WALL | WNOHANG | WUNTRACED | WCONTINUED)) == 0) {
         const struct tracee *suspended = suspended_thread(tracees);
         relay_await(&tracees->relay, suspended ? suspended->id : 0, suspended ? suspended->stop_signal : 0);

@@ -32,9 +32,10 @@ class BrowserTest(unittest.TestCase):
 
 class Pages(BrowserTest):
     def test_the_first_screen_says_what_to_change(self):
-        self.open(self.leaky).wait_for("in 1,200 cycles of 2 shapes", r"Cut Item\.order", "open_orders +vec with 25")
-        self.open(self.php).wait_for("in 300 cycles", r"Cut Shop\\Item::\$order", r"Shop\\Cache::\$parcels")
+        self.open(self.leaky).wait_for("in 1,200 cycles of 2 shapes", r"Cut Item\.order", r"1\. +368\.0 kB +Item\.order")
+        self.open(self.php).wait_for("in 300 cycles", r"Cut Shop\\Item::\$order")
         self.press("Enter", "is garbage", "cut here", "WeakReference")
+        self.open(self.enterContext(shop(50_000)).pid).wait_for(r" 1\. +[\d.]+ MB +Shop\\Cache::\$parcels, 50,000")
 
     def test_many_cuts_do_not_crowd_the_holders_off_the_first_screen(self):
         script = "for ($i = 0, $a = new stdClass; $i < 30; $i++) $a->{'way' . chr(65 + $i % 26)} = $a; unset($a);"
@@ -44,7 +45,7 @@ class Pages(BrowserTest):
     def test_every_tab_on_both_runtimes(self):
         for pid, block, explicit in (self.leaky, "block", r"leaky\.c:\d+"), (self.php, "chunk", "compiled code"):
             self.open(pid)
-            signs = [("Cycles", "cut here"), ("Holders", "retains"), ("Objects", r"id +address"),
+            signs = [("Cycles", "cut here"), ("Holders", r"1\. +[\d.]+ [kM]B"), ("Objects", r"id +address"),
                      ("Heap map", f"{block}s?, shaded"), ("Pins", "pinned, which keeps"), ("Explicit", explicit),
                      ("Overview", "Where the memory is")]
             for name, sign in signs:
@@ -65,7 +66,7 @@ class Pages(BrowserTest):
         for pid in self.leaky, self.php:
             self.open(pid)
             order = self.press("2 Enter", r"Cycles › (\S*Order #\d+) ", r"^> \$?items")[1]
-            self.press("Enter", r"^> \[0\] +\S*Item #")
+            self.press("Enter", r"^> \[0\] +\d+ B +\S*Item #")
             item = self.press("Right", r"› (\S*Item #\d+) ─", "^  referrer")[1]
             self.press("Left h", rf"Cycles › {re.escape(order)} ─", r"^> \$?items")
             self.press("j", rf"^> {re.escape(item)} +\S*order")

@@ -133,7 +133,7 @@ class InAShell(InFolder):
 
     def check_job_control(self, first_step):
         pid = self.start(first_step + self.ECHO)
-        for word in "one", "two":
+        for word in (f"line{number}" for number in range(100)):  # Ctrl-Z races with the fg before it
             self.press(f"{word}\n", word.upper())
             self.press("\x1a", "Stopped.*prompt> ")
             self.press("fg\n", "fg.*job.php")

@@ -148,7 +148,7 @@ static void add_root_slots(struct owner_builder *builder)
         if (!range->record)
             continue;
         const char *what =
-            names_format(&builder->immix->graph->names, "the memory of the root %s", range->name);
+            names_format(&builder->immix->graph->names, "The memory of the root %s", range->name);
         uint32_t owner = owner_for(builder, (struct owner_entry){.key = what, .what = what});
         if (owner != INDEX_NONE)
             builder->report->owners.items[owner].count++;
@@ -162,7 +162,7 @@ static void add_collector(struct owner_builder *builder)
     uint32_t owner = owner_for(
         builder, (struct owner_entry){
                      .key = "collector's tables",
-                     .what = "the collector's tables of classes, roots, weak references and destructors",
+                     .what = "The collector's tables of classes, roots, weak references and destructors",
                      .count = immix->heaps.count});
     builder->report->builtin_owner = owner;
     for (size_t i = 0; i < immix->heaps.count; i++)

@@ -108,11 +108,11 @@ class Pages(BrowserTest):
             self.press(keys, f" {row:,} of 4,501 ", rf"^> {rows[row - 1]['id']} ", "^ +id +address")
 
     def test_a_wide_row_unfolds_under_the_cursor_and_its_table_scrolls_sideways(self):
-        self.open(self.php)
-        self.press("3", r"^> .*parcels.*›\n {6}class at", "< > sideways")
-        self.press("Home Down Down Down", r"^  .*parcels.*›\n(?! {6}class)")
-        self.press("> " * 40, r"shop\.php:\d+$")
-        self.press("< " * 40, "^  retains")
+        self.open(self.php, columns=60)
+        self.press("6", r"^> slot .*›\n {6}.*bytes", "< > sideways")
+        self.press("Down", r"^  slot .*›\n(?! {6})")
+        self.press("> " * 40, r"\d+ slots of \d+ bytes$")
+        self.press("< " * 40, "^  cause")
 
     def test_the_keys_are_listed_on_one_screen(self):
         self.open(self.php)

@@ -14,20 +14,7 @@ static bool no_storage(struct heap *heap, struct value_storage *storage, struct 
     return true;
 }
 
-static bool no_owners(struct heap *heap, struct owner_report *report, struct error *error)
-{
-    (void)heap, (void)report, (void)error;
-    return true;
-}
-
-static bool no_blocks(struct heap *heap, block_list *blocks, struct error *error)
-{
-    (void)heap, (void)blocks, (void)error;
-    return true;
-}
-
-static const struct reader fixture_reader = {
-    .id = id_of, .value_storage = no_storage, .owners = no_owners, .blocks = no_blocks};
+static const struct reader fixture_reader = {.id = id_of, .value_storage = no_storage};
 
 void fixture_init(struct fixture *fixture)
 {

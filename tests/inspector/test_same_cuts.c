@@ -209,11 +209,11 @@ static void advice_can_be_asked_for_again_after_a_cancellation(void **state)
 static void assert_one_change(struct fixture *before, struct fixture *after, uint64_t bytes_before,
                               uint64_t bytes_after)
 {
-    struct growth growth;
+    struct growth growth = {0};
     struct error error;
     fixture_finish(before);
     fixture_finish(after);
-    assert_true(growth_init(before->inspection, after->inspection, &growth, &error));
+    assert_true(growth_add_groups_and_holders(before->inspection, after->inspection, &growth, &error));
     assert_int_equal(growth.groups.count, 1);
     assert_int_equal(growth.groups.items[0].bytes[BEFORE], bytes_before);
     assert_int_equal(growth.groups.items[0].bytes[AFTER], bytes_after);

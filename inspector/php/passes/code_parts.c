@@ -17,7 +17,7 @@ void code_parts_init(struct code_parts *parts, struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
     owner_begin(attribution, "compiler's arena")->what =
-        "the compiler's arena, with the run-time caches of functions";
+        "The compiler's arena, with the run-time caches of functions";
     *parts = (struct code_parts){attribution, .arena_owner = attribution->owner};
     for (address_t block =
              peek_address(php, php->globals.compiler, php->layout->zend_compiler_globals__arena);

@@ -25,12 +25,12 @@ static void join_group(struct code_file *file, struct code_file *first)
 static const char *key_of(struct names *names, const struct code_file *file)
 {
     if (!file->path)
-        return "code compiled from files that have ended";
+        return "Code compiled from files that have ended";
     if (file->eval)
-        return names_format(names, "code compiled at %s", file->eval);
+        return names_format(names, "Code compiled at %s", file->eval);
     return file->tally.repeat.times >= MANY_TIMES
-               ? names_format(names, "code compiled from %s", file->path)
-               : names_format(names, "code compiled from %s*", file->pattern);
+               ? names_format(names, "Code compiled from %s", file->path)
+               : names_format(names, "Code compiled from %s*", file->pattern);
 }
 
 static void group_files(struct code_census *census)

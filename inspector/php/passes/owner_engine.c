@@ -8,7 +8,7 @@ enum { MANY_CONSTANTS = 1000, MANY_STRINGS = 10000, DEEP_STACK = 1000, MANY_BUFF
 static void attribute_constants(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
-    struct owner_entry *entry = owner_begin(attribution, "constants");
+    struct owner_entry *entry = owner_begin(attribution, "Constants");
     struct table constants = peek_table(
         php, peek_address(php, php->globals.executor, php->layout->zend_executor_globals__zend_constants));
     address_t latest = address_of(0);
@@ -33,7 +33,7 @@ static void attribute_constants(struct attribution *attribution)
 static void attribute_aliases(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
-    struct owner_entry *entry = owner_begin(attribution, "class aliases");
+    struct owner_entry *entry = owner_begin(attribution, "Class aliases");
     struct table classes = peek_table(
         php, peek_address(php, php->globals.executor, php->layout->zend_executor_globals__class_table));
     address_t latest = address_of(0);
@@ -54,7 +54,7 @@ static void attribute_aliases(struct attribution *attribution)
 static void attribute_interned_strings(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
-    struct owner_entry *entry = owner_begin(attribution, "interned strings");
+    struct owner_entry *entry = owner_begin(attribution, "Interned strings");
     struct table strings = peek_table(
         php, address_add(php->globals.compiler, php->layout->zend_compiler_globals__interned_strings));
     address_t latest = address_of(0);
@@ -100,7 +100,7 @@ static void describe_stack(struct attribution *attribution, struct owner_entry *
         }
     }
     if (most) {
-        entry->what = names_format(attribution->names, "the call stack, %s deep, with %s of %s",
+        entry->what = names_format(attribution->names, "The call stack, %s deep, with %s of %s",
                                    NOUN(frames.count, "call"), COUNT(most), commonest.function->owner.name);
         entry->where = commonest.function->position;
         entry->remedy = "Check what ends the recursion, or make it a loop.";
@@ -117,7 +117,7 @@ static void describe_stack(struct attribution *attribution, struct owner_entry *
 static void attribute_stack(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
-    struct owner_entry *entry = owner_begin(attribution, "the call stack");
+    struct owner_entry *entry = owner_begin(attribution, "The call stack");
     address_t page = peek_address(php, php->globals.executor, php->layout->zend_executor_globals__vm_stack);
     address_t top =
         peek_address(php, php->globals.executor, php->layout->zend_executor_globals__vm_stack_top);
@@ -183,7 +183,7 @@ static void attribute_object_store(struct attribution *attribution)
     uint64_t buckets =
         (uint64_t)php->layout->zend_executor_globals__objects_store + zend_objects_store__object_buckets;
     entry->count = give(attribution, peek_address(php, php->globals.executor, buckets)) / WORD;
-    entry->what = names_format(attribution->names, "PHP's table of objects, with room for %s and %s in use",
+    entry->what = names_format(attribution->names, "PHP's table of objects: %s slots, of which %s are in use",
                                COUNT(entry->count), COUNT(php->object_count));
 }
 
@@ -192,9 +192,9 @@ static void attribute_root_buffer(struct attribution *attribution)
     const struct collector_record *collector = &attribution->php->heap->collector;
     if (!collector->known)
         return;
-    struct owner_entry *entry = owner_begin(attribution, "the cycle collector's buffer");
+    struct owner_entry *entry = owner_begin(attribution, "The cycle collector's buffer");
     entry->count = collector->buffer.roots;
-    entry->what = names_format(attribution->names, "the cycle collector's buffer, with %s",
+    entry->what = names_format(attribution->names, "The cycle collector's buffer, with %s",
                                NOUN(entry->count, "possible root"));
     if (collector->buffer.roots > collector->buffer.threshold)
         entry->remedy = "It grows while the collector is off. Call gc_collect_cycles() now and then.";
@@ -205,7 +205,7 @@ static void attribute_root_buffer(struct attribution *attribution)
 static void attribute_settings(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
-    owner_begin(attribution, "settings changed by ini_set()");
+    owner_begin(attribution, "Settings changed by ini_set()");
     struct table entries =
         give_table(attribution, peek_address(php, php->globals.executor,
                                              php->layout->zend_executor_globals__modified_ini_directives));

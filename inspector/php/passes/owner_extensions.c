@@ -62,7 +62,7 @@ static void give_outside_tables(struct attribution *attribution, struct owner_en
 
 static struct owner_entry *begin_extension(struct attribution *attribution, const char *name)
 {
-    return owner_begin(attribution, names_format(attribution->names, "the state of the %s extension", name));
+    return owner_begin(attribution, names_format(attribution->names, "The state of the %s extension", name));
 }
 
 static void attribute_module_globals(struct attribution *attribution, const struct extension *extension)
@@ -111,10 +111,10 @@ static void attribute_globals(struct attribution *attribution)
 {
     static const char builtins[] = "PHP's built-in classes and functions, and its tables of names";
     static const char *const known[][2] = {
-        {"basic_globals", "the state of the standard extension"},
-        {"file_globals", "the state of the stream functions"},
-        {"core_globals", "the state of the request"},
-        {"sapi_globals", "the state of the request"},
+        {"basic_globals", "The state of the standard extension"},
+        {"file_globals", "The state of the stream functions"},
+        {"core_globals", "The state of the request"},
+        {"sapi_globals", "The state of the request"},
         {"executor_globals", builtins},
         {"compiler_globals", builtins},
     };

@@ -106,13 +106,13 @@ static void attribute_engine_lists(struct attribution *attribution)
         {address_add(executor, layout->zend_executor_globals__weakrefs), SHAPE_TABLE, "PHP's table of ",
          "object", " with weak references", .fillers = NULL},
         /* The stack of their error levels comes just before it. */
-        {error_handlers, SHAPE_STACK, "the stack of ", "earlier error handler", "", "set_error_handler",
+        {error_handlers, SHAPE_STACK, "The stack of ", "earlier error handler", "", "set_error_handler",
          .remedy = "Each set_error_handler() needs its restore_error_handler(). Setting the old handler "
                    "again adds one "
                    "more.",
          .twin = address_back(error_handlers, sizeof_zend_stack)},
         {address_add(executor, layout->zend_executor_globals__user_exception_handlers), SHAPE_STACK,
-         "the stack of ", "earlier exception handler", "", "set_exception_handler",
+         "The stack of ", "earlier exception handler", "", "set_exception_handler",
          .remedy = "Each set_exception_handler() needs its restore_exception_handler(). Setting the old "
                    "handler again "
                    "adds one more."},
@@ -139,7 +139,7 @@ static void attribute_extension_lists(struct attribution *attribution)
          .remedy = "After libxml_use_internal_errors(true), each error is kept. Call libxml_clear_errors() "
                    "after each "
                    "document."},
-        {field_of(globals_of(php, "pcre"), zend_pcre_globals__pcre_cache), SHAPE_TABLE, "the PCRE cache of ",
+        {field_of(globals_of(php, "pcre"), zend_pcre_globals__pcre_cache), SHAPE_TABLE, "The PCRE cache of ",
          "compiled pattern", "",
          "preg_match preg_match_all preg_replace preg_replace_callback preg_split preg_grep",
          .remedy = "PHP keeps up to 4,096 patterns. Build fewer different ones, by keeping data out of them.",
@@ -156,10 +156,10 @@ static void attribute_extension_lists(struct attribution *attribution)
          .remedy = "PHP remembers each name until the request ends. Use a few fixed names.",
          .filter = COMPUTED_CALL},
         {peek_address(php, basic, php->layout->php_basic_globals__user_filter_map), SHAPE_TABLE,
-         "the table of ", "stream filter", "", "stream_filter_register",
+         "The table of ", "stream filter", "", "stream_filter_register",
          .remedy = "A filter cannot be unregistered. Register each class once, under one name.",
          .twin = peek_address(php, file, php_file_globals__stream_filters)},
-        {peek_address(php, file, php_file_globals__stream_wrappers), SHAPE_TABLE, "the table of ",
+        {peek_address(php, file, php_file_globals__stream_wrappers), SHAPE_TABLE, "The table of ",
          "stream wrapper", "", "stream_wrapper_register",
          .remedy = "Register each wrapper once, under one protocol."},
     };
@@ -174,7 +174,7 @@ static void attribute_realpath_cache(struct attribution *attribution)
     struct code_scan scan = image_scan_function(php->image, "realpath_cache_get_buckets");
     if (!code_scan_next(&scan) || scan.use != VARIABLE_ADDRESS)
         return;
-    struct owner_entry *entry = owner_begin(attribution, "the realpath cache");
+    struct owner_entry *entry = owner_begin(attribution, "The realpath cache");
     struct index_map seen = {0};
     for (uint64_t bucket = 0; bucket < REALPATH_CACHE_BUCKETS; bucket++) {
         for (address_t at = peek_address(php, scan.variable, bucket * WORD);
@@ -183,7 +183,7 @@ static void attribute_realpath_cache(struct attribution *attribution)
             php->failed |= !index_map_put(&seen, at.raw, 0);
     }
     entry->count = seen.count;
-    entry->what = names_format(attribution->names, "the realpath cache of %s", NOUN(entry->count, "path"));
+    entry->what = names_format(attribution->names, "The realpath cache of %s", NOUN(entry->count, "path"));
     entry->remedy = "It grows up to realpath_cache_size. clearstatcache(true) empties it.";
     owner_add_range(attribution, scan.variable, (uint64_t)REALPATH_CACHE_BUCKETS * WORD);
     index_map_deinit(&seen);

@@ -31,7 +31,7 @@ static void attribute_overhead(struct attribution *attribution)
         if (claim->use == USE_ENGINE_STRINGS || !find_open_claim(attribution, claim, &slot))
             continue;
         if (!entry || claim->use != current)
-            entry = owner_begin(attribution, names_format(attribution->names, "other memory of PHP: %s",
+            entry = owner_begin(attribution, names_format(attribution->names, "Other memory of PHP: %s",
                                                           use_name(claim->use)));
         current = claim->use;
         entry->count++;
@@ -82,7 +82,7 @@ static void give_unexplained(void *context, const struct slot *slot)
     size_t class = size_class_of(slot);
     uint64_t number = unexplained->classes[class].count++;
     if (!number) {
-        owner_begin(attribution, names_format(attribution->names, "unexplained allocations of %s",
+        owner_begin(attribution, names_format(attribution->names, "Unexplained allocations of %s",
                                               size_of_class(attribution->names, class)));
         unexplained->classes[class].owner = attribution->owner;
     }
@@ -220,7 +220,7 @@ static void give_open_strings(struct attribution *attribution)
 static void attribute_loose_strings(struct attribution *attribution)
 {
     uint64_t before = attribution->given;
-    struct owner_entry *entry = owner_begin(attribution, "strings that no PHP value holds");
+    struct owner_entry *entry = owner_begin(attribution, "Strings that no PHP value holds");
     if (count_orphans(attribution).bytes >= SEARCH_FROM) {
         search_objects(attribution);
         search_outside_heap(attribution);
@@ -238,7 +238,7 @@ static void attribute_orphans(struct attribution *attribution)
     struct orphans orphans = count_orphans(attribution);
     if (!orphans.count)
         return;
-    struct owner_entry *entry = owner_begin(attribution, "orphaned strings");
+    struct owner_entry *entry = owner_begin(attribution, "Orphaned strings");
     give_open_strings(attribution);
     const char *first = quote_sample(attribution, peek_string(php, orphans.samples[0]));
     const char *second =

@@ -69,7 +69,7 @@ class Pages(BrowserTest):
             self.press("Enter", r"^> \[0\] +\d+ B +\S*Item #")
             item = self.press("Right", r"› (\S*Item #\d+) ─", "^  referrer")[1]
             self.press("Left h", rf"Cycles › {re.escape(order)} ─", r"^> \$?items")
-            self.press("j", rf"^> {re.escape(item)} +\S*order")
+            self.press("j j" if pid == self.leaky else "j", rf"^> {re.escape(item)} +\S*order")
             self.press("l", rf"{re.escape(order)} › {re.escape(item)} ─")
             self.press("w", "is garbage", "cut here")
             self.press("BSpace BSpace BSpace", "^─ Cycles ─")

@@ -45,6 +45,8 @@ class CoreTest(InFolder):
 
 
 class SameReport(CoreTest):
+    maxDiff = None
+
     def compare(self, take_core, *command):
         # A sanitized launcher would forbid cores to the program that it starts.
         environment = {**os.environ, "ASAN_OPTIONS": "disable_coredump=0"}
@@ -54,8 +56,24 @@ class SameReport(CoreTest):
             core = take_core(target)
         self.assertGreater(live["cycles"]["garbage"]["cycles"], 0)
         for name in COMMANDS:
-            self.assertEqual(without_capture(ask(name, core)), live[name], name)
+            self.assert_same(without_capture(ask(name, core)), live[name], name)
         return text("stacks", core)
+
+    def assert_same(self, core, live, command):
+        """A core does not say which pages were resident, so sizes that depend on that are estimates."""
+        memory, live_memory = core.pop("memory"), live.pop("memory")
+        self.assertEqual((memory["estimated"], live_memory["estimated"]), (True, False))
+        margin = 16 * resource.getpagesize()
+        self.assertAlmostEqual(memory["resident_bytes"], live_memory["resident_bytes"], delta=margin)
+        for account, live_account in zip(memory["accounts"], live_memory["accounts"], strict=True):
+            self.assertAlmostEqual(account["bytes"], live_account["bytes"], delta=margin, msg=account["account"])
+        for answer in core, live:
+            if command == "top":
+                answer["findings"] = [row for row in answer["findings"] if row["kind"] in ("holder", "garbage")]
+            if command == "explicit":
+                answer["malloc_owners"] = sorted(row["what"] for row in answer["malloc_owners"] if row["kind"] == "engine")
+                answer["malloc"] = answer["malloc"]["live"]
+        self.assertEqual(core, live, command)
 
     def test_gcore_of_php(self):
         self.assertIn("wait", self.compare(self.gcore, "php", "-n", SHOP))

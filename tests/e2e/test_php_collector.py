@@ -73,8 +73,8 @@ class Diagnosis(Case):
         with working("8.2", "cycles") as script:
             text("snapshot", script.pid, "-o", self.snapshot)
         lines = text("summary", self.snapshot).splitlines()
-        self.assertRegex(lines[2], r"^The collector takes \d+% of the time: [\d,]+ of [\d,]+ polls in ")
-        self.assertIn("600,000 of them in $pool->packages", lines[3])
+        self.assertRegex(lines[3], r"^The collector takes \d+% of the time: [\d,]+ of [\d,]+ polls in ")
+        self.assertIn("600,000 of them in $pool->packages", lines[4])
 
         sample = ask("summary", self.snapshot)["collector"]["sample"]
         saved = struct.pack("3Q", sample["polls"], sample["polls_in_collector"], sample["runs"])

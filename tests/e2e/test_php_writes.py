@@ -61,7 +61,7 @@ class WrittenAt(InFolder):
             holders = {row["path"]: row["written_at"] for row in ask("top", script.pid)["holders"]}
             top, cycles = text("top", script.pid), text("cycles", script.pid)
         self.assertEqual(holders["$batch"], [line_of("$batch[] =")])
-        self.assertRegex(top, rf"\$batch .* {re.escape(line_of('$batch[] ='))}\n")
+        self.assertRegex(top, rf"\$batch.*\n +Written at {re.escape(line_of('$batch[] ='))}\.")
         self.assertRegex(cycles, rf"Cut Shop\\Item::\$order .*\n +Written at {re.escape(line_of('$item->order ='))}\.")
         self.assertIn(f"Perhaps written at {line_of('$object->peer =')}.", cycles)
 

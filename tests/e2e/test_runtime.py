@@ -14,7 +14,8 @@ MODES = ["--mode=counted", "--mode=one-bit"]
 PLACEMENTS = ["lazy-bump", "in-heap", "malloc"]
 
 # samples/leaky.c: 1,000 orders of 3 items, and 200 sessions with a listener each.
-LEAKED = {"cycles": 1200, "objects": 1000 * 4 + 200 * 2, "nodes": 1000 * 8 + 200 * 4, "bytes": 400_000}
+LEAKED = {"cycles": 1200, "objects": 1000 * 4 + 200 * 2, "nodes": 1000 * 8 + 200 * 4, "bytes": 400_000,
+          "malloc_bytes": 0}
 FORMATTED, LOGGED = 1025 * 3 + 200, 21
 
 

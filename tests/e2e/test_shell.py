@@ -42,7 +42,7 @@ class Shell(unittest.TestCase):
             self.open(target, rows=40).wait_for(rf"pid {target.pid}, paused", "is garbage")
             self.command("cycles", rf"^@1 +1\. {cycles} cycles", r"Cut \S*Item(::\$|\.)order")
             items = self.command("@1", r"^@(\d+) +\$?items", r"Order #\d+ at 0x\w+: garbage")[1]
-            self.command(f"show @{items}", r"^@1 +\[0\] +\S*Item #")
+            self.command(f"show @{items}", r"^@1 +\[0\] +\d+ B +\S*Item #")
             self.command("show @1", rf"^@\d +{field} +\S*Order #")
             self.command("why @1", "is garbage")
             self.leave()

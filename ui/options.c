@@ -10,7 +10,7 @@
 const struct option_info option_table[OPTION_COUNT] = {
     [OPTION_LIVE] = {"--live", NULL, VALUE_NONE, NULL, "add the cycles that are still reachable"},
     [OPTION_FAIL_OVER] = {"--fail-over", NULL, VALUE_BYTES, "BYTES",
-                          "exit with status 3 if there is more garbage than this: 0, 500kB, 10M"},
+                          "exit with status 3 if garbage holds more than this: 0, 500kB, 10M"},
     [OPTION_GARBAGE] = {"--garbage", NULL, VALUE_NONE, NULL, "only garbage"},
     [OPTION_CLASS] = {"--class", NULL, VALUE_TEXT, "NAME", "only this class, with or without its namespace"},
     [OPTION_FORMAT] = {"--format", NULL, VALUE_CHOICE, "dot|heapsnapshot|html",

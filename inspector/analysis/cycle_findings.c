@@ -22,6 +22,8 @@ static void append_collector_note(struct cycle_writer *writer, const struct grou
         text_append(text, " The loop passes through C storage, so this is a guess and not proved.");
     else if (group->shape.hidden)
         text_format(text, " %s's own collector can never free these cycles.", heap->runtime);
+    else if (heap->collector.disabled)
+        text_format(text, " %s's collector is turned off, so nothing else frees them.", heap->runtime);
     else if (buffer->list && buffer->roots && buffer->roots < buffer->threshold)
         text_format(text, " Until then they wait for %s's collector, which runs at %s and has %s now.",
                     heap->runtime, NOUN(buffer->threshold, "possible root"), COUNT(buffer->roots));

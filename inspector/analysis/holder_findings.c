@@ -195,7 +195,10 @@ static void describe_contents(struct holder_writer *writer)
     else if (count >= MANY_ENTRIES || (count && has_grown))
         add_sentence(writer, "Remove entries when they are no longer needed, or limit their number.");
     else if (type->kind == NODE_STRING && has_grown && contents->heads.count <= contents->heads_before.count)
-        add_sentence(writer, "It is their length that grows. Limit it, or empty them now and then.");
+        add_sentence(writer,
+                     is_single(writer)
+                         ? "The string keeps getting longer. Limit it, or empty it now and then."
+                         : "The strings keep getting longer. Limit them, or empty them now and then.");
 }
 
 static void describe_malloc(struct holder_writer *writer)

@@ -4,7 +4,7 @@
 struct mapping_tally {
     uint64_t count;
     const struct mapping *fullest;
-    uint64_t fullest_bytes;
+    uint64_t fullest_bytes, executable_bytes;
 };
 
 static struct mapping_tally tally_mappings(const struct findings_source *source, enum account account)
@@ -22,8 +22,11 @@ static struct mapping_tally tally_mappings(const struct findings_source *source,
         tally.count += mapping != current;
         bytes = (mapping == current ? bytes : 0) + outside.run.size;
         current = mapping;
-        if (bytes > tally.fullest_bytes)
-            tally = (struct mapping_tally){tally.count, mapping, bytes};
+        tally.executable_bytes += mapping->executable ? outside.run.size : 0;
+        if (bytes > tally.fullest_bytes) {
+            tally.fullest = mapping;
+            tally.fullest_bytes = bytes;
+        }
     }
     return tally;
 }
@@ -60,6 +63,11 @@ static void add_not_walked(const struct findings_source *source, struct findings
         finding.remedy =
             "unknot can tell who owns C memory only with glibc's malloc. Run the program with that, "
             "or use this allocator's own profiler.";
+    } else if (tally.executable_bytes > finding.bytes / 2) {
+        finding.what = names_format(&findings->names, "Machine code from a JIT compiler, in %s",
+                                    NOUN(tally.count, "mapping"));
+        finding.remedy =
+            "Regular expressions are the usual source: each different pattern is compiled and kept.";
     } else {
         finding.what =
             names_format(&findings->names, "Not walked: %s that the program or a library made itself",

@@ -35,7 +35,8 @@ struct root_buffer {
 
 struct collector_record {
     bool known;
-    bool untimed; /* the runtime does not record `nanoseconds` */
+    bool disabled; /* it runs only when the program asks */
+    bool untimed;  /* the runtime does not record `nanoseconds` */
     uint64_t runs, nanoseconds, objects_freed;
     uint64_t fruitless_runs; /* how many of the latest runs, in a row, freed next to nothing */
     struct root_buffer buffer;

@@ -30,6 +30,7 @@ static bool check_collector(struct php_heap *php, struct error *error)
     heap->mode = names_format(&heap->graph.names, "%s%s", php->process->engine.sapi,
                               state == COLLECTOR_OFF ? ", collector off" : "");
     collector_read(php);
+    heap->collector.disabled = state == COLLECTOR_OFF;
     return true;
 }
 

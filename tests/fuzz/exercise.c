@@ -1,5 +1,6 @@
 #include "tests/fuzz/exercise.h"
 
+#include "inspector/growth.h"
 #include "inspector/target/file/file.h"
 #include "inspector/target/image_internal.h"
 #include "ui/session.h"
@@ -57,6 +58,7 @@ bool exercise(struct image *image, bool json, void (*before_close)(struct image 
         "explicit",
         "stacks",
         "export --format dot -o /dev/null",
+        "export --format html -o /dev/null",
         "export --format heapsnapshot -o /dev/null",
     };
     struct session session = {.target = {.name = "fuzzed"}};
@@ -65,6 +67,12 @@ bool exercise(struct image *image, bool json, void (*before_close)(struct image 
         return false;
     for (size_t i = 0; i < sizeof command_lines / sizeof *command_lines; i++)
         run_command(&session, json, "%s", command_lines[i]);
+
+    /* `diff` needs a second target, so its analysis is called directly. */
+    struct growth growth;
+    if (growth_init(session.inspection, session.inspection, &growth, &error))
+        growth_add_groups_and_holders(session.inspection, session.inspection, &growth, &error);
+    growth_deinit(&growth);
 
     const struct graph *graph = &session.inspection->heap.graph;
     for (uint64_t node = 0, shown = 0; node < graph->node_count;

@@ -110,7 +110,7 @@ static bool is_worse(const struct run *run, const struct inspection *kept, const
 {
     uint64_t limit =
         request_has(&run->request, OPTION_FAIL_OVER) ? run->request.numbers[OPTION_FAIL_OVER] : UINT64_MAX;
-    uint64_t before = kept->reach.garbage.bytes, now = fresh->reach.garbage.bytes;
+    uint64_t before = inspection_garbage_bytes(kept), now = inspection_garbage_bytes(fresh);
     if ((now > limit) != (before > limit))
         return now > limit;
     return ending->out_of_memory != run->ending.out_of_memory ? ending->out_of_memory : now > before;
@@ -142,8 +142,9 @@ static bool inspect(struct run *run, struct session *session, struct launch *lau
             return FAIL(&run->failure, "cannot read the heap at %s: %s", stop->ending->moment, error.message);
     }
     bool read =
-        (session->inspection && !is_worse(run, session->inspection, stop->ending, fresh.inspection)) ||
-        keep_as_worst(run, session, stop->ending, &fresh);
+        inspection_grouping(fresh.inspection, LIVENESS_GARBAGE, &run->failure) &&
+        ((session->inspection && !is_worse(run, session->inspection, stop->ending, fresh.inspection)) ||
+         keep_as_worst(run, session, stop->ending, &fresh));
     session_deinit(&fresh);
     return read;
 }

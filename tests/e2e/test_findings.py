@@ -14,7 +14,7 @@ VALUE_LEAKS = {
     "chain": ("holder", "4,000 Version, linked by previous"),
     "shared": ("holder", r"4,000 Upload, .*held by both Keeper::\$seen and Keeper::\$pending"),
     "static": ("holder", r"remember\(\)::\$answers, 4,000 strings"),
-    "closures": ("holder", r"Keeper::\$listeners\['saved'\], 4,000 Closure from value_leaks\.php:\d+"),
+    "closures": ("holder", r"Keeper::\$listeners\['saved'\], 4,000 Closure from \S*value_leaks\.php:\d+"),
     "string": ("holder", r"Keeper::\$text, 1 string"),
     "storage": ("holder", r"Keeper::\$storage, 1 SplObjectStorage, 4,000"),
     "queue": ("holder", r"Keeper::\$queue, 1 SplQueue, 4,000 strings"),
@@ -103,7 +103,10 @@ class Causes(Growing):
     @each_build(["8.2"])
     def test_an_extensions_own(self, build):
         self.check(build, "engine_leaks.php", "libxml", "engine", "libxml's list of 4,000 errors", extensions(build, "simplexml"))
-        self.check(build, "engine_leaks.php", "patterns", "malloc", "Machine code from a JIT compiler")
+        with self.start(build, "engine_leaks.php", "patterns") as target:
+            code, cache = self.grow(target)[0]["growth"][:2]
+        self.assertRegex(code["what"], "^Machine code from a JIT compiler")
+        self.assertEqual((cache["what"], cache["count_change"]), ("The PCRE cache of 4,000 compiled patterns", 2000))
 
     @each_build()
     def test_recursion(self, build):

@@ -60,6 +60,12 @@ static bool is_single(const struct holder_writer *writer)
     return writer->contents->heads.count == 1 && !writer->head->other_owner;
 }
 
+static bool is_field_of_many(const struct holder_writer *writer)
+{
+    return !is_single(writer) && writer->head->label != NO_LABEL &&
+           writer->head->label == writer->head->field;
+}
+
 /* ---- The name of a row ---- */
 
 static void name_by_type(struct holder_writer *writer, type_id type, uint64_t count)
@@ -87,7 +93,7 @@ static void name_many(struct holder_writer *writer)
 {
     const struct row_contents *contents = writer->contents;
     const struct path_class *head = writer->head;
-    bool is_field = head->label != NO_LABEL && head->label == head->field;
+    bool is_field = is_field_of_many(writer);
     set_count(writer, contents->heads.count, contents->heads_before.count);
     if (!is_field && (kind_of(writer, head) == NODE_OBJECT || writer->holder_count > 1)) {
         name_by_type(writer, head->type, contents->heads.count);
@@ -192,6 +198,9 @@ static void describe_contents(struct holder_writer *writer)
         add_sentence(writer,
                      "Several of its fields hold the same values, so emptying one of them frees little. "
                      "Clear or replace the whole object now and then.");
+    else if (has_grown && is_field_of_many(writer) && contents->heads.count > contents->heads_before.count)
+        add_sentence(writer, "More and more live objects have this field filled. Clear it in each when it is "
+                             "no longer needed.");
     else if (count >= MANY_ENTRIES || (count && has_grown))
         add_sentence(writer, "Remove entries when they are no longer needed, or limit their number.");
     else if (type->kind == NODE_STRING && has_grown && contents->heads.count <= contents->heads_before.count)

@@ -139,7 +139,9 @@ static bool deserves_row(const struct holder_rows *rows, uint32_t index)
 static bool may_descend(const struct holder_rows *rows, uint32_t index)
 {
     const struct path_class *class = &rows->classes[index];
-    bool is_many = class_fans_out(rows->classes, index) || (class->shared && class->now.count > 1);
+    /* In a comparison, a field of many objects counts too: more and more of them may have it filled. */
+    bool is_many =
+        class_fans_out(rows->classes, index) || ((class->shared || rows->comparing) && class->now.count > 1);
     return !heads_chain(rows, index) && (!is_many || cause_is_within(rows, index));
 }
 

@@ -11,6 +11,7 @@ from php_harness import SCRIPTS, Script, each_build, extensions, opcache, settin
 VALUE_LEAKS = {
     "container": ("holder", r"Container::\$instance->services\['profiler'\]->events, 4,000 entries"),
     "folded": ("holder", r"200 x Connection::\$unsent, with 4,000 strings"),
+    "fixtures": ("holder", r"100 x Connection::\$session"),
     "chain": ("holder", "4,000 Version, linked by previous"),
     "shared": ("holder", r"4,000 Upload, .*held by both Keeper::\$seen and Keeper::\$pending"),
     "static": ("holder", r"remember\(\)::\$answers, 4,000 strings"),

@@ -18,7 +18,7 @@ class Profiler
 
 class Connection
 {
-    public $unsent = [];
+    public $unsent = [], $session;
 }
 
 class Version
@@ -68,6 +68,13 @@ function leak(string $way, int $n): void
             break;
         case 'folded':
             $services['pool'][$n % 200]->unsent[] = text(900, $n); // folded
+            break;
+        case 'fixtures':
+            if ($n % 40 === 0) {
+                $session = new Profiler();
+                $session->events = ['in' => range(1, 1000), 'out' => text(20000, $n)];
+                $services['pool'][intdiv($n, 40)]->session = $session; // fixtures
+            }
             break;
         case 'chain':
             $version = new Version();

@@ -25,7 +25,7 @@ function readTree() {
     if (!kinds.has(kind)) kinds.set(kind, { meaning, findings: [] });
     kinds.get(kind).findings.push({ name: what, kind, bytes: Number(bytes), item });
   }
-  return parentOf("All memory", "", [...kinds].map(([kind, row]) => parentOf(row.meaning, kind, row.findings)));
+  return parentOf("All findings", "", [...kinds].map(([kind, row]) => parentOf(row.meaning, kind, row.findings)));
 }
 
 /* The folded tile opens like any parent. It never takes the first child, so zooming always ends. */
@@ -76,7 +76,7 @@ function drawTile(node, box, onClick) {
   tile.dataset.kind = node.kind;
   tile.title = label.textContent = `${figure(node.bytes)} ${node.name}`;
   Object.assign(tile.style, { left: `${box.x}px`, top: `${box.y}px`, width: `${box.width}px`, height: `${box.height}px` });
-  if (box.width > 40 && box.height > 18) tile.append(label);
+  if (box.width > 80 && box.height > 22) tile.append(label);
   tile.addEventListener("click", onClick);
   map.append(tile);
   return tile;

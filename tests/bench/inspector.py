@@ -88,7 +88,7 @@ def peers(shape: str, objects: int, runs: int) -> bool:
 def processor_times(program: list[object], shape: str, size: int) -> list[float]:
     with Target(*program, shape, size) as target:
         probe = ask("objects", target.pid, "--class", "Probe")["objects"][0]["address"]
-        commands = [("cycles", target.pid), ("top", target.pid), ("why", target.pid, probe)]
+        commands = [("cycles", target.pid), ("top", target.pid), ("why", target.pid, probe), ("diff", target.pid, target.pid)]
         return [min(cost_of(UNKNOT, *words, "--json").processor_ms for _ in range(3)) for words in commands]
 
 
@@ -98,7 +98,7 @@ def growth() -> bool:
         for shape, size in SHAPES.items():
             small, large = processor_times(program, shape, size // GROWTH), processor_times(program, shape, size)
             worst = max(after / before / GROWTH for before, after in zip(small, large))
-            print(f"{runtime} {shape} of {size:,}: cycles, top and why take {', '.join(f'{ms:.0f}' for ms in large)} ms")
+            print(f"{runtime} {shape} of {size:,}: cycles, top, why and diff take {', '.join(f'{ms:.0f}' for ms in large)} ms")
             held &= show("  time for each object, large / small", [worst], GROWTH_BOUND)
     return held
 

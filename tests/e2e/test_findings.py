@@ -135,7 +135,7 @@ class NoWrongReassurance(Growing):
 
     def test_no_cycles_is_not_the_last_word_when_the_memory_is_elsewhere(self):
         with self.start("8.2", "value_leaks.php", "intl", extensions("8.2", "intl")) as target:
-            self.assertRegex(text("cycles", target.pid), r"No garbage cycles\.\nMost of the memory is elsewhere: [\d.]+ MB is in use from malloc")
+            self.assertRegex(text("cycles", target.pid), r"No garbage cycles\.\nMost of the memory is elsewhere, led by [\d.]+ MB in use from malloc")
 
     def test_a_core_has_the_same_owner(self):
         with self.start("8.2", "value_leaks.php", "dom", extensions("8.2", "dom")) as target:

@@ -134,7 +134,7 @@ bool say_where_memory_is(struct report *report, const struct inspection *inspect
     }
     if (reported_bytes > resident / 2 || most < FIXED_BYTES)
         return false;
-    say(report, "Most of the memory is elsewhere: %s is %s. `top` shows why.", BYTES(most),
+    say(report, "Most of the memory is elsewhere, led by %s %s. `top` shows why.", BYTES(most),
         account_text(largest));
     return true;
 }

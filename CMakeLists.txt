@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(unknot VERSION 0.1.0 DESCRIPTION "Finds reference cycles in a running process" LANGUAGES C)
+project(unknot VERSION 0.1.0 DESCRIPTION "Finds memory leaks and reference cycles in a running process" LANGUAGES C)
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)

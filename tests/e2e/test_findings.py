@@ -109,6 +109,12 @@ class Causes(Growing):
         self.assertRegex(code["what"], "^Machine code from a JIT compiler")
         self.assertEqual((cache["what"], cache["count_change"]), ("The PCRE cache of 4,000 compiled patterns", 2000))
 
+    @each_build(["8.2"])
+    def test_what_c_code_forgot(self, build):
+        ffi = extensions(build, "ffi")
+        self.check(build, "engine_leaks.php", "orphans", "orphaned", "4,000 strings that nothing points to, such as `sku ", ffi)
+        self.check(build, "engine_leaks.php", "lost", "malloc", "C memory that nothing points to: .*, such as 'receipt ", ffi)
+
     @each_build()
     def test_recursion(self, build):
         with self.start(build, "engine_leaks.php", "recursion") as target:

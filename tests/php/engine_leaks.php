@@ -45,6 +45,13 @@ function documented_class(int $n): string
         }";
 }
 
+/** Calls C functions that allocate, as an extension would that then forgets to free. */
+function c_functions()
+{
+    static $functions;
+    return $functions ??= FFI::cdef('void *zend_strpprintf(size_t, const char *, ...); void *strdup(const char *);');
+}
+
 class Magic
 {
     public function __get($name)
@@ -126,6 +133,12 @@ function leak(string $way, string $folder, int $n): void
             break;
         case 'wrappers':
             stream_wrapper_register("job$n", Sku::class); // wrappers
+            break;
+        case 'orphans':
+            c_functions()->zend_strpprintf(0, "sku $n " . str_repeat('.', 500));
+            break;
+        case 'lost':
+            c_functions()->strdup("receipt $n " . str_repeat('.', 900));
             break;
         case 'paths':
             realpath(write_file("$folder/$n", ''));

@@ -109,7 +109,7 @@ bool run_help(struct session *session, const struct request *request, struct rep
         return true;
     }
     say(report,
-        "unknot finds the reference cycles that leak in a running process, and says which reference to cut.");
+        "unknot finds why a running process grows, and says which line to change or reference to cut.");
     say(report, "It reads PHP, and programs on libunknot_gc.");
     say_blank_line(report);
     say_as(report, LINE_STYLE_HEADING, "usage: unknot COMMAND TARGET [ARGUMENT] [OPTIONS]");

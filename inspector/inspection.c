@@ -278,12 +278,14 @@ static bool open_match(const struct process_match *match, struct process **proce
     return fail_process_gone(match->pid, error);
 }
 
-static bool open_named(const char *name, struct process **process, struct error *error)
+static bool open_named(const struct target *target, struct process **process, struct error *error)
 {
-    const char *pattern = target_pattern(name);
-    int32_t id;
+    const char *pattern = target_pattern(target->name);
+    struct process_match wanted = {.start_time = target->start_time};
     if (!pattern)
-        return parse_id(name, &id, error) && process_open(id, process, error);
+        return parse_id(target->name, &wanted.pid, error) &&
+               (wanted.start_time ? open_match(&wanted, process, error)
+                                  : process_open(wanted.pid, process, error));
     match_list matches = {0};
     bool opened = processes_matching(pattern, &matches, error) &&
                   (matches.count == 1 ? open_match(matches.items, process, error)
@@ -320,7 +322,7 @@ static bool open_process(const struct target *target, const struct progress *pro
         return open_request_end(target, progress, inspection, error);
     struct capture_retries retries = {
         .options = {.max_pause_ns = target->max_pause_ns, .progress = progress}};
-    if (!open_named(target->name, &retries.process, error))
+    if (!open_named(target, &retries.process, error))
         return false;
     bool opened = capture_with_retries(&retries, inspection, error);
     /* If the process has exited meanwhile, report that as the cause of any failure or unreadable memory. */

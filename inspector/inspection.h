@@ -12,6 +12,7 @@ struct target {
     const char *name;         /* a process id, name:REGEX, or the path of a snapshot or a core file */
     const char *exe;          /* where a core file's program is now, or null */
     uint64_t max_pause_ns;    /* for each pause; 0 for no limit */
+    uint64_t start_time;      /* if not 0, a process with that id but another start time is not the target */
     struct request_wait wait; /* does not apply to a file */
 };
 

@@ -4,6 +4,10 @@
 
 #define ROW_OPTIONS (OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_SKIP) | OPTION_BIT(OPTION_ALL))
 #define EXPORT_OPTIONS (OPTION_BIT(OPTION_FORMAT) | OPTION_BIT(OPTION_OUTPUT))
+#define WATCH_OPTIONS                                                                    \
+    (OPTION_BIT(OPTION_EVERY) | OPTION_BIT(OPTION_CAPTURES) | OPTION_BIT(OPTION_OVER) |  \
+     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_KEEP) | OPTION_BIT(OPTION_MAX_DISK) | \
+     OPTION_BIT(OPTION_FAIL_OVER))
 
 const struct command command_table[] = {
     {"cycles", run_cycles, COMMAND_QUERY, OPERAND_NONE,
@@ -30,6 +34,12 @@ const struct command command_table[] = {
      "Ranks the findings of `top` by their growth, and compares classes. A file counts as older than a "
      "process; of two alike, the first is the older. In the shell, `diff` alone compares the capture in hand "
      "with a new one."},
+    {"watch", run_watch, COMMAND_WATCH, OPERAND_NONE,
+     WATCH_OPTIONS | OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_ALL), 0,
+     "capture again and again, and say what grows steadily",
+     "Leaves out caches that have levelled off, and garbage that is collected. Ctrl-C, or the target's end, "
+     "gives the verdict. With name:REGEX it follows every match, and new ones as they start. Without "
+     "--every, it pauses each process for under 1% of the time."},
     {"objects", run_objects, COMMAND_QUERY, OPERAND_NONE,
      OPTION_BIT(OPTION_GARBAGE) | OPTION_BIT(OPTION_CLASS) | ROW_OPTIONS, 0, "a list of objects",
      "Lists class instances. --class also takes the name of a built-in type, such as string."},
@@ -105,11 +115,16 @@ const struct command *command_named(const char *name)
 uint32_t command_options(const struct command *command)
 {
     uint32_t options = command->options | OPTION_BIT(OPTION_HELP);
-    if (command->kind == COMMAND_QUERY || command->kind == COMMAND_LAUNCH)
+    if (command->kind != COMMAND_INTERACTIVE && command->kind != COMMAND_ABOUT)
         options |= OPTION_BIT(OPTION_JSON);
-    if (command->kind == COMMAND_QUERY || command->kind == COMMAND_INTERACTIVE)
+    if (command_takes_target(command))
         options |= TARGET_OPTIONS;
     return options;
+}
+
+bool command_runs_in_shell(const struct command *command)
+{
+    return command->kind != COMMAND_LAUNCH && command->kind != COMMAND_WATCH && command->run != run_shell;
 }
 
 const char *operand_name(enum operand_kind operand)

@@ -8,7 +8,7 @@
 
 enum { FIRST_METER_NS = 300 * NS_PER_MS, METER_INTERVAL_NS = 100 * NS_PER_MS };
 
-static bool is_terminal(int file)
+bool is_terminal(int file)
 {
     const char *type = getenv("TERM");
     return isatty(file) && type && strcmp(type, "dumb") != 0;
@@ -38,8 +38,9 @@ static bool show_progress(void *context, const char *phase, uint64_t done, uint6
     return !console->interrupted;
 }
 
-static void print_message(const char *message)
+void console_notice(const char *message)
 {
+    fflush(stdout);
     struct text escaped = {0};
     text_append_escaped(&escaped, message, strlen(message));
     fprintf(stderr, "unknot: %s\n", escaped.failed ? "out of memory" : text_string(&escaped));
@@ -49,7 +50,7 @@ static void print_message(const char *message)
 static void show_notice(void *context, const char *message)
 {
     hide_meter(context);
-    print_message(message);
+    console_notice(message);
 }
 
 void console_init(struct console *console)
@@ -99,6 +100,6 @@ bool console_flush(struct console *console, struct error *error)
 
 int console_fail(const struct error *error)
 {
-    print_message(error->message);
+    console_notice(error->message);
     return error->kind == ERROR_USAGE ? STATUS_USAGE : STATUS_FAILED;
 }

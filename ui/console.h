@@ -23,11 +23,17 @@ struct console {
     int write_error;
 };
 
+/* Whether the file is a terminal that takes escape sequences. */
+bool is_terminal(int file);
+
 void console_init(struct console *console);
 struct sink console_sink(struct console *console);
 
 /* Flushes a command's output and erases the progress meter. Fails if a result could not be written. */
 bool console_flush(struct console *console, struct error *error);
+
+/* Prints a line on standard error, after the results so far. */
+void console_notice(const char *message);
 
 /* Prints an error as one line, and returns the exit status for it. */
 int console_fail(const struct error *error);

@@ -9,15 +9,25 @@
 
 const struct option_info option_table[OPTION_COUNT] = {
     [OPTION_LIVE] = {"--live", NULL, VALUE_NONE, NULL, "add the cycles that are still reachable"},
-    [OPTION_FAIL_OVER] = {"--fail-over", NULL, VALUE_BYTES, "BYTES",
-                          "exit with status 3 if garbage holds more than this: 0, 500kB, 10M"},
+    [OPTION_FAIL_OVER] =
+        {"--fail-over", NULL, VALUE_BYTES, "BYTES",
+         "exit with status 3 on more garbage than this, or in `watch` more steady growth: 0, 500kB, 10M"},
     [OPTION_GARBAGE] = {"--garbage", NULL, VALUE_NONE, NULL, "only garbage"},
     [OPTION_CLASS] = {"--class", NULL, VALUE_TEXT, "NAME", "only this class, with or without its namespace"},
     [OPTION_FORMAT] = {"--format", NULL, VALUE_CHOICE, "dot|heapsnapshot|html",
                        "for Graphviz, for Chrome DevTools, or a page for any browser"},
-    [OPTION_OUTPUT] = {"--output", "-o", VALUE_PATH, "FILE", "the file to write"},
+    [OPTION_OUTPUT] = {"--output", "-o", VALUE_PATH, "FILE",
+                       "the file to write; in `watch`, the folder for snapshots"},
     [OPTION_TIMEOUT] = {"--timeout", NULL, VALUE_MILLISECONDS, "MS",
                         "how long to wait for a request with --at (60000), or in `collect` (5000)"},
+    [OPTION_EVERY] = {"--every", NULL, VALUE_TIME, "TIME", "the time between captures: 500ms, 30s, 5m, 1h"},
+    [OPTION_CAPTURES] = {"--captures", NULL, VALUE_COUNT, "N",
+                         "stop after this many captures of each process"},
+    [OPTION_OVER] = {"--over", NULL, VALUE_BYTES, "BYTES",
+                     "save a snapshot in the folder of -o when the resident size passes this"},
+    [OPTION_KEEP] = {"--keep", NULL, VALUE_COUNT, "N", "save no snapshot once the folder has this many (5)"},
+    [OPTION_MAX_DISK] = {"--max-disk", NULL, VALUE_BYTES, "BYTES",
+                         "the most that the snapshots in the folder may take (4GB)"},
     [OPTION_AT] = {"--at", NULL, VALUE_CHOICE, "request-end",
                    "wait for a php-fpm request, and capture it as it ends"},
     [OPTION_URI] = {"--uri", NULL, VALUE_TEXT, "TEXT",
@@ -54,6 +64,16 @@ static const struct unit byte_units[] = {
 };
 
 static const struct unit time_units[] = {{"", NS_PER_MS}, {"ms", NS_PER_MS}, {"s", NS_PER_SECOND}, {NULL, 0}};
+
+static const struct unit interval_units[] = {
+    {"", NS_PER_SECOND},
+    {"ms", NS_PER_MS},
+    {"s", NS_PER_SECOND},
+    {"m", UINT64_C(60) * NS_PER_SECOND},
+    {"min", UINT64_C(60) * NS_PER_SECOND},
+    {"h", UINT64_C(3600) * NS_PER_SECOND},
+    {NULL, 0},
+};
 
 /* Parses digits with at most one decimal point, followed by one of `units`. */
 static bool parse_amount(const char *text, const struct unit *units, uint64_t *number)
@@ -101,6 +121,9 @@ bool option_parse_value(enum option option, const char *text, uint64_t *number, 
     else if (info->kind == VALUE_MILLISECONDS &&
              !(parse_amount(text, time_units, number) && *number && *number <= INT64_MAX))
         wanted = "a number of milliseconds above 0";
+    else if (info->kind == VALUE_TIME &&
+             !(parse_amount(text, interval_units, number) && *number <= INT64_MAX))
+        wanted = "a time such as 500ms, 30s, 5m or 1h";
     else if ((info->kind == VALUE_CHOICE && !parse_choice(text, info->value, number)) || !*text)
         wanted = info->value;
     return !wanted || FAIL_AS(error, ERROR_USAGE, "%s takes %s, not '%s'", info->name, wanted, text);

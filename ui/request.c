@@ -169,8 +169,8 @@ static bool take_positional_words(const struct parser *parser, struct error *err
     struct request *request = parser->request;
     const struct command *command = request->command;
     const char *const *word = &parser->positional[1];
-    bool targeted = command->kind == COMMAND_QUERY || command->kind == COMMAND_INTERACTIVE;
-    if (targeted && request->origin == FROM_COMMAND_LINE && !(request->target.name = *word++))
+    if (command_takes_target(command) && request->origin == FROM_COMMAND_LINE &&
+        !(request->target.name = *word++))
         return FAIL_AS(error, ERROR_USAGE,
                        "%s needs a TARGET: a process id, name:REGEX, a snapshot or a core file",
                        command->name);

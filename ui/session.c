@@ -12,8 +12,7 @@ void session_deinit(struct session *session)
     session->inspection = NULL;
 }
 
-/* If memory runs out after all, the kernel should end us and not the target. */
-static void volunteer_for_oom_killer(void)
+void volunteer_for_oom_killer(void)
 {
     static const char highest[] = "1000";
     int file = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
@@ -57,12 +56,17 @@ bool session_refresh_metered(struct session *session, struct error *error)
     return captured;
 }
 
+void session_gather_warnings(struct inspection *inspection)
+{
+    for (size_t i = 0; i < image_warning_count(inspection->image); i++)
+        heap_warn(&inspection->heap, "%s", image_warning(inspection->image, i));
+}
+
 /* Warnings are reported last, because running the command may add more. */
 static void report_warnings(struct session *session, struct report *report)
 {
     struct heap *heap = &session->inspection->heap;
-    for (size_t i = 0; i < image_warning_count(heap->image); i++)
-        heap_warn(heap, "%s", image_warning(heap->image, i));
+    session_gather_warnings(session->inspection);
     struct text more = {0};
     if (heap->warnings_dropped)
         text_format(&more, "and %s", NOUN(heap->warnings_dropped, "more warning"));

@@ -16,6 +16,9 @@ struct session {
 
 void session_deinit(struct session *session);
 
+/* If memory runs out after all, the kernel should end us and not the target. */
+void volunteer_for_oom_killer(void);
+
 /* Captures the target again. On failure, the previous capture is kept. */
 bool session_refresh(struct session *session, struct error *error);
 
@@ -24,6 +27,9 @@ bool session_refresh_metered(struct session *session, struct error *error);
 
 /* Replaces the session's progress callback, and returns the previous one. */
 const struct progress *session_swap_progress(struct session *session, const struct progress *progress);
+
+/* Adds the warnings of the image to those of the heap. */
+void session_gather_warnings(struct inspection *inspection);
 
 bool session_execute(struct session *session, const struct request *request, struct sink sink,
                      struct error *error);

@@ -49,6 +49,20 @@ static void describe_group(struct cycle_writer *writer, const struct group *grou
     append_collector_note(writer, group);
 }
 
+/* Whether the collector will run before the group, at its present size for each possible root, does harm. */
+static bool is_soon_collected(const struct cycle_writer *writer, const struct group *group)
+{
+    enum { HARMLESS_BYTES = 32 << 20 };
+    const struct heap *heap = writer->heap;
+    const struct root_buffer *buffer = &heap->collector.buffer;
+    if (writer->kind != FINDING_GARBAGE || group->shape.hidden || heap->collector.disabled ||
+        !buffer->roots || !buffer->threshold)
+        return false;
+    double peak = (double)group_size(group) * (double)buffer->threshold / (double)buffer->roots;
+    return peak < HARMLESS_BYTES &&
+           (!heap->limit_bytes || (double)heap->allocated_bytes + peak < (double)heap->limit_bytes);
+}
+
 static void add_group(struct cycle_writer *writer, uint32_t index, const struct advice *advice, uint64_t key)
 {
     const struct group *group = &writer->grouping->groups.items[index];
@@ -58,6 +72,8 @@ static void add_group(struct cycle_writer *writer, uint32_t index, const struct 
     describe_group(writer, group, advice);
     struct finding finding = {.kind = writer->kind,
                               .is_of_values = true,
+                              .is_no_leak = is_soon_collected(writer, group),
+                              .row = NO_ROW,
                               .key = key,
                               .what = text_string(&writer->what),
                               .subject = text_string(&writer->subject),

@@ -17,6 +17,7 @@ static inline struct finding plain_finding(enum finding_kind kind, const char *s
                             .key = hash_text(kind, subject),
                             .what = subject,
                             .subject = subject,
+                            .row = NO_ROW,
                             .bytes = bytes,
                             .node = NO_NODE,
                             .group = NO_GROUP};

@@ -36,6 +36,17 @@ static const char *name_holder(const void *context, node_id node)
     return names->subjects[names->rows->subtrees[names->class_of[node]].row];
 }
 
+static bool set_before(const record_list *earlier, const record_list *later, class_list *classes)
+{
+    struct amounts *before = path_classes_compare(earlier, later);
+    if (!before)
+        return false;
+    for (size_t i = 0; i < classes->count; i++)
+        classes->items[i].before = before[i];
+    free(before);
+    return true;
+}
+
 /* Unused memory is found along with the holders, since it names those that keep it. */
 static bool add_live_findings(const struct findings_source *source, const struct findings *earlier,
                               struct findings *findings, struct error *error)
@@ -44,10 +55,13 @@ static bool add_live_findings(const struct findings_source *source, const struct
     struct holder_rows rows = {0};
     struct row_names names = {&rows, NULL, NULL};
     bool done = path_classes_init(&source->live, source->progress, &classes, error);
-    if (done && (!earlier || path_classes_compare(&earlier->classes, &classes.list)) &&
+    if (done && path_classes_record(&classes.list, &findings->classes) &&
+        (!earlier || set_before(&earlier->classes, &findings->classes, &classes.list)) &&
         holder_rows_init(&source->live.heap->graph, &classes.list, earlier != NULL, &rows) &&
         (names.subjects = calloc(rows.list.count, sizeof *names.subjects))) {
         names.class_of = classes.class_of;
+        for (size_t i = 0; i < classes.list.count; i++)
+            findings->classes.items[i].row = rows.subtrees[i].row;
         add_holder_findings(source, &rows, classes.class_of, names.subjects, findings);
         done = add_unused_findings(source, name_holder, &names, findings, error);
     } else if (done) {
@@ -55,8 +69,6 @@ static bool add_live_findings(const struct findings_source *source, const struct
     }
     free(names.subjects);
     holder_rows_deinit(&rows);
-    findings->classes = classes.list;
-    classes.list = (class_list){0};
     path_classes_deinit(&classes);
     return done;
 }

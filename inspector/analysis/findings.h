@@ -20,9 +20,14 @@ enum finding_kind {
 /* "holder", "garbage" and so on. */
 const char *finding_kind_name(enum finding_kind kind);
 
+#define NO_ROW UINT32_MAX
+
 struct finding {
     enum finding_kind kind;
     bool is_of_values; /* it is made of the graph's nodes */
+    bool is_no_leak;   /* it grows only along with other findings, or the collector will soon free it */
+    bool is_mapping;   /* it is in neither the runtime's heap nor malloc's */
+    uint32_t row;      /* for live values, the `row` of their class records; otherwise NO_ROW */
     uint64_t key;      /* the same for the same finding in another capture */
 
     const char *what;    /* "Feed::$headlines, 60 DOMElement" */
@@ -56,7 +61,7 @@ struct findings {
     VECTOR(struct finding) list;
 
     /* What a later comparison needs. */
-    class_list classes;
+    record_list classes;
     VECTOR(struct finding_shape) shapes;
 
     struct names names;

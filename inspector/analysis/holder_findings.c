@@ -342,6 +342,7 @@ static const char *add_row(struct holder_writer *writer)
         text_clear(texts[i]);
     *finding = (struct finding){.kind = FINDING_HOLDER,
                                 .is_of_values = true,
+                                .row = (uint32_t)(writer->row - writer->rows->list.items),
                                 .bytes = writer->row->bytes,
                                 .bytes_before = writer->row->bytes_before,
                                 .malloc_bytes = writer->row->malloc_bytes,
@@ -375,6 +376,7 @@ static void add_small_row(const struct holder_row *row, struct findings *finding
     finding.is_of_values = true;
     finding.bytes_before = row->bytes_before;
     finding.malloc_bytes = row->malloc_bytes;
+    finding.row = SMALL_ROW;
     findings_add(findings, finding);
 }
 

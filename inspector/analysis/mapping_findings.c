@@ -31,6 +31,12 @@ static struct mapping_tally tally_mappings(const struct findings_source *source,
     return tally;
 }
 
+static void add_mapping(struct findings *findings, struct finding finding)
+{
+    finding.is_mapping = true;
+    findings_add(findings, finding);
+}
+
 static void add_stacks(const struct findings_source *source, struct findings *findings)
 {
     enum { MANY_STACKS = 64 };
@@ -46,7 +52,7 @@ static void add_stacks(const struct findings_source *source, struct findings *fi
     if (finding.count >= MANY_STACKS)
         finding.remedy =
             "Each thread or fiber keeps its stack until it ends. Let them finish, and join the threads.";
-    findings_add(findings, finding);
+    add_mapping(findings, finding);
 }
 
 static void add_not_walked(const struct findings_source *source, struct findings *findings)
@@ -78,14 +84,14 @@ static void add_not_walked(const struct findings_source *source, struct findings
         finding.where = names_format(&findings->names, "the fullest has %s at 0x%llx%s%s",
                                      BYTES(tally.fullest_bytes), (unsigned long long)tally.fullest->start.raw,
                                      *tally.fullest->path ? ", " : "", tally.fullest->path);
-    findings_add(findings, finding);
+    add_mapping(findings, finding);
 }
 
 void add_mapping_findings(const struct findings_source *source, struct findings *findings)
 {
     add_stacks(source, findings);
     add_not_walked(source, findings);
-    findings_add(findings,
-                 plain_finding(FINDING_ENGINE, "The variables and tables of the program and its libraries",
-                               source->accounts->bytes[ACCOUNT_DATA]));
+    add_mapping(findings,
+                plain_finding(FINDING_ENGINE, "The variables and tables of the program and its libraries",
+                              source->accounts->bytes[ACCOUNT_DATA]));
 }

@@ -14,6 +14,7 @@ static void add_runtime_owner(const struct owner_entry *entry, const struct mall
     finding.where = entry->where;
     finding.remedy = entry->remedy;
     finding.sites = entry->sites;
+    finding.is_no_leak = entry->follows_values;
     finding.count = entry->count;
     finding.malloc_bytes = owner->bytes;
     findings_add(findings, finding);

@@ -78,6 +78,19 @@ void path_classes_deinit(struct path_classes *classes);
 /* Appends a root's name with "*" for each number in it, as in "{resource #*}". */
 void append_without_numbers(struct text *text, const char *name);
 
-/* Sets each class's `before` from the classes of an earlier capture, of which it reads only the hashes, the
- * parents and the amounts. No byte is lost or counted twice. False if memory ran out. */
-bool path_classes_compare(const class_list *earlier, class_list *later);
+/* The part of a class that is kept for a comparison with another capture. */
+struct class_record {
+    uint32_t parent;
+    uint32_t row; /* of holders; the comparison does not read it */
+    uint64_t step, variant, identity;
+    struct amounts amounts;
+};
+
+typedef VECTOR(struct class_record) record_list;
+
+/* Appends a record of each class. False if memory ran out. */
+bool path_classes_record(const class_list *classes, record_list *records);
+
+/* Divides what the earlier classes had among the later ones. No byte is lost or counted twice. Returns the
+ * amounts by later class, for the caller to free, or null if memory ran out. */
+struct amounts *path_classes_compare(const record_list *earlier, const record_list *later);

@@ -12,15 +12,15 @@ struct match {
 };
 
 struct comparison {
-    const class_list *earlier;
-    class_list *later;
+    const record_list *earlier, *later;
+    struct amounts *before; /* by later class */
     struct match *earlier_matches, *later_matches;
     struct index_map by_variant, by_path, by_identity; /* these lead to later classes */
     /* What is still to be handed out, at the index of the first later class with that variant or path. */
     struct amounts *variant_pools, *path_pools;
 };
 
-static struct match extend(const struct match *matches, const struct path_class *class)
+static struct match extend(const struct match *matches, const struct class_record *class)
 {
     const struct match *above = &matches[class->parent];
     return (struct match){class->step ? hash_next(above->path, class->step) : above->path,
@@ -35,7 +35,7 @@ static bool put_first(struct index_map *map, uint64_t key, uint32_t index)
 static bool index_later(struct comparison *comparison)
 {
     for (uint32_t i = 0; i < comparison->later->count; i++) {
-        const struct path_class *class = &comparison->later->items[i];
+        const struct class_record *class = &comparison->later->items[i];
         struct match *match = &comparison->later_matches[i];
         if (i != ROOT_CLASS)
             *match = extend(comparison->later_matches, class);
@@ -50,7 +50,7 @@ static bool index_later(struct comparison *comparison)
 
 static void pool_earlier(struct comparison *comparison, uint32_t index)
 {
-    const struct path_class *class = &comparison->earlier->items[index];
+    const struct class_record *class = &comparison->earlier->items[index];
     struct match *match = &comparison->earlier_matches[index];
     *match = extend(comparison->earlier_matches, class);
     uint32_t by_path = index_map_get(&comparison->by_path, match->path);
@@ -63,11 +63,11 @@ static void pool_earlier(struct comparison *comparison, uint32_t index)
     }
     uint32_t by_variant = index_map_get(&comparison->by_variant, match->variant);
     if (by_variant != INDEX_NONE)
-        amounts_add(&comparison->variant_pools[match->fallback = by_variant], class->now);
+        amounts_add(&comparison->variant_pools[match->fallback = by_variant], class->amounts);
     else if (by_path != INDEX_NONE)
-        amounts_add(&comparison->path_pools[match->fallback = by_path], class->now);
+        amounts_add(&comparison->path_pools[match->fallback = by_path], class->amounts);
     else
-        comparison->later->items[match->fallback].before.bytes += class->now.bytes;
+        comparison->before[match->fallback].bytes += class->amounts.bytes;
 }
 
 static void fill(uint64_t *pool, uint64_t *before, uint64_t now)
@@ -77,56 +77,77 @@ static void fill(uint64_t *pool, uint64_t *before, uint64_t now)
     *pool -= moved;
 }
 
-static void fill_class(struct amounts *pool, struct path_class *class)
+static void fill_amounts(struct amounts *pool, struct amounts *before, struct amounts now)
 {
-    fill(&pool->bytes, &class->before.bytes, class->now.bytes);
-    fill(&pool->count, &class->before.count, class->now.count);
-    fill(&pool->entries, &class->before.entries, class->now.entries);
+    fill(&pool->bytes, &before->bytes, now.bytes);
+    fill(&pool->count, &before->count, now.count);
+    fill(&pool->entries, &before->entries, now.entries);
+}
+
+static struct amounts *path_pool(const struct comparison *comparison, size_t class)
+{
+    return &comparison
+                ->path_pools[index_map_get(&comparison->by_path, comparison->later_matches[class].path)];
 }
 
 static void hand_out(const struct comparison *comparison)
 {
-    struct path_class *classes = comparison->later->items;
-    const struct match *matches = comparison->later_matches;
+    const struct class_record *classes = comparison->later->items;
+    struct amounts *before = comparison->before;
     size_t count = comparison->later->count;
-    for (size_t i = 0; i < count; i++)
-        fill_class(&comparison->variant_pools[index_map_get(&comparison->by_variant, matches[i].variant)],
-                   &classes[i]);
-    for (size_t i = 0; i < count; i++)
-        amounts_add(&comparison->path_pools[index_map_get(&comparison->by_path, matches[i].path)],
-                    comparison->variant_pools[i]);
-    for (size_t i = 0; i < count; i++)
-        fill_class(&comparison->path_pools[index_map_get(&comparison->by_path, matches[i].path)],
-                   &classes[i]);
-    /* What is left is gone. It counts against the class that had it, or else the first with its path. */
     for (size_t i = 0; i < count; i++) {
-        struct amounts *pool = &comparison->path_pools[index_map_get(&comparison->by_path, matches[i].path)];
-        struct path_class shrunk = {.now = comparison->variant_pools[i]};
-        fill_class(pool, &shrunk);
-        amounts_add(&classes[i].before, shrunk.before);
+        uint32_t first = index_map_get(&comparison->by_variant, comparison->later_matches[i].variant);
+        fill_amounts(&comparison->variant_pools[first], &before[i], classes[i].amounts);
     }
     for (size_t i = 0; i < count; i++)
-        amounts_add(&classes[i].before, comparison->path_pools[i]);
+        amounts_add(path_pool(comparison, i), comparison->variant_pools[i]);
+    for (size_t i = 0; i < count; i++)
+        fill_amounts(path_pool(comparison, i), &before[i], classes[i].amounts);
+    /* What is left is gone. It counts against the class that had it, or else the first with its path. */
+    for (size_t i = 0; i < count; i++) {
+        struct amounts gone = {0};
+        fill_amounts(path_pool(comparison, i), &gone, comparison->variant_pools[i]);
+        amounts_add(&before[i], gone);
+    }
+    for (size_t i = 0; i < count; i++)
+        amounts_add(&before[i], comparison->path_pools[i]);
 }
 
-bool path_classes_compare(const class_list *earlier, class_list *later)
+bool path_classes_record(const class_list *classes, record_list *records)
+{
+    if (!VECTOR_RESERVE(records, records->count + classes->count))
+        return false;
+    for (size_t i = 0; i < classes->count; i++) {
+        const struct path_class *class = &classes->items[i];
+        records->items[records->count++] = (struct class_record){.parent = class->parent,
+                                                                 .step = class->step,
+                                                                 .variant = class->variant,
+                                                                 .identity = class->identity,
+                                                                 .amounts = class->now};
+    }
+    return true;
+}
+
+struct amounts *path_classes_compare(const record_list *earlier, const record_list *later)
 {
     struct comparison comparison = {
         .earlier = earlier,
         .later = later,
+        .before = calloc(later->count, sizeof(struct amounts)),
         .earlier_matches = calloc(earlier->count, sizeof(struct match)),
         .later_matches = calloc(later->count, sizeof(struct match)),
         .variant_pools = calloc(later->count, sizeof(struct amounts)),
         .path_pools = calloc(later->count, sizeof(struct amounts)),
     };
-    bool ready = comparison.earlier_matches && comparison.later_matches && comparison.variant_pools &&
-                 comparison.path_pools && index_later(&comparison);
-    for (size_t i = 0; i < later->count; i++)
-        later->items[i].before = (struct amounts){0};
-    for (uint32_t i = ROOT_CLASS + 1; ready && i < earlier->count; i++)
-        pool_earlier(&comparison, i);
-    if (ready)
+    if (comparison.before && comparison.earlier_matches && comparison.later_matches &&
+        comparison.variant_pools && comparison.path_pools && index_later(&comparison)) {
+        for (uint32_t i = ROOT_CLASS + 1; i < earlier->count; i++)
+            pool_earlier(&comparison, i);
         hand_out(&comparison);
+    } else {
+        free(comparison.before);
+        comparison.before = NULL;
+    }
     free(comparison.earlier_matches);
     free(comparison.later_matches);
     free(comparison.variant_pools);
@@ -134,5 +155,5 @@ bool path_classes_compare(const class_list *earlier, class_list *later)
     index_map_deinit(&comparison.by_variant);
     index_map_deinit(&comparison.by_path);
     index_map_deinit(&comparison.by_identity);
-    return ready;
+    return comparison.before;
 }

@@ -66,6 +66,40 @@ struct figure duration_figure(uint64_t nanoseconds)
     return figure;
 }
 
+static const struct {
+    const char *noun, *with_article;
+    double seconds;
+} periods[] = {{"second", "a second", 1},
+               {"minute", "a minute", 60},
+               {"hour", "an hour", 3600},
+               {"day", "a day", 86400}};
+
+enum { LONGEST_PERIOD = sizeof periods / sizeof *periods - 1 };
+
+struct figure period_figure(double seconds)
+{
+    size_t unit = 0;
+    while (unit < LONGEST_PERIOD && seconds >= 2 * periods[unit + 1].seconds)
+        unit++;
+    double count = seconds / periods[unit].seconds + 0.5;
+    return noun_figure(count < 1                    ? 1
+                       : count < (double)UINT32_MAX ? (uint64_t)count
+                                                    : UINT32_MAX,
+                       periods[unit].noun);
+}
+
+/* Takes the shortest period in which the growth is a megabyte, but no longer than an hour. */
+struct figure rate_figure(double bytes_per_second)
+{
+    struct figure figure;
+    size_t unit = 0;
+    while (unit + 1 < LONGEST_PERIOD && bytes_per_second * periods[unit].seconds < 1e6)
+        unit++;
+    snprintf(figure.text, sizeof figure.text, "%.32s %s",
+             BYTES((uint64_t)(bytes_per_second * periods[unit].seconds)), periods[unit].with_article);
+    return figure;
+}
+
 struct figure percent_figure(uint64_t part, uint64_t whole)
 {
     struct figure figure;

@@ -67,6 +67,7 @@ struct heap {
     const char *mode;    /* "counted", "fpm-fcgi", or null */
 
     uint64_t reserved_bytes;            /* taken from the system */
+    uint64_t limit_bytes;               /* the most that the runtime lets itself reserve; 0 for no limit */
     uint64_t allocated_bytes;           /* in use */
     uint64_t explained_bytes;           /* the part of `allocated_bytes` that is in nodes or in `overheads` */
     VECTOR(struct heap_extent) extents; /* sorted and disjoint; their `used_bytes` sum to `allocated_bytes` */

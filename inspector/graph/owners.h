@@ -45,8 +45,9 @@ struct owner_entry {
     const char *where;  /* "src/view.inc:2", or null */
     const char *remedy; /* full sentences, or null */
     struct write_sites sites;
-    uint64_t count; /* of the things that `what` counts */
-    uint64_t bytes; /* in the runtime's heap; 0 for an owner that has only malloc's memory */
+    bool follows_values; /* it grows only because the number of values does */
+    uint64_t count;      /* of the things that `what` counts */
+    uint64_t bytes;      /* in the runtime's heap; 0 for an owner that has only malloc's memory */
 };
 
 struct owner_report {

@@ -61,6 +61,9 @@ struct reader {
     /* What the runtime calls a block, a line and an entry of the object map: "chunk", "page", "slot". */
     const char *block_word, *line_word, *allocation_word;
 
+    /* What the runtime calls the heap's `limit_bytes`: "memory_limit". */
+    const char *limit_word;
+
     /* Whether a register may be all that keeps a value alive, even in a thread that is in a system call. */
     bool roots_in_registers;
 

@@ -20,6 +20,8 @@ static void describe_runtime(struct immix *immix)
         heap_warn(heap, "the program has no heap at this moment");
     heap->graph.uncounted = immix->has_one_bit;
 
+    /* Of several heaps, each has a limit of its own. */
+    heap->limit_bytes = immix->heaps.count == 1 ? immix->heaps.items[0].record.limit : 0;
     heap->collector.known = true;
     for (size_t i = 0; i < immix->heaps.count; i++) {
         const struct uk_collector_record *record = &immix->heaps.items[i].record.collector;
@@ -96,6 +98,7 @@ static bool immix_collect_requests(struct heap *heap, collect_request_list *requ
 }
 
 const struct reader immix_reader = {
+    .limit_word = "the heap's limit",
     .block_word = "block",
     .line_word = "line",
     .allocation_word = "allocation",

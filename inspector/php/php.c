@@ -44,7 +44,6 @@ static address_t engine_pointer(const struct php_heap *php, address_t base, uint
 static bool find_heap(struct php_heap *php, struct error *error)
 {
     const struct php_layout *layout = php->layout;
-    const struct zend_heap *memory = &php->memory;
     const address_t seeds[] = {
         engine_pointer(php, php->globals.executor, zend_executor_globals__symbol_table + zend_array__arData),
         engine_pointer(php, php->globals.executor, layout->zend_executor_globals__vm_stack),
@@ -52,12 +51,7 @@ static bool find_heap(struct php_heap *php, struct error *error)
         engine_pointer(php, php->globals.executor,
                        layout->zend_executor_globals__objects_store + zend_objects_store__object_buckets),
     };
-    if (!memory_init(&php->memory, php->heap, seeds, sizeof seeds / sizeof *seeds, error))
-        return false;
-    php->heap->reserved_bytes = (memory->chunks.count + memory->cached_chunks.count) * ZEND_MM_CHUNK_SIZE;
-    for (size_t i = 0; i < memory->huge.count; i++)
-        php->heap->reserved_bytes += memory->huge.items[i].size;
-    return true;
+    return memory_init(&php->memory, php->heap, seeds, sizeof seeds / sizeof *seeds, error);
 }
 
 static bool open_engine(struct php_heap *php, struct error *error)
@@ -179,6 +173,7 @@ static bool is_off_safe_point(struct image *image)
 }
 
 const struct reader php_reader = {
+    .limit_word = "memory_limit",
     .block_word = "chunk",
     .line_word = "page",
     .allocation_word = "slot",

@@ -76,10 +76,9 @@ static void completion_tables(struct text *text)
     printf("    local -A arguments=() options=() values=()\n");
     for (const struct command *command = command_table; command < command_table + command_count; command++) {
         const char *operand = operand_name(command->operand);
-        bool targeted = command->kind == COMMAND_QUERY || command->kind == COMMAND_INTERACTIVE;
         append_option_names(text, command_options(command), " ");
         printf("    arguments[%s]='%s%s' options[%s]='%s'\n", command->name,
-               targeted                          ? "TARGET "
+               command_takes_target(command)     ? "TARGET "
                : command->kind == COMMAND_LAUNCH ? "PROGRAM"
                                                  : "",
                operand ? operand : "", command->name, text_string(text));

@@ -32,9 +32,8 @@ static void say_options(struct report *report, uint32_t options)
 
 void append_usage(struct text *usage, const struct command *command, enum origin origin)
 {
-    bool targeted = command->kind == COMMAND_QUERY || command->kind == COMMAND_INTERACTIVE;
     text_format(usage, origin == FROM_COMMAND_LINE ? "unknot %s" : "%s", command->name);
-    if (targeted && origin == FROM_COMMAND_LINE)
+    if (command_takes_target(command) && origin == FROM_COMMAND_LINE)
         text_append(usage, " TARGET");
     if (command->operand != OPERAND_NONE)
         text_format(usage,
@@ -87,8 +86,7 @@ static void say_commands(struct report *report, enum origin origin)
 {
     for (const struct command *command = command_table; command < command_table + command_count; command++) {
         const char *operand = operand_name(command->operand);
-        if (origin == FROM_COMMAND_LINE ||
-            (command->kind != COMMAND_LAUNCH && strcmp(command->name, "shell") != 0))
+        if (origin == FROM_COMMAND_LINE || command_runs_in_shell(command))
             say(report, "  %s %-*s %s", command->name, NAME_WIDTH - (int)strlen(command->name) - 1,
                 operand ? operand : "", command->summary);
     }

@@ -1,4 +1,5 @@
-#include "inspector/base/atomic_file.h"
+#include "ui/commands/snapshot.h"
+
 #include "inspector/target/file/file.h"
 #include "inspector/target/file/format.h"
 #include "ui/commands/parts.h"
@@ -8,30 +9,32 @@
 
 enum { OWNER_ONLY = 0600 };
 
-static bool save(struct session *session, struct atomic_file *file, uint64_t *size, struct error *error)
+bool write_snapshot(struct inspection *inspection, const char *path, struct atomic_file *file, uint64_t *size,
+                    struct error *error)
 {
-    struct inspection *inspection = session->inspection;
+    if (!atomic_file_open(file, path, OWNER_ONLY, error))
+        return false;
     if (isatty(file->file))
         return FAIL_AS(error, ERROR_USAGE, "%s is a terminal, and a snapshot is not text; name a file",
                        file->path);
-    return snapshot_gather(inspection->image, session->progress, error) &&
-           snapshot_write(inspection->image, &inspection->cost, file->stream, session->progress, size,
-                          error) &&
-           atomic_file_commit(file, error);
+    /* Ignore SIGXFSZ, so that exceeding `ulimit -f` is an error with a message, as a full disk is. */
+    sighandler_t before = signal(SIGXFSZ, SIG_IGN);
+    bool written =
+        snapshot_gather(inspection->image, inspection->progress, error) &&
+        snapshot_write(inspection->image, &inspection->cost, file->stream, inspection->progress, size, error);
+    fflush(file->stream);
+    signal(SIGXFSZ, before);
+    return written;
 }
 
 bool run_snapshot(struct session *session, const struct request *request, struct report *report,
                   struct error *error)
 {
-    struct atomic_file file;
+    struct atomic_file file = {0};
     uint64_t size = 0;
-    if (!atomic_file_open(&file, request->texts[OPTION_OUTPUT], OWNER_ONLY, error))
-        return false;
-    /* Ignore SIGXFSZ, so that exceeding `ulimit -f` is an error with a message, as a full disk is. */
-    sighandler_t before = signal(SIGXFSZ, SIG_IGN);
-    bool saved = save(session, &file, &size, error);
+    bool saved = write_snapshot(session->inspection, request->texts[OPTION_OUTPUT], &file, &size, error) &&
+                 atomic_file_commit(&file, error);
     atomic_file_abandon(&file);
-    signal(SIGXFSZ, before);
     if (!saved || file.is_standard_output)
         return saved;
 

@@ -15,7 +15,8 @@ static uint64_t bit(uint32_t depth)
 
 static bool breaks_lines(const struct report *report)
 {
-    return report->depth == 1 || (report->depth == DEEPEST_BREAK && report->arrays & bit(report->depth));
+    return !report->one_line &&
+           (report->depth == 1 || (report->depth == DEEPEST_BREAK && report->arrays & bit(report->depth)));
 }
 
 static void new_line(struct report *report, uint32_t depth)

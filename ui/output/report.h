@@ -8,7 +8,8 @@
 struct report {
     struct sink sink;
     bool json;
-    bool stopped; /* the sink accepts no more lines, so a long loop can end early */
+    bool one_line; /* JSON is written without line breaks */
+    bool stopped;  /* the sink accepts no more lines, so a long loop can end early */
 
     struct text line, escaped;
     struct link link;

@@ -20,11 +20,6 @@ enum builtin builtin_named(const char *name)
     return builtin;
 }
 
-bool runs_in_shell(const struct command *command)
-{
-    return command->kind != COMMAND_LAUNCH && command->run != run_shell;
-}
-
 void say_builtin(struct report *report, enum builtin builtin)
 {
     say_as(report, LINE_STYLE_HEADING, "usage: %s", builtin_names[builtin]);

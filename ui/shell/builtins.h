@@ -10,10 +10,6 @@ extern const char *const builtin_names[];
 
 enum builtin builtin_named(const char *name);
 
-/* Whether a command from command_table can be run in the shell. */
-struct command;
-bool runs_in_shell(const struct command *command);
-
 void say_builtin(struct report *report, enum builtin builtin);
 /* Writes the part of `help` that follows the commands from command_table. */
 void say_shell_help(struct report *report);

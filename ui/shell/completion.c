@@ -38,7 +38,7 @@ static bool offer(const char *word)
 static void offer_commands(void)
 {
     for (size_t i = 0; i < command_count; i++) {
-        if (runs_in_shell(&command_table[i]))
+        if (command_runs_in_shell(&command_table[i]))
             offer(command_table[i].name);
     }
     for (const char *const *name = builtin_names; *name; name++)

@@ -55,7 +55,7 @@ static bool help(struct shell *shell, const struct request *request, struct repo
 static bool check_command(const char *word, struct error *error)
 {
     const struct command *command = command_named(word);
-    if (command && !runs_in_shell(command))
+    if (command && !command_runs_in_shell(command))
         return FAIL_AS(error, ERROR_USAGE, "%s does not work inside the shell; leave, and use `unknot %s`",
                        command->name, command->name);
     if (strcmp(word, "unknot") == 0)

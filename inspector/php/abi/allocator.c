@@ -276,6 +276,24 @@ static void read_huge_blocks(struct zend_heap *memory, struct heap *heap, const 
     index_map_deinit(&seen);
 }
 
+/* zend_mm_heap has real_size, real_peak and limit in a row, somewhere between its free lists and main_chunk,
+ * whose offset is `field`. */
+static void read_sizes(const struct zend_heap *memory, struct heap *heap, const uint8_t *bytes,
+                       uint64_t field)
+{
+    heap->reserved_bytes = (memory->chunks.count + memory->cached_chunks.count) * ZEND_MM_CHUNK_SIZE;
+    for (size_t i = 0; i < memory->huge.count; i++)
+        heap->reserved_bytes += memory->huge.items[i].size;
+    for (uint64_t at = zend_mm_chunk__heap_slot + FIELDS_FROM; at + 2 * (uint64_t)WORD < field; at += WORD) {
+        if (load_u64(bytes, at) == heap->reserved_bytes &&
+            load_u64(bytes, at + WORD) >= heap->reserved_bytes) {
+            uint64_t limit = load_u64(bytes, at + 2 * (uint64_t)WORD);
+            heap->limit_bytes = limit >= heap->reserved_bytes && limit < INT64_MAX ? limit : 0;
+            return;
+        }
+    }
+}
+
 static bool fail_record(struct error *error)
 {
     return FAIL_AS(error, ERROR_BUSY, "its allocator's records did not add up");
@@ -306,6 +324,7 @@ bool memory_init(struct zend_heap *memory, struct heap *heap, const address_t *s
     for (uint64_t bin = 0; bin < ZEND_MM_BINS; bin++)
         read_free_list(memory, heap, load_address(bytes, free_lists + bin * WORD), bins[bin].size);
     read_huge_blocks(memory, heap, bytes, field);
+    read_sizes(memory, heap, bytes, field);
     return !memory->failed || FAIL_MEMORY(error);
 }
 

@@ -56,7 +56,8 @@ struct slot {
     struct huge_block *huge;
 };
 
-/* Finds the heap from any of its allocations among `seeds`, and reads its page maps and free lists. */
+/* Finds the heap from any of its allocations among `seeds`, and reads its page maps and free lists. Sets the
+ * heap's `reserved_bytes` and `limit_bytes`. */
 bool memory_init(struct zend_heap *memory, struct heap *heap, const address_t *seeds, size_t seed_count,
                  struct error *error);
 void memory_deinit(struct zend_heap *memory);

@@ -180,6 +180,7 @@ static void attribute_object_store(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
     struct owner_entry *entry = owner_begin(attribution, "PHP's table of objects");
+    entry->follows_values = true;
     uint64_t buckets =
         (uint64_t)php->layout->zend_executor_globals__objects_store + zend_objects_store__object_buckets;
     entry->count = give(attribution, peek_address(php, php->globals.executor, buckets)) / WORD;
@@ -193,6 +194,7 @@ static void attribute_root_buffer(struct attribution *attribution)
     if (!collector->known)
         return;
     struct owner_entry *entry = owner_begin(attribution, "The cycle collector's buffer");
+    entry->follows_values = true;
     entry->count = collector->buffer.roots;
     entry->what = names_format(attribution->names, "The cycle collector's buffer, with %s",
                                NOUN(entry->count, "possible root"));

@@ -9,6 +9,8 @@ enum {
 
 /* Growth that slows to less than this, from one half of the window to the next, is levelling off. */
 static const double slowest_pace = 0.4;
+/* So is growth whose last quarter has less than this part of it: noise can lift a level floor a little. */
+static const double least_last_quarter = 0.05;
 
 /* Merges the pair that is shortest for its age. The oldest runs end up about five times as long as the
  * newest, so each quarter of the later half still has a point. */
@@ -103,7 +105,8 @@ static bool is_steady_from(const struct timeline *timeline, const uint64_t *amou
         if (i > 1 && i < QUARTERS && level[i] <= peak_until(timeline, amounts, from + (i - 1) * quarter))
             return false;
     }
-    return level[QUARTERS] - level[2] >= slowest_pace * (level[2] - level[0]) &&
+    return level[QUARTERS] - level[3] >= least_last_quarter * (level[QUARTERS] - level[0]) &&
+           level[QUARTERS] - level[2] >= slowest_pace * (level[2] - level[0]) &&
            still_rises(timeline, floors, start);
 }
 

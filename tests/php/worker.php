@@ -1,7 +1,7 @@
 <?php
-// A worker that runs by itself: php worker.php SEED [LEAKED_BYTES]. It has a cache that fills and levels off, a queue
-// whose length varies, a batch that is flushed, and garbage that the collector frees. With LEAKED_BYTES, each job
-// also leaks about that much.
+// php worker.php SEED [LEAKED_BYTES] does some jobs for each line of input. It has a cache that fills and levels off,
+// a queue whose length varies, a batch that is flushed, and garbage that the collector frees. With LEAKED_BYTES, each
+// job also leaks about that much.
 
 class Worker
 {
@@ -35,8 +35,10 @@ function work(int $number, int $cache_size, int $batch_size, int $leak): void
 
 mt_srand((int) $argv[1]);
 [$cache_size, $batch_size] = [mt_rand(1000, 4000), mt_rand(10, 150)];
-echo "ready\n";
-for ($number = 0;; $number++) {
-    work($number, $cache_size, $batch_size, (int) ($argv[2] ?? 0));
-    usleep(mt_rand(200, 1800));
-}
+$number = 0;
+do {
+    for ($jobs = mt_rand(10, 50); $jobs--;) {
+        work($number++, $cache_size, $batch_size, (int) ($argv[2] ?? 0));
+    }
+    echo "ready\n";
+} while (fgets(STDIN));

@@ -30,7 +30,7 @@ static bool begin_member(struct report *report, const char *key)
 {
     if (!report->json)
         return false;
-    bool follows = report->populated & bit(report->depth);
+    bool follows = report->depth && report->populated & bit(report->depth);
     report->populated |= bit(report->depth);
     if (follows)
         text_append(&report->line, breaks_lines(report) ? "," : ", ");

@@ -19,6 +19,9 @@ struct ending_point {
     bool (*applies)(struct image *image, const struct thread *caller);
 };
 
+/* The path of the script that the runtime is running, unescaped; or null. It belongs to the image. */
+typedef const char *script_namer(struct image *image);
+
 enum { ENDING_POINT_LIMIT = 8 };
 
 struct ending_plan {
@@ -27,4 +30,5 @@ struct ending_plan {
     /* Whether a process that is exiting, or dying of a signal, still has a heap to read. `reached_a_point`
      * says whether the process has already stopped at one of `points`. */
     bool (*has_heap_left)(struct image *image, bool reached_a_point);
+    script_namer *name_script; /* may be null */
 };

@@ -1,97 +1,36 @@
 #include "inspector/launch/launch.h"
 
 #include "inspector/base/clock.h"
-#include "inspector/launch/tracees.h"
-#include "inspector/readers.h"
-#include "inspector/target/process.h"
+#include "inspector/launch/endings.h"
 
 #include <errno.h>
-#include <stdio.h>
 #include <string.h>
 
-enum { BRIEF_RUN_NS = 2 * NS_PER_MS };
-
-static const struct ending at_exit = {.name = "exit", .moment = "the program's exit"};
-
-struct launch {
-    struct tracees tracees;
-    struct ending_plan plan; /* valid while `tracees.watch_loading` is false */
-    bool reached_a_point, ran_out_of_memory, reached_exit;
-    struct error no_ending_reason;
-
-    int32_t current_thread; /* the thread stopped at the ending being examined, or 0 */
-    thread_list threads;
-    struct launch_stop stop;
-    struct ending at_signal;
-    char moment[64];
+enum {
+    BRIEF_RUN_NS = 2 * NS_PER_MS,
+    /* Children often end just after the program, as at Ctrl-C. They get this long in all, apart from the time
+     * spent reading them. */
+    GRACE_NS = 500 * NS_PER_MS,
+    GRACE_PER_REPORT_NS = 100 * NS_PER_US, /* so that it also runs out for a daemon that is never idle */
 };
 
-/* Returns null on failure, and stores the error in `no_ending_reason`. */
-static struct image *new_lazy_image(struct launch *launch)
-{
-    struct image *image;
-    return launch->tracees.process &&
-                   process_new_lazy_image(launch->tracees.process, &image, &launch->no_ending_reason)
-               ? image
-               : NULL;
-}
+struct launch {
+    struct process_tree tree;
+    const char *program;
+    uint64_t grace_used_ns;
 
-/* The dynamic linker maps a whole library before it maps the code over it, which would erase a breakpoint. */
-static bool is_mapped_as_code(const struct image *image, const struct ending_plan *plan, bool *in_library)
-{
-    for (size_t i = 0; i < plan->count; i++) {
-        const struct mapping *mapping = image_mapping_at(image, plan->points[i].function);
-        if (!mapping || !mapping->executable)
-            return false;
-        *in_library |= strcmp(mapping->path, image_program(image)) != 0;
-    }
-    return true;
-}
-
-static void set_ending_breakpoints(struct launch *launch, struct image *image, const struct ending_plan *plan,
-                                   int32_t thread)
-{
-    bool in_library = false, inserted = true;
-    if (!is_mapped_as_code(image, plan, &in_library))
-        return;
-    for (size_t i = 0; i < plan->count; i++)
-        inserted &= tracees_add_breakpoint(&launch->tracees, thread, plan->points[i]);
-    /* A host may unload its runtime and load it again, as Apache does. The dynamic linker calls
-     * _dl_debug_state each time. */
-    struct ending_point linker = {0};
-    if (in_library && image_symbol(image, "_dl_debug_state", &linker.function, NULL))
-        inserted &= tracees_add_breakpoint(&launch->tracees, thread, linker);
-
-    launch->plan = *plan;
-    launch->reached_a_point = false;
-    launch->tracees.watch_loading = false;
-    error_set(&launch->no_ending_reason, ERROR_FAILED,
-              "%s ended without ever having a heap, so there is nothing to report", image_program(image));
-    if (!inserted)
-        tracees_give_up(&launch->tracees, "setting a breakpoint",
-                        "attach to the program while it runs instead");
-}
-
-static void look_for_runtime(struct launch *launch, int32_t thread)
-{
-    struct image *image = launch->tracees.watch_loading ? new_lazy_image(launch) : NULL;
-    struct ending_plan plan = {0};
-    if (!image)
-        return;
-    if (plan_endings(image, &plan))
-        set_ending_breakpoints(launch, image, &plan, thread);
-    else
-        error_set(&launch->no_ending_reason, ERROR_FAILED,
-                  "%s ran neither PHP nor libunknot_gc. Its children are not followed: have it `exec` the "
-                  "program, or put `unknot run --` right before the program",
-                  image_program(image));
-    image_destroy(image);
-}
+    /* The process and the thread that are stopped at the event being examined; or null and 0. */
+    struct tracees *current;
+    int32_t current_thread;
+    thread_list threads;
+    struct launch_stop stop;
+    struct signal_ending at_signal;
+};
 
 /* The current thread comes first, because a capture reads the process through the first thread. */
 static bool read_threads(struct launch *launch)
 {
-    const struct tracees *tracees = &launch->tracees;
+    const struct tracees *tracees = launch->current;
     thread_list *threads = &launch->threads;
     if (!VECTOR_RESERVE(threads, 1 + tracees->list.count + tracees->killed.count) ||
         !read_stopped_thread(launch->current_thread, &threads->items[0]))
@@ -111,90 +50,98 @@ static bool read_threads(struct launch *launch)
     return true;
 }
 
-/* Stops all threads and reads their registers. False on failure, or if another thread exited or exec'd the
- * program before all had stopped. */
-static bool stop_and_read_threads(struct launch *launch, struct tracee wanted)
+/* Stops all threads of the current process and reads their registers. False on failure, or if another thread
+ * exited or exec'd the program before all had stopped. */
+static bool stop_and_read_threads(struct launch *launch, enum tracee_state wanted)
 {
-    launch->current_thread = wanted.id;
-    tracees_stop_all(&launch->tracees);
-    const struct tracee *current = tracees_find(&launch->tracees, wanted.id);
-    if (launch->tracees.failed || !current || current->state != wanted.state)
+    struct tracees *tracees = launch->current;
+    tracees_stop_all(tracees, NO_DEADLINE);
+    const struct tracee *current = tracees_find(tracees, launch->current_thread);
+    if (tracees->failed || !current || current->state != wanted)
         return false;
     if (read_threads(launch))
         return true;
     if (errno != ESRCH)
-        tracees_give_up(&launch->tracees, "reading a thread's registers", strerror(errno));
+        tracees_give_up(tracees, "reading a thread's registers", strerror(errno));
     return false;
 }
 
-static const struct ending *ending_at_breakpoint(struct launch *launch)
+static const struct ending *examine_exit(struct launch *launch)
 {
-    struct tracees *tracees = &launch->tracees;
-    const struct thread *caller = &launch->threads.items[0];
-    const struct breakpoint *breakpoint =
-        breakpoints_find(&tracees->breakpoints, cpu_program_counter(host_arch(), &caller->cpu));
-    if (!breakpoint || !breakpoint->point.ending) {
-        tracees->watch_loading |= breakpoints_drop_unloaded(
-            &tracees->breakpoints, (struct code_access){tracees->memory_file, caller->id});
+    struct tracees *tracees = launch->current;
+    endings_look_for_runtime(tracees, launch->current_thread);
+    tracees->reached_exit = true;
+    if (!tracees->runtime.found)
         return NULL;
-    }
-    const struct ending *ending = breakpoint->point.ending;
-    if (ending->out_of_memory && launch->ran_out_of_memory)
-        return NULL;
-    if (breakpoint->point.applies) {
-        struct image *image = new_lazy_image(launch);
-        bool applies = image && breakpoint->point.applies(image, caller);
-        image_destroy(image);
-        if (!applies)
-            return NULL;
-    }
-    launch->reached_a_point = true;
-    launch->ran_out_of_memory |= ending->out_of_memory;
-    return ending;
+    if (stop_and_read_threads(launch, TRACEE_AT_EXIT))
+        return endings_at_exit(tracees, &launch->at_signal);
+    if (!tracees->failed && !tracees->runtime.reached_a_point && tracees != launch->tree.first)
+        unread_processes_add(launch->tree.unread, tracees->pid, tracees->command,
+                             "it was killed before its heap could be read");
+    return NULL;
 }
 
-static const struct ending *ending_at_exit(struct launch *launch)
+/* Handles a process's pending library loads, and its first thread at a breakpoint or at exit. False if no
+ * thread is at either. */
+static bool handle_event_of(struct launch *launch, struct tracees *tracees, const struct ending **ending)
 {
-    look_for_runtime(launch, launch->current_thread);
-    struct image *image = launch->tracees.watch_loading ? NULL : new_lazy_image(launch);
-    bool has_heap = image && launch->plan.has_heap_left(image, launch->reached_a_point);
-    image_destroy(image);
-    if (!has_heap || !launch->tracees.fatal_signal)
-        return has_heap ? &at_exit : NULL;
-    snprintf(launch->moment, sizeof launch->moment, "a fatal signal (%s)",
-             strsignal(launch->tracees.fatal_signal));
-    launch->at_signal = (struct ending){.name = "signal", .moment = launch->moment};
-    return &launch->at_signal;
-}
-
-/* Handles pending library loads, and the first thread at a breakpoint or at exit. False if no thread is at
- * either. */
-static bool handle_next_event(struct launch *launch, const struct ending **ending)
-{
-    struct tracees *tracees = &launch->tracees;
     for (size_t i = 0; i < tracees->list.count && !tracees->failed; i++) {
         struct tracee *tracee = &tracees->list.items[i];
         if (tracee->state == TRACEE_LOADED) {
             tracee->state = TRACEE_STOPPED;
-            look_for_runtime(launch, tracee->id);
-        } else if (tracee->state == TRACEE_AT_BREAKPOINT) {
-            *ending = stop_and_read_threads(launch, *tracee) ? ending_at_breakpoint(launch) : NULL;
-            return true;
-        } else if (tracee->state == TRACEE_AT_EXIT && !launch->reached_exit) {
-            *ending = stop_and_read_threads(launch, *tracee) ? ending_at_exit(launch) : NULL;
-            launch->reached_exit = true;
+            endings_look_for_runtime(tracees, tracee->id);
+        } else if (tracee->state == TRACEE_AT_BREAKPOINT ||
+                   (tracee->state == TRACEE_AT_EXIT && !tracees->reached_exit)) {
+            launch->current = tracees;
+            launch->current_thread = tracee->id;
+            if (tracee->state == TRACEE_AT_EXIT)
+                *ending = examine_exit(launch);
+            else if (stop_and_read_threads(launch, TRACEE_AT_BREAKPOINT))
+                *ending = endings_at_breakpoint(tracees, &launch->threads.items[0]);
             return true;
         }
     }
     return false;
 }
 
-bool launch_start(char *const *argv, struct launch **launch, struct error *error)
+static bool handle_next_event(struct launch *launch, const struct ending **ending)
+{
+    for (size_t i = 0; i < launch->tree.list.count; i++) {
+        if (handle_event_of(launch, launch->tree.list.items[i], ending))
+            return true;
+    }
+    return false;
+}
+
+/* Lets all processes run until one reports. False once there is nothing more to wait for. */
+static bool run_to_next_report(struct launch *launch)
+{
+    struct process_tree *tree = &launch->tree;
+    process_tree_resume(tree);
+    if (tree->first->gone) {
+        uint64_t start = clock_now_ns();
+        if (tree->list.count == 1 || launch->grace_used_ns >= GRACE_NS)
+            return false;
+        process_tree_await(tree, start + GRACE_NS - launch->grace_used_ns);
+        launch->grace_used_ns += clock_now_ns() - start + GRACE_PER_REPORT_NS;
+    } else {
+        process_tree_await(tree, NO_DEADLINE);
+    }
+    /* wait() prefers the same processes each time, so all reports are taken before any is resumed. */
+    for (size_t i = 1; i < tree->list.count && process_tree_await(tree, 0); i++)
+        continue;
+    return true;
+}
+
+bool launch_start(char *const *argv, bool follow_children, struct unread_processes *unread,
+                  struct launch **launch, struct error *error)
 {
     if (!(*launch = calloc(1, sizeof **launch)))
         return FAIL_MEMORY(error);
-    error_set(&(*launch)->no_ending_reason, ERROR_FAILED, "%s was killed as it started", argv[0]);
-    if (tracees_start(&(*launch)->tracees, argv, error))
+    (*launch)->program = argv[0];
+    (*launch)->tree.follow_children = follow_children;
+    (*launch)->tree.unread = unread;
+    if (process_tree_start(&(*launch)->tree, argv, error))
         return true;
     launch_finish(*launch);
     *launch = NULL;
@@ -203,59 +150,79 @@ bool launch_start(char *const *argv, struct launch **launch, struct error *error
 
 const struct launch_stop *launch_next(struct launch *launch)
 {
-    struct tracees *tracees = &launch->tracees;
     const struct ending *ending = NULL;
-    if (launch->stop.ending)
-        tracees_arm(tracees, launch->current_thread);
-    while (!ending && !tracees->gone) {
-        tracees_step(tracees, launch->current_thread);
-        launch->current_thread = 0;
-        if (!handle_next_event(launch, &ending) && !tracees->gone) {
-            tracees_resume(tracees, 0);
-            tracees_await(tracees);
+    process_tree_arm(&launch->tree);
+    while (!ending) {
+        if (launch->current)
+            tracees_step(launch->current, launch->current_thread);
+        launch->current = NULL;
+        if (!handle_next_event(launch, &ending) && !run_to_next_report(launch)) {
+            process_tree_release(&launch->tree);
+            return NULL;
         }
     }
-    /* We are most likely to crash or run out of memory while reading the heap. Disarming lets the program
+    /* We are most likely to crash or run out of memory while reading the heap. Disarming lets every process
      * survive that. */
-    if (ending)
-        tracees_disarm(tracees, launch->current_thread);
-    launch->stop = (struct launch_stop){tracees->process, ending, &launch->threads};
-    return ending ? &launch->stop : NULL;
+    process_tree_disarm(&launch->tree);
+    const struct tracees *tracees = launch->current;
+    launch->stop = (struct launch_stop){
+        .process = tracees->process,
+        .pid = tracees->pid,
+        .command = tracees->command,
+        .ending = ending,
+        .name_script = tracees->runtime.plan.name_script,
+        .threads = &launch->threads,
+    };
+    return &launch->stop;
 }
 
 bool launch_run_briefly(struct launch *launch)
 {
-    if (launch->reached_exit || launch->threads.count < 2)
+    if (launch->current->reached_exit || launch->threads.count < 2)
         return false;
-    tracees_arm(&launch->tracees, launch->current_thread);
-    tracees_resume(&launch->tracees, launch->current_thread);
+    tracees_arm(launch->current);
+    tracees_resume(launch->current, launch->current_thread);
     clock_sleep_ns(BRIEF_RUN_NS);
-    if (!stop_and_read_threads(launch,
-                               (struct tracee){.id = launch->current_thread, .state = TRACEE_AT_BREAKPOINT}))
+    if (!stop_and_read_threads(launch, TRACEE_AT_BREAKPOINT))
         return false;
-    tracees_disarm(&launch->tracees, launch->current_thread);
+    process_tree_disarm(&launch->tree);
     return true;
 }
 
 bool launch_check_traced(const struct launch *launch, struct error *error)
 {
-    const struct tracees *tracees = &launch->tracees;
-    if (!tracees->failed && (tracees->process || !tracees->execs))
-        return true;
-    *error = tracees->failure;
-    return false;
+    const struct tracees *first = launch->tree.first;
+    return (!first->failed && (first->process || !first->execs)) ||
+           FAIL(error, "process %d (%s): %s", first->pid, first->execs ? first->command : launch->program,
+                first->failure.message);
 }
 
 void launch_explain_no_ending(const struct launch *launch, struct error *error)
 {
-    if (launch_check_traced(launch, error))
-        *error = launch->no_ending_reason;
+    const struct process_tree *tree = &launch->tree;
+    if (!launch_check_traced(launch, error))
+        return;
+    if (!tree->first->execs)
+        error_set(error, ERROR_FAILED, "%s was killed as it started", launch->program);
+    else if (tree->first->runtime.found || tree->child_has_runtime)
+        error_set(error, ERROR_FAILED, "%s ended without ever having a heap, so there is nothing to report",
+                  launch->program);
+    else if (tree->follow_children)
+        error_set(error, ERROR_FAILED,
+                  "%s ran neither PHP nor libunknot_gc, and nor did a child of it. If it has a service start "
+                  "the program, as `docker` and `ssh` do, put `unknot run --` right before the program",
+                  launch->program);
+    else
+        error_set(
+            error, ERROR_FAILED,
+            "%s ran neither PHP nor libunknot_gc. Have it `exec` the program, or leave out --no-children",
+            launch->program);
 }
 
 int launch_finish(struct launch *launch)
 {
-    int status = launch->tracees.status;
-    tracees_deinit(&launch->tracees);
+    int status = launch->tree.status;
+    process_tree_deinit(&launch->tree);
     VECTOR_FREE(&launch->threads);
     free(launch);
     return status;

@@ -1,9 +1,10 @@
 /* Starts the program, traced from before its first instruction. */
-#include "inspector/launch/tracees.h"
+#include "inspector/launch/process_tree.h"
 #include "inspector/target/refusal.h"
 
 #include <errno.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -52,20 +53,31 @@ static bool fail_to_start(const char *program, int cause, struct error *error)
     return FAIL(error, "cannot start %s: %s; %s", program, strerror(cause), remedy);
 }
 
-/* The child's end of the channel closes at its exec. */
-static bool trace_until_exec(struct tracees *tracees, const char *program, int channel, struct error *error)
+/* Each process that is followed takes a few descriptors. The program has been forked, and keeps its own
+ * limit. */
+static void raise_descriptor_limit(void)
 {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
+}
+
+/* The child's end of the channel closes at its exec. */
+static bool trace_until_exec(struct process_tree *tree, const char *program, int channel, struct error *error)
+{
+    struct tracees *tracees = tree->first;
     int32_t pid = tracees->pid;
-    tracees->failed = ptrace(PTRACE_SEIZE, pid, NULL, (void *)TRACE_OPTIONS) != 0;
+    tracees->failed = ptrace(PTRACE_SEIZE, pid, NULL, (void *)tracees_options(tracees)) != 0;
     if (tracees->failed)
         explain_attach_failure(pid, pid, errno, &tracees->failure);
-    tracees->list.items[tracees->list.count++] =
+    tracees->list.items[0] =
         (struct tracee){.id = pid, .state = tracees->failed ? TRACEE_UNTRACED : TRACEE_RUNNING};
-    relay_start(&tracees->relay, pid);
+    relay_start(&tree->relay, pid);
+    raise_descriptor_limit();
     send(channel, "", 1, MSG_NOSIGNAL);
     while (!tracees->execs && !tracees->gone && !tracees->failed) {
         tracees_resume(tracees, 0);
-        tracees_await(tracees);
+        process_tree_await(tree, NO_DEADLINE);
     }
     int cause;
     bool untraced = tracees->list.count && tracees->list.items[0].state == TRACEE_UNTRACED;
@@ -76,23 +88,23 @@ static bool trace_until_exec(struct tracees *tracees, const char *program, int c
     return fail_to_start(program, cause, error);
 }
 
-bool tracees_start(struct tracees *tracees, char *const *argv, struct error *error)
+bool process_tree_start(struct process_tree *tree, char *const *argv, struct error *error)
 {
     int channel[2];
-    tracees->memory_file = -1;
-    relay_init(&tracees->relay);
-    if (!VECTOR_RESERVE(&tracees->list, 1))
+    relay_init(&tree->relay);
+    struct tracees *tracees = tree->first = process_tree_add(tree, 0);
+    if (!tracees)
         return FAIL_MEMORY(error);
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, channel) != 0)
         return FAIL(error, "cannot start %s: %s; raise `ulimit -n`", argv[0], strerror(errno));
     if ((tracees->pid = fork()) == 0) {
         close(channel[0]);
-        exec_program(argv, &tracees->relay, channel[1]);
+        exec_program(argv, &tree->relay, channel[1]);
     }
     int cause = errno;
     close(channel[1]);
     bool started = tracees->pid > 0
-                       ? trace_until_exec(tracees, argv[0], channel[0], error)
+                       ? trace_until_exec(tree, argv[0], channel[0], error)
                        : FAIL(error, "cannot start %s: %s; raise `ulimit -u`", argv[0], strerror(cause));
     close(channel[0]);
     return started;

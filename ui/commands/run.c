@@ -151,7 +151,9 @@ static bool inspect(struct run *run, struct session *session, struct launch *lau
 static bool trace_program(struct run *run, struct session *session, struct error *error)
 {
     struct launch *launch;
-    if (!launch_start(run->request.program, &launch, error))
+    struct unread_processes unread = {0};
+    if (!launch_start(run->request.program, !request_has(&run->request, OPTION_NO_CHILDREN), &unread, &launch,
+                      error))
         return false;
     for (const struct launch_stop *stop; (stop = launch_next(launch)); run->endings++)
         run->unread += !inspect(run, session, launch, stop);
@@ -160,6 +162,7 @@ static bool trace_program(struct run *run, struct session *session, struct error
     struct error watch_error;
     bool watched = launch_check_traced(launch, &watch_error);
     run->status = launch_finish(launch);
+    unread_processes_deinit(&unread);
 
     if (!session->inspection)
         return FAIL(error, "%s", run->failure.message);

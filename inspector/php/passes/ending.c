@@ -2,6 +2,7 @@
 #include "inspector/php/abi/engine.h"
 #include "inspector/php/passes/passes.h"
 
+#include <limits.h>
 #include <string.h>
 
 /* The script is stopped before shutdown functions and destructors run, because PHP starts to empty the
@@ -60,6 +61,16 @@ static bool has_heap_left(struct image *image, bool reached_a_point)
     return !reached_a_point && engine_module(image, engine_symbol(image, "module_registry"), "standard").raw;
 }
 
+static const char *name_script(struct image *image)
+{
+    address_t globals, path;
+    return image_symbol(image, "sapi_globals", &globals, NULL) &&
+                   image_read_address(
+                       image, address_add(globals, sapi_globals_struct__request_info__path_translated), &path)
+               ? image_string(image, path, PATH_MAX)
+               : NULL;
+}
+
 static bool add_point(struct image *image, struct ending_plan *plan, const char *function,
                       struct ending_point point)
 {
@@ -71,7 +82,7 @@ static bool add_point(struct image *image, struct ending_plan *plan, const char 
 
 bool php_plan_endings(struct image *image, struct ending_plan *plan)
 {
-    *plan = (struct ending_plan){.has_heap_left = has_heap_left};
+    *plan = (struct ending_plan){.has_heap_left = has_heap_left, .name_script = name_script};
     if (!add_point(image, plan, "php_request_shutdown", (struct ending_point){.ending = &shutdown}))
         return false;
     add_point(image, plan, "zend_error_noreturn",

@@ -1,5 +1,5 @@
-/* Detaches from a forked child. The child inherits our breakpoints and will have no tracer to handle them, so
- * they are removed first. */
+/* Detaches from a forked child that is not followed. The child inherits our breakpoints and will have no
+ * tracer to handle them, so they are removed first. */
 #include "inspector/launch/tracees.h"
 #include "inspector/target/image_internal.h"
 

@@ -56,15 +56,10 @@ static int most_growth_first(const void *left, const void *right)
     return order ? order : COMPARE(a->pid, b->pid);
 }
 
-void watcher_sort(struct watcher *watcher)
-{
-    VECTOR_SORT(&watcher->processes, most_growth_first); /* NOLINT(bugprone-sizeof-expression): pointers */
-}
-
-static void drop_ended(struct watcher *watcher)
+void watcher_update(struct watcher *watcher)
 {
     size_t kept = 0, ended = 0;
-    watcher_sort(watcher);
+    VECTOR_SORT(&watcher->processes, most_growth_first); /* NOLINT(bugprone-sizeof-expression): pointers */
     for (size_t i = 0; i < watcher->processes.count; i++) {
         struct watched *process = watcher->processes.items[i];
         if (!process->has_ended && !process_is_same(process->pid, process->start_time))
@@ -220,7 +215,7 @@ bool watcher_round(struct watcher *watcher, const struct watch_observer *observe
         for (size_t i = 0, count = watcher->processes.count; done && i < count; i++)
             done = capture_listed(watcher, watcher->processes.items[i], observer, error);
     }
-    drop_ended(watcher);
+    watcher_update(watcher);
     watcher->busy_ns = watcher->target.wait.at_end ? 0 : clock_now_ns() - start_ns;
     return done;
 }

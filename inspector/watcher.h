@@ -54,8 +54,8 @@ bool watcher_is_over(const struct watcher *watcher);
 /* A time from one round to the next in which each process is paused for under 1% of it. */
 uint64_t watcher_interval_ns(const struct watcher *watcher);
 
-/* Puts the process that has grown most first. */
-void watcher_sort(struct watcher *watcher);
+/* Notes which processes have ended, and puts the one that has grown most first. Each round ends with this. */
+void watcher_update(struct watcher *watcher);
 void watcher_deinit(struct watcher *watcher);
 
 /* When the steady growth will bring the heap to its limit. False if it never will. */

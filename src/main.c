@@ -36,6 +36,8 @@ int main(int argc, char **argv)
     int failure = !console_flush(&console, &flush_error) && done ? console_fail(&flush_error)
                   : done                                         ? STATUS_DONE
                                                                  : console_fail(&error);
+    if (*session.gate_failure.message)
+        console_notice(session.gate_failure.message);
     if (session.status < 0)
         return exit_with_signal(-session.status);
     return session.status ? session.status : failure;

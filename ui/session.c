@@ -62,6 +62,14 @@ void session_gather_warnings(struct inspection *inspection)
         heap_warn(&inspection->heap, "%s", image_warning(inspection->image, i));
 }
 
+void session_report_notes(struct session *session, struct report *report)
+{
+    for (size_t i = 0; i < session->notes.strings.count; i++)
+        report_warning(report, session->notes.strings.items[i]);
+    names_deinit(&session->notes);
+    session->notes = (struct names){0};
+}
+
 /* Warnings are reported last, because running the command may add more. */
 static void report_warnings(struct session *session, struct report *report)
 {
@@ -77,12 +85,15 @@ static void report_warnings(struct session *session, struct report *report)
         for (size_t i = 0; i < count; i++)
             json_string(report, NULL,
                         i < heap->warnings.count ? heap->warnings.items[i] : text_string(&more));
+        for (size_t i = 0; i < session->notes.strings.count; i++)
+            json_string(report, NULL, session->notes.strings.items[i]);
         json_end(report);
         json_end(report);
     }
     for (size_t i = session->warnings_shown; i < count; i++)
         report_warning(report, i < heap->warnings.count ? heap->warnings.items[i] : text_string(&more));
     session->warnings_shown = count;
+    session_report_notes(session, report);
     text_deinit(&more);
 }
 
@@ -92,6 +103,7 @@ bool session_execute(struct session *session, const struct request *request, str
     const struct command *command = request->command;
     struct report report = {.sink = sink, .json = request_has(request, OPTION_JSON)};
     session->status = 0;
+    session->gate_failure.message[0] = '\0';
     if (command->kind == COMMAND_QUERY && !session->inspection && !session_refresh(session, error))
         return false;
     bool done = command->run(session, request, &report, error);

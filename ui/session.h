@@ -11,6 +11,10 @@ struct session {
     struct inspection *inspection; /* null until a command needs it */
     uint32_t captures;             /* the number of captures so far; node ids are valid only within one */
     size_t warnings_shown;         /* text shows each warning once per capture; JSON always has them all */
+    /* Warnings that are about no one capture. They are all reported, however many. */
+    struct names notes;
+    struct error
+        gate_failure; /* why the last command failed a limit, for standard error; its message may be empty */
     int status; /* the exit status that the last command asked for; if negative, a signal to exit with */
 };
 
@@ -27,6 +31,9 @@ bool session_refresh_metered(struct session *session, struct error *error);
 
 /* Replaces the session's progress callback, and returns the previous one. */
 const struct progress *session_swap_progress(struct session *session, const struct progress *progress);
+
+/* Reports the notes as warnings, and forgets them. A query does this by itself. */
+void session_report_notes(struct session *session, struct report *report);
 
 /* Adds the warnings of the image to those of the heap. */
 void session_gather_warnings(struct inspection *inspection);

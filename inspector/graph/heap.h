@@ -31,6 +31,7 @@ struct root_buffer {
     /* Appends the nodes of the possible roots. False if memory ran out. Null if there is no such buffer. */
     bool (*list)(struct heap *heap, possible_root_list *roots);
     const char *how_to_run_less; /* advice, in full sentences */
+    const char *how_to_turn_off; /* a clause, or null */
 };
 
 struct collector_record {

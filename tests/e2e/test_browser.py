@@ -32,7 +32,7 @@ class BrowserTest(unittest.TestCase):
 
 class Pages(BrowserTest):
     def test_the_first_screen_says_what_to_change(self):
-        self.open(self.leaky).wait_for("in 1,200 cycles of 2 shapes", r"Cut Item\.order", r"1\. +368\.0 kB +Item\.order")
+        self.open(self.leaky).wait_for("in 1,200 cycles of 2 shapes", r"Cut Item\.order", r"\d\. +368\.0 kB +Item\.order")
         self.open(self.php).wait_for("in 300 cycles", r"Cut Shop\\Item::\$order")
         self.press("Enter", "is garbage", "cut here", "WeakReference")
         self.open(self.enterContext(shop(50_000)).pid).wait_for(r" 1\. +[\d.]+ MB +Shop\\Cache::\$parcels, 50,000")

@@ -1,6 +1,5 @@
 #include "ui/commands/advice.h"
 #include "ui/commands/collector.h"
-#include "ui/console.h"
 
 enum { TEXT_GROUPS = 10, COMMON_CUTS = 5 };
 
@@ -13,8 +12,7 @@ static void report_groups(struct report *report, const struct request *request, 
         if (!window_admits(&window) || report->stopped)
             continue;
         say_blank_line(report);
-        say_group(report, inspection, liveness, group_index);
-        json_group(report, NULL, inspection, liveness, group_index);
+        report_group(report, NULL, inspection, liveness, group_index);
     }
     json_end(report);
     if (window.seen > window.limit)
@@ -36,38 +34,16 @@ static bool needs_table(const struct grouping *grouping, const struct cut_advice
  * may free nothing alone. */
 static void report_common_cuts(struct report *report, const struct inspection *inspection)
 {
-    static const struct column columns[] = {
-        {"bytes", NULL, RIGHT},
-        {"malloc_bytes", NULL, RIGHT},
-        {NULL, "garbage", RIGHT},
-        {"cycles", "cycles", RIGHT},
-        {"shapes", "shapes", RIGHT},
-        {"groups", NULL, RIGHT},
-        {"frees_bytes", NULL, RIGHT},
-        {NULL, "frees alone", RIGHT},
-        {"edge", "first cut", LEFT},
-        {"where", "where", LEFT},
-        {0},
-    };
     const struct cut_advice *cut_advice = &inspection->cut_advice[LIVENESS_GARBAGE];
     if (!report->json && !needs_table(&inspection->groupings[LIVENESS_GARBAGE], cut_advice))
         return;
     struct table table;
     say_blank_line(report);
-    table_begin(&table, report, "first_cuts", columns);
+    begin_first_cuts(&table, report);
     for (size_t i = 0; i < cut_advice->common.count && (report->json || i < COMMON_CUTS); i++) {
         const struct common_cut *common = &cut_advice->common.items[i];
         const struct label *label = graph_label_at(&inspection->heap.graph, common->first->label);
-        cell_bytes(&table, common->bytes);
-        cell_bytes(&table, common->malloc_bytes);
-        cell_bytes(&table, common->bytes + common->malloc_bytes);
-        cell_count(&table, common->cycles);
-        cell_count(&table, common->shapes);
-        cell_count(&table, common->groups);
-        cell_bytes(&table, common->frees_bytes);
-        cell_bytes(&table, common->frees_bytes + common->frees_malloc_bytes);
-        cell_text(&table, label->name);
-        cell_text(&table, label->where);
+        add_first_cut(&table, &(struct first_cut){label->name, label->where, *common});
     }
     table_end(&table);
 }
@@ -163,9 +139,11 @@ bool run_cycles(struct session *session, const struct request *request, struct r
 
     uint64_t allowed = request->numbers[OPTION_FAIL_OVER], garbage = inspection_garbage_bytes(inspection);
     if (request_has(request, OPTION_FAIL_OVER) && garbage > allowed) {
-        session->status = STATUS_OVER_LIMIT;
-        say_blank_line(report);
-        say(report, "%s of garbage is over the limit of %s.", NOUN(garbage, "byte"), COUNT(allowed));
+        const struct cut_advice *cut_advice = &inspection->cut_advice[LIVENESS_GARBAGE];
+        fail_gate(session, report, "garbage", garbage, allowed,
+                  cut_advice->count
+                      ? graph_label_at(&inspection->heap.graph, cut_advice->advice->cuts.items->label)->name
+                      : NULL);
     }
     return true;
 }

@@ -1,6 +1,7 @@
 #include "ui/commands/parts.h"
 
 #include "inspector/analysis/lookup.h"
+#include "ui/console.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -48,6 +49,17 @@ void begin_result(struct report *report, const struct inspection *inspection)
     json_end(report);
     json_capture(report, "capture", inspection);
     json_memory(report, inspection);
+}
+
+void fail_gate(struct session *session, struct report *report, const char *what, uint64_t bytes,
+               uint64_t allowed, const char *first_cut)
+{
+    session->status = STATUS_OVER_LIMIT;
+    error_set(&session->gate_failure, ERROR_FAILED, "%s of %s is over the limit of %s%s%s",
+              NOUN(bytes, "byte"), what, COUNT(allowed),
+              first_cut ? "; the largest group needs the cut of " : "", first_cut ? first_cut : "");
+    say_blank_line(report);
+    say(report, "%s of %s is over the limit of %s.", NOUN(bytes, "byte"), what, COUNT(allowed));
 }
 
 void json_coverage(struct report *report, const struct heap *heap)

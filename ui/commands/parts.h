@@ -14,6 +14,11 @@ void json_capture(struct report *report, const char *key, const struct inspectio
 void json_coverage(struct report *report, const struct heap *heap);
 void json_totals(struct report *report, const struct totals *totals);
 
+/* Sets the session's status for more `bytes` of `what` than are allowed, and says why. `first_cut` may be
+ * null. */
+void fail_gate(struct session *session, struct report *report, const char *what, uint64_t bytes,
+               uint64_t allowed, const char *first_cut);
+
 /* ---- Which rows of a list to show ---- */
 
 #define ALL_ROWS UINT64_MAX

@@ -137,8 +137,8 @@ static void report_path(struct report *report, struct inspection *inspection, co
     report_steps(report, &inspection->heap, path);
 }
 
-static void report_group(struct report *report, const struct inspection *inspection, node_id node,
-                         const char *title)
+static void report_cycle_of(struct report *report, const struct inspection *inspection, node_id node,
+                            const char *title)
 {
     enum liveness liveness = inspection->reach.liveness[node];
     uint32_t group_index =
@@ -165,8 +165,7 @@ static void report_group(struct report *report, const struct inspection *inspect
                group_index + 1);
     }
     say_blank_line(report);
-    say_group(report, inspection, liveness, group_index);
-    json_group(report, "group", inspection, liveness, group_index);
+    report_group(report, "group", inspection, liveness, group_index);
 }
 
 bool run_why(struct session *session, const struct request *request, struct report *report,
@@ -194,7 +193,7 @@ bool run_why(struct session *session, const struct request *request, struct repo
         json_null(report, "path");
     else
         report_path(report, inspection, &path, node, text_string(&title));
-    report_group(report, inspection, node, text_string(&title));
+    report_cycle_of(report, inspection, node, text_string(&title));
     text_deinit(&title);
     VECTOR_FREE(&path.steps);
     return true;

@@ -117,7 +117,7 @@ static bool put_groups(struct page *page, enum liveness liveness, const char *ti
     for (uint32_t i = 0; i < count; i++) {
         fprintf(page->stream, "<div class=\"group\" id=\"%s-%" PRIu32 "\" data-kind=\"%s\">\n", name, i + 1,
                 name);
-        say_group(&page->report, page->inspection, liveness, i);
+        report_group(&page->report, NULL, page->inspection, liveness, i);
         fputs("</div>\n", page->stream);
     }
     if (count < cut_advice->count)

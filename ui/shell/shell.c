@@ -1,8 +1,8 @@
 /* `unknot shell`: an interactive prompt on a terminal, or a script read from a pipe. */
 #include "ui/commands/parts.h"
+#include "ui/line_reader.h"
 #include "ui/shell/interpreter.h"
 #include "ui/shell/prompt.h"
-#include "ui/shell/script.h"
 
 #include <locale.h>
 #include <string.h>
@@ -65,18 +65,19 @@ static int run_interactive(struct shell *shell)
  * that a command asked for. */
 static int run_script(struct shell *shell)
 {
-    struct script script = {.input = stdin};
+    struct line_reader script = {.input = stdin, .noun = "script", .line_noun = "command"};
     struct error cause, error;
     int failure = STATUS_DONE;
-    for (enum script_step step; !shell->quitting && (step = script_next(&script, &cause)) != SCRIPT_ENDED;) {
-        shell->quitting = step == SCRIPT_UNREADABLE;
-        if (step == SCRIPT_LINE && interpret(shell, text_string(&script.line), &cause))
+    for (enum line_step step;
+         !shell->quitting && (step = line_reader_next(&script, &cause)) != LINES_ENDED;) {
+        shell->quitting = step == LINE_UNREADABLE;
+        if (step == LINE_READ && interpret(shell, text_string(&script.line), &cause))
             continue;
         error_set(&error, cause.kind, "line %zu: %s", script.number, cause.message);
         int status = console_fail(&error);
         failure = failure ? failure : status;
     }
-    script_deinit(&script);
+    line_reader_deinit(&script);
     return failure ? failure : shell->status;
 }
 

@@ -12,5 +12,5 @@ void report_capture(struct report *report, const struct request *request, const 
 /* "It grows steadily by 1.2 MB a minute, and will reach...", or a sentence that says why not. */
 void append_judgement(struct text *text, const struct watched *process);
 
-/* The watcher must be sorted. This writes no JSON, whose last line for a process is its verdict. */
+/* This writes no JSON, whose last line for a process is its verdict. */
 void say_verdict(struct report *report, const struct request *request, const struct watcher *watcher);

@@ -12,7 +12,6 @@ struct view {
 /* Whether standard output is a terminal that can show it. */
 bool view_is_possible(void);
 
-/* The watcher must be sorted. */
 void view_draw(struct view *view, const struct watcher *watcher);
 /* Call this before anything else is written to the terminal. */
 void view_erase(struct view *view);

@@ -112,7 +112,6 @@ static bool take_capture(void *context, struct watched *process, struct inspecti
     return !watch->report->stopped;
 }
 
-/* The watcher must be sorted. */
 static bool is_over_limit(const struct watch *watch)
 {
     return request_has(watch->request, OPTION_FAIL_OVER) && watch->watcher.processes.count &&
@@ -182,19 +181,17 @@ static bool conclude(struct watch *watch, struct session *session, struct error 
                                                : "no process matches %s",
                     watcher->target.name);
     say_verdict(watch->report, watch->request, watcher);
-    struct text message = {0};
     if (is_over_limit(watch)) {
         const struct watched *worst = watcher->processes.items[0];
         session->status = STATUS_OVER_LIMIT;
-        text_format(&message, "pid %d has grown steadily by %s, which is over the limit of %s; most in: %s",
-                    worst->pid, NOUN(worst->growth.bytes, "byte"),
-                    COUNT(watch->request->numbers[OPTION_FAIL_OVER]), worst->trends.items[0].finding->what);
-        console_notice(text_string(&message));
+        error_set(&session->gate_failure, ERROR_FAILED,
+                  "pid %d has grown steadily by %s, which is over the limit of %s; most in: %s", worst->pid,
+                  NOUN(worst->growth.bytes, "byte"), COUNT(watch->request->numbers[OPTION_FAIL_OVER]),
+                  worst->trends.items[0].finding->what);
     } else if (request_has(watch->request, OPTION_FAIL_OVER) && !watcher->judged) {
         return FAIL(error, "--fail-over was not checked, since no process had the %d captures that it takes",
                     LEAST_CAPTURES);
     }
-    text_deinit(&message);
     return true;
 }
 
@@ -220,6 +217,7 @@ bool run_watch(struct session *session, const struct request *request, struct re
     catch_interrupts();
     bool done = run_rounds(&watch, error);
     view_erase(&watch.view);
+    watcher_update(&watch.watcher);
     done = done && conclude(&watch, session, error);
     watcher_deinit(&watch.watcher);
     index_map_deinit(&watch.told);

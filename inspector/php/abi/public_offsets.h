@@ -362,7 +362,6 @@ enum { zend_compiler_globals__class_table = 64 };
 enum { php_basic_globals__user_shutdown_function_names = 0, php_basic_globals__putenv_ht = 8 };
 enum { php_file_globals__stream_wrappers = 64, php_file_globals__stream_filters = 72 };
 enum { sapi_globals_struct__sapi_headers__headers = 160 };
-enum { sapi_globals_struct__request_info__path_translated = 40 };
 enum { realpath_cache_bucket__next = 24, REALPATH_CACHE_BUCKETS = 1024 };
 enum { zend_ini_entry__value = 40 };
 enum {

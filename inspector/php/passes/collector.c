@@ -56,6 +56,7 @@ void collector_read(struct php_heap *php)
         .buffer = {.roots = load_u32(gc, zend_gc_globals__num_roots),
                    .threshold = load_u32(gc, zend_gc_globals__gc_threshold),
                    .list = list_possible_roots,
+                   .how_to_turn_off = "set zend.enable_gc=0 to see them all",
                    .how_to_run_less =
                        "Call gc_disable() before this work, and gc_collect_cycles() only now and "
                        "then. Garbage cycles stay in memory between those calls."},

@@ -1,0 +1,229 @@
+#include "inspector/tally.h"
+
+#include "inspector/analysis/cut_text.h"
+
+#include <string.h>
+
+struct reading {
+    struct tally *tally;
+    struct inspection *inspection;
+    uint32_t heap;
+};
+
+static struct group_amounts garbage_of(const struct inspection *inspection)
+{
+    const struct grouping *grouping = &inspection->groupings[LIVENESS_GARBAGE];
+    return (struct group_amounts){.cycles = grouping->cycles,
+                                  .totals = inspection->reach.garbage,
+                                  .malloc_bytes = grouping->malloc_bytes};
+}
+
+static struct group_amounts acyclic_garbage_of(const struct inspection *inspection)
+{
+    const struct grouping *grouping = &inspection->groupings[LIVENESS_GARBAGE];
+    struct group_amounts rest = {.totals = inspection->reach.garbage, .malloc_bytes = grouping->malloc_bytes};
+    for (size_t i = 0; i < grouping->groups.count; i++) {
+        const struct group *group = &grouping->groups.items[i];
+        rest.totals.objects -= group->totals.objects;
+        rest.totals.nodes -= group->totals.nodes;
+        rest.totals.bytes -= group->totals.bytes;
+        rest.malloc_bytes -= group->malloc_bytes;
+    }
+    return rest;
+}
+
+static bool add_heap(struct reading *reading, const struct tallied_heap *source)
+{
+    struct tally *tally = reading->tally;
+    uint64_t process = hash_text((uint64_t)source->pid, source->command),
+             key = hash_text(process, source->script);
+    if ((reading->heap = index_map_get(&tally->by_heap, key)) == INDEX_NONE) {
+        struct tallied_heap heap = {.pid = source->pid,
+                                    .command = names_intern(&tally->names, source->command),
+                                    .script = names_intern(&tally->names, source->script)};
+        reading->heap = (uint32_t)tally->heaps.count;
+        if (!VECTOR_PUSH(&tally->heaps, heap) || !index_map_put(&tally->by_heap, key, reading->heap) ||
+            !index_map_put(&tally->by_process, process, 0))
+            return false;
+        tally->processes = tally->by_process.count;
+    }
+    struct tallied_heap *heap = &tally->heaps.items[reading->heap];
+    struct group_amounts garbage = garbage_of(reading->inspection);
+    if (!heap->readings++ || amounts_size(&garbage) > amounts_size(&heap->garbage)) {
+        heap->ending = names_intern(&tally->names, source->ending);
+        heap->garbage = garbage;
+        heap->acyclic = acyclic_garbage_of(reading->inspection);
+    }
+    return true;
+}
+
+static bool has_text(const char *const *items, size_t count, const char *interned)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (items[i] == interned)
+            return true;
+    }
+    return false;
+}
+
+static bool has_edge(const cut_record_list *cuts, const char *interned)
+{
+    for (size_t i = 0; i < cuts->count; i++) {
+        if (cuts->items[i].edge.name == interned)
+            return true;
+    }
+    return false;
+}
+
+/* The record gets the classes of both, and keeps the alternatives and keys that hold for both. */
+static bool merge_record(struct group_record *record, const struct group_record *other)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < record->alternatives.count; i++) {
+        if (has_edge(&other->alternatives, record->alternatives.items[i].edge.name))
+            record->alternatives.items[kept++] = record->alternatives.items[i];
+    }
+    record->alternatives.count = kept;
+    for (size_t i = 0; i < record->cuts.count; i++) {
+        if (i >= other->cuts.count || record->cuts.items[i].keys != other->cuts.items[i].keys)
+            record->cuts.items[i].keys = NULL;
+    }
+    record->shape_count = other->shape_count > record->shape_count ? other->shape_count : record->shape_count;
+    for (size_t i = 0; i < other->classes.count; i++) {
+        if (!has_text(record->classes.items, record->classes.count, other->classes.items[i]) &&
+            !VECTOR_PUSH(&record->classes, other->classes.items[i]))
+            return false;
+    }
+    return true;
+}
+
+static bool add_share(const struct reading *reading, uint32_t group, const struct group_record *record)
+{
+    struct tally *tally = reading->tally;
+    struct tally_share share = {reading->heap,
+                                group,
+                                record->amounts,
+                                record->cuts.items->edge.name,
+                                record->cuts.items->frees_bytes,
+                                0};
+    for (size_t i = 0; i < record->cuts.count; i++)
+        share.frees_bytes += record->cuts.items[i].frees_bytes;
+    uint64_t key = hash_next(reading->heap, group);
+    uint32_t place = index_map_get(&tally->by_share, key);
+    if (place == INDEX_NONE)
+        return VECTOR_PUSH(&tally->shares, share) &&
+               index_map_put(&tally->by_share, key, (uint32_t)tally->shares.count - 1);
+    if (amounts_size(&share.amounts) > amounts_size(&tally->shares.items[place].amounts))
+        tally->shares.items[place] = share;
+    return true;
+}
+
+/* Takes over the record of `fresh`. */
+static bool add_group(const struct reading *reading, struct tallied_group fresh)
+{
+    struct tally *tally = reading->tally;
+    uint32_t place = index_map_get(&tally->by_group, fresh.key);
+    if (place == INDEX_NONE) {
+        if (!VECTOR_PUSH(&tally->groups, fresh)) {
+            group_record_deinit(&fresh.record);
+            return false;
+        }
+        place = (uint32_t)tally->groups.count - 1;
+        return index_map_put(&tally->by_group, fresh.key, place) && add_share(reading, place, &fresh.record);
+    }
+    struct tallied_group *group = &tally->groups.items[place];
+    bool added = add_share(reading, place, &fresh.record);
+    if (amounts_size(&fresh.record.amounts) > amounts_size(&group->record.amounts)) {
+        struct tallied_group smaller = *group;
+        *group = fresh;
+        fresh = smaller;
+    }
+    added = added && merge_record(&group->record, &fresh.record);
+    group_record_deinit(&fresh.record);
+    return added;
+}
+
+static bool add_groups(const struct reading *reading, enum liveness liveness, struct error *error)
+{
+    struct tally *tally = reading->tally;
+    const struct heap *heap = &reading->inspection->heap;
+    const struct grouping *grouping = &reading->inspection->groupings[liveness];
+    const struct cut_advice *cut_advice = inspection_cut_advice(reading->inspection, liveness, error);
+    if (!cut_advice)
+        return false;
+    bool *accepted = calloc(cut_advice->count + 1, sizeof *accepted);
+    bool added = accepted &&
+                 (liveness != LIVENESS_GARBAGE || !tally->baseline ||
+                  baseline_check(tally->baseline, (struct garbage_groups){grouping, cut_advice}, accepted));
+    for (uint32_t i = 0; added && i < cut_advice->count; i++) {
+        uint64_t cuts = hash_cuts(&heap->graph, &grouping->groups.items[i], &cut_advice->advice[i]);
+        struct tallied_group fresh = {hash_next(hash_next(liveness, accepted[i]), cuts), liveness,
+                                      accepted[i], .largest_heap = reading->heap};
+        if ((added = group_record_init(heap, grouping, cut_advice, i, &tally->names, &fresh.record)))
+            added = add_group(reading, fresh);
+        else
+            group_record_deinit(&fresh.record);
+    }
+    free(accepted);
+    return added || FAIL_MEMORY(error);
+}
+
+bool tally_add(struct tally *tally, const struct tallied_heap *source, struct inspection *inspection,
+               struct error *error)
+{
+    struct reading reading = {tally, inspection, 0};
+    return inspection_cut_advice(inspection, LIVENESS_GARBAGE, error) &&
+           (add_heap(&reading, source) || FAIL_MEMORY(error)) &&
+           add_groups(&reading, LIVENESS_GARBAGE, error) && add_groups(&reading, LIVENESS_SUSPECTED, error) &&
+           (!tally->has_live || add_groups(&reading, LIVENESS_LIVE, error));
+}
+
+/* Another heap may have ordered the cuts differently. What is not known to come from the first cut counts for
+ * the last, so that no cut is promised more than it frees. */
+static void add_to_record(struct group_record *record, const struct tally_share *share)
+{
+    uint64_t first = share->first_cut == record->cuts.items->edge.name ? share->first_frees_bytes : 0;
+    group_amounts_add(&record->amounts, &share->amounts);
+    record->cuts.items[0].frees_bytes += first;
+    record->cuts.items[record->cuts.count - 1].frees_bytes += share->frees_bytes - first;
+}
+
+static int new_and_large_first(const void *left, const void *right)
+{
+    const struct tallied_group *a = left, *b = right;
+    int order = COMPARE(a->is_accepted, b->is_accepted);
+    order = order ? order : COMPARE(amounts_size(&b->record.amounts), amounts_size(&a->record.amounts));
+    return order ? order : strcmp(a->record.cuts.items->edge.name, b->record.cuts.items->edge.name);
+}
+
+void tally_finish(struct tally *tally)
+{
+    for (size_t i = 0; i < tally->shares.count; i++) {
+        const struct tally_share *share = &tally->shares.items[i];
+        struct tallied_group *group = &tally->groups.items[share->group];
+        group->heaps++;
+        if (share->heap != group->largest_heap)
+            add_to_record(&group->record, share);
+    }
+    for (size_t i = 0; i < tally->groups.count; i++) {
+        struct group_record *record = &tally->groups.items[i].record;
+        for (size_t k = 0; k < record->alternatives.count; k++)
+            record->alternatives.items[k].frees_bytes = record->cuts.items->frees_bytes;
+    }
+    VECTOR_FREE(&tally->shares);
+    VECTOR_SORT(&tally->groups, new_and_large_first);
+}
+
+void tally_deinit(struct tally *tally)
+{
+    for (size_t i = 0; i < tally->groups.count; i++)
+        group_record_deinit(&tally->groups.items[i].record);
+    VECTOR_FREE(&tally->heaps);
+    VECTOR_FREE(&tally->groups);
+    VECTOR_FREE(&tally->shares);
+    index_map_deinit(&tally->by_process);
+    index_map_deinit(&tally->by_heap);
+    index_map_deinit(&tally->by_group);
+    index_map_deinit(&tally->by_share);
+    names_deinit(&tally->names);
+}

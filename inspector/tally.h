@@ -1,9 +1,11 @@
 /* Adds up the cycles of many heaps, none of which it keeps.
  *
  * A process may be read again and again while it runs one script, and may have the same garbage each time. So
- * a script in a process counts once, with the most that any of its readings had of each group. */
+ * a script in a process counts once, with the most that any of its readings had of each group. What a forked
+ * process has from its parent counts for the parent alone. */
 #pragma once
 
+#include "inspector/analysis/address_sample.h"
 #include "inspector/analysis/baseline.h"
 #include "inspector/analysis/group_record.h"
 #include "inspector/inspection.h"
@@ -13,6 +15,7 @@ struct tallied_heap {
     int32_t pid;
     const char *command, *script; /* `script` may be null */
     const char *ending;           /* of the reading with the most garbage */
+    int32_t forked_from;          /* the process whose heap it began with, or 0 */
     uint64_t readings;
     struct group_amounts garbage; /* of that reading */
     struct group_amounts acyclic; /* the part of it that no cycle holds */
@@ -24,7 +27,7 @@ struct tallied_group {
     bool is_accepted;           /* by the baseline */
     struct group_record record; /* of its largest reading; after tally_finish, with the figures of all */
     uint32_t largest_heap;
-    uint64_t heaps; /* how many have it; set by tally_finish */
+    uint64_t heaps, largest_bytes; /* how many heaps have it, and the most in one; set by tally_finish */
 };
 
 /* What one heap has of one group. */
@@ -33,6 +36,7 @@ struct tally_share {
     struct group_amounts amounts;
     const char *first_cut;
     uint64_t first_frees_bytes, frees_bytes;
+    struct address_sample sample;
 };
 
 /* Set `baseline` and `has_live`, and zero the rest. */
@@ -46,10 +50,11 @@ struct tally {
 
     VECTOR(struct tally_share) shares;
     struct index_map by_process, by_heap, by_group, by_share;
+    struct index_map by_pid; /* from a pid and a group to the latest share */
     struct names names;
 };
 
-/* `source` gives `pid`, `command`, `script` and `ending`. */
+/* `source` gives `pid`, `command`, `script`, `ending` and `forked_from`. */
 bool tally_add(struct tally *tally, const struct tallied_heap *source, struct inspection *inspection,
                struct error *error);
 

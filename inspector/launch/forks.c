@@ -43,7 +43,7 @@ static bool inherit(struct tracees *child, const struct tracees *parent)
     if (opened && child->memory_file < 0)
         error_set(&child->failure, ERROR_FAILED, "its memory cannot be written to (%s)", strerror(errno));
     child->runtime = parent->runtime;
-    child->runtime.inherited = true;
+    child->runtime.forked_from = parent->pid;
     child->runtime.ran_out_of_memory = false;
     child->watch_loading = opened && !child->runtime.found;
     return !child->breakpoints.count || child->memory_file >= 0;

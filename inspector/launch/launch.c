@@ -168,6 +168,7 @@ const struct launch_stop *launch_next(struct launch *launch)
     launch->stop = (struct launch_stop){
         .process = tracees->process,
         .pid = tracees->pid,
+        .forked_from = tracees->runtime.forked_from,
         .command = tracees->command,
         .ending = ending,
         .name_script = tracees->runtime.plan.name_script,

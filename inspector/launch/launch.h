@@ -16,6 +16,7 @@ struct launch;
 struct launch_stop {
     struct process *process;
     int32_t pid;
+    int32_t forked_from; /* the process whose heap it began with, or 0 */
     const char *command; /* the start of its command line, escaped */
     const struct ending *ending;
     script_namer *name_script;  /* may be null */

@@ -117,12 +117,13 @@ static void mark_gone(struct tracees *tracees, int status)
 static void handle_end(struct process_tree *tree, int32_t id, int status)
 {
     struct tracees *tracees = process_tree_find(tree, id);
+    struct tracee *tracee = tracees ? tracees_find(tracees, id) : NULL;
     if (id == tree->relay.helper.pid)
         signal_helper_note_exit(&tree->relay.helper);
     else if (tracees && id == tracees->pid)
         mark_gone(tracees, status);
-    else if (tracees)
-        *tracees_find(tracees, id) = tracees->list.items[--tracees->list.count];
+    else if (tracee)
+        *tracee = tracees->list.items[--tracees->list.count];
 }
 
 /* Handles the stop of a thread that could not be added to the list, for lack of memory. */

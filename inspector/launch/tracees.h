@@ -31,7 +31,8 @@ struct tracee {
 
 /* What is known of the runtime in a process. A fork copies it, and an exec resets it. */
 struct runtime_state {
-    bool found, inherited;
+    bool found;
+    int32_t forked_from;     /* the process whose heap it has a copy of, or 0 */
     struct ending_plan plan; /* valid if `found` */
     bool reached_a_point, ran_out_of_memory;
 };

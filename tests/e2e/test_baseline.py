@@ -47,7 +47,7 @@ class Baselines(RunTest):
                          [("Coupon::$order", True), ("Item::$order", False)])
         self.assertRegex(done.stderr, r"^unknot: 20,\d+ bytes of garbage that the baseline does not list .*Coupon::\$order\n$")
         text = unknot("run", "--baseline", STORED, "--", "php", "-n", PROJECT, "a", 100, "cycle").stdout
-        self.assertRegex(text, r"(?s)that the baseline does not list\.\n\n1\. 1 cycle, .*Cut Coupon::\$order.*The baseline accepts 3\.\d MB")
+        self.assertRegex(text, r"(?s)that the baseline does not list\.\n\n1\. 1 cycle, .*Cut Coupon::\$order.*The baseline accepts 4\.\d MB")
         self.gate("a", 100, "cycle", options=["--fail-over", "30kB"])
 
     def test_a_new_class_or_a_new_field_in_an_old_group_fails(self):

@@ -129,7 +129,7 @@ class Php(RunTest):
         report, done = self.php("if (!pcntl_fork()) exit(9); pcntl_wait($status); echo $status >> 8, ' ';"
                                 "passthru(PHP_BINARY . ' -n -r \"echo 1;\"', $status); echo ' ', $status;")
         self.assertEqual(done.stdout, "9 1 0")
-        self.assertEqual(report["run"]["endings"], 1)
+        self.assertEqual(report["run"]["endings"], 3)
 
     def test_a_fatal_signal_is_reported_and_passed_on(self):
         report, _ = self.php("exec('kill -TERM ' . getmypid()); sleep(100);", status=-signal.SIGTERM)
@@ -219,7 +219,7 @@ class Failures(InFolder):
             self.assertIn(remedy, done.stderr)
 
     def test_without_a_report_it_never_succeeds(self):
-        self.assert_fails(1, "neither PHP nor libunknot_gc.*exec", "--", "sh", "-c", "php -n -r ''; true")
+        self.assert_fails(1, "neither PHP nor libunknot_gc.*exec", "--no-children", "--", "sh", "-c", "php -n -r ''; true")
         self.assert_fails(9, "neither PHP nor libunknot_gc", "--", "sh", "-c", "exit 9")
         self.assert_fails(1, "without ever having a heap", "--", *ENDER, "nothing")
         self.assert_fails(1, "without ever having a heap", "--", "sh", "-c", "exec php -n -v >/dev/null")

@@ -52,7 +52,7 @@ class Wrappers(Children):
         command = ["--", "sh", "-c", "php -n a.php; php -n a.php; :"]
         done = unknot("run", "--fail-over", 1000, *command, cwd=self.folder)
         self.assertRegex(done.stdout, r"^\nThe heaps of 2 processes, as they ended:\n1\.1 kB of garbage in 20 cycles\.\n\n1\. 20 cycles, 1\.1 kB\n"
-                                      r" +In 2 heaps, most of all in a\.php .*\n.*\n +Cut A::\$a .*frees 1\.1 kB, all of it")
+                                      r" +In 2 heaps, most of all in \S*/a\.php .*\n.*\n +Cut A::\$a .*frees 1\.1 kB, all of it")
         self.assertEqual((done.returncode, unknot("run", "--fail-over", 1120, *command, cwd=self.folder).returncode), (3, 0))
 
     def test_no_children_reads_the_first_process_alone(self):
@@ -69,10 +69,21 @@ class Wrappers(Children):
         report, done = self.run_program("php", "-n", "forks.php")
         self.assertEqual((self.groups(report), done.stdout, report["warnings"]), ([("A::$a", 50)], "01234", []))
 
+    def test_what_a_child_inherits_counts_once(self):
+        for before, own in (10, 0), (10, 5), (100_000, 0), (100_000, 50_000):
+            self.write("forks.php", f"""<?php gc_disable(); class A {{ public $a; }}
+                function leak($count) {{ while ($count--) {{ $a = new A; $a->a = $a; }} }}
+                leak({before});
+                for ($n = 0; $n < 4; $n++) {{ pcntl_fork() ? pcntl_wait($status) : exit(leak({own}) ?? 0); }}""")
+            [group] = self.run_program("php", "-n", "forks.php")[0]["groups"]
+            # A large group is compared by a sample.
+            self.assertAlmostEqual(group["count"], before + 4 * own, delta=own // 1000 * 400)
+            self.assertEqual((group["heaps"], group["cuts"][0]["frees_bytes"]), (5 if own else 1, group["bytes"]))
+
     def test_a_child_that_runs_out_of_memory_is_explained(self):
         self.write("hog.php", "<?php for (;;) { $rows[] = str_repeat('x', 1000) . count($rows ?? []); }")
         done = unknot("run", "--", "sh", "-c", "php -n a.php; php -n -dmemory_limit=20M hog.php; :", cwd=self.folder)
-        self.assertRegex(done.stdout, r"when hog\.php \(pid \d+\) ran out:\n 1\. .*\$rows")
+        self.assertRegex(done.stdout, r"when \S*/hog\.php \(pid \d+\) ran out:\n 1\. .*\$rows")
 
 
 @needs_packages

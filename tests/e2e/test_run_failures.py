@@ -33,7 +33,7 @@ class Failures(InFolder):
                               capture_output=True, text=True, timeout=PATIENCE, **settings)
         self.assertEqual((done.returncode, done.stdout), (5, OUTPUT), done.stderr)
         if not report.exists():
-            self.assertRegex(done.stderr, r"\Aunknot: .*\n\Z")
+            self.assertRegex(done.stderr, r"\A(unknot: warning: process \d+ .* went unread.*\n)*unknot: .*\n\Z")
             return None, done.stderr
         answer = json.loads(report.read_text())
         self.assertEqual(answer["garbage"]["objects"], 10)

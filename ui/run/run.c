@@ -84,9 +84,12 @@ static bool take_reading(struct run *run, struct session *session, const struct 
 {
     struct inspection *inspection = fresh->inspection;
     struct names *names = &run->tally.names;
-    const char *script = names_intern(names, stop->name_script ? stop->name_script(inspection->image) : NULL);
+    const char *script = inspection->request.script;
+    if (!script && stop->name_script)
+        script = stop->name_script(inspection->image);
+    script = names_intern(names, script);
     struct tallied_heap source = {stop->pid, stop->command, script && *script ? script : NULL,
-                                  .ending = stop->ending->name};
+                                  .ending = stop->ending->name, .forked_from = stop->forked_from};
     struct garbage_groups garbage = {&inspection->groupings[LIVENESS_GARBAGE],
                                      &inspection->cut_advice[LIVENESS_GARBAGE]};
     if (!tally_add(&run->tally, &source, inspection, &run->failure))

@@ -161,6 +161,14 @@ enum recognition engine_find(struct engine *engine, struct engine_globals *globa
     return refuse_master(engine, globals, image, error) ? RUNTIME_REFUSED : RUNTIME_FOUND;
 }
 
+bool engine_is_idle_server(struct image *image)
+{
+    struct engine engine;
+    struct engine_globals globals = {0};
+    engine_find(&engine, &globals, image, &(struct error){0});
+    return engine.sapi && is_server(&engine) && !in_request(&engine, &globals, image);
+}
+
 static bool class_is_named(struct image *image, address_t class, const char *name)
 {
     return text_is(image, address_add(pointer_at(image, class, zend_class_entry__name), zend_string__val),

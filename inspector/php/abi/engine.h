@@ -60,3 +60,6 @@ enum collector_state {
 
 enum collector_state engine_collector(const struct engine *engine, const struct engine_globals *globals,
                                       struct image *image);
+
+/* Whether the process is a server's master, or a worker between requests. Neither has a heap to read. */
+bool engine_is_idle_server(struct image *image);

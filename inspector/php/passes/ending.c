@@ -58,7 +58,9 @@ static bool bails_out_of_memory(struct image *image, const struct thread *caller
  * skips that shutdown and unloads its extensions. */
 static bool has_heap_left(struct image *image, bool reached_a_point)
 {
-    return !reached_a_point && engine_module(image, engine_symbol(image, "module_registry"), "standard").raw;
+    return !reached_a_point &&
+           engine_module(image, engine_symbol(image, "module_registry"), "standard").raw &&
+           !engine_is_idle_server(image);
 }
 
 static const char *name_script(struct image *image)

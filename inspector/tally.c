@@ -8,8 +8,6 @@ struct reading {
     struct tally *tally;
     struct inspection *inspection;
     uint32_t heap;
-    const struct grouping *grouping;
-    const struct group *group; /* the one that is being added */
 };
 
 static struct group_amounts garbage_of(const struct inspection *inspection)
@@ -41,7 +39,7 @@ static bool add_heap(struct reading *reading, const struct tallied_heap *source)
              key = hash_text(process, source->script);
     if ((reading->heap = index_map_get(&tally->by_heap, key)) == INDEX_NONE) {
         struct tallied_heap heap = {.pid = source->pid,
-                                    .forked_from = source->forked_from,
+
                                     .command = names_intern(&tally->names, source->command),
                                     .script = names_intern(&tally->names, source->script)};
         reading->heap = (uint32_t)tally->heaps.count;
@@ -103,25 +101,22 @@ static bool merge_record(struct group_record *record, const struct group_record 
 static bool add_share(const struct reading *reading, uint32_t group, const struct group_record *record)
 {
     struct tally *tally = reading->tally;
+    struct tally_share share = {reading->heap,
+                                group,
+                                record->amounts,
+                                record->cuts.items->edge.name,
+                                record->cuts.items->frees_bytes,
+                                0};
+    for (size_t i = 0; i < record->cuts.count; i++)
+        share.frees_bytes += record->cuts.items[i].frees_bytes;
     uint64_t key = hash_next(reading->heap, group);
     uint32_t place = index_map_get(&tally->by_share, key);
-    if (place == INDEX_NONE) {
-        place = (uint32_t)tally->shares.count;
-        if (!VECTOR_PUSH(&tally->shares, (struct tally_share){0}) ||
-            !index_map_put(&tally->by_share, key, place) ||
-            !index_map_put(&tally->by_pid, hash_next((uint64_t)tally->heaps.items[reading->heap].pid, group),
-                           place))
-            return false;
-    }
-    struct tally_share *share = &tally->shares.items[place];
-    if (share->first_cut && amounts_size(&record->amounts) <= amounts_size(&share->amounts))
-        return true;
-    VECTOR_FREE(&share->sample.hashes);
-    *share = (struct tally_share){reading->heap, group, record->amounts, record->cuts.items->edge.name,
-                                  .first_frees_bytes = record->cuts.items->frees_bytes};
-    for (size_t i = 0; i < record->cuts.count; i++)
-        share->frees_bytes += record->cuts.items[i].frees_bytes;
-    return sample_addresses(reading->grouping, reading->group, &share->sample);
+    if (place == INDEX_NONE)
+        return VECTOR_PUSH(&tally->shares, share) &&
+               index_map_put(&tally->by_share, key, (uint32_t)tally->shares.count - 1);
+    if (amounts_size(&share.amounts) > amounts_size(&tally->shares.items[place].amounts))
+        tally->shares.items[place] = share;
+    return true;
 }
 
 /* Takes over the record of `fresh`. */
@@ -149,31 +144,107 @@ static bool add_group(const struct reading *reading, struct tallied_group fresh)
     return added;
 }
 
-static bool add_groups(struct reading *reading, enum liveness liveness, struct error *error)
+static uint64_t inheritor_key(int32_t pid, const struct inspection *inspection, enum liveness liveness,
+                              uint32_t index)
 {
-    struct tally *tally = reading->tally;
+    const struct group *group = &inspection->groupings[liveness].groups.items[index];
+    return hash_next(
+        hash_next((uint64_t)pid, liveness),
+        hash_cuts(&inspection->heap.graph, group, &inspection->cut_advice[liveness].advice[index]));
+}
+
+/* The part of a group that its process did not have when it was forked. False if memory ran out. */
+static bool find_own_part(const struct reading *reading, enum liveness liveness, uint32_t index,
+                          struct fraction *own)
+{
+    const struct tally *tally = reading->tally;
+    const struct grouping *grouping = &reading->inspection->groupings[liveness];
+    uint32_t place = index_map_get(&tally->by_inheritor, inheritor_key(tally->heaps.items[reading->heap].pid,
+                                                                       reading->inspection, liveness, index));
+    struct address_sample sample = {0};
+    bool found = place == INDEX_NONE || sample_addresses(grouping, &grouping->groups.items[index], &sample);
+    *own = place == INDEX_NONE ? (struct fraction){1, 1}
+                               : fraction_not_in(&sample, &tally->inherited.items[place]);
+    VECTOR_FREE(&sample.hashes);
+    return found;
+}
+
+/* The running total of the cuts is scaled, so that they still add up to the whole. */
+static void scale_record(struct group_record *record, struct fraction fraction)
+{
+    struct group_amounts *amounts = &record->amounts;
+    uint64_t *figures[] = {&amounts->cycles,       &amounts->totals.objects, &amounts->totals.nodes,
+                           &amounts->totals.bytes, &amounts->malloc_bytes,   &amounts->shared_malloc_bytes,
+                           &amounts->held_bytes,   &amounts->left_bytes};
+    for (size_t i = 0; i < sizeof figures / sizeof *figures; i++)
+        *figures[i] = fraction_of(fraction, *figures[i]);
+    for (uint64_t i = 0, freed = 0; i < record->cuts.count; i++) {
+        uint64_t before = fraction_of(fraction, freed);
+        freed += record->cuts.items[i].frees_bytes;
+        record->cuts.items[i].frees_bytes = fraction_of(fraction, freed) - before;
+    }
+}
+
+static bool add_own_part(const struct reading *reading, enum liveness liveness, uint32_t index,
+                         bool is_accepted)
+{
     const struct heap *heap = &reading->inspection->heap;
     const struct grouping *grouping = &reading->inspection->groupings[liveness];
+    const struct cut_advice *cut_advice = &reading->inspection->cut_advice[liveness];
+    uint64_t cuts = hash_cuts(&heap->graph, &grouping->groups.items[index], &cut_advice->advice[index]);
+    struct tallied_group fresh = {hash_next(hash_next(liveness, is_accepted), cuts), liveness, is_accepted,
+                                  .largest_heap = reading->heap};
+    struct fraction own;
+    if (!find_own_part(reading, liveness, index, &own))
+        return false;
+    if (!own.part)
+        return true;
+    if (!group_record_init(heap, grouping, cut_advice, index, &reading->tally->names, &fresh.record)) {
+        group_record_deinit(&fresh.record);
+        return false;
+    }
+    scale_record(&fresh.record, own);
+    return add_group(reading, fresh);
+}
+
+static bool add_groups(const struct reading *reading, enum liveness liveness, struct error *error)
+{
+    struct baseline *baseline = reading->tally->baseline;
     const struct cut_advice *cut_advice = inspection_cut_advice(reading->inspection, liveness, error);
     if (!cut_advice)
         return false;
+    struct garbage_groups garbage = {&reading->inspection->groupings[liveness], cut_advice};
     bool *accepted = calloc(cut_advice->count + 1, sizeof *accepted);
     bool added = accepted &&
-                 (liveness != LIVENESS_GARBAGE || !tally->baseline ||
-                  baseline_check(tally->baseline, (struct garbage_groups){grouping, cut_advice}, accepted));
-    for (uint32_t i = 0; added && i < cut_advice->count; i++) {
-        reading->grouping = grouping;
-        reading->group = &grouping->groups.items[i];
-        uint64_t cuts = hash_cuts(&heap->graph, reading->group, &cut_advice->advice[i]);
-        struct tallied_group fresh = {hash_next(hash_next(liveness, accepted[i]), cuts), liveness,
-                                      accepted[i], .largest_heap = reading->heap};
-        if ((added = group_record_init(heap, grouping, cut_advice, i, &tally->names, &fresh.record)))
-            added = add_group(reading, fresh);
-        else
-            group_record_deinit(&fresh.record);
-    }
+                 (liveness != LIVENESS_GARBAGE || !baseline || baseline_check(baseline, garbage, accepted));
+    for (uint32_t i = 0; added && i < cut_advice->count; i++)
+        added = add_own_part(reading, liveness, i, accepted[i]);
     free(accepted);
     return added || FAIL_MEMORY(error);
+}
+
+static bool add_inherited_groups(struct tally *tally, int32_t pid, struct inspection *inspection,
+                                 enum liveness liveness, struct error *error)
+{
+    const struct grouping *grouping = &inspection->groupings[liveness];
+    if (!inspection_cut_advice(inspection, liveness, error))
+        return false;
+    for (uint32_t i = 0; i < grouping->groups.count; i++) {
+        uint32_t place = (uint32_t)tally->inherited.count;
+        if (!VECTOR_PUSH(&tally->inherited, (struct address_sample){0}) ||
+            !sample_addresses(grouping, &grouping->groups.items[i], &tally->inherited.items[place]) ||
+            !index_map_put(&tally->by_inheritor, inheritor_key(pid, inspection, liveness, i), place))
+            return FAIL_MEMORY(error);
+    }
+    return true;
+}
+
+bool tally_add_inheritance(struct tally *tally, int32_t pid, struct inspection *inspection,
+                           struct error *error)
+{
+    return add_inherited_groups(tally, pid, inspection, LIVENESS_GARBAGE, error) &&
+           add_inherited_groups(tally, pid, inspection, LIVENESS_SUSPECTED, error) &&
+           (!tally->has_live || add_inherited_groups(tally, pid, inspection, LIVENESS_LIVE, error));
 }
 
 bool tally_add(struct tally *tally, const struct tallied_heap *source, struct inspection *inspection,
@@ -184,32 +255,6 @@ bool tally_add(struct tally *tally, const struct tallied_heap *source, struct in
            (add_heap(&reading, source) || FAIL_MEMORY(error)) &&
            add_groups(&reading, LIVENESS_GARBAGE, error) && add_groups(&reading, LIVENESS_SUSPECTED, error) &&
            (!tally->has_live || add_groups(&reading, LIVENESS_LIVE, error));
-}
-
-/* Takes away what the share's process has from its parent. False if that is nothing. */
-static bool remove_inherited(const struct tally *tally, struct tally_share *share)
-{
-    int32_t parent = tally->heaps.items[share->heap].forked_from;
-    uint32_t place =
-        parent ? index_map_get(&tally->by_pid, hash_next((uint64_t)parent, share->group)) : INDEX_NONE;
-    if (place == INDEX_NONE)
-        return false;
-    struct fraction own = fraction_not_in(&share->sample, &tally->shares.items[place].sample);
-    struct group_amounts *amounts = &share->amounts;
-    uint64_t *figures[] = {&amounts->cycles,       &amounts->totals.objects, &amounts->totals.nodes,
-                           &amounts->totals.bytes, &amounts->malloc_bytes,   &amounts->shared_malloc_bytes,
-                           &amounts->held_bytes,   &amounts->left_bytes,     &share->first_frees_bytes,
-                           &share->frees_bytes};
-    for (size_t i = 0; i < sizeof figures / sizeof *figures; i++)
-        *figures[i] = fraction_of(own, *figures[i]);
-    return own.part < own.whole;
-}
-
-static void clear_figures(struct group_record *record)
-{
-    record->amounts = (struct group_amounts){0};
-    for (size_t i = 0; i < record->cuts.count; i++)
-        record->cuts.items[i].frees_bytes = 0;
 }
 
 /* Another heap may have ordered the cuts differently. What is not known to come from the first cut counts for
@@ -230,50 +275,22 @@ static int new_and_large_first(const void *left, const void *right)
     return order ? order : strcmp(a->record.cuts.items->edge.name, b->record.cuts.items->edge.name);
 }
 
-static void free_shares(struct tally *tally)
-{
-    for (size_t i = 0; i < tally->shares.count; i++)
-        VECTOR_FREE(&tally->shares.items[i].sample.hashes);
-    VECTOR_FREE(&tally->shares);
-}
-
 /* A record starts with the figures of its largest reading. */
-static void add_up_shares(struct tally *tally)
+void tally_finish(struct tally *tally)
 {
-    for (size_t i = 0; i < tally->shares.count; i++) {
-        struct tally_share *share = &tally->shares.items[i];
-        struct tallied_group *group = &tally->groups.items[share->group];
-        if (remove_inherited(tally, share) && share->heap == group->largest_heap) {
-            clear_figures(&group->record);
-            add_to_record(&group->record, share);
-        }
-    }
     for (size_t i = 0; i < tally->shares.count; i++) {
         const struct tally_share *share = &tally->shares.items[i];
         struct tallied_group *group = &tally->groups.items[share->group];
-        group->heaps += amounts_size(&share->amounts) > 0;
+        group->heaps++;
         if (share->heap != group->largest_heap)
             add_to_record(&group->record, share);
     }
-    for (size_t i = 0; i < tally->shares.count; i++) {
-        const struct tally_share *share = &tally->shares.items[i];
-        struct tallied_group *group = &tally->groups.items[share->group];
-        if (amounts_size(&share->amounts) > group->largest_bytes) {
-            group->largest_bytes = amounts_size(&share->amounts);
-            group->largest_heap = share->heap;
-        }
-    }
-}
-
-void tally_finish(struct tally *tally)
-{
-    add_up_shares(tally);
     for (size_t i = 0; i < tally->groups.count; i++) {
         struct group_record *record = &tally->groups.items[i].record;
         for (size_t k = 0; k < record->alternatives.count; k++)
             record->alternatives.items[k].frees_bytes = record->cuts.items->frees_bytes;
     }
-    free_shares(tally);
+    VECTOR_FREE(&tally->shares);
     VECTOR_SORT(&tally->groups, new_and_large_first);
 }
 
@@ -283,8 +300,11 @@ void tally_deinit(struct tally *tally)
         group_record_deinit(&tally->groups.items[i].record);
     VECTOR_FREE(&tally->heaps);
     VECTOR_FREE(&tally->groups);
-    free_shares(tally);
-    index_map_deinit(&tally->by_pid);
+    for (size_t i = 0; i < tally->inherited.count; i++)
+        VECTOR_FREE(&tally->inherited.items[i].hashes);
+    VECTOR_FREE(&tally->inherited);
+    VECTOR_FREE(&tally->shares);
+    index_map_deinit(&tally->by_inheritor);
     index_map_deinit(&tally->by_process);
     index_map_deinit(&tally->by_heap);
     index_map_deinit(&tally->by_group);

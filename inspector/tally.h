@@ -15,7 +15,6 @@ struct tallied_heap {
     int32_t pid;
     const char *command, *script; /* `script` may be null */
     const char *ending;           /* of the reading with the most garbage */
-    int32_t forked_from;          /* the process whose heap it began with, or 0 */
     uint64_t readings;
     struct group_amounts garbage; /* of that reading */
     struct group_amounts acyclic; /* the part of it that no cycle holds */
@@ -27,7 +26,7 @@ struct tallied_group {
     bool is_accepted;           /* by the baseline */
     struct group_record record; /* of its largest reading; after tally_finish, with the figures of all */
     uint32_t largest_heap;
-    uint64_t heaps, largest_bytes; /* how many heaps have it, and the most in one; set by tally_finish */
+    uint64_t heaps; /* how many have it; set by tally_finish */
 };
 
 /* What one heap has of one group. */
@@ -36,7 +35,6 @@ struct tally_share {
     struct group_amounts amounts;
     const char *first_cut;
     uint64_t first_frees_bytes, frees_bytes;
-    struct address_sample sample;
 };
 
 /* Set `baseline` and `has_live`, and zero the rest. */
@@ -50,13 +48,18 @@ struct tally {
 
     VECTOR(struct tally_share) shares;
     struct index_map by_process, by_heap, by_group, by_share;
-    struct index_map by_pid; /* from a pid and a group to the latest share */
+    VECTOR(struct address_sample) inherited;
+    struct index_map by_inheritor; /* leads from a process and a group to `inherited` */
     struct names names;
 };
 
-/* `source` gives `pid`, `command`, `script`, `ending` and `forked_from`. */
+/* `source` gives `pid`, `command`, `script` and `ending`. */
 bool tally_add(struct tally *tally, const struct tallied_heap *source, struct inspection *inspection,
                struct error *error);
+
+/* Notes the garbage that a process has as it is forked. */
+bool tally_add_inheritance(struct tally *tally, int32_t pid, struct inspection *inspection,
+                           struct error *error);
 
 /* Adds up each group, and sorts the groups: those that the baseline lacks first, and then the largest. */
 void tally_finish(struct tally *tally);

@@ -30,5 +30,7 @@ struct ending_plan {
     /* Whether a process that is exiting, or dying of a signal, still has a heap to read. `reached_a_point`
      * says whether the process has already stopped at one of `points`. */
     bool (*has_heap_left)(struct image *image, bool reached_a_point);
+    /* May be null, which means yes. Whether a child that has just been forked may go on with its heap. */
+    bool (*keeps_forked_heap)(struct image *image);
     script_namer *name_script; /* may be null */
 };

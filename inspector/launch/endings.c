@@ -116,3 +116,12 @@ const struct ending *endings_at_exit(struct tracees *tracees, struct signal_endi
     storage->ending = (struct ending){.name = "signal", .moment = storage->moment};
     return &storage->ending;
 }
+
+bool endings_keeps_forked_heap(struct tracees *tracees)
+{
+    const struct ending_plan *plan = &tracees->runtime.plan;
+    struct image *image = tracees->leaving ? NULL : new_lazy_image(tracees);
+    bool keeps = image && (!plan->keeps_forked_heap || plan->keeps_forked_heap(image));
+    image_destroy(image);
+    return keeps;
+}

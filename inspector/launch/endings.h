@@ -15,3 +15,6 @@ void endings_look_for_runtime(struct tracees *tracees, int32_t thread);
 /* These return null if the stop is no ending. All threads of the process must be stopped. */
 const struct ending *endings_at_breakpoint(struct tracees *tracees, const struct thread *caller);
 const struct ending *endings_at_exit(struct tracees *tracees, struct signal_ending *storage);
+
+/* Whether a child that has just been forked may go on with its copy of the heap. */
+bool endings_keeps_forked_heap(struct tracees *tracees);

@@ -43,7 +43,7 @@ static bool inherit(struct tracees *child, const struct tracees *parent)
     if (opened && child->memory_file < 0)
         error_set(&child->failure, ERROR_FAILED, "its memory cannot be written to (%s)", strerror(errno));
     child->runtime = parent->runtime;
-    child->runtime.forked_from = parent->pid;
+    child->runtime.inherited = true;
     child->runtime.ran_out_of_memory = false;
     child->watch_loading = opened && !child->runtime.found;
     return !child->breakpoints.count || child->memory_file >= 0;
@@ -81,6 +81,8 @@ void process_tree_adopt(struct tracees *parent, int32_t id, int status)
     /* The parent may have loaded a runtime after we stopped watching for that. */
     if (child->watch_loading && !parent->watch_loading && child->list.items[0].state == TRACEE_STOPPED)
         child->list.items[0].state = TRACEE_LOADED;
+    else if (child->runtime.found && child->list.items[0].state == TRACEE_STOPPED)
+        child->list.items[0].state = TRACEE_FORKED;
     if (child->shares_memory)
         tracees_resume(child, 0);
 }

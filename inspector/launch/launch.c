@@ -27,6 +27,8 @@ struct launch {
     struct signal_ending at_signal;
 };
 
+static const struct ending at_fork = {.name = "fork"};
+
 /* The current thread comes first, because a capture reads the process through the first thread. */
 static bool read_threads(struct launch *launch)
 {
@@ -81,8 +83,8 @@ static const struct ending *examine_exit(struct launch *launch)
     return NULL;
 }
 
-/* Handles a process's pending library loads, and its first thread at a breakpoint or at exit. False if no
- * thread is at either. */
+/* Handles a process's pending library loads, and its first thread at a fork, a breakpoint or its exit. False
+ * if it has no such thread. */
 static bool handle_event_of(struct launch *launch, struct tracees *tracees, const struct ending **ending)
 {
     for (size_t i = 0; i < tracees->list.count && !tracees->failed; i++) {
@@ -90,6 +92,13 @@ static bool handle_event_of(struct launch *launch, struct tracees *tracees, cons
         if (tracee->state == TRACEE_LOADED) {
             tracee->state = TRACEE_STOPPED;
             endings_look_for_runtime(tracees, tracee->id);
+        } else if (tracee->state == TRACEE_FORKED) {
+            tracee->state = TRACEE_STOPPED;
+            launch->current = tracees;
+            launch->current_thread = tracee->id;
+            if (endings_keeps_forked_heap(tracees) && stop_and_read_threads(launch, TRACEE_STOPPED))
+                *ending = &at_fork;
+            return true;
         } else if (tracee->state == TRACEE_AT_BREAKPOINT ||
                    (tracee->state == TRACEE_AT_EXIT && !tracees->reached_exit)) {
             launch->current = tracees;
@@ -168,9 +177,8 @@ const struct launch_stop *launch_next(struct launch *launch)
     launch->stop = (struct launch_stop){
         .process = tracees->process,
         .pid = tracees->pid,
-        .forked_from = tracees->runtime.forked_from,
         .command = tracees->command,
-        .ending = ending,
+        .ending = ending == &at_fork ? NULL : ending,
         .name_script = tracees->runtime.plan.name_script,
         .threads = &launch->threads,
     };

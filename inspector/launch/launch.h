@@ -16,9 +16,9 @@ struct launch;
 struct launch_stop {
     struct process *process;
     int32_t pid;
-    int32_t forked_from; /* the process whose heap it began with, or 0 */
     const char *command; /* the start of its command line, escaped */
-    const struct ending *ending;
+    const struct ending
+        *ending; /* null for a child that has just been forked, with a copy of its parent's heap */
     script_namer *name_script;  /* may be null */
     const thread_list *threads; /* for capture_options.stopped */
 };

@@ -52,7 +52,7 @@ static void note_program_replaced(struct tracees *tracees)
     const struct runtime_state *runtime = &tracees->runtime;
     if (tracees->failed || !tree->follow_children)
         return;
-    if (runtime->found && !runtime->forked_from && !runtime->reached_a_point)
+    if (runtime->found && !runtime->inherited && !runtime->reached_a_point)
         unread_processes_add(tree->unread, tracees->pid, tracees->command,
                              "it replaced itself with another program before its heap ended");
     else if (tracees->execs && !tracees->process)

@@ -18,6 +18,7 @@ enum tracee_state {
     TRACEE_UNTRACED,      /* detached, or never traced */
     TRACEE_STOPPED,       /* needs only resuming; the later states are stops for the caller to handle */
     TRACEE_LOADED,        /* it may have finished loading a program or a library */
+    TRACEE_FORKED,        /* its process is new, and has a copy of its parent's heap */
     TRACEE_AT_BREAKPOINT, /* with its instruction pointer back on the breakpoint */
     TRACEE_AT_EXIT,       /* the whole process is ending, and still has its memory */
 };
@@ -31,8 +32,7 @@ struct tracee {
 
 /* What is known of the runtime in a process. A fork copies it, and an exec resets it. */
 struct runtime_state {
-    bool found;
-    int32_t forked_from;     /* the process whose heap it has a copy of, or 0 */
+    bool found, inherited;
     struct ending_plan plan; /* valid if `found` */
     bool reached_a_point, ran_out_of_memory;
 };

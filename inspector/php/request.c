@@ -91,6 +91,9 @@ static void read_name(const struct server_probe *probe, struct worker_memory mem
                   pointer_in(memory, sapi, sapi_globals_struct__request_info__request_method));
     append_string(&name->script, memory,
                   pointer_in(memory, sapi, sapi_globals_struct__request_info__path_translated));
+    /* php-fpm frees that path just before the request's shutdown. */
+    if (!name->script.length)
+        append_string(&name->script, memory, find_parameter(memory, request, "SCRIPT_FILENAME"));
     append_string(&name->uri, memory, find_parameter(memory, request, "REQUEST_URI"));
     if (name->uri.length)
         return;

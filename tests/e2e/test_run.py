@@ -176,8 +176,10 @@ class OurRuntime(RunTest):
     def test_a_thread_outlives_main(self):
         self.check("outlive-main", "release", KNOTS, endings=11)
 
-    def test_forked_children_meet_no_breakpoint(self):
-        self.check("fork", "release", KNOTS)
+    def test_forked_children_are_read_or_else_meet_no_breakpoint(self):
+        self.check("fork", "release", KNOTS + 10 * 2 * KNOTS, endings=11)
+        report, _ = self.run_program(*ENDER, "fork", options=["--no-children"])
+        self.assert_ending(report, "release", KNOTS)
 
     def test_a_fast_timer_does_not_keep_it_on_a_breakpoint(self):
         self.check("timer", "release", KNOTS, endings=11)

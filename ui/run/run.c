@@ -89,7 +89,7 @@ static bool take_reading(struct run *run, struct session *session, const struct 
         script = stop->name_script(inspection->image);
     script = names_intern(names, script);
     struct tallied_heap source = {stop->pid, stop->command, script && *script ? script : NULL,
-                                  .ending = stop->ending->name, .forked_from = stop->forked_from};
+                                  .ending = stop->ending->name};
     struct garbage_groups garbage = {&inspection->groupings[LIVENESS_GARBAGE],
                                      &inspection->cut_advice[LIVENESS_GARBAGE]};
     if (!tally_add(&run->tally, &source, inspection, &run->failure))
@@ -117,6 +117,17 @@ static bool inspect(struct run *run, struct session *session, struct launch *lau
     bool read = take_reading(run, session, stop, &fresh);
     session_deinit(&fresh);
     return read;
+}
+
+/* If this fails, the garbage that the child has from its parent is counted for both. */
+static void note_inheritance(struct run *run, const struct session *session, const struct launch_stop *stop)
+{
+    struct inspection *inspection;
+    struct error error;
+    if (!capture(stop, session->progress, &inspection, &error))
+        return;
+    tally_add_inheritance(&run->tally, stop->pid, inspection, &error);
+    inspection_close(inspection);
 }
 
 static void note_unread(struct session *session, const struct unread_processes *unread)
@@ -156,8 +167,11 @@ static bool trace_program(struct run *run, struct session *session, struct error
     if (!launch_start(run->request.program, !request_has(&run->request, OPTION_NO_CHILDREN), &unread, &launch,
                       error))
         return false;
-    for (const struct launch_stop *stop; (stop = launch_next(launch)); run->endings++) {
-        if (!inspect(run, session, launch, stop)) {
+    for (const struct launch_stop *stop; (stop = launch_next(launch));) {
+        run->endings += stop->ending != NULL;
+        if (!stop->ending) {
+            note_inheritance(run, session, stop);
+        } else if (!inspect(run, session, launch, stop)) {
             run->unread++;
             unread_processes_add(&unread, stop->pid, stop->command, run->failure.message);
         }

@@ -169,6 +169,20 @@ bool engine_is_idle_server(struct image *image)
     return engine.sapi && is_server(&engine) && !in_request(&engine, &globals, image);
 }
 
+bool engine_is_in_function(struct image *image, const char *name)
+{
+    struct engine engine;
+    struct engine_globals globals = {0};
+    if (engine_find(&engine, &globals, image, &(struct error){0}) != RUNTIME_FOUND)
+        return false;
+    address_t frame =
+        pointer_at(image, globals.executor, engine.layout.zend_executor_globals__current_execute_data);
+    address_t function = pointer_at(image, frame, zend_execute_data__func);
+    return text_is(image,
+                   address_add(pointer_at(image, function, zend_op_array__function_name), zend_string__val),
+                   name);
+}
+
 static bool class_is_named(struct image *image, address_t class, const char *name)
 {
     return text_is(image, address_add(pointer_at(image, class, zend_class_entry__name), zend_string__val),

@@ -63,3 +63,5 @@ enum collector_state engine_collector(const struct engine *engine, const struct 
 
 /* Whether the process is a server's master, or a worker between requests. Neither has a heap to read. */
 bool engine_is_idle_server(struct image *image);
+/* Whether the innermost call is of a function with this name. */
+bool engine_is_in_function(struct image *image, const char *name);

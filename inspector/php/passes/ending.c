@@ -63,6 +63,12 @@ static bool has_heap_left(struct image *image, bool reached_a_point)
            !engine_is_idle_server(image);
 }
 
+/* proc_open() forks only to start another program. */
+static bool keeps_forked_heap(struct image *image)
+{
+    return !engine_is_idle_server(image) && !engine_is_in_function(image, "proc_open");
+}
+
 static const char *name_script(struct image *image)
 {
     address_t globals, path;
@@ -84,7 +90,8 @@ static bool add_point(struct image *image, struct ending_plan *plan, const char 
 
 bool php_plan_endings(struct image *image, struct ending_plan *plan)
 {
-    *plan = (struct ending_plan){.has_heap_left = has_heap_left, .name_script = name_script};
+    *plan = (struct ending_plan){
+        .has_heap_left = has_heap_left, .keeps_forked_heap = keeps_forked_heap, .name_script = name_script};
     if (!add_point(image, plan, "php_request_shutdown", (struct ending_point){.ending = &shutdown}))
         return false;
     add_point(image, plan, "zend_error_noreturn",

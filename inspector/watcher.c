@@ -109,7 +109,7 @@ static bool record(struct watched *process, struct inspection *inspection, uint6
     process->limit_bytes = heap->limit_bytes;
     process->heap_bytes = heap->allocated_bytes;
     process->paused_ns = inspection->total_paused_ns;
-    process->last_failure = 0;
+    process->failures = 0;
     return true;
 }
 
@@ -155,7 +155,8 @@ static bool capture(struct watcher *watcher, const struct target *target,
     return recorded;
 }
 
-/* A process that has just ended is no failure. Returns false if the user has cancelled. */
+/* A process cannot be read as it starts or ends, so a failure is told only when it repeats, unless nothing
+ * else has been read. Returns false if the user has cancelled. */
 static bool capture_listed(struct watcher *watcher, struct watched *process,
                            const struct watch_observer *observer, struct error *error)
 {
@@ -168,17 +169,13 @@ static bool capture_listed(struct watcher *watcher, struct watched *process,
         return true;
     if (error->kind == ERROR_CANCELLED)
         return false;
-    /* A process that is exiting loses its command line first. */
-    struct text line = {0};
-    uint64_t failure = hash_text(0, error->message);
-    if (process_is_same(process->pid, process->start_time) && process_command_line(process->pid, &line) &&
-        failure != process->last_failure) {
-        text_clear(&line);
-        text_format(&line, "pid %d was not captured: %s", process->pid, error->message);
-        observer->failed(observer->context, text_string(&line));
+    if (++process->failures == (watcher->captured ? 2 : 1) &&
+        process_is_same(process->pid, process->start_time)) {
+        struct text message = {0};
+        text_format(&message, "pid %d was not captured: %s", process->pid, error->message);
+        observer->failed(observer->context, text_string(&message));
+        text_deinit(&message);
     }
-    process->last_failure = failure;
-    text_deinit(&line);
     return true;
 }
 

@@ -9,7 +9,7 @@ struct watched {
     int32_t pid;
     uint64_t start_time; /* with `pid`, it identifies the process */
     bool has_ended;
-    uint64_t last_failure;   /* a hash of the last error's message, so that it is told once */
+    uint64_t failures;       /* captures that have failed in a row */
     uint64_t saved_at_bytes; /* for the caller: the resident size at its last snapshot */
 
     struct history history; /* once the process has ended, only its timeline and resident sizes are left */
@@ -40,7 +40,7 @@ struct watcher {
 struct watch_observer {
     /* The inspection lasts until this returns. False ends the round. */
     bool (*captured)(void *context, struct watched *process, struct inspection *inspection);
-    /* A capture failed, and will be tried again in the next round. The same failure is told once. */
+    /* A capture failed, and will be tried again in the next round. A run of failures is told once. */
     void (*failed)(void *context, const char *message);
     void *context;
 };

@@ -3,6 +3,7 @@ import contextlib
 import json
 import os
 import re
+import select
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from files import SANITIZED, InFolder
 from harness import PATIENCE, UNKNOT, Target, ask, unknot
 from patients import OnPhp, OnRuntime
 from php_harness import SCRIPTS, Script, each_build, settings, wait_for_read
+from pools import Fpm
 from terminal import Terminal
 from watches import Watch, Worker
 
@@ -158,6 +160,15 @@ class Pools(unittest.TestCase):
         self.assertRegex(verdict, rf"(?s)^PHP \S+ pid {first.pid}, which has ended: .*Worker::\$audit.*"
                                   rf"Pid {late.pid} grows in the same way as pid {first.pid}.*Watched 3 processes")
         self.assertRegex(watch.errors, rf"^unknot: warning: pid {other.pid} was not captured: .*neither PHP[^\n]*\n$")
+
+    def test_the_ends_of_php_fpms_requests(self):
+        with Fpm() as fpm, Watch(fpm.pid, "--at", "request-end", "--captures", 3, "--json") as watch:
+            while watch.process.poll() is None:
+                fpm.get("/cart")
+                if select.select([watch.output], [], [], 0)[0]:
+                    watch.read()
+            self.assertEqual(watch.finish(), 0)
+        self.assertEqual([line["capture"]["request"]["uri"] for line in watch.lines()], ["/cart"] * 3)
 
     @unittest.skipUnless(os.geteuid() == 0, "only root can choose a process id")
     def test_a_reused_id_is_another_process(self):

@@ -109,7 +109,8 @@ static bool record(struct watched *process, struct inspection *inspection, uint6
     process->limit_bytes = heap->limit_bytes;
     process->heap_bytes = heap->allocated_bytes;
     process->paused_ns = inspection->total_paused_ns;
-    process->failures = 0;
+    process->failing_since_ns = 0;
+    process->was_told = false;
     return true;
 }
 
@@ -155,8 +156,20 @@ static bool capture(struct watcher *watcher, const struct target *target,
     return recorded;
 }
 
-/* A process cannot be read as it starts or ends, so a failure is told only when it repeats, unless nothing
- * else has been read. Returns false if the user has cancelled. */
+/* A process cannot be read as it starts or ends, so a failure is worth telling only if it lasts, or if
+ * nothing else has been read. */
+static bool is_worth_telling(const struct watcher *watcher, struct watched *process)
+{
+    uint64_t now = clock_now_ns();
+    bool repeats = process->failing_since_ns;
+    process->failing_since_ns = repeats ? process->failing_since_ns : now;
+    if (process->was_told || !process_is_same(process->pid, process->start_time))
+        return false;
+    return !watcher->captured ||
+           (process->runtime ? now - process->failing_since_ns >= NS_PER_SECOND : repeats);
+}
+
+/* Returns false if the user has cancelled. */
 static bool capture_listed(struct watcher *watcher, struct watched *process,
                            const struct watch_observer *observer, struct error *error)
 {
@@ -169,8 +182,8 @@ static bool capture_listed(struct watcher *watcher, struct watched *process,
         return true;
     if (error->kind == ERROR_CANCELLED)
         return false;
-    if (++process->failures == (watcher->captured ? 2 : 1) &&
-        process_is_same(process->pid, process->start_time)) {
+    if (is_worth_telling(watcher, process)) {
+        process->was_told = true;
         struct text message = {0};
         text_format(&message, "pid %d was not captured: %s", process->pid, error->message);
         observer->failed(observer->context, text_string(&message));

@@ -9,8 +9,9 @@ struct watched {
     int32_t pid;
     uint64_t start_time; /* with `pid`, it identifies the process */
     bool has_ended;
-    uint64_t failures;       /* captures that have failed in a row */
-    uint64_t saved_at_bytes; /* for the caller: the resident size at its last snapshot */
+    uint64_t failing_since_ns; /* 0 unless the latest capture failed */
+    bool was_told;             /* of that failure */
+    uint64_t saved_at_bytes;   /* for the caller: the resident size at its last snapshot */
 
     struct history history; /* once the process has ended, only its timeline and resident sizes are left */
 

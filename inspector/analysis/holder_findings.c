@@ -370,9 +370,11 @@ static void take_holders(struct holder_writer *writer, uint32_t row, shared_hold
         writer->holder_count += rest->items->references >= writer->holders->references / MINOR_HOLDER_PARTS;
 }
 
-static void add_small_row(const struct holder_row *row, struct findings *findings)
+static void add_small_row(const struct holder_row *row, bool comparing, struct findings *findings)
 {
-    struct finding finding = plain_finding(FINDING_HOLDER, "Smaller holders", row->bytes);
+    struct finding finding =
+        plain_finding(FINDING_HOLDER,
+                      comparing ? "Other holders, with little recent change" : "Smaller holders", row->bytes);
     finding.is_of_values = true;
     finding.bytes_before = row->bytes_before;
     finding.malloc_bytes = row->malloc_bytes;
@@ -396,7 +398,7 @@ void add_holder_findings(const struct findings_source *source, const struct hold
         if (writer.row->heads)
             subjects[i] = add_row(&writer);
     }
-    add_small_row(&rows->list.items[SMALL_ROW], findings);
+    add_small_row(&rows->list.items[SMALL_ROW], rows->comparing, findings);
     free(contents);
     VECTOR_FREE(&holders);
     text_deinit(&writer.what);

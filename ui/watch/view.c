@@ -126,7 +126,7 @@ static void put_trends(struct canvas *canvas, const struct watched *process)
             continue;
         if (!trend->is_steady && shown == process->growth.findings) {
             put_line(canvas);
-            text_append(&canvas->line, "Not steady:");
+            text_append(&canvas->line, timeline->count < LEAST_CAPTURES ? "So far:" : "Not steady:");
             put_line(canvas);
         }
         shown++;

@@ -1,13 +1,16 @@
 """`run` reads the heaps of the processes that a program starts, and adds up their groups."""
 import json
 import os
+import shutil
+import subprocess
 import sys
 import unittest
 from pathlib import Path
 
-from harness import UNKNOT, unknot, wait_until
+from harness import PATIENCE, UNKNOT, unknot, wait_until
 from php_harness import each_build, needs_packages, php
 from pools import Fpm
+from restrictions import NOBODY, needs_root
 from runs import ENDER, KNOTS, LEAK, RunTest
 
 OTHER_LEAK = "gc_disable(); class B { public $b; } for ($i = 0; $i < 3; $i++) { $b = new B; $b->b = $b; } $b = null;"
@@ -152,6 +155,20 @@ class Unharmed(Children):
         self.write("killed.php", f"<?php {LEAK} exec('kill -KILL ' . getmypid()); sleep(100);")
         report, _ = self.run_program("sh", "-c", "php -n b.php; php -n killed.php; :")
         self.assertTrue(("killed.php", 10) in self.scripts(report) or "killed.php" in " ".join(report["warnings"]), report)
+
+    @needs_root
+    def test_a_set_user_id_child_keeps_its_privileges(self):
+        if os.statvfs(self.folder).f_flag & os.ST_NOSUID:
+            self.skipTest("the temporary folder is mounted with nosuid")
+        self.folder.chmod(0o755)
+        Path(shutil.copy(shutil.which("id"), self.folder)).chmod(0o4755)
+        command = ["sh", "-c", "./id -u; php -n a.php; :"]
+        as_nobody = dict(cwd=self.folder, user=NOBODY, group=NOBODY, capture_output=True, text=True, timeout=PATIENCE)
+        if subprocess.run(command, **as_nobody).stdout != "0\n":
+            self.skipTest("no program may gain privileges here")
+        done = subprocess.run([shutil.copy(UNKNOT, self.folder), "run", "--", *command], **as_nobody)
+        self.assertRegex(done.stdout, r"(?s)^0\n.*10 cycles")
+        self.assertRegex(done.stderr, r"\(\./id -u\) went unread.*gains privileges")
 
     def test_a_child_that_runs_something_else_stops_being_stepped(self):
         """Each stop at a system call is a voluntary context switch."""

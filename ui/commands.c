@@ -15,21 +15,18 @@ const struct command command_table[] = {
      "garbage cycles, grouped by the references to cut",
      "Groups the cycles that nothing can reach by the cuts that they need, largest first. Each cut is "
      "replayed on the copy, so its bytes are what it really frees. Cycles through objects that unknot cannot "
-     "read are listed apart, as "
-     "suspected."},
+     "read are listed apart, as suspected."},
     {"summary", run_summary, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0,
      "the runtime, its sizes, and classes by bytes",
      "Also says how the resident memory divides, and what the runtime's collector has done."},
     {"top", run_top, COMMAND_QUERY, OPERAND_OPTIONAL_OBJECT, ROW_OPTIONS, 0,
      "where the memory is, by its cause",
      "Divides all of the process's memory into findings: live values by their holder, garbage, the runtime's "
-     "own, "
-     "malloc's, and what is unused. Each comes with the lines that write to it. With an OBJECT, it lists the "
-     "holders inside that one."},
+     "own, malloc's, and what is unused. Each comes with the lines that write to it. With an OBJECT, it "
+     "lists the holders inside that one."},
     {"why", run_why, COMMAND_QUERY, OPERAND_OBJECT, 0, 0, "what keeps an object alive",
      "Gives the shortest path from a named root. Otherwise it says which group of garbage the object is in, "
-     "or how many "
-     "times something unnamed holds it."},
+     "or how many times something unnamed holds it."},
     {"diff", run_diff, COMMAND_QUERY, OPERAND_TARGET, ROW_OPTIONS, 0, "what grew between two captures",
      "Ranks the findings of `top` by their growth, and compares classes. A file counts as older than a "
      "process; of two alike, the first is the older. In the shell, `diff` alone compares the capture in hand "
@@ -60,8 +57,7 @@ const struct command command_table[] = {
      "Lists every allocation in the block. In PHP these are slots and runs of pages."},
     {"pins", run_pins, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0, "pinned lines, and what pins them",
      "A line is pinned by an explicit allocation, or by a stack word or register that points into it. In "
-     "PHP, a few "
-     "live slots keep a page or a chunk from being released."},
+     "PHP, a few live slots keep a page or a chunk from being released."},
     {"explicit", run_explicit, COMMAND_QUERY, OPERAND_NONE, ROW_OPTIONS, 0,
      "explicit allocations by call site",
      "An allocation is ephemeral if it is freed before the next one is made. In PHP, this lists the live "
@@ -76,24 +72,26 @@ const struct command command_table[] = {
      EXPORT_OPTIONS | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_ALL),
      EXPORT_OPTIONS, "write a web page, or a file for Graphviz or Chrome DevTools",
      "html is one page with a treemap of all memory, and the cycles. dot draws only the cycles. Both take "
-     "the 100 largest groups; --live, --limit and --all choose others. "
-     "heapsnapshot holds every value, with the garbage under a node of its own."},
+     "the 100 largest groups; --live, --limit and --all choose others. heapsnapshot holds every value, with "
+     "the garbage under a node of its own."},
     {"collect", run_collect, COMMAND_QUERY, OPERAND_NONE, OPTION_BIT(OPTION_TIMEOUT), 0,
      "ask a program on libunknot_gc to collect now",
      "Sets one flag in each heap, which the runtime honours at its next safe point, and reports what was "
-     "freed. No "
-     "other command writes to a process."},
+     "freed. No other command writes to a process."},
     {"browse", run_browse, COMMAND_INTERACTIVE, OPERAND_NONE, 0, 0, "the full-screen browser",
      "Has tabs for an overview, cycles, holders, objects, the heap map, pins and explicit allocations. Enter "
      "opens a row, Backspace goes back, ? lists the keys and q leaves."},
     {"shell", run_shell, COMMAND_INTERACTIVE, OPERAND_NONE, 0, 0, "ask many questions of one capture",
      "Captures the target once, and reads commands while the target runs on. `unknot TARGET` is short for "
-     "it. "
-     "Piped input runs as a script, whose exit status is that of the first command to fail."},
+     "it. Piped input runs as a script, whose exit status is that of the first command to fail."},
     {"run", run_program, COMMAND_LAUNCH, OPERAND_NONE,
-     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) | OPTION_BIT(OPTION_BASELINE) | OPTION_BIT(OPTION_WRITE_BASELINE) | OPTION_BIT(OPTION_NO_CHILDREN) | ROW_OPTIONS, 0,
-     "start a program, and report cycles as it ends",
-     "Reads each heap just before it is released, in the program and in all that it starts, and adds up like groups of cycles. Where PHP runs out of memory, also shows what held it. The program keeps its streams and signals, and its exit status is passed on unless --fail-over or --baseline trips."},
+     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) |
+         OPTION_BIT(OPTION_BASELINE) | OPTION_BIT(OPTION_WRITE_BASELINE) | OPTION_BIT(OPTION_NO_CHILDREN) |
+         ROW_OPTIONS,
+     0, "start a program, and report cycles as it ends",
+     "Reads each heap just before it is released, in the program and in all that it starts, and adds up like "
+     "groups of cycles. Where PHP runs out of memory, also shows what held it. The program keeps its streams "
+     "and signals, and its exit status is passed on unless --fail-over or --baseline trips."},
     {"help", run_help, COMMAND_ABOUT, OPERAND_COMMAND, 0, 0, "this list, or more on one command", NULL},
     {"version", run_version, COMMAND_ABOUT, OPERAND_NONE, OPTION_BIT(OPTION_JSON), 0, "the version of unknot",
      NULL},

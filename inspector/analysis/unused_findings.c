@@ -156,12 +156,11 @@ static void add_unused_malloc(const struct findings_source *source, struct findi
     uint32_t arenas = source->claims->blocks.heap->arenas;
     finding.malloc_bytes = finding.bytes;
     if (finding.bytes >= NOTABLE_BYTES)
-        finding.remedy =
-            names_format(&findings->names,
-                         "malloc reuses it, but gives back only what lies above its last block in use, "
-                         "unless the program calls "
-                         "malloc_trim(). Lower the peak, or restart the process now and then.%s",
-                         arenas > 2 ? " MALLOC_ARENA_MAX=2 in the environment keeps fewer arenas." : "");
+        finding.remedy = names_format(
+            &findings->names,
+            "malloc reuses it, but gives back only what lies above its last block in use, unless the program "
+            "calls malloc_trim(). Lower the peak, or restart the process now and then.%s",
+            arenas > 2 ? " MALLOC_ARENA_MAX=2 in the environment keeps fewer arenas." : "");
     findings_add(findings, finding);
 }
 

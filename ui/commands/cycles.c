@@ -127,8 +127,7 @@ bool run_cycles(struct session *session, const struct request *request, struct r
     if (inspection->groupings[LIVENESS_SUSPECTED].cycles)
         say_section(report, &inspection->groupings[LIVENESS_SUSPECTED], "Suspected",
                     "These pass through objects that unknot cannot read. Words in their storage that look "
-                    "like pointers "
-                    "explain every count, which is no proof, so they do not count as garbage.");
+                    "like pointers explain every count, which is no proof, so they do not count as garbage.");
     report_groups(report, request, "suspected", inspection, LIVENESS_SUSPECTED);
     if (live) {
         say_section(report, &inspection->groupings[LIVENESS_LIVE], "Still reachable",

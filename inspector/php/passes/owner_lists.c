@@ -85,9 +85,8 @@ static void attribute_engine_tables(struct attribution *attribution)
     entry = attribute_table(attribution, zend_executor_globals__included_files, "included file");
     if (entry->count < MANY_ENTRIES)
         return;
-    entry->remedy =
-        "PHP remembers the path of each file that it includes until the script ends. If the files are "
-        "temporary, reuse their names.";
+    entry->remedy = "PHP remembers the path of each file that it includes until the script ends. If the "
+                    "files are temporary, reuse their names.";
     owner_find_calls(attribution, entry, CALL_OF_INCLUDE " " CALL_OF_INCLUDE_ONCE, COMPUTED_CALL);
 }
 
@@ -101,21 +100,18 @@ static void attribute_engine_lists(struct attribution *attribution)
         {address_add(executor, layout->zend_executor_globals__persistent_list), SHAPE_TABLE, "",
          "persistent connection", "", NULL,
          .remedy = "PHP keeps one for each host, user and set of options until the process ends. Use fewer "
-                   "different "
-                   "ones, or connections that are not persistent."},
+                   "different ones, or connections that are not persistent."},
         {address_add(executor, layout->zend_executor_globals__weakrefs), SHAPE_TABLE, "PHP's table of ",
          "object", " with weak references", .fillers = NULL},
         /* The stack of their error levels comes just before it. */
         {error_handlers, SHAPE_STACK, "The stack of ", "earlier error handler", "", "set_error_handler",
          .remedy = "Each set_error_handler() needs its restore_error_handler(). Setting the old handler "
-                   "again adds one "
-                   "more.",
+                   "again adds one more.",
          .twin = address_back(error_handlers, sizeof_zend_stack)},
         {address_add(executor, layout->zend_executor_globals__user_exception_handlers), SHAPE_STACK,
          "The stack of ", "earlier exception handler", "", "set_exception_handler",
          .remedy = "Each set_exception_handler() needs its restore_exception_handler(). Setting the old "
-                   "handler again "
-                   "adds one more."},
+                   "handler again adds one more."},
         {php->autoloaders, SHAPE_TABLE, "", "autoloader", "", "spl_autoload_register",
          .remedy = "Register an autoloader once, or remove it with spl_autoload_unregister()."},
         {field_of(engine_symbol(php->image, "sapi_globals"), sapi_globals_struct__sapi_headers__headers),
@@ -137,8 +133,7 @@ static void attribute_extension_lists(struct attribution *attribution)
          "libxml_use_internal_errors simplexml_load_string simplexml_load_file ->loadHTML ->loadHTMLFile "
          "->loadXML ->schemaValidate",
          .remedy = "After libxml_use_internal_errors(true), each error is kept. Call libxml_clear_errors() "
-                   "after each "
-                   "document."},
+                   "after each document."},
         {field_of(globals_of(php, "pcre"), zend_pcre_globals__pcre_cache), SHAPE_TABLE, "The PCRE cache of ",
          "compiled pattern", "",
          "preg_match preg_match_all preg_replace preg_replace_callback preg_split preg_grep",
@@ -147,8 +142,7 @@ static void attribute_extension_lists(struct attribution *attribution)
         {peek_address(php, basic, php_basic_globals__user_shutdown_function_names), SHAPE_TABLE, "",
          "shutdown function", "", "register_shutdown_function",
          .remedy = "A shutdown function cannot be removed. Register one, and let it work through a list that "
-                   "you can "
-                   "empty."},
+                   "you can empty."},
         {php->tick_functions, SHAPE_LIST, "", "tick function", "", "register_tick_function",
          .remedy = "Each register_tick_function() needs its unregister_tick_function()."},
         {field_of(basic, php_basic_globals__putenv_ht), SHAPE_TABLE, "", "environment variable",

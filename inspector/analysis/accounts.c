@@ -117,13 +117,15 @@ static int lower_first(const void *left, const void *right)
 /* The result may have overlaps, since a runtime may take its memory from malloc. */
 static bool list_walked(const struct heap *heap, const struct malloc_heap *malloc_heap, run_list *walked)
 {
-    if (!VECTOR_RESERVE(walked, heap->extents.count + malloc_heap->extents.count))
-        return false;
-    for (size_t i = 0; i < heap->extents.count; i++)
-        walked->items[walked->count++] =
-            (struct page_run){heap->extents.items[i].address, heap->extents.items[i].size};
-    for (size_t i = 0; i < malloc_heap->extents.count; i++)
-        walked->items[walked->count++] = malloc_heap->extents.items[i];
+    for (size_t i = 0; i < heap->extents.count; i++) {
+        if (!VECTOR_PUSH(walked,
+                         (struct page_run){heap->extents.items[i].address, heap->extents.items[i].size}))
+            return false;
+    }
+    for (size_t i = 0; i < malloc_heap->extents.count; i++) {
+        if (!VECTOR_PUSH(walked, malloc_heap->extents.items[i]))
+            return false;
+    }
     VECTOR_SORT(walked, lower_first);
     return true;
 }

@@ -146,13 +146,17 @@ static void json_first_cuts(struct report *report, const struct tally *tally)
         uint64_t key = hash_text(hash_text(0, first->edge.name), first->edge.where);
         if (tally->groups.items[i].liveness != LIVENESS_GARBAGE)
             continue;
-        if (index_map_get(&by_edge, key) == INDEX_NONE &&
-            !(VECTOR_PUSH(&cuts, (struct first_cut){.edge = first->edge.name, .where = first->edge.where}) &&
-              index_map_put(&by_edge, key, (uint32_t)cuts.count - 1))) {
-            report->line.failed = true;
-            break;
+        uint32_t place = index_map_get(&by_edge, key);
+        if (place >= cuts.count) {
+            place = (uint32_t)cuts.count;
+            if (!VECTOR_PUSH(&cuts,
+                             (struct first_cut){.edge = first->edge.name, .where = first->edge.where}) ||
+                !index_map_put(&by_edge, key, place)) {
+                report->line.failed = true;
+                break;
+            }
         }
-        struct common_cut *totals = &cuts.items[index_map_get(&by_edge, key)].totals;
+        struct common_cut *totals = &cuts.items[place].totals;
         totals->groups++;
         totals->shapes += record->shape_count;
         totals->cycles += record->amounts.cycles;

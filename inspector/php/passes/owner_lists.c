@@ -9,10 +9,10 @@ enum list_shape { SHAPE_TABLE, SHAPE_LIST, SHAPE_STACK };
 struct known_list {
     address_t address; /* null if this process has no such list */
     enum list_shape shape;
+    enum call_filter filter;
     const char *before, *noun, *after; /* "libxml's list of ", "error", "" */
     const char *fillers;               /* the calls that add to it, or null */
     const char *remedy;
-    enum call_filter filter;
     address_t twin; /* a second list of the same shape that grows along with it, or null */
 };
 
@@ -97,25 +97,26 @@ static void attribute_engine_lists(struct attribution *attribution)
     address_t executor = php->globals.executor;
     address_t error_handlers = address_add(executor, layout->zend_executor_globals__user_error_handlers);
     const struct known_list lists[] = {
-        {address_add(executor, layout->zend_executor_globals__persistent_list), SHAPE_TABLE, "",
+        {address_add(executor, layout->zend_executor_globals__persistent_list), SHAPE_TABLE, .before = "",
          "persistent connection", "", NULL,
          .remedy = "PHP keeps one for each host, user and set of options until the process ends. Use fewer "
                    "different ones, or connections that are not persistent."},
-        {address_add(executor, layout->zend_executor_globals__weakrefs), SHAPE_TABLE, "PHP's table of ",
-         "object", " with weak references", .fillers = NULL},
+        {address_add(executor, layout->zend_executor_globals__weakrefs), SHAPE_TABLE,
+         .before = "PHP's table of ", "object", " with weak references", .fillers = NULL},
         /* The stack of their error levels comes just before it. */
-        {error_handlers, SHAPE_STACK, "The stack of ", "earlier error handler", "", "set_error_handler",
+        {error_handlers, SHAPE_STACK, .before = "The stack of ", "earlier error handler", "",
+         "set_error_handler",
          .remedy = "Each set_error_handler() needs its restore_error_handler(). Setting the old handler "
                    "again adds one more.",
          .twin = address_back(error_handlers, sizeof_zend_stack)},
         {address_add(executor, layout->zend_executor_globals__user_exception_handlers), SHAPE_STACK,
-         "The stack of ", "earlier exception handler", "", "set_exception_handler",
+         .before = "The stack of ", "earlier exception handler", "", "set_exception_handler",
          .remedy = "Each set_exception_handler() needs its restore_exception_handler(). Setting the old "
                    "handler again adds one more."},
-        {php->autoloaders, SHAPE_TABLE, "", "autoloader", "", "spl_autoload_register",
+        {php->autoloaders, SHAPE_TABLE, .before = "", "autoloader", "", "spl_autoload_register",
          .remedy = "Register an autoloader once, or remove it with spl_autoload_unregister()."},
         {field_of(engine_symbol(php->image, "sapi_globals"), sapi_globals_struct__sapi_headers__headers),
-         SHAPE_LIST, "", "response header", "", "header setcookie",
+         SHAPE_LIST, .before = "", "response header", "", "header setcookie",
          .remedy = "Headers stay until the request ends. Remove them with header_remove()."},
     };
     for (size_t i = 0; i < sizeof lists / sizeof *lists; i++)
@@ -129,31 +130,31 @@ static void attribute_extension_lists(struct attribution *attribution)
               file = engine_symbol(php->image, "file_globals");
     const struct known_list lists[] = {
         {peek_address(php, globals_of(php, "libxml"), zend_libxml_globals__error_list), SHAPE_LIST,
-         "libxml's list of ", "error", "",
+         .before = "libxml's list of ", "error", "",
          "libxml_use_internal_errors simplexml_load_string simplexml_load_file ->loadHTML ->loadHTMLFile "
          "->loadXML ->schemaValidate",
          .remedy = "After libxml_use_internal_errors(true), each error is kept. Call libxml_clear_errors() "
                    "after each document."},
-        {field_of(globals_of(php, "pcre"), zend_pcre_globals__pcre_cache), SHAPE_TABLE, "The PCRE cache of ",
-         "compiled pattern", "",
+        {field_of(globals_of(php, "pcre"), zend_pcre_globals__pcre_cache), SHAPE_TABLE,
+         .before = "The PCRE cache of ", "compiled pattern", "",
          "preg_match preg_match_all preg_replace preg_replace_callback preg_split preg_grep",
          .remedy = "PHP keeps up to 4,096 patterns. Build fewer different ones, by keeping data out of them.",
          .filter = COMPUTED_CALL},
-        {peek_address(php, basic, php_basic_globals__user_shutdown_function_names), SHAPE_TABLE, "",
+        {peek_address(php, basic, php_basic_globals__user_shutdown_function_names), SHAPE_TABLE, .before = "",
          "shutdown function", "", "register_shutdown_function",
          .remedy = "A shutdown function cannot be removed. Register one, and let it work through a list that "
                    "you can empty."},
-        {php->tick_functions, SHAPE_LIST, "", "tick function", "", "register_tick_function",
+        {php->tick_functions, SHAPE_LIST, .before = "", "tick function", "", "register_tick_function",
          .remedy = "Each register_tick_function() needs its unregister_tick_function()."},
-        {field_of(basic, php_basic_globals__putenv_ht), SHAPE_TABLE, "", "environment variable",
+        {field_of(basic, php_basic_globals__putenv_ht), SHAPE_TABLE, .before = "", "environment variable",
          " set by putenv()", "putenv",
          .remedy = "PHP remembers each name until the request ends. Use a few fixed names.",
          .filter = COMPUTED_CALL},
         {peek_address(php, basic, php->layout->php_basic_globals__user_filter_map), SHAPE_TABLE,
-         "The table of ", "stream filter", "", "stream_filter_register",
+         .before = "The table of ", "stream filter", "", "stream_filter_register",
          .remedy = "A filter cannot be unregistered. Register each class once, under one name.",
          .twin = peek_address(php, file, php_file_globals__stream_filters)},
-        {peek_address(php, file, php_file_globals__stream_wrappers), SHAPE_TABLE, "The table of ",
+        {peek_address(php, file, php_file_globals__stream_wrappers), SHAPE_TABLE, .before = "The table of ",
          "stream wrapper", "", "stream_wrapper_register",
          .remedy = "Register each wrapper once, under one protocol."},
     };

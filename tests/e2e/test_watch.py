@@ -79,7 +79,9 @@ class Steadiness(unittest.TestCase):
     def test_our_own_runtime(self):
         with OnRuntime().patient() as target:
             target.step = lambda: target.order("grow")
-            names = [row["what"] for row in watched(target, "--json", captures=10).lines()[-1]["growth"]]
+            growth = watched(target, "--json", captures=10).lines()[-1]["growth"]
+        # A sanitizer's own memory grows too.
+        names = [row["what"] for row in growth if not SANITIZED or row["kind"] in ("holder", "garbage")]
         self.assertEqual(names[:2], ["cache.entries, 9,000 Entry, mostly in Entry.text", "Part.owner, 90 garbage cycles"])
 
 

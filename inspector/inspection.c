@@ -259,7 +259,7 @@ static bool capture_with_retries(struct capture_retries *retries, struct inspect
     }
 }
 
-static bool parse_id(const char *name, int32_t *id, struct error *error)
+bool target_parse_id(const char *name, int32_t *id, struct error *error)
 {
     unsigned long long number = strtoull(name, NULL, 10);
     *id = (int32_t)number;
@@ -283,7 +283,7 @@ static bool open_named(const struct target *target, struct process **process, st
     const char *pattern = target_pattern(target->name);
     struct process_match wanted = {.start_time = target->start_time};
     if (!pattern)
-        return parse_id(target->name, &wanted.pid, error) &&
+        return target_parse_id(target->name, &wanted.pid, error) &&
                (wanted.start_time ? open_match(&wanted, process, error)
                                   : process_open(wanted.pid, process, error));
     match_list matches = {0};
@@ -303,9 +303,10 @@ static bool open_request_end(const struct target *target, const struct progress 
     struct image *image;
     struct capture_cost cost;
     int32_t id;
-    bool found = pattern ? processes_matching(pattern, &matches, error) &&
-                               pool_scope_of_matches(pattern, &matches, &scope, error)
-                         : parse_id(target->name, &id, error) && pool_scope_of_process(id, &scope, error);
+    bool found = pattern
+                     ? processes_matching(pattern, &matches, error) &&
+                           pool_scope_of_matches(pattern, &matches, &scope, error)
+                     : target_parse_id(target->name, &id, error) && pool_scope_of_process(id, &scope, error);
     bool captured = found && capture_at_request_end(&scope, &target->wait, target->max_pause_ns, progress,
                                                     &image, &cost, error);
     match_list_deinit(&matches);

@@ -19,6 +19,8 @@ struct target {
 /* Whether a target's name is a process id or name:REGEX. A file whose name is all digits must be written
  * "./123". */
 bool target_is_process(const char *name);
+/* For a name that is all digits. A number that can be no process id is an ERROR_USAGE. */
+bool target_parse_id(const char *name, int32_t *id, struct error *error);
 
 enum { LIVENESS_COUNT = LIVENESS_SUSPECTED + 1 };
 

@@ -10,18 +10,10 @@ struct reading {
     uint32_t heap;
 };
 
-static struct group_amounts garbage_of(const struct inspection *inspection)
+static struct group_amounts acyclic_garbage_of(const struct grouping *grouping)
 {
-    const struct grouping *grouping = &inspection->groupings[LIVENESS_GARBAGE];
-    return (struct group_amounts){.cycles = grouping->cycles,
-                                  .totals = inspection->reach.garbage,
-                                  .malloc_bytes = grouping->malloc_bytes};
-}
-
-static struct group_amounts acyclic_garbage_of(const struct inspection *inspection)
-{
-    const struct grouping *grouping = &inspection->groupings[LIVENESS_GARBAGE];
-    struct group_amounts rest = {.totals = inspection->reach.garbage, .malloc_bytes = grouping->malloc_bytes};
+    struct group_amounts rest = {.totals = grouping->scope.reach->garbage,
+                                 .malloc_bytes = grouping->malloc_bytes};
     for (size_t i = 0; i < grouping->groups.count; i++) {
         const struct group *group = &grouping->groups.items[i];
         rest.totals.objects -= group->totals.objects;
@@ -39,21 +31,20 @@ static bool add_heap(struct reading *reading, const struct tallied_heap *source)
              key = hash_text(process, source->script);
     if ((reading->heap = index_map_get(&tally->by_heap, key)) == INDEX_NONE) {
         struct tallied_heap heap = {.pid = source->pid,
-
                                     .command = names_intern(&tally->names, source->command),
                                     .script = names_intern(&tally->names, source->script)};
         reading->heap = (uint32_t)tally->heaps.count;
         if (!VECTOR_PUSH(&tally->heaps, heap) || !index_map_put(&tally->by_heap, key, reading->heap) ||
             !index_map_put(&tally->by_process, process, 0))
             return false;
-        tally->processes = tally->by_process.count;
     }
     struct tallied_heap *heap = &tally->heaps.items[reading->heap];
-    struct group_amounts garbage = garbage_of(reading->inspection);
+    const struct grouping *grouping = &reading->inspection->groupings[LIVENESS_GARBAGE];
+    struct group_amounts garbage = amounts_of_garbage(grouping);
     if (!heap->readings++ || amounts_size(&garbage) > amounts_size(&heap->garbage)) {
         heap->ending = names_intern(&tally->names, source->ending);
         heap->garbage = garbage;
-        heap->acyclic = acyclic_garbage_of(reading->inspection);
+        heap->acyclic = acyclic_garbage_of(grouping);
     }
     return true;
 }

@@ -44,7 +44,6 @@ struct tally {
 
     VECTOR(struct tallied_heap) heaps;
     VECTOR(struct tallied_group) groups;
-    uint64_t processes;
 
     VECTOR(struct tally_share) shares;
     struct index_map by_process, by_heap, by_group, by_share;
@@ -52,6 +51,11 @@ struct tally {
     struct index_map by_inheritor; /* leads from a process and a group to `inherited` */
     struct names names;
 };
+
+static inline size_t tally_processes(const struct tally *tally)
+{
+    return tally->by_process.count;
+}
 
 /* `source` gives `pid`, `command`, `script` and `ending`. */
 bool tally_add(struct tally *tally, const struct tallied_heap *source, struct inspection *inspection,

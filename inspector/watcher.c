@@ -108,7 +108,6 @@ static bool record(struct watched *process, struct inspection *inspection, uint6
     process->limit_word = heap->reader->limit_word;
     process->limit_bytes = heap->limit_bytes;
     process->heap_bytes = heap->allocated_bytes;
-    process->paused_ns = inspection->total_paused_ns;
     process->failing_since_ns = 0;
     process->was_told = false;
     return true;
@@ -116,13 +115,13 @@ static bool record(struct watched *process, struct inspection *inspection, uint6
 
 /* The listed process that was captured. Null if memory ran out. */
 static struct watched *process_of(struct watcher *watcher, const struct inspection *inspection,
-                                  const struct target *target)
+                                  const struct target *target, int32_t named_pid)
 {
     int32_t pid = image_pid(inspection->image);
     uint64_t program = hash_text(0, image_program(inspection->image));
     uint64_t start_time = target->start_time;
     /* With --at, or the id of a thread, the target's own start time is not that of the captured process. */
-    if (target->wait.at_end || pid != strtol(target->name, NULL, 10))
+    if (target->wait.at_end || pid != named_pid)
         process_start_time(pid, &start_time);
     struct watched *process = find_or_add(watcher, pid, start_time);
     if (process && process->runtime && process->program != program) {
@@ -134,21 +133,22 @@ static struct watched *process_of(struct watcher *watcher, const struct inspecti
     return process;
 }
 
-static bool capture(struct watcher *watcher, const struct target *target,
+/* `named_pid` is the id that the target names, or 0 for name:REGEX. */
+static bool capture(struct watcher *watcher, const struct target *target, int32_t named_pid,
                     const struct watch_observer *observer, struct error *error)
 {
     struct inspection *inspection;
     if (!inspection_open(target, watcher->progress, &inspection, error))
         return false;
     uint64_t time_ns = clock_now_ns();
-    struct watched *process = process_of(watcher, inspection, target);
+    struct watched *process = process_of(watcher, inspection, target, named_pid);
     bool recorded = process ? record(process, inspection, time_ns, error) : FAIL_MEMORY(error);
     if (recorded) {
         uint64_t captures = timeline_captures(&process->history.timeline);
         watcher->captured += captures == 1;
         watcher->judged += captures == LEAST_CAPTURES;
-        if (process->paused_ns > watcher->longest_pause_ns)
-            watcher->longest_pause_ns = process->paused_ns;
+        if (inspection->total_paused_ns > watcher->longest_pause_ns)
+            watcher->longest_pause_ns = inspection->total_paused_ns;
         recorded = observer->captured(observer->context, process, inspection) ||
                    FAIL_AS(error, ERROR_CANCELLED, "cancelled");
     }
@@ -178,7 +178,7 @@ static bool capture_listed(struct watcher *watcher, struct watched *process,
     snprintf(name, sizeof name, "%d", process->pid);
     target.name = name;
     target.start_time = process->start_time;
-    if (process->has_ended || capture(watcher, &target, observer, error))
+    if (process->has_ended || capture(watcher, &target, process->pid, observer, error))
         return true;
     if (error->kind == ERROR_CANCELLED)
         return false;
@@ -197,7 +197,7 @@ static bool capture_listed(struct watcher *watcher, struct watched *process,
 static bool capture_request(struct watcher *watcher, const struct watch_observer *observer,
                             struct error *error)
 {
-    if (capture(watcher, &watcher->target, observer, error))
+    if (capture(watcher, &watcher->target, watcher->pid, observer, error))
         return true;
     if (!watcher->captured || error->kind == ERROR_CANCELLED)
         return false;
@@ -213,13 +213,16 @@ bool watcher_round(struct watcher *watcher, const struct watch_observer *observe
     bool done = true;
     watcher->started_ns = watcher->started_ns ? watcher->started_ns : start_ns;
     watcher->longest_pause_ns = 0;
-    if (!pattern && !watcher->captured)
-        process_start_time((int32_t)strtol(watcher->target.name, NULL, 10), &watcher->target.start_time);
+    if (!pattern && !watcher->captured) {
+        if (!target_parse_id(watcher->target.name, &watcher->pid, error))
+            return false;
+        process_start_time(watcher->pid, &watcher->target.start_time);
+    }
 
     if (watcher->target.wait.at_end) {
         done = watcher_is_over(watcher) || capture_request(watcher, observer, error);
     } else if (!pattern && !watcher->captured) {
-        done = capture(watcher, &watcher->target, observer, error);
+        done = capture(watcher, &watcher->target, watcher->pid, observer, error);
     } else {
         done = !pattern || add_matches(watcher, pattern, error);
         for (size_t i = 0, count = watcher->processes.count; done && i < count; i++)
@@ -232,8 +235,7 @@ bool watcher_round(struct watcher *watcher, const struct watch_observer *observe
 
 bool watcher_is_over(const struct watcher *watcher)
 {
-    return watcher->captured && !target_pattern(watcher->target.name) &&
-           !process_is_same((int32_t)strtol(watcher->target.name, NULL, 10), watcher->target.start_time);
+    return watcher->captured && watcher->pid && !process_is_same(watcher->pid, watcher->target.start_time);
 }
 
 /* The jitter keeps the captures from falling in step with a periodic target. */

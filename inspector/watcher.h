@@ -22,13 +22,14 @@ struct watched {
     const char *runtime; /* "PHP 8.2.37"; null before the first capture */
     const char *limit_word;
     uint64_t program; /* a hash of its path: a process that starts another program begins anew */
-    uint64_t limit_bytes, heap_bytes, paused_ns;
+    uint64_t limit_bytes, heap_bytes;
 };
 
 /* Set `target` and `progress`, and zero the rest. */
 struct watcher {
     struct target target;
     const struct progress *progress;
+    int32_t pid;                        /* the id that the target names, or 0 for name:REGEX */
     VECTOR(struct watched *) processes; /* of those that have ended, only the few that grew most */
     uint64_t captured; /* how many processes have been captured, those that are no longer listed included */
     uint64_t judged;   /* how many of them often enough to tell whether they grow */
@@ -58,6 +59,17 @@ uint64_t watcher_interval_ns(const struct watcher *watcher);
 /* Notes which processes have ended, and puts the one that has grown most first. Each round ends with this. */
 void watcher_update(struct watcher *watcher);
 void watcher_deinit(struct watcher *watcher);
+
+/* These two need a process that has been captured. */
+static inline uint64_t watched_resident_bytes(const struct watched *process)
+{
+    return process->history.resident[process->history.timeline.count - 1];
+}
+
+static inline bool watched_is_judged(const struct watched *process)
+{
+    return process->history.timeline.count >= LEAST_CAPTURES;
+}
 
 /* When the steady growth will bring the heap to its limit. False if it never will. */
 bool watched_seconds_to_limit(const struct watched *process, double *seconds);

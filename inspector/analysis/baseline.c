@@ -80,9 +80,9 @@ static bool has_name(const name_list *list, const char *name)
 
 bool name_list_add(name_list *list, const char *name)
 {
-    size_t place = place_in(list, name);
     if (has_name(list, name))
         return true;
+    size_t place = place_in(list, name);
     if (!VECTOR_PUSH(list, name))
         return false;
     memmove(&list->items[place + 1], &list->items[place], (list->count - 1 - place) * sizeof name);
@@ -149,22 +149,33 @@ static bool name_group(struct baseline *baseline, struct garbage_groups garbage,
     return named && !baseline->names.failed;
 }
 
+bool baseline_same_cuts(const struct baseline_entry *a, const struct baseline_entry *b)
+{
+    return a->cuts.count == b->cuts.count && is_subset(&a->cuts, &b->cuts);
+}
+
+/* The entry with these cuts, which is added without classes if there is none. Null if memory ran out. */
+static struct baseline_entry *entry_with_cuts(struct baseline *baseline, const struct baseline_entry *group)
+{
+    for (size_t i = 0; i < baseline->entries.count; i++) {
+        if (baseline_same_cuts(&baseline->entries.items[i], group))
+            return &baseline->entries.items[i];
+    }
+    if (!VECTOR_PUSH(&baseline->entries, (struct baseline_entry){0}))
+        return NULL;
+    struct baseline_entry *entry = &baseline->entries.items[baseline->entries.count - 1];
+    return add_all(&entry->cuts, &group->cuts) ? entry : NULL;
+}
+
 bool baseline_add(struct baseline *baseline, struct garbage_groups garbage)
 {
     bool added = true;
     for (size_t i = 0; added && i < garbage.cut_advice->count; i++) {
-        struct baseline_entry entry;
-        size_t same = 0;
-        added = name_group(baseline, garbage, i, &entry);
-        while (same < baseline->entries.count &&
-               !(baseline->entries.items[same].cuts.count == entry.cuts.count &&
-                 is_subset(&entry.cuts, &baseline->entries.items[same].cuts)))
-            same++;
-        if (added && same == baseline->entries.count && VECTOR_PUSH(&baseline->entries, entry))
-            continue;
-        added = added && same < baseline->entries.count &&
-                add_all(&baseline->entries.items[same].classes, &entry.classes);
-        entry_deinit(&entry);
+        struct baseline_entry group;
+        struct baseline_entry *entry =
+            name_group(baseline, garbage, i, &group) ? entry_with_cuts(baseline, &group) : NULL;
+        added = entry && add_all(&entry->classes, &group.classes);
+        entry_deinit(&group);
     }
     return added;
 }
@@ -199,7 +210,7 @@ static bool cuts_suffice(struct checker *checker, size_t index, const name_list 
     replay_choose_group(replay, group);
     for (uint32_t i = 0; i < group->node_count; i++) {
         node_id node = replay_nodes(replay)[i];
-        for (uint32_t edge = graph->first_edge[node]; edge < graph->first_edge[node + 1]; edge++) {
+        FOR_EACH_EDGE (graph, node, edge) {
             label_id label = graph_label_at(graph, graph->edge_label[edge])->general;
             if (replay_is_cut(replay, graph->edge_label[edge]) || !has_name(cuts, label_name(checker, label)))
                 continue;

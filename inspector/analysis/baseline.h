@@ -30,6 +30,8 @@ const char *baseline_name(struct baseline *baseline, const char *name);
 /* Adds a name to a sorted list, unless it is there. False if memory ran out. */
 bool name_list_add(name_list *list, const char *name);
 
+bool baseline_same_cuts(const struct baseline_entry *a, const struct baseline_entry *b);
+
 /* The garbage of one capture. The advice must be ready. */
 struct garbage_groups {
     const struct grouping *grouping;

@@ -56,7 +56,14 @@ static void record_cuts(struct recorder *recorder, const cut_list *cuts, cut_rec
     }
 }
 
-struct group_amounts amounts_of_group(const struct group *group, const struct advice *advice)
+struct group_amounts amounts_of_garbage(const struct grouping *garbage)
+{
+    return (struct group_amounts){.cycles = garbage->cycles,
+                                  .totals = garbage->scope.reach->garbage,
+                                  .malloc_bytes = garbage->malloc_bytes};
+}
+
+static struct group_amounts amounts_of_group(const struct group *group, const struct advice *advice)
 {
     return (struct group_amounts){group->cycles,       group->totals,
                                   group->malloc_bytes, group->shared_malloc_bytes,

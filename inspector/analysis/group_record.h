@@ -53,7 +53,8 @@ static inline uint64_t amounts_size(const struct group_amounts *amounts)
     return amounts->totals.bytes + amounts->malloc_bytes;
 }
 
-struct group_amounts amounts_of_group(const struct group *group, const struct advice *advice);
+/* All of the garbage, in groups or not. */
+struct group_amounts amounts_of_garbage(const struct grouping *garbage);
 void group_amounts_add(struct group_amounts *sum, const struct group_amounts *more);
 
 /* The text is copied into `names`. False if memory ran out. The caller must call group_record_deinit even

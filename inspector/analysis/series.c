@@ -117,6 +117,9 @@ bool series_is_steady(const struct timeline *timeline, const uint64_t *amounts, 
         return false;
     for (size_t i = 0; i < timeline->count; i++)
         floors[i] = series_floor(timeline, amounts, i);
-    *start = is_steady_from(timeline, amounts, floors, 0) ? 0 : timeline_middle(timeline);
+    *start = 0;
+    if (is_steady_from(timeline, amounts, floors, *start))
+        return true;
+    *start = timeline_middle(timeline);
     return is_steady_from(timeline, amounts, floors, *start);
 }

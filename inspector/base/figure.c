@@ -100,6 +100,15 @@ struct figure rate_figure(double bytes_per_second)
     return figure;
 }
 
+struct figure time_figure(const char *format)
+{
+    struct figure figure = {""};
+    struct tm fields;
+    if (gmtime_r(&(time_t){time(NULL)}, &fields))
+        strftime(figure.text, sizeof figure.text, format, &fields);
+    return figure;
+}
+
 struct figure percent_figure(uint64_t part, uint64_t whole)
 {
     struct figure figure;

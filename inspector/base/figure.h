@@ -15,6 +15,7 @@ struct figure change_figure(int64_t change, bool in_bytes);  /* "+1.5 kB", "-20"
 struct figure duration_figure(uint64_t nanoseconds);         /* "0.4 ms", "9 ms", "2.5 s" */
 struct figure period_figure(double seconds);                 /* "40 seconds", "3 minutes", "2 days" */
 struct figure rate_figure(double bytes_per_second);          /* "1.2 MB a minute" */
+struct figure time_figure(const char *format);               /* the time now in UTC, as strftime writes it */
 struct figure percent_figure(uint64_t part, uint64_t whole); /* "99%"; "100%" only if part >= whole */
 
 #define COUNT(count) (count_figure(count).text)

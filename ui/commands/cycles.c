@@ -68,11 +68,7 @@ static void report_garbage(struct report *report, const struct inspection *inspe
     const struct grouping *grouping = &inspection->groupings[LIVENESS_GARBAGE];
     const struct grouping *suspected = &inspection->groupings[LIVENESS_SUSPECTED];
     uint64_t garbage = inspection_garbage_bytes(inspection), in_cycles = bytes_in(grouping);
-    json_object(report, "garbage");
-    json_count(report, "cycles", grouping->cycles);
-    json_totals(report, &inspection->reach.garbage);
-    json_count(report, "malloc_bytes", grouping->malloc_bytes);
-    json_end(report);
+    json_garbage(report, amounts_of_garbage(grouping));
 
     if (grouping->cycles)
         say_as(report, LINE_STYLE_HEADING, "%s of garbage in %s of %s.", BYTES(in_cycles),

@@ -62,6 +62,15 @@ void fail_gate(struct session *session, struct report *report, const char *what,
     say(report, "%s of %s is over the limit of %s.", NOUN(bytes, "byte"), what, COUNT(allowed));
 }
 
+void json_garbage(struct report *report, struct group_amounts garbage)
+{
+    json_object(report, "garbage");
+    json_count(report, "cycles", garbage.cycles);
+    json_totals(report, &garbage.totals);
+    json_count(report, "malloc_bytes", garbage.malloc_bytes);
+    json_end(report);
+}
+
 void json_coverage(struct report *report, const struct heap *heap)
 {
     json_object(report, "coverage");

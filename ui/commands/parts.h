@@ -1,6 +1,7 @@
 /* The parts that several commands' reports have in common. */
 #pragma once
 
+#include "inspector/analysis/group_record.h"
 #include "inspector/analysis/written_at.h"
 #include "ui/commands/memory.h"
 #include "ui/output/json.h"
@@ -13,6 +14,8 @@ void json_capture(struct report *report, const char *key, const struct inspectio
 
 void json_coverage(struct report *report, const struct heap *heap);
 void json_totals(struct report *report, const struct totals *totals);
+/* Adds the object "garbage". */
+void json_garbage(struct report *report, struct group_amounts garbage);
 
 /* Sets the session's status for more `bytes` of `what` than are allowed, and says why. `first_cut` may be
  * null. */

@@ -106,11 +106,7 @@ bool run_summary(struct session *session, const struct request *request, struct 
     json_count(report, "edges", heap->graph.edge_count);
     json_count(report, "threads", image_thread_count(inspection->image));
     json_end(report);
-    json_object(report, "garbage");
-    json_count(report, "cycles", grouping->cycles);
-    json_totals(report, garbage);
-    json_count(report, "malloc_bytes", grouping->malloc_bytes);
-    json_end(report);
+    json_garbage(report, amounts_of_garbage(grouping));
 
     say_headline(report, inspection);
     say_blank_line(report);

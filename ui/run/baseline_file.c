@@ -117,15 +117,6 @@ bool baseline_read(const char *path, struct baseline *baseline, struct error *er
 
 /* ---- Writing ---- */
 
-static bool has_same_cuts(const struct baseline_entry *a, const struct baseline_entry *b)
-{
-    size_t same = 0;
-    while (a->cuts.count == b->cuts.count && same < a->cuts.count &&
-           strcmp(a->cuts.items[same], b->cuts.items[same]) == 0)
-        same++;
-    return same == a->cuts.count;
-}
-
 static void append_entry(struct text *line, const struct baseline_entry *entry, const struct baseline *older)
 {
     text_append(line, entry->classes.count ? "" : no_class);
@@ -134,7 +125,7 @@ static void append_entry(struct text *line, const struct baseline_entry *entry, 
     for (size_t i = 0; i < entry->cuts.count; i++)
         text_format(line, " | cut %s", entry->cuts.items[i]);
     for (size_t i = 0; i < older->entries.count; i++) {
-        if (older->entries.items[i].comment && has_same_cuts(entry, &older->entries.items[i]))
+        if (older->entries.items[i].comment && baseline_same_cuts(entry, &older->entries.items[i]))
             text_format(line, " # %s", older->entries.items[i].comment);
     }
 }

@@ -21,8 +21,8 @@ static void report_outcome(const struct run *run, struct report *report)
     else
         json_null(report, "signal");
     json_string(report, "script", run->script);
-    json_count(report, "processes", run->tally.processes);
-    if (report->json || run->tally.processes > 1)
+    json_count(report, "processes", tally_processes(&run->tally));
+    if (report->json || tally_processes(&run->tally) > 1)
         report_heaps(report, &run->request, &run->tally);
     json_end(report);
 }
@@ -58,8 +58,8 @@ static bool report_depth(struct report *report, struct heap *heap, struct error 
 static void say_opening(struct report *report, const struct run *run)
 {
     const char *of = run->script ? " of " : "", *script = run->script ? run->script : "";
-    if (run->tally.processes > 1)
-        say(report, "The heaps of %s, as they ended:", NOUN(run->tally.processes, "process"));
+    if (tally_processes(&run->tally) > 1)
+        say(report, "The heaps of %s, as they ended:", NOUN(tally_processes(&run->tally), "process"));
     else if (run->endings > 1 && run->tally.baseline)
         say(report, "The heap at each of %s:", NOUN(run->endings, "ending"));
     else if (run->endings > 1 && !run->ending.out_of_memory)
@@ -76,7 +76,7 @@ static bool report_ending(struct session *session, const struct request *request
     if (!request_has(request, OPTION_OUTPUT))
         say_blank_line(report); /* the program's last line may lack a newline */
     say_opening(report, run);
-    if (run->tally.processes > 1 || run->tally.baseline)
+    if (tally_processes(&run->tally) > 1 || run->tally.baseline)
         report_tally(session, request, &run->tally, report);
     else if (!run_cycles(session, request, report, error))
         return false;
@@ -84,7 +84,7 @@ static bool report_ending(struct session *session, const struct request *request
     if (!run->ending.out_of_memory)
         return true;
     say_blank_line(report);
-    if (run->tally.processes > 1)
+    if (tally_processes(&run->tally) > 1)
         say_as(report, LINE_STYLE_HEADING,
                "What held the memory when %s (pid %d) ran out:", run->script ? run->script : "a process",
                image_pid(session->inspection->image));

@@ -216,11 +216,7 @@ void report_tally(struct session *session, const struct request *request, const 
     begin_result(report, session->inspection);
     json_null(report, "collector_diagnosis");
     json_coverage(report, &session->inspection->heap);
-    json_object(report, "garbage");
-    json_count(report, "cycles", all.cycles);
-    json_totals(report, &all.totals);
-    json_count(report, "malloc_bytes", all.malloc_bytes);
-    json_end(report);
+    json_garbage(report, all);
     if (report->json)
         json_first_cuts(report, tally);
     say_totals(report, tally, &fresh, amounts_size(&acyclic));

@@ -11,7 +11,6 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
-#include <time.h>
 #include <unistd.h>
 
 enum {
@@ -60,12 +59,8 @@ static bool find_room(const struct snapshot_folder *folder, uint64_t *room, stru
 static void append_path(struct text *path, const struct snapshot_folder *folder,
                         const struct watched *process)
 {
-    char now[sizeof "20261231T235959Z"] = "";
-    struct tm fields;
-    if (gmtime_r(&(time_t){time(NULL)}, &fields))
-        strftime(now, sizeof now, "%Y%m%dT%H%M%SZ", &fields);
-    text_format(path, "%s/unknot-%d-%s-%" PRIu64 ".snap", folder->path, process->pid, now,
-                timeline_captures(&process->history.timeline));
+    text_format(path, "%s/unknot-%d-%s-%" PRIu64 ".snap", folder->path, process->pid,
+                time_figure("%Y%m%dT%H%M%SZ").text, timeline_captures(&process->history.timeline));
 }
 
 static bool save_within(struct inspection *inspection, const char *path, uint64_t room, struct error *error)

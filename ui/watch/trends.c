@@ -10,14 +10,9 @@ enum {
     DETAIL_INDENT = 4,
 };
 
-static uint64_t latest_resident(const struct watched *process)
-{
-    return process->history.resident[process->history.timeline.count - 1];
-}
-
 static struct figure resident_change(const struct watched *process)
 {
-    return change_figure((int64_t)(latest_resident(process) - process->history.resident[0]), true);
+    return change_figure((int64_t)(watched_resident_bytes(process) - process->history.resident[0]), true);
 }
 
 static double seconds_watched(const struct watched *process)
@@ -26,15 +21,10 @@ static double seconds_watched(const struct watched *process)
     return (double)(timeline->time_ns[timeline->count - 1] - timeline->time_ns[0]) / NS_PER_SECOND;
 }
 
-static bool is_judged(const struct watched *process)
-{
-    return process->history.timeline.count >= LEAST_CAPTURES;
-}
-
 void append_judgement(struct text *text, const struct watched *process)
 {
     double seconds;
-    if (!is_judged(process))
+    if (!watched_is_judged(process))
         text_format(text, "It takes %d captures to tell what grows.", LEAST_CAPTURES);
     else if (!process->growth.findings)
         text_append(text, "Nothing grows steadily.");
@@ -79,7 +69,7 @@ static void json_watch(struct report *report, const struct watched *process, con
     json_string(report, "time", now);
     json_count(report, "captures", timeline_captures(&process->history.timeline));
     json_count(report, "elapsed_ms", (uint64_t)(seconds_watched(process) * 1000));
-    json_flag(report, "judged", is_judged(process));
+    json_flag(report, "judged", watched_is_judged(process));
     json_count(report, "steady_bytes", process->growth.bytes);
     json_count(report, "bytes_per_hour", (uint64_t)(process->growth.bytes_per_second * 3600));
     json_count_if(report, "limit_bytes", process->limit_bytes, process->limit_bytes);
@@ -92,25 +82,22 @@ static void json_watch(struct report *report, const struct watched *process, con
 void report_capture(struct report *report, const struct request *request, const struct watched *process,
                     const struct inspection *inspection, const char *snapshot)
 {
-    char now[sizeof "2026-12-31T23:59:59Z"] = "";
-    struct tm fields;
-    if (gmtime_r(&(time_t){time(NULL)}, &fields))
-        strftime(now, sizeof now, "%Y-%m-%dT%H:%M:%SZ", &fields);
+    struct figure now = time_figure("%Y-%m-%dT%H:%M:%SZ");
     begin_result(report, inspection);
-    json_watch(report, process, now, snapshot);
+    json_watch(report, process, now.text, snapshot);
     json_growth(report, request, process);
     json_strings(report, "warnings", inspection->heap.warnings.items, inspection->heap.warnings.count);
     json_end(report);
 
     struct text text = {0};
-    if (is_judged(process)) {
+    if (watched_is_judged(process)) {
         text_append(&text, " ");
         append_judgement(&text, process);
     }
     if (process->growth.findings)
         text_format(&text, " Most in: %s", process->trends.items[0].finding->what);
-    say(report, "%s pid %d: %s resident (%s).%s", now, process->pid, BYTES(latest_resident(process)),
-        resident_change(process).text, text_string(&text));
+    say(report, "%s pid %d: %s resident (%s).%s", now.text, process->pid,
+        BYTES(watched_resident_bytes(process)), resident_change(process).text, text_string(&text));
     report->line.failed |= text.failed;
     text_deinit(&text);
 }
@@ -144,8 +131,8 @@ static void say_unsteady(struct report *report, const struct watched *process)
             continue;
         if (!shown++) {
             say_blank_line(report);
-            say(report, is_judged(process) ? "Larger than at first, but not growing steadily:"
-                                           : "Larger than at first:");
+            say(report, watched_is_judged(process) ? "Larger than at first, but not growing steadily:"
+                                                   : "Larger than at first:");
         }
         say(report, "%*s%9s  %s", DETAIL_INDENT, "", change_figure(trend->bytes_change, true).text,
             trend->finding->what);
@@ -157,7 +144,7 @@ static void say_process(struct report *report, const struct request *request, co
     struct text judgement = {0};
     append_judgement(&judgement, process);
     say(report, "%s, pid %d%s: %s resident, %s in %s and %s.", process->runtime, process->pid,
-        process->has_ended ? ", which has ended" : "", BYTES(latest_resident(process)),
+        process->has_ended ? ", which has ended" : "", BYTES(watched_resident_bytes(process)),
         resident_change(process).text, period_figure(seconds_watched(process)).text,
         NOUN(timeline_captures(&process->history.timeline), "capture"));
     say_as(report, LINE_STYLE_HEADING, "%s", text_string(&judgement));

@@ -97,8 +97,7 @@ static void put_resident(struct canvas *canvas, const struct watched *process)
 {
     const struct history *history = &process->history;
     struct text label = {0};
-    text_format(&label, "pid %d, %s resident%s", process->pid,
-                BYTES(history->resident[history->timeline.count - 1]),
+    text_format(&label, "pid %d, %s resident%s", process->pid, BYTES(watched_resident_bytes(process)),
                 process->has_ended         ? ", ended"
                 : process->growth.findings ? ", growing"
                                            : "");
@@ -126,7 +125,7 @@ static void put_trends(struct canvas *canvas, const struct watched *process)
             continue;
         if (!trend->is_steady && shown == process->growth.findings) {
             put_line(canvas);
-            text_append(&canvas->line, timeline->count < LEAST_CAPTURES ? "So far:" : "Not steady:");
+            text_append(&canvas->line, watched_is_judged(process) ? "Not steady:" : "So far:");
             put_line(canvas);
         }
         shown++;

@@ -44,14 +44,14 @@ apt_for() {
     local lists=$project/.cache/apt/${1/:/-} architecture=${1#*:} kind=deb mirror
     [[ $architecture == source ]] && architecture=amd64 kind=deb-src
     local private=(-o Dir::Etc::SourceList="$lists/sources.list" -o Dir::Etc::SourceParts=- -o Dir::Cache="$lists"
-        -o Dir::Cache::pkgcache=packages.bin -o Dir::State::Lists="$lists" -o Dir::State::status=/dev/null
+        -o Dir::Cache::pkgcache=packages.bin -o Dir::State::Lists="$lists/lists" -o Dir::State::status=/dev/null
         -o APT::Architecture="$architecture" -o APT::Architectures="$architecture" -o Acquire::Languages=none
         -o APT::Sandbox::User="$(id -un)")
     # A mirror drops a package's file soon after a newer one comes, so the lists are renewed after an hour.
     if [[ -z $(find "$lists/updated" -mmin -60 2>/dev/null) ]]; then
         mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
         [[ -n $mirror ]] || give_up "apt lists no mirror of Debian; run apt-get update"
-        mkdir -p "$lists/partial" "$lists/archives/partial"
+        mkdir -p "$lists/lists/partial" "$lists/archives/partial"
         echo "$kind [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror ${1%:*} main" \
             >"$lists/sources.list"
         apt-get update -qq --error-on=any "${private[@]}" >&2

@@ -9,7 +9,7 @@ from harness import PATIENCE, ROOT, Target, ask, wait_for_call
 
 SCRIPTS = ROOT / "tests" / "php"
 CACHE = ROOT / ".cache" / "php"
-VERSIONS = ["7.4", "8.0", "8.1", "8.2", "8.3", "8.4", "8.5"]
+VERSIONS = ["7.4", "8.0", "8.1", "8.2", "8.3", "8.4", "8.5", "8.6"]
 # `tests/run.sh quick` keeps to the installed build.
 QUICK = "UNKNOT_QUICK" in os.environ
 BUILDS = ["8.2"] if QUICK else VERSIONS + ["8.2-other"]

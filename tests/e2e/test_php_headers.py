@@ -11,7 +11,8 @@ from php_harness import VERSIONS, fetched
 
 ABI = ROOT / "inspector" / "php" / "abi"
 # Neither Debian nor conda-forge has the headers of 8.3.
-SOURCES = {"7.4": "7.4", "8.0": "8.0", "8.1": "8.1", "8.2": "8.2-headers", "8.4": "8.4-headers", "8.5": "8.5"}
+SOURCES = {"7.4": "7.4", "8.0": "8.0", "8.1": "8.1", "8.2": "8.2-headers", "8.4": "8.4-headers", "8.5": "8.5",
+           "8.6": "8.6-headers"}
 HEADERS = ["php.h", "php_output.h", "zend_exceptions.h", "zend_generators.h", "zend_interfaces.h", "zend_vm_opcodes.h",
            "SAPI.h", "zend_ini.h", "ext/standard/basic_functions.h", "ext/standard/file.h"]
 
@@ -40,6 +41,7 @@ SINCE = {name: version for version, names in {
     "8.3": "ZEND_BIND_INIT_STATIC_OR_JMP sizeof_zend_fcall_info_cache zend_fcall_info_cache__closure",
     "8.4": """IS_OBJ_LAZY_PROXY IS_OBJ_LAZY_UNINITIALIZED ZEND_INIT_PARENT_PROPERTY_HOOK_CALL ZEND_JMP_FRAMELESS
               ZEND_FRAMELESS_ICALL_2 ZEND_FRAMELESS_ICALL_3 ZEND_PROPERTY_HOOK_COUNT zend_object__extra_flags""",
+    "8.6": "ZEND_CALLABLE_CONVERT_PARTIAL ZEND_SEND_PLACEHOLDER",
 }.items() for name in names.split()}
 # The last version that has an opcode. No later one gives its number to another.
 UNTIL = {"ZEND_JMPZNZ": "8.1", "ZEND_EXIT": "8.3"}

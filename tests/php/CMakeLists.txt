@@ -12,7 +12,7 @@ foreach(program php_host php_thread_safe)
 endforeach()
 
 # One test for each build, so that ctest lists a build that is missing as skipped.
-foreach(build 7.3 7.4 8.0 8.1 8.2 8.2-other 8.3 8.4 8.5)
+foreach(build 7.3 7.4 8.0 8.1 8.2 8.2-other 8.3 8.4 8.5 8.6)
   add_test(NAME php.${build} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check_build.sh ${build})
   set_tests_properties(php.${build} PROPERTIES SKIP_RETURN_CODE 77)
   if(NOT build STREQUAL 8.2)

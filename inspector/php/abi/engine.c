@@ -91,7 +91,7 @@ static bool identify(struct engine *engine, const struct engine_globals *globals
     unsigned long major = strtoul(engine->version, &rest, 10);
     unsigned long minor = *rest == '.' ? strtoul(rest + 1, NULL, 10) : 0;
     if (!php_layout_init(major, minor, &engine->layout))
-        return FAIL(error, "process %d runs PHP %lu.%lu, and unknot reads 7.4 to 8.5; run it on one of those",
+        return FAIL(error, "process %d runs PHP %lu.%lu, and unknot reads 7.4 to 8.6; run it on one of those",
                     pid, major, minor);
     if (!byte_is_zero(image, module, zend_module_entry__zend_debug))
         return FAIL(error,

@@ -3,7 +3,7 @@
 #include <stddef.h>
 
 /* The columns of versioned_offsets.h. */
-static const unsigned long versions[] = {704, 800, 801, 802, 803, 804, 805};
+static const unsigned long versions[] = {704, 800, 801, 802, 803, 804, 805, 806};
 enum { VERSION_COUNT = sizeof versions / sizeof *versions };
 
 static void set_behaviour(unsigned long version, struct php_layout *layout)

@@ -112,6 +112,3 @@ enum { php_userstream_data_t__object = 8 };
 
 /* The headers that declare these need those of libxml2 and PCRE. */
 enum { zend_libxml_globals__error_list = 32, zend_pcre_globals__pcre_cache = 0 };
-
-/* How many bytes of a php_stream are read. Its full size varies a little with the version. */
-enum { PHP_STREAM_BYTES = 208 };

@@ -94,14 +94,6 @@ enum {
     zend_class_entry__name = 8,
     zend_class_entry__parent = 16,
     zend_class_entry__ce_flags = 28,
-    zend_class_entry__default_properties_count = 32,
-    zend_class_entry__default_static_members_count = 36,
-    zend_class_entry__default_properties_table = 40,
-    zend_class_entry__default_static_members_table = 48,
-    zend_class_entry__static_members_table = 56,
-    zend_class_entry__function_table = 64,
-    zend_class_entry__properties_info = 120,
-    zend_class_entry__constants_table = 176,
 };
 enum { zend_class_mutable_data__default_properties_table = 0, zend_class_mutable_data__constants_table = 8 };
 
@@ -251,6 +243,8 @@ enum opcode {
     ZEND_FRAMELESS_ICALL_3 = 207,
     ZEND_JMP_FRAMELESS = 208,
     ZEND_INIT_PARENT_PROPERTY_HOOK_CALL = 209,
+    ZEND_CALLABLE_CONVERT_PARTIAL = 212,
+    ZEND_SEND_PLACEHOLDER = 213,
 };
 
 /* A live range is the span of instructions over which a temporary holds a value. */
@@ -325,10 +319,6 @@ enum {
     php_stream__ops = 0,
     php_stream__abstract = 8,
     php_stream__readfilters = 16,
-    php_stream__writefilters = 40,
-    php_stream__wrapperdata = 80,
-    php_stream__res = 120,
-    php_stream__ctx = 144,
 };
 enum { php_stream_ops__label = 32 };
 enum { php_stream_filter__abstract = 8, php_stream_filter__next = 24 };
@@ -363,9 +353,11 @@ enum { php_basic_globals__user_shutdown_function_names = 0, php_basic_globals__p
 enum { php_file_globals__stream_wrappers = 64, php_file_globals__stream_filters = 72 };
 enum { sapi_globals_struct__sapi_headers__headers = 160 };
 enum { realpath_cache_bucket__next = 24, REALPATH_CACHE_BUCKETS = 1024 };
-enum { zend_ini_entry__value = 40 };
+enum { zend_ini_entry__mh_arg2 = 24, zend_ini_entry__value = 40 };
+enum { zend_output_globals__flags = 52, PHP_OUTPUT_ACTIVATED = 0x100000 };
 enum {
     zend_module_entry__zend_debug = 8,
+    zend_module_entry__zts = 9,
     zend_module_entry__name = 32,
     zend_module_entry__version = 88,
     zend_module_entry__globals_size = 96,

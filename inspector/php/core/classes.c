@@ -99,13 +99,13 @@ struct owner class_owner(struct php_heap *php, address_t class)
 
 static struct class *read_class(struct php_heap *php, address_t address, address_t handlers, uint64_t size)
 {
-    const uint8_t *entry = php_view(php, address, zend_class_entry__function_table);
+    const uint8_t *entry = php_view(php, address, php->layout->zend_class_entry__function_table);
     const uint8_t *table = php_view(php, handlers, zend_object_handlers__free_obj);
     if (!entry || entry[zend_class_entry__type] > ZEND_USER_CLASS) {
         php_bad_pointer(php, address);
         return NULL;
     }
-    uint32_t slot_count = load_u32(entry, zend_class_entry__default_properties_count),
+    uint32_t slot_count = load_u32(entry, php->layout->zend_class_entry__default_properties_count),
              prefix = table ? load_u32(table, zend_object_handlers__offset) : 0;
     uint64_t least_size =
         (uint64_t)prefix + zend_object__properties_table + (uint64_t)slot_count * sizeof_zval;

@@ -67,7 +67,7 @@ enum resource_kind resource_kind_of(struct php_heap *php, address_t resource)
 {
     struct slot slot;
     address_t state = peek_address(php, resource, php->layout->zend_resource__ptr);
-    if (points_back(php, state, PHP_STREAM_BYTES, php_stream__res, resource))
+    if (points_back(php, state, php->layout->sizeof_php_stream, php->layout->php_stream__res, resource))
         return RESOURCE_STREAM;
     if (points_back(php, state, sizeof_php_stream_context, php_stream_context__res, resource))
         return RESOURCE_CONTEXT;

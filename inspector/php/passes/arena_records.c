@@ -68,12 +68,12 @@ static bool has_table_at(const uint8_t *record, uint64_t offset)
     return (load_u32(record, offset + zend_refcounted_h__u__type_info) & GC_TYPE_MASK) == IS_ARRAY;
 }
 
-static bool is_class_record(const uint8_t *record)
+static bool is_class_record(const struct php_layout *layout, const uint8_t *record)
 {
     return record[zend_class_entry__type] == ZEND_USER_CLASS &&
-           has_table_at(record, zend_class_entry__function_table) &&
-           has_table_at(record, zend_class_entry__properties_info) &&
-           has_table_at(record, zend_class_entry__constants_table);
+           has_table_at(record, layout->zend_class_entry__function_table) &&
+           has_table_at(record, layout->zend_class_entry__properties_info) &&
+           has_table_at(record, layout->zend_class_entry__constants_table);
 }
 
 /* Returns false if no record starts at `bytes`, of which `room` are in use. */
@@ -81,7 +81,7 @@ static bool read_record(const struct record_search *search, const uint8_t *bytes
                         struct unlisted_record *record)
 {
     const struct php_layout *layout = search->php->layout;
-    bool is_class = room >= layout->sizeof_zend_class_entry && is_class_record(bytes);
+    bool is_class = room >= layout->sizeof_zend_class_entry && is_class_record(layout, bytes);
     if ((!is_class && !is_function_record(layout, bytes)) ||
         index_map_get(search->listed, record->address.raw) != INDEX_NONE ||
         !php_charge_steps(search->php, STEPS_PER_NAME))
@@ -111,7 +111,7 @@ static void search_block(const struct record_search *search, address_t block, un
 static uint64_t shape_of(struct php_heap *php, const struct unlisted_record *record)
 {
     uint64_t size_field = record->kind == DECLARED_CLASS
-                              ? zend_class_entry__function_table + zend_array__nNumOfElements
+                              ? php->layout->zend_class_entry__function_table + zend_array__nNumOfElements
                               : php->layout->zend_op_array__last;
     return hash_next(hash_next(record->kind, record->line), peek_u32(php, record->address, size_field));
 }

@@ -178,7 +178,7 @@ static void give_members(struct code_parts *parts, address_t class, uint64_t tab
     struct attribution *attribution = parts->attribution;
     struct php_heap *php = attribution->php;
     const struct php_layout *layout = php->layout;
-    bool are_properties = table_field == zend_class_entry__properties_info;
+    bool are_properties = table_field == php->layout->zend_class_entry__properties_info;
     struct table members = give_table(attribution, address_add(class, table_field));
     for (uint32_t i = 0; i < members.used; i++) {
         address_t member = table_pointer(php, &members, i);
@@ -216,21 +216,22 @@ void give_class(struct code_parts *parts, address_t class)
     give_arena_record(parts, class);
     give_strings(attribution, class, layout->sizeof_zend_class_entry);
     give_attributes(attribution, class, layout->zend_class_entry__attributes);
-    const uint32_t records[] = {zend_class_entry__default_properties_table,
-                                zend_class_entry__default_static_members_table,
+    const uint32_t records[] = {php->layout->zend_class_entry__default_properties_table,
+                                php->layout->zend_class_entry__default_static_members_table,
                                 layout->zend_class_entry__interfaces, layout->zend_class_entry__trait_names};
     for (size_t i = 0; i < sizeof records / sizeof *records; i++)
         give_record(attribution, peek_address(php, class, records[i]));
-    if (peek_u32(php, class, zend_class_entry__default_static_members_count))
-        give(attribution, peek_map_ptr(php, class, zend_class_entry__static_members_table));
+    if (peek_u32(php, class, php->layout->zend_class_entry__default_static_members_count))
+        give(attribution, peek_map_ptr(php, class, php->layout->zend_class_entry__static_members_table));
     give_trait_rules(attribution,
                      peek_address(php, class, (uint64_t)layout->zend_class_entry__trait_names + WORD));
     give_trait_rules(attribution,
                      peek_address(php, class, (uint64_t)layout->zend_class_entry__trait_names + WORD + WORD));
-    give_members(parts, class, zend_class_entry__properties_info);
-    give_members(parts, class, zend_class_entry__constants_table);
+    give_members(parts, class, php->layout->zend_class_entry__properties_info);
+    give_members(parts, class, php->layout->zend_class_entry__constants_table);
 
-    struct table methods = give_table(attribution, address_add(class, zend_class_entry__function_table));
+    struct table methods =
+        give_table(attribution, address_add(class, php->layout->zend_class_entry__function_table));
     for (uint32_t i = 0; i < methods.used; i++) {
         /* A class shares the methods that it inherits from a script's class, and copies the built-in ones. */
         address_t method = table_pointer(php, &methods, i);

@@ -62,11 +62,13 @@ static struct table add_table_at(struct builtin_scan *scan, address_t base, uint
 static void add_class(struct builtin_scan *scan, address_t class)
 {
     const struct php_layout *layout = scan->php->layout;
-    const uint32_t tables[] = {zend_class_entry__function_table, zend_class_entry__properties_info,
-                               zend_class_entry__constants_table};
-    const uint32_t parts[] = {
-        zend_class_entry__default_properties_table, zend_class_entry__default_static_members_table,
-        layout->zend_class_entry__properties_info_table, layout->zend_class_entry__interfaces};
+    const uint32_t tables[] = {layout->zend_class_entry__function_table,
+                               layout->zend_class_entry__properties_info,
+                               layout->zend_class_entry__constants_table};
+    const uint32_t parts[] = {layout->zend_class_entry__default_properties_table,
+                              layout->zend_class_entry__default_static_members_table,
+                              layout->zend_class_entry__properties_info_table,
+                              layout->zend_class_entry__interfaces};
     for (size_t i = 0; i < sizeof tables / sizeof *tables; i++)
         add_table(scan, address_add(class, tables[i]));
     for (size_t i = 0; i < sizeof parts / sizeof *parts; i++)

@@ -42,7 +42,7 @@ static struct table class_table(struct php_heap *php, address_t class, uint64_t 
 
 struct property class_find_property(struct php_heap *php, address_t class, struct string name)
 {
-    struct table properties = class_table(php, class, zend_class_entry__properties_info);
+    struct table properties = class_table(php, class, php->layout->zend_class_entry__properties_info);
     for (uint32_t i = 0; name.length && i < properties.used; i++) {
         struct string key = peek_string(php, table_at(&properties, i).key);
         if (key.length == name.length && memcmp(key.bytes, name.bytes, name.length) == 0)
@@ -68,7 +68,7 @@ static void add_functions(struct php_heap *php, struct table functions)
 
 static void add_properties(struct php_heap *php, struct write_index *index, address_t class)
 {
-    struct table properties = class_table(php, class, zend_class_entry__properties_info);
+    struct table properties = class_table(php, class, php->layout->zend_class_entry__properties_info);
     uint64_t hooks_field = php->layout->zend_property_info__hooks;
     for (uint32_t i = 0; i < properties.used; i++) {
         address_t info = table_pointer(php, &properties, i);
@@ -99,7 +99,7 @@ static void add_classes(struct php_heap *php, struct write_index *index)
         if (peek_u8(php, class, zend_class_entry__type) != ZEND_USER_CLASS)
             continue;
         add_properties(php, index, class);
-        add_functions(php, class_table(php, class, zend_class_entry__function_table));
+        add_functions(php, class_table(php, class, php->layout->zend_class_entry__function_table));
     }
 }
 

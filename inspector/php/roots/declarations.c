@@ -43,9 +43,10 @@ static void read_static_property(struct php_heap *php, struct declared_class *cl
     struct place place = {.kind = &static_property,
                           .member = peek_address(php, property, zend_property_info__name)};
     uint64_t index = peek_u32(php, property, zend_property_info__offset);
-    address_t values = peek_map_ptr(php, class->address, zend_class_entry__static_members_table);
-    address_t defaults = peek_address(php, class->address, zend_class_entry__default_static_members_table);
-    if (index >= peek_u32(php, class->address, zend_class_entry__default_static_members_count))
+    address_t values = peek_map_ptr(php, class->address, php->layout->zend_class_entry__static_members_table);
+    address_t defaults =
+        peek_address(php, class->address, php->layout->zend_class_entry__default_static_members_table);
+    if (index >= peek_u32(php, class->address, php->layout->zend_class_entry__default_static_members_count))
         return;
     add_root(php, class, &roots, place, peek_zval(php, values, index * sizeof_zval));
     if (defaults.raw != values.raw)
@@ -56,8 +57,8 @@ static void read_static_property(struct php_heap *php, struct declared_class *cl
 
 static void read_properties(struct php_heap *php, struct declared_class *class)
 {
-    struct table table =
-        claim_table(php, address_add(class->address, zend_class_entry__properties_info), USE_CLASSES);
+    struct table table = claim_table(
+        php, address_add(class->address, php->layout->zend_class_entry__properties_info), USE_CLASSES);
     for (uint32_t i = 0; i < table.used; i++) {
         address_t property = table_pointer(php, &table, i);
         if (!is_declarer(php, class, property))
@@ -92,7 +93,7 @@ static void read_class_constants(struct php_heap *php, struct declared_class *cl
 static void read_default_values(struct php_heap *php, struct declared_class *class, address_t values)
 {
     struct root_walk roots = root_walk(php, "code");
-    uint32_t count = peek_u32(php, class->address, zend_class_entry__default_properties_count);
+    uint32_t count = peek_u32(php, class->address, php->layout->zend_class_entry__default_properties_count);
     if (!memory_chunk(&php->memory, values) || !php_charge_steps(php, count))
         return;
     claim(php, values, NO_NODE, USE_CLASSES);
@@ -111,7 +112,8 @@ static void read_mutable_data(struct php_heap *php, struct declared_class *class
         return;
     read_class_constants(php, class, peek_address(php, data, zend_class_mutable_data__constants_table));
     address_t values = peek_address(php, data, zend_class_mutable_data__default_properties_table);
-    if (values.raw != peek_address(php, class->address, zend_class_entry__default_properties_table).raw)
+    if (values.raw !=
+        peek_address(php, class->address, php->layout->zend_class_entry__default_properties_table).raw)
         read_default_values(php, class, values);
 }
 
@@ -127,14 +129,15 @@ static void read_class(struct php_heap *php, address_t address)
     const struct php_layout *layout = php->layout;
     struct declared_class class = {address, .is_user = peek_u8(php, address, zend_class_entry__type) ==
                                                        ZEND_USER_CLASS};
-    if (class.is_user || peek_u32(php, address, zend_class_entry__default_static_members_count))
+    if (class.is_user || peek_u32(php, address, php->layout->zend_class_entry__default_static_members_count))
         read_properties(php, &class);
     read_mutable_data(php, &class);
     if (!class.is_user)
         return;
-    read_class_constants(php, &class, address_add(address, zend_class_entry__constants_table));
-    read_default_values(php, &class, peek_address(php, address, zend_class_entry__default_properties_table));
-    read_functions(php, address_add(address, zend_class_entry__function_table));
+    read_class_constants(php, &class, address_add(address, php->layout->zend_class_entry__constants_table));
+    read_default_values(php, &class,
+                        peek_address(php, address, php->layout->zend_class_entry__default_properties_table));
+    read_functions(php, address_add(address, php->layout->zend_class_entry__function_table));
     claim(php, peek_address(php, address, layout->zend_class_entry__interfaces), NO_NODE, USE_CLASSES);
     claim(php, peek_address(php, address, layout->zend_class_entry__trait_names), NO_NODE, USE_CLASSES);
     if (layout->zend_class_entry__attributes)

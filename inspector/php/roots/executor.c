@@ -156,8 +156,9 @@ void executor_add_handlers(struct php_heap *php)
     address_t executor = php->globals.executor;
     walk_object_at(&roots.walk, (struct place){.kind = &thrown}, executor,
                    php->layout->zend_executor_globals__exception);
-    walk_object_at(&roots.walk, (struct place){.kind = &thrown}, executor,
-                   php->layout->zend_executor_globals__prev_exception);
+    if (php->layout->zend_executor_globals__prev_exception)
+        walk_object_at(&roots.walk, (struct place){.kind = &thrown}, executor,
+                       php->layout->zend_executor_globals__prev_exception);
 }
 
 static bool push_frame(struct php_heap *php, const struct frame *frame, script_stack *stack)

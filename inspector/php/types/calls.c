@@ -21,6 +21,7 @@ static const uint8_t roles[UINT8_MAX + 1] = {
     [ZEND_SEND_FUNC_ARG] = ROLE_SENDS_ONE,
     [ZEND_SEND_REF] = ROLE_SENDS_ONE,
     [ZEND_SEND_USER] = ROLE_SENDS_ONE,
+    [ZEND_SEND_PLACEHOLDER] = ROLE_SENDS_ONE,
     [ZEND_SEND_ARRAY] = ROLE_SENDS_MANY,
     [ZEND_SEND_UNPACK] = ROLE_SENDS_MANY,
     [ZEND_CHECK_UNDEF_ARGS] = ROLE_SENDS_MANY,
@@ -29,6 +30,7 @@ static const uint8_t roles[UINT8_MAX + 1] = {
     [ZEND_DO_UCALL] = ROLE_ENDS,
     [ZEND_DO_FCALL_BY_NAME] = ROLE_ENDS,
     [ZEND_CALLABLE_CONVERT] = ROLE_ENDS,
+    [ZEND_CALLABLE_CONVERT_PARTIAL] = ROLE_ENDS,
 };
 
 /* Counts the arguments sent so far to the innermost pending call. Its frame gives only the final number, and

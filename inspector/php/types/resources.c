@@ -49,12 +49,12 @@ static void walk_stream(struct walk *walk, address_t stream)
     if (is_user_stream(php, stream) &&
         walk_claim(walk, state, php_userstream_data_t__object + sizeof_zval, USE_STATE, &slot))
         walk_zval_at(walk, (struct place){.kind = &wrapper}, state, php_userstream_data_t__object);
-    walk_zval_at(walk, (struct place){.kind = &wrapper}, stream, php_stream__wrapperdata);
+    walk_zval_at(walk, (struct place){.kind = &wrapper}, stream, php->layout->php_stream__wrapperdata);
     walk_value(walk, (struct place){.kind = &context},
-               zval_holding(peek_address(php, stream, php_stream__ctx), IS_RESOURCE));
+               zval_holding(peek_address(php, stream, php->layout->php_stream__ctx), IS_RESOURCE));
     walk_filters(walk, peek_address(php, stream, php_stream__readfilters));
-    walk_filters(walk, peek_address(php, stream, php_stream__writefilters));
-    opaque_add(walk, stream, PHP_STREAM_BYTES, NULL);
+    walk_filters(walk, peek_address(php, stream, php->layout->php_stream__writefilters));
+    opaque_add(walk, stream, php->layout->sizeof_php_stream, NULL);
 }
 
 static void walk_context(struct walk *walk, address_t state)
@@ -83,7 +83,8 @@ void walk_resource(struct walk *walk, address_t resource)
     if (kind == RESOURCE_DATA_ONLY || kind == RESOURCE_OPAQUE)
         opaque_add(walk, address_add(resource, php->layout->zend_resource__ptr), WORD,
                    kind == RESOURCE_OPAQUE ? &c_storage_place : NULL);
-    else if (kind == RESOURCE_STREAM && walk_claim(walk, state, PHP_STREAM_BYTES, USE_STATE, &slot))
+    else if (kind == RESOURCE_STREAM &&
+             walk_claim(walk, state, php->layout->sizeof_php_stream, USE_STATE, &slot))
         walk_stream(walk, state);
     else if (kind == RESOURCE_CONTEXT && walk_claim(walk, state, sizeof_php_stream_context, USE_STATE, &slot))
         walk_context(walk, state);

@@ -16,6 +16,10 @@ enum {
     MAX_ATTEMPTS = 400,
     SAFE_POINT_ATTEMPTS = 3, /* these first attempts retry unless the target is at a safe point */
     MIN_ATTEMPTS = SAFE_POINT_ATTEMPTS + 5, /* made even if the timeout has passed */
+    /* Where each thread has a heap, some thread may always be busy. After this many attempts, or this long,
+     * the others are reported without it. */
+    WHOLE_ATTEMPTS = 40,
+    WHOLE_TIMEOUT_SECONDS = 2,
     RETRY_TIMEOUT_SECONDS = 10,
     MAX_JITTER_NS = 20 * NS_PER_MS,
     BACKOFF_PER_PAUSE = 3, /* the target runs at least 3/4 of the time, however often it is stopped */
@@ -77,9 +81,25 @@ static void name_request(struct inspection *inspection)
     request_name_deinit(&name);
 }
 
+static bool check_thread(const struct heap *heap, struct error *error)
+{
+    if (!heap->only_thread)
+        return true;
+    if (!heap->reader->thread_of)
+        return FAIL_AS(error, ERROR_USAGE, "--thread is for PHP, which process %d does not run; leave it out",
+                       image_pid(heap->image));
+    for (size_t i = 0; i < image_thread_count(heap->image); i++) {
+        if (image_thread(heap->image, i)->id == heap->only_thread)
+            return true;
+    }
+    return FAIL(error, "process %d has no thread %d; `stacks` lists its threads", image_pid(heap->image),
+                heap->only_thread);
+}
+
 /* Takes ownership of the image. */
 static bool read_image(const struct reader *reader, struct image *image, struct capture_cost cost,
-                       const struct progress *progress, struct inspection **result, struct error *error)
+                       int32_t thread, const struct progress *progress, struct inspection **result,
+                       struct error *error)
 {
     struct inspection *inspection = calloc(1, sizeof *inspection);
     if (!inspection) {
@@ -87,14 +107,14 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
         return FAIL_MEMORY(error);
     }
     *inspection = (struct inspection){.image = image,
-                                      .heap = {.reader = reader, .image = image},
+                                      .heap = {.reader = reader, .image = image, .only_thread = thread},
                                       .cost = cost,
                                       .attempts = 1,
                                       .total_paused_ns = cost.paused_ns,
                                       .progress = progress};
     struct heap *heap = &inspection->heap;
-    if (!reader->read(heap, progress, error) || !graph_finish(&heap->graph, error) ||
-        !apply_weak_map_rule(&heap->graph, progress, error) ||
+    if (!check_thread(heap, error) || !reader->read(heap, progress, error) ||
+        !graph_finish(&heap->graph, error) || !apply_weak_map_rule(&heap->graph, progress, error) ||
         !reach_init(&heap->graph, progress, &inspection->reach, error) ||
         !account_for_memory(inspection, error)) {
         explain_missing_memory(image, error);
@@ -121,8 +141,8 @@ static void warn_of_count_underflow(struct inspection *inspection)
     text_deinit(&title);
 }
 
-bool inspection_adopt(struct image *image, struct capture_cost cost, const struct progress *progress,
-                      struct inspection **inspection, struct error *error)
+bool inspection_adopt(struct image *image, struct capture_cost cost, int32_t thread,
+                      const struct progress *progress, struct inspection **inspection, struct error *error)
 {
     const struct reader *reader = reader_for(image, error);
     if (!reader) {
@@ -130,7 +150,7 @@ bool inspection_adopt(struct image *image, struct capture_cost cost, const struc
         image_destroy(image);
         return false;
     }
-    if (read_image(reader, image, cost, progress, inspection, error)) {
+    if (read_image(reader, image, cost, thread, progress, inspection, error)) {
         warn_of_count_underflow(*inspection);
         return true;
     }
@@ -143,6 +163,9 @@ bool inspection_adopt(struct image *image, struct capture_cost cost, const struc
 struct capture_retries {
     struct process *process;
     const struct reader *reader;
+    int32_t thread;
+    void *probe;
+    enum readiness wanted;
     struct capture_options options;
     struct capture_cost cost;
     address_t underflow; /* the first node with a count underflow in the last capture */
@@ -150,19 +173,27 @@ struct capture_retries {
     struct collector_polling polling;
 };
 
+static bool is_less_ready_than_wanted(const void *context, struct image *image)
+{
+    const struct capture_retries *retries = context;
+    return retries->reader->readiness(retries->probe, image) < retries->wanted;
+}
+
 static bool try_capture(struct capture_retries *retries, struct inspection **result, struct error *error)
 {
     struct image *image;
     struct inspection *inspection;
     if (!process_capture(retries->process, &retries->options, &image, &retries->cost, error) ||
-        !read_image(retries->reader, image, retries->cost, retries->options.progress, &inspection, error))
+        !read_image(retries->reader, image, retries->cost, retries->thread, retries->options.progress,
+                    &inspection, error))
         return false;
 
     if (inspection->reach.count_underflows) {
         address_t underflow = inspection->heap.graph.address[inspection->reach.first_underflow];
         retries->same_underflows = underflow.raw == retries->underflow.raw ? retries->same_underflows + 1 : 1;
         retries->underflow = underflow;
-        if (retries->same_underflows < SAME_UNDERFLOW_LIMIT) {
+        bool settles = retries->wanted == PARTLY_READY && inspection->heap.thread_heaps > 1;
+        if (retries->same_underflows < SAME_UNDERFLOW_LIMIT && !settles) {
             inspection_close(inspection);
             return FAIL_AS(error, ERROR_BUSY, "a value had more references than its count says");
         }
@@ -225,6 +256,16 @@ static bool fail_retries(const struct capture_retries *retries, int32_t pid, uin
                 pid, attempts, cause.message);
 }
 
+static enum readiness wanted_readiness(const struct capture_retries *retries, uint32_t attempts,
+                                       uint64_t elapsed_ns)
+{
+    if (attempts <= SAFE_POINT_ATTEMPTS)
+        return collector_is_costly(&retries->polling.sample) ? READY : AT_SAFE_POINT;
+    return attempts <= WHOLE_ATTEMPTS && elapsed_ns < (uint64_t)WHOLE_TIMEOUT_SECONDS * NS_PER_SECOND
+               ? READY
+               : PARTLY_READY;
+}
+
 static bool capture_with_retries(struct capture_retries *retries, struct inspection **inspection,
                                  struct error *error)
 {
@@ -235,14 +276,15 @@ static bool capture_with_retries(struct capture_retries *retries, struct inspect
     const struct reader *reader = retries->reader;
     retries->options.leave_blocked_threads = !reader->roots_in_registers;
     retries->polling = (struct collector_polling){.progress = retries->options.progress};
+    if (reader->create_probe && !(retries->probe = reader->create_probe(lazy_image, retries->thread)))
+        return FAIL_MEMORY(error);
     if (reader->collector_probe)
-        retries->polling.probe = reader->collector_probe(lazy_image);
+        retries->polling.probe = reader->collector_probe(retries->probe, lazy_image);
 
-    uint64_t deadline = clock_now_ns() + (uint64_t)RETRY_TIMEOUT_SECONDS * NS_PER_SECOND, paused_ns = 0;
+    uint64_t start = clock_now_ns(), deadline = start + (uint64_t)RETRY_TIMEOUT_SECONDS * NS_PER_SECOND,
+             paused_ns = 0;
     for (uint32_t attempts = 1;; attempts++) {
-        bool needs_safe_point = attempts <= SAFE_POINT_ATTEMPTS && reader->is_off_safe_point &&
-                                !collector_is_costly(&retries->polling.sample);
-        retries->options.is_busy = needs_safe_point ? reader->is_off_safe_point : reader->is_busy;
+        retries->wanted = wanted_readiness(retries, attempts, clock_now_ns() - start);
         bool captured = try_capture(retries, inspection, error);
         paused_ns += retries->cost.paused_ns;
         if (captured) {
@@ -310,7 +352,7 @@ static bool open_request_end(const struct target *target, const struct progress 
     bool captured = found && capture_at_request_end(&scope, &target->wait, target->max_pause_ns, progress,
                                                     &image, &cost, error);
     match_list_deinit(&matches);
-    return captured && inspection_adopt(image, cost, progress, inspection, error);
+    return captured && inspection_adopt(image, cost, target->thread, progress, inspection, error);
 }
 
 static bool open_process(const struct target *target, const struct progress *progress,
@@ -321,8 +363,11 @@ static bool open_process(const struct target *target, const struct progress *pro
                        target->name);
     if (target->wait.at_end)
         return open_request_end(target, progress, inspection, error);
-    struct capture_retries retries = {
-        .options = {.max_pause_ns = target->max_pause_ns, .progress = progress}};
+    struct capture_retries retries = {.thread = target->thread,
+                                      .options = {.max_pause_ns = target->max_pause_ns,
+                                                  .is_busy = is_less_ready_than_wanted,
+                                                  .context = &retries,
+                                                  .progress = progress}};
     if (!open_named(target, &retries.process, error))
         return false;
     bool opened = capture_with_retries(&retries, inspection, error);
@@ -334,6 +379,7 @@ static bool open_process(const struct target *target, const struct progress *pro
         opened = false;
     }
     process_close(retries.process);
+    free(retries.probe);
     return opened;
 }
 
@@ -345,7 +391,7 @@ bool inspection_open(const struct target *target, const struct progress *progres
     struct image *image;
     struct capture_cost cost;
     if (!image_open_file(target->name, target->exe, &image, &cost, error) ||
-        !inspection_adopt(image, cost, progress, inspection, error))
+        !inspection_adopt(image, cost, target->thread, progress, inspection, error))
         return false;
     (*inspection)->file = names_intern(&(*inspection)->heap.graph.names, target->name);
     return true;

@@ -13,6 +13,7 @@ struct target {
     const char *exe;          /* where a core file's program is now, or null */
     uint64_t max_pause_ns;    /* for each pause; 0 for no limit */
     uint64_t start_time;      /* if not 0, a process with that id but another start time is not the target */
+    int32_t thread;           /* read only the heap of this thread; 0 for all */
     struct request_wait wait; /* does not apply to a file */
 };
 
@@ -64,9 +65,10 @@ struct inspection {
 bool inspection_open(const struct target *target, const struct progress *progress,
                      struct inspection **inspection, struct error *error);
 
-/* Reads an existing image, without capture retries. Takes ownership of the image, even on failure. */
-bool inspection_adopt(struct image *image, struct capture_cost cost, const struct progress *progress,
-                      struct inspection **inspection, struct error *error);
+/* Reads an existing image, without capture retries. `thread` is as in a target. Takes ownership of the image,
+ * even on failure. */
+bool inspection_adopt(struct image *image, struct capture_cost cost, int32_t thread,
+                      const struct progress *progress, struct inspection **inspection, struct error *error);
 
 void inspection_close(struct inspection *inspection);
 

@@ -42,6 +42,8 @@ const struct option_info option_table[OPTION_COUNT] = {
     [OPTION_SKIP] = {"--skip", NULL, VALUE_COUNT, "N", "leave out the first N rows of each list"},
     [OPTION_ALL] = {"--all", "-a", VALUE_NONE, NULL, "show every row"},
     [OPTION_JSON] = {"--json", NULL, VALUE_NONE, NULL, "write JSON instead of text"},
+    [OPTION_THREAD] = {"--thread", NULL, VALUE_THREAD, "ID",
+                       "in thread-safe PHP, read only the heap of this thread"},
     [OPTION_MAX_PAUSE] = {"--max-pause", NULL, VALUE_MILLISECONDS, "MS",
                           "never pause the process for longer; fail instead"},
     [OPTION_EXE] = {"--exe", NULL, VALUE_PATH, "FILE", "where the program of a core file is now"},
@@ -122,6 +124,9 @@ bool option_parse_value(enum option option, const char *text, uint64_t *number, 
     *number = 0;
     if (info->kind == VALUE_COUNT && !parse_number(text, 10, number))
         wanted = "a whole number";
+    else if (info->kind == VALUE_THREAD &&
+             !(parse_number(text, 10, number) && *number && *number <= INT32_MAX))
+        wanted = "the id of a thread, as `stacks` shows it";
     else if (info->kind == VALUE_BYTES && !parse_amount(text, byte_units, number))
         wanted = "a size such as 4096, 500kB or 10M";
     else if (info->kind == VALUE_MILLISECONDS &&

@@ -27,6 +27,7 @@ enum option {
     OPTION_SKIP,
     OPTION_ALL,
     OPTION_JSON,
+    OPTION_THREAD,
     OPTION_MAX_PAUSE,
     OPTION_EXE,
     OPTION_HELP,
@@ -36,15 +37,16 @@ enum option {
 #define OPTION_BIT(option) (UINT32_C(1) << (option))
 /* These options control how the target is captured, so in the shell they apply to the whole session.
  * A command may have one of them among its own options too, as `collect` has --timeout. */
-#define TARGET_OPTIONS                                                               \
-    (OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE) | OPTION_BIT(OPTION_AT) | \
-     OPTION_BIT(OPTION_URI) | OPTION_BIT(OPTION_TIMEOUT))
+#define TARGET_OPTIONS                                                                   \
+    (OPTION_BIT(OPTION_THREAD) | OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE) | \
+     OPTION_BIT(OPTION_AT) | OPTION_BIT(OPTION_URI) | OPTION_BIT(OPTION_TIMEOUT))
 
 enum value_kind {
     VALUE_NONE,
     VALUE_TEXT,
     VALUE_PATH,
     VALUE_COUNT,
+    VALUE_THREAD,
     VALUE_BYTES,
     VALUE_MILLISECONDS,
     VALUE_TIME,

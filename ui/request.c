@@ -240,6 +240,7 @@ bool request_parse(char *const *words, size_t count, enum origin origin, struct 
         return true;
     }
     request->target.exe = request->texts[OPTION_EXE];
+    request->target.thread = (int32_t)request->numbers[OPTION_THREAD];
     request->target.max_pause_ns = request->numbers[OPTION_MAX_PAUSE];
     if (!request->command && !imply_command(&parser, error))
         return false;

@@ -2,6 +2,7 @@
 
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "heap.h"
 
@@ -119,13 +120,29 @@ static void unmap_unused_chunks(struct uk_heap *heap, size_t keep)
     }
 }
 
-/* Gives back each run of empty blocks in the chunk with one call. */
+/* How many of a page's blocks are spare, or 0 if any is in use. */
+static size_t spare_blocks_in_page(const struct chunk *chunk, size_t first, size_t blocks_per_page)
+{
+    size_t spare = 0;
+    for (size_t index = first; index < first + blocks_per_page; index++) {
+        if (chunk->record.spaces[index] > UK_SPACE_EMPTY)
+            return 0;
+        spare += chunk->record.spaces[index] == UK_SPACE_EMPTY;
+    }
+    return spare;
+}
+
+/* Gives back each run of empty blocks in the chunk with one call. The kernel discards whole pages, and a page
+ * of 64 KiB holds two blocks. */
 static void discard_empty_blocks(struct uk_heap *heap, struct chunk *chunk, size_t keep)
 {
-    for (size_t first = 1, end; first < UK_CHUNK_BLOCKS; first = end + 1) {
-        for (end = first; end < UK_CHUNK_BLOCKS && chunk->record.spaces[end] == UK_SPACE_EMPTY; end++)
-            if (heap->blocks.spare - (end - first) <= keep)
-                break;
+    size_t step = larger((size_t)getpagesize() / UK_BLOCK_BYTES, 1);
+    for (size_t first = step, end; first < UK_CHUNK_BLOCKS; first = end + step) {
+        size_t left = heap->blocks.spare, spare;
+        for (end = first;
+             end < UK_CHUNK_BLOCKS && left > keep && (spare = spare_blocks_in_page(chunk, end, step));
+             end += step)
+            left -= spare;
         if (end == first)
             continue;
         /* Otherwise the kernel would fill the gap again to make a huge page. */
@@ -137,8 +154,8 @@ static void discard_empty_blocks(struct uk_heap *heap, struct chunk *chunk, size
             block_unlink(&chunk->blocks[index]);
             block_push(&heap->blocks.uncommitted, &chunk->blocks[index]);
             chunk->record.spaces[index] = UK_SPACE_NONE;
-            heap->blocks.spare--;
         }
+        heap->blocks.spare = left;
     }
 }
 

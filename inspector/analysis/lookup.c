@@ -18,9 +18,9 @@ node_id node_with_address(const struct graph *graph, address_t address)
     return internal;
 }
 
-node_id node_with_id(const struct heap *heap, uint64_t id)
+node_id node_with_id(const struct heap *heap, uint64_t id, node_id first)
 {
-    for (node_id node = 0; node < heap->graph.node_count; node++) {
+    for (node_id node = first; node < heap->graph.node_count; node++) {
         if (graph_kind(&heap->graph, node) == NODE_OBJECT && heap->reader->id(heap, node) == id)
             return node;
     }

@@ -5,7 +5,8 @@
 
 /* Each returns NO_NODE if no node matches. */
 node_id node_with_address(const struct graph *graph, address_t address);
-node_id node_with_id(const struct heap *heap, uint64_t id);
+/* Ids repeat between the heaps of threads, so the search starts at `first`. */
+node_id node_with_id(const struct heap *heap, uint64_t id, node_id first);
 /* The nearest node that starts at or below the address, provided that its size covers the address. */
 node_id node_containing(const struct graph *graph, address_t address);
 

@@ -68,9 +68,11 @@ static void start_at_title(struct lookup *lookup)
         uint64_t number = strtoull(space + 1 + is_id, &end, is_id ? 10 : 16);
         if (*end != ')' || end == space + 1 + is_id)
             continue;
-        node_id node = is_id ? node_with_id(lookup->heap, number)
-                             : node_with_address(&lookup->heap->graph, address_of(number));
-        if (node != NO_NODE)
+        const struct heap *heap = lookup->heap;
+        for (node_id node = is_id ? node_with_id(heap, number, 0)
+                                  : node_with_address(&heap->graph, address_of(number));
+             node != NO_NODE;
+             node = is_id && heap->thread_heaps > 1 ? node_with_id(heap, number, node + 1) : NO_NODE)
             reach(lookup, (struct state){node, (size_t)(end + 1 - text), 0, false});
         return;
     }

@@ -11,7 +11,7 @@
 #include <sys/uio.h>
 
 /* Upper bounds over all supported processors. */
-enum { REGISTER_LIMIT = 49, WIDE_WORD_LIMIT = 264, CALLEE_SAVED_LIMIT = 6, REGISTER_NOTE_LIMIT = 512 };
+enum { REGISTER_LIMIT = 97, WIDE_WORD_LIMIT = 264, CALLEE_SAVED_LIMIT = 11, REGISTER_NOTE_LIMIT = 528 };
 enum { CALL_ARGUMENT_COUNT = 6 };
 
 /* A register number that means "one of the `wide` words". It is not an index into `registers`. */
@@ -26,13 +26,14 @@ struct cpu_state {
      * zeros during a system call, because no code keeps values there across a call. */
     uint64_t wide[WIDE_WORD_LIMIT];
     int64_t system_call;      /* the number of the thread's current system call, or -1 */
-    address_t thread_pointer; /* under glibc and musl, its pthread_self() */
+    address_t thread_pointer; /* pthread_self() or just past that struct; null if it is not known */
 };
 
 enum call_kind {
     CALL_NONE,
     CALL_FOR_MEMORY,  /* made by allocators: mmap, brk and the like */
     CALL_FOR_SIGNALS, /* made by signal handlers, which may interrupt any instruction */
+    CALL_FOR_LOCKS,   /* futex, in which a thread waits either for work or for a lock */
     CALL_OTHER,
 };
 
@@ -45,10 +46,23 @@ struct code_scan {
     address_t start;
     const uint8_t *code;
     uint64_t size, next;
+    uint64_t known[32]; /* where an address takes several instructions: the part in each register, or 0 */
 
     address_t variable; /* the variable found last */
     enum variable_use use;
 };
+
+/* A search of machine code for the instruction that sets the lowest bit of a struct's byte. */
+struct flag_search {
+    address_t start;
+    const uint8_t *code;
+    uint64_t size;
+    uint32_t offset;    /* of the byte in its struct */
+    address_t variable; /* the byte's address, or null if that is not fixed */
+};
+
+/* Enough code for that search to recognise an instruction at its start. */
+enum { FLAG_STORE_BYTES = 32 };
 
 /* A set of registers, as a core file has it. */
 struct register_note {
@@ -69,22 +83,37 @@ struct arch {
     uint8_t breakpoint_size;
     uint16_t red_zone; /* bytes below the stack pointer that a leaf function may use */
 
+    uint16_t stat_size;                       /* sizeof(struct stat) */
+    uint16_t glibc_thread_id, musl_thread_id; /* the offset of `tid` in each one's struct pthread */
+
+    struct {
+        uint16_t
+            for_memory[7]; /* mmap, mprotect, munmap, brk, mremap, madvise, and prctl to name a mapping */
+        uint16_t for_signals[4]; /* rt_sigaction, rt_sigprocmask, rt_sigreturn and setitimer */
+        uint16_t futex;
+    } calls;
+
     const char *(*register_name)(unsigned which);
-    enum call_kind (*call_kind)(int64_t system_call);
+    /* Null, unless the kernel forgets which system call a signal or a stop has interrupted. It then sets the
+     * thread's `system_call`, given the instructions just before and at the program counter. */
+    void (*infer_call)(struct cpu_state *cpu, uint32_t previous, uint32_t next);
     bool (*find_variable)(struct code_scan *scan);
+    address_t (*find_flag_store)(const struct flag_search *search); /* null unless there is exactly one */
 
     struct register_note general_note; /* the part of NT_PRSTATUS that holds registers */
     const struct register_note *other_notes;
     size_t other_note_count;
 };
 
-extern const struct arch x86_64_arch;
+extern const struct arch x86_64_arch, aarch64_arch;
 
 /* Null for a processor that is not supported. */
 const struct arch *arch_for_machine(uint16_t elf_machine);
 
+enum call_kind arch_call_kind(const struct arch *arch, int64_t system_call);
+
 /* The names of the supported processors, for messages. */
-#define SUPPORTED_PROCESSORS "x86-64"
+#define SUPPORTED_PROCESSORS "x86-64 or AArch64"
 
 static inline address_t cpu_stack_pointer(const struct arch *arch, const struct cpu_state *cpu)
 {
@@ -126,9 +155,14 @@ struct system_call {
     int64_t result;
 };
 
+/* Where the processor has an `infer_call`, a result replaces the first argument, and `has_returned` holds
+ * only at the stops of PTRACE_SYSCALL. */
 struct system_call host_current_call(const struct host_registers *registers);
-/* For a thread whose call has returned: makes the kernel repeat it, unless a signal handler runs first. */
-void host_restart_call(struct host_registers *registers);
+/* Tells the kernel which call a stopped thread is in, or -1 for none. */
+bool host_set_call_number(int32_t thread, int64_t number);
+/* For a thread whose call has returned: makes the kernel repeat it. Where the processor has no `infer_call`,
+ * a signal handler that runs first cancels that. */
+void host_restart_call(struct host_registers *registers, const struct system_call *call);
 /* For a thread whose call has returned: makes it run its system call instruction again, to make `call`. */
 void host_inject_call(struct host_registers *registers, const struct system_call *call);
 

@@ -36,40 +36,6 @@ static const char *register_name(unsigned which)
     return which < XMM0 ? general[which] : vector[(which - XMM0) / 2];
 }
 
-static enum call_kind call_kind(int64_t number)
-{
-    enum {
-        MMAP = 9,
-        MPROTECT = 10,
-        MUNMAP = 11,
-        BRK = 12,
-        RT_SIGACTION = 13,
-        RT_SIGPROCMASK = 14,
-        RT_SIGRETURN = 15,
-        MREMAP = 25,
-        MADVISE = 28,
-        SETITIMER = 38,
-        PRCTL = 157,
-    };
-    switch (number) {
-    case MMAP:
-    case MPROTECT:
-    case MUNMAP:
-    case BRK:
-    case MREMAP:
-    case MADVISE:
-    case PRCTL: /* to name a mapping */
-        return CALL_FOR_MEMORY;
-    case RT_SIGACTION:
-    case RT_SIGPROCMASK:
-    case RT_SIGRETURN:
-    case SETITIMER:
-        return CALL_FOR_SIGNALS;
-    default:
-        return number < 0 ? CALL_NONE : CALL_OTHER;
-    }
-}
-
 /* A RIP-relative operand is an opcode, a ModR/M byte, and a distance from the end of the instruction. Each
  * byte is tried as an opcode, so it does not matter how the function begins: with a stack protector, a
  * profiler's call or padding. */
@@ -91,6 +57,41 @@ static bool find_variable(struct code_scan *scan)
         return true;
     }
     return false;
+}
+
+/* `or byte [address], 1`, with an address that is RIP-relative, or is one or two registers plus the offset.
+ */
+static bool is_flag_store(const struct flag_search *search, uint64_t at)
+{
+    enum { GROUP_1 = 0x80, OR_RIP_RELATIVE = 0x0d, OR_BASED = 0x88, BASE_MASK = 7, HAS_SIB = 4, SIZE = 7 };
+    const uint8_t *bytes = search->code + at;
+    if (bytes[0] != GROUP_1 ||
+        (search->variable.raw ? bytes[1] != OR_RIP_RELATIVE : (bytes[1] & ~BASE_MASK) != OR_BASED))
+        return false;
+    bytes += (bytes[1] & BASE_MASK) == HAS_SIB;
+    int32_t distance;
+    memcpy(&distance, bytes + 2, sizeof distance);
+    return bytes[SIZE - 1] == 1 &&
+           (search->variable.raw
+                ? search->start.raw + at + SIZE + (uint64_t)(int64_t)distance == search->variable.raw
+                : (uint32_t)distance == search->offset);
+}
+
+/* A breakpoint must be on an instruction's first byte. The byte before a match may be a REX prefix or the end
+ * of another instruction, so that match is refused. */
+static address_t find_flag_store(const struct flag_search *search)
+{
+    enum { LONGEST = 8, REX_MASK = 0xfc, REX_FOR_ADDRESS = 0x40 };
+    uint64_t count = 0, found = 0;
+    for (uint64_t at = 0; at + LONGEST <= search->size; at++) {
+        if (is_flag_store(search, at)) {
+            found = at;
+            count++;
+        }
+    }
+    bool may_have_prefix =
+        !search->variable.raw && found && (search->code[found - 1] & REX_MASK) == REX_FOR_ADDRESS;
+    return count == 1 && !may_have_prefix ? address_add(search->start, found) : address_of(0);
 }
 
 static void read_general(struct cpu_state *cpu, const uint8_t *bytes, size_t size)
@@ -149,9 +150,13 @@ const struct arch x86_64_arch = {
     .system_call_arguments = {RDI, RSI, RDX, R10, R8, R9},
     .breakpoint_size = 1,
     .red_zone = 128,
+    .stat_size = 144,
+    .glibc_thread_id = 720,
+    .musl_thread_id = 48,
+    .calls = {.for_memory = {9, 10, 11, 12, 25, 28, 157}, .for_signals = {13, 14, 15, 38}, .futex = 202},
     .register_name = register_name,
-    .call_kind = call_kind,
     .find_variable = find_variable,
+    .find_flag_store = find_flag_store,
     .general_note = {"CORE", NT_PRSTATUS, GENERAL_WORDS * sizeof(uint64_t), read_general, write_general},
     .other_notes = other_notes,
     .other_note_count = sizeof other_notes / sizeof *other_notes,
@@ -201,8 +206,14 @@ struct system_call host_current_call(const struct host_registers *registers)
     return call;
 }
 
-void host_restart_call(struct host_registers *registers)
+bool host_set_call_number(int32_t thread, int64_t number)
 {
+    return ptrace(PTRACE_POKEUSER, thread, (void *)(ORIG_RAX_WORD * sizeof(uint64_t)), (void *)number) == 0;
+}
+
+void host_restart_call(struct host_registers *registers, const struct system_call *call)
+{
+    (void)call;
     enum { ERESTARTNOHAND = 514 }; /* the kernel's own code, from include/linux/errno.h */
     registers->words[word_of[RAX]] = (uint64_t)-ERESTARTNOHAND;
 }

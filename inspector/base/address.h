@@ -18,6 +18,11 @@ static inline address_t address_add(address_t base, uint64_t offset)
     return (address_t){base.raw + offset};
 }
 
+static inline address_t address_back(address_t address, uint64_t distance)
+{
+    return (address_t){address.raw - distance};
+}
+
 static inline bool address_within(address_t address, address_t start, uint64_t size)
 {
     return address.raw - start.raw < size;

@@ -68,7 +68,7 @@ enum edge_strength {
 /* Identifies a field or a variable of the program, so that the reader can find the code that writes to it.
  * Only the reader knows what the members mean. A `kind` of 0 stands for none. */
 struct variable {
-    uint32_t kind;
+    uint32_t kind, heap;
     address_t owner, name;
 };
 

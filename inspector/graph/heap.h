@@ -58,8 +58,10 @@ struct collector_probe {
 
 struct heap {
     const struct reader *reader;
-    struct image *image; /* not owned */
-    void *state;         /* the reader's own */
+    struct image *image;   /* not owned */
+    void *state;           /* the reader's own */
+    int32_t only_thread;   /* read only this thread's heap; 0 for all */
+    uint32_t thread_heaps; /* how many threads' own heaps were read; 0 where all threads share one */
     struct graph graph;
 
     /* Text in a heap is a literal, or lives in `graph.names`. */

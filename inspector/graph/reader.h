@@ -57,6 +57,14 @@ enum recognition {
     RUNTIME_REFUSED, /* the runtime is present but cannot be read; the error says why */
 };
 
+/* How well a copy of a stopped process could be read, worst first. */
+enum readiness {
+    NOT_READY,
+    PARTLY_READY, /* some threads' heaps could be read, and some could not */
+    READY,        /* perhaps only conservatively, which may hide some garbage */
+    AT_SAFE_POINT,
+};
+
 struct reader {
     /* What the runtime calls a block, a line and an entry of the object map: "chunk", "page", "slot". */
     const char *block_word, *line_word, *allocation_word;
@@ -71,28 +79,32 @@ struct reader {
      * fetches memory on demand. It should read little, and only memory that does not change. */
     enum recognition (*recognise)(struct image *image, struct error *error);
 
-    /* May be null. Called while the target is stopped and before it is copied, on an image that fetches
-     * memory on demand. Reads a few words, and returns true if a copy made now would be unusable. */
-    bool (*is_busy)(struct image *image);
-    /* May be null. Like is_busy, but also true when the heap could only be read conservatively, which may
-     * hide some garbage. The first three capture attempts retry unless the target is at a safe point. */
-    bool (*is_off_safe_point)(struct image *image);
+    /* May be null. Called on a lazy image, to find what `readiness` will look at in the heap of a thread, or
+     * in all heaps if that is 0. The caller frees the result, which is null if memory ran out. */
+    void *(*create_probe)(struct image *image, int32_t thread);
+    /* Called while the target is stopped and before it is copied, on an image that fetches memory on demand.
+     * It should read only a few words. */
+    enum readiness (*readiness)(const void *probe, struct image *image);
 
     /* May be null. Finds how to follow a server's requests. Refuses a process that has the runtime, but is
      * neither a master nor a worker of such a server. The image may be lazy. */
     enum recognition (*server_probe)(struct image *image, struct server_probe *probe, struct error *error);
 
     /* May be null. Called on a lazy image, to find what to poll for whether the collector is running. */
-    struct collector_probe (*collector_probe)(struct image *image);
+    struct collector_probe (*collector_probe)(const void *probe, struct image *image);
 
-    /* Fills a heap whose `reader` and `image` are set; the caller finishes the graph, and releases the heap
-     * on failure too. Fails with ERROR_BUSY, and a phrase such as "it was in its collector", if the
-     * counts cannot be trusted at this moment. */
+    /* Fills a heap whose `reader`, `image` and `only_thread` are set; the caller finishes the graph, and
+     * releases the heap on failure too. Fails with ERROR_BUSY, and a phrase such as "it was in its
+     * collector", if the counts cannot be trusted at this moment. */
     bool (*read)(struct heap *heap, const struct progress *progress, struct error *error);
     void (*release)(void *state);
 
     /* The object's id as users see it after '#', or NO_ID for a node that is not an object. */
     uint64_t (*id)(const struct heap *heap, node_id node);
+
+    /* May be null, if ids are unique and no thread can be read alone. The thread in whose heap a node is, or
+     * 0 if all threads share that heap. */
+    int32_t (*thread_of)(const struct heap *heap, node_id node);
 
     /* Visits up to `limit` fields, starting with the `first`, and returns how many there are in all. */
     uint64_t (*fields)(struct heap *heap, node_id node, uint64_t first, uint64_t limit, field_visitor *visit,

@@ -96,18 +96,19 @@ enum recognition immix_recognise(struct image *image, struct error *error)
 
 /* The target is paused during this call, so only the first anchor is checked. read_heaps checks every anchor
  * later. */
-bool immix_is_busy(struct image *image)
+enum readiness immix_readiness(const void *probe, struct image *image)
 {
+    (void)probe;
     struct uk_anchor anchor;
     struct uk_heap_record record;
     if (!find_anchors(image, &anchor, 1))
-        return false;
+        return AT_SAFE_POINT;
     uint64_t next = anchor.heaps;
     for (size_t i = 0; next && i < MAX_HEAPS && image_read(image, address_of(next), &record, sizeof record);
          i++) {
         if (record.busy)
-            return true;
+            return NOT_READY;
         next = record.next;
     }
-    return false;
+    return AT_SAFE_POINT;
 }

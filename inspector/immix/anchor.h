@@ -16,4 +16,4 @@ size_t find_anchors(struct image *image, struct uk_anchor *anchors, size_t limit
 bool check_layout(struct image *image, const struct uk_anchor *anchor, struct error *error);
 
 enum recognition immix_recognise(struct image *image, struct error *error);
-bool immix_is_busy(struct image *image);
+enum readiness immix_readiness(const void *probe, struct image *image);

@@ -67,7 +67,12 @@ void endings_look_for_runtime(struct tracees *tracees, int32_t thread)
     bool wanted = !tracees->runtime.found && !tracees->failed && !tracees->leaving;
     struct image *image = wanted ? new_lazy_image(tracees) : NULL;
     struct ending_plan plan = {0};
-    if (image && plan_endings(image, &plan))
+    bool planned = image && plan_endings(image, &plan);
+    if (planned && plan.too_early)
+        tracees->look_again = true;
+    else if (planned && plan.refusal)
+        tracees_give_up(tracees, "setting a breakpoint", plan.refusal);
+    else if (planned)
         set_ending_breakpoints(tracees, image, &plan, thread);
     image_destroy(image);
 }

@@ -1,6 +1,7 @@
 /* Takes over the new threads and children of a traced process. A child has a copy of its parent's memory,
  * with our breakpoints in it. */
 #include "inspector/launch/process_tree.h"
+#include "inspector/target/blocking.h"
 #include "inspector/target/procfs.h"
 
 #include <errno.h>
@@ -16,10 +17,9 @@ enum { CHILD_LIMIT = 1024 };
  * flags, and glibc uses it only for children that share memory. */
 static bool was_given_parents_memory(struct tracees *child, const struct tracees *parent)
 {
-    struct host_registers registers;
-    if (!tracees_get_registers(child, child->pid, &registers))
+    struct system_call call;
+    if (!tracees_check(child, read_finished_call(child->pid, &call)))
         return false;
-    struct system_call call = host_current_call(&registers);
     uint64_t flags = call.arguments[0];
 #ifdef SYS_vfork
     if (call.number == SYS_vfork)

@@ -89,8 +89,10 @@ static bool is_last_thread(const struct tracees *tracees, const struct tracee *t
     return true;
 }
 
-static bool is_fork(int64_t call)
+static bool may_be_fork(int64_t call)
 {
+    if (call < 0)
+        return host_arch()->infer_call;
 #ifdef SYS_fork
     if (call == SYS_fork || call == SYS_vfork)
         return true;
@@ -108,7 +110,7 @@ static void handle_exit(struct tracees *tracees, struct tracee *tracee)
     if (tracees_request(tracees, PTRACE_GETEVENTMSG, tracee->id, 0, &status) &&
         tracees_check(tracees, read_stopped_thread(tracee->id, &thread))) {
         tracees->fatal_signal = WIFSIGNALED((int)status) ? WTERMSIG((int)status) : 0;
-        if (is_fork(thread.cpu.system_call))
+        if (may_be_fork(thread.cpu.system_call))
             process_tree_expect_children(tracees);
         if (tracees->fatal_signal || thread.cpu.system_call == SYS_exit_group ||
             is_last_thread(tracees, tracee))
@@ -125,8 +127,8 @@ static void handle_exit(struct tracees *tracees, struct tracee *tracee)
 }
 
 /* A module is made read-only once it is relocated, so mprotect marks a load. A module without RELRO is found
- * when it maps its heap. The program itself is watched for as long as no child has shown it to be a
- * wrapper. */
+ * when it maps its heap, and one without symbols once it has filled that. The program itself is watched for
+ * as long as no child has shown it to be a wrapper. */
 static void handle_system_call(struct tracees *tracees, struct tracee *tracee)
 {
     struct host_registers registers;
@@ -136,9 +138,15 @@ static void handle_system_call(struct tracees *tracees, struct tracee *tracee)
     uint64_t size = call.arguments[1], protection = call.arguments[2], flags = call.arguments[3];
     if (!call.has_returned)
         return;
-    if ((call.number == SYS_mprotect && protection == PROT_READ) ||
-        (call.number == SYS_mmap && flags & MAP_ANONYMOUS && size >= MIN_HEAP_MAPPING))
+    bool maps_heap = call.number == SYS_mmap && flags & MAP_ANONYMOUS && size >= MIN_HEAP_MAPPING;
+    if (maps_heap || (call.number == SYS_mprotect && protection == PROT_READ))
         tracee->state = TRACEE_LOADED;
+    if (maps_heap) {
+        tracees->look_again = true;
+    } else if (tracees->look_again && arch_call_kind(host_arch(), call.number) != CALL_FOR_MEMORY) {
+        tracees->look_again = false;
+        tracee->state = TRACEE_LOADED;
+    }
     if (call.number == SYS_mmap && protection & PROT_EXEC && !(flags & MAP_ANONYMOUS))
         tracees->quiet_calls = 0;
     else if (tracees->quiet_calls < QUIET_CALL_LIMIT)

@@ -54,6 +54,7 @@ struct tracees {
     struct runtime_state runtime;
     bool watch_loading;   /* report TRACEE_LOADED, at the price of two stops for each system call */
     uint32_t quiet_calls; /* system calls since it last mapped code */
+    bool look_again;      /* report TRACEE_LOADED at its next system call that is not an allocator's */
     uint64_t execs;
     bool disarmed, reached_exit;
     int fatal_signal;     /* known from TRACEE_AT_EXIT on; or 0 */

@@ -22,7 +22,7 @@ bool glibc_may_be_in_malloc(const struct glibc_walk *walk, const struct thread *
 {
     const struct arch *arch = image_arch(walk->image);
     const struct mapping *code = image_mapping_at(walk->image, cpu_program_counter(arch, &thread->cpu));
-    enum call_kind call = arch->call_kind(thread->cpu.system_call);
+    enum call_kind call = arch_call_kind(arch, thread->cpu.system_call);
     return code && code->path == walk->library && (call == CALL_NONE || call == CALL_FOR_MEMORY);
 }
 

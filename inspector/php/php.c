@@ -2,6 +2,7 @@
 
 #include "inspector/php/core/opaque.h"
 #include "inspector/php/core/resource_kinds.h"
+#include "inspector/php/heaps.h"
 #include "inspector/php/passes/collector.h"
 #include "inspector/php/passes/passes.h"
 #include "inspector/php/probe.h"
@@ -14,74 +15,44 @@
 static enum recognition recognise(struct image *image, struct error *error)
 {
     struct engine engine;
-    struct engine_globals globals;
-    return engine_find(&engine, &globals, image, error);
+    enum recognition found = engine_find(&engine, image, error);
+    return found == RUNTIME_FOUND && !heaps_check_not_master(&engine, image, error) ? RUNTIME_REFUSED : found;
 }
 
-static bool check_collector(struct php_heap *php, struct error *error)
+/* PHP's collector learned to follow pending calls and fibers in patch releases. Each came with an exported
+ * function, which also tells of a backport. Without symbols, the release must tell. */
+static bool has_fix(struct php_heap *php, const char *function, unsigned long patch_of_8_1,
+                    unsigned long patch_of_8_2)
 {
-    struct heap *heap = php->heap;
-    enum collector_state state = engine_collector(&php->process->engine, &php->globals, php->image);
-    if (state == COLLECTOR_RUNNING)
-        return FAIL_AS(error, ERROR_BUSY, "it was in its collector");
-    if (state == COLLECTOR_BROKEN)
-        return FAIL(error, "a fatal error ended a run of PHP's collector, which left the counts wrong; "
-                           "raise memory_limit, or look at the process earlier");
-    heap->mode = names_format(&heap->graph.names, "%s%s", php->process->engine.sapi,
-                              state == COLLECTOR_OFF ? ", collector off" : "");
-    collector_read(php);
-    heap->collector.disabled = state == COLLECTOR_OFF;
-    return true;
+    const struct engine *engine = &php->process->engine;
+    if (engine->has_symbols)
+        return engine_symbol(php->image, function).raw;
+    const char *last_dot = strrchr(engine->version, '.');
+    unsigned long patch = last_dot ? strtoul(last_dot + 1, NULL, 10) : 0;
+    unsigned release = engine->layout.major * 100U + engine->layout.minor;
+    return release > 802 || (release == 802 && patch >= patch_of_8_2) ||
+           (release == 801 && patch >= patch_of_8_1);
 }
 
-/* Returns null if the memory is unreadable. peek_address cannot be used until the allocator has been read. */
-static address_t engine_pointer(const struct php_heap *php, address_t base, uint64_t offset)
+/* Notes what all heaps have in common, from the first. */
+static void describe_process(struct php_heap *php)
 {
-    address_t value;
-    return image_read_address(php->image, address_add(base, offset), &value) ? value : address_of(0);
-}
-
-static bool find_heap(struct php_heap *php, struct error *error)
-{
-    const struct php_layout *layout = php->layout;
-    const address_t seeds[] = {
-        engine_pointer(php, php->globals.executor, zend_executor_globals__symbol_table + zend_array__arData),
-        engine_pointer(php, php->globals.executor, layout->zend_executor_globals__vm_stack),
-        engine_pointer(php, php->globals.compiler, layout->zend_compiler_globals__arena),
-        engine_pointer(php, php->globals.executor,
-                       layout->zend_executor_globals__objects_store + zend_objects_store__object_buckets),
-    };
-    return memory_init(&php->memory, php->heap, seeds, sizeof seeds / sizeof *seeds, error);
-}
-
-static bool open_engine(struct php_heap *php, struct error *error)
-{
-    struct heap *heap = php->heap;
-    enum recognition found = engine_find(&php->process->engine, &php->globals, php->image, error);
-    if (found != RUNTIME_FOUND)
-        return found == RUNTIME_ABSENT &&
-               FAIL(error, "process %d no longer runs PHP; check the id", image_pid(php->image));
-    php->layout = &php->process->engine.layout;
-    php->at_safe_point = engine_at_safe_point(php->image);
-    heap->runtime = "PHP";
-    heap->graph.weak_maps_hold_values = !php->layout->gc_has_ephemerons;
-    heap->version = names_intern(&heap->graph.names, php->process->engine.version);
-    if (!engine_check_request(&php->process->engine, &php->globals, php->image, error) ||
-        !check_collector(php, error) || !find_heap(php, error))
-        return false;
-
-    php->process->value_destructor = engine_pointer(
-        php, php->globals.executor, zend_executor_globals__symbol_table + zend_array__pDestructor);
-    php->process->standard_handlers = engine_symbol(php->image, "std_object_handlers");
-    php->process->closure_class = engine_pointer(php, engine_symbol(php->image, "zend_ce_closure"), 0);
-    php->process->user_iterator_invalidate = engine_symbol(php->image, "zend_user_it_invalidate_current");
-    php->process->user_iterator_valid = engine_symbol(php->image, "zend_user_it_valid");
-    php->process->hooked_get_iterator = engine_symbol(php->image, "zend_hooked_object_get_iterator");
-    /* PHP's collector learned to follow pending calls and fibers in patch releases; detect each by its
-     * exported symbol. */
-    php->process->gc_follows_calls = engine_symbol(php->image, "zend_unfinished_calls_gc").raw;
-    php->process->gc_follows_fibers = engine_symbol(php->image, "zend_unfinished_execution_gc").raw;
-    return true;
+    struct php_process *process = php->process;
+    struct image *image = php->image;
+    process->value_destructor = pointer_at(image, php->globals.executor,
+                                           zend_executor_globals__symbol_table + zend_array__pDestructor);
+    process->standard_handlers = engine_symbol(image, "std_object_handlers");
+    process->closure_class = engine_class(&process->engine, &php->globals, image, "closure");
+    process->user_iterator_invalidate = engine_symbol(image, "zend_user_it_invalidate_current");
+    process->user_iterator_valid = engine_symbol(image, "zend_user_it_valid");
+    process->hooked_get_iterator = engine_symbol(image, "zend_hooked_object_get_iterator");
+    process->frameless_functions = engine_symbol(image, "zend_flf_functions");
+    process->gc_follows_calls = has_fix(php, "zend_unfinished_calls_gc", 13, 0);
+    process->gc_follows_fibers = has_fix(php, "zend_unfinished_execution_gc", 15, 2);
+    php_reset_step_budget(php);
+    nodes_add_types(php);
+    arrays_init(php);
+    resource_kinds_init(php);
 }
 
 static bool build_graph(struct php_heap *php, const struct progress *progress, struct error *error)
@@ -89,9 +60,8 @@ static bool build_graph(struct php_heap *php, const struct progress *progress, s
     executor_claim(php);
     if (!nodes_add_objects(php, error))
         return false;
-    arrays_init(php);
+    classes_find_standard_handlers(php);
     objects_init(php);
-    resource_kinds_init(php);
     executor_add_globals(php);
     declarations_read(php);
     executor_add_frames(php);
@@ -113,8 +83,27 @@ static bool build_graph(struct php_heap *php, const struct progress *progress, s
         conservative_add_roots(php);
     conservative_name_c_variables(php);
     values_claim_rest(php);
-    claims_total(php);
     return !php->failed || FAIL_MEMORY(error);
+}
+
+static bool read_request(struct php_heap *php, const struct progress *progress, struct error *error)
+{
+    collector_read(php);
+    php_reset_step_budget(php);
+    php->reading = true;
+    bool built = build_graph(php, progress, error);
+    php->reading = false;
+    php->functions_read = php->functions.count;
+    /* The next heap's objects begin their edges without looking back. */
+    graph_begin_edges(php->graph, NO_NODE);
+    if (!built || php->step_budget)
+        return built;
+    /* The step budget ran out. Missing edges can only hide garbage. Off a safe point, though, missing
+     * conservative roots could make live values look like garbage. */
+    if (!php->at_safe_point)
+        return FAIL_AS(error, ERROR_BUSY, "its heap did not add up");
+    heap_warn(php->heap, "the heap is damaged, and reading it took too many steps; part of it was left out");
+    return true;
 }
 
 static bool read_heap(struct heap *heap, const struct progress *progress, struct error *error)
@@ -122,33 +111,26 @@ static bool read_heap(struct heap *heap, const struct progress *progress, struct
     struct php_state *state = heap->state = calloc(1, sizeof *state);
     if (!state)
         return FAIL_MEMORY(error);
-    struct php_heap *php = php_heap_of(heap);
-    php->process = &state->process;
-    php->heap = heap;
-    php->graph = &heap->graph;
-    php->image = heap->image;
-    php->current = NO_NODE;
-    if (!open_engine(php, error))
+    const struct engine *engine = &state->process.engine;
+    enum recognition found = engine_find(&state->process.engine, heap->image, error);
+    if (found != RUNTIME_FOUND)
+        return found == RUNTIME_ABSENT &&
+               FAIL(error, "process %d no longer runs PHP; check the id", image_pid(heap->image));
+    heap->runtime = "PHP";
+    heap->version = names_intern(&heap->graph.names, engine->version);
+    heap->graph.weak_maps_hold_values = !engine->layout.gc_has_ephemerons;
+    if (!heaps_open(heap, error))
         return false;
-
-    php_reset_step_budget(php);
-    php->reading = true;
-    bool built = build_graph(php, progress, error);
-    php->reading = false;
-    php->functions_read = php->functions.count;
-    if (!built || php->step_budget)
-        return built;
-    /* The step budget ran out. Missing edges can only hide garbage. Off a safe point, though, missing
-     * conservative roots could make live values look like garbage. */
-    if (!php->at_safe_point)
-        return FAIL_AS(error, ERROR_BUSY, "its heap did not add up");
-    heap_warn(heap, "the heap is damaged, and reading it took too many steps; part of it was left out");
-    return true;
+    describe_process(state->heaps.items[0]);
+    for (size_t i = 0; i < state->read_count; i++) {
+        if (!read_request(state->heaps.items[i], progress, error))
+            return false;
+    }
+    return claims_total(heap) || FAIL_MEMORY(error);
 }
 
-static void release(void *state)
+static void php_heap_destroy(struct php_heap *php)
 {
-    struct php_heap *php = &((struct php_state *)state)->only_heap;
     memory_deinit(&php->memory);
     nodes_deinit(php);
     classes_deinit(php);
@@ -156,7 +138,6 @@ static void release(void *state)
     writes_deinit(php);
     index_map_deinit(&php->bad_pointers);
     index_map_deinit(&php->visited);
-    index_map_deinit(&php->process->label_index);
     index_map_deinit(&php->lazy_index);
     index_map_deinit(&php->open_calls);
     VECTOR_FREE(&php->claims);
@@ -164,12 +145,17 @@ static void release(void *state)
     VECTOR_FREE(&php->opaque);
     VECTOR_FREE(&php->key_caches[0].keys);
     VECTOR_FREE(&php->key_caches[1].keys);
-    free(state);
+    free(php);
 }
 
-static bool is_off_safe_point(struct image *image)
+static void release(void *context)
 {
-    return !engine_at_safe_point(image);
+    struct php_state *state = context;
+    for (size_t i = 0; i < state->heaps.count; i++)
+        php_heap_destroy(state->heaps.items[i]);
+    VECTOR_FREE(&state->heaps);
+    index_map_deinit(&state->process.label_index);
+    free(state);
 }
 
 const struct reader php_reader = {
@@ -178,13 +164,14 @@ const struct reader php_reader = {
     .line_word = "page",
     .allocation_word = "slot",
     .recognise = recognise,
-    .is_busy = engine_is_collecting,
-    .is_off_safe_point = is_off_safe_point,
+    .create_probe = php_create_probe,
+    .readiness = php_readiness,
     .server_probe = php_server_probe,
     .collector_probe = php_collector_probe,
     .read = read_heap,
     .release = release,
     .id = describe_id,
+    .thread_of = describe_thread,
     .fields = describe_fields,
     .name_step = describe_step,
     .written_at = writes_find,

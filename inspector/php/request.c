@@ -10,7 +10,6 @@
 #include "inspector/php/request.h"
 
 #include "inspector/php/abi/engine.h"
-#include "inspector/php/abi/load.h"
 
 #include <sys/syscall.h>
 
@@ -125,20 +124,22 @@ static enum recognition refuse_sapi(const char *sapi, int32_t pid, struct error 
 enum recognition php_server_probe(struct image *image, struct server_probe *probe, struct error *error)
 {
     struct engine engine;
-    struct engine_globals globals;
-    /* engine_find refuses a master too, but only after it has accepted the build and read the SAPI's name. */
-    enum recognition found = engine_find(&engine, &globals, image, error);
-    if (!engine.sapi)
+    enum recognition found = engine_find(&engine, image, error);
+    if (found != RUNTIME_FOUND)
         return found;
     if (strcmp(engine.sapi, "fpm-fcgi") != 0)
         return refuse_sapi(engine.sapi, image_pid(image), error);
 
-    address_t executor = engine_symbol(image, "executor_globals"),
-              sapi = engine_symbol(image, "sapi_globals");
-    if (!executor.raw || !sapi.raw) {
+    /* A thread-safe php-fpm has one thread, whose globals the master allocated before it forked. */
+    globals_list heaps = {0};
+    bool listed = globals_of_heaps(&engine, image, &heaps) && heaps.count == 1;
+    address_t executor = listed ? heaps.items[0].executor : address_of(0),
+              sapi = listed ? heaps.items[0].sapi : address_of(0);
+    VECTOR_FREE(&heaps);
+    if (!sapi.raw) {
         error_set(error, ERROR_FAILED,
-                  "--at request-end cannot follow the requests of process %d, whose php-fpm is thread-safe "
-                  "(ZTS); use a build without thread safety",
+                  "--at request-end cannot follow the requests of process %d, which runs PHP in several "
+                  "threads; leave --at out",
                   image_pid(image));
         return RUNTIME_REFUSED;
     }

@@ -68,6 +68,7 @@ static bool map_regions(const struct local_range *range, struct region *first, c
             stretch = region->local;
         if (region < last && wants_copy(region + 1) && region[1].mapping.start.raw == end_of(region))
             continue;
+        stretch -= (uintptr_t)stretch % host_page_size(); /* the target's pages may be smaller than ours */
         if (mprotect(stretch, (size_t)(region->local - stretch) + region->mapping.size,
                      PROT_READ | PROT_WRITE))
             return false;

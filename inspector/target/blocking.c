@@ -120,15 +120,66 @@ static bool is_timed_event_wait(const struct system_call *call)
     return (call->number == CALL_EPOLL_PWAIT2 && timeout) || call->number == CALL_IO_URING_ENTER;
 }
 
+static bool get_registers(int32_t id, struct host_registers *registers)
+{
+    return ptrace(PTRACE_GETREGSET, id, (void *)NT_PRSTATUS, host_registers_area(registers)) == 0;
+}
+
+static bool needs_restart(const struct system_call *call)
+{
+    return call->result == -EINTR && is_disturbed_by_a_stop(call->number) && !is_timed_event_wait(call);
+}
+
 /* The change is a single ptrace request, so it is atomic even if we are killed. */
+static bool restart(int32_t id, struct host_registers *registers, const struct system_call *call)
+{
+    host_restart_call(registers, call);
+    return ptrace(PTRACE_SETREGSET, id, (void *)NT_PRSTATUS, host_registers_area(registers)) == 0;
+}
+
 bool restart_failed_call(int32_t id)
 {
     struct host_registers registers;
-    if (ptrace(PTRACE_GETREGSET, id, (void *)NT_PRSTATUS, host_registers_area(&registers)) != 0)
+    if (!get_registers(id, &registers))
         return false;
     struct system_call call = host_current_call(&registers);
-    if (call.result != -EINTR || !is_disturbed_by_a_stop(call.number) || is_timed_event_wait(&call))
+    return host_arch()->infer_call || !needs_restart(&call) || restart(id, &registers, &call);
+}
+
+/* The kernel keeps the first argument of a call that it has forgotten, and shows it in /proc once it is told
+ * the call's number again. That number changes nothing for the thread, even if we die before removing it. */
+bool read_finished_call(int32_t id, struct system_call *call)
+{
+    struct host_registers registers;
+    struct cpu_state shown;
+    if (!get_registers(id, &registers))
+        return false;
+    *call = host_current_call(&registers);
+    if (!host_arch()->infer_call)
         return true;
-    host_restart_call(&registers);
-    return ptrace(PTRACE_SETREGSET, id, (void *)NT_PRSTATUS, host_registers_area(&registers)) == 0;
+    bool read = host_set_call_number(id, call->number) && read_blocked_call(id, &shown);
+    call->arguments[0] = read ? shown.registers[host_arch()->system_call_arguments[0]] : 0;
+    return host_set_call_number(id, -1) && read;
+}
+
+/* A thread that is returning from a signal handler looks the same as one whose call we made fail, but has
+ * another first argument. So the call must be the one that was seen before the stop. */
+bool restart_forgotten_call(const struct blocked_thread *before)
+{
+    const struct arch *arch = host_arch();
+    const struct cpu_state *seen = &before->thread.cpu;
+    int32_t id = before->thread.id;
+    struct host_registers registers;
+    struct cpu_state now;
+    struct system_call call;
+    struct task_status status;
+    if (!get_registers(id, &registers) || !host_read_cpu(id, &now))
+        return false;
+    bool same = now.system_call == seen->system_call &&
+                cpu_program_counter(arch, &now).raw == cpu_program_counter(arch, seen).raw &&
+                read_finished_call(id, &call) && needs_restart(&call);
+    for (size_t i = 0; same && i < CALL_ARGUMENT_COUNT; i++)
+        same = call.arguments[i] == seen->registers[arch->system_call_arguments[i]];
+    return !same || !procfs_status(id, &status) || status.has_signal_to_handle ||
+           restart(id, &registers, &call);
 }

@@ -16,6 +16,15 @@ bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread);
 /* Whether the thread has not run at all since blocked_thread_find. */
 bool blocked_thread_has_not_run(const struct blocked_thread *blocked_thread);
 
-/* For a thread that the caller has in a ptrace stop. If the stop made its call fail, has the kernel make the
- * call again, unless a signal handler runs first. False, with errno set, if ptrace failed. */
+/* The rest are for a thread that the caller has in a ptrace stop. They are false, with errno set, if ptrace
+ * failed. */
+
+/* If the stop made its call fail, has the kernel make the call again, unless a signal handler runs first.
+ * This does nothing on a processor whose kernel forgets an interrupted call. */
 bool restart_failed_call(int32_t id);
+/* Does the same on such a processor, for a thread that was found blocked before the stop. Call it just before
+ * detaching, since only the signals that are pending by now can cancel it. */
+bool restart_forgotten_call(const struct blocked_thread *before);
+
+/* The system call that the thread has just returned from, with all of its arguments. */
+bool read_finished_call(int32_t id, struct system_call *call);

@@ -1,4 +1,4 @@
-/* Finds function names for code addresses, from a module's symbol tables. */
+/* Reads a module's symbol tables, for the names of code addresses and for what it does not export. */
 #include "inspector/target/modules.h"
 #include "inspector/target/procfs.h"
 
@@ -17,6 +17,7 @@ struct function {
 struct function_table {
     VECTOR(struct function) functions;
     Elf *elf; /* null if the names come from the image's dynamic symbol table */
+    Elf_Data *symbols;
     size_t string_section;
     int file;
 };
@@ -41,6 +42,7 @@ static bool add_symbol_section(struct function_table *table, Elf *elf)
         GElf_Sym symbol;
         for (int i = 0; i < INT_MAX && gelf_getsym(data, i, &symbol); i++)
             add_function(table, &symbol);
+        table->symbols = data;
         table->string_section = header.sh_link;
         return true;
     }
@@ -140,6 +142,25 @@ const char *module_function_at(struct image *image, struct module *module, addre
                            : image_string(image, address_add(module->strings, function->name), NAME_LIMIT);
     /* Without its @version. */
     return name ? names_intern_bytes(&image->names, name, strcspn(name, "@")) : NULL;
+}
+
+bool module_file_symbol(struct image *image, struct module *module, const char *name,
+                        struct file_symbol *symbol)
+{
+    const struct function_table *table = table_of(image, module);
+    GElf_Sym entry;
+    for (int i = 0; table && table->elf && i < INT_MAX && gelf_getsym(table->symbols, i, &entry); i++) {
+        unsigned type = ELF64_ST_TYPE(entry.st_info);
+        const char *found = type == STT_FUNC || type == STT_OBJECT
+                                ? elf_strptr(table->elf, table->string_section, entry.st_name)
+                                : NULL;
+        if (found && entry.st_shndx != SHN_UNDEF && strcmp(found, name) == 0) {
+            *symbol = (struct file_symbol){names_intern(&image->names, name),
+                                           address_of(module->bias + entry.st_value), entry.st_size};
+            return true;
+        }
+    }
+    return false;
 }
 
 void function_table_destroy(struct function_table *table)

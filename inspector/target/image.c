@@ -23,6 +23,7 @@ void image_forget_modules(struct image *image)
     for (size_t i = 0; i < image->modules.count; i++)
         function_table_destroy(image->modules.items[i].functions);
     VECTOR_FREE(&image->modules);
+    VECTOR_FREE(&image->file_symbols);
     image->modules_found = false;
 }
 

@@ -65,6 +65,24 @@ const struct mapping *image_mapping_at(const struct image *image, address_t addr
  * needs no file. `size` may be null. */
 bool image_symbol(struct image *image, const char *name, address_t *address, uint64_t *size);
 
+/* Has image_symbol also search the file of the module at this address, for symbols that it does not export. A
+ * snapshot keeps those that were found. */
+void image_use_symbol_table(struct image *image, address_t address);
+
+/* Where a program or a library is loaded. All zeros if there is none. */
+struct module_data {
+    address_t start; /* of its variables */
+    uint64_t size;
+    address_t code;
+    uint64_t code_size;
+};
+
+/* Of the module at this address. A snapshot keeps all of that module. */
+struct module_data image_module_data(struct image *image, address_t address);
+/* Of the program, and then of each module that is in no file, as a program that has unpacked itself is. False
+ * after the last. */
+bool image_program_data(struct image *image, size_t index, struct module_data *data);
+
 /* Starts a scan of the code at the start of a function, for the variables that it uses. That is how a
  * runtime's private variables are found. The scan is empty if the function is missing, or cannot be read. */
 struct code_scan image_scan_function(struct image *image, const char *name);

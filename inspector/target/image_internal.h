@@ -56,8 +56,17 @@ struct module {
     address_t end;
     uint64_t bias;
     address_t symbols, strings, gnu_hash, sysv_hash, eh_frame_hdr;
+    struct module_data data;
+    bool has_searched_file;           /* see image_use_symbol_table */
     bool had_symbol_lookup;           /* image_symbol has found a symbol in this module */
     struct function_table *functions; /* made on first use */
+};
+
+/* A symbol that was found in a file, and that memory does not have. */
+struct file_symbol {
+    const char *name;
+    address_t address;
+    uint64_t size;
 };
 
 struct image {
@@ -87,6 +96,7 @@ struct image {
 
     VECTOR(struct module) modules;
     bool modules_found;
+    VECTOR(struct file_symbol) file_symbols;
 };
 
 /* Takes ownership of the source, even when it fails. Null if memory ran out. */

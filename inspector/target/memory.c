@@ -49,18 +49,20 @@ bool region_has_page(const struct region *region, uint64_t page)
 static bool list_touched(const struct region *region, run_list *runs)
 {
     size_t first = runs->count;
-    struct page_run copy = {address_of((uintptr_t)region->local), region->mapping.size};
+    uint64_t start = (uintptr_t)region->local, size = region->mapping.size, before = start % host_page_size();
+    struct page_run copy = {address_of(start - before), before + size + -(start + size) % host_page_size()};
     int pagemap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
     bool listed = list_resident_runs(pagemap, copy, runs) || VECTOR_PUSH(runs, copy);
     if (pagemap >= 0)
         close(pagemap);
-    /* The target's pages may be larger than ours. */
+    /* The target's pages may be larger or smaller than ours. */
     size_t end = runs->count;
     runs->count = first;
     for (uint64_t i = first, done = 0, mask = region->page_size - 1; i < end; i++) {
-        uint64_t from = runs->items[i].start.raw - copy.start.raw,
-                 to = (from + runs->items[i].size + mask) & ~mask;
-        from = (from & ~mask) > done ? from & ~mask : done;
+        struct page_run run = runs->items[i];
+        uint64_t from = run.start.raw > start + done ? (run.start.raw - start) & ~mask : done,
+                 to = (run.start.raw + run.size - start + mask) & ~mask;
+        to = to < size ? to : size;
         if (from < to)
             runs->items[runs->count++] =
                 (struct page_run){address_add(region->mapping.start, from), to - from};

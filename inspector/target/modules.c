@@ -37,6 +37,25 @@ static void read_dynamic_section(struct image *image, struct module *module, add
     }
 }
 
+static bool is_in_no_file(const struct mapping *mapping)
+{
+    return !*mapping->path || strncmp(mapping->path, "/memfd:", strlen("/memfd:")) == 0;
+}
+
+/* Segments come in order of address, and the latest ends at `module->end`. */
+static void note_segment(struct module *module, const Elf64_Phdr *segment)
+{
+    struct module_data *data = &module->data;
+    address_t start = address_of(module->bias + segment->p_vaddr);
+    if (segment->p_flags & PF_W) {
+        data->start = data->size ? data->start : start;
+        data->size = module->end.raw - data->start.raw;
+    } else if (segment->p_flags & PF_X && !data->code_size) {
+        data->code = start;
+        data->code_size = segment->p_memsz;
+    }
+}
+
 static bool read_module(struct image *image, const struct mapping *first, struct module *module)
 {
     Elf64_Ehdr header;
@@ -45,8 +64,8 @@ static bool read_module(struct image *image, const struct mapping *first, struct
         header.e_phnum > HEADER_LIMIT)
         return false;
 
-    const char *slash = strrchr(first->path, '/');
-    *module = (struct module){.first = first, .name = slash ? slash + 1 : first->path};
+    const char *path = is_in_no_file(first) ? image->program : first->path, *slash = strrchr(path, '/');
+    *module = (struct module){.first = first, .name = slash ? slash + 1 : path};
     Elf64_Addr dynamic = 0, eh_frame_hdr = 0;
     for (uint64_t i = 0; i < header.e_phnum; i++) {
         Elf64_Phdr segment;
@@ -57,6 +76,7 @@ static bool read_module(struct image *image, const struct mapping *first, struct
             if (!module->end.raw)
                 module->bias = first->start.raw - (segment.p_vaddr - segment.p_offset);
             module->end = address_of(module->bias + segment.p_vaddr + segment.p_memsz);
+            note_segment(module, &segment);
         } else if (segment.p_type == PT_DYNAMIC) {
             dynamic = segment.p_vaddr;
         } else if (segment.p_type == PT_GNU_EH_FRAME) {
@@ -70,11 +90,23 @@ static bool read_module(struct image *image, const struct mapping *first, struct
     return module->end.raw > first->start.raw;
 }
 
+/* A packer such as UPX puts the program in anonymous memory, and its code perhaps in a shared memfd. */
+static bool may_start_unpacked_module(const struct image *image, size_t index)
+{
+    const struct mapping *mapping = image_mapping(image, index);
+    const struct mapping *next = index + 1 < image->region_count ? image_mapping(image, index + 1) : NULL;
+    return is_in_no_file(mapping) && mapping->readable && !mapping->writable &&
+           (mapping->executable || (next && next->executable && is_in_no_file(next) &&
+                                    next->start.raw == mapping->start.raw + mapping->size));
+}
+
 /* A data file has a single mapping. A loaded module has several, or a single executable one. */
 static bool may_start_module(const struct image *image, size_t index)
 {
     enum { MAX_PART_DISTANCE = 3 }; /* code that was moved to huge pages leaves anonymous mappings between */
     const struct mapping *mapping = image_mapping(image, index);
+    if (may_start_unpacked_module(image, index))
+        return true;
     if (mapping->file_offset || mapping->shared || !mapping->readable ||
         (mapping->path[0] != '/' && strcmp(mapping->path, "[vdso]") != 0))
         return false;
@@ -112,6 +144,35 @@ struct module *image_module_at(struct image *image, address_t address)
             return module;
     }
     return NULL;
+}
+
+struct module_data image_module_data(struct image *image, address_t address)
+{
+    struct module *module = image_module_at(image, address);
+    if (!module)
+        return (struct module_data){0};
+    module->had_symbol_lookup = true;
+    return module->data;
+}
+
+bool image_program_data(struct image *image, size_t index, struct module_data *data)
+{
+    find_modules(image);
+    for (size_t i = 0; i < image->modules.count; i++) {
+        const struct module *module = &image->modules.items[i];
+        if ((module->first->path == image->program || is_in_no_file(module->first)) && !index--) {
+            *data = module->data;
+            return true;
+        }
+    }
+    return false;
+}
+
+void image_use_symbol_table(struct image *image, address_t address)
+{
+    struct module *module = image_module_at(image, address);
+    if (module)
+        module->has_searched_file = true;
 }
 
 static bool read_gnu_hash(struct image *image, const struct module *module, struct gnu_hash_header *header,
@@ -175,6 +236,22 @@ static void find_symbol_range(struct image *image, const struct module *module, 
     *end = end_of_chain(image, &header, buckets, *first);
 }
 
+static const struct file_symbol *find_file_symbol(struct image *image, const char *name)
+{
+    for (size_t i = 0; i < image->file_symbols.count; i++) {
+        if (strcmp(image->file_symbols.items[i].name, name) == 0)
+            return &image->file_symbols.items[i];
+    }
+    for (size_t i = 0; i < image->modules.count; i++) {
+        struct file_symbol symbol;
+        if (image->modules.items[i].has_searched_file &&
+            module_file_symbol(image, &image->modules.items[i], name, &symbol) &&
+            VECTOR_PUSH(&image->file_symbols, symbol))
+            return &image->file_symbols.items[image->file_symbols.count - 1];
+    }
+    return NULL;
+}
+
 bool image_symbol(struct image *image, const char *name, address_t *address, uint64_t *size)
 {
     find_modules(image);
@@ -197,7 +274,12 @@ bool image_symbol(struct image *image, const char *name, address_t *address, uin
             return true;
         }
     }
-    return false;
+    const struct file_symbol *symbol = find_file_symbol(image, name);
+    if (symbol)
+        *address = symbol->address;
+    if (symbol && size)
+        *size = symbol->size;
+    return symbol;
 }
 
 bool header_matches_file(const void *loaded, int file)

@@ -22,4 +22,8 @@ bool header_matches_file(const void *loaded, int file);
  * binary it usually belongs to another function. The image owns the name. */
 const char *module_function_at(struct image *image, struct module *module, address_t address);
 
+/* Finds a function or a variable in the symbol table of the module's file or its debug file. */
+bool module_file_symbol(struct image *image, struct module *module, const char *name,
+                        struct file_symbol *symbol);
+
 void function_table_destroy(struct function_table *table);

@@ -40,7 +40,7 @@ struct tracer {
     uint64_t started_ns, deadline_ns;
     pthread_mutex_t lock; /* guards the growth of `tracees`, which reap_until_done reads */
     VECTOR(struct tracee) tracees;
-    VECTOR(struct blocked_thread) blocked_threads;
+    VECTOR(struct blocked_thread) blocked_threads, interrupted_threads;
     struct index_map known;
     thread_list threads;
     bool worked;
@@ -96,10 +96,14 @@ bool is_stop_signal(int number)
 static bool seize(struct tracer *tracer, int32_t id)
 {
     struct blocked_thread blocked_thread;
-    if (tracer->pause->leave_blocked_threads && blocked_thread_find(id, &blocked_thread))
+    bool is_blocked = (tracer->pause->leave_blocked_threads || host_arch()->infer_call) &&
+                      blocked_thread_find(id, &blocked_thread);
+    if (is_blocked && tracer->pause->leave_blocked_threads)
         return (VECTOR_PUSH(&tracer->blocked_threads, blocked_thread) &&
                 index_map_put(&tracer->known, (uint64_t)id, 0)) ||
                FAIL_MEMORY(tracer->error);
+    if (is_blocked && !VECTOR_PUSH(&tracer->interrupted_threads, blocked_thread))
+        return FAIL_MEMORY(tracer->error);
 
     struct tracee tracee = {.id = id, .state = TRACEE_SEIZED};
     if (ptrace(PTRACE_SEIZE, id, NULL, NULL) != 0) {
@@ -254,8 +258,14 @@ static bool restart_calls(struct tracer *tracer)
 static bool release_threads(struct tracer *tracer)
 {
     bool released = true;
-    for (size_t i = 0; i < tracer->tracees.count; i++) {
+    const struct blocked_thread *interrupted = tracer->interrupted_threads.items;
+    for (size_t i = 0, next = 0; i < tracer->tracees.count; i++) {
         struct tracee *tracee = &tracer->tracees.items[i];
+        bool was_blocked =
+            next < tracer->interrupted_threads.count && interrupted[next].thread.id == tracee->id;
+        if (was_blocked && tracee->state == TRACEE_STOPPED && !tracee->suspended && !tracee->signal)
+            released &= restart_forgotten_call(&interrupted[next]);
+        next += was_blocked;
         if (tracee->state == TRACEE_STOPPED)
             released &= ptrace(PTRACE_DETACH, tracee->id, NULL, (void *)(intptr_t)tracee->signal) == 0;
     }
@@ -358,6 +368,7 @@ bool pause_process(struct pause *pause, struct error *error)
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     VECTOR_FREE(&tracer.tracees);
     VECTOR_FREE(&tracer.blocked_threads);
+    VECTOR_FREE(&tracer.interrupted_threads);
     VECTOR_FREE(&tracer.threads);
     index_map_deinit(&tracer.known);
     return tracer.succeeded;

@@ -168,7 +168,8 @@ static bool copy_while_stopped(void *context, const thread_list *threads, uint64
     struct process *process = capture->process;
     if (!update_next_image(process, error) || !set_threads(process->next_image, threads, error))
         return false;
-    if (capture->options->is_busy && capture->options->is_busy(process->next_image))
+    if (capture->options->is_busy &&
+        capture->options->is_busy(capture->options->context, process->next_image))
         return FAIL_AS(error, ERROR_BUSY, "it was in its collector or allocator");
     if (!plan_copy(process->next_image, process->files.pagemap, &capture->plan, error))
         return false;

@@ -10,7 +10,8 @@ struct capture_options {
     uint64_t max_pause_ns; /* 0 for no limit */
     /* May be null. Called once the target has stopped; if it returns true, the capture fails with
      * ERROR_BUSY. */
-    bool (*is_busy)(struct image *image);
+    bool (*is_busy)(const void *context, struct image *image);
+    const void *context;
     /* Set this if the reader does not need the registers of a thread that is in a system call. See
      * `leave_blocked_threads` in struct pause. */
     bool leave_blocked_threads;

@@ -124,6 +124,17 @@ static void walk(struct image *image, unw_cursor_t *cursor, struct native_stack 
     *stack = (struct native_stack){frames.items, frames.count, step == 0};
 }
 
+/* libunwind is built for one processor. Of another's stack, only a snapshot has more than this frame. */
+static void keep_innermost_frame(struct image *image, const struct thread *thread, struct native_stack *stack)
+{
+    if (!(stack->frames = calloc(1, sizeof *stack->frames)))
+        return;
+    stack->count = 1;
+    stack->frames->pc = cpu_program_counter(image->arch, &thread->cpu);
+    stack->frames->sp = cpu_stack_pointer(image->arch, &thread->cpu);
+    name_frame(image, stack->frames, true);
+}
+
 static void unwind(struct image *image, const struct thread *thread, struct native_stack *stack)
 {
     unw_accessors_t accessors = {
@@ -151,7 +162,8 @@ const struct native_stack *image_stack(struct image *image, size_t thread_index)
         return &empty;
     struct native_stack *stack = &image->stacks[thread_index];
     if (!stack->frames && image->unwound_frames < TOTAL_FRAME_LIMIT)
-        unwind(image, image_thread(image, thread_index), stack);
+        (image->arch == host_arch() ? unwind : keep_innermost_frame)(image, image_thread(image, thread_index),
+                                                                     stack);
     return stack;
 }
 

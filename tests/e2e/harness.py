@@ -12,6 +12,11 @@ UNKNOT = BUILD / "unknot"
 LEAKY = BUILD / "samples" / "leaky"
 TRACEABLE = BUILD / "samples" / "traceable"
 PATIENCE = int(os.environ.get("UNKNOT_PATIENCE", 120))  # seconds; only ever reached by a hang
+IS_AARCH64 = os.uname().machine == "aarch64"
+# Their numbers on x86-64 and on AArch64, where the C library makes epoll_wait and poll with newer calls.
+CALLS = {"accept": (43, 202), "accept4": (288, 242), "epoll_wait": (232, 22), "ioctl": (16, 29), "poll": (7, 73),
+         "process_vm_readv": (310, 270), "ptrace": (101, 117), "read": (0, 63), "recvfrom": (45, 207),
+         "sigtimedwait": (128, 137), "wait4": (61, 260), "write": (1, 64)}
 
 
 def unknot(*words, **options):
@@ -43,8 +48,14 @@ def wait_until(condition, what):
         time.sleep(0.005)
 
 
-def wait_for_call(pid, *numbers):
-    wait_until(lambda: Path(f"/proc/{pid}/syscall").read_text().split()[0] in map(str, numbers), f"system call {numbers}")
+def current_call(pid):
+    """The words of /proc/PID/syscall, with the call's name in place of its number."""
+    number, *rest = Path(f"/proc/{pid}/syscall").read_text().split()
+    return [next((name for name in CALLS if str(CALLS[name][IS_AARCH64]) == number), number), *rest]
+
+
+def wait_for_call(pid, *names):
+    wait_until(lambda: current_call(pid)[0] in names, f"system call {names}")
 
 
 class Target:

@@ -13,7 +13,6 @@ VERSIONS = ["7.4", "8.0", "8.1", "8.2", "8.3", "8.4", "8.5", "8.6"]
 # `tests/run.sh quick` keeps to the installed build.
 QUICK = "UNKNOT_QUICK" in os.environ
 BUILDS = ["8.2"] if QUICK else VERSIONS + ["8.2-other"]
-READ_SYSTEM_CALL = 0
 
 needs_packages = unittest.skipIf(QUICK, "the quick tests do not install the packages that it needs")
 
@@ -69,7 +68,7 @@ def links(build, verdict, options=()):
 
 
 def wait_for_read(pid):
-    wait_for_call(pid, READ_SYSTEM_CALL)
+    wait_for_call(pid, "read")
 
 
 class Waiting(Target):

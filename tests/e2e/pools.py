@@ -10,7 +10,7 @@ import unittest
 import uuid
 from pathlib import Path
 
-from harness import PATIENCE, wait_until
+from harness import PATIENCE, current_call, wait_until
 from php_harness import SCRIPTS, fetched, opcache, wait_for_read
 
 LEAK = SCRIPTS / "leak.php"
@@ -64,8 +64,7 @@ def start_pool(build, folder):
 
 
 def is_accepting(pid):
-    accept_system_calls = "43", "288"
-    return Path(f"/proc/{pid}/syscall").read_text().split()[0] in accept_system_calls
+    return current_call(pid)[0] in ("accept", "accept4")
 
 
 def require_attach():

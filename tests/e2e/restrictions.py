@@ -4,10 +4,9 @@ import os
 import unittest
 from pathlib import Path
 
-from harness import BUILD
+from harness import BUILD, CALLS, IS_AARCH64
 
 NOBODY = 65534
-SYSTEM_CALLS = {"ioctl": 16, "ptrace": 101, "process_vm_readv": 310}
 needs_root = unittest.skipUnless(os.geteuid() == 0, "only root can give up a user or a capability")
 
 
@@ -18,7 +17,7 @@ def without(*capabilities):
 
 def forbidding(call, first_argument=-1):
     """The same, for a seccomp filter that refuses a system call, or one request of it."""
-    return [str(BUILD / "tests" / "targets" / "forbid"), str(SYSTEM_CALLS[call]), str(first_argument)]
+    return [str(BUILD / "tests" / "targets" / "forbid"), str(CALLS[call][IS_AARCH64]), str(first_argument)]
 
 
 @contextlib.contextmanager

@@ -10,11 +10,9 @@ from files import SHOP
 from harness import BUILD, PATIENCE, TRACEABLE, Target, ask, wait_for_call
 from patients import TARGETS
 
-WRITE, RECVFROM, SIGTIMEDWAIT = 1, 45, 128
-
 
 class BlockingCalls(unittest.TestCase):
-    def blocked_in(self, call, number, sent=b""):
+    def blocked_in(self, call, system_call, sent=b""):
         """Starts the script, and captures it a few times while it waits."""
         ours, theirs = socket.socketpair()
         self.addCleanup(ours.close)
@@ -25,7 +23,7 @@ class BlockingCalls(unittest.TestCase):
                                                         stdin=theirs, stdout=subprocess.PIPE, text=True))
         self.addCleanup(script.kill)
         self.assertEqual(script.stdout.readline(), "ready\n")
-        wait_for_call(script.pid, number)
+        wait_for_call(script.pid, system_call)
         for _ in range(3):
             self.assertEqual(ask("cycles", script.pid)["garbage"]["objects"], 1)
         return script, ours
@@ -34,23 +32,23 @@ class BlockingCalls(unittest.TestCase):
         self.assertEqual(script.stdout.readline(), json.dumps(value) + "\n")
 
     def test_a_read_that_waits_for_all_gets_all(self):
-        script, peer = self.blocked_in("socket_recv", RECVFROM, sent=b"half")
+        script, peer = self.blocked_in("socket_recv", "recvfrom", sent=b"half")
         peer.sendall(b"half")
         self.assert_returns(script, 8)
 
     def test_a_read_with_a_timeout_goes_on_waiting(self):
-        script, peer = self.blocked_in("socket_read", RECVFROM)
+        script, peer = self.blocked_in("socket_read", "recvfrom")
         peer.sendall(b"late")
         self.assert_returns(script, "late")
 
     def test_a_long_write_is_written_whole(self):
-        script, peer = self.blocked_in("socket_write", WRITE)
+        script, peer = self.blocked_in("socket_write", "write")
         while peer.recv(1 << 20):
             pass
         self.assert_returns(script, 4 << 20)
 
     def test_a_wait_for_a_signal_goes_on_and_shows_its_stack(self):
-        script, _ = self.blocked_in("pcntl_sigtimedwait", SIGTIMEDWAIT)
+        script, _ = self.blocked_in("pcntl_sigtimedwait", "sigtimedwait")
         (thread,) = ask("stacks", script.pid)["threads"]
         self.assertEqual(thread["script"][0]["function"], "pcntl_sigtimedwait")
         self.assertTrue(thread["complete"])

@@ -222,7 +222,7 @@ class BadFiles(CoreTest):
         self.assert_bytes_refused("neither a snapshot nor a core file", b"some notes\n")
         self.assert_bytes_refused("32-bit process", self.patched(4, "B", 1))
         self.assert_bytes_refused("another operating system", self.patched(7, "B", 9))
-        self.assert_bytes_refused("ARM64", self.patched(18, "<H", 183))
+        self.assert_bytes_refused("another kind of processor", self.patched(18, "<H", 243))
 
     def test_a_core_of_neither_runtime(self):
         with Target("sh", "-c", "echo ready; read line") as target:

@@ -47,7 +47,7 @@ class TargetSizes(InFolder):
         with Target("php", "-n", *options, TARGETS / "prefork.php", **more) as master:
             worker = int(master.preamble[0].split()[1])
             wait_for_read(worker)
-            wait_for_call(master.pid, 61)
+            wait_for_call(master.pid, "wait4")
             self.assertGreater(sizes(worker)["Anonymous"] - sizes(worker)["Private_Dirty"], 20_000)
             self.assertEqual(self.assert_unchanged(worker, master.pid, prefix=prefix)["garbage"]["cycles"], 100)
             self.assertEqual(self.assert_unchanged(master.pid, worker, prefix=prefix)["garbage"]["cycles"], 0)
@@ -101,7 +101,7 @@ class TargetSizes(InFolder):
     @unittest.skipIf(SANITIZED, "a sanitized program's own memory is never at rest")
     def test_our_runtime(self):
         with Target(LEAKY) as target:
-            wait_for_call(target.pid, 7)
+            wait_for_call(target.pid, "poll")
             self.assert_unchanged(target.pid)
 
     def test_a_snapshot_is_little_larger_than_the_private_memory(self):

@@ -173,7 +173,7 @@ class NoHarm:
 
     def test_a_capture_that_would_not_fit_is_refused_before_the_stop(self):
         with memory_cgroup(BALLAST << 20) as members:
-            wait_for_call(self.pid, 0)
+            wait_for_call(self.pid, "read")
             before = times_woken(self.target)
             done = unknot("cycles", self.pid, preexec_fn=lambda: members.write_text(str(os.getpid())))
         self.assertEqual((done.returncode, times_woken(self.target)), (1, before))
@@ -183,13 +183,13 @@ class NoHarm:
 class RuntimeNoHarm(OnRuntime, NoHarm, unittest.TestCase):
     def test_a_call_that_the_stop_makes_fail_is_restarted(self):
         self.target.send("epoll")
-        wait_for_call(self.pid, 232, 281)
+        wait_for_call(self.pid, "epoll_wait")
         ask("cycles", self.pid)
         self.assertEqual(self.target.order("input"), "readable")
 
     def test_epoll_wait_with_a_timeout_returns_eintr_as_the_manual_says(self):
         self.target.send("timed epoll")
-        wait_for_call(self.pid, 232, 281)
+        wait_for_call(self.pid, "epoll_wait")
         ask("cycles", self.pid)
         self.assertEqual(self.target.read_line(), "EINTR")
 

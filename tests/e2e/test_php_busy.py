@@ -6,7 +6,7 @@ import time
 import unittest
 from pathlib import Path
 
-from harness import Target, ask, unknot, wait_until
+from harness import Target, ask, current_call, unknot, wait_until
 from php_harness import BUILDS, SCRIPTS, jit, output, php
 
 ATTACHES = int(os.environ.get("UNKNOT_ATTACHES", 1000))
@@ -42,14 +42,14 @@ class Busy(unittest.TestCase):
 
 class Moments(unittest.TestCase):
     def test_a_moment_of_rest_is_preferred_but_not_waited_for(self):
-        for code, call, attempts in ("fgets(STDIN);", "0", 1), ("while (true);", "-1", 4):
+        for code, call, attempts in ("fgets(STDIN);", "read", 1), ("while (true);", "-1", 4):
             with Target("php", "-n", "-r", 'echo "ready\\n";' + code) as script:
                 def stopped_there():
                     script.process.send_signal(signal.SIGCONT)
                     time.sleep(0.01)
                     script.process.send_signal(signal.SIGSTOP)
                     wait_until(lambda: script.status("State") == "T", "the script to stop")
-                    return Path(f"/proc/{script.pid}/syscall").read_text().split()[0] == call
+                    return current_call(script.pid)[0] == call
                 wait_until(stopped_there, f"a stop in call {call}")
                 self.assertEqual(ask("cycles", script.pid)["capture"]["attempts"], attempts)
 

@@ -14,7 +14,6 @@ from terminal import Terminal
 from waiters import AT, Case, Waiter, cycles, traced
 
 each_fpm = each_build(["8.2", "8.2-other", "8.3", "8.4"])
-READ, POLL = 0, 7
 
 
 class Catching(Case):
@@ -70,7 +69,7 @@ class Catching(Case):
             fpm.send(client, "/first", keep_alive=True)
             worker = int(fastcgi_body(client).split()[0])
             for count in 1, 2:
-                wait_for_call(worker, READ, POLL)
+                wait_for_call(worker, "read", "poll")
                 with cycles(worker) as waiter:
                     self.assertIn(f"in worker {worker}", waiter.notice)
                     fpm.send(client, f"/?cycles={count}", keep_alive=True)
@@ -83,7 +82,7 @@ class Catching(Case):
             os.mkfifo(fifo)
             fpm.send(client, uri := f"/?cycles=3&how=wait&fifo={fifo}")
             with open(fifo, "w") as writer:
-                wait_for_call(worker, READ)
+                wait_for_call(worker, "read")
                 self.assertEqual(ask("cycles", worker)["capture"]["request"]["ended"], False)
                 self.assertIn(f", during GET {uri[:50]}", text("summary", worker))
                 with cycles(fpm.pid) as waiter:

@@ -14,7 +14,6 @@ from php_harness import extensions
 from pools import Fpm, fastcgi_body
 from waiters import AT, Case, cycles, status, traced
 
-RECVFROM = 45
 
 
 class NoHarm(Case):
@@ -65,7 +64,7 @@ class NoHarm(Case):
                     fpm.send(client, f"/?how=receive&peer={fpm.folder}/peer&flags={flags:d}")
                     with peer.accept()[0] as connection:
                         connection.sendall(early)
-                        wait_for_call(*fpm.workers(), RECVFROM)
+                        wait_for_call(*fpm.workers(), "recvfrom")
                         self.assertIn("no request ended", unknot("cycles", fpm.pid, *AT, "--timeout", 100).stderr)
                         connection.sendall(late)
                         self.assertRegex(fastcgi_body(client), " 2 ab$")

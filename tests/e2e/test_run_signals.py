@@ -12,7 +12,6 @@ from files import InFolder
 from harness import PATIENCE, UNKNOT, Target, unknot, wait_for_call, wait_until
 from runs import ENDER, LEAK, state_of
 
-SIGTIMEDWAIT = 128
 
 
 class Signals(InFolder):
@@ -91,7 +90,7 @@ class Signals(InFolder):
     def test_a_signal_that_is_ignored_makes_no_call_fail(self):
         with self.waiting_for_signals(process_group=0) as run:
             child = int(run.preamble[0])
-            wait_for_call(child, SIGTIMEDWAIT)
+            wait_for_call(child, "sigtimedwait")
             before = Path(f"/proc/{child}/status").read_text().partition("voluntary")[2]
             os.kill(child, signal.SIGWINCH)
             wait_until(lambda: before not in Path(f"/proc/{child}/status").read_text() and state_of(child) == "S", "the signal")

@@ -7,7 +7,7 @@ import unittest
 from pathlib import Path
 
 from files import SANITIZED, gcore
-from harness import BUILD, LEAKY, ROOT, Target, ask, text, unknot, wait_until
+from harness import BUILD, IS_AARCH64, LEAKY, ROOT, Target, ask, text, unknot, wait_until
 
 TARGETS = BUILD / "tests" / "gc" / "targets"
 MODES = ["--mode=counted", "--mode=one-bit"]
@@ -135,7 +135,7 @@ class Scenes(unittest.TestCase):
                          for name, pin in pins.items()}
                 self.assertEqual(facts, {"OnStack": ("stack", "pins", None, 300, 4),
                                          "Stale": ("stack", "pins", None, 0, 4),
-                                         "InRegister": ("register", "hold_in_a_register", "r12", 8, 4),
+                                         "InRegister": ("register", "hold_in_a_register", "x27" if IS_AARCH64 else "r12", 8, 4),
                                          "InExplicit": ("explicit", None, None, 16, 4),
                                          None: ("explicit", None, None, 0, 1)})
                 self.assertEqual(pins["InRegister"]["thread"], target.pid)
@@ -146,7 +146,7 @@ class Scenes(unittest.TestCase):
             with self.subTest(mode), scene("pins", mode) as target:
                 self.assertEqual(classes(target.pid, "--garbage"), garbage)
 
-    @unittest.skipUnless("avx" in Path("/proc/cpuinfo").read_text().split(), "this processor has no AVX")
+    @unittest.skipUnless({"avx", "sve"} & set(Path("/proc/cpuinfo").read_text().split()), "this processor has no AVX or SVE")
     def test_a_value_that_only_a_wide_register_holds_is_alive_in_files_too(self):
         with scene("wide_register", "--mode=one-bit") as target, tempfile.TemporaryDirectory() as folder:
             wait_until(lambda: ask("pins", target.pid)["pins"], "the target to leave its system call")
@@ -155,7 +155,7 @@ class Scenes(unittest.TestCase):
             for source in target.pid, f"{folder}/snapshot", *cores:
                 self.assertEqual(classes(source, "--garbage"), ["Garbage"])
                 self.assertEqual([(pin["class"], pin["register"]) for pin in ask("pins", source)["pins"]],
-                                 [("InWideRegister", "ymm or zmm")])
+                                 [("InWideRegister", "an SVE register" if IS_AARCH64 else "ymm or zmm")])
 
     def test_both_modes_in_one_process_keep_their_own_rules(self):
         with scene("both_modes") as target:

@@ -6,10 +6,9 @@ import select
 import subprocess
 from pathlib import Path
 
-from harness import PATIENCE, UNKNOT, wait_until
+from harness import PATIENCE, UNKNOT, current_call, wait_until
 from php_harness import Script, wait_for_read
 
-WRITE_SYSTEM_CALL = "1"
 
 
 class Worker(Script):
@@ -45,10 +44,10 @@ class Watch:
         if self.process.poll() is not None:
             return True
         try:
-            call = Path(f"/proc/{self.process.pid}/syscall").read_text().split()
+            call = current_call(self.process.pid)
         except (PermissionError, ProcessLookupError):  # it is exiting
             return False
-        return call[:2] == [WRITE_SYSTEM_CALL, "0x1"] and select.select([self.output], [], [], 0)[0]
+        return call[:2] == ["write", "0x1"] and select.select([self.output], [], [], 0)[0]
 
     def read(self):
         assert select.select([self.output], [], [], PATIENCE)[0], "watch is silent"

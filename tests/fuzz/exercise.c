@@ -63,7 +63,7 @@ bool exercise(struct image *image, bool json, void (*before_close)(struct image 
     };
     struct session session = {.target = {.name = "fuzzed"}};
     struct error error;
-    if (!inspection_adopt(image, (struct capture_cost){0}, NULL, &session.inspection, &error))
+    if (!inspection_adopt(image, (struct capture_cost){0}, 0, NULL, &session.inspection, &error))
         return false;
     for (size_t i = 0; i < sizeof command_lines / sizeof *command_lines; i++)
         run_command(&session, json, "%s", command_lines[i]);

@@ -41,10 +41,15 @@ static void assert_consistent(const struct inspection *inspection, uint64_t offs
                  inspection->heap.warnings.count ? inspection->heap.warnings.items[0] : "no warning");
 }
 
+static bool is_busy(const void *context, struct image *image)
+{
+    return immix_reader.readiness(context, image) == NOT_READY;
+}
+
 static void inspect(struct stepper *stepper, struct thread *thread)
 {
     thread_list stopped = {thread, 1, 1};
-    struct capture_options options = {.is_busy = immix_reader.is_busy, .stopped = &stopped};
+    struct capture_options options = {.is_busy = is_busy, .stopped = &stopped};
     struct image *image;
     struct capture_cost cost;
     struct inspection *inspection;
@@ -55,7 +60,7 @@ static void inspect(struct stepper *stepper, struct thread *thread)
     }
     uint64_t offset = cpu_program_counter(host_arch(), &thread->cpu).raw - stepper->code.start.raw +
                       stepper->code.file_offset;
-    if (!inspection_adopt(image, cost, NULL, &inspection, &error))
+    if (!inspection_adopt(image, cost, 0, NULL, &inspection, &error))
         fail_msg("at code offset %#lx: %s", offset, error.message);
     assert_consistent(inspection, offset);
     inspection_close(inspection);

@@ -6,15 +6,21 @@
 
 void call_without_entry(void (*function)(void));
 
-/* This function leaves rbp pointing to an outer frame, so unwinding by frame pointer would skip its
- * caller. */
+/* This function leaves the frame pointer pointing to an outer frame, so unwinding by frame pointer would skip
+ * its caller. */
 __asm__(".text\n"
         ".globl call_without_entry\n"
         ".type call_without_entry, @function\n"
         "call_without_entry:\n"
+#ifdef __aarch64__
+        "    str x30, [sp, -16]!\n"
+        "    blr x0\n"
+        "    ldr x30, [sp], 16\n"
+#else
         "    push %rax\n"
         "    call *%rdi\n"
         "    pop %rax\n"
+#endif
         "    ret\n"
         ".size call_without_entry, . - call_without_entry\n");
 

@@ -34,6 +34,28 @@ static bool find_by_path(struct inspection *inspection, const char *path, struct
     return true;
 }
 
+/* Each thread's heap numbers its objects from 1. */
+static bool check_unique(const struct heap *heap, uint64_t id, node_id first, struct error *error)
+{
+    enum { CHOICES_SHOWN = 4 };
+    struct text choices = {0};
+    uint64_t count = 0;
+    for (node_id node = first; heap->thread_heaps > 1 && node != NO_NODE;
+         node = node_with_id(heap, id, node + 1)) {
+        if (count++ < CHOICES_SHOWN)
+            text_format(&choices, "%s%.40s 0x%" PRIx64 " in thread %d", count > 1 ? ", " : "",
+                        graph_type_of(&heap->graph, node)->name, heap->graph.address[node].raw,
+                        heap->reader->thread_of(heap, node));
+    }
+    if (count > 1)
+        error_set(error, ERROR_FAILED,
+                  "%" PRIu64 " threads have an object #%" PRIu64
+                  "; give its address, or pick a thread with --thread: %s%s",
+                  count, id, text_string(&choices), count > CHOICES_SHOWN ? ", ..." : "");
+    text_deinit(&choices);
+    return count <= 1;
+}
+
 bool find_node(struct inspection *inspection, const struct request *request, struct report *report,
                node_id *node, struct error *error)
 {
@@ -43,9 +65,10 @@ bool find_node(struct inspection *inspection, const struct request *request, str
     uint64_t value = request->locator.value;
     *node = request->locator.is_node      ? (node_id)value
             : request->locator.is_address ? node_with_address(&heap->graph, address_of(value))
-                                          : node_with_id(heap, value);
+                                          : node_with_id(heap, value, 0);
     if (*node != NO_NODE)
-        return true;
+        return request->locator.is_node || request->locator.is_address ||
+               check_unique(heap, value, *node, error);
     if (!request->locator.is_address)
         return FAIL(error, "no object has the id #%" PRIu64 " in this capture; `objects` lists them", value);
     node_id around = node_containing(&heap->graph, address_of(value));

@@ -24,8 +24,9 @@ static bool capture(const struct launch_stop *stop, const struct progress *progr
     struct capture_options options = {.progress = progress, .stopped = stop->threads};
     struct image *image;
     struct capture_cost cost;
+    int32_t thread = stop->ending && stop->ending->of_one_thread ? stop->threads->items[0].id : 0;
     return process_capture(stop->process, &options, &image, &cost, error) &&
-           inspection_adopt(image, cost, progress, inspection, error);
+           inspection_adopt(image, cost, thread, progress, inspection, error);
 }
 
 /* Endings rank by whether they exceed --fail-over, then by running out of memory, then by garbage bytes. */
@@ -86,7 +87,7 @@ static bool take_reading(struct run *run, struct session *session, const struct 
     struct names *names = &run->tally.names;
     const char *script = inspection->request.script;
     if (!script && stop->name_script)
-        script = stop->name_script(inspection->image);
+        script = stop->name_script(inspection->image, &stop->threads->items[0]);
     script = names_intern(names, script);
     struct tallied_heap source = {stop->pid, stop->command, script && *script ? script : NULL,
                                   .ending = stop->ending->name};

@@ -65,6 +65,14 @@ void memory_each_unclaimed(const struct zend_heap *memory, uint32_t size, slot_v
 
 /* ---- zend_mm_heap ---- */
 
+bool is_allocator_record(struct image *image, address_t address)
+{
+    address_t record;
+    return chunk_offset(address) == zend_mm_chunk__heap_slot &&
+           image_read_address(image, address_back(address, zend_mm_chunk__heap_slot), &record) &&
+           record.raw == address.raw;
+}
+
 /* Every chunk starts with a pointer to the zend_mm_heap, which is embedded in the main chunk. */
 static const uint8_t *find_main_chunk(struct image *image, address_t seed, address_t *main_chunk)
 {
@@ -89,10 +97,10 @@ static uint64_t find_main_chunk_field(const uint8_t *bytes, address_t main_chunk
 
 /* A chunk's page map follows the zend_mm_heap and the bitmap of used pages. Its first entry describes the
  * chunk's header, a large run of one page. */
-static uint64_t find_page_map(const uint8_t *bytes, uint64_t from)
+static uint64_t find_page_map(const struct php_layout *layout, const uint8_t *bytes, uint64_t from)
 {
     for (uint64_t at = from + PAGE_BITMAP_SIZE; at < RECORD_LIMIT; at += WORD) {
-        uint32_t pages = load_u32(bytes, zend_mm_chunk__free_pages);
+        uint32_t pages = load_u32(bytes, layout->zend_mm_chunk__free_pages);
         for (uint64_t word = at - PAGE_BITMAP_SIZE; word < at; word += WORD)
             pages += (uint32_t)__builtin_popcountll(load_u64(bytes, word));
         if (load_u32(bytes, at) == (ZEND_MM_IS_LRUN | 1) && pages == ZEND_MM_PAGES)
@@ -129,10 +137,12 @@ static void read_pages(struct chunk *chunk, uint64_t page_map)
     }
 }
 
-static void warn_of_list(struct heap *heap, const char *list, address_t address)
+static void warn_of_list(const struct zend_heap *memory, struct heap *heap, const char *list,
+                         address_t address)
 {
-    heap_warn(heap, "the allocator's list of %s breaks off at 0x%" PRIx64 "; sizes may be a little off", list,
-              address.raw);
+    if (!memory->quiet)
+        heap_warn(heap, "the allocator's list of %s breaks off at 0x%" PRIx64 "; sizes may be a little off",
+                  list, address.raw);
 }
 
 /* Returns the bytes of the chunk at `address`, or null when the list of chunks ends or loops. */
@@ -144,9 +154,17 @@ static const uint8_t *visit_chunk(struct zend_heap *memory, struct heap *heap, s
     const uint8_t *bytes =
         chunk_offset(address) ? NULL : image_view(heap->image, address, ZEND_MM_CHUNK_SIZE);
     if (!bytes)
-        warn_of_list(heap, "chunks", address);
+        warn_of_list(memory, heap, "chunks", address);
     memory->failed |= !index_map_put(seen, address.raw, 0);
     return memory->failed ? NULL : bytes;
+}
+
+static void list_empty_chunks(struct zend_heap *memory, struct heap *heap, struct index_map *seen,
+                              address_t at)
+{
+    for (const uint8_t *bytes; (bytes = visit_chunk(memory, heap, seen, at));
+         at = load_address(bytes, zend_mm_chunk__next))
+        memory->failed |= !VECTOR_PUSH(&memory->cached_chunks, at);
 }
 
 static void read_chunks(struct zend_heap *memory, struct heap *heap, uint64_t page_map, address_t cached)
@@ -165,9 +183,7 @@ static void read_chunks(struct zend_heap *memory, struct heap *heap, uint64_t pa
         chunk->bytes = bytes;
         read_pages(chunk, page_map);
     }
-    for (address_t at = cached; (bytes = visit_chunk(memory, heap, &seen, at));
-         at = load_address(bytes, zend_mm_chunk__next))
-        memory->failed |= !VECTOR_PUSH(&memory->cached_chunks, at);
+    list_empty_chunks(memory, heap, &seen, cached);
     index_map_deinit(&seen);
 }
 
@@ -230,7 +246,7 @@ static void read_free_list(struct zend_heap *memory, struct heap *heap, address_
         next = load_address(slot.chunk->bytes, chunk_offset(next));
     }
     if (next.raw)
-        warn_of_list(heap, "free slots", next);
+        warn_of_list(memory, heap, "free slots", next);
 }
 
 static int compare_huge(const void *a, const void *b)
@@ -245,12 +261,13 @@ static void read_huge_blocks(struct zend_heap *memory, struct heap *heap, const 
     struct slot record;
     address_t next = address_of(0);
     for (uint64_t at = field - HUGE_LIST_DISTANCE; at < field; at += WORD) {
-        if (find_slot_of_size(memory, load_address(bytes, at), sizeof_zend_mm_huge_list, &record))
+        if (find_slot_of_size(memory, load_address(bytes, at), memory->layout->sizeof_zend_mm_huge_list,
+                              &record))
             next = record.address;
     }
     struct index_map seen = {0};
     VECTOR(struct huge_block) blocks = {0};
-    while (find_slot_of_size(memory, next, sizeof_zend_mm_huge_list, &record) &&
+    while (find_slot_of_size(memory, next, memory->layout->sizeof_zend_mm_huge_list, &record) &&
            index_map_get(&seen, next.raw) == INDEX_NONE && !memory->failed) {
         const uint8_t *fields = record.chunk->bytes + chunk_offset(next);
         struct huge_block block = {.address = load_address(fields, zend_mm_huge_list__ptr),
@@ -259,11 +276,11 @@ static void read_huge_blocks(struct zend_heap *memory, struct heap *heap, const 
         if (block.size && !chunk_offset(block.address) && image_view(heap->image, block.address, block.size))
             memory->failed |= !VECTOR_PUSH(&blocks, block);
         else
-            warn_of_list(heap, "huge blocks", block.address);
+            warn_of_list(memory, heap, "huge blocks", block.address);
         next = load_address(fields, zend_mm_huge_list__next);
     }
     if (next.raw)
-        warn_of_list(heap, "huge blocks", next);
+        warn_of_list(memory, heap, "huge blocks", next);
 
     VECTOR_SORT(&blocks, compare_huge);
     for (uint64_t i = 0, end = 0; i < blocks.count; i++) {
@@ -278,17 +295,16 @@ static void read_huge_blocks(struct zend_heap *memory, struct heap *heap, const 
 
 /* zend_mm_heap has real_size, real_peak and limit in a row, somewhere between its free lists and main_chunk,
  * whose offset is `field`. */
-static void read_sizes(const struct zend_heap *memory, struct heap *heap, const uint8_t *bytes,
-                       uint64_t field)
+static void read_sizes(struct zend_heap *memory, const uint8_t *bytes, uint64_t field)
 {
-    heap->reserved_bytes = (memory->chunks.count + memory->cached_chunks.count) * ZEND_MM_CHUNK_SIZE;
+    memory->reserved_bytes = (memory->chunks.count + memory->cached_chunks.count) * ZEND_MM_CHUNK_SIZE;
     for (size_t i = 0; i < memory->huge.count; i++)
-        heap->reserved_bytes += memory->huge.items[i].size;
+        memory->reserved_bytes += memory->huge.items[i].size;
     for (uint64_t at = zend_mm_chunk__heap_slot + FIELDS_FROM; at + 2 * (uint64_t)WORD < field; at += WORD) {
-        if (load_u64(bytes, at) == heap->reserved_bytes &&
-            load_u64(bytes, at + WORD) >= heap->reserved_bytes) {
+        if (load_u64(bytes, at) == memory->reserved_bytes &&
+            load_u64(bytes, at + WORD) >= memory->reserved_bytes) {
             uint64_t limit = load_u64(bytes, at + 2 * (uint64_t)WORD);
-            heap->limit_bytes = limit >= heap->reserved_bytes && limit < INT64_MAX ? limit : 0;
+            memory->limit_bytes = limit >= memory->reserved_bytes && limit < INT64_MAX ? limit : 0;
             return;
         }
     }
@@ -311,7 +327,7 @@ bool memory_init(struct zend_heap *memory, struct heap *heap, const address_t *s
                     "values cannot be listed; start it without that setting",
                     image_pid(heap->image));
     uint64_t field = find_main_chunk_field(bytes, memory->main_chunk);
-    uint64_t page_map = field ? find_page_map(bytes, field) : 0;
+    uint64_t page_map = field ? find_page_map(memory->layout, bytes, field) : 0;
     if (!page_map)
         return fail_record(error);
 
@@ -324,8 +340,22 @@ bool memory_init(struct zend_heap *memory, struct heap *heap, const address_t *s
     for (uint64_t bin = 0; bin < ZEND_MM_BINS; bin++)
         read_free_list(memory, heap, load_address(bytes, free_lists + bin * WORD), bins[bin].size);
     read_huge_blocks(memory, heap, bytes, field);
-    read_sizes(memory, heap, bytes, field);
+    read_sizes(memory, bytes, field);
     return !memory->failed || FAIL_MEMORY(error);
+}
+
+bool memory_init_unused(struct zend_heap *memory, struct heap *heap, address_t seed)
+{
+    const uint8_t *bytes = find_main_chunk(heap->image, seed, &memory->main_chunk);
+    uint64_t field = bytes ? find_main_chunk_field(bytes, memory->main_chunk) : 0;
+    struct index_map seen = {0};
+    if (field) {
+        list_empty_chunks(memory, heap, &seen, memory->main_chunk);
+        list_empty_chunks(memory, heap, &seen, load_address(bytes, field + WORD));
+    }
+    index_map_deinit(&seen);
+    memory->reserved_bytes = memory->cached_chunks.count * ZEND_MM_CHUNK_SIZE;
+    return index_chunks(memory) && !memory->failed;
 }
 
 void memory_deinit(struct zend_heap *memory)
@@ -337,4 +367,5 @@ void memory_deinit(struct zend_heap *memory)
     VECTOR_FREE(&memory->huge);
     VECTOR_FREE(&memory->cached_chunks);
     free(memory->chunk_table);
+    *memory = (struct zend_heap){.layout = memory->layout, .quiet = memory->quiet};
 }

@@ -38,13 +38,18 @@ struct huge_block {
 };
 
 struct zend_heap {
+    /* The caller sets these two. */
+    const struct php_layout *layout;
+    bool quiet; /* a broken list gives no warning */
+
     VECTOR(struct chunk *) chunks; /* in order of address, as is `huge` */
     VECTOR(struct huge_block) huge;
     VECTOR(address_t) cached_chunks; /* empty, and kept for reuse */
     address_t main_chunk;
     struct chunk **chunk_table; /* an open-addressing hash table, keyed by address >> CHUNK_SHIFT */
     uint64_t chunk_table_mask;
-    bool failed; /* memory ran out */
+    uint64_t reserved_bytes, limit_bytes; /* the limit is 0 if there is none */
+    bool failed;                          /* memory ran out */
 };
 
 /* An allocation that is in use. */
@@ -56,11 +61,17 @@ struct slot {
     struct huge_block *huge;
 };
 
-/* Finds the heap from any of its allocations among `seeds`, and reads its page maps and free lists. Sets the
- * heap's `reserved_bytes` and `limit_bytes`. */
+/* Finds the heap from any of its allocations among `seeds`, and reads its page maps and free lists. */
 bool memory_init(struct zend_heap *memory, struct heap *heap, const address_t *seeds, size_t seed_count,
                  struct error *error);
+/* For a heap that no request uses: takes all of its chunks to be empty. If `seed` leads to no heap, there are
+ * none. False if memory ran out. */
+bool memory_init_unused(struct zend_heap *memory, struct heap *heap, address_t seed);
+/* Leaves it ready for another try. */
 void memory_deinit(struct zend_heap *memory);
+
+/* Whether a zend_mm_heap is at this address. */
+bool is_allocator_record(struct image *image, address_t address);
 
 static inline uint64_t chunk_offset(address_t address)
 {

@@ -1,67 +1,96 @@
-/* Finds the Zend engine in a process, checks our offsets against it, and reports what state it is in. */
+/* Finds the Zend engine in a process, and checks our offsets against it. */
 #pragma once
 
 #include "inspector/graph/reader.h"
-#include "inspector/php/abi/layout.h"
+#include "inspector/php/abi/lookup.h"
 
-/* The longest name or version that is read as a C string. */
-enum { NAME_BYTES = 64 };
+/* The structs of globals that the reader uses. A thread-safe build has a set of them for each thread. */
+enum globals_kind {
+    GLOBALS_EXECUTOR,
+    GLOBALS_COMPILER,
+    GLOBALS_BASIC,
+    GLOBALS_FILE,
+    GLOBALS_CORE,
+    GLOBALS_SAPI,
+    GLOBALS_OUTPUT,
+    GLOBALS_GC,
+    GLOBALS_COUNT,
+};
 
-/* The parts of the engine that the whole process shares. */
+/* What is fixed once PHP has started. It refers to no image, so it serves for any image of its process. */
 struct engine {
     struct php_layout layout;
-    const char *version, *sapi; /* these strings belong to the image */
-    address_t modules;
+    char version[NAME_BYTES + 1], sapi[NAME_BYTES + 1];
+    address_t modules;       /* module_registry */
+    struct module_data data; /* the global variables of the program or library that has the engine */
+    bool has_symbols, thread_safe;
+    address_t request_shutdown; /* php_request_shutdown(), or null without symbols */
+
+    /* The address of each struct, or in a thread-safe build its resource id. 0 for one that was not found,
+     * which the first two never are. */
+    uint64_t globals[GLOBALS_COUNT];
+    address_t thread_table; /* the buckets of tsrm_tls_table */
+    uint32_t thread_table_size;
 };
 
-/* The globals that belong to one heap: executor_globals, compiler_globals and gc_globals. */
+/* The globals that belong to one heap. Any but the first two may be null. */
 struct engine_globals {
-    address_t executor, compiler, gc;
+    union {
+        struct {
+            address_t executor, compiler, basic, file, core, sapi, output, gc;
+        };
+        address_t of[GLOBALS_COUNT];
+    };
+    /* In a thread-safe build: the thread's pthread_self(), and its array of pointers to globals. */
+    address_t pthread, resources;
+    uint32_t resource_count;
 };
 
-/* Reads only what is fixed once PHP has started. Also refuses the master of a pool of workers. */
-enum recognition engine_find(struct engine *engine, struct engine_globals *globals, struct image *image,
-                             struct error *error);
+typedef VECTOR(struct engine_globals) globals_list;
 
-/* Fails unless a request is under way, and the layout holds for the structures that every request has. */
+/* It may search the program's variables, so it is too slow to call while the target is stopped. */
+enum recognition engine_find(struct engine *engine, struct image *image, struct error *error);
+
+/* Whether PHP runs scripts for a server, and not for its own command line. */
+bool engine_is_server(const struct engine *engine);
+
+/* Fails unless the layout holds for the structures that every request has. */
 bool engine_check_request(const struct engine *engine, const struct engine_globals *globals,
-                          struct image *image, struct error *error);
+                          struct image *image, bool at_safe_point, struct error *error);
 
-/* The address of a symbol, or null. */
-address_t engine_symbol(struct image *image, const char *name);
+/* A built-in class of the engine's core, or null. The name is in lower case. */
+address_t engine_class(const struct engine *engine, const struct engine_globals *globals, struct image *image,
+                       const char *name);
 
-/* The zend_module_entry of the named extension, or null. */
-address_t engine_module(struct image *image, address_t registry, const char *name);
+/* ---- globals.c ---- */
 
-/* Whether a thread is at a safe point, where no operation of the engine is half done. */
-bool engine_thread_at_safe_point(struct image *image, const struct thread *thread);
-bool engine_at_safe_point(struct image *image);
+/* Fills the engine's `globals` and its table of threads. Returns null, or else the part that it cannot find.
+ */
+const char *globals_find(struct engine *engine, struct image *image);
 
-/* Whether a thread is entering zend_error_noreturn(), which raises a fatal error, or _zend_bailout(), which
- * jumps out of the script after a fatal error. */
-bool engine_thread_is_bailing_out(struct image *image, const struct thread *thread);
+/* Appends the globals of each heap. False if memory ran out. */
+bool globals_of_heaps(const struct engine *engine, struct image *image, globals_list *list);
 
-/* The index of the thread that runs scripts. */
-size_t engine_thread(const struct image *image);
+uint64_t globals_size(const struct engine *engine, enum globals_kind kind);
 
-/* The address of gc_globals, or null. */
-address_t engine_gc_globals(struct image *image);
+/* The globals of the extension whose zend_module_entry this is, or null. */
+address_t globals_of_module(const struct engine *engine, const struct engine_globals *globals,
+                            struct image *image, address_t module);
 
-/* Whether PHP's collector is in mid-run, with reference counts decremented. This needs no `struct engine`,
- * and reads only a few words. */
-bool engine_is_collecting(struct image *image);
+/* Whether a zend_executor_globals is at this address. That can be told outside a request too. */
+bool is_executor(const struct php_layout *layout, struct image *image, address_t address);
 
-enum collector_state {
-    COLLECTOR_ON,
-    COLLECTOR_OFF,
-    COLLECTOR_RUNNING, /* reference counts are decremented, and will be restored */
-    COLLECTOR_BROKEN,  /* a fatal error ended a run, so the counts will never be restored */
-};
+/* ---- tsrm.c ----
+ * A thread-safe build keeps each thread's globals in its Thread Safe Resource Manager. */
 
-enum collector_state engine_collector(const struct engine *engine, const struct engine_globals *globals,
-                                      struct image *image);
+/* Sets the engine's table of threads, and the resource id of the executor's globals. */
+bool tsrm_find(struct engine *engine, struct image *image);
 
-/* Whether the process is a server's master, or a worker between requests. Neither has a heap to read. */
-bool engine_is_idle_server(struct image *image);
-/* Whether the innermost call is of a function with this name. */
-bool engine_is_in_function(struct image *image, const char *name);
+/* Appends an entry for each thread, with only its `pthread` and its resources. False if memory ran out. */
+bool tsrm_list(const struct engine *engine, struct image *image, globals_list *list);
+
+/* One of a thread's structs of globals, or null. Ids start at 1. */
+address_t tsrm_resource(const struct engine_globals *globals, struct image *image, uint64_t id);
+
+/* Whether these are the globals of this thread. */
+bool tsrm_belongs_to(const struct engine_globals *globals, struct image *image, const struct thread *thread);

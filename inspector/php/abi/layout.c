@@ -9,6 +9,9 @@ enum { VERSION_COUNT = sizeof versions / sizeof *versions };
 static void set_behaviour(unsigned long version, struct php_layout *layout)
 {
     layout->sizeof_spl_sub_iterator = version >= 801 ? 56 : 40;
+    layout->zend_mm_chunk__free_pages = version >= 806 ? 32 : 24;
+    layout->sizeof_zend_mm_huge_list = version >= 806 ? 32 : 24;
+    layout->autoloader_is_fcall_cache = version >= 806;
     layout->packed_stride = version >= 802 ? sizeof_zval : sizeof_Bucket;
     layout->map_ptr_is_direct = version >= 802;
     layout->fake_closures_share_statics = version >= 801;
@@ -41,4 +44,13 @@ bool php_layout_init(unsigned long major, unsigned long minor, struct php_layout
     };
     set_behaviour(versions[column], layout);
     return true;
+}
+
+void php_layout_set_stat_size(struct php_layout *layout, uint32_t size)
+{
+    enum { X86_64_STAT_SIZE = 144 };
+    uint32_t shrinkage = X86_64_STAT_SIZE - size;
+    layout->php_basic_globals__user_filter_map -= 2 * shrinkage;
+    layout->sizeof_php_basic_globals -= 2 * shrinkage;
+    layout->sizeof_sapi_globals_struct -= shrinkage;
 }

@@ -14,7 +14,8 @@ struct php_layout {
 #define VARIES(name, ...) uint32_t name;
 #include "inspector/php/abi/versioned_offsets.h"
 #undef VARIES
-    uint32_t sizeof_spl_sub_iterator;
+    /* No header declares these structs. */
+    uint32_t sizeof_spl_sub_iterator, zend_mm_chunk__free_pages, sizeof_zend_mm_huge_list;
     uint32_t packed_stride; /* the size of an element of a packed array */
     uint8_t major, minor;
 
@@ -29,6 +30,7 @@ struct php_layout {
     /* A stream context holds its notification callback as a zend_fcall_info_cache, rather than a zval. */
     bool notifier_is_fcall_cache;
     bool autoloaders_in_module; /* the table of autoloaders is in SPL's module globals */
+    bool autoloader_is_fcall_cache;
     bool has_named_arguments;
     bool has_gc_timings; /* zend_gc_globals records the time spent collecting */
     /* A suspended generator's opline points at its yield, rather than at the next instruction. */
@@ -46,3 +48,5 @@ struct php_layout {
 
 /* Returns false for a version of PHP that is not supported. */
 bool php_layout_init(unsigned long major, unsigned long minor, struct php_layout *layout);
+/* The offsets are those of x86-64. This moves the few that come after a `struct stat`. */
+void php_layout_set_stat_size(struct php_layout *layout, uint32_t size);

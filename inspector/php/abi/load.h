@@ -25,11 +25,6 @@ static inline address_t load_address(const uint8_t *bytes, uint64_t offset)
     return address_of(load_u64(bytes, offset));
 }
 
-static inline address_t address_back(address_t address, uint64_t distance)
-{
-    return address_of(address.raw - distance);
-}
-
 struct zval {
     address_t target; /* the pointer, or the bits of an integer or a float */
     uint32_t info;

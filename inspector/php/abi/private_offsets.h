@@ -9,21 +9,30 @@
 enum {
     zend_mm_chunk__heap = 0,
     zend_mm_chunk__next = 8,
-    zend_mm_chunk__free_pages = 24,
     zend_mm_chunk__heap_slot = 64,
 };
 enum {
     zend_mm_huge_list__ptr = 0,
     zend_mm_huge_list__size = 8,
     zend_mm_huge_list__next = 16,
-    sizeof_zend_mm_huge_list = 24,
 };
 enum { ZEND_MM_BINS = 30, ZEND_MM_LRUN_PAGES_MASK = 0x3ff, ZEND_MM_SRUN_BIN_NUM_MASK = 0x1f };
 #define ZEND_MM_IS_LRUN UINT32_C(0x40000000)
 #define ZEND_MM_IS_SRUN UINT32_C(0x80000000)
 
+/* ---- TSRM/TSRM.c ---- */
+
+enum {
+    tsrm_tls_entry__storage = 0,
+    tsrm_tls_entry__count = 8,
+    tsrm_tls_entry__thread_id = 16,
+    tsrm_tls_entry__next = 24,
+    sizeof_tsrm_tls_entry = 32,
+};
+
 /* ---- The rest of Zend/ ---- */
 
+enum { GC_DEFAULT_BUF_SIZE = 16 << 10, GC_THRESHOLD_DEFAULT = 10000 };
 enum {
     zend_gc_globals__buf = 0,
     zend_gc_globals__gc_enabled = 8,

@@ -364,6 +364,12 @@ enum {
     zend_module_entry__globals_ptr = 104,
 };
 enum { zend_arena__ptr = 0, zend_arena__prev = 16 };
-enum { zend_stack__top = 4, zend_stack__elements = 16, sizeof_zend_stack = 24 };
+enum {
+    zend_stack__size = 0,
+    zend_stack__max = 8,
+    zend_stack__top = 4,
+    zend_stack__elements = 16,
+    sizeof_zend_stack = 24
+};
 enum { zend_llist__head = 0, zend_llist__count = 16, zend_llist__size = 24, sizeof_zend_llist = 56 };
 enum { zend_llist_element__next = 0, zend_llist_element__prev = 8, zend_llist_element__data = 16 };

@@ -83,11 +83,11 @@ static int compare_extents(const void *a, const void *b)
                    ((const struct heap_extent *)b)->address.raw);
 }
 
-void claims_total(struct php_heap *php)
+/* Indexed by size in words. Index 0 gathers the large and huge allocations. */
+typedef struct size_class size_classes[ZEND_MM_MAX_SMALL_SIZE / WORD + 1];
+
+static void add_extents(struct php_heap *php, size_classes unclaimed)
 {
-    struct heap *heap = php->heap;
-    /* Indexed by size in words. Index 0 gathers the large and huge allocations. */
-    struct size_class classes[ZEND_MM_MAX_SMALL_SIZE / WORD + 1] = {0};
     for (size_t i = 0; i < php->memory.chunks.count; i++) {
         struct chunk *chunk = php->memory.chunks.items[i];
         uint64_t used_bytes = 0;
@@ -95,7 +95,7 @@ void claims_total(struct php_heap *php)
             uint64_t used = (uint64_t)run->slots - run->free_slots;
             uint64_t left = used > run->explained_slots ? used - run->explained_slots : 0;
             struct size_class *class =
-                &classes[run->slot_size <= ZEND_MM_MAX_SMALL_SIZE ? run->slot_size / WORD : 0];
+                &unclaimed[run->slot_size <= ZEND_MM_MAX_SMALL_SIZE ? run->slot_size / WORD : 0];
             used_bytes += used * run->slot_size;
             class->count += left;
             class->bytes += left * run->slot_size;
@@ -109,8 +109,28 @@ void claims_total(struct php_heap *php)
     for (size_t i = 0; i < php->memory.huge.count; i++) {
         const struct huge_block *block = &php->memory.huge.items[i];
         add_extent(php, block->address, block->size, block->size);
-        classes[0].count += !block->claimed;
-        classes[0].bytes += block->claimed ? 0 : block->size;
+        unclaimed[0].count += !block->claimed;
+        unclaimed[0].bytes += block->claimed ? 0 : block->size;
+    }
+}
+
+bool claims_total(struct heap *heap)
+{
+    const struct php_state *state = php_state_of(heap);
+    size_classes classes = {0}, skipped = {0};
+    struct overhead overheads[USE_COUNT + 1] = {[USE_COUNT] = {SKIPPED_HEAPS, 0}};
+    bool failed = false;
+    for (size_t i = 0; i < state->heaps.count; i++) {
+        struct php_heap *php = state->heaps.items[i];
+        uint64_t before = heap->allocated_bytes;
+        add_extents(php, php->role == HEAP_READ ? classes : skipped);
+        php->allocated_bytes = heap->allocated_bytes - before;
+        heap->reserved_bytes += php->memory.reserved_bytes;
+        overheads[USE_COUNT].bytes += php->role == HEAP_READ ? 0 : php->allocated_bytes;
+        for (enum use use = 0; use < USE_COUNT; use++)
+            overheads[use] =
+                (struct overhead){use_name(use), overheads[use].bytes + php->uses[use].overhead_bytes};
+        failed |= php->failed;
     }
     VECTOR_SORT(&heap->extents, compare_extents);
 
@@ -118,10 +138,9 @@ void claims_total(struct php_heap *php)
     for (size_t i = 0; i < sizeof classes / sizeof *classes; i++) {
         classes[i].size = i * WORD;
         heap->explained_bytes -= classes[i].bytes;
-        php->failed |= classes[i].count && !VECTOR_PUSH(&heap->unexplained, classes[i]);
+        failed |= classes[i].count && !VECTOR_PUSH(&heap->unexplained, classes[i]);
     }
-    for (enum use use = 0; use < USE_COUNT; use++) {
-        struct overhead overhead = {use_name(use), php->uses[use].overhead_bytes};
-        php->failed |= overhead.bytes && !VECTOR_PUSH(&heap->overheads, overhead);
-    }
+    for (size_t i = 0; i < sizeof overheads / sizeof *overheads; i++)
+        failed |= overheads[i].bytes && !VECTOR_PUSH(&heap->overheads, overheads[i]);
+    return !failed;
 }

@@ -18,5 +18,9 @@ const struct claim *claim_at(struct php_heap *php, address_t address);
 
 const char *use_name(enum use use);
 
-/* Fills in the heap's sizes, extents, overheads and unexplained size classes. */
-void claims_total(struct php_heap *php);
+/* Fills in the heap's sizes, extents, overheads and unexplained size classes, from all of its PHP heaps.
+ * False if memory ran out. */
+bool claims_total(struct heap *heap);
+
+/* What the memory of heaps with HEAP_SKIPPED is called. */
+#define SKIPPED_HEAPS "heaps of the threads that were not read"

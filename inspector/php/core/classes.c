@@ -50,6 +50,29 @@ static const struct known_class *known_class_named(struct string name)
     return NULL;
 }
 
+/* Whether the class's oldest ancestor is the script's own, or one whose objects have the standard handlers.
+ */
+static bool has_no_storage(struct php_heap *php, address_t class)
+{
+    for (address_t parent; (parent = pointer_at(php->image, class, zend_class_entry__parent)).raw &&
+                           php_charge_steps(php, STEPS_PER_EDGE);)
+        class = parent;
+    const char *name = string_at(php->image, pointer_at(php->image, class, zend_class_entry__name));
+    return byte_at(php->image, class, zend_class_entry__type) == ZEND_USER_CLASS ||
+           (name &&
+            (strcmp(name, "stdClass") == 0 || strcmp(name, "Exception") == 0 || strcmp(name, "Error") == 0));
+}
+
+void classes_find_standard_handlers(struct php_heap *php)
+{
+    for (node_id node = php->first_node; !php->process->standard_handlers.raw && php_has_object(php, node);
+         node++) {
+        address_t object = php->graph->address[node];
+        if (has_no_storage(php, pointer_at(php->image, object, zend_object__ce)))
+            php->process->standard_handlers = pointer_at(php->image, object, zend_object__handlers);
+    }
+}
+
 static bool same_handler(struct php_heap *php, address_t handlers, uint64_t offset)
 {
     return peek_address(php, handlers, offset).raw ==

@@ -68,4 +68,7 @@ static inline struct class *class_recent(struct php_heap *php, const uint8_t *he
 struct owner class_owner(struct php_heap *php, address_t class);
 struct place class_slot_place(struct php_heap *php, const struct class *class, uint32_t slot);
 
+/* In a build without symbols, takes `standard_handlers` from an object that has them. */
+void classes_find_standard_handlers(struct php_heap *php);
+
 void classes_deinit(struct php_heap *php);

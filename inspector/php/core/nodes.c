@@ -8,7 +8,7 @@
  * outside any chunk, are in a hash map instead. */
 enum { GRANULE = 32, PAGE_GRANULES = ZEND_MM_PAGE_SIZE / GRANULE };
 
-static void add_types(struct php_heap *php)
+void nodes_add_types(struct php_heap *php)
 {
     struct graph *graph = php->graph;
     /* This must be type 0, so that an object which cannot be read is left with this type, and a count of
@@ -32,13 +32,14 @@ bool nodes_add_objects(struct php_heap *php, struct error *error)
     if (!buckets || claim(php, table, NO_NODE, USE_STORE) < (uint64_t)top * WORD)
         return FAIL_AS(error, ERROR_BUSY, "its table of objects was not in its heap");
 
-    add_types(php);
+    node_id count = php->first_node = php->graph->node_count;
     php->rank = column_create(top, sizeof *php->rank);
     php->block_first = column_create(top / RANK_BLOCK + 1, sizeof *php->block_first);
-    if (!php->rank || !php->block_first || php->graph->failed || !graph_reserve_nodes(php->graph, top))
+    if (!php->rank || !php->block_first || php->graph->failed ||
+        !graph_reserve_nodes(php->graph, (uint64_t)count + top))
         return FAIL_MEMORY(error);
 
-    node_id count = 0;
+    php->block_first[0] = count;
     for (uint32_t handle = 1; handle < top; handle++) {
         if (handle % RANK_BLOCK == 0)
             php->block_first[handle / RANK_BLOCK] = count;
@@ -48,7 +49,8 @@ bool nodes_add_objects(struct php_heap *php, struct error *error)
             php->graph->address[count++] = object;
     }
     php->handle_count = top;
-    php->object_count = php->graph->node_count = count;
+    php->object_count = count - php->first_node;
+    php->graph->node_count = count;
     return true;
 }
 

@@ -4,6 +4,9 @@
 
 #include "inspector/php/core/peek.h"
 
+/* Call this once for a process, before any other type is added. */
+void nodes_add_types(struct php_heap *php);
+
 /* Adds a node for each object in the object store. object_store_read later fills in their types, counts,
  * sizes and edges. */
 bool nodes_add_objects(struct php_heap *php, struct error *error);
@@ -17,7 +20,7 @@ static inline node_id node_of_object(const struct php_heap *php, address_t addre
     if (handle >= php->handle_count)
         return NO_NODE;
     node_id node = php->block_first[handle / RANK_BLOCK] + php->rank[handle];
-    return node < php->object_count && php->graph->address[node].raw == address.raw ? node : NO_NODE;
+    return php_has_object(php, node) && php->graph->address[node].raw == address.raw ? node : NO_NODE;
 }
 
 /* The existing node of the non-object value at `address`, or NO_NODE. */
@@ -52,7 +55,7 @@ static inline node_id node_of_predicted(struct php_heap *php, struct zval value,
                                         uint32_t *stride)
 {
     node_id node = from + *stride;
-    if (node < php->object_count && php->graph->address[node].raw == value.target.raw &&
+    if (php_has_object(php, node) && php->graph->address[node].raw == value.target.raw &&
         zval_type(value) == IS_OBJECT)
         return node;
     node = node_of(php, value);

@@ -85,7 +85,7 @@ static label_id make_label(struct php_heap *php, struct place place, struct zval
                           .key = kind->member_is_key ? fill(php, &place, "['%m']", &key) : NULL,
                           .hidden = place.hidden,
                           .is_key = kind->is_key,
-                          .variable = place_variable(&place)};
+                          .variable = place_variable(php, &place)};
     if (kind->access)
         place_append(php, &place, kind->access, &access);
     else if (*label.step)

@@ -42,9 +42,9 @@ struct place_kind {
     enum variable_kind variable;
 };
 
-static inline struct variable place_variable(const struct place *place)
+static inline struct variable place_variable(const struct php_heap *php, const struct place *place)
 {
-    return (struct variable){place->kind->variable, place->owner.address, place->member};
+    return (struct variable){place->kind->variable, php->index, place->owner.address, place->member};
 }
 
 /* Returns the label for edges from `place`. `value` is what the place holds; the first value seen there

@@ -9,16 +9,31 @@ static bool points_back(struct php_heap *php, address_t state, uint64_t size, ui
            slot.size < 2 * size && peek_address(php, state, offset).raw == resource.raw;
 }
 
+/* The first type that PHP registers is "stream". */
+static bool take_if_kinds(struct php_heap *php, address_t address)
+{
+    struct table table = is_table(php->image, address) ? peek_table(php, address) : (struct table){0};
+    bool found = table.used > 1 && text_is(php->image,
+                                           pointer_at(php->image, table_pointer(php, &table, 1),
+                                                      zend_rsrc_list_dtors_entry__type_name),
+                                           "stream");
+    if (found)
+        php->process->resource_kinds = table;
+    return found;
+}
+
 /* The table of resource types, list_destructors, is not exported. Its address is taken from the machine code
- * of a short function that looks in it. */
+ * of a short function that looks in it, or else searched for. */
 void resource_kinds_init(struct php_heap *php)
 {
     struct code_scan scan = image_scan_function(php->image, "zend_rsrc_list_get_rsrc_type");
     php->speculative = true;
-    while (!php->process->resource_kinds.used && code_scan_next(&scan)) {
-        if (scan.use == VARIABLE_ADDRESS)
-            php->process->resource_kinds = peek_table(php, scan.variable);
-    }
+    bool found = false;
+    while (!found && code_scan_next(&scan))
+        found = scan.use == VARIABLE_ADDRESS && take_if_kinds(php, scan.variable);
+    for (struct data_scan data = data_scan(php->image, php->process->engine.data);
+         !found && data_scan_next(&data);)
+        found = take_if_kinds(php, data.at);
     php->speculative = false;
 }
 

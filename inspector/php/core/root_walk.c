@@ -14,7 +14,7 @@ static void add_root(struct walk *walk, const struct place *place, struct zval v
                                                                           : HOLD_COUNTED,
                         .kind = roots->kind,
                         .where = roots->where ? roots->where : place->owner.where,
-                        .variable = place_variable(place)};
+                        .variable = place_variable(php, place)};
     php->speculative = was_speculative;
     if (root.node == NO_NODE)
         return;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "inspector/php/abi/allocator.h"
-#include "inspector/php/abi/engine.h"
+#include "inspector/php/abi/status.h"
 
 /* What an allocation is for. The uses up to USE_STATE belong to a node; the rest are the engine's
  * overhead. */
@@ -94,10 +94,12 @@ enum { RECENT_CLASSES = 1024, RECENT_LABELS = 256, RANK_BLOCK = 256 };
 /* What all of a process's heaps share. */
 struct php_process {
     struct engine engine;
-    /* Addresses in the engine, by which its own handlers and classes are recognised. */
+    /* Addresses in the engine, by which its own handlers and classes are recognised. Those of functions are
+     * null in a build without symbols. */
     address_t value_destructor; /* the pDestructor of a table that owns its zvals */
     address_t standard_handlers, closure_class, user_iterator_invalidate, user_iterator_valid,
         hooked_get_iterator;
+    address_t frameless_functions; /* zend_flf_functions, or null before 8.4 */
     /* Whether PHP's collector, in this patch release, follows pending calls and the frames of fibers. */
     bool gc_follows_calls, gc_follows_fibers;
 
@@ -115,6 +117,12 @@ struct php_process {
     label_id element_label;
 };
 
+enum heap_role {
+    HEAP_READ,
+    HEAP_SKIPPED, /* it is in use, but has no nodes */
+    HEAP_IDLE,    /* its thread is between requests */
+};
+
 /* One heap of the Zend allocator, with the request that uses it. */
 struct php_heap {
     struct php_process *process;
@@ -124,8 +132,12 @@ struct php_heap {
     struct image *image;
     const struct php_layout *layout;
 
+    enum heap_role role;
+    uint32_t index;              /* in php_state.heaps */
+    const struct thread *thread; /* that runs its scripts; may be null */
     struct engine_globals globals;
     struct zend_heap memory;
+    struct collector_record collector;
 
     /* True while the graph is being built. Afterwards nothing is added, claimed or warned of. */
     bool reading;
@@ -138,7 +150,8 @@ struct php_heap {
     node_id current;  /* the node whose edges are being read, or NO_NODE */
     bool speculative; /* pointers may be stale or guessed, so a bad one gives no warning */
 
-    /* core/nodes.c. Objects are the first nodes, in order of handle. */
+    /* core/nodes.c. A heap's nodes are consecutive. Its objects come first, in order of handle. */
+    node_id first_node;
     uint32_t object_count, handle_count;
     node_id *block_first; /* the first node of each RANK_BLOCK handles */
     uint8_t *rank;        /* for each handle, how many objects come before it in its block */
@@ -148,6 +161,7 @@ struct php_heap {
     /* core/claims.c */
     VECTOR(struct claim) claims;
     bool claims_sorted;
+    uint64_t allocated_bytes;
     struct {
         uint64_t count, bytes, overhead_bytes;
     } uses[USE_COUNT];
@@ -186,12 +200,41 @@ struct php_heap {
 /* What a `struct heap` has as its state. A build without thread safety has one heap. */
 struct php_state {
     struct php_process process;
-    struct php_heap only_heap;
+    VECTOR(struct php_heap *) heaps;
+    size_t read_count; /* the heaps with HEAP_READ come first, in the order of their nodes */
 };
 
-static inline struct php_heap *php_heap_of(const struct heap *heap)
+static inline struct php_state *php_state_of(const struct heap *heap)
 {
-    return &((struct php_state *)heap->state)->only_heap;
+    return heap->state;
+}
+
+static inline struct php_heap *php_heap_of(const struct heap *heap, node_id node)
+{
+    const struct php_state *state = heap->state;
+    size_t low = 0;
+    for (size_t high = state->read_count; high - low > 1;) {
+        size_t middle = low + (high - low) / 2;
+        if (state->heaps.items[middle]->first_node <= node)
+            low = middle;
+        else
+            high = middle;
+    }
+    return state->heaps.items[low];
+}
+
+/* Whether a node is one of those in this heap's object store. */
+static inline bool php_has_object(const struct php_heap *php, node_id node)
+{
+    return node - php->first_node < php->object_count;
+}
+
+/* The globals of an extension, or null. The name is in lower case. */
+static inline address_t php_extension_globals(const struct php_heap *php, const char *name)
+{
+    const struct engine *engine = &php->process->engine;
+    return globals_of_module(engine, &php->globals, php->image,
+                             engine_module(php->image, engine->modules, name));
 }
 
 /* The steps charged for work that takes memory as well as time. */
@@ -207,5 +250,5 @@ static inline bool php_charge_steps(struct php_heap *php, uint64_t steps)
 /* The budget is enough to read all of an undamaged heap several times over. */
 static inline void php_reset_step_budget(struct php_heap *php)
 {
-    php->step_budget = (UINT64_C(1) << 25) + 4 * php->heap->reserved_bytes;
+    php->step_budget = (UINT64_C(1) << 25) + 4 * php->memory.reserved_bytes;
 }

@@ -24,6 +24,8 @@ bool attribution_init(struct attribution *attribution, struct php_heap *php, str
                              .owner = INDEX_NONE};
     if (!attribution->open || !attribution->open_huge)
         return false;
+    if (php->role != HEAP_READ)
+        return true;
     struct slot slot;
     for (size_t i = 0; i < php->claims.count; i++) {
         if (php->claims.items[i].node == NO_NODE &&
@@ -217,24 +219,4 @@ void give_reachable(struct attribution *attribution, address_t address, uint64_t
     follow_words(attribution, address, size);
     for (; next < ranges->count; next++)
         follow_words(attribution, ranges->items[next].address, ranges->items[next].size);
-}
-
-bool owners_find(struct heap *heap, struct owner_report *report, struct error *error)
-{
-    struct php_heap *php = php_heap_of(heap);
-    struct attribution attribution;
-    bool ready = attribution_init(&attribution, php, report);
-    if (ready) {
-        php_reset_step_budget(php);
-        /* With opcache, most code is on shared pages that the process has never touched. */
-        image_set_optional_reads(heap->image, true);
-        attribute_code(&attribution);
-        attribute_engine(&attribution);
-        attribute_lists(&attribution);
-        attribute_extensions(&attribution);
-        attribute_rest(&attribution);
-        image_set_optional_reads(heap->image, false);
-    }
-    attribution_deinit(&attribution);
-    return (ready && !php->failed) || FAIL_MEMORY(error);
 }

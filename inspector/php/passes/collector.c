@@ -25,9 +25,8 @@ static bool globals_match_layout(const struct php_heap *php, const uint8_t *gc)
            image_mapping_at(php->image, address_add(buffer, capacity * sizeof_gc_root_buffer - 1));
 }
 
-static bool list_possible_roots(struct heap *heap, possible_root_list *roots)
+static bool add_possible_roots(const struct php_heap *php, possible_root_list *roots)
 {
-    const struct php_heap *php = php_heap_of(heap);
     const uint8_t *gc = view_globals(php);
     uint64_t used = load_u32(gc, zend_gc_globals__first_unused);
     const uint8_t *entries =
@@ -41,24 +40,48 @@ static bool list_possible_roots(struct heap *heap, possible_root_list *roots)
     return true;
 }
 
-void collector_read(struct php_heap *php)
+static bool list_possible_roots(struct heap *heap, possible_root_list *roots)
+{
+    const struct php_state *state = php_state_of(heap);
+    for (size_t i = 0; i < state->read_count; i++) {
+        if (state->heaps.items[i]->collector.known && !add_possible_roots(state->heaps.items[i], roots))
+            return false;
+    }
+    return true;
+}
+
+/* A collector that was never enabled is not found in every build, and has nothing to tell. */
+static void read_record(struct php_heap *php)
 {
     const uint8_t *gc = view_globals(php);
     if (!gc || !globals_match_layout(php, gc))
         return;
-    bool timed = php->layout->has_gc_timings;
-    php->heap->collector = (struct collector_record){
+    php->collector = (struct collector_record){
         .known = true,
-        .untimed = !timed,
         .runs = load_u32(gc, zend_gc_globals__gc_runs),
         .objects_freed = load_u32(gc, zend_gc_globals__collected),
-        .nanoseconds = timed ? load_u64(gc, zend_gc_globals__collector_time) : 0,
+        .nanoseconds = php->layout->has_gc_timings ? load_u64(gc, zend_gc_globals__collector_time) : 0,
         .buffer = {.roots = load_u32(gc, zend_gc_globals__num_roots),
-                   .threshold = load_u32(gc, zend_gc_globals__gc_threshold),
-                   .list = list_possible_roots,
-                   .how_to_turn_off = "set zend.enable_gc=0 to see them all",
-                   .how_to_run_less =
-                       "Call gc_disable() before this work, and gc_collect_cycles() only now and "
-                       "then. Garbage cycles stay in memory between those calls."},
+                   .threshold = load_u32(gc, zend_gc_globals__gc_threshold)},
     };
+}
+
+void collector_read(struct php_heap *php)
+{
+    struct collector_record *total = &php->heap->collector;
+    read_record(php);
+    if (!php->collector.known)
+        return;
+    total->known = true;
+    total->untimed = !php->layout->has_gc_timings;
+    total->runs += php->collector.runs;
+    total->objects_freed += php->collector.objects_freed;
+    total->nanoseconds += php->collector.nanoseconds;
+    total->buffer.roots += php->collector.buffer.roots;
+    total->buffer.threshold += php->collector.buffer.threshold;
+    total->buffer.list = list_possible_roots;
+    total->buffer.how_to_turn_off = "set zend.enable_gc=0 to see them all";
+    total->buffer.how_to_run_less =
+        "Call gc_disable() before this work, and gc_collect_cycles() only now and "
+        "then. Garbage cycles stay in memory between those calls.";
 }

@@ -3,5 +3,6 @@
 
 #include "inspector/php/core/state.h"
 
-/* Fills the heap's collector record. It stays unknown if gc_globals does not match our offsets. */
+/* Fills this heap's collector record, and adds it to the process's. It stays unknown if gc_globals does not
+ * match our offsets. */
 void collector_read(struct php_heap *php);

@@ -10,7 +10,13 @@ uint64_t describe_id(const struct heap *heap, node_id node)
 {
     if (graph_type_of(&heap->graph, node)->kind != NODE_OBJECT)
         return NO_ID;
-    return peek_u32(php_heap_of(heap), heap->graph.address[node], zend_object__handle);
+    return peek_u32(php_heap_of(heap, node), heap->graph.address[node], zend_object__handle);
+}
+
+int32_t describe_thread(const struct heap *heap, node_id node)
+{
+    const struct php_heap *php = php_heap_of(heap, node);
+    return php->process->engine.thread_safe && php->thread ? php->thread->id : 0;
 }
 
 /* ---- Fields ---- */
@@ -113,7 +119,7 @@ static void list_suspected_edges(struct listing *listing, const struct graph *gr
 uint64_t describe_fields(struct heap *heap, node_id node, uint64_t first, uint64_t limit,
                          field_visitor *visit, void *context)
 {
-    struct php_heap *php = php_heap_of(heap);
+    struct php_heap *php = php_heap_of(heap, node);
     struct listing listing = {
         {.php = php, .node = node, .visit = list_value}, first, limit, .visit = visit, .context = context};
     php_reset_step_budget(php);
@@ -180,11 +186,11 @@ bool describe_step(struct heap *heap, node_id node, uint32_t edge, struct text *
 {
     const char *access = graph_label_at(&heap->graph, heap->graph.edge_label[edge])->access;
     const char *star = strrchr(access, '*');
-    struct key key = star ? key_of_edge(php_heap_of(heap), node, edge) : (struct key){KEY_NONE, 0};
+    struct key key = star ? key_of_edge(php_heap_of(heap, node), node, edge) : (struct key){KEY_NONE, 0};
     if (key.kind == KEY_NONE)
         return false;
     text_append_bytes(step, access, (size_t)(star - access));
-    key_append(php_heap_of(heap), key, step);
+    key_append(php_heap_of(heap, node), key, step);
     text_append(step, star + 1);
     return true;
 }

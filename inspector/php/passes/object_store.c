@@ -141,7 +141,8 @@ bool object_store_read(struct php_heap *php, const struct progress *progress, st
         if (!progress_report(progress, "reading objects", first, php->object_count, error))
             return false;
         node_id left = php->object_count - first;
-        read_objects(php, first, first + (left < PROGRESS_STRIDE ? left : PROGRESS_STRIDE));
+        read_objects(php, php->first_node + first,
+                     php->first_node + first + (left < PROGRESS_STRIDE ? left : PROGRESS_STRIDE));
     }
     php->current = NO_NODE;
     return true;

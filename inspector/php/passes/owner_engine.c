@@ -153,8 +153,7 @@ static void attribute_output(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
     struct owner_entry *entry = owner_begin(attribution, use_name(USE_OUTPUT));
-    address_t globals = engine_symbol(php->image, "output_globals"),
-              handlers = peek_address(php, globals, zend_stack__elements);
+    address_t globals = php->globals.output, handlers = peek_address(php, globals, zend_stack__elements);
     uint64_t room = give(attribution, handlers) / WORD, count = peek_u32(php, globals, zend_stack__top);
     struct output output = {0};
     entry->count = count < room ? count : room;
@@ -190,7 +189,7 @@ static void attribute_object_store(struct attribution *attribution)
 
 static void attribute_root_buffer(struct attribution *attribution)
 {
-    const struct collector_record *collector = &attribution->php->heap->collector;
+    const struct collector_record *collector = &attribution->php->collector;
     if (!collector->known)
         return;
     struct owner_entry *entry = owner_begin(attribution, "The cycle collector's buffer");

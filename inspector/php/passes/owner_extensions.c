@@ -84,7 +84,7 @@ static void attribute_modules(struct attribution *attribution, bool static_varia
 {
     struct php_heap *php = attribution->php;
     struct table modules = peek_table(php, php->process->engine.modules);
-    const struct mapping *engine = image_mapping_at(php->image, php->process->standard_handlers);
+    const struct mapping *engine = image_mapping_at(php->image, php->process->engine.data.code);
     for (uint32_t i = 0; i < modules.used; i++) {
         address_t module = table_pointer(php, &modules, i);
         struct extension extension;
@@ -110,20 +110,23 @@ static void attribute_modules(struct attribution *attribution, bool static_varia
 static void attribute_globals(struct attribution *attribution)
 {
     static const char builtins[] = "PHP's built-in classes and functions, and its tables of names";
-    static const char *const known[][2] = {
-        {"basic_globals", "The state of the standard extension"},
-        {"file_globals", "The state of the stream functions"},
-        {"core_globals", "The state of the request"},
-        {"sapi_globals", "The state of the request"},
-        {"executor_globals", builtins},
-        {"compiler_globals", builtins},
+    static const struct {
+        enum globals_kind kind;
+        const char *key;
+    } known[] = {
+        {GLOBALS_BASIC, "The state of the standard extension"},
+        {GLOBALS_FILE, "The state of the stream functions"},
+        {GLOBALS_CORE, "The state of the request"},
+        {GLOBALS_SAPI, "The state of the request"},
+        {GLOBALS_EXECUTOR, builtins},
+        {GLOBALS_COMPILER, builtins},
     };
     for (size_t i = 0; i < sizeof known / sizeof *known; i++) {
-        address_t address;
-        uint64_t size;
-        if (!image_symbol(attribution->php->image, known[i][0], &address, &size) || size > DATA_LIMIT)
+        address_t address = attribution->php->globals.of[known[i].kind];
+        uint64_t size = globals_size(&attribution->php->process->engine, known[i].kind);
+        if (!address.raw)
             continue;
-        struct owner_entry *entry = owner_begin(attribution, known[i][1]);
+        struct owner_entry *entry = owner_begin(attribution, known[i].key);
         owner_add_range(attribution, address, size);
         give_globals(attribution, entry, address, size);
     }
@@ -135,5 +138,6 @@ void attribute_extensions(struct attribution *attribution)
 {
     attribute_modules(attribution, false);
     attribute_globals(attribution);
-    attribute_modules(attribution, true);
+    if (!attribution->php->process->engine.thread_safe)
+        attribute_modules(attribution, true);
 }

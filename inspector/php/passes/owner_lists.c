@@ -55,12 +55,6 @@ static address_t field_of(address_t globals, uint64_t offset)
     return globals.raw ? address_add(globals, offset) : globals;
 }
 
-static address_t globals_of(struct php_heap *php, const char *extension)
-{
-    return peek_address(php, engine_module(php->image, php->process->engine.modules, extension),
-                        zend_module_entry__globals_ptr);
-}
-
 /* Their entries are pointers to nodes, or zvals, so nothing more is reached through them. */
 static struct owner_entry *attribute_table(struct attribution *attribution, uint64_t field, const char *noun)
 {
@@ -115,8 +109,8 @@ static void attribute_engine_lists(struct attribution *attribution)
                    "handler again adds one more."},
         {php->autoloaders, SHAPE_TABLE, .before = "", "autoloader", "", "spl_autoload_register",
          .remedy = "Register an autoloader once, or remove it with spl_autoload_unregister()."},
-        {field_of(engine_symbol(php->image, "sapi_globals"), sapi_globals_struct__sapi_headers__headers),
-         SHAPE_LIST, .before = "", "response header", "", "header setcookie",
+        {field_of(php->globals.sapi, sapi_globals_struct__sapi_headers__headers), SHAPE_LIST, .before = "",
+         "response header", "", "header setcookie",
          .remedy = "Headers stay until the request ends. Remove them with header_remove()."},
     };
     for (size_t i = 0; i < sizeof lists / sizeof *lists; i++)
@@ -126,16 +120,15 @@ static void attribute_engine_lists(struct attribution *attribution)
 static void attribute_extension_lists(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
-    address_t basic = engine_symbol(php->image, "basic_globals"),
-              file = engine_symbol(php->image, "file_globals");
+    address_t basic = php->globals.basic, file = php->globals.file;
     const struct known_list lists[] = {
-        {peek_address(php, globals_of(php, "libxml"), zend_libxml_globals__error_list), SHAPE_LIST,
+        {peek_address(php, php_extension_globals(php, "libxml"), zend_libxml_globals__error_list), SHAPE_LIST,
          .before = "libxml's list of ", "error", "",
          "libxml_use_internal_errors simplexml_load_string simplexml_load_file ->loadHTML ->loadHTMLFile "
          "->loadXML ->schemaValidate",
          .remedy = "After libxml_use_internal_errors(true), each error is kept. Call libxml_clear_errors() "
                    "after each document."},
-        {field_of(globals_of(php, "pcre"), zend_pcre_globals__pcre_cache), SHAPE_TABLE,
+        {field_of(php_extension_globals(php, "pcre"), zend_pcre_globals__pcre_cache), SHAPE_TABLE,
          .before = "The PCRE cache of ", "compiled pattern", "",
          "preg_match preg_match_all preg_replace preg_replace_callback preg_split preg_grep",
          .remedy = "PHP keeps up to 4,096 patterns. Build fewer different ones, by keeping data out of them.",
@@ -167,7 +160,7 @@ static void attribute_realpath_cache(struct attribution *attribution)
 {
     struct php_heap *php = attribution->php;
     struct code_scan scan = image_scan_function(php->image, "realpath_cache_get_buckets");
-    if (!code_scan_next(&scan) || scan.use != VARIABLE_ADDRESS)
+    if (php->process->engine.thread_safe || !code_scan_next(&scan) || scan.use != VARIABLE_ADDRESS)
         return;
     struct owner_entry *entry = owner_begin(attribution, "The realpath cache");
     struct index_map seen = {0};

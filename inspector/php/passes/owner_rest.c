@@ -175,7 +175,7 @@ static void search_objects(struct attribution *attribution)
     struct php_heap *php = attribution->php;
     struct object object;
     struct slot slot;
-    for (node_id node = 0; node < php->object_count; node++) {
+    for (node_id node = php->first_node; php_has_object(php, node); node++) {
         if (object_open(php, php->graph->address[node], &object) &&
             (object.class->family != FAMILY_PLAIN || object.class->has_guards))
             give_strings(attribution, object.slot.address, object.slot.size);
@@ -186,6 +186,21 @@ static void search_objects(struct attribution *attribution)
             memory_find(&php->memory, claim->address, &slot) && slot.size <= ZEND_MM_MAX_SMALL_SIZE)
             give_strings(attribution, slot.address, slot.size);
     }
+}
+
+static int compare_with_extent(const void *key, const void *item)
+{
+    const address_t *address = key;
+    const struct heap_extent *extent = item;
+    return address_within(*address, extent->address, extent->size)
+               ? 0
+               : COMPARE(address->raw, extent->address.raw);
+}
+
+static bool is_in_a_heap(const struct heap *heap, address_t address)
+{
+    return bsearch(&address, heap->extents.items, heap->extents.count, sizeof *heap->extents.items,
+                   compare_with_extent);
 }
 
 /* An extension may keep strings in malloc's memory. */
@@ -199,7 +214,7 @@ static void search_outside_heap(struct attribution *attribution)
                               searched < SEARCH_LIMIT && php_charge_steps(php, 1);
              at += ZEND_MM_PAGE_SIZE) {
             address_t page = address_add(mapping->start, at);
-            if (memory_chunk(&php->memory, page) || memory_huge_block(&php->memory, page))
+            if (is_in_a_heap(php->heap, page))
                 continue;
             give_strings(attribution, page, ZEND_MM_PAGE_SIZE);
             searched += ZEND_MM_PAGE_SIZE;

@@ -33,11 +33,13 @@ static int compare_blocks(const void *a, const void *b)
     return COMPARE(((const struct block *)a)->address.raw, ((const struct block *)b)->address.raw);
 }
 
-bool pages_blocks(struct heap *heap, block_list *blocks, struct error *error)
+static bool add_blocks(const struct php_heap *php, block_list *blocks)
 {
-    const struct zend_heap *memory = &php_heap_of(heap)->memory;
-    if (!VECTOR_RESERVE(blocks, memory->chunks.count + memory->cached_chunks.count + memory->huge.count))
-        return FAIL_MEMORY(error);
+    const struct zend_heap *memory = &php->memory;
+    int32_t thread = php->process->engine.thread_safe && php->thread ? php->thread->id : 0;
+    if (!VECTOR_RESERVE(blocks, blocks->count + memory->chunks.count + memory->cached_chunks.count +
+                                    memory->huge.count))
+        return false;
     for (size_t i = 0; i < memory->chunks.count; i++) {
         struct usage usage = chunk_usage(memory->chunks.items[i]);
         blocks->items[blocks->count++] = (struct block){memory->chunks.items[i]->address,
@@ -46,22 +48,45 @@ bool pages_blocks(struct heap *heap, block_list *blocks, struct error *error)
                                                         ZEND_MM_PAGE_SIZE,
                                                         usage.pages + 1,
                                                         "chunk",
-                                                        0};
+                                                        thread};
     }
     for (size_t i = 0; i < memory->cached_chunks.count; i++)
         blocks->items[blocks->count++] = (struct block){
-            memory->cached_chunks.items[i], ZEND_MM_CHUNK_SIZE, 0, ZEND_MM_PAGE_SIZE, 0, "cached", 0};
+            memory->cached_chunks.items[i], ZEND_MM_CHUNK_SIZE, 0, ZEND_MM_PAGE_SIZE, 0, "cached", thread};
     for (size_t i = 0; i < memory->huge.count; i++) {
         struct huge_block huge = memory->huge.items[i];
-        blocks->items[blocks->count++] = (struct block){huge.address, huge.size, huge.size, 0, 0, "huge", 0};
+        blocks->items[blocks->count++] =
+            (struct block){huge.address, huge.size, huge.size, 0, 0, "huge", thread};
+    }
+    return true;
+}
+
+bool pages_blocks(struct heap *heap, block_list *blocks, struct error *error)
+{
+    const struct php_state *state = php_state_of(heap);
+    for (size_t i = 0; i < state->heaps.count; i++) {
+        bool is_wanted = !heap->only_thread || state->heaps.items[i]->role == HEAP_READ;
+        if (is_wanted && !add_blocks(state->heaps.items[i], blocks))
+            return FAIL_MEMORY(error);
     }
     VECTOR_SORT(blocks, compare_blocks);
     return true;
 }
 
+/* Any heap will do for a cached chunk, which has no allocations. */
+static struct php_heap *heap_with_block(const struct php_state *state, address_t address)
+{
+    size_t i = state->heaps.count - 1;
+    while (i && !memory_chunk(&state->heaps.items[i]->memory, address) &&
+           !memory_huge_block(&state->heaps.items[i]->memory, address))
+        i--;
+    return state->heaps.items[i];
+}
+
 static struct allocation describe_slot(struct php_heap *php, const struct slot *slot)
 {
-    struct allocation allocation = {slot->address, slot->size, NO_NODE, "unexplained"};
+    struct allocation allocation = {slot->address, slot->size, NO_NODE,
+                                    php->role == HEAP_READ ? "unexplained" : "not read"};
     if (!slot_is_claimed(slot))
         return allocation;
     const struct claim *claim = claim_at(php, slot->address);
@@ -73,7 +98,7 @@ static struct allocation describe_slot(struct php_heap *php, const struct slot *
 bool pages_allocations(struct heap *heap, const struct block *block, allocation_list *allocations,
                        struct error *error)
 {
-    struct php_heap *php = php_heap_of(heap);
+    struct php_heap *php = heap_with_block(php_state_of(heap), block->address);
     struct slot slot;
     struct chunk *chunk = memory_chunk(&php->memory, block->address);
     if (!chunk)
@@ -147,13 +172,8 @@ static bool pin_runs(struct php_heap *php, struct chunk *chunk, struct pin_repor
     return true;
 }
 
-bool pages_pins(struct heap *heap, struct pin_report *report, struct error *error)
+static bool add_pins(struct php_heap *php, struct pin_report *report)
 {
-    struct php_heap *php = php_heap_of(heap);
-    report->note =
-        "PHP moves nothing: one live slot keeps its page for that size alone, and one page keeps its "
-        "2 MiB chunk. That is why memory_get_usage(true) stays high. gc_mem_caches() gives back "
-        "only the pages and chunks that are wholly free.";
     for (size_t i = 0; i < php->memory.chunks.count; i++) {
         struct chunk *chunk = php->memory.chunks.items[i];
         struct usage usage = chunk_usage(chunk);
@@ -161,6 +181,20 @@ bool pages_pins(struct heap *heap, struct pin_report *report, struct error *erro
         bool sparse = usage.slots && usage.bytes * SPARSE_PARTS <= ZEND_MM_CHUNK_SIZE &&
                       chunk->address.raw != php->memory.main_chunk.raw;
         if (!(sparse ? pin_chunk(php, chunk, usage, report) : pin_runs(php, chunk, report)))
+            return false;
+    }
+    return true;
+}
+
+bool pages_pins(struct heap *heap, struct pin_report *report, struct error *error)
+{
+    const struct php_state *state = php_state_of(heap);
+    report->note =
+        "PHP moves nothing: one live slot keeps its page for that size alone, and one page keeps its "
+        "2 MiB chunk. That is why memory_get_usage(true) stays high. gc_mem_caches() gives back "
+        "only the pages and chunks that are wholly free.";
+    for (size_t i = 0; i < state->read_count; i++) {
+        if (!add_pins(state->heaps.items[i], report))
             return FAIL_MEMORY(error);
     }
     return true;
@@ -170,16 +204,20 @@ bool pages_pins(struct heap *heap, struct pin_report *report, struct error *erro
 
 bool pages_explicit(struct heap *heap, struct explicit_report *report, struct error *error)
 {
-    struct php_heap *php = php_heap_of(heap);
+    const struct php_state *state = php_state_of(heap);
     report->note =
         "These are the live allocations that are not counted values. PHP does not record where they "
         "were made, nor their lifetimes, so none can be called ephemeral.";
     if (!VECTOR_RESERVE(&report->sites, USE_COUNT + heap->unexplained.count))
         return FAIL_MEMORY(error);
     for (enum use use = 0; use < USE_COUNT; use++) {
-        if (php->uses[use].count)
-            report->sites.items[report->sites.count++] = (struct explicit_site){
-                .site = use_name(use), .live = php->uses[use].count, .live_bytes = php->uses[use].bytes};
+        struct explicit_site site = {.site = use_name(use)};
+        for (size_t i = 0; i < state->read_count; i++) {
+            site.live += state->heaps.items[i]->uses[use].count;
+            site.live_bytes += state->heaps.items[i]->uses[use].bytes;
+        }
+        if (site.live)
+            report->sites.items[report->sites.count++] = site;
     }
     for (size_t i = 0; i < heap->unexplained.count; i++) {
         struct size_class class = heap->unexplained.items[i];

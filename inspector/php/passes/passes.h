@@ -33,6 +33,7 @@ bool pages_explicit(struct heap *heap, struct explicit_report *report, struct er
  * Describes one node on demand: its fields, and the steps of a path through it. */
 
 uint64_t describe_id(const struct heap *heap, node_id node);
+int32_t describe_thread(const struct heap *heap, node_id node);
 uint64_t describe_fields(struct heap *heap, node_id node, uint64_t first, uint64_t limit,
                          field_visitor *visit, void *context);
 bool describe_step(struct heap *heap, node_id node, uint32_t edge, struct text *step);
@@ -59,7 +60,7 @@ void writes_deinit(struct php_heap *php);
 bool storage_of_values(struct heap *heap, struct value_storage *storage, struct error *error);
 bool storage_capacity(struct heap *heap, node_id node, struct capacity *capacity);
 
-/* ---- attribution.c ----
+/* ---- owners.c ----
  * Gives each allocation that belongs to no node to an owner. */
 
 bool owners_find(struct heap *heap, struct owner_report *report, struct error *error);

@@ -4,10 +4,10 @@
 
 bool storage_capacity(struct heap *heap, node_id node, struct capacity *capacity)
 {
-    struct php_heap *php = php_heap_of(heap);
+    struct php_heap *php = php_heap_of(heap, node);
     address_t table = heap->graph.address[node];
     struct object object;
-    if (node < php->object_count) {
+    if (php_has_object(php, node)) {
         /* An ArrayObject's storage is an array, and so has a node of its own. */
         if (!object_open(php, table, &object) ||
             (object.class->family != FAMILY_OBJECT_STORAGE && object.class->family != FAMILY_WEAK_MAP))
@@ -113,11 +113,10 @@ static void add_builtins(struct builtin_scan *scan)
     add_table(scan, php->process->engine.modules);
 }
 
-bool storage_of_values(struct heap *heap, struct value_storage *storage, struct error *error)
+static bool add_storage(struct php_heap *php, struct value_storage *storage)
 {
-    struct php_heap *php = php_heap_of(heap);
-    if (!VECTOR_RESERVE(&storage->ranges, php->opaque.count))
-        return FAIL_MEMORY(error);
+    if (!VECTOR_RESERVE(&storage->ranges, storage->ranges.count + php->opaque.count))
+        return false;
     for (size_t i = 0; i < php->opaque.count; i++) {
         const struct opaque_storage *from = &php->opaque.items[i];
         if (from->node != NO_NODE)
@@ -126,8 +125,18 @@ bool storage_of_values(struct heap *heap, struct value_storage *storage, struct 
     }
     struct builtin_scan scan = {php, .storage = storage};
     php_reset_step_budget(php);
-    image_set_optional_reads(heap->image, true);
     add_builtins(&scan);
+    return !scan.failed;
+}
+
+/* Each thread has its own tables of built-in classes and functions, even while it is idle. */
+bool storage_of_values(struct heap *heap, struct value_storage *storage, struct error *error)
+{
+    const struct php_state *state = php_state_of(heap);
+    bool added = true;
+    image_set_optional_reads(heap->image, true);
+    for (size_t i = 0; added && i < state->heaps.count; i++)
+        added = add_storage(state->heaps.items[i], storage);
     image_set_optional_reads(heap->image, false);
-    return !scan.failed || FAIL_MEMORY(error);
+    return added || FAIL_MEMORY(error);
 }

@@ -139,7 +139,7 @@ static struct operand static_property_operand(const struct scan *scan)
 {
     address_t name = constant_at(scan, OP1);
     struct property found = class_find_property(scan->php, class_at(scan, OP2), peek_string(scan->php, name));
-    return (struct operand){.variable = {VARIABLE_STATIC_PROPERTY, found.declarer, name}};
+    return (struct operand){.variable = {VARIABLE_STATIC_PROPERTY, .owner = found.declarer, name}};
 }
 
 /* A write to an element is a write to its array. Before 8.1, an element of $GLOBALS is a global. */
@@ -405,7 +405,7 @@ void write_scan(struct php_heap *php, struct write_index *index, const struct fu
     for (uint64_t i = 0; i < function->variable_count; i++) {
         address_t name = peek_address(php, function->variables, i * WORD);
         scan.slots[i] = function->name_string.raw
-                            ? (struct operand){.variable = {VARIABLE_LOCAL, function->ops, name}}
+                            ? (struct operand){.variable = {VARIABLE_LOCAL, .owner = function->ops, name}}
                             : global_named(name);
     }
     for (uint64_t i = 0; i < function->op_count; i++) {

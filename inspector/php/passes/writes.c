@@ -136,7 +136,7 @@ static void build_index(struct php_heap *php, struct write_index *index)
     struct index_map has_values = {0}, scanned = {0};
     for (size_t i = 0; i < php->functions_read; i++)
         php->failed |= !index_map_put(&has_values, php->functions.items[i]->ops.raw, 0);
-    index->frameless = peek_address(php, engine_symbol(php->image, "zend_flf_functions"), 0);
+    index->frameless = peek_address(php, php->process->frameless_functions, 0);
     add_classes(php, index);
     add_functions(php, peek_table(php, peek_address(php, php->globals.executor,
                                                     php->layout->zend_executor_globals__function_table)));
@@ -370,7 +370,11 @@ bool writes_find(const struct heap *heap, const struct write_query *query, struc
 {
     /* With opcache, most code is on shared pages that the process has never touched. */
     image_set_optional_reads(heap->image, true);
-    bool found = find_sites(php_heap_of(heap), query, sites);
+    /* Threads share a label, whose variable is in the heap that first had it. */
+    struct php_heap *php = php_state_of(heap)->heaps.items[query->variable.heap];
+    struct write_query own = *query;
+    own.object = php_has_object(php, query->object) ? query->object : NO_NODE;
+    bool found = find_sites(php, &own, sites);
     image_set_optional_reads(heap->image, false);
     return found;
 }

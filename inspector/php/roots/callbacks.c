@@ -2,8 +2,6 @@
 #include "inspector/php/core/walk.h"
 #include "inspector/php/roots/roots.h"
 
-enum { GLOBALS_LIMIT = 1 << 16 };
-
 struct callback {
     struct root_walk roots;
     struct place place;
@@ -62,6 +60,9 @@ static void walk_autoloader(struct callback *callback)
     if (walk->php->layout->autoloaders_in_module) {
         walk_zval_at(walk, callback->place, callback->record, autoload_func_info__closure + WORD);
         walk_zval_at(walk, callback->place, callback->record, autoload_func_info__obj);
+    } else if (walk->php->layout->autoloader_is_fcall_cache) {
+        walk_object_at(walk, callback->place, callback->record, zend_fcall_info_cache__closure);
+        walk_object_at(walk, callback->place, callback->record, zend_fcall_info_cache__object);
     } else if (callback->size == sizeof_autoload_func_info) {
         walk_object_at(walk, callback->place, callback->record, autoload_func_info__closure);
         walk_object_at(walk, callback->place, callback->record, autoload_func_info__obj);
@@ -116,19 +117,18 @@ static void each_in_table(struct php_heap *php, const struct callback_kind *kind
 
 static address_t shutdown_functions(struct php_heap *php)
 {
-    return peek_address(php, engine_symbol(php->image, "basic_globals"),
-                        php_basic_globals__user_shutdown_function_names);
+    return peek_address(php, php->globals.basic, php_basic_globals__user_shutdown_function_names);
 }
 
 static address_t output_handlers(struct php_heap *php)
 {
-    return peek_address(php, engine_symbol(php->image, "output_globals"), zend_stack__elements);
+    return peek_address(php, php->globals.output, zend_stack__elements);
 }
 
 static void each_output_handler(struct php_heap *php, callback_visitor *visit)
 {
     address_t handlers = output_handlers(php);
-    uint32_t count = peek_u32(php, engine_symbol(php->image, "output_globals"), zend_stack__top);
+    uint32_t count = peek_u32(php, php->globals.output, zend_stack__top);
     struct slot slot;
     for (uint32_t i = 0; i < count && memory_find(&php->memory, handlers, &slot) && i < slot.size / WORD; i++)
         visit(php, &output_handler, i + 1, peek_address(php, handlers, (uint64_t)i * WORD));
@@ -144,11 +144,9 @@ static bool is_allocation(struct php_heap *php, address_t address, uint64_t leas
  * searching, since no other field there points to a zend_llist. */
 static void each_tick_function(struct php_heap *php, callback_visitor *visit)
 {
-    address_t globals;
-    uint64_t size;
+    address_t globals = php->globals.basic;
+    uint64_t size = globals.raw ? php->layout->sizeof_php_basic_globals : 0;
     struct slot slot;
-    if (!image_symbol(php->image, "basic_globals", &globals, &size) || size > GLOBALS_LIMIT)
-        return;
     for (uint64_t at = 0; at + WORD <= size; at += WORD) {
         address_t list = peek_address(php, globals, at), previous = address_of(0);
         if (!is_allocation(php, list, sizeof_zend_llist, &slot) || slot.size != sizeof_zend_llist)
@@ -167,27 +165,79 @@ static void each_tick_function(struct php_heap *php, callback_visitor *visit)
     }
 }
 
-/* Since 8.0 the table of autoloaders is a static variable. It is the first table that the machine code of the
- * zend_autoload hook loads. */
+struct autoloader_search {
+    struct php_heap *php;
+    address_t table;
+};
+
+static bool is_object_or_null(struct php_heap *php, address_t address)
+{
+    return !address.raw || node_of_object(php, address) != NO_NODE;
+}
+
+/* A record starts with the function to call. */
+static bool is_autoloader(struct php_heap *php, address_t record)
+{
+    bool is_cache = php->layout->autoloader_is_fcall_cache;
+    uint64_t size = is_cache ? sizeof_zend_fcall_info_cache : sizeof_autoload_func_info;
+    struct slot slot;
+    if (!is_allocation(php, record, size, &slot) || slot.size != size)
+        return false;
+    address_t function = peek_address(php, record, 0);
+    uint8_t type = byte_at(php->image, function, zend_op_array__type);
+    return (type == ZEND_INTERNAL_FUNCTION || type == ZEND_USER_FUNCTION) &&
+           peek_string(php, peek_address(php, function, zend_op_array__function_name)).length &&
+           is_object_or_null(
+               php, peek_address(php, record,
+                                 is_cache ? zend_fcall_info_cache__object : autoload_func_info__obj)) &&
+           is_object_or_null(
+               php, peek_address(php, record,
+                                 is_cache ? zend_fcall_info_cache__closure : autoload_func_info__closure));
+}
+
+static void take_if_autoloaders(void *context, const struct slot *slot)
+{
+    struct autoloader_search *search = context;
+    struct php_heap *php = search->php;
+    const uint8_t *header = php_view(php, slot->address, sizeof_zend_array);
+    if (!header || load_u64(header, zend_array__pDestructor) == php->process->value_destructor.raw ||
+        slot_value_type(php, slot) != IS_ARRAY)
+        return;
+    struct table table = peek_table(php, slot->address);
+    for (uint32_t i = 0; i < table.used; i++) {
+        struct element element = table_at(&table, i);
+        if (zval_type(element.value) != IS_UNDEF &&
+            (element.key.raw || !php_charge_steps(php, STEPS_PER_EDGE) ||
+             !is_autoloader(php, table_pointer(php, &table, i))))
+            return;
+    }
+    if (table.count)
+        search->table = slot->address;
+}
+
+/* Since 8.0 the table of autoloaders is a static variable, which the machine code of the zend_autoload hook
+ * loads. Where that variable is a thread's own, or the hook has no symbol, the table is known by its records.
+ */
 static address_t find_autoloaders(struct php_heap *php)
 {
     if (php->layout->autoloaders_in_module)
-        return peek_address(php,
-                            peek_address(php, engine_module(php->image, php->process->engine.modules, "SPL"),
-                                         zend_module_entry__globals_ptr),
-                            zend_spl_globals__autoload_functions);
-    address_t hook = peek_address(php, engine_symbol(php->image, "zend_autoload"), 0);
-    struct code_scan scan = image_scan_code(php->image, hook);
-    while (code_scan_next(&scan)) {
-        if (scan.use != VARIABLE_READ_WORD)
-            continue;
-        struct slot slot;
-        address_t table = peek_address(php, scan.variable, 0);
-        if (is_allocation(php, table, sizeof_zend_array, &slot) && !slot_is_claimed(&slot) &&
-            slot_value_type(php, &slot) == IS_ARRAY && !peek_table(php, table).owns_zvals)
-            return table;
+        return peek_address(php, php_extension_globals(php, "spl"), zend_spl_globals__autoload_functions);
+    struct autoloader_search search = {.php = php};
+    const struct engine *engine = &php->process->engine;
+    if (engine->thread_safe || !engine->has_symbols) {
+        memory_each_unclaimed(&php->memory, sizeof_zend_array, take_if_autoloaders, &search);
+        return search.table;
     }
-    return address_of(0);
+    struct code_scan scan =
+        image_scan_code(php->image, peek_address(php, engine_symbol(php->image, "zend_autoload"), 0));
+    while (!search.table.raw && code_scan_next(&scan)) {
+        struct slot slot;
+        if (scan.use == VARIABLE_READ_WORD &&
+            is_allocation(php, peek_address(php, scan.variable, 0), sizeof_zend_array, &slot) &&
+            !slot_is_claimed(&slot))
+            take_if_autoloaders(&search, &slot);
+    }
+    return search.table;
 }
 
 static void add_record(struct php_heap *php, const struct callback_kind *kind, uint32_t number,
@@ -205,8 +255,7 @@ static void add_record(struct php_heap *php, const struct callback_kind *kind, u
 static void add_signal_handlers(struct php_heap *php)
 {
     static const struct place_kind handler = {.step = "{pcntl extension}"};
-    address_t module = engine_module(php->image, php->process->engine.modules, "pcntl");
-    struct table table = peek_table(php, peek_address(php, module, zend_module_entry__globals_ptr));
+    struct table table = peek_table(php, php_extension_globals(php, "pcntl"));
     struct root_walk roots = root_walk(php, "extension");
     for (uint32_t i = 0; table.owns_zvals && i < table.used; i++)
         walk_value(&roots.walk, (struct place){.kind = &handler}, table_at(&table, i).value);

@@ -76,9 +76,9 @@ static void note_temporaries(struct conservative_scan *scan)
 {
     struct php_heap *php = scan->php;
     struct frame frame;
-    if (!image_thread_count(php->image) || !frame_open(php, executor_frame(php), &frame))
+    const struct thread *thread = php->thread;
+    if (!thread || !frame_open(php, executor_frame(php), &frame))
         return;
-    const struct thread *thread = image_thread(php->image, engine_thread(php->image));
     const struct arch *arch = image_arch(php->image);
     for (size_t i = 0; i < arch->general_count; i++) {
         uint32_t op = i == arch->program_counter
@@ -105,9 +105,12 @@ static void add_roots(struct conservative_scan *scan)
 void conservative_add_roots(struct php_heap *php)
 {
     struct conservative_scan scan = {.php = php};
+    const struct engine *engine = &php->process->engine;
     for (size_t i = 0; i < image_thread_count(php->image); i++) {
-        if (!engine_thread_at_safe_point(php->image, image_thread(php->image, i)))
-            note_thread(&scan, image_thread(php->image, i));
+        const struct thread *thread = image_thread(php->image, i);
+        bool may_use_heap = !engine->thread_safe || !php->thread || thread == php->thread;
+        if (may_use_heap && !engine_thread_at_safe_point(engine, php->image, thread))
+            note_thread(&scan, thread);
     }
     note_temporaries(&scan);
     for (size_t i = 0; i < php->claims.count; i++) {
@@ -121,7 +124,7 @@ void conservative_add_roots(struct php_heap *php)
 void conservative_name_c_variables(struct php_heap *php)
 {
     struct conservative_scan scan = {.php = php, .names_only = true};
-    if (image_thread_count(php->image))
-        note_thread(&scan, image_thread(php->image, engine_thread(php->image)));
+    if (php->thread)
+        note_thread(&scan, php->thread);
     add_roots(&scan);
 }

@@ -193,8 +193,12 @@ static bool push_delegators(struct php_heap *php, address_t placeholder, script_
 
 bool executor_script_frames(struct heap *heap, size_t thread_index, script_stack *stack, struct error *error)
 {
-    struct php_heap *php = php_heap_of(heap);
-    if (thread_index != engine_thread(heap->image))
+    const struct php_state *state = php_state_of(heap);
+    struct php_heap *php = NULL;
+    for (size_t i = 0; i < state->read_count; i++)
+        php = state->heaps.items[i]->thread == image_thread(heap->image, thread_index) ? state->heaps.items[i]
+                                                                                       : php;
+    if (!php)
         return true;
     php_reset_step_budget(php);
     frame_list frames = {0};

@@ -28,9 +28,10 @@ static struct root_scan root_scan(struct php_heap *php, enum use use, const char
 bool extension_open(struct php_heap *php, address_t module, struct extension *extension)
 {
     uint64_t size = peek_address(php, module, zend_module_entry__globals_size).raw;
+    address_t globals = globals_of_module(&php->process->engine, &php->globals, php->image, module);
     *extension = (struct extension){
-        image_string(php->image, peek_address(php, module, zend_module_entry__name), NAME_BYTES),
-        peek_address(php, module, zend_module_entry__globals_ptr), size <= GLOBALS_LIMIT ? size : 0};
+        image_string(php->image, peek_address(php, module, zend_module_entry__name), NAME_BYTES), globals,
+        globals.raw && size <= GLOBALS_LIMIT ? size : 0};
     return extension->name && php_charge_steps(php, STEPS_PER_NAME);
 }
 
@@ -49,23 +50,23 @@ static void scan_globals(struct php_heap *php)
     /* The engine's own globals have no root name, because all their references are read precisely
      * elsewhere. */
     static const struct {
-        const char *symbol, *name;
+        enum globals_kind kind;
+        const char *name;
     } known[] = {
-        {"basic_globals", "{standard extension}"},
-        {"file_globals", "{stream functions}"},
-        {"core_globals", "{request variables}"},
-        {"sapi_globals", "{server interface}"},
-        {"output_globals", NULL},
-        {"executor_globals", NULL},
-        {"compiler_globals", NULL},
+        {GLOBALS_BASIC, "{standard extension}"},
+        {GLOBALS_FILE, "{stream functions}"},
+        {GLOBALS_CORE, "{request variables}"},
+        {GLOBALS_SAPI, "{server interface}"},
+        {GLOBALS_OUTPUT, NULL},
+        {GLOBALS_EXECUTOR, NULL},
+        {GLOBALS_COMPILER, NULL},
     };
     for (size_t i = 0; i < sizeof known / sizeof *known; i++) {
-        address_t address;
-        uint64_t size;
         struct root_scan roots =
             root_scan(php, known[i].name ? USE_EXTENSIONS : USE_TABLES, "extension", known[i].name);
-        if (image_symbol(php->image, known[i].symbol, &address, &size) && size <= GLOBALS_LIMIT)
-            opaque_scan(&roots.scan, address, size);
+        if (php->globals.of[known[i].kind].raw)
+            opaque_scan(&roots.scan, php->globals.of[known[i].kind],
+                        globals_size(&php->process->engine, known[i].kind));
     }
 }
 
@@ -95,7 +96,7 @@ static void name_resources(struct php_heap *php)
                 php->graph,
                 &(struct root){node, HOLD_AMBIGUOUS, "resource",
                                names_format(&php->graph->names, "{resource #%" PRIu64 "}", element.hash),
-                               .variable.kind = resource_list(php, element.value.target)});
+                               .variable = {resource_list(php, element.value.target), .heap = php->index}});
     }
 }
 
@@ -130,7 +131,8 @@ void extensions_add_roots(struct php_heap *php)
     for (uint32_t i = 0; i < modules.used; i++)
         scan_module(php, table_pointer(php, &modules, i));
     scan_globals(php);
-    scan_private_variables(php);
+    if (!php->process->engine.thread_safe)
+        scan_private_variables(php);
     if (!executor_frame(php).raw)
         scan_abandoned_frames(php);
     php->speculative = false;

@@ -20,7 +20,7 @@ void walk_node(struct walk *walk)
         break;
     case NODE_EPHEMERON:
     case NODE_INTERNAL:
-        if (walk->node >= walk->php->object_count)
+        if (!php_has_object(walk->php, walk->node))
             walk_weak_entry(walk, address);
         break;
     case NODE_STRING:

@@ -25,7 +25,7 @@ static void add_packed_edges(struct php_heap *php, const struct table *table)
             continue;
         node_id guess = last + stride;
         last = node_of_predicted(php, value, last, &stride);
-        if ((last != guess || last >= php->object_count) && (size_t)(end - slot) > ahead)
+        if ((last != guess || !php_has_object(php, last)) && (size_t)(end - slot) > ahead)
             memory_prefetch(&php->memory, load_address(slot, ahead));
         graph_add_edge(php->graph, last, php->process->element_label);
     }

@@ -94,10 +94,24 @@ void walk_recursive_iterator(struct walk *walk, const struct object *object)
 /* A class with property hooks is iterated by the engine, whatever built-in class it extends. */
 static bool iterates_hooks(struct php_heap *php, const struct object *iterator, const struct object *iterated)
 {
-    return php->process->hooked_get_iterator.raw &&
-           iterator->slot.size == sizeof_zend_hooked_object_iterator &&
-           peek_address(php, iterated->class->address, php->layout->zend_class_entry__get_iterator).raw ==
-               php->process->hooked_get_iterator.raw;
+    if (!php->layout->zend_property_info__hooks || iterator->slot.size != sizeof_zend_hooked_object_iterator)
+        return false;
+    if (!php->process->hooked_get_iterator.raw)
+        return iterated->class->family == FAMILY_PLAIN;
+    return peek_address(php, iterated->class->address, php->layout->zend_class_entry__get_iterator).raw ==
+           php->process->hooked_get_iterator.raw;
+}
+
+/* Whether the iterator is a zend_user_iterator, which caches the current value. Without symbols, that is
+ * known only of a class with no C storage, which the engine iterates through its methods. */
+static bool caches_value(struct php_heap *php, address_t functions, const struct object *iterated)
+{
+    address_t invalidate = php->process->user_iterator_invalidate;
+    return iterated->class->family == FAMILY_PRIORITY_QUEUE ||
+           (invalidate.raw
+                ? peek_address(php, functions, zend_object_iterator_funcs__invalidate_current).raw ==
+                      invalidate.raw
+                : iterated->class->family == FAMILY_PLAIN);
 }
 
 void walk_engine_iterator(struct walk *walk, const struct object *object)
@@ -110,8 +124,9 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
     address_t functions = load_address(object->header, zend_object_iterator__funcs);
     /* An iterator is known to hold a reference to its subject only if the subject's class is known, or if the
      * engine iterates it through its methods or property hooks. Any other iterator is opaque. */
-    bool calls_methods = peek_address(php, functions, zend_object_iterator_funcs__valid).raw ==
-                         php->process->user_iterator_valid.raw;
+    bool calls_methods = php->process->user_iterator_valid.raw &&
+                         peek_address(php, functions, zend_object_iterator_funcs__valid).raw ==
+                             php->process->user_iterator_valid.raw;
     if (zval_type(value) != IS_OBJECT || !object_open(php, value.target, &iterated) ||
         (iterated.class->family == FAMILY_OPAQUE && !calls_methods &&
          !iterates_hooks(php, object, &iterated))) {
@@ -128,9 +143,7 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
         walk_zval_at(walk, place, object->address, zend_hooked_object_iterator__declared_props);
         walk_zval_at(walk, place, object->address, zend_hooked_object_iterator__current_key);
         walk_zval_at(walk, place, object->address, zend_hooked_object_iterator__current_data);
-    } else if (peek_address(php, functions, zend_object_iterator_funcs__invalidate_current).raw ==
-                   php->process->user_iterator_invalidate.raw ||
-               iterated.class->family == FAMILY_PRIORITY_QUEUE) {
+    } else if (caches_value(php, functions, &iterated)) {
         if (object->slot.size >= sizeof_zend_user_iterator)
             walk_zval_at(walk, place, object->address, zend_user_iterator__value);
     } else if (iterated.class->iterator_caches &&
@@ -138,6 +151,9 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
         /* A directory iterator may keep a second pointer to its subject here, which holds no reference. */
         if (load_u64(object->header, sizeof_zend_object_iterator) != value.target.raw)
             walk_zval_at(walk, place, object->address, sizeof_zend_object_iterator);
+    } else if (!php->process->user_iterator_invalidate.raw && iterated.class->family != FAMILY_GENERATOR &&
+               object->slot.size >= sizeof_zend_user_iterator) {
+        opaque_add(walk, address_add(object->address, zend_user_iterator__value), WORD, &c_storage_place);
     }
 }
 

@@ -43,7 +43,7 @@ void walk_starting_loop(struct walk *walk, const struct frame *caller, address_t
  * exactly one iterator, with a count of 1. */
 static void find_iterators(struct php_heap *php, struct index_map *iterators)
 {
-    for (node_id node = 0; node < php->object_count; node++) {
+    for (node_id node = php->first_node; php_has_object(php, node); node++) {
         struct object object;
         if (php->graph->type[node] == php->process->broken_type ||
             !object_open(php, php->graph->address[node], &object) ||
@@ -85,7 +85,7 @@ void suspended_loops_link(struct php_heap *php)
     label_id label = place_label(php, &(struct place){.kind = &loop, .hidden = true}, (struct zval){0});
     for (size_t i = 0; i < php->starting_loops.count; i++) {
         node_id iterator = index_map_get(&iterators, php->starting_loops.items[i].iterated.raw);
-        if (iterator < php->object_count && index_map_get(&free_iterators, iterator) == true)
+        if (php_has_object(php, iterator) && index_map_get(&free_iterators, iterator) == true)
             graph_add_late_edge(php->graph, php->starting_loops.items[i].fiber, iterator, label);
     }
     index_map_deinit(&iterators);

@@ -39,6 +39,7 @@ struct core {
     VECTOR(struct core_thread) threads;
     VECTOR(struct mapping) mappings; /* a core's notes list only the mappings of files */
     VECTOR(const char *) warnings;
+    VECTOR(struct file_symbol) symbols;
     bool has_resident_set;
     struct resident_set resident; /* as the note has it, unchecked */
 };

@@ -22,6 +22,8 @@ enum snapshot_note {
     NOTE_WIDE_REGISTERS, /* the last thread's `wide` words, unless they are all zeros */
     NOTE_COLLECTOR_SAMPLE,
     NOTE_RESIDENT_SET,
+    NOTE_SYMBOL,
+    NOTE_MORE_SAVED_AT, /* the rest of the last frame's `saved_at`, where the processor has more than six */
 };
 
 /* In every format version, this is the first note and `format` is its first field. The program's path
@@ -51,6 +53,11 @@ struct mapping_note {
     uint64_t start, size, file_offset, flags;
 };
 
+/* A symbol that only the program's file had. Its name follows. */
+struct symbol_note {
+    uint64_t address, size;
+};
+
 enum { THREAD_STACK_COMPLETE = 1 };
 
 /* Adds to the last NT_PRSTATUS. The thread's name follows. */
@@ -59,10 +66,12 @@ struct thread_note {
     uint32_t flags;
 };
 
+enum { SAVED_AT_IN_FRAME = 6 };
+
 /* A frame of the last thread, innermost first. The names of its function and its module follow. */
 struct frame_note {
     uint64_t pc, sp;
-    uint64_t saved_at[6]; /* for each of the processor's callee-saved registers */
+    uint64_t saved_at[SAVED_AT_IN_FRAME]; /* for each of the processor's callee-saved registers */
 };
 
 static_assert(sizeof(struct capture_note) == 24 && sizeof(struct mapping_note) == 32, "format 1");

@@ -26,7 +26,8 @@ static void load_run(struct image *image, struct page_run run)
 
 static bool is_kept_whole(struct image *image, const struct mapping *mapping)
 {
-    const struct module *module = mapping->shared ? NULL : image_module_at(image, mapping->start);
+    const struct module *module =
+        mapping->shared && mapping->writable ? NULL : image_module_at(image, mapping->start);
     return module && (module->had_symbol_lookup || mapping->writable || strcmp(mapping->path, "[vdso]") == 0);
 }
 
@@ -34,7 +35,8 @@ static bool gather_region(struct image *image, const struct region *region, run_
 {
     const struct mapping *mapping = &region->mapping;
     bool shared_memory = is_shared_memory(mapping->path) || strcmp(mapping->path, "/anon_hugepage") == 0;
-    if (!region->local || region->fully_loaded || (mapping->shared && !(shared_memory && region->loaded)))
+    if (!region->local || region->fully_loaded ||
+        (mapping->shared && !(shared_memory && region->loaded) && !is_kept_whole(image, mapping)))
         return true;
     runs->count = 0;
     if (!image->source.list_pages(image->source.context, mapping, runs))

@@ -83,11 +83,9 @@ static bool check_header(struct core *core, const Elf64_Ehdr *header, struct err
             core->path);
     if (!little || header->e_ident[EI_CLASS] != ELFCLASS64 ||
         !(core->arch = arch_for_machine(header->e_machine)))
-        return FAIL(error, "%s is from %s; unknot reads only processes of Linux on " SUPPORTED_PROCESSORS,
-                    core->path,
-                    header->e_ident[EI_CLASS] == ELFCLASS32 ? "a 32-bit process"
-                    : header->e_machine == EM_AARCH64       ? "an ARM64 machine"
-                                                            : "another kind of processor");
+        return FAIL(
+            error, "%s is from %s; unknot reads only processes of Linux on " SUPPORTED_PROCESSORS, core->path,
+            header->e_ident[EI_CLASS] == ELFCLASS32 ? "a 32-bit process" : "another kind of processor");
     if (header->e_ident[EI_OSABI] != ELFOSABI_NONE && header->e_ident[EI_OSABI] != ELFOSABI_LINUX)
         return FAIL(error,
                     "%s is from another operating system; unknot reads only processes of Linux "

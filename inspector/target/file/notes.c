@@ -204,6 +204,23 @@ static bool read_frame(struct core *core, struct note *note)
     return !last || VECTOR_PUSH(&last->frames, frame);
 }
 
+static bool read_more_saved_at(struct core *core, struct note *note)
+{
+    struct core_thread *last = last_thread(core, note);
+    note->malformed |= !last || !last->frames.count;
+    for (size_t i = SAVED_AT_IN_FRAME; last && !note->malformed && i < core->arch->callee_saved_count; i++)
+        take(note, &last->frames.items[last->frames.count - 1].saved_at[i], sizeof(address_t));
+    return true;
+}
+
+static bool read_symbol(struct core *core, struct note *note)
+{
+    struct symbol_note saved;
+    take(note, &saved, sizeof saved);
+    return VECTOR_PUSH(&core->symbols,
+                       (struct file_symbol){take_string(note), address_of(saved.address), saved.size});
+}
+
 static bool read_warning(struct core *core, struct note *note)
 {
     return VECTOR_PUSH(&core->warnings, take_string(note));
@@ -222,6 +239,8 @@ static const struct note_reader {
     {SNAPSHOT_OWNER, NOTE_MAPPING, read_mapping},
     {SNAPSHOT_OWNER, NOTE_THREAD, read_thread},
     {SNAPSHOT_OWNER, NOTE_FRAME, read_frame},
+    {SNAPSHOT_OWNER, NOTE_MORE_SAVED_AT, read_more_saved_at},
+    {SNAPSHOT_OWNER, NOTE_SYMBOL, read_symbol},
     {SNAPSHOT_OWNER, NOTE_WARNING, read_warning},
     {SNAPSHOT_OWNER, NOTE_WIDE_REGISTERS, read_wide_registers},
     {SNAPSHOT_OWNER, NOTE_COLLECTOR_SAMPLE, read_collector_sample},

@@ -34,6 +34,7 @@ static void core_deinit(struct core *core)
     VECTOR_FREE(&core->notes);
     VECTOR_FREE(&core->mappings);
     VECTOR_FREE(&core->warnings);
+    VECTOR_FREE(&core->symbols);
     VECTOR_FREE(&core->resident.runs);
 }
 
@@ -91,6 +92,29 @@ static bool add_warnings(const struct core *core, struct image *image)
     return true;
 }
 
+static bool add_symbols(const struct core *core, struct image *image, struct error *error)
+{
+    for (size_t i = 0; i < core->symbols.count; i++) {
+        struct file_symbol symbol = core->symbols.items[i];
+        symbol.name = names_intern(&image->names, symbol.name);
+        if (!VECTOR_PUSH(&image->file_symbols, symbol))
+            return FAIL_MEMORY(error);
+    }
+    return true;
+}
+
+static void infer_system_calls(struct image *image)
+{
+    for (size_t i = 0; image->arch->infer_call && i < image->threads.count; i++) {
+        struct cpu_state *cpu = &image->threads.items[i].cpu;
+        uint32_t code[2];
+        if (cpu->system_call < 0 &&
+            image_read(image, address_back(cpu_program_counter(image->arch, cpu), sizeof *code), code,
+                       sizeof code))
+            image->arch->infer_call(cpu, code[0], code[1]);
+    }
+}
+
 static bool build_image(struct core *core, const char *exe, struct image **image, struct error *error)
 {
     struct extents *extents = calloc(1, sizeof *extents);
@@ -103,7 +127,8 @@ static bool build_image(struct core *core, const char *exe, struct image **image
            (core->is_snapshot ? extents_check_fit(extents, *image, core->path, error)
                               : core_note_omissions(core, *image, error) &&
                                     core_add_module_files(core, exe, *image, extents, error)) &&
-           extents_load(extents, *image, core->path, error) && core_set_residency(core, *image, error);
+           extents_load(extents, *image, core->path, error) && core_set_residency(core, *image, error) &&
+           add_symbols(core, *image, error);
 }
 
 bool image_open_file(const char *path, const char *exe, struct image **image, struct capture_cost *cost,
@@ -116,6 +141,8 @@ bool image_open_file(const char *path, const char *exe, struct image **image, st
                   core_read_notes(&core, error) && core_check_pages(&core, error) &&
                   (core.is_snapshot || core_infer_mappings(&core, error)) &&
                   build_image(&core, exe, image, error);
+    if (opened && !core.is_snapshot)
+        infer_system_calls(*image);
     *cost = core.cost;
     core_deinit(&core);
     if (!opened) {

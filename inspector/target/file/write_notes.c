@@ -88,7 +88,8 @@ static void append_registers(struct text *notes, const struct arch *arch, const 
                     (struct note_parts){thread->cpu.wide, sizeof thread->cpu.wide, {NULL}});
 }
 
-static void append_thread(struct text *notes, const struct thread *thread, const struct native_stack *stack)
+static void append_thread(struct text *notes, const struct arch *arch, const struct thread *thread,
+                          const struct native_stack *stack)
 {
     struct thread_note saved = {thread->own_id, stack->complete ? THREAD_STACK_COMPLETE : 0};
     append_note(notes, NOTE_THREAD, (struct note_parts){&saved, sizeof saved, {thread->name}});
@@ -99,6 +100,10 @@ static void append_thread(struct text *notes, const struct thread *thread, const
             note.saved_at[k] = frame->saved_at[k].raw;
         append_note(notes, NOTE_FRAME,
                     (struct note_parts){&note, sizeof note, {frame->function, frame->module}});
+        size_t more = (arch->callee_saved_count - (size_t)SAVED_AT_IN_FRAME) * sizeof *frame->saved_at;
+        if (more)
+            append_note(notes, NOTE_MORE_SAVED_AT,
+                        (struct note_parts){frame->saved_at + SAVED_AT_IN_FRAME, more, {NULL}});
     }
 }
 
@@ -140,7 +145,12 @@ void append_snapshot_notes(struct text *notes, struct image *image, const struct
         append_resident_set(notes, &image->resident);
     for (size_t i = 0; i < image_thread_count(image); i++) {
         append_registers(notes, image->arch, image_thread(image, i));
-        append_thread(notes, image_thread(image, i), image_stack(image, i));
+        append_thread(notes, image->arch, image_thread(image, i), image_stack(image, i));
+    }
+    for (size_t i = 0; i < image->file_symbols.count; i++) {
+        const struct file_symbol *symbol = &image->file_symbols.items[i];
+        struct symbol_note saved = {symbol->address.raw, symbol->size};
+        append_note(notes, NOTE_SYMBOL, (struct note_parts){&saved, sizeof saved, {symbol->name}});
     }
     for (size_t i = 0; i < image_warning_count(image); i++)
         append_note(notes, NOTE_WARNING, (struct note_parts){"", 0, {image_warning(image, i)}});

@@ -57,17 +57,25 @@ NOINLINE static void reveal(hidden address, uintptr_t offset, volatile uintptr_t
     *word = ~address + offset;
 }
 
-/* Once this has printed `ready`, the pointer is in r12 and nowhere else. */
+/* Once this has printed `ready`, the pointer is in r12, or x27, and nowhere else. */
 NOINLINE static void hold_in_a_register(hidden address)
 {
     static char message[] = "ready\n";
     scrub_stack();
+#ifdef __aarch64__
+    __asm__ volatile("mvn x27, %0; add x27, x27, 8; mov x1, %1; mov x0, 1; mov x2, 6; mov x8, %2; svc 0\n"
+                     "mov x0, 0; mov x8, %3; svc 0"
+                     :
+                     : "r"(address), "r"(message), "i"(SYS_write), "i"(SYS_read)
+                     : "x0", "x1", "x2", "x8", "x27", "memory");
+#else
     __asm__ volatile("mov %0, %%r12; not %%r12; add $8, %%r12\n"
                      "mov %1, %%rsi; mov $1, %%edi; mov $6, %%edx; mov %2, %%eax; syscall\n"
                      "xor %%edi, %%edi; mov %3, %%eax; syscall"
                      :
                      : "r"(address), "r"(message), "i"(SYS_write), "i"(SYS_read)
                      : "rax", "rcx", "rdx", "rsi", "rdi", "r11", "r12", "memory");
+#endif
 }
 
 NOINLINE static void pins(void)
@@ -83,14 +91,24 @@ NOINLINE static void pins(void)
     inside = stale = 0;
 }
 
-/* Once this has printed `ready`, the pointer is in the upper half of ymm9 and nowhere else. The thread then
- * spins, because a thread in the middle of memmove is running, not blocked. */
+/* Once this has printed `ready`, the pointer is in the upper half of ymm9, or of z9, and nowhere else. The
+ * thread then spins, because a thread in the middle of memmove is running, not blocked. */
 NOINLINE static void wide_register(void)
 {
     static char message[] = "ready\n";
     hidden address = new_self_cycle(heap, "InWideRegister", true);
     (void)new_self_cycle(heap, "Garbage", false);
     scrub_stack();
+#ifdef __aarch64__
+    /* A system call clears the upper halves, so here the pointer is put there just after `ready`. */
+    __asm__ volatile(".arch_extension sve\n"
+                     "mov x1, %1; mov x0, 1; mov x2, 6; mov x8, %2; svc 0\n"
+                     "mvn x0, %0; mov z9.d, x0; mov x0, 0; insr z9.d, x0; insr z9.d, x0\n"
+                     "1: yield; b 1b"
+                     :
+                     : "r"(address), "r"(message), "i"(SYS_write)
+                     : "x0", "x1", "x2", "x8", "v9", "memory");
+#else
     __asm__ volatile(
         "vzeroall; mov %0, %%rax; not %%rax; vmovq %%rax, %%xmm0; vinsertf128 $1, %%xmm0, %%ymm9, %%ymm9\n"
         "vpxor %%xmm0, %%xmm0, %%xmm0\n"
@@ -99,6 +117,7 @@ NOINLINE static void wide_register(void)
         :
         : "r"(address), "r"(message), "i"(SYS_write)
         : "rax", "rcx", "rdx", "rsi", "rdi", "r11", "memory");
+#endif
 }
 
 static void values(void)

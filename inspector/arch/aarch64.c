@@ -204,6 +204,7 @@ const struct arch aarch64_arch = {
     .function_arguments = {0, 1, 2, 3, 4, 5},
     .system_call_arguments = {0, 1, 2, 3, 4, 5},
     .breakpoint_size = INSTRUCTION_SIZE,
+    .tls_follows_pointer = true,
     .stat_size = 128,
     .glibc_thread_id = 208,
     .musl_thread_id = 32,

@@ -83,7 +83,8 @@ struct arch {
     uint8_t breakpoint_size;
     uint16_t red_zone; /* bytes below the stack pointer that a leaf function may use */
 
-    uint16_t stat_size;                       /* sizeof(struct stat) */
+    bool tls_follows_pointer; /* thread-local variables lie above the thread pointer, and not below it */
+    uint16_t stat_size;       /* sizeof(struct stat) */
     uint16_t glibc_thread_id, musl_thread_id; /* the offset of `tid` in each one's struct pthread */
 
     struct {

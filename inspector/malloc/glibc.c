@@ -29,7 +29,7 @@ bool glibc_may_be_in_malloc(const struct glibc_walk *walk, const struct thread *
 bool glibc_fault(struct glibc_walk *walk, const struct glibc_arena *arena, const char *format, ...)
 {
     /* A process with one thread takes no locks. */
-    if (walk->excuses && (!arena || arena->state->mutex || image_thread_count(walk->image) == 1)) {
+    if (walk->excuses && (!arena || arena->head->mutex || image_thread_count(walk->image) == 1)) {
         walk->excuses--;
         return true;
     }
@@ -57,7 +57,8 @@ static void set_allowances(struct glibc_walk *walk)
 static bool add_mapped_chunk(struct glibc_walk *walk, const struct glibc_mapped_chunk *chunk)
 {
     uint64_t skipped = chunk->lead + CHUNK_HEADER;
-    struct malloc_block block = {address_of(chunk->start + skipped), chunk->size - skipped};
+    uint64_t unused_end = glibc_has_fast_bins(walk) ? 0 : CHUNK_HEADER;
+    struct malloc_block block = {address_of(chunk->start + skipped), chunk->size - skipped - unused_end};
     return (VECTOR_PUSH(&walk->heap->blocks, block) &&
             VECTOR_PUSH(&walk->heap->extents, (struct page_run){address_of(chunk->start), chunk->size})) ||
            FAIL_MEMORY(walk->error);

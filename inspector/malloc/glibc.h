@@ -1,4 +1,4 @@
-/* Walks the malloc of glibc 2.27 to 2.42, in a 64-bit process. */
+/* Walks the malloc of glibc 2.27 to 2.43, in a 64-bit process. */
 #pragma once
 
 #include "inspector/malloc/malloc_heap.h"

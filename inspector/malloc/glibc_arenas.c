@@ -9,6 +9,10 @@ enum {
     HUGE_PAGES_PER_HEAP = 4,
     MIN_HUGE_PAGE = 64 << 10
 };
+enum {
+    NEW_STATE_OFFSET = sizeof(struct arena_head),
+    OLD_STATE_OFFSET = NEW_STATE_OFFSET + sizeof(struct arena_fast_bins),
+};
 enum { PROGRAM_DATA_LIMIT = 256 << 20 };
 #define MAX_HUGE_PAGE (UINT64_C(16) << 30)
 
@@ -57,33 +61,54 @@ static bool has_empty_bin_at(const struct malloc_state *state, uint64_t address,
 
 /* No size maps to the last bin, so it is always empty. The other tests rule out an earlier bin, and an arena
  * of another layout. They leave out the fields that a stray write or a busy thread is likely to change. */
-static bool is_arena(const struct malloc_state *state, uint64_t address)
+static bool is_state(const struct malloc_state *state, uint64_t address)
 {
-    return has_empty_bin_at(state, address, offsetof(struct malloc_state, bins[BIN_COUNT - 1])) &&
+    return state && has_empty_bin_at(state, address, offsetof(struct malloc_state, bins[BIN_COUNT - 1])) &&
            !has_empty_bin_at(state, address, offsetof(struct malloc_state, binmap)) &&
            !has_empty_bin_at(state, address, offsetof(struct malloc_state, next)) &&
-           state->attached_threads < THREAD_LIMIT && state->bins[0].fd && state->flags <= NONCONTIGUOUS &&
-           state->have_fastchunks <= 1;
+           state->attached_threads < THREAD_LIMIT && state->bins[0].fd;
 }
 
 /* As the library's file has it. */
-static bool is_unused_arena(const struct malloc_state *state, uint64_t address)
+static bool is_unused_state(const struct malloc_state *state, uint64_t address)
 {
-    return state->next == address && state->attached_threads == 1 && !state->system_mem &&
-           !state->max_system_mem;
+    return (state->next == address - OLD_STATE_OFFSET || state->next == address - NEW_STATE_OFFSET) &&
+           state->attached_threads == 1 && !state->system_mem && !state->max_system_mem;
 }
 
-static const struct malloc_state *arena_at(struct image *image, uint64_t address)
+static const struct malloc_state *state_at(struct image *image, uint64_t address)
 {
     return address % sizeof address ? NULL
                                     : image_view(image, address_of(address), sizeof(struct malloc_state));
 }
 
-static bool push_arena(struct glibc_walk *walk, uint64_t address)
+/* An arena's `next` leads to the start of an arena, if only of itself. */
+static uint64_t state_offset_of(struct image *image, const struct malloc_state *state)
 {
-    struct glibc_arena arena = {address_of(address), arena_at(walk->image, address), 0};
-    return (index_map_put(&walk->arena_by_address, address, (uint32_t)walk->arenas.count) &&
-            VECTOR_PUSH(&walk->arenas, arena)) ||
+    uint64_t next = state->next + NEW_STATE_OFFSET;
+    return is_state(state_at(image, next), next) ? NEW_STATE_OFFSET : OLD_STATE_OFFSET;
+}
+
+static bool view_arena(struct image *image, uint64_t address, uint64_t state_offset,
+                       struct glibc_arena *arena)
+{
+    const struct arena_head *head =
+        address % sizeof address
+            ? NULL
+            : image_view(image, address_of(address), state_offset + sizeof *arena->state);
+    if (!head)
+        return false;
+    *arena = (struct glibc_arena){address_of(address), head,
+                                  state_offset == OLD_STATE_OFFSET ? (const void *)(head + 1) : NULL,
+                                  .state = (const void *)((const uint8_t *)head + state_offset)};
+    return is_state(arena->state, address + state_offset) && head->flags <= NONCONTIGUOUS &&
+           (!arena->fast || arena->fast->have_fastchunks <= 1);
+}
+
+static bool push_arena(struct glibc_walk *walk, const struct glibc_arena *arena)
+{
+    return (index_map_put(&walk->arena_by_address, arena->address.raw, (uint32_t)walk->arenas.count) &&
+            VECTOR_PUSH(&walk->arenas, *arena)) ||
            FAIL_MEMORY(walk->error);
 }
 
@@ -94,16 +119,17 @@ bool glibc_add_arena(struct glibc_walk *walk, uint64_t address, uint32_t *index)
     if ((*index = index_map_get(&walk->arena_by_address, address)) != INDEX_NONE ||
         (offset != 32 && offset != 48))
         return true;
-    const struct malloc_state *state = arena_at(walk->image, address);
-    if (!state || !is_arena(state, address))
+    struct glibc_arena arena;
+    if (!view_arena(walk->image, address, walk->state_offset, &arena))
         return true;
     *index = (uint32_t)walk->arenas.count;
-    return push_arena(walk, address);
+    return push_arena(walk, &arena);
 }
 
 struct search {
     const struct mapping *data; /* where `arena` is */
-    uint64_t arena, system_mem;
+    struct glibc_arena arena;
+    uint64_t state_offset, system_mem;
     bool found_unused;
 };
 
@@ -115,9 +141,13 @@ static void search_for_arena(struct image *image, const struct mapping *data, st
     for (uint64_t at = 0; bytes && at + sizeof(struct malloc_state) <= data->size; at += sizeof at) {
         const struct malloc_state *state = (const void *)(bytes + at);
         uint64_t address = data->start.raw + at;
-        search->found_unused |= is_unused_arena(state, address);
-        if (is_arena(state, address) && state->system_mem > search->system_mem)
-            *search = (struct search){data, address, state->system_mem, false};
+        search->found_unused |= is_unused_state(state, address);
+        if (!is_state(state, address) || state->system_mem <= search->system_mem)
+            continue;
+        struct glibc_arena arena;
+        uint64_t offset = state_offset_of(image, state);
+        if (view_arena(image, address - offset, offset, &arena))
+            *search = (struct search){data, arena, offset, state->system_mem, false};
     }
 }
 
@@ -129,11 +159,14 @@ static bool is_huge_page_size(uint64_t size)
 static bool is_parameters(const struct glibc_walk *walk, const struct malloc_par *par)
 {
     enum { TCACHE_BIN_LIMIT = 76, TCACHE_BYTES_LIMIT = 8 << 20 };
-    const struct malloc_state *main = walk->arenas.items[0].state;
+    const struct glibc_arena *main = &walk->arenas.items[0];
     return par->sbrk_base && par->tcache_bins - 1 < TCACHE_BIN_LIMIT &&
            par->tcache_max_bytes <= TCACHE_BYTES_LIMIT && par->tcache_count <= UINT16_MAX &&
-           (par->mmapped_mem | par->max_mmapped_mem) % walk->page_size == 0 &&
-           (main->flags & NONCONTIGUOUS || (par->sbrk_base + main->system_mem) % walk->page_size == 0) &&
+           (par->mmapped_mem | par->max_mmapped_mem) %
+                   (glibc_has_fast_bins(walk) ? walk->page_size : CHUNK_HEADER) ==
+               0 &&
+           (main->head->flags & NONCONTIGUOUS ||
+            (par->sbrk_base + main->state->system_mem) % walk->page_size == 0) &&
            glibc_anonymous_end(walk, par->sbrk_base, 1) > par->sbrk_base;
 }
 
@@ -146,11 +179,14 @@ static bool find_parameters(struct glibc_walk *walk, const struct mapping *data)
             continue;
         /* arena_test is a small number, and never 0. */
         bool is_new = !par->new.hp_pagesize || is_huge_page_size(par->new.hp_pagesize);
+        uint32_t n_mmaps = (uint32_t)(is_new ? par->new.n_mmaps : par->old.n_mmaps);
+        if (n_mmaps > par->mmapped_mem / walk->page_size + THREAD_LIMIT) /* threads update the two in turn */
+            continue;
         walk->parameters = (struct glibc_parameters){
             .found = true,
             .sbrk_base = par->sbrk_base,
-            .mmapped_mem = par->mmapped_mem,
-            .n_mmaps = (uint32_t)(is_new ? par->new.n_mmaps : par->old.n_mmaps),
+            .mmapped_mem = par->mmapped_mem - par->mmapped_mem % walk->page_size,
+            .n_mmaps = n_mmaps,
             .hp_pagesize = is_new ? par->new.hp_pagesize : 0,
             .tcache_count = par->tcache_count,
         };
@@ -180,10 +216,11 @@ static bool adopt_main_arena(struct glibc_walk *walk, const struct search *searc
 {
     run_list *bookkeeping = &walk->heap->bookkeeping;
     walk->library = search->data->path;
-    if (!push_arena(walk, search->arena))
+    walk->state_offset = search->state_offset;
+    if (!push_arena(walk, &search->arena))
         return false;
-    if (!VECTOR_PUSH(bookkeeping,
-                     (struct page_run){address_of(search->arena), sizeof(struct malloc_state)}) ||
+    if (!VECTOR_PUSH(bookkeeping, (struct page_run){search->arena.address,
+                                                    walk->state_offset + sizeof(struct malloc_state)}) ||
         !find_parameters(walk, search->data))
         return FAIL_MEMORY(walk->error);
     VECTOR_SORT(bookkeeping, by_start);
@@ -202,14 +239,14 @@ bool glibc_find_arenas(struct glibc_walk *walk, enum glibc_state *state)
             search_for_arena(image, mapping, &search);
     }
     /* glibc may be linked into the program. */
-    for (size_t i = 0; !search.arena && !search.found_unused && i < image_mapping_count(image); i++) {
+    for (size_t i = 0; !search.data && !search.found_unused && i < image_mapping_count(image); i++) {
         const struct mapping *mapping = image_mapping(image, i);
         if (mapping->path == image_program(image) && mapping->writable && !mapping->shared)
             search_for_arena(image, mapping, &search);
     }
-    *state = search.arena          ? GLIBC_IN_USE
+    *state = search.data           ? GLIBC_IN_USE
              : search.found_unused ? GLIBC_UNUSED
              : has_library         ? GLIBC_UNKNOWN_LAYOUT
                                    : GLIBC_ABSENT;
-    return !search.arena || adopt_main_arena(walk, &search);
+    return !search.data || adopt_main_arena(walk, &search);
 }

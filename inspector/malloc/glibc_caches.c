@@ -14,7 +14,7 @@ static const struct tcache_layout {
 } layouts[] = {
     {640, SMALL_BINS, 2, false}, /* 2.30 to 2.41 */
     {576, SMALL_BINS, 1, false}, /* 2.27 to 2.29 */
-    {752, 76, 2, true},          /* 2.42, whose further bins each have a range of sizes */
+    {752, 76, 2, true},          /* from 2.42, whose further bins each have a range of sizes */
 };
 
 static struct malloc_block *block_at(const struct glibc_walk *walk, uint64_t address)
@@ -85,8 +85,8 @@ static bool report_list(struct glibc_walk *walk, const struct glibc_arena *arena
 static bool remove_fast_bins(struct glibc_walk *walk, const struct glibc_arena *arena)
 {
     bool sound = true;
-    for (uint32_t bin = 0; bin < FAST_BIN_COUNT; bin++)
-        sound &= remove_list(walk, (struct free_list){arena->state->fastbins[bin], CHUNK_HEADER, bin});
+    for (uint32_t bin = 0; arena->fast && bin < FAST_BIN_COUNT; bin++)
+        sound &= remove_list(walk, (struct free_list){arena->fast->fastbins[bin], CHUNK_HEADER, bin});
     return sound || report_list(walk, arena, arena->address);
 }
 
@@ -160,7 +160,8 @@ static bool remove_tcache(struct glibc_walk *walk, struct malloc_block *block)
 }
 
 /* A thread that was left in its system call has no known thread pointer. Its descriptor is then at the top of
- * its stack, unless it is the main thread. The first and third words of a descriptor point to itself. */
+ * its stack, unless it is the main thread. On x86-64, the first and third words of a descriptor point to
+ * itself. */
 static uint64_t thread_pointer_of(struct glibc_walk *walk, const struct thread *thread)
 {
     if (thread->cpu.thread_pointer.raw)
@@ -189,14 +190,16 @@ static bool is_near_arena_pointer(const struct glibc_walk *walk, uint64_t addres
     return false;
 }
 
-/* Thread-local variables lie below the thread pointer, with malloc's `tcache` beside its `thread_arena`. */
+/* Thread-local variables lie beside the thread pointer, with malloc's `tcache` next to its `thread_arena`. */
 static struct malloc_block *tcache_of(struct glibc_walk *walk, const struct thread *thread)
 {
-    uint64_t end = thread_pointer_of(walk, thread), word;
+    uint64_t pointer = thread_pointer_of(walk, thread), word;
     struct tcache unused;
-    for (uint64_t at = end - sizeof word; end && end - at <= THREAD_DATA_LIMIT && walk->search_steps &&
-                                          image_read_u64(walk->image, address_of(at), &word);
-         at -= sizeof word, walk->search_steps--) {
+    for (uint64_t distance = sizeof word; pointer && distance <= THREAD_DATA_LIMIT && walk->search_steps;
+         distance += sizeof word, walk->search_steps--) {
+        uint64_t at = image_arch(walk->image)->tls_follows_pointer ? pointer + distance : pointer - distance;
+        if (!image_read_u64(walk->image, address_of(at), &word))
+            break;
         struct malloc_block *block = word ? block_at(walk, word) : NULL;
         if (view_tcache(walk, block, &unused) && is_near_arena_pointer(walk, at))
             return block;

@@ -17,9 +17,17 @@ struct malloc_links {
     uint64_t fd, bk;
 };
 
-struct malloc_state {
-    uint32_t mutex, flags, have_fastchunks;
+/* A malloc_state is these three parts. Version 2.43 dropped the second. */
+struct arena_head {
+    uint32_t mutex, flags;
+};
+
+struct arena_fast_bins {
+    uint32_t have_fastchunks;
     uint64_t fastbins[FAST_BIN_COUNT];
+};
+
+struct malloc_state {
     uint64_t top, last_remainder;
     struct malloc_links bins[BIN_COUNT];
     uint32_t binmap[4];
@@ -34,6 +42,8 @@ struct glibc_parameters {
 
 struct glibc_arena {
     address_t address;
+    const struct arena_head *head;
+    const struct arena_fast_bins *fast; /* or null */
     const struct malloc_state *state;
     uint64_t found_bytes; /* in its segments */
 };
@@ -58,7 +68,8 @@ struct glibc_walk {
     struct error *error;
     struct malloc_heap *heap;
 
-    const char *library; /* the path of the module that has malloc */
+    const char *library;   /* the path of the module that has malloc */
+    uint64_t state_offset; /* of an arena's third part */
     struct glibc_parameters parameters;
     VECTOR(struct glibc_arena) arenas; /* the main arena first */
     struct index_map arena_by_address;
@@ -69,6 +80,11 @@ struct glibc_walk {
     uint32_t excuses;      /* how many more inconsistencies may be the work of a thread that is in malloc */
     uint64_t faults;
 };
+
+static inline bool glibc_has_fast_bins(const struct glibc_walk *walk)
+{
+    return walk->state_offset > sizeof(struct arena_head);
+}
 
 static inline uint64_t chunk_size(const struct malloc_chunk *chunk)
 {

@@ -13,14 +13,17 @@ static bool is_nonzero(const struct glibc_walk *walk, uint64_t address)
     return run < walk->nonzero->count && walk->nonzero->items[run].start.raw <= address;
 }
 
-/* The header at `lead` bytes into a mapping, or null if there is none. */
-static const struct malloc_chunk *header_at(const struct glibc_walk *walk, uint64_t start, uint64_t lead)
+/* The size of the mapping whose chunk has its header `lead` bytes in, or 0 if there is no such header. From
+ * version 2.43, a chunk's size leaves out its header, and the lowest bit of `prev_size` tells of huge pages.
+ */
+static uint64_t mapped_size(const struct glibc_walk *walk, uint64_t start, uint64_t lead)
 {
     const struct malloc_chunk *chunk = chunk_at(walk->image, start + lead);
-    return chunk && chunk->prev_size == lead && chunk_size(chunk) >= MIN_CHUNK &&
-                   (lead + chunk->head) % walk->page_size == IS_MMAPPED && lead + chunk->head > lead
-               ? chunk
-               : NULL;
+    bool is_new = !glibc_has_fast_bins(walk);
+    if (!chunk || (chunk->prev_size & ~(uint64_t)is_new) != lead || chunk_size(chunk) < MIN_CHUNK)
+        return 0;
+    uint64_t end = lead + chunk->head + (is_new ? CHUNK_HEADER : 0);
+    return end % walk->page_size == IS_MMAPPED && end > lead ? end - IS_MMAPPED : 0;
 }
 
 /* memalign leaves the first header in place, and writes another before the aligned address. realloc updates
@@ -29,11 +32,10 @@ static struct glibc_mapped_chunk read_chunk(const struct glibc_walk *walk, uint6
 {
     for (uint64_t alignment = MIN_CHUNK; alignment && alignment < size; alignment *= 2) {
         uint64_t lead = align_up(start + CHUNK_HEADER, alignment) - CHUNK_HEADER - start;
-        lead += lead < MIN_CHUNK ? alignment : 0;
-        const struct malloc_chunk *aligned =
-            is_nonzero(walk, start + lead) ? header_at(walk, start, lead) : NULL;
-        if (aligned)
-            return (struct glibc_mapped_chunk){start, lead + chunk_size(aligned), lead};
+        lead += lead < MIN_CHUNK && glibc_has_fast_bins(walk) ? alignment : 0;
+        uint64_t newer_size = is_nonzero(walk, start + lead) ? mapped_size(walk, start, lead) : 0;
+        if (newer_size)
+            return (struct glibc_mapped_chunk){start, newer_size, lead};
     }
     return (struct glibc_mapped_chunk){start, size, 0};
 }
@@ -50,7 +52,7 @@ static bool has_neighbour(const struct glibc_walk *walk, struct glibc_mapped_chu
 {
     const struct glibc_mapped_chunk *last = index ? &walk->mapped.items[index - 1] : NULL;
     return (last && last->start + last->size == chunk.start) || is_boundary(walk, chunk.start) ||
-           is_boundary(walk, chunk.start + chunk.size) || header_at(walk, chunk.start + chunk.size, 0);
+           is_boundary(walk, chunk.start + chunk.size) || mapped_size(walk, chunk.start + chunk.size, 0);
 }
 
 enum search_kind {
@@ -77,10 +79,10 @@ static bool search_page(struct glibc_walk *walk, struct search *search)
         return true;
     }
     search->at += walk->page_size;
-    const struct malloc_chunk *header = header_at(walk, start, 0);
-    if (!header)
+    uint64_t size = mapped_size(walk, start, 0);
+    if (!size)
         return true;
-    struct glibc_mapped_chunk chunk = read_chunk(walk, start, chunk_size(header));
+    struct glibc_mapped_chunk chunk = read_chunk(walk, start, size);
     if ((walk->parameters.found && chunk.size > walk->parameters.mmapped_mem) ||
         (next && chunk.size > next->start - start) ||
         glibc_anonymous_end(walk, start, chunk.size) - start < chunk.size ||
@@ -109,9 +111,12 @@ static bool search_pages(struct glibc_walk *walk, enum search_kind kind, struct 
     return true;
 }
 
+/* Version 2.43 counts 16 bytes too many for each chunk that realloc has remapped. */
 static bool matches_totals(const struct glibc_walk *walk, const struct search *search)
 {
-    return search->bytes == walk->parameters.mmapped_mem && walk->mapped.count == walk->parameters.n_mmaps;
+    uint64_t counted = walk->parameters.mmapped_mem;
+    return (search->bytes == counted || (search->bytes < counted && !glibc_has_fast_bins(walk))) &&
+           walk->mapped.count == walk->parameters.n_mmaps;
 }
 
 /* If there is one chunk too many, its size is known. */

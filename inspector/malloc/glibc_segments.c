@@ -95,7 +95,7 @@ static bool read_heap(struct glibc_walk *walk, uint64_t start, struct glibc_segm
         return true;
     uint64_t first = start + heap->ar_ptr % glibc_heap_max(walk);
     if (first == heap->ar_ptr)
-        first = align_up(first + sizeof(struct malloc_state), CHUNK_ALIGNMENT);
+        first = align_up(first + walk->state_offset + sizeof(struct malloc_state), CHUNK_ALIGNMENT);
     *segment =
         (struct glibc_segment){start, first, glibc_anonymous_end(walk, start, heap->size), arena, false};
     return true;
@@ -104,7 +104,7 @@ static bool read_heap(struct glibc_walk *walk, uint64_t start, struct glibc_segm
 /* Adds the segments that start from `*at` to `end`, and moves `*at` past them. */
 static bool search_range(struct glibc_walk *walk, uint64_t *at, uint64_t end)
 {
-    bool scattered = walk->arenas.items[0].state->flags & NONCONTIGUOUS;
+    bool scattered = walk->arenas.items[0].head->flags & NONCONTIGUOUS;
     uint64_t step = scattered ? walk->page_size : glibc_heap_max(walk);
     for (uint64_t start; (start = align_up(*at, step)) < end && start >= *at;) {
         struct glibc_segment segment = {.end = start};
@@ -139,7 +139,7 @@ static bool search_between(struct glibc_walk *walk, uint64_t at, uint64_t limit)
 
 bool glibc_find_segments(struct glibc_walk *walk)
 {
-    struct glibc_segment first = walk->arenas.items[0].state->flags & NONCONTIGUOUS
+    struct glibc_segment first = walk->arenas.items[0].head->flags & NONCONTIGUOUS
                                      ? separate_segment_at(walk, walk->parameters.sbrk_base)
                                      : contiguous_segment(walk);
     if (!search_between(walk, 0, first.start) || (first.end > first.start && !add_segment(walk, first)) ||

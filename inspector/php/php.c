@@ -45,6 +45,10 @@ static void describe_process(struct php_heap *php)
     process->closure_class = engine_class(&process->engine, &php->globals, image, "closure");
     process->user_iterator_invalidate = engine_symbol(image, "zend_user_it_invalidate_current");
     process->user_iterator_valid = engine_symbol(image, "zend_user_it_valid");
+    if (!process->user_iterator_valid.raw)
+        process->user_get_iterator =
+            pointer_at(image, engine_class(&process->engine, &php->globals, image, "emptyiterator"),
+                       php->layout->zend_class_entry__get_iterator);
     process->hooked_get_iterator = engine_symbol(image, "zend_hooked_object_get_iterator");
     process->frameless_functions = engine_symbol(image, "zend_flf_functions");
     process->gc_follows_calls = has_fix(php, "zend_unfinished_calls_gc", 13, 0);
@@ -64,11 +68,15 @@ static bool build_graph(struct php_heap *php, const struct progress *progress, s
     objects_init(php);
     executor_add_globals(php);
     declarations_read(php);
-    executor_add_frames(php);
+    executor_add_frames(php, executor_frame(php));
     executor_add_handlers(php);
     callbacks_add_roots(php);
+    executor_add_caches(php);
 
-    if (!object_store_read(php, progress, error) || !values_read(php, progress, error))
+    if (!object_store_read(php, progress, error))
+        return false;
+    coroutines_add_frames(php);
+    if (!values_read(php, progress, error))
         return false;
     if (php->failed || php->graph->failed)
         return FAIL_MEMORY(error);
@@ -77,8 +85,9 @@ static bool build_graph(struct php_heap *php, const struct progress *progress, s
     extensions_add_resources(php);
     opaque_scan_nodes(php);
 
+    coroutines_add_rest(php);
     extensions_add_roots(php);
-    executor_add_operands(php);
+    executor_add_operands(php, executor_frame(php));
     if (!php->at_safe_point)
         conservative_add_roots(php);
     conservative_name_c_variables(php);
@@ -143,6 +152,7 @@ static void php_heap_destroy(struct php_heap *php)
     VECTOR_FREE(&php->claims);
     VECTOR_FREE(&php->starting_loops);
     VECTOR_FREE(&php->opaque);
+    VECTOR_FREE(&php->coroutines);
     VECTOR_FREE(&php->key_caches[0].keys);
     VECTOR_FREE(&php->key_caches[1].keys);
     free(php);

@@ -39,7 +39,7 @@ END
 chmod +x "$scratch/root/init" "$scratch/root$project/.cache/php/8.2/php"
 {
     find "$project"/{tests,samples} -type f
-    find "$build" -name CMakeFiles -prune -o \( -type l -o -type f -perm -u+x \) -print
+    find "$build" -name CMakeFiles -prune -o \( -type l -o -name CMakeCache.txt -o -type f -perm -u+x \) -print
 } | cpio --pass-through --make-directories --quiet "$scratch/root"
 chmod -R a+rX "$scratch/root"
 {

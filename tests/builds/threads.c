@@ -12,6 +12,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 int php_embed_init(int count, char **words);
@@ -27,7 +28,7 @@ bool php_execute_script(void *handle);
 /* Using it gives this program its own copy, which leaves the library's at 0. */
 extern size_t executor_globals_offset;
 
-enum { THREAD_LIMIT = 256, STACK_BYTES = 8 << 20 };
+enum { THREAD_LIMIT = 256 };
 
 static char prelude[8192];
 static const char *inline_code;
@@ -114,7 +115,9 @@ int main(int argc, char **argv)
 
     char *others = getenv("OTHERS") ? getenv("OTHERS") : argv[1];
     pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    struct rlimit stack;
+    if (getrlimit(RLIMIT_STACK, &stack) == 0 && stack.rlim_cur != RLIM_INFINITY)
+        pthread_attr_setstacksize(&attributes, stack.rlim_cur);
     for (long i = 0; i < count; i++)
         pthread_create(&threads[i], &attributes, i ? serve_others : serve_once, i ? others : argv[1]);
     bool others_end = strcmp(others, "idle") != 0 && setting("REQUESTS", 1);

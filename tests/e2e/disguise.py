@@ -19,15 +19,15 @@ def exports(program):
 class Disguised(Script):
     """The script waits in read() and never looks at what is overwritten."""
 
-    def __init__(self, build, version, debug=False):
+    def __init__(self, build, version, debug=False, thread_safe=False):
         super().__init__(build, "leak.php")
-        self.version, self.debug = version, debug
+        self.version, self.flags = version, [debug, thread_safe]
 
     def __enter__(self):
         super().__enter__()
         module = self.standard_module()
         self.poke(self.word(module + MODULE_VERSION), self.version.encode())
-        self.poke(module + MODULE_DEBUG, bytes([self.debug]))
+        self.poke(module + MODULE_DEBUG, bytes(self.flags))
         return self
 
     def symbol(self, name):

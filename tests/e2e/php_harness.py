@@ -1,11 +1,12 @@
 """The builds of PHP that the tests read, and scripts that run on them."""
+import contextlib
 import functools
 import os
 import struct
 import subprocess
 import unittest
 
-from harness import PATIENCE, ROOT, Target, ask, wait_for_call
+from harness import PATIENCE, ROOT, Target, ask, current_call, wait_until
 
 SCRIPTS = ROOT / "tests" / "php"
 CACHE = ROOT / ".cache" / "php"
@@ -13,6 +14,9 @@ VERSIONS = ["7.4", "8.0", "8.1", "8.2", "8.3", "8.4", "8.5", "8.6"]
 # `tests/run.sh quick` keeps to the installed build.
 QUICK = "UNKNOT_QUICK" in os.environ
 BUILDS = ["8.2"] if QUICK else VERSIONS + ["8.2-other"]
+# What tests/builds/compile_php.sh makes.
+EMBEDDED = ["8.2-embed", "7.4-embed", "8.2-single"]
+COMPILED = EMBEDDED + ["8.2-zts", "7.4-zts", "8.2-musl", "8.2-static", "8.2-stripped", "8.2-packed"]
 
 needs_packages = unittest.skipIf(QUICK, "the quick tests do not install the packages that it needs")
 
@@ -25,7 +29,8 @@ def fetched(name):
     if reason.exists():
         raise unittest.SkipTest(f"PHP {name}: {reason.read_text().strip()}")
     if not (CACHE / name).exists():
-        raise unittest.SkipTest(f"PHP {name}: tests/php/fetch.sh has not fetched it yet")
+        maker = "builds/compile_php.sh" if name in COMPILED else "php/fetch.sh"
+        raise unittest.SkipTest(f"PHP {name}: tests/{maker} has not made it yet")
     return CACHE / name
 
 
@@ -67,8 +72,17 @@ def links(build, verdict, options=()):
     return [name for name, said in rows if said == verdict]
 
 
+def readers(pid):
+    """The threads that are in read()."""
+    found = []
+    for thread in os.listdir(f"/proc/{pid}/task"):
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # it has ended
+            found += [int(thread)] * (current_call(thread)[0] == "read")
+    return sorted(found)
+
+
 def wait_for_read(pid):
-    wait_for_call(pid, "read")
+    wait_until(lambda: readers(pid), "a thread to read")
 
 
 class Waiting(Target):

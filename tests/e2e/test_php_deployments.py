@@ -111,26 +111,26 @@ class Refusals(Case):
         with Script(build, "leak.php", env={**os.environ, "USE_ZEND_ALLOC": "0"}) as script:
             self.check_refusal(script.pid, "USE_ZEND_ALLOC=0")
 
-    def test_a_thread_safe_build(self):
-        with Waiting(BUILD / "tests/php/php_thread_safe") as target:
-            self.check_refusal(target.pid, "thread-safe")
+    def test_a_build_that_only_claims_to_be_thread_safe(self):
+        with Disguised("8.2", "8.2", thread_safe=True) as script:
+            self.check_refusal(script.pid, "thread-safe", "table of threads")
 
     def test_a_debug_build(self):
         with Disguised("8.2", "8.2", debug=True) as script:
             self.check_refusal(script.pid, "debug build")
 
     def test_a_version_that_is_not_read(self):
-        for version in "7.3", "8.6", "9.0":
+        for version in "7.3", "8.7", "9.0":
             with Disguised("8.2", version) as script:
-                self.check_refusal(script.pid, f"PHP {version}", "7.4 to 8.5")
+                self.check_refusal(script.pid, f"PHP {version}", "7.4 to 8.6")
 
     def test_a_real_build_that_is_too_old(self):
         with Waiting(php("7.3"), "-r", 'echo "ready\\n"; fgets(STDIN);') as script:
-            self.check_refusal(script.pid, "PHP 7.3", "7.4 to 8.5")
+            self.check_refusal(script.pid, "PHP 7.3", "7.4 to 8.6")
 
     @each_build(VERSIONS)
     def test_the_layout_of_any_other_version_fails_verification(self, build):
-        for version in {"7.4", "8.0", "8.1", "8.2", "8.3", "8.4", "8.5"} - {build}:
+        for version in set(VERSIONS) - {build}:
             with self.subTest(version=version), Disguised(build, version) as script:
                 self.check_refusal(script.pid, "where unknot expects")
                 # The kernel picks this byte of an address at random, so it may equal any that verification seeks.

@@ -4,11 +4,12 @@ import tempfile
 import unittest
 
 from harness import ask, text
-from php_harness import Script, each_build, extensions, fetched, jit, links, needs_packages, opcache, settings, since
+from php_harness import (BUILDS, COMPILED, Script, each_build, extensions, fetched, jit, links, needs_packages, opcache,
+                         settings, since)
 
 SEEDS_PER_BUILD = 12
-# A build has the same seeds whichever others are here. PHP's JIT crashes by itself on a few random programs.
-SEED_ORDER = ["7.4", "8.2", "8.3", "8.4", "8.5", "8.2-other", "8.0", "8.1"]
+# A build has the same seeds whichever others are here. PHP's JIT, and 8.6, crash by themselves on a few random programs.
+SEED_ORDER = ["7.4", "8.2", "8.3", "8.4", "8.5", "8.2-other", "8.0", "8.1", *COMPILED, "8.6"]
 
 
 class Links(unittest.TestCase):
@@ -29,7 +30,7 @@ class Links(unittest.TestCase):
         self.assertEqual([group["loop"] for group in report["groups"] if group["uncollectable"]], [])
         self.assertEqual(report["suspected"], [])
 
-    @each_build()
+    @each_build(BUILDS + COMPILED)
     def test_each_counted_link_is_one_edge(self, build):
         self.check_collected_links(build)
 
@@ -53,7 +54,7 @@ class Links(unittest.TestCase):
             suspected = {row["id"] for row in ask("objects", script.pid)["objects"] if row["state"] == "suspected"}
             self.assertEqual(garbage | suspected, script.collect())
 
-    @each_build()
+    @each_build(BUILDS + COMPILED)
     def test_cycles_that_php_never_frees_are_garbage_and_marked(self, build):
         with Script(build, "each_link.php", *links(build, "kept")) as script:
             garbage = self.check_links(script)
@@ -75,11 +76,11 @@ class InterruptedFibers(unittest.TestCase):
 
 
 class RandomHeaps(unittest.TestCase):
-    @each_build()
+    @each_build(BUILDS + COMPILED)
     def test_every_object_agrees_with_the_collector(self, build):
         first = SEED_ORDER.index(build) * SEEDS_PER_BUILD
         for seed in range(first, first + SEEDS_PER_BUILD):
-            options = opcache(build) * (seed % 2)
+            options = opcache(build) if seed % 2 and build in BUILDS + ["8.2-zts"] else []
             with self.subTest(seed=seed), \
                     Script(build, "random_heap.php", seed, *links(build, "freed", tuple(options)), options=options) as script:
                 garbage = script.garbage()

@@ -10,7 +10,6 @@ from harness import PATIENCE, UNKNOT, current_call, wait_until
 from php_harness import Script, wait_for_read
 
 
-
 class Worker(Script):
     def __init__(self, seed=1, leak=0, *more, build="8.2", options=()):
         super().__init__(build, "worker.php", seed, leak, *more, options=options)

@@ -6,7 +6,12 @@
 #include <string.h>
 #include <unistd.h>
 
-#define DEBIAN_13 PHP_BUILDS "/8.4/root/usr/lib/x86_64-linux-gnu"
+/* The builds of PHP from other releases of Debian come with those releases' C libraries. */
+#define LIBRARIES_OF(build) PHP_BUILDS "/" build "/root/usr/lib/x86_64-linux-gnu"
+#define ALLOCATIONS_ON(libraries)                                                               \
+    (access(libraries, F_OK) == 0 ? libraries "/ld-linux-x86-64.so.2 --library-path " libraries \
+                                              " " ALLOCATIONS                                   \
+                                  : NULL)
 #define NO_CACHE "GLIBC_TUNABLES=glibc.malloc.tcache_count=0 "
 
 enum { TCACHE_CHUNK = 656, DAMAGE_ROUNDS = 400, BUSY_CAPTURES = 40 };
@@ -129,6 +134,8 @@ static void finds_the_blocks_in_use_and_no_others(void **state)
 static void the_bytes_in_use_are_those_of_mallinfo(void **state)
 {
     (void)state;
+    if (program && strstr(program, LIBRARIES_OF("8.6")))
+        skip(); /* glibc 2.43 miscounts the chunks that realloc has remapped */
     start(NO_CACHE, "small mapped");
     assert_exact(take_capture());
     uint64_t bytes = TCACHE_CHUNK;
@@ -349,10 +356,10 @@ int main(void)
     int failures = cmocka_run_group_tests(others, NULL, stop_allocating);
     program = ALLOCATIONS;
     failures += cmocka_run_group_tests_name("this machine's glibc", glibc, NULL, stop_allocating);
-    program = access(DEBIAN_13, F_OK) == 0 ? DEBIAN_13 "/ld-linux-x86-64.so.2 --library-path " DEBIAN_13
-                                                       " " ALLOCATIONS
-                                           : NULL;
+    program = ALLOCATIONS_ON(LIBRARIES_OF("8.4"));
     failures += cmocka_run_group_tests_name("Debian 13's glibc", glibc, NULL, stop_allocating);
+    program = ALLOCATIONS_ON(LIBRARIES_OF("8.6"));
+    failures += cmocka_run_group_tests_name("Debian unstable's glibc", glibc, NULL, stop_allocating);
     program = ALLOCATIONS "_static";
     startup_blocks = 8;
     failures += cmocka_run_group_tests_name("static glibc", glibc, NULL, stop_allocating);

@@ -1,14 +1,14 @@
-# Programs for tests/e2e/test_php_deployments.py.
+# A program for tests/e2e/test_php_deployments.py. PHP's library cannot be loaded beside a sanitizer.
 add_executable(php_host host.c)
 target_link_libraries(php_host PRIVATE ${CMAKE_DL_LIBS})
+target_compile_options(php_host PRIVATE -fno-sanitize=all)
+target_link_options(php_host PRIVATE -fno-sanitize=all)
 
-add_executable(php_thread_safe thread_safe.c)
-set_target_properties(php_thread_safe PROPERTIES ENABLE_EXPORTS ON)
-
-# They are only inspected, and PHP's library cannot be loaded beside a sanitizer.
-foreach(program php_host php_thread_safe)
-  target_compile_options(${program} PRIVATE -fno-sanitize=all)
-  target_link_options(${program} PRIVATE -fno-sanitize=all)
+# tests/e2e/test_php_coroutines.py compiles this, once the headers are fetched. The target is for clang-tidy.
+file(GLOB headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/.cache/php/8.2-headers/root/usr/include/php/*)
+add_library(php_coroutines MODULE EXCLUDE_FROM_ALL coroutines.c)
+foreach(top IN LISTS headers)
+  target_include_directories(php_coroutines SYSTEM PRIVATE ${top} ${top}/main ${top}/Zend ${top}/TSRM)
 endforeach()
 
 # One test for each build, so that ctest lists a build that is missing as skipped.

@@ -26,7 +26,8 @@ function query_callback(): void
 
 function handler(): Closure
 {
-    $handler = static fn() => null;
+    $state = 1; // since 8.6, PHP itself keeps a closure that has none
+    $handler = static fn() => $state;
     tell('handler', spl_object_id($handler));
     return $handler;
 }

@@ -234,7 +234,7 @@ int main(int count, char **arguments)
 #ifdef __GLIBC__
     if (count > 1) {
         struct mallinfo2 totals = mallinfo2();
-        report.system_bytes = totals.arena + totals.hblkhd;
+        report.system_bytes = totals.arena + totals.hblkhd / PAGE * PAGE; /* glibc 2.43 miscounts a little */
         report.used_bytes = totals.uordblks + totals.hblkhd;
     }
 #endif

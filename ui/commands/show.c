@@ -23,6 +23,10 @@ static void report_identity(struct report *report, const struct inspection *insp
     say_as(report, LINE_STYLE_HEADING, "%s: %s, %s", text_string(&title), liveness_name(inspection, node),
            BYTES(graph_bytes(graph, node)));
     text_deinit(&title);
+    if (heap->thread_heaps) {
+        json_count(report, "thread", (uint64_t)heap->reader->thread_of(heap, node));
+        say(report, "It is in the heap of thread %d.", heap->reader->thread_of(heap, node));
+    }
     if (type->where)
         say(report, "Declared at %s.", type->where);
     if (graph->count[node] == COUNT_STATIC)
@@ -104,7 +108,7 @@ bool run_show(struct session *session, const struct request *request, struct rep
     bool has_sizes = inspection_retention(inspection, error);
     if (!has_sizes && error->kind == ERROR_CANCELLED)
         return false;
-    begin_result(report, inspection);
+    begin_detail(report, request, inspection);
     report_identity(report, inspection, node);
     if (has_sizes && retained_malloc_bytes(inspection, node))
         say(report, "It retains %s.", retained_figure(inspection, node).text);

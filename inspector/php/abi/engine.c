@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-enum { CONSTANT_LIMIT = 1 << 14, CORE_CLASS_LIMIT = 256 };
+enum { CONSTANT_LIMIT = 1 << 14, BUILTIN_CLASS_LIMIT = 2048 };
 
 /* ---- Which PHP ---- */
 
@@ -122,7 +122,7 @@ address_t engine_class(const struct engine *engine, const struct engine_globals 
 {
     return table_lookup(
         image, pointer_at(image, globals->executor, engine->layout.zend_executor_globals__class_table), name,
-        CORE_CLASS_LIMIT);
+        BUILTIN_CLASS_LIMIT);
 }
 
 /* Exception::$message is the first slot of a class that every build has. */

@@ -58,7 +58,7 @@ bool engine_is_server(const struct engine *engine);
 bool engine_check_request(const struct engine *engine, const struct engine_globals *globals,
                           struct image *image, bool at_safe_point, struct error *error);
 
-/* A built-in class of the engine's core, or null. The name is in lower case. */
+/* A built-in class, or null. The name is in lower case. */
 address_t engine_class(const struct engine *engine, const struct engine_globals *globals, struct image *image,
                        const char *name);
 

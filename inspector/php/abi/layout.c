@@ -12,6 +12,9 @@ static void set_behaviour(unsigned long version, struct php_layout *layout)
     layout->zend_mm_chunk__free_pages = version >= 806 ? 32 : 24;
     layout->sizeof_zend_mm_huge_list = version >= 806 ? 32 : 24;
     layout->autoloader_is_fcall_cache = version >= 806;
+    layout->closure_this_is_pointer = version >= 806;
+    layout->output_handler_is_fcall_cache = version >= 806;
+    layout->c_caller_holds_this = version >= 806;
     layout->packed_stride = version >= 802 ? sizeof_zval : sizeof_Bucket;
     layout->map_ptr_is_direct = version >= 802;
     layout->fake_closures_share_statics = version >= 801;

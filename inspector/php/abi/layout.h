@@ -23,6 +23,7 @@ struct php_layout {
     bool map_ptr_is_direct;
     /* A closure made from a named function (a "fake closure") shares that function's static variables. */
     bool fake_closures_share_statics;
+    bool closure_this_is_pointer; /* rather than a zval */
     /* A CallbackFilterIterator embeds its callback, rather than pointing at a separate allocation. */
     bool filter_callback_is_inline;
     /* An IteratorIterator releases its inner zend_object_iterator in its destructor. */
@@ -30,7 +31,9 @@ struct php_layout {
     /* A stream context holds its notification callback as a zend_fcall_info_cache, rather than a zval. */
     bool notifier_is_fcall_cache;
     bool autoloaders_in_module; /* the table of autoloaders is in SPL's module globals */
-    bool autoloader_is_fcall_cache;
+    bool autoloader_is_fcall_cache, output_handler_is_fcall_cache;
+    /* zend_call_function() holds a reference to $this in a C variable, for the length of the call. */
+    bool c_caller_holds_this;
     bool has_named_arguments;
     bool has_gc_timings; /* zend_gc_globals records the time spent collecting */
     /* A suspended generator's opline points at its yield, rather than at the next instruction. */

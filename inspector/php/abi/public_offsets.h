@@ -281,9 +281,10 @@ enum {
     ZEND_CALL_RELEASE_THIS = 1 << 21,
     ZEND_CALL_CLOSURE = 1 << 22,
     ZEND_CALL_GENERATOR = 1 << 24,
+    ZEND_CALL_DYNAMIC = 1 << 25,
     ZEND_CALL_HAS_EXTRA_NAMED_PARAMS = 1 << 27,
 };
-enum { zend_vm_stack__top = 0, zend_vm_stack__prev = 16 };
+enum { zend_vm_stack__top = 0, zend_vm_stack__end = 8, zend_vm_stack__prev = 16 };
 enum { ZEND_GENERATOR_CURRENTLY_RUNNING = 1 };
 enum {
     zend_fiber__context__handle = 64, /* the native stack pointer of a suspended fiber */

@@ -115,3 +115,12 @@ void functions_deinit(struct php_heap *php)
     VECTOR_FREE(&php->functions);
     index_map_deinit(&php->function_index);
 }
+
+struct zval closure_this(struct php_heap *php, address_t closure)
+{
+    uint64_t offset = (uint64_t)zend_closure__func + php->layout->sizeof_zend_op_array;
+    if (!php->layout->closure_this_is_pointer)
+        return peek_zval(php, closure, offset);
+    address_t object = peek_address(php, closure, offset);
+    return object.raw ? zval_holding(object, IS_OBJECT) : (struct zval){0};
+}

@@ -23,6 +23,9 @@ struct function {
 /* Null, with a warning, if there is no function at `address`. */
 struct function *function_at(struct php_heap *php, address_t address);
 
+/* The $this that a closure has bound, if its type is IS_OBJECT. */
+struct zval closure_this(struct php_heap *php, address_t closure);
+
 /* A closure's name starts with its namespace, or since 8.4 ends with its position. */
 bool name_is_of_closure(struct string name);
 

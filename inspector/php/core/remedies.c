@@ -1,4 +1,4 @@
-#include "inspector/php/core/places.h"
+#include "inspector/php/core/functions.h"
 
 #define CLEAR_IT "Clear it when its owner is done"
 
@@ -39,8 +39,7 @@ static const char *remedy_for_value(struct php_heap *php, struct zval value)
                    ", or keep only the exception's message. If the loop goes through "
                    "its $trace, zend.exception_ignore_args=1 ends it too."
                                         : NULL;
-    uint64_t this_at = (uint64_t)zend_closure__func + php->layout->sizeof_zend_op_array;
-    if (zval_type(peek_zval(php, value.target, this_at)) == IS_OBJECT)
+    if (zval_type(closure_this(php, value.target)) == IS_OBJECT)
         return CLEAR_IT ". Or store a static closure in it, which binds no $this, and reaches what it needs "
                         "through a WeakReference.";
     return CLEAR_IT ". Or let the closure in it capture a WeakReference, and not the object itself.";

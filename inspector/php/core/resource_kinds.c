@@ -9,14 +9,17 @@ static bool points_back(struct php_heap *php, address_t state, uint64_t size, ui
            slot.size < 2 * size && peek_address(php, state, offset).raw == resource.raw;
 }
 
-/* The first type that PHP registers is "stream". */
+/* Every build has "stream", among the first types that it registers. */
 static bool take_if_kinds(struct php_heap *php, address_t address)
 {
+    enum { EARLY_KINDS = 32 };
     struct table table = is_table(php->image, address) ? peek_table(php, address) : (struct table){0};
-    bool found = table.used > 1 && text_is(php->image,
-                                           pointer_at(php->image, table_pointer(php, &table, 1),
-                                                      zend_rsrc_list_dtors_entry__type_name),
-                                           "stream");
+    bool found = false;
+    for (uint32_t i = 1; !found && table.flags & HASH_FLAG_PACKED && i < table.used && i < EARLY_KINDS; i++)
+        found = text_is(
+            php->image,
+            pointer_at(php->image, table_pointer(php, &table, i), zend_rsrc_list_dtors_entry__type_name),
+            "stream");
     if (found)
         php->process->resource_kinds = table;
     return found;

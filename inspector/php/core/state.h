@@ -79,6 +79,13 @@ struct starting_loop {
     address_t iterated;
 };
 
+/* A VM stack that is neither the running one nor a fiber's. */
+struct coroutine {
+    address_t page, page_end; /* its newest page */
+    address_t frame;          /* its innermost frame, or null if that is not known */
+    address_t record;         /* where its extension has saved the executor's state, or null */
+};
+
 /* Memory that a node owns, and whose layout is not known. */
 struct opaque_storage {
     node_id node;
@@ -99,6 +106,7 @@ struct php_process {
     address_t value_destructor; /* the pDestructor of a table that owns its zvals */
     address_t standard_handlers, closure_class, user_iterator_invalidate, user_iterator_valid,
         hooked_get_iterator;
+    address_t user_get_iterator;   /* zend_user_it_get_iterator(), which is found only without symbols */
     address_t frameless_functions; /* zend_flf_functions, or null before 8.4 */
     /* Whether PHP's collector, in this patch release, follows pending calls and the frames of fibers. */
     bool gc_follows_calls, gc_follows_fibers;
@@ -186,6 +194,9 @@ struct php_heap {
 
     /* types/suspended_loops.c */
     VECTOR(struct starting_loop) starting_loops;
+
+    /* roots/coroutines.c: in order of `page` */
+    VECTOR(struct coroutine) coroutines;
 
     /* roots/callbacks.c */
     address_t autoloaders, tick_functions;

@@ -1,6 +1,7 @@
 #include "inspector/php/core/opaque.h"
 #include "inspector/php/core/walk.h"
 #include "inspector/php/roots/roots.h"
+#include "inspector/php/types/objects.h"
 
 struct callback {
     struct root_walk roots;
@@ -48,8 +49,7 @@ static void walk_deferred_call(struct callback *callback)
         walk_object_at(walk, callback->place, callback->record,
                        sizeof_zend_fcall_info + zend_fcall_info_cache__object);
     } else {
-        walk_object_at(walk, callback->place, callback->record, zend_fcall_info_cache__object);
-        walk_object_at(walk, callback->place, callback->record, zend_fcall_info_cache__closure);
+        walk_fcall_cache(walk, callback->place, callback->record);
         walk_arguments(callback, sizeof_zend_fcall_info_cache, sizeof_zend_fcall_info_cache + WORD);
     }
 }
@@ -61,22 +61,24 @@ static void walk_autoloader(struct callback *callback)
         walk_zval_at(walk, callback->place, callback->record, autoload_func_info__closure + WORD);
         walk_zval_at(walk, callback->place, callback->record, autoload_func_info__obj);
     } else if (walk->php->layout->autoloader_is_fcall_cache) {
-        walk_object_at(walk, callback->place, callback->record, zend_fcall_info_cache__closure);
-        walk_object_at(walk, callback->place, callback->record, zend_fcall_info_cache__object);
+        walk_fcall_cache(walk, callback->place, callback->record);
     } else if (callback->size == sizeof_autoload_func_info) {
         walk_object_at(walk, callback->place, callback->record, autoload_func_info__closure);
         walk_object_at(walk, callback->place, callback->record, autoload_func_info__obj);
     }
 }
 
-/* The reference is owned by `zoh`, a copy of this callable further on in the same record. */
+/* Before 8.6 the reference is owned by `zoh`, a copy of this callable further on in the same record. */
 static void walk_output_handler(struct callback *callback)
 {
-    struct php_heap *php = callback->roots.walk.php;
-    if (peek_u32(php, callback->record, php_output_handler__flags) & PHP_OUTPUT_HANDLER_USER)
-        walk_zval_at(&callback->roots.walk, callback->place,
-                     peek_address(php, callback->record, php_output_handler__func),
-                     zend_fcall_info__function_name);
+    struct walk *walk = &callback->roots.walk;
+    if (!(peek_u32(walk->php, callback->record, php_output_handler__flags) & PHP_OUTPUT_HANDLER_USER))
+        return;
+    address_t callable = peek_address(walk->php, callback->record, php_output_handler__func);
+    if (walk->php->layout->output_handler_is_fcall_cache)
+        walk_fcall_cache(walk, callback->place, callable);
+    else
+        walk_zval_at(walk, callback->place, callable, zend_fcall_info__function_name);
 }
 
 static void walk_tick_function(struct callback *callback)

@@ -65,19 +65,22 @@ address_t executor_frame(struct php_heap *php)
     return peek_address(php, php->globals.executor, php->layout->zend_executor_globals__current_execute_data);
 }
 
-static struct root_walk frame_roots(struct php_heap *php, const struct frame *frame)
+static struct root_walk frame_roots(struct php_heap *php, const struct frame *frame, bool in_coroutine)
 {
     const struct function *function = frame->function;
-    struct root_walk roots = root_walk(php, "frame");
+    struct root_walk roots = root_walk(php, in_coroutine ? "coroutine" : "frame");
+    const char *suffix = in_coroutine ? ", in a suspended coroutine" : "";
+    roots.uncounted = in_coroutine;
     roots.where = function->is_user
-                      ? names_format(&php->graph->names, "%s at %s:%" PRIu32, function->owner.name,
-                                     function->file, frame_line(php, frame))
-                      : function->owner.name;
+                      ? names_format(&php->graph->names, "%s at %s:%" PRIu32 "%s", function->owner.name,
+                                     function->file, frame_line(php, frame), suffix)
+                      : names_format(&php->graph->names, "%s%s", function->owner.name, suffix);
     return roots;
 }
 
-static void add_frame(struct php_heap *php, const struct frame *frame)
+static void add_frame(struct root_walk *roots, const struct frame *frame)
 {
+    struct php_heap *php = roots->walk.php;
     /* Each fiber that is running has a VM stack of its own. */
     if (!(frame->info & ZEND_CALL_GENERATOR))
         claim_vm_stack(php, frame->address, NO_NODE, USE_VM_STACK);
@@ -87,41 +90,43 @@ static void add_frame(struct php_heap *php, const struct frame *frame)
         claim(php, code, NO_NODE, USE_CODE);
         claim(php, peek_address(php, code, php->layout->zend_op_array__run_time_cache), NO_NODE, USE_CODE);
     }
-    struct root_walk roots = frame_roots(php, frame);
-    walk_frame(&roots.walk, frame);
+    walk_frame(&roots->walk, frame);
 }
 
-static void each_running_frame(struct php_heap *php, void (*visit)(struct php_heap *, const struct frame *))
+static void each_frame(struct php_heap *php, address_t innermost,
+                       void (*visit)(struct root_walk *, const struct frame *))
 {
     frame_list frames = {0};
-    frames_list(php, executor_frame(php), &frames);
+    frames_list(php, innermost, &frames);
+    bool in_coroutine = innermost.raw != executor_frame(php).raw;
     /* Outermost first: a path starts from the first root added, and the outermost frame holds a value
      * longest. */
     for (size_t i = frames.count; i-- && php_charge_steps(php, STEPS_PER_NAME);) {
         struct frame frame;
-        if (frame_open(php, frames.items[i], &frame) && !frame_is_suspended_generator(php, &frame))
-            visit(php, &frame);
+        if (!frame_open(php, frames.items[i], &frame) || frame_is_suspended_generator(php, &frame))
+            continue;
+        struct root_walk roots = frame_roots(php, &frame, in_coroutine);
+        visit(&roots, &frame);
     }
     VECTOR_FREE(&frames);
 }
 
-void executor_add_frames(struct php_heap *php)
+void executor_add_frames(struct php_heap *php, address_t innermost)
 {
-    each_running_frame(php, add_frame);
+    each_frame(php, innermost, add_frame);
 }
 
-static void add_operands(struct php_heap *php, const struct frame *frame)
+static void add_operands(struct root_walk *roots, const struct frame *frame)
 {
-    struct root_walk roots = frame_roots(php, frame);
     /* An object whose method is running is alive, even if the method has released the caller's reference. */
-    roots.uncounted = true;
-    walk_operands(&roots.walk, frame);
+    roots->uncounted = true;
+    walk_operands(&roots->walk, frame);
 }
 
-void executor_add_operands(struct php_heap *php)
+void executor_add_operands(struct php_heap *php, address_t innermost)
 {
     php->speculative = true;
-    each_running_frame(php, add_operands);
+    each_frame(php, innermost, add_operands);
     php->speculative = false;
 }
 
@@ -159,6 +164,31 @@ void executor_add_handlers(struct php_heap *php)
     if (php->layout->zend_executor_globals__prev_exception)
         walk_object_at(&roots.walk, (struct place){.kind = &thrown}, executor,
                        php->layout->zend_executor_globals__prev_exception);
+}
+
+/* These fields follow some that a thread-safe build may have more of, so the table is checked for first. */
+void executor_add_caches(struct php_heap *php)
+{
+    static const struct place_kind cached = {.step = "{cached closure}"};
+    const struct php_layout *layout = php->layout;
+    address_t executor = php->globals.executor,
+              callables = executor_field(php, layout->zend_executor_globals__callable_convert_cache),
+              lambdas = executor_field(php, layout->zend_executor_globals__lambda_cache);
+    if (!layout->zend_executor_globals__lambda_cache || !is_table(php->image, callables) ||
+        peek_u32(php, lambdas, zend_stack__size) != WORD)
+        return;
+    struct root_walk roots = root_walk(php, "cache");
+    struct table table = claim_table(php, callables, USE_TABLES);
+    for (uint32_t i = 0; i < table.used; i++)
+        walk_value(&roots.walk, (struct place){.kind = &cached}, table_at(&table, i).value);
+    address_t closures = peek_address(php, lambdas, zend_stack__elements);
+    uint64_t room = claim(php, closures, NO_NODE, USE_TABLES) / WORD;
+    for (uint64_t i = 0; i < room && i < peek_u32(php, lambdas, zend_stack__top); i++)
+        walk_object_at(&roots.walk, (struct place){.kind = &cached}, closures, i * WORD);
+    claim_vm_stack(php, peek_address(php, executor, layout->zend_executor_globals__vm_stack_page_cache),
+                   NO_NODE, USE_VM_STACK);
+    claim_vm_stack(php, peek_address(php, executor, layout->zend_executor_globals__fiber_vm_stack_page_cache),
+                   NO_NODE, USE_VM_STACK);
 }
 
 static bool push_frame(struct php_heap *php, const struct frame *frame, script_stack *stack)

@@ -25,6 +25,13 @@ static struct root_scan root_scan(struct php_heap *php, enum use use, const char
     return (struct root_scan){{php, use, name ? name_root : NULL, .scans_large = true}, kind, name};
 }
 
+void extensions_scan(struct php_heap *php, address_t address, uint64_t size, const char *kind,
+                     const char *name)
+{
+    struct root_scan roots = root_scan(php, USE_EXTENSIONS, kind, name);
+    opaque_scan(&roots.scan, address, size);
+}
+
 bool extension_open(struct php_heap *php, address_t module, struct extension *extension)
 {
     uint64_t size = peek_address(php, module, zend_module_entry__globals_size).raw;
@@ -40,9 +47,8 @@ static void scan_module(struct php_heap *php, address_t module)
     struct extension extension;
     if (!extension_open(php, module, &extension) || !extension.globals_size)
         return;
-    struct root_scan roots = root_scan(php, USE_EXTENSIONS, "extension",
-                                       names_format(&php->graph->names, "{%s extension}", extension.name));
-    opaque_scan(&roots.scan, extension.globals, extension.globals_size);
+    extensions_scan(php, extension.globals, extension.globals_size, "extension",
+                    names_format(&php->graph->names, "{%s extension}", extension.name));
 }
 
 static void scan_globals(struct php_heap *php)
@@ -73,13 +79,12 @@ static void scan_globals(struct php_heap *php)
 /* The engine's static variables lie around its exported ones, in one or two writable mappings. */
 static void scan_private_variables(struct php_heap *php)
 {
-    struct root_scan roots = root_scan(php, USE_EXTENSIONS, "extension", "{private variable of PHP}");
     const struct mapping *last = image_mapping_at(php->image, php->globals.executor);
     const struct mapping *both[] = {last,
                                     last ? image_mapping_at(php->image, address_back(last->start, 1)) : NULL};
     for (size_t i = 0; i < 2; i++) {
         if (both[i] && both[i]->writable && both[i]->size <= GLOBALS_LIMIT)
-            opaque_scan(&roots.scan, both[i]->start, both[i]->size);
+            extensions_scan(php, both[i]->start, both[i]->size, "extension", "{private variable of PHP}");
     }
 }
 

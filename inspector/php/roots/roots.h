@@ -11,17 +11,28 @@
 void executor_claim(struct php_heap *php);
 
 void executor_add_globals(struct php_heap *php);
-void executor_add_frames(struct php_heap *php);
+/* Adds a stack of frames: the one that is running, or a coroutine's. */
+void executor_add_frames(struct php_heap *php, address_t innermost);
 /* Error and exception handlers, and an exception that is being thrown. */
 void executor_add_handlers(struct php_heap *php);
+/* Since 8.6, PHP keeps closures that have no state, and spare pages for VM stacks. */
+void executor_add_caches(struct php_heap *php);
 /* Adds the operands of the instructions under way. Most may be stale, so call this after adding the roots
  * whose names are more reliable. */
-void executor_add_operands(struct php_heap *php);
+void executor_add_operands(struct php_heap *php, address_t innermost);
 
 /* The frame that is running, or null. */
 address_t executor_frame(struct php_heap *php);
 
 bool executor_script_frames(struct heap *heap, size_t thread_index, script_stack *stack, struct error *error);
+
+/* ---- coroutines.c ----
+ * The VM stacks that an extension such as Swoole has switched away from. Their frames are roots. */
+
+/* Call this once the fibers have claimed their stacks, and before values_read. */
+void coroutines_add_frames(struct php_heap *php);
+/* Adds guessed roots for what else the coroutines hold. Every value must have its node already. */
+void coroutines_add_rest(struct php_heap *php);
 
 /* ---- declarations.c ----
  * What a script has declared: functions, classes and constants. Their static variables, static properties and
@@ -53,6 +64,10 @@ struct extension {
 
 /* Returns false if there is no zend_module_entry at `module`. */
 bool extension_open(struct php_heap *php, address_t module, struct extension *extension);
+
+/* Names the values that this memory leads to. */
+void extensions_scan(struct php_heap *php, address_t address, uint64_t size, const char *kind,
+                     const char *name);
 
 void extensions_add_resources(struct php_heap *php);
 /* Scans everything else that the globals of the engine and of extensions lead to. It is the least precise

@@ -36,7 +36,8 @@ void walk_closure(struct walk *walk, const struct object *object)
     const struct place_kind *this =
         function->is_user && !is_fake_closure && !(flags & layout->ZEND_ACC_USES_THIS) ? &unused_this
                                                                                        : &used_this;
-    walk_zval_at(walk, (struct place){.kind = this, .owner = function->owner}, object->address, this_at);
+    walk_value(walk, (struct place){.kind = this, .owner = function->owner},
+               closure_this(php, object->address));
     if (!function->is_user)
         return;
     claim(php, peek_address(php, record, layout->zend_op_array__run_time_cache), walk->node, USE_STATE);

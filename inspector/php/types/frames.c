@@ -371,12 +371,26 @@ static bool is_returning(struct php_heap *php, const struct frame *frame)
             op[zend_op__opcode] == ZEND_GENERATOR_RETURN || op[zend_op__opcode] == ZEND_VERIFY_RETURN_TYPE);
 }
 
+/* Whether zend_call_function() made the frame, and holds its $this. An extension that hooks the executor has
+ * the VM's own calls flagged in the same way, so a frame that such a call is waiting for does not count. */
+static bool c_caller_holds_this(struct php_heap *php, const struct frame *frame)
+{
+    const uint32_t wanted = IS_OBJECT | ZEND_CALL_TOP | ZEND_CALL_DYNAMIC;
+    struct frame caller;
+    return php->layout->c_caller_holds_this &&
+           (frame->info & (wanted | Z_TYPE_MASK | ZEND_CALL_CODE | ZEND_CALL_GENERATOR)) == wanted &&
+           !(frame_open(php, load_address(frame->header, zend_execute_data__prev_execute_data), &caller) &&
+             op_is(php, &caller, caller.op, ZEND_DO_FCALL));
+}
+
 void walk_frame(struct walk *walk, const struct frame *frame)
 {
     if (frame->unentered)
         return;
     if (frame->info & ZEND_CALL_RELEASE_THIS)
         walk_object_at(walk, frame_place(frame, &this, false), frame->address, zend_execute_data__This);
+    else if (c_caller_holds_this(walk->php, frame))
+        walk_object_at(walk, frame_place(frame, &this, true), frame->address, zend_execute_data__This);
     if (frame->function->is_user)
         walk_variables(walk, frame);
     walk_arguments(walk, frame);
@@ -399,7 +413,9 @@ void walk_operands(struct walk *walk, const struct frame *frame)
     static const struct place_kind borrowed_this = {"$this in %o", "$this", .rank = RANK_BUILTIN,
                                                     .remedy = UNTIL_IT_ENDS};
     struct php_heap *php = walk->php;
-    if ((frame->info & (Z_TYPE_MASK | ZEND_CALL_RELEASE_THIS | ZEND_CALL_TOP)) == (IS_OBJECT | ZEND_CALL_TOP))
+    if ((frame->info & (Z_TYPE_MASK | ZEND_CALL_RELEASE_THIS | ZEND_CALL_TOP)) ==
+            (IS_OBJECT | ZEND_CALL_TOP) &&
+        !c_caller_holds_this(php, frame))
         walk_object_at(walk, frame_place(frame, &borrowed_this, false), frame->address,
                        zend_execute_data__This);
     const uint8_t *op = frame_op(php, frame, frame->op);

@@ -102,8 +102,19 @@ static bool iterates_hooks(struct php_heap *php, const struct object *iterator, 
            php->process->hooked_get_iterator.raw;
 }
 
-/* Whether the iterator is a zend_user_iterator, which caches the current value. Without symbols, that is
- * known only of a class with no C storage, which the engine iterates through its methods. */
+/* Whether the engine iterates the object through its methods. */
+static bool calls_methods(struct php_heap *php, address_t functions, const struct object *iterated)
+{
+    const struct php_process *process = php->process;
+    if (process->user_iterator_valid.raw)
+        return peek_address(php, functions, zend_object_iterator_funcs__valid).raw ==
+               process->user_iterator_valid.raw;
+    return process->user_get_iterator.raw &&
+           peek_address(php, iterated->class->address, php->layout->zend_class_entry__get_iterator).raw ==
+               process->user_get_iterator.raw;
+}
+
+/* Whether the iterator is a zend_user_iterator, which caches the current value. */
 static bool caches_value(struct php_heap *php, address_t functions, const struct object *iterated)
 {
     address_t invalidate = php->process->user_iterator_invalidate;
@@ -111,7 +122,7 @@ static bool caches_value(struct php_heap *php, address_t functions, const struct
            (invalidate.raw
                 ? peek_address(php, functions, zend_object_iterator_funcs__invalidate_current).raw ==
                       invalidate.raw
-                : iterated->class->family == FAMILY_PLAIN);
+                : calls_methods(php, functions, iterated));
 }
 
 void walk_engine_iterator(struct walk *walk, const struct object *object)
@@ -124,11 +135,8 @@ void walk_engine_iterator(struct walk *walk, const struct object *object)
     address_t functions = load_address(object->header, zend_object_iterator__funcs);
     /* An iterator is known to hold a reference to its subject only if the subject's class is known, or if the
      * engine iterates it through its methods or property hooks. Any other iterator is opaque. */
-    bool calls_methods = php->process->user_iterator_valid.raw &&
-                         peek_address(php, functions, zend_object_iterator_funcs__valid).raw ==
-                             php->process->user_iterator_valid.raw;
     if (zval_type(value) != IS_OBJECT || !object_open(php, value.target, &iterated) ||
-        (iterated.class->family == FAMILY_OPAQUE && !calls_methods &&
+        (iterated.class->family == FAMILY_OPAQUE && !calls_methods(php, functions, &iterated) &&
          !iterates_hooks(php, object, &iterated))) {
         opaque_add(walk, address_add(object->address, zend_object_iterator__data),
                    object->slot.size - zend_object_iterator__data, &c_storage_place);

@@ -1,5 +1,4 @@
-pkg_check_modules(CURSES REQUIRED IMPORTED_TARGET ncursesw)
-pkg_check_modules(READLINE REQUIRED IMPORTED_TARGET readline)
+add_modules(terminal_libraries readline ncursesw)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 
@@ -16,4 +15,9 @@ endforeach()
 
 add_library(unknot_ui STATIC ${sources})
 target_compile_definitions(unknot_ui PUBLIC UNKNOT_VERSION="${PROJECT_VERSION}")
-target_link_libraries(unknot_ui PUBLIC unknot_inspector PkgConfig::CURSES PkgConfig::READLINE)
+target_link_libraries(unknot_ui PUBLIC unknot_inspector terminal_libraries)
+
+# For a container without terminfo: one entry, in the form that ncurses takes from the variable TERMINFO.
+execute_process(COMMAND infocmp -0 -q -Q2 screen OUTPUT_VARIABLE entry ERROR_QUIET)
+string(REGEX MATCH "b64:[A-Za-z0-9_=-]+" entry "${entry}")
+set_source_files_properties(browser/screen.c PROPERTIES COMPILE_DEFINITIONS "SCREEN_TERMINFO=\"${entry}\"")

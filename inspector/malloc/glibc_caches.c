@@ -9,12 +9,12 @@ enum { SMALL_BINS = 64, THREAD_DATA_LIMIT = 64 << 10, STACK_LIMIT = 8 << 20, DES
 
 /* tcache_perthread_struct has a count for each bin, and then the first entry of each. */
 static const struct tcache_layout {
-    uint32_t block_size, bins, count_size;
+    uint32_t block_size, slack, bins, count_size;
     bool counts_room; /* a count says how many more entries the bin would take */
 } layouts[] = {
-    {640, SMALL_BINS, 2, false}, /* 2.30 to 2.41 */
-    {576, SMALL_BINS, 1, false}, /* 2.27 to 2.29 */
-    {752, 76, 2, true},          /* from 2.42, whose further bins each have a range of sizes */
+    {640, 16, SMALL_BINS, 2, false}, /* 2.30 to 2.41 */
+    {576, 16, SMALL_BINS, 1, false}, /* 2.27 to 2.29 */
+    {752, 32, 76, 2, true},          /* from 2.42, whose further bins each have a range of sizes */
 };
 
 static struct malloc_block *block_at(const struct glibc_walk *walk, uint64_t address)
@@ -103,7 +103,7 @@ static bool view_tcache(const struct glibc_walk *walk, const struct malloc_block
     for (size_t i = 0; block && i < sizeof layouts / sizeof *layouts; i++) {
         const struct tcache_layout *layout = &layouts[i];
         /* malloc hands out a larger chunk rather than leave a remainder that is too small. */
-        if (block->size != layout->block_size && block->size != layout->block_size + CHUNK_ALIGNMENT)
+        if (block->size - layout->block_size > layout->slack)
             continue;
         uint64_t counts_size = (uint64_t)layout->bins * layout->count_size;
         const uint8_t *bytes =

@@ -25,13 +25,12 @@ static bool has_fix(struct php_heap *php, const char *function, unsigned long pa
                     unsigned long patch_of_8_2)
 {
     const struct engine *engine = &php->process->engine;
-    if (engine->has_symbols)
-        return engine_symbol(php->image, function).raw;
+    unsigned release = engine->layout.major * 100U + engine->layout.minor;
+    if (release > 802 || engine->has_symbols)
+        return release > 802 || engine_symbol(php->image, function).raw;
     const char *last_dot = strrchr(engine->version, '.');
     unsigned long patch = last_dot ? strtoul(last_dot + 1, NULL, 10) : 0;
-    unsigned release = engine->layout.major * 100U + engine->layout.minor;
-    return release > 802 || (release == 802 && patch >= patch_of_8_2) ||
-           (release == 801 && patch >= patch_of_8_1);
+    return (release == 802 && patch >= patch_of_8_2) || (release == 801 && patch >= patch_of_8_1);
 }
 
 /* Notes what all heaps have in common, from the first. */

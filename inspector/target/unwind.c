@@ -17,6 +17,7 @@ int UNW_OBJ(dwarf_search_unwind_table)(unw_addr_space_t space, unw_word_t pc, un
 struct unwinding {
     struct image *image;
     const struct thread *thread;
+    bool lacks_entry; /* the latest function that was looked up has no unwind entry */
 };
 
 static int access_memory(unw_addr_space_t space, unw_word_t address, unw_word_t *value, int write,
@@ -53,9 +54,9 @@ static void keep_unwind_info(unw_addr_space_t space, unw_proc_info_t *procedure,
 }
 
 /* Searches the module's .eh_frame_hdr, as it is loaded. Where libunwind is told UNW_ENOINFO it guesses from
- * the frame pointer, and so skips frames or invents them; any other error ends the stack. */
-static int find_procedure(unw_addr_space_t space, unw_word_t pc, unw_proc_info_t *procedure,
-                          int need_unwind_info, void *argument)
+ * the frame pointer, and so skips frames or invents them; any other error ends the stack, on x86-64. */
+static int search_unwind_table(unw_addr_space_t space, unw_word_t pc, unw_proc_info_t *procedure,
+                               int need_unwind_info, void *argument)
 {
     struct image *image = ((const struct unwinding *)argument)->image;
     const struct module *module = image_module_at(image, address_of(pc));
@@ -80,6 +81,14 @@ static int find_procedure(unw_addr_space_t space, unw_word_t pc, unw_proc_info_t
     };
     int found = UNW_OBJ(dwarf_search_unwind_table)(space, pc, &table, procedure, need_unwind_info, argument);
     return found == -UNW_ENOINFO ? -UNW_EBADFRAME : found;
+}
+
+static int find_procedure(unw_addr_space_t space, unw_word_t pc, unw_proc_info_t *procedure,
+                          int need_unwind_info, void *argument)
+{
+    int result = search_unwind_table(space, pc, procedure, need_unwind_info, argument);
+    ((struct unwinding *)argument)->lacks_entry = result < 0;
+    return result;
 }
 
 /* A return address may be the first byte after its function, so a caller is looked up one byte back. */
@@ -108,18 +117,24 @@ static struct native_frame frame_at(const struct arch *arch, unw_cursor_t *curso
     return frame;
 }
 
-static void walk(struct image *image, unw_cursor_t *cursor, struct native_stack *stack)
+/* On AArch64 libunwind guesses after any error: it takes the link register, and leaves the stack pointer.
+ * Only the innermost frame can really take no room. */
+static void walk(struct unwinding *unwinding, unw_cursor_t *cursor, struct native_stack *stack)
 {
+    struct image *image = unwinding->image;
     VECTOR(struct native_frame) frames = {0};
     int step = 1;
     while (step > 0 && frames.count < FRAME_LIMIT && image->unwound_frames++ < TOTAL_FRAME_LIMIT) {
         struct native_frame frame = frame_at(image->arch, cursor);
         /* Wrong unwind tables may make any word a return address. */
         bool is_code = frames.count ? image_mapping_at(image, frame.pc) != NULL : frame.pc.raw != 0;
+        bool is_guess = frames.count > 1 && frame.sp.raw == frames.items[frames.count - 1].sp.raw;
         name_frame(image, &frame, frames.count == 0);
-        if (!is_code || !VECTOR_PUSH(&frames, frame))
+        if (!is_code || is_guess || !VECTOR_PUSH(&frames, frame))
             break;
+        unwinding->lacks_entry = false;
         step = unw_step(cursor);
+        step = unwinding->lacks_entry ? -UNW_ENOINFO : step;
     }
     *stack = (struct native_stack){frames.items, frames.count, step == 0};
 }
@@ -148,10 +163,10 @@ static void unwind(struct image *image, const struct thread *thread, struct nati
     if (!space)
         return;
     unw_set_caching_policy(space, UNW_CACHE_GLOBAL);
-    struct unwinding unwinding = {image, thread};
+    struct unwinding unwinding = {image, thread, false};
     unw_cursor_t cursor;
     if (unw_init_remote(&cursor, space, &unwinding) == 0)
-        walk(image, &cursor, stack);
+        walk(&unwinding, &cursor, stack);
     unw_destroy_addr_space(space);
 }
 

@@ -3,6 +3,7 @@ import gzip
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -11,6 +12,8 @@ from pathlib import Path
 
 from files import SANITIZED, SHOP, InFolder
 from harness import BUILD, ROOT, Target, text
+from restrictions import needs_root
+from terminal import Terminal
 
 COMPLETION = BUILD / "src" / "package" / "unknot.bash"
 MANUAL = BUILD / "src" / "package" / "unknot.1.gz"
@@ -62,8 +65,11 @@ class Release(InFolder):
         run("cmake", "--build", build, "--parallel", os.cpu_count())
         run("cmake", "--install", build, "--prefix", cls.top / "prefix")
         run("cpack", "-B", cls.top / "packages", cwd=build, umask=0o077)
+        run("cmake", build, "-DUNKNOT_STATIC=ON")
+        run("cmake", "--build", build, "--parallel", os.cpu_count())
+        run("cpack", "-B", cls.top / "packages", cwd=build)
         shutil.rmtree(clone)
-        (cls.package,) = (cls.top / "packages").glob("unknot_*_amd64.deb")
+        (cls.package,) = (cls.top / "packages").glob("unknot_*.deb")
         run("dpkg-deb", "-x", cls.package, cls.top / "root")
         cls.prefixes = (cls.top / "prefix", cls.top / "root" / "usr")
 
@@ -74,6 +80,39 @@ class Release(InFolder):
         with Target("php", "-n", shutil.copy(SHOP, self.folder)) as target:
             for prefix in self.prefixes:
                 self.assertEqual(self.garbage(prefix, "cycles", target.pid, "--json"), 200)
+
+    def in_an_empty_root(self):
+        """The words that run the tarball's unknot where there is nothing else but /proc."""
+        (tarball,) = (self.top / "packages").glob("unknot-*-static-*.tar.gz")
+        run("tar", "xf", tarball, "-C", self.folder, "--strip-components=2", "--wildcards", "*/bin/unknot")
+        (self.folder / "proc").mkdir()
+        self.assertEqual(sorted(os.listdir(self.folder)), ["proc", "unknot"])
+        return ["unshare", "--mount", "sh", "-c", 'mount --rbind /proc "$0/proc" && exec chroot "$0" /unknot "$@"',
+                self.folder]
+
+    @needs_root
+    def test_the_static_one_needs_no_other_file(self):
+        alone = self.in_an_empty_root()
+        with Target("php", "-n", SHOP) as target:
+            self.assertIn("zend_execute_scripts", run(*alone, "stacks", target.pid))
+            run(*alone, "snapshot", target.pid, "-o", "/saved")
+            for source in target.pid, "/saved":
+                report = json.loads(run(*alone, "cycles", source, "--json"))
+                self.assertEqual((report["garbage"]["objects"], report["warnings"]), (200, []))
+
+    @needs_root
+    def test_the_static_one_has_its_shell_and_browser_without_terminfo(self):
+        alone = self.in_an_empty_root()
+        with Target("php", "-n", SHOP) as target, Terminal(TERM="xterm-256color") as terminal:
+            terminal.enter(shlex.join(map(str, [*alone, target.pid])))
+            terminal.wait_for(r"^unknot.*>$")
+            terminal.enter("browse")
+            terminal.wait(lambda _: terminal.ask("#{alternate_on}") == "1", "the browser")
+            terminal.wait_for("Overview", "garbage")
+            terminal.press("q")
+            terminal.wait_for(r"^unknot.*>\s*\Z")
+            terminal.enter("quit")
+            self.assertEqual(terminal.status(), 0)
 
     def test_a_program_builds_with_pkg_config(self):
         (self.folder / "ring.c").write_text(PROGRAM)

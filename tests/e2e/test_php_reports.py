@@ -158,7 +158,7 @@ class Memory(unittest.TestCase):
             coverage = ask("cycles", script.pid)["coverage"]
             for name in "hugeString", "longKeys", "linked":
                 # PHP adds the allocator's own record of a huge block.
-                self.assertEqual(retained[f"${name}"] + 24 * (name == "hugeString"), script.number(name), name)
+                self.assertEqual(retained[f"${name}"] + (32 if build >= "8.6" else 24) * (name == "hugeString"), script.number(name), name)
             self.assertEqual(sum(block["size"] for block in blocks), script.number("real_usage"))
             self.assertAlmostEqual(coverage["allocated_bytes"], script.number("usage"), delta=16_000)
             self.assertAlmostEqual(coverage["explained_bytes"], script.number("usage"), delta=16_000)

@@ -7,7 +7,7 @@ import unittest
 from files import InFolder
 from harness import ROOT
 
-TOOLS = ["awk", "basename", "bash", "cat", "chmod", "dirname", "env", "flock", "grep", "id", "mkdir", "mv", "nproc",
+TOOLS = ["awk", "basename", "bash", "cat", "chmod", "dirname", "env", "find", "flock", "grep", "id", "mkdir", "mv", "nproc",
          "paste", "readlink", "rm", "sed", "tail"]
 
 
@@ -15,8 +15,8 @@ class Scripts(InFolder):
     def setUp(self):
         super().setUp()
         (self.folder / "bin").mkdir()
-        (self.folder / "tests" / "php").mkdir(parents=True)
-        for script in "setup.sh", "tests/php/fetch.sh", "tests/php/check_build.sh":
+        for script in "setup.sh", "tests/php/fetch.sh", "tests/php/check_build.sh", "tests/builds/cache.sh":
+            (self.folder / script).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / script, self.folder / script)
         for tool in TOOLS:
             (self.folder / "bin" / tool).symlink_to(shutil.which(tool))

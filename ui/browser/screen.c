@@ -37,6 +37,21 @@ static const struct {
     [STYLE_MATCH] = {COLOR_YELLOW, A_REVERSE, A_BOLD | A_UNDERLINE},
 };
 
+/* A container may have no terminfo at all. Nearly every terminal understands what "screen" sends. */
+static void fall_back_without_terminfo(const char *type)
+{
+    int status;
+    TERMINAL *before = set_curterm(NULL);
+    bool has_database =
+        setupterm(type, STDOUT_FILENO, &status) == OK || setupterm("dumb", STDOUT_FILENO, &status) == OK;
+    if (cur_term)
+        del_curterm(cur_term);
+    set_curterm(before);
+    if (!has_database && *SCREEN_TERMINFO && strcmp(type, "dumb") != 0 &&
+        setenv("TERMINFO", SCREEN_TERMINFO, true) == 0)
+        setenv("TERM", "screen", true);
+}
+
 bool screen_check(struct error *error)
 {
     const char *type = getenv("TERM");
@@ -49,6 +64,8 @@ bool screen_check(struct error *error)
     if (!type || !*type)
         return FAIL(error, "the browser needs to know the terminal's type; set TERM, to xterm for example");
 
+    fall_back_without_terminfo(type);
+    type = getenv("TERM");
     TERMINAL *before = set_curterm(NULL);
     int status;
     bool known = setupterm(type, STDOUT_FILENO, &status) == OK;

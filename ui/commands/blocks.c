@@ -100,7 +100,8 @@ static bool open_block(struct inspection *inspection, const struct request *requ
         return false;
 
     const struct block *block = &blocks->items[number];
-    begin_detail(report, request, inspection);
+    begin_result(report, inspection);
+    say_headline(report, inspection);
     json_object(report, "block");
     json_count(report, "number", number);
     json_address(report, "address", block->address);

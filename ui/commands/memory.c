@@ -59,15 +59,6 @@ void say_headline(struct report *report, const struct inspection *inspection)
     report->role.header_line = 0;
 }
 
-void begin_detail(struct report *report, const struct request *request, const struct inspection *inspection)
-{
-    begin_result(report, inspection);
-    if (request->origin == FROM_COMMAND_LINE) {
-        say_headline(report, inspection);
-        say_blank_line(report);
-    }
-}
-
 void json_memory(struct report *report, const struct inspection *inspection)
 {
     const struct accounts *accounts = &inspection->accounts;

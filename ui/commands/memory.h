@@ -3,7 +3,6 @@
 
 #include "inspector/inspection.h"
 #include "ui/output/report.h"
-#include "ui/request.h"
 
 /* PHP 8.2.37, pid 4121, paused 9 ms. 163.0 MB resident, 99% explained.
  * PHP's heap 2.1 MB (818.4 kB in use), malloc 158.0 MB (157.7 MB in use), other 2.9 MB. */
@@ -18,7 +17,3 @@ void say_accounts(struct report *report, const struct inspection *inspection);
 /* For a report on `reported_bytes` of garbage: if most of the memory is elsewhere, says where, and returns
  * true. */
 bool say_where_memory_is(struct report *report, const struct inspection *inspection, uint64_t reported_bytes);
-
-/* Begins the result of a command about one part of the heap. The shell and the browser have shown the
- * headline already, so only the command line gets it. */
-void begin_detail(struct report *report, const struct request *request, const struct inspection *inspection);

@@ -83,7 +83,8 @@ bool run_objects(struct session *session, const struct request *request, struct 
 
     struct window window = window_for_format(request, TEXT_ROWS);
     struct table table;
-    begin_detail(report, request, inspection);
+    begin_result(report, inspection);
+    say_headline(report, inspection);
     table_begin(&table, report, "objects", columns);
     for (node_id node = 0; node < graph->node_count && !report->stopped; node++) {
         if (!object_filter_admits(&filter, node) || !window_admits(&window))

@@ -108,7 +108,8 @@ bool run_show(struct session *session, const struct request *request, struct rep
     bool has_sizes = inspection_retention(inspection, error);
     if (!has_sizes && error->kind == ERROR_CANCELLED)
         return false;
-    begin_detail(report, request, inspection);
+    begin_result(report, inspection);
+    say_headline(report, inspection);
     report_identity(report, inspection, node);
     if (has_sizes && retained_malloc_bytes(inspection, node))
         say(report, "It retains %s.", retained_figure(inspection, node).text);

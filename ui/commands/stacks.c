@@ -42,10 +42,11 @@ static void report_native(struct report *report, const struct native_stack *stac
         say(report, "       The stack could not be unwound any further.");
 }
 
-static void report_threads(struct report *report, const struct request *request,
-                           const struct inspection *inspection, const script_stack *scripts)
+static void report_threads(struct report *report, const struct inspection *inspection,
+                           const script_stack *scripts)
 {
-    begin_detail(report, request, inspection);
+    begin_result(report, inspection);
+    say_headline(report, inspection);
     json_array(report, "threads");
     for (size_t i = 0; i < image_thread_count(inspection->image) && !report->stopped; i++) {
         const struct thread *thread = image_thread(inspection->image, i);
@@ -65,6 +66,7 @@ static void report_threads(struct report *report, const struct request *request,
 bool run_stacks(struct session *session, const struct request *request, struct report *report,
                 struct error *error)
 {
+    (void)request;
     struct heap *heap = &session->inspection->heap;
     size_t threads = image_thread_count(heap->image);
     script_stack *scripts = calloc(threads + 1, sizeof *scripts);
@@ -74,7 +76,7 @@ bool run_stacks(struct session *session, const struct request *request, struct r
     for (size_t i = 0; done && heap->reader->script_frames && i < threads; i++)
         done = heap->reader->script_frames(heap, i, &scripts[i], error);
     if (done)
-        report_threads(report, request, session->inspection, scripts);
+        report_threads(report, session->inspection, scripts);
     for (size_t i = 0; i < threads; i++)
         VECTOR_FREE(&scripts[i]);
     free(scripts);

@@ -186,7 +186,8 @@ bool run_why(struct session *session, const struct request *request, struct repo
 
     struct text title = {0};
     node_title(&inspection->heap, node, &title);
-    begin_detail(report, request, inspection);
+    begin_result(report, inspection);
+    say_headline(report, inspection);
     json_node(report, &inspection->heap, node);
     json_string(report, "state", liveness_name(inspection, node));
     if (liveness == LIVENESS_GARBAGE)

@@ -25,12 +25,21 @@ NOINLINE static void scrub_stack(void)
     volatile uint64_t words[2048];
     for (size_t i = 0; i < sizeof words / sizeof *words; i++)
         words[i] = 0;
+#ifdef __aarch64__
+    __asm__ volatile(".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15; mov x\\n, 0; .endr\n"
+                     ".irp n, 0, 1, 2, 3, 4, 5, 6, 7; movi v\\n\\().2d, 0; .endr"
+                     :
+                     :
+                     : "x0", "x1", "x2", "x3", "x4", "x5", "x6", "x7", "x8", "x9", "x10", "x11", "x12", "x13",
+                       "x14", "x15", "v0", "v1", "v2", "v3", "v4", "v5", "v6", "v7");
+#else
     __asm__ volatile(".irp r, rax, rcx, rdx, rsi, rdi, r8, r9, r10, r11; xor %%\\r, %%\\r; .endr\n"
                      ".irp n, 0, 1, 2, 3, 4, 5, 6, 7; pxor %%xmm\\n, %%xmm\\n; .endr"
                      :
                      :
                      : "rax", "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "xmm0", "xmm1", "xmm2",
                        "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "cc");
+#endif
 }
 
 static void wait_for_the_end(void)

@@ -1,9 +1,8 @@
 """Thread-safe, musl, static and packed builds of PHP, under every way of getting at a heap."""
-import os
 import unittest
 
 from files import gcore
-from harness import ask, text, wait_until
+from harness import ask, text
 from php_harness import COMPILED, EMBEDDED, SCRIPTS, Script, each_build, php
 from runs import RunTest
 from watches import Watch, Worker
@@ -57,10 +56,10 @@ class Builds(RunTest):
 
     @each_build(["8.2-embed", "8.2-single", "8.2-stripped"])
     def test_watch_finds_what_grows(self, build):
-        with Worker(1, 40, build=build) as worker, Watch(worker.pid, "--json", "--captures", 12) as watch:
-            watch.between_captures(11, worker.step)
+        with Worker(1, 40, build=build) as worker, Watch(worker.pid, "--json", "--captures", 40) as watch:
+            watch.between_captures(38, worker.step)
             self.assertEqual(watch.finish(), 0)
-        self.assertEqual([finding["where"] for finding in watch.lines()[-1]["growth"]], [])
+        self.assertEqual([finding["path"] for finding in watch.lines()[-1]["growth"]], ["Worker::$audit"])
 
 
 if __name__ == "__main__":

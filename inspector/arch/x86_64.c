@@ -59,22 +59,23 @@ static bool find_variable(struct code_scan *scan)
     return false;
 }
 
+enum { OR_RIP_RELATIVE = 0x0d };
+
 /* `or byte [address], 1`, with an address that is RIP-relative, or is one or two registers plus the offset.
  */
 static bool is_flag_store(const struct flag_search *search, uint64_t at)
 {
-    enum { GROUP_1 = 0x80, OR_RIP_RELATIVE = 0x0d, OR_BASED = 0x88, BASE_MASK = 7, HAS_SIB = 4, SIZE = 7 };
+    enum { GROUP_1 = 0x80, OR_BASED = 0x88, BASE_MASK = 7, HAS_SIB = 4, SIZE = 7 };
     const uint8_t *bytes = search->code + at;
-    if (bytes[0] != GROUP_1 ||
-        (search->variable.raw ? bytes[1] != OR_RIP_RELATIVE : (bytes[1] & ~BASE_MASK) != OR_BASED))
+    bool is_relative = bytes[1] == OR_RIP_RELATIVE;
+    if (bytes[0] != GROUP_1 || (!is_relative && (bytes[1] & ~BASE_MASK) != OR_BASED))
         return false;
     bytes += (bytes[1] & BASE_MASK) == HAS_SIB;
     int32_t distance;
     memcpy(&distance, bytes + 2, sizeof distance);
     return bytes[SIZE - 1] == 1 &&
-           (search->variable.raw
-                ? search->start.raw + at + SIZE + (uint64_t)(int64_t)distance == search->variable.raw
-                : (uint32_t)distance == search->offset);
+           (is_relative ? search->start.raw + at + SIZE + (uint64_t)(int64_t)distance == search->variable.raw
+                        : (uint32_t)distance == search->offset);
 }
 
 /* A breakpoint must be on an instruction's first byte. The byte before a match may be a REX prefix or the end
@@ -89,8 +90,8 @@ static address_t find_flag_store(const struct flag_search *search)
             count++;
         }
     }
-    bool may_have_prefix =
-        !search->variable.raw && found && (search->code[found - 1] & REX_MASK) == REX_FOR_ADDRESS;
+    bool may_have_prefix = found && search->code[found + 1] != OR_RIP_RELATIVE &&
+                           (search->code[found - 1] & REX_MASK) == REX_FOR_ADDRESS;
     return count == 1 && !may_have_prefix ? address_add(search->start, found) : address_of(0);
 }
 

@@ -1,6 +1,7 @@
 """Every offset and constant that the PHP reader takes from PHP's headers, against the real headers."""
 import functools
 import re
+import shutil
 import subprocess
 import tempfile
 import unittest
@@ -21,7 +22,7 @@ EXPRESSIONS = {
     "Z_REFCOUNTED_BIT": "IS_TYPE_REFCOUNTED << Z_TYPE_FLAGS_SHIFT",
     "ZEND_TYPE_NAME_BIT": "_ZEND_TYPE_NAME_BIT",
     "IS_TMP_OR_VAR": "IS_TMP_VAR | IS_VAR",
-    "REALPATH_CACHE_BUCKETS": "sizeof(cwd_globals.realpath_cache) / sizeof(void *)",
+    "REALPATH_CACHE_BUCKETS": "sizeof(((virtual_cwd_globals *)0)->realpath_cache) / sizeof(void *)",
     "ZEND_CALL_FRAME_BYTES": "ZEND_CALL_FRAME_SLOT * sizeof(zval)",
 }
 STRUCTS = {"zend_vm_stack": "struct _zend_vm_stack"}
@@ -69,7 +70,7 @@ def output_of_c(source, *folders):
 
 
 @functools.lru_cache(maxsize=None)
-def our_values():
+def our_values(stat_size=144):
     """For each version, the value of each name, as the compiler reads the reader's own headers."""
     code = re.sub(r"/\*.*?\*/", "", (ABI / "public_offsets.h").read_text(), flags=re.DOTALL)
     public = re.findall(r"(\w+) =", code) + re.findall(r"#define (\w+)", code)
@@ -78,6 +79,7 @@ def our_values():
              if SINCE.get(name, version) <= version <= UNTIL.get(name, version)]
     for version in VERSIONS:
         lines.append(f"php_layout_init({version.replace('.', ', ')}, &layout);")
+        lines.append(f"php_layout_set_stat_size(&layout, {stat_size});")
         lines += [f'if (layout.{name}) printf("{version} {name} %u\\n", layout.{name});' for name in versioned]
     source = (f'#include "{ABI}/layout.c"\n#include <stdio.h>\n'
               "int main(void) { struct php_layout layout;\n" + "\n".join(lines) + "}")
@@ -88,26 +90,41 @@ def our_values():
 
 
 class Headers(unittest.TestCase):
-    def disagreements(self, version, values):
+    def disagreements(self, version, values, compiler=("cc",)):
         """The names to which the headers give another value. A name that they lack fails the compilation."""
         found = next(fetched(SOURCES[version]).glob("root/**/main/php.h"), None)
         if not found:
             self.skipTest(f"this build of PHP {version} came without headers")
         top = found.parents[1]
         lines = [f'#include "{header}"' for header in HEADERS + ["zend_fibers.h"] * (version >= "8.1")]
-        lines.append("int main(void) {")
         for name, value in {**values, "PHP_VERSION_ID / 100": version.replace(".", "0")}.items():
-            lines.append(f'if (({expression(name)}) != {value}) puts("{name}");')
-        return set(output_of_c("\n".join([*lines, "}"]), top, top / "main", top / "Zend", top / "TSRM"))
+            lines.append(f'_Static_assert(({expression(name)}) == {value}, "{name}");')
+        done = subprocess.run([*compiler, "-x", "c", "-w", "-fsyntax-only", "-D_GNU_SOURCE", "-",
+                               *(f"-I{top / part}" for part in ("", "main", "Zend", "TSRM"))],
+                              input="\n".join(lines), text=True, capture_output=True)
+        wrong = re.findall(r'error: static assertion failed: "(.*)"', done.stderr)
+        self.assertEqual(done.stderr.count("error: "), len(wrong), done.stderr)
+        self.assertEqual(bool(done.returncode), bool(wrong), done.stderr)
+        return set(wrong)
 
-    def test_each_name_has_the_value_that_the_headers_give(self):
+    def check_every_version(self, ours, *compiler):
         for version in SOURCES:
             with self.subTest(version):
-                values = dict(our_values()[0][version])
+                values = dict(ours[0][version])
                 if version >= "8.0":
                     values |= {name.replace("property_info", "class_constant"): values[name]
                                for name in ALSO_IN_CONSTANTS}
-                self.assertEqual(self.disagreements(version, values), set())
+                self.assertEqual(self.disagreements(version, values, compiler), set())
+
+    def test_each_name_has_the_value_that_the_headers_give(self):
+        self.check_every_version(our_values(), "cc")
+
+    def test_thread_safety_moves_nothing(self):
+        self.check_every_version(our_values(), "cc", "-DZTS", "-DZEND_MAX_EXECUTION_TIMERS")
+
+    @unittest.skipUnless(shutil.which("aarch64-linux-gnu-gcc"), "tests/builds/setup.sh installs the cross-compiler")
+    def test_aarch64_differs_only_by_its_struct_stat(self):
+        self.check_every_version(our_values(stat_size=128), "aarch64-linux-gnu-gcc")
 
     def test_no_name_escapes_the_check(self):
         values, names = our_values()

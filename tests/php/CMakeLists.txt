@@ -19,3 +19,6 @@ foreach(build 7.3 7.4 8.0 8.1 8.2 8.2-other 8.3 8.4 8.5 8.6)
     set_tests_properties(php.${build} PROPERTIES LABELS slow)
   endif()
 endforeach()
+
+# tests/builds/compile_php.sh compiles this. The target is for clang-tidy.
+add_library(php_threads OBJECT EXCLUDE_FROM_ALL ../builds/threads.c)

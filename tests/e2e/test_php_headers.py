@@ -23,6 +23,7 @@ EXPRESSIONS = {
     "ZEND_TYPE_NAME_BIT": "_ZEND_TYPE_NAME_BIT",
     "IS_TMP_OR_VAR": "IS_TMP_VAR | IS_VAR",
     "REALPATH_CACHE_BUCKETS": "sizeof(((virtual_cwd_globals *)0)->realpath_cache) / sizeof(void *)",
+    "EXECUTION_TIMER_FIELDS_SIZE": "sizeof(struct { timer_t timer; pid_t pid; struct sigaction old; })",
     "ZEND_CALL_FRAME_BYTES": "ZEND_CALL_FRAME_SLOT * sizeof(zval)",
 }
 STRUCTS = {"zend_vm_stack": "struct _zend_vm_stack"}
@@ -90,41 +91,49 @@ def our_values(stat_size=144):
 
 
 class Headers(unittest.TestCase):
-    def disagreements(self, version, values, compiler=("cc",)):
+    def disagreements(self, version, values, compiler=("cc",), source=None):
         """The names to which the headers give another value. A name that they lack fails the compilation."""
-        found = next(fetched(SOURCES[version]).glob("root/**/main/php.h"), None)
+        found = next(fetched(source or SOURCES[version]).glob("root/**/main/php.h"), None)
         if not found:
             self.skipTest(f"this build of PHP {version} came without headers")
         top = found.parents[1]
         lines = [f'#include "{header}"' for header in HEADERS + ["zend_fibers.h"] * (version >= "8.1")]
+        lines.append("void check(void) {")
         for name, value in {**values, "PHP_VERSION_ID / 100": version.replace(".", "0")}.items():
-            lines.append(f'_Static_assert(({expression(name)}) == {value}, "{name}");')
-        done = subprocess.run([*compiler, "-x", "c", "-w", "-fsyntax-only", "-D_GNU_SOURCE", "-",
+            lines.append(f'if (({expression(name)}) != {value}) puts("wrong:{name}");')
+        # Nothing is run, so that this works for any processor. The compiler drops the text of each that agrees.
+        done = subprocess.run([*compiler, "-x", "c", "-w", "-O", "-S", "-o", "-", "-D_GNU_SOURCE", "-",
                                *(f"-I{top / part}" for part in ("", "main", "Zend", "TSRM"))],
-                              input="\n".join(lines), text=True, capture_output=True)
-        wrong = re.findall(r'error: static assertion failed: "(.*)"', done.stderr)
-        self.assertEqual(done.stderr.count("error: "), len(wrong), done.stderr)
-        self.assertEqual(bool(done.returncode), bool(wrong), done.stderr)
-        return set(wrong)
+                              input="\n".join([*lines, "}"]), text=True, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        return set(re.findall(r'"wrong:(.*)"', done.stdout))
 
-    def check_every_version(self, ours, *compiler):
+    def test_each_name_has_the_value_that_the_headers_give(self):
         for version in SOURCES:
             with self.subTest(version):
-                values = dict(ours[0][version])
+                values = dict(our_values()[0][version])
                 if version >= "8.0":
                     values |= {name.replace("property_info", "class_constant"): values[name]
                                for name in ALSO_IN_CONSTANTS}
+                self.assertEqual(self.disagreements(version, values), set())
+
+    def test_thread_safety_moves_only_what_follows_the_timers(self):
+        for version in SOURCES:
+            with self.subTest(version):
+                values = dict(our_values()[0][version])
+                values["zend_module_entry__globals_id_ptr"] = values.pop("zend_module_entry__globals_ptr")
+                for name in values:
+                    if version >= "8.2" and re.fullmatch("sizeof_zend_executor_globals|zend_executor_globals__.*_cache", name) \
+                            and "symtable" not in name:
+                        values[name] += values["EXECUTION_TIMER_FIELDS_SIZE"]
+                values["sizeof_zend_compiler_globals"] += 8 * (version >= "8.4")  # a count at its end
+                compiler = ["cc", "-DZTS", "-DPTHREADS", "-DZEND_MAX_EXECUTION_TIMERS"]
                 self.assertEqual(self.disagreements(version, values, compiler), set())
-
-    def test_each_name_has_the_value_that_the_headers_give(self):
-        self.check_every_version(our_values(), "cc")
-
-    def test_thread_safety_moves_nothing(self):
-        self.check_every_version(our_values(), "cc", "-DZTS", "-DZEND_MAX_EXECUTION_TIMERS")
 
     @unittest.skipUnless(shutil.which("aarch64-linux-gnu-gcc"), "tests/builds/setup.sh installs the cross-compiler")
     def test_aarch64_differs_only_by_its_struct_stat(self):
-        self.check_every_version(our_values(stat_size=128), "aarch64-linux-gnu-gcc")
+        self.assertEqual(self.disagreements("8.4", our_values(stat_size=128)[0]["8.4"], ["aarch64-linux-gnu-gcc"],
+                                            "8.4-arm64-headers"), set())
 
     def test_no_name_escapes_the_check(self):
         values, names = our_values()

@@ -136,6 +136,7 @@ if [[ ${1:-} != installed ]]; then
     once 8.6 from_debian_suite 8.6 experimental sid cli fpm common xml
     once 8.2-headers unpack php8.2-dev
     once 8.4-headers unpack_from trixie:amd64 php8.4-dev
+    once 8.4-arm64-headers unpack_from trixie:arm64 php8.4-dev
     once 8.6-headers unpack_from experimental:amd64 php8.6-dev
     once libphp.so one_file libphp8.2-embed usr/lib/libphp8.2.so
     once xdebug.so one_file php8.2-xdebug 'usr/lib/php/*/xdebug.so'

@@ -11,7 +11,8 @@ function links(): array
 {
     $links = [];
     foreach (['values' => 70400, 'closures' => 70400, 'generators' => 70400, 'spl' => 70400, 'streams' => 70400,
-                 'since_80' => 80000, 'since_81' => 80100, 'fibers' => 80100, 'since_84' => 80400] as $file => $since) {
+                 'since_80' => 80000, 'since_81' => 80100, 'fibers' => 80100, 'since_84' => 80400,
+                 'since_86' => 80600] as $file => $since) {
         if (PHP_VERSION_ID >= $since) {
             $links += require __DIR__ . "/links/$file.php";
         }

@@ -362,7 +362,9 @@ enum {
     zend_module_entry__name = 32,
     zend_module_entry__version = 88,
     zend_module_entry__globals_size = 96,
-    zend_module_entry__globals_ptr = 104,
+    zend_module_entry__globals_ptr = 104, /* globals_id_ptr in a thread-safe build */
+    /* What --enable-zend-max-execution-timers adds near the end of zend_executor_globals. */
+    EXECUTION_TIMER_FIELDS_SIZE = 168,
 };
 enum { zend_arena__ptr = 0, zend_arena__prev = 16 };
 enum {

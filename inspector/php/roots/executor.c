@@ -166,17 +166,27 @@ void executor_add_handlers(struct php_heap *php)
                        php->layout->zend_executor_globals__prev_exception);
 }
 
-/* These fields follow some that a thread-safe build may have more of, so the table is checked for first. */
+static bool has_caches_at(struct php_heap *php, address_t executor)
+{
+    const struct php_layout *layout = php->layout;
+    return layout->zend_executor_globals__lambda_cache &&
+           is_table(php->image,
+                    address_add(executor, layout->zend_executor_globals__callable_convert_cache)) &&
+           peek_u32(php, executor, layout->zend_executor_globals__lambda_cache + zend_stack__size) == WORD;
+}
+
+/* These fields come after those of --enable-zend-max-execution-timers, which most thread-safe builds have. */
 void executor_add_caches(struct php_heap *php)
 {
     static const struct place_kind cached = {.step = "{cached closure}"};
     const struct php_layout *layout = php->layout;
-    address_t executor = php->globals.executor,
-              callables = executor_field(php, layout->zend_executor_globals__callable_convert_cache),
-              lambdas = executor_field(php, layout->zend_executor_globals__lambda_cache);
-    if (!layout->zend_executor_globals__lambda_cache || !is_table(php->image, callables) ||
-        peek_u32(php, lambdas, zend_stack__size) != WORD)
+    address_t executor = php->globals.executor;
+    if (!has_caches_at(php, executor))
+        executor = address_add(executor, EXECUTION_TIMER_FIELDS_SIZE);
+    if (!has_caches_at(php, executor))
         return;
+    address_t callables = address_add(executor, layout->zend_executor_globals__callable_convert_cache),
+              lambdas = address_add(executor, layout->zend_executor_globals__lambda_cache);
     struct root_walk roots = root_walk(php, "cache");
     struct table table = claim_table(php, callables, USE_TABLES);
     for (uint32_t i = 0; i < table.used; i++)

@@ -7,22 +7,39 @@ enum {
 };
 
 /* Memory that was never touched is not resident, but it counts toward a runtime's limit. That of the extent
- * which the runtime is still filling is left out. */
-static uint64_t unused_heap_bytes(const struct findings_source *source)
+ * which each allocator is still filling is left out. */
+static bool count_untouched(const struct findings_source *source, uint64_t *bytes)
 {
     const struct heap *heap = source->live.heap;
-    uint64_t untouched = 0, most = 0, resident = source->accounts->bytes[ACCOUNT_HEAP_UNUSED];
+    size_t allocators = 1;
+    for (size_t i = 0; i < heap->extents.count; i++) {
+        if (heap->extents.items[i].allocator >= allocators)
+            allocators = heap->extents.items[i].allocator + 1U;
+    }
+    uint64_t *most = calloc(allocators, sizeof *most);
+    if (!most)
+        return false;
+    *bytes = 0;
     for (size_t i = 0; i < heap->extents.count; i++) {
         const struct heap_extent *extent = &heap->extents.items[i];
         uint64_t touched = resident_bytes_in(source->accounts->resident, extent->address, extent->size);
         touched = touched > extent->used_bytes ? touched : extent->used_bytes;
-        uint64_t rest = extent->size > touched ? extent->size - touched : 0;
-        untouched += rest;
-        most = rest > most ? rest : most;
+        uint64_t rest = extent->size > touched ? extent->size - touched : 0,
+                 *filling = &most[extent->allocator];
+        *bytes += rest < *filling ? rest : *filling;
+        *filling = rest > *filling ? rest : *filling;
     }
+    free(most);
+    return true;
+}
+
+static uint64_t unused_heap_bytes(const struct findings_source *source, uint64_t untouched)
+{
+    const struct heap *heap = source->live.heap;
+    uint64_t resident = source->accounts->bytes[ACCOUNT_HEAP_UNUSED];
     uint64_t reserved =
         heap->reserved_bytes > heap->allocated_bytes ? heap->reserved_bytes - heap->allocated_bytes : 0;
-    uint64_t bytes = resident + untouched - most < reserved ? resident + untouched - most : reserved;
+    uint64_t bytes = resident + untouched < reserved ? resident + untouched : reserved;
     return bytes > resident ? bytes : resident;
 }
 
@@ -167,11 +184,14 @@ static void add_unused_malloc(const struct findings_source *source, struct findi
 bool add_unused_findings(const struct findings_source *source, holder_namer *name_holder, const void *context,
                          struct findings *findings, struct error *error)
 {
+    uint64_t untouched;
+    if (!count_untouched(source, &untouched))
+        return FAIL_MEMORY(error);
     struct keeper_search search = {source, name_holder, context, {0}};
     struct finding finding = plain_finding(
         FINDING_UNUSED,
         names_format(&findings->names, "Unused: free space in %s's heap", source->live.heap->runtime),
-        unused_heap_bytes(source));
+        unused_heap_bytes(source, untouched));
     bool done = finding.bytes < NOTABLE_BYTES || describe_heap(&search, &finding, &findings->names, error);
     findings_add(findings, finding);
     add_unused_malloc(source, findings);

@@ -20,6 +20,7 @@ struct overhead {
 struct heap_extent {
     address_t address;
     uint64_t size, used_bytes;
+    uint32_t allocator; /* numbered from 0, where each thread has its own */
 };
 
 struct heap;

@@ -175,7 +175,7 @@ static void add_extent(struct immix *immix, const struct span *span, uint64_t us
 {
     uint64_t gap = span->address - (span == immix->spans.items ? 0 : span[-1].address + span[-1].size);
     uint64_t record = span->is_chunk || gap < sizeof(struct uk_large) ? 0 : sizeof(struct uk_large);
-    struct heap_extent extent = {address_of(span->address - record), span->size + record, used_bytes};
+    struct heap_extent extent = {address_of(span->address - record), span->size + record, used_bytes, 0};
     immix->graph->failed |= !VECTOR_PUSH(&immix->heap->extents, extent);
 }
 

@@ -30,8 +30,7 @@ class Builds(RunTest):
             core = gcore(script.pid, self.folder)
         self.assertEqual("thread-safe" in mode, build in EMBEDDED or build.endswith("zts"))
         self.check_leak(self.folder / build)
-        if build not in ("8.2-packed", "8.2-single"):  # gcore leaves out the code that UPX has unpacked
-            self.check_leak(core)
+        self.check_leak(core)
         core.unlink()
 
     @each_build(COMPILED)

@@ -35,8 +35,11 @@ class Threads(RunTest):
                 report = ask("cycles", source)
                 self.assertEqual(([group["count"] for group in report["groups"]], report["warnings"]), ([900], []))
                 self.assertIn("3 requests", report["runtime"]["mode"])
-                findings = [(finding["kind"], finding["what"], finding["where"]) for finding in ask("top", source)["findings"]]
-                self.assertEqual(len(findings), len(set(findings)))
+                findings = ask("top", source)["findings"]
+                for part in "Knot::tie()::$tied", "table of objects", "garbage cycles":
+                    self.assertEqual(len([row for row in findings if part in row["what"]]), 1, part)
+                # The untouched rest of each thread's only chunk is no waste.
+                self.assertLess(sum(row["bytes"] for row in findings if row["kind"] == "unused"), 1 << 20)
                 self.assertLessEqual(set(server.threads), {block["thread"] for block in ask("blocks", source)["blocks"]})
                 self.assertEqual([thread["id"] for thread in ask("stacks", source)["threads"] if thread["script"]],
                                  server.threads)
@@ -94,9 +97,10 @@ class Threads(RunTest):
             self.assertEqual(ask("cycles", server.pid, "--thread", *server.threads)["warnings"], [])
 
     @each_build(EMBEDDED)
-    def test_run_adds_up_the_requests_of_all_threads(self, build):
-        report, _ = self.run_program(php(build), SCRIPTS / "leak.php", env=environment(THREADS=3, REQUESTS=2))
-        self.assertEqual(report["garbage"]["objects"], 5 * 300)
+    def test_run_reports_the_request_with_the_most_garbage(self, build):
+        report, _ = self.run_program(php(build), SCRIPTS / "short_request.php",
+                                     env=environment(THREADS=3, REQUESTS=2, OTHERS=SCRIPTS / "leak.php"))
+        self.assert_ending(report, "shutdown", 300)
 
 
 if __name__ == "__main__":

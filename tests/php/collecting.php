@@ -1,7 +1,8 @@
 <?php
 // Never leaves its collector for more than a moment.
 
-for ($list = null, $i = 0; $i < 300000; $i++) {
+ini_set('memory_limit', '300M');
+for ($list = null, $i = 0; $i < 150000; $i++) {
     $list = (object) ['next' => $list];
     $all[] = $list;
 }

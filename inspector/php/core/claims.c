@@ -74,7 +74,8 @@ const struct claim *claim_at(struct php_heap *php, address_t address)
 static void add_extent(struct php_heap *php, address_t address, uint64_t size, uint64_t used_bytes)
 {
     php->heap->allocated_bytes += used_bytes;
-    php->failed |= !VECTOR_PUSH(&php->heap->extents, (struct heap_extent){address, size, used_bytes});
+    php->failed |=
+        !VECTOR_PUSH(&php->heap->extents, (struct heap_extent){address, size, used_bytes, php->index});
 }
 
 static int compare_extents(const void *a, const void *b)

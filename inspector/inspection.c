@@ -33,13 +33,6 @@ bool target_is_process(const char *name)
     return target_pattern(name) || (*name && !name[strspn(name, "0123456789")]);
 }
 
-/* If a core file lacks memory that the reader needs, report that in place of the reader's own error. */
-static void explain_missing_memory(const struct image *image, struct error *error)
-{
-    if (image_omission(image) && error->kind != ERROR_CANCELLED)
-        error_set(error, ERROR_FAILED, "%s", image_omission(image));
-}
-
 static bool account_for_memory(struct inspection *inspection, struct error *error)
 {
     struct malloc_heap *malloc_heap = &inspection->malloc_heap;
@@ -117,7 +110,7 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
         !graph_finish(&heap->graph, error) || !apply_weak_map_rule(&heap->graph, progress, error) ||
         !reach_init(&heap->graph, progress, &inspection->reach, error) ||
         !account_for_memory(inspection, error)) {
-        explain_missing_memory(image, error);
+        image_explain_failure(image, error);
         inspection_close(inspection);
         return false;
     }
@@ -146,7 +139,6 @@ bool inspection_adopt(struct image *image, struct capture_cost cost, int32_t thr
 {
     const struct reader *reader = reader_for(image, error);
     if (!reader) {
-        explain_missing_memory(image, error);
         image_destroy(image);
         return false;
     }

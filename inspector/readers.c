@@ -10,7 +10,7 @@ static const struct reader *const readers[] = {
     NULL,
 };
 
-const struct reader *reader_for(struct image *image, struct error *error)
+static const struct reader *recognise(struct image *image, struct error *error)
 {
     for (const struct reader *const *reader = readers; *reader; reader++) {
         enum recognition found = (*reader)->recognise(image, error);
@@ -22,6 +22,14 @@ const struct reader *reader_for(struct image *image, struct error *error)
               image_warning_count(image) ? image_warning(image, 0)
                                          : "check the id, and for a wrapper give its child's");
     return NULL;
+}
+
+const struct reader *reader_for(struct image *image, struct error *error)
+{
+    const struct reader *reader = recognise(image, error);
+    if (!reader)
+        image_explain_failure(image, error);
+    return reader;
 }
 
 bool server_probe_for(struct image *image, struct server_probe *probe, struct error *error)

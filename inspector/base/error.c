@@ -17,15 +17,21 @@ void error_set(struct error *error, enum error_kind kind, const char *format, ..
     error->kind = kind;
 }
 
-void error_set_out_of_memory(struct error *error)
+bool error_set_shortage(struct error *error)
 {
     struct shortage shortage;
-    if (budget_take_shortage(&shortage))
+    bool refused = budget_take_shortage(&shortage);
+    if (refused)
         error_set(
             error, ERROR_FAILED,
             "the next step needs about %.0f MB more memory, but %s leaves %.0f MB, so it was not started; "
             "make room, or open a snapshot or a core file on a larger machine",
             (double)shortage.needed / 1e6, shortage.budget.limited_by, (double)shortage.budget.bytes / 1e6);
-    else
+    return refused;
+}
+
+void error_set_out_of_memory(struct error *error)
+{
+    if (!error_set_shortage(error))
         error_set(error, ERROR_FAILED, "out of memory; free some, or inspect a snapshot on a larger machine");
 }

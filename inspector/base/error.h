@@ -20,6 +20,8 @@ __attribute__((format(printf, 3, 4))) void error_set(struct error *error, enum e
 
 /* If the memory budget refused the allocation, the message says how much was needed and available. */
 void error_set_out_of_memory(struct error *error);
+/* Leaves the error alone, and returns false, unless the budget has a refusal to report. */
+bool error_set_shortage(struct error *error);
 
 /* Each of these sets the error and evaluates to false, so that a function can end with `return FAIL(error,
  * ...)`. */

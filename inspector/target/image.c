@@ -98,9 +98,12 @@ const char *image_warning(const struct image *image, size_t index)
     return image->warnings.items[index];
 }
 
-const char *image_omission(const struct image *image)
+void image_explain_failure(const struct image *image, struct error *error)
 {
-    return image->omission;
+    if (error->kind == ERROR_CANCELLED || (image->out_of_memory && error_set_shortage(error)))
+        return;
+    if (image->omission)
+        error_set(error, ERROR_FAILED, "%s", image->omission);
 }
 
 size_t image_thread_count(const struct image *image)

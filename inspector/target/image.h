@@ -4,6 +4,7 @@
 #pragma once
 
 #include "inspector/arch/arch.h"
+#include "inspector/base/error.h"
 
 struct image;
 
@@ -22,9 +23,9 @@ size_t image_children(const struct image *image, int32_t *children, size_t limit
 /* Warnings about what the image is known to lack, such as a library that a core file needs. */
 size_t image_warning_count(const struct image *image);
 const char *image_warning(const struct image *image, size_t index);
-/* If a read has failed because coredump_filter left that memory out of a core file, the message that says so;
- * otherwise null. The message is also among the warnings. */
-const char *image_omission(const struct image *image);
+/* For a reader that has failed. If a read failed for want of memory, or because coredump_filter left the page
+ * out of a core file, that cause replaces the error. */
+void image_explain_failure(const struct image *image, struct error *error);
 
 /* ---- Memory ---- */
 

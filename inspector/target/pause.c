@@ -263,8 +263,9 @@ static bool release_threads(struct tracer *tracer)
         struct tracee *tracee = &tracer->tracees.items[i];
         bool was_blocked =
             next < tracer->interrupted_threads.count && interrupted[next].thread.id == tracee->id;
-        if (was_blocked && tracee->state == TRACEE_STOPPED && !tracee->suspended && !tracee->signal)
-            released &= restart_forgotten_call(&interrupted[next]);
+        if (tracee->state == TRACEE_STOPPED && !tracee->suspended)
+            released &=
+                restart_forgotten_call(tracee->id, was_blocked ? &interrupted[next] : NULL, tracee->signal);
         next += was_blocked;
         if (tracee->state == TRACEE_STOPPED)
             released &= ptrace(PTRACE_DETACH, tracee->id, NULL, (void *)(intptr_t)tracee->signal) == 0;

@@ -16,7 +16,7 @@ if [ "$UNKNOT_GUEST" != amd64 ]; then
 fi
 case $UNKNOT_GUEST in
 arm64) check python3 -m unittest test_run.Php test_run.OurRuntime test_php_garbage.Links test_php_garbage.RandomHeaps ;;
-arm64-16k) check python3 -m unittest test_no_harm test_blocked_targets test_php_garbage.RandomHeaps ;;
+arm64-16k) check python3 -m unittest test_no_harm test_blocked_targets test_run_signals test_php_garbage.RandomHeaps ;;
 amd64) check python3 -m unittest test_kernel_rules ;;
 esac
 exit "$status"

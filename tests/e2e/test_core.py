@@ -1,4 +1,5 @@
 """Core files from gcore and from the kernel, and files that are not what they should be."""
+import ctypes
 import gzip
 import lzma
 import os
@@ -16,11 +17,14 @@ from files import OPCACHE, PROGRAMS, SANITIZED, SHOP, InFolder, freeze, gcore, w
 from harness import LEAKY, UNKNOT, Target, ask, text, unknot
 
 COMMANDS = ("cycles", "summary", "objects", "top", "explicit", "blocks")
+PR_SET_THP_DISABLE = 41
 
 
 def allow_cores():
     hard = resource.getrlimit(resource.RLIMIT_CORE)[1]
     resource.setrlimit(resource.RLIMIT_CORE, (hard, hard))
+    # A core cannot show that the untouched rest of a huge page was resident.
+    ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
 class CoreTest(InFolder):

@@ -113,7 +113,7 @@ class Php(RunTest):
         script = self.folder / "tool"
         script.write_text(f"#!/usr/bin/env php\n<?php {LEAK}")
         script.chmod(0o755)
-        for command in ([script], ["sh", "-c", f"/bin/true; exec nice {script}"],
+        for command in ([script], ["sh", "-c", f"/bin/true; exec env {script}"],
                         ["php", "-n", "-r", f"pcntl_exec('{script}');"]):
             self.assert_ending(self.run_program(*command)[0], "shutdown", 10)
 

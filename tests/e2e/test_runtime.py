@@ -2,6 +2,7 @@
 import itertools
 import re
 import shutil
+import os
 import tempfile
 import unittest
 from pathlib import Path
@@ -151,7 +152,8 @@ class Scenes(unittest.TestCase):
         with scene("wide_register", "--mode=one-bit") as target, tempfile.TemporaryDirectory() as folder:
             wait_until(lambda: ask("pins", target.pid)["pins"], "the target to leave its system call")
             text("snapshot", target.pid, "-o", f"{folder}/snapshot")
-            cores = [] if SANITIZED else [gcore(target.pid, Path(folder))]  # shadow memory takes terabytes
+            # Shadow memory takes terabytes, and a guest has no gdb.
+            cores = [] if SANITIZED or "UNKNOT_GUEST" in os.environ else [gcore(target.pid, Path(folder))]
             for source in target.pid, f"{folder}/snapshot", *cores:
                 self.assertEqual(classes(source, "--garbage"), ["Garbage"])
                 self.assertEqual([(pin["class"], pin["register"]) for pin in ask("pins", source)["pins"]],

@@ -272,13 +272,6 @@ struct system_call host_current_call(const struct host_registers *registers)
     return call;
 }
 
-bool host_set_call_number(int32_t thread, int64_t number)
-{
-    int32_t value = (int32_t)number;
-    return ptrace(PTRACE_SETREGSET, thread, (void *)NT_ARM_SYSTEM_CALL,
-                  &(struct iovec){&value, sizeof value}) == 0;
-}
-
 void host_restart_call(struct host_registers *registers, const struct system_call *call)
 {
     host_inject_call(registers, call);

@@ -159,8 +159,6 @@ struct system_call {
 /* Where the processor has an `infer_call`, a result replaces the first argument, and `has_returned` holds
  * only at the stops of PTRACE_SYSCALL. */
 struct system_call host_current_call(const struct host_registers *registers);
-/* Tells the kernel which call a stopped thread is in, or -1 for none. */
-bool host_set_call_number(int32_t thread, int64_t number);
 /* For a thread whose call has returned: makes the kernel repeat it. Where the processor has no `infer_call`,
  * a signal handler that runs first cancels that. */
 void host_restart_call(struct host_registers *registers, const struct system_call *call);

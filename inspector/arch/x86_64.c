@@ -207,11 +207,6 @@ struct system_call host_current_call(const struct host_registers *registers)
     return call;
 }
 
-bool host_set_call_number(int32_t thread, int64_t number)
-{
-    return ptrace(PTRACE_POKEUSER, thread, (void *)(ORIG_RAX_WORD * sizeof(uint64_t)), (void *)number) == 0;
-}
-
 void host_restart_call(struct host_registers *registers, const struct system_call *call)
 {
     (void)call;

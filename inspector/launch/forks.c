@@ -1,7 +1,8 @@
 /* Takes over the new threads and children of a traced process. A child has a copy of its parent's memory,
  * with our breakpoints in it. */
+#include "inspector/base/clock.h"
+#include "inspector/base/index_map.h"
 #include "inspector/launch/process_tree.h"
-#include "inspector/target/blocking.h"
 #include "inspector/target/procfs.h"
 
 #include <errno.h>
@@ -13,13 +14,36 @@
 
 enum { CHILD_LIMIT = 1024 };
 
-/* A new child still has the registers of the call that made it. The arguments of clone3 begin with its
- * flags, and glibc uses it only for children that share memory. */
+/* Writes a word to the unused part of the child's stack for a moment, and looks for it in the parent. If that
+ * cannot be done, only a child with a stack of its own is taken to share memory. */
+static bool is_write_seen_by_parent(struct tracees *child, const struct tracees *parent,
+                                    const struct system_call *clone)
+{
+    struct cpu_state cpu;
+    uint64_t mark = hash_word(clock_now_ns()), old, seen;
+    if (!tracees_check(child, host_read_cpu(child->pid, &cpu)))
+        return false;
+    uint64_t unused = cpu_stack_pointer(host_arch(), &cpu).raw - host_arch()->red_zone - sizeof mark;
+    errno = 0;
+    old = (uint64_t)ptrace(PTRACE_PEEKDATA, child->pid, (void *)unused, NULL);
+    if (errno || ptrace(PTRACE_POKEDATA, child->pid, (void *)unused, (void *)mark) != 0)
+        return clone->arguments[1];
+    bool read = pread(parent->memory_file, &seen, sizeof seen, (off_t)unused) == sizeof seen;
+    tracees_request(child, PTRACE_POKEDATA, child->pid, unused, (void *)old);
+    return read ? seen == mark : clone->arguments[1] != 0;
+}
+
+/* A new child still has the registers of the call that made it, unless its result has replaced the first
+ * argument. The arguments of clone3 begin with its flags, and glibc uses it only for children that share
+ * memory. */
 static bool was_given_parents_memory(struct tracees *child, const struct tracees *parent)
 {
-    struct system_call call;
-    if (!tracees_check(child, read_finished_call(child->pid, &call)))
+    struct host_registers registers;
+    if (!tracees_get_registers(child, child->pid, &registers))
         return false;
+    struct system_call call = host_current_call(&registers);
+    if (host_arch()->infer_call)
+        return is_write_seen_by_parent(child, parent, &call);
     uint64_t flags = call.arguments[0];
 #ifdef SYS_vfork
     if (call.number == SYS_vfork)

@@ -163,11 +163,6 @@ static bool rewind_to_breakpoint(struct tracees *tracees, int32_t id, const sigi
            tracees_set_registers(tracees, id, &registers);
 }
 
-static void restart_call(struct tracees *tracees, struct tracee *tracee)
-{
-    tracee->disturbed = tracees_check(tracees, restart_failed_call(tracee->id));
-}
-
 /* A traced thread is woken even by a signal that it ignores, which may have made its system call fail. */
 static void handle_signal(struct tracees *tracees, struct tracee *tracee, int number)
 {
@@ -186,7 +181,7 @@ static void handle_signal(struct tracees *tracees, struct tracee *tracee, int nu
          errno == ESRCH))
         tracee->signal = 0;
     if (!is_stop_signal(tracee->signal) && tracee->signal != SIGCONT)
-        restart_call(tracees, tracee);
+        tracees_check(tracees, restart_failed_call(tracee->id));
 }
 
 /* The kernel reports an interrupt before it delivers signals. So a thread may have hit a breakpoint, and have
@@ -232,10 +227,10 @@ void tracees_handle_stop(struct tracees *tracees, struct tracee *tracee, int sta
         handle_exit(tracees, tracee);
     else if (event == PTRACE_EVENT_STOP && is_stop_signal(signal))
         tracee->stop_signal = signal;
-    else if (event == PTRACE_EVENT_STOP && !was_suspended)
-        restart_call(tracees, tracee);
+    else if (event == PTRACE_EVENT_STOP)
+        tracees_check(tracees, was_suspended || restart_failed_call(tracee->id));
     else if (signal == SYSTEM_CALL_TRAP)
         handle_system_call(tracees, tracee);
-    else if (!stepped && event != PTRACE_EVENT_STOP)
+    else if (!stepped)
         handle_signal(tracees, tracee, signal);
 }

@@ -1,6 +1,5 @@
 #include "inspector/base/clock.h"
 #include "inspector/launch/process_tree.h"
-#include "inspector/target/blocking.h"
 #include "inspector/target/procfs.h"
 
 #include <elf.h>
@@ -159,9 +158,6 @@ void tracees_resume_thread(struct tracees *tracees, struct tracee *tracee)
     enum __ptrace_request usual = tracee->stop_signal      ? PTRACE_LISTEN
                                   : tracees->watch_loading ? PTRACE_SYSCALL
                                                            : PTRACE_CONT;
-    if (tracee->disturbed)
-        tracees_check(tracees, restart_forgotten_call(tracee->id, NULL, tracee->signal));
-    tracee->disturbed = false;
     if (tracees->leaving && detach(tracees, tracee))
         return;
     if (tracees->failed && !tracees->shares_memory)

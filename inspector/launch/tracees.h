@@ -28,7 +28,6 @@ struct tracee {
     enum tracee_state state;
     int signal;      /* to deliver when it resumes */
     int stop_signal; /* the signal by which job control has suspended it, or 0 */
-    bool disturbed;  /* tracing may have made its system call fail */
 };
 
 /* What is known of the runtime in a process. A fork copies it, and an exec resets it. */

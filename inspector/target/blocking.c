@@ -1,5 +1,6 @@
 #include "inspector/target/blocking.h"
 
+#include "inspector/base/clock.h"
 #include "inspector/target/procfs.h"
 
 #include <elf.h>
@@ -7,7 +8,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/auxv.h>
 #include <sys/ptrace.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -50,16 +50,12 @@ static bool is_disturbed_by_a_stop(int64_t call)
     }
 }
 
-static bool descriptor_is(int32_t id, uint64_t descriptor, const char *kind)
-{
-    char path[64], target[64] = "";
-    snprintf(path, sizeof path, "/proc/%d/fd/%" PRIu32, id, (uint32_t)descriptor);
-    return readlink(path, target, sizeof target - 1) > 0 && strncmp(target, kind, strlen(kind)) == 0;
-}
-
 static bool is_socket(int32_t id, uint64_t descriptor)
 {
-    return descriptor_is(id, descriptor, "socket:");
+    char path[64], target[sizeof "socket:" - 1];
+    snprintf(path, sizeof path, "/proc/%d/fd/%" PRIu32, id, (uint32_t)descriptor);
+    return readlink(path, target, sizeof target) == sizeof target &&
+           memcmp(target, "socket:", sizeof target) == 0;
 }
 
 static void read_register(struct cpu_state *cpu, unsigned which, char **text)
@@ -151,92 +147,39 @@ bool restart_failed_call(int32_t id)
     return host_arch()->infer_call || !needs_restart(&call) || restart(id, &registers, &call);
 }
 
-/* The kernel keeps the first argument of a call that it has forgotten, and shows it in /proc once it is told
- * the call's number again. That number changes nothing for the thread, even if we die before removing it. */
-bool read_finished_call(int32_t id, struct system_call *call)
+bool blocked_call_peek(int32_t id, struct blocked_call *call)
 {
-    struct host_registers registers;
-    struct cpu_state shown;
-    if (!get_registers(id, &registers))
-        return false;
-    *call = host_current_call(&registers);
-    if (!host_arch()->infer_call)
-        return true;
-    bool read = host_set_call_number(id, call->number) && read_blocked_call(id, &shown);
-    call->arguments[0] = read ? shown.registers[host_arch()->system_call_arguments[0]] : 0;
-    return host_set_call_number(id, -1) && read;
+    *call = (struct blocked_call){.seen_ns = clock_now_ns()};
+    return read_blocked_call(id, &call->cpu) && is_disturbed_by_a_stop(call->cpu.system_call);
 }
 
-static bool is_call_seen_before(const struct system_call *call, const struct cpu_state *now,
-                                const struct cpu_state *seen)
+/* The thread may have woken since it was seen, and have made the same call on another socket or semaphore. So
+ * those calls count only if it had next to no time for that. */
+static bool has_same_first_argument(const struct blocked_call *seen)
+{
+    enum { TOO_SHORT_TO_WAKE_NS = 50 * NS_PER_US };
+    int64_t number = seen->cpu.system_call;
+    return number == SYS_rt_sigtimedwait || number == SYS_epoll_wait || number == SYS_epoll_pwait ||
+           number == CALL_EPOLL_PWAIT2 || seen->interrupted_ns - seen->seen_ns < TOO_SHORT_TO_WAKE_NS;
+}
+
+/* The call's result has replaced its first argument, so that is taken from the call that was seen. */
+bool restart_forgotten_call(int32_t id, const struct blocked_call *seen)
 {
     const struct arch *arch = host_arch();
-    bool same = call->number == seen->system_call &&
-                cpu_program_counter(arch, now).raw == cpu_program_counter(arch, seen).raw;
-    for (size_t i = 0; same && i < CALL_ARGUMENT_COUNT; i++)
-        same = call->arguments[i] == seen->registers[arch->system_call_arguments[i]];
-    return same;
-}
-
-/* The frame of a signal that interrupted the thread here would lie just below its stack pointer, with that
- * pointer and the program counter side by side. */
-static bool has_signal_frame(int32_t id, const struct cpu_state *cpu)
-{
-    enum { USUAL_FRAME_LIMIT = 5120 };
-    uint64_t sp = cpu_stack_pointer(host_arch(), cpu).raw, pc = cpu_program_counter(host_arch(), cpu).raw,
-             size = getauxval(AT_MINSIGSTKSZ), above = 0;
-    size = size > USUAL_FRAME_LIMIT ? size : USUAL_FRAME_LIMIT;
-    for (uint64_t depth = sizeof above; depth <= size; depth += sizeof above) {
-        uint64_t word = (uint64_t)ptrace(PTRACE_PEEKDATA, id, (void *)(sp - depth), NULL);
-        if (word == sp && above == pc)
-            return true;
-        above = word;
-    }
-    return false;
-}
-
-/* For a handler that ran on another stack, which leaves no frame on this one. */
-static bool has_fitting_first_argument(int32_t id, const struct system_call *call)
-{
-    uint64_t first = call->arguments[0];
-    switch (call->number) {
-    case SYS_epoll_wait:
-    case SYS_epoll_pwait:
-    case CALL_EPOLL_PWAIT2:
-        return first <= INT32_MAX && descriptor_is(id, first, "anon_inode:[eventpoll]");
-    case SYS_rt_sigtimedwait:
-        errno = 0;
-        ptrace(PTRACE_PEEKDATA, id, (void *)first, NULL);
-        return !errno;
-    case SYS_semop:
-    case SYS_semtimedop:
-    case SYS_io_getevents:
-        return false;
-    default:
-        return first <= INT32_MAX && is_socket(id, first);
-    }
-}
-
-/* A thread that is returning from a signal handler looks the same as one whose call we made fail, but the
- * kernel has another first argument for it. Its call must stay failed. */
-bool restart_forgotten_call(int32_t id, const struct blocked_thread *before, int signal)
-{
     struct host_registers registers;
     struct cpu_state now;
     struct task_status status;
-    if (!host_arch()->infer_call)
-        return true;
-    if (!get_registers(id, &registers))
+    if (!get_registers(id, &registers) || !host_read_cpu(id, &now))
         return false;
     struct system_call call = host_current_call(&registers);
-    if (!needs_restart(&call))
-        return true;
-    if (!host_read_cpu(id, &now))
-        return false;
-    bool failed_by_us = now.system_call == call.number && read_finished_call(id, &call) &&
-                        ((before && is_call_seen_before(&call, &now, &before->thread.cpu)) ||
-                         (!has_signal_frame(id, &now) && has_fitting_first_argument(id, &call)));
-    uint64_t delivered = signal ? UINT64_C(1) << (signal - 1) : 0;
-    return !failed_by_us || !procfs_status(id, &status) ||
-           (status.due_signals | delivered) & status.handled_signals || restart(id, &registers, &call);
+    call.arguments[0] = seen->cpu.registers[arch->system_call_arguments[0]];
+    bool same = now.system_call == seen->cpu.system_call && needs_restart(&call) &&
+                cpu_program_counter(arch, &now).raw == cpu_program_counter(arch, &seen->cpu).raw &&
+                cpu_stack_pointer(arch, &now).raw == cpu_stack_pointer(arch, &seen->cpu).raw &&
+                has_same_first_argument(seen);
+    for (size_t i = 1; same && i < CALL_ARGUMENT_COUNT; i++)
+        same = call.arguments[i] == seen->cpu.registers[arch->system_call_arguments[i]];
+    return !same || !procfs_status(id, &status) || status.has_signal_to_handle ||
+           restart(id, &registers, &call);
 }

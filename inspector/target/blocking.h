@@ -16,16 +16,21 @@ bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread);
 /* Whether the thread has not run at all since blocked_thread_find. */
 bool blocked_thread_has_not_run(const struct blocked_thread *blocked_thread);
 
+/* Such a call, as it was just before its thread was interrupted. */
+struct blocked_call {
+    struct cpu_state cpu;
+    uint64_t seen_ns, interrupted_ns; /* the caller sets the second */
+};
+
+/* False unless the thread is blocked in such a call. */
+bool blocked_call_peek(int32_t id, struct blocked_call *call);
+
 /* The rest are for a thread that the caller has in a ptrace stop. They are false, with errno set, if ptrace
  * failed. */
 
 /* If the stop made its call fail, has the kernel make the call again, unless a signal handler runs first.
  * This does nothing on a processor whose kernel forgets an interrupted call. */
 bool restart_failed_call(int32_t id);
-/* Does the same on such a processor, and nothing on others. Call it just before the thread resumes with
- * `signal`, or 0, since only the signals that are pending by now can cancel it. `before` may be null;
- * otherwise it is the thread as it was found blocked before the stop. */
-bool restart_forgotten_call(int32_t id, const struct blocked_thread *before, int signal);
-
-/* The system call that the thread has just returned from, with all of its arguments. */
-bool read_finished_call(int32_t id, struct system_call *call);
+/* Does the same on such a processor, for a call that was seen before the stop. Call it just before detaching,
+ * since only the signals that are pending by now can cancel it. */
+bool restart_forgotten_call(int32_t id, const struct blocked_call *seen);

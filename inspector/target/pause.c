@@ -29,8 +29,9 @@ enum tracee_state { TRACEE_SEIZED, TRACEE_STOPPED, TRACEE_GONE };
 struct tracee {
     int32_t id;
     enum tracee_state state;
-    int signal;     /* the signal that it stopped for, or 0 */
-    bool suspended; /* by job control */
+    int signal;                /* the signal that it stopped for, or 0 */
+    bool suspended;            /* by job control */
+    struct blocked_call *call; /* where the kernel forgets a call, the one that it was blocked in; or null */
 };
 
 struct tracer {
@@ -40,7 +41,7 @@ struct tracer {
     uint64_t started_ns, deadline_ns;
     pthread_mutex_t lock; /* guards the growth of `tracees`, which reap_until_done reads */
     VECTOR(struct tracee) tracees;
-    VECTOR(struct blocked_thread) blocked_threads, interrupted_threads;
+    VECTOR(struct blocked_thread) blocked_threads;
     struct index_map known;
     thread_list threads;
     bool worked;
@@ -96,14 +97,10 @@ bool is_stop_signal(int number)
 static bool seize(struct tracer *tracer, int32_t id)
 {
     struct blocked_thread blocked_thread;
-    bool is_blocked = (tracer->pause->leave_blocked_threads || host_arch()->infer_call) &&
-                      blocked_thread_find(id, &blocked_thread);
-    if (is_blocked && tracer->pause->leave_blocked_threads)
+    if (tracer->pause->leave_blocked_threads && blocked_thread_find(id, &blocked_thread))
         return (VECTOR_PUSH(&tracer->blocked_threads, blocked_thread) &&
                 index_map_put(&tracer->known, (uint64_t)id, 0)) ||
                FAIL_MEMORY(tracer->error);
-    if (is_blocked && !VECTOR_PUSH(&tracer->interrupted_threads, blocked_thread))
-        return FAIL_MEMORY(tracer->error);
 
     struct tracee tracee = {.id = id, .state = TRACEE_SEIZED};
     if (ptrace(PTRACE_SEIZE, id, NULL, NULL) != 0) {
@@ -160,10 +157,21 @@ static void set_deadline(struct tracer *tracer)
 }
 
 /* A thread that is ending cannot be interrupted, and await_stop learns of that. */
-static bool interrupt(struct tracer *tracer, const struct tracee *tracee)
+static bool interrupt(struct tracer *tracer, struct tracee *tracee)
 {
-    return tracee->state == TRACEE_GONE || ptrace(PTRACE_INTERRUPT, tracee->id, NULL, NULL) == 0 ||
-           errno == ESRCH || explain_attach_failure(tracer->pause->pid, tracee->id, errno, tracer->error);
+    if (tracee->state == TRACEE_GONE)
+        return true;
+    struct blocked_call *call = host_arch()->infer_call ? malloc(sizeof *call) : NULL;
+    bool was_blocked = call && blocked_call_peek(tracee->id, call);
+    bool interrupted = ptrace(PTRACE_INTERRUPT, tracee->id, NULL, NULL) == 0 || errno == ESRCH ||
+                       explain_attach_failure(tracer->pause->pid, tracee->id, errno, tracer->error);
+    if (was_blocked) {
+        call->interrupted_ns = clock_now_ns();
+        tracee->call = call;
+    } else {
+        free(call);
+    }
+    return interrupted;
 }
 
 static bool stop_new_threads(struct tracer *tracer, const id_list *listed)
@@ -176,7 +184,7 @@ static bool stop_new_threads(struct tracer *tracer, const id_list *listed)
     }
     set_deadline(tracer);
     for (size_t i = first; i < tracer->tracees.count; i++) {
-        const struct tracee *tracee = &tracer->tracees.items[i];
+        struct tracee *tracee = &tracer->tracees.items[i];
         if (!within_time(tracer, tracee->id) || !interrupt(tracer, tracee))
             return false;
     }
@@ -258,15 +266,10 @@ static bool restart_calls(struct tracer *tracer)
 static bool release_threads(struct tracer *tracer)
 {
     bool released = true;
-    const struct blocked_thread *interrupted = tracer->interrupted_threads.items;
-    for (size_t i = 0, next = 0; i < tracer->tracees.count; i++) {
+    for (size_t i = 0; i < tracer->tracees.count; i++) {
         struct tracee *tracee = &tracer->tracees.items[i];
-        bool was_blocked =
-            next < tracer->interrupted_threads.count && interrupted[next].thread.id == tracee->id;
-        if (tracee->state == TRACEE_STOPPED && !tracee->suspended)
-            released &=
-                restart_forgotten_call(tracee->id, was_blocked ? &interrupted[next] : NULL, tracee->signal);
-        next += was_blocked;
+        if (tracee->call && tracee->state == TRACEE_STOPPED && !tracee->suspended && !tracee->signal)
+            released &= restart_forgotten_call(tracee->id, tracee->call);
         if (tracee->state == TRACEE_STOPPED)
             released &= ptrace(PTRACE_DETACH, tracee->id, NULL, (void *)(intptr_t)tracee->signal) == 0;
     }
@@ -367,9 +370,10 @@ bool pause_process(struct pause *pause, struct error *error)
         reap_until_done(&tracer, thread);
 
     pthread_sigmask(SIG_SETMASK, &before, NULL);
+    for (size_t i = 0; i < tracer.tracees.count; i++)
+        free(tracer.tracees.items[i].call);
     VECTOR_FREE(&tracer.tracees);
     VECTOR_FREE(&tracer.blocked_threads);
-    VECTOR_FREE(&tracer.interrupted_threads);
     VECTOR_FREE(&tracer.threads);
     index_map_deinit(&tracer.known);
     return tracer.succeeded;

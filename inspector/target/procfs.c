@@ -80,9 +80,9 @@ bool procfs_status(int32_t id, struct task_status *status)
             .threads = (uint32_t)number_after(text, "\nThreads:", 10, 1),
             .capabilities = number_after(text, "\nCapEff:", 16, 1),
             .seccomp = number_after(text, "\nSeccomp:", 10, 1) != 0,
-            .handled_signals = number_after(text, "\nSigCgt:", 16, 1),
-            .due_signals = (number_after(text, "\nSigPnd:", 16, 1) | number_after(text, "\nShdPnd:", 16, 1)) &
-                           ~number_after(text, "\nSigBlk:", 16, 1),
+            .has_signal_to_handle =
+                ((number_after(text, "\nSigPnd:", 16, 1) | number_after(text, "\nShdPnd:", 16, 1)) &
+                 number_after(text, "\nSigCgt:", 16, 1) & ~number_after(text, "\nSigBlk:", 16, 1)) != 0,
             .has_memory = strstr(text, "\nVmSize:") != NULL,
             .kernel_thread = number_after(text, "\nKthread:", 10, 1) != 0,
         };

@@ -17,10 +17,9 @@ struct task_status {
     uint64_t used_bytes;      /* in memory or in swap */
     uint64_t anonymous_bytes; /* RssAnon, and what is in swap */
     uint64_t capabilities;    /* the effective set */
-    /* Bit N - 1 is for signal N. A signal is due if it is pending and not blocked. */
-    uint64_t handled_signals, due_signals;
     bool kernel_thread, seccomp;
-    bool has_memory; /* a thread loses its address space early in its exit */
+    bool has_signal_to_handle; /* one is pending that it has a handler for, and does not block */
+    bool has_memory;           /* a thread loses its address space early in its exit */
 };
 
 /* Takes the id of a process or of any thread. */

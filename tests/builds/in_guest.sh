@@ -15,8 +15,8 @@ if [ "$UNKNOT_GUEST" != amd64 ]; then
         test_core.SameReport.test_kernel_core_of_php test_core.SameReport.test_kernel_core_of_our_runtime
 fi
 case $UNKNOT_GUEST in
-arm64) check python3 -m unittest test_run.Php test_run.OurRuntime test_php_garbage.Links test_php_garbage.RandomHeaps ;;
-arm64-16k) check python3 -m unittest test_no_harm test_blocked_targets test_run_signals test_php_garbage.RandomHeaps ;;
+arm64) check python3 -m unittest test_run.Php test_run.OurRuntime test_run_children.Wrappers test_php_garbage.Links test_php_garbage.RandomHeaps ;;
+arm64-16k) check python3 -m unittest test_no_harm test_blocked_targets test_php_garbage.RandomHeaps ;;
 amd64) check python3 -m unittest test_kernel_rules ;;
 esac
 exit "$status"

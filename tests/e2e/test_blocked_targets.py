@@ -7,7 +7,7 @@ import subprocess
 import unittest
 
 from files import SHOP
-from harness import BUILD, PATIENCE, TRACEABLE, Target, ask, wait_for_call
+from harness import BUILD, IS_AARCH64, PATIENCE, TRACEABLE, Target, ask, wait_for_call
 from patients import TARGETS
 
 
@@ -55,6 +55,7 @@ class BlockingCalls(unittest.TestCase):
         script.send_signal(signal.SIGUSR1)
         self.assert_returns(script, signal.SIGUSR1.value)
 
+    @unittest.skipIf(IS_AARCH64, "its kernel loses the first argument of a call that starts as the thread stops")
     def test_a_call_that_wakes_during_every_copy_is_stopped_and_never_fails(self):
         code = """$ballast = str_repeat('b', 64 << 20); stream_set_blocking(STDIN, false); echo "ready\\n";
                   for ($failures = 0; fgets(STDIN) === false; $failures += pcntl_get_last_error() === PCNTL_EINTR) {

@@ -67,7 +67,9 @@ class SameReport(CoreTest):
         """A core does not say which pages were resident, so sizes that depend on that are estimates."""
         memory, live_memory = core.pop("memory"), live.pop("memory")
         self.assertEqual((memory["estimated"], live_memory["estimated"]), (True, False))
-        margin = 16 * resource.getpagesize()
+        # Before Linux 6.16, the kernel's own count of a live process may lag by 64 pages.
+        lag = 64 * (tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) < (6, 16))
+        margin = (16 + lag) * resource.getpagesize()
         self.assertAlmostEqual(memory["resident_bytes"], live_memory["resident_bytes"], delta=margin)
         for account, live_account in zip(memory["accounts"], live_memory["accounts"], strict=True):
             self.assertAlmostEqual(account["bytes"], live_account["bytes"], delta=margin, msg=account["account"])

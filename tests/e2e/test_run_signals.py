@@ -9,7 +9,7 @@ import unittest
 from pathlib import Path
 
 from files import InFolder
-from harness import PATIENCE, UNKNOT, Target, unknot, wait_for_call, wait_until
+from harness import IS_AARCH64, PATIENCE, UNKNOT, Target, unknot, wait_for_call, wait_until
 from runs import ENDER, LEAK, state_of
 
 
@@ -87,6 +87,7 @@ class Signals(InFolder):
                         os.kill(run.pid, signal.SIGRTMAX)
                         self.assertEqual(run.read_line(), str(signal.SIGRTMAX.value))
 
+    @unittest.skipIf(IS_AARCH64, "its kernel loses the first argument of an interrupted call")
     def test_a_signal_that_is_ignored_makes_no_call_fail(self):
         with self.waiting_for_signals(process_group=0) as run:
             child = int(run.preamble[0])

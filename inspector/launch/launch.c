@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/syscall.h>
 
 enum {
     BRIEF_RUN_NS = 2 * NS_PER_MS,
@@ -96,8 +97,10 @@ static bool handle_event_of(struct launch *launch, struct tracees *tracees, cons
             tracee->state = TRACEE_STOPPED;
             launch->current = tracees;
             launch->current_thread = tracee->id;
-            if (endings_keeps_forked_heap(tracees) && stop_and_read_threads(launch, TRACEE_STOPPED))
+            if (endings_keeps_forked_heap(tracees) && stop_and_read_threads(launch, TRACEE_STOPPED)) {
+                launch->threads.items[0].cpu.system_call = SYS_clone; /* AArch64's kernel has forgotten it */
                 *ending = &at_fork;
+            }
             return true;
         } else if (tracee->state == TRACEE_AT_BREAKPOINT ||
                    (tracee->state == TRACEE_AT_EXIT && !tracees->reached_exit)) {

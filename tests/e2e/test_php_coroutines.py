@@ -37,7 +37,9 @@ class Coroutines(InFolder):
                 self.assertEqual(answers["variable"][0]["root"]["where"],
                                  f"handle() at {SCRIPTS}/coroutines.php:34, in a suspended coroutine")
                 self.assertEqual(answers["main"][0]["root"]["kind"], "frame" if place == "main" else "coroutine")
-                holders = [finding for finding in ask("top", script.pid)["findings"] if finding["kind"] == "holder"]
+                findings = ask("top", script.pid)["findings"]
+                self.assertEqual([finding["what"] for finding in findings if finding["kind"] == "orphaned"], [])
+                holders = [finding for finding in findings if finding["kind"] == "holder"]
                 self.assertEqual((holders[0]["what"], holders[0]["where"]),
                                  ("50 Request, mostly in Request::$body", "$request"))
                 text("snapshot", script.pid, "-o", self.folder / place)

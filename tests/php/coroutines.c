@@ -13,7 +13,7 @@
 #define NAME "like_swoole"
 #endif
 
-enum { COROUTINE_LIMIT = 1000, VM_PAGE_BYTES = 8192, NATIVE_STACK_BYTES = 256 << 10 };
+enum { COROUTINE_LIMIT = 1000, BUFFERS = 4, VM_PAGE_BYTES = 8192, NATIVE_STACK_BYTES = 256 << 10 };
 
 struct coroutine {
     JMP_BUF *bailout;
@@ -24,7 +24,8 @@ struct coroutine {
     zval callback;
     struct coroutine *resumer;
     ucontext_t *native;
-    char spare[128];
+    char **buffers;
+    char spare[120];
 };
 
 static ucontext_t main_native;
@@ -79,6 +80,10 @@ static ZEND_FUNCTION(coroutine_start)
     getcontext(coroutine->native);
     coroutine->native->uc_stack = (stack_t){.ss_sp = coroutine->native + 1, .ss_size = NATIVE_STACK_BYTES};
     makecontext(coroutine->native, run_callback, 0);
+    /* Like a connection's buffers in Swoole: strings that are known only by their characters. */
+    coroutine->buffers = pemalloc(BUFFERS * sizeof *coroutine->buffers, true);
+    for (int i = 0; i < BUFFERS; i++)
+        coroutine->buffers[i] = ZSTR_VAL(zend_string_alloc(VM_PAGE_BYTES, false));
     RETVAL_LONG(started++);
     resume(coroutine);
 }

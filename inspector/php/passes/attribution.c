@@ -160,8 +160,13 @@ static void give_if_string(struct attribution *attribution, address_t address)
 void give_strings(struct attribution *attribution, address_t address, uint64_t size)
 {
     const uint8_t *bytes = view_words(attribution, address, size);
-    for (uint64_t at = 0; bytes && at + WORD <= size; at += WORD)
-        give_if_string(attribution, load_address(bytes, at));
+    for (uint64_t at = 0; bytes && at + WORD <= size; at += WORD) {
+        address_t pointer = load_address(bytes, at);
+        struct slot slot;
+        if (pointer.raw && memory_find(&attribution->php->memory, pointer, &slot) &&
+            (pointer.raw == slot.address.raw || pointer.raw == slot.address.raw + zend_string__val))
+            give_if_string(attribution, slot.address);
+    }
 }
 
 bool give_record(struct attribution *attribution, address_t address)

@@ -41,7 +41,8 @@ bool slot_is_open(const struct attribution *attribution, const struct slot *slot
 bool give_slot(struct attribution *attribution, const struct slot *slot);
 /* The allocation that `address` points into. Returns its size, or 0 if it is not open. */
 uint64_t give(struct attribution *attribution, address_t address);
-/* The strings and constant expressions that the words in these bytes point at. */
+/* The strings and constant expressions that the words in these bytes point at. C code may point at a string's
+ * characters instead. */
 void give_strings(struct attribution *attribution, address_t address, uint64_t size);
 /* The allocation that starts at `address`, with its strings. */
 bool give_record(struct attribution *attribution, address_t address);

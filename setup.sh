@@ -11,7 +11,7 @@ if [[ ${1:-} == --build-only ]]; then
     install=no
     shift
 fi
-packages=(gcc libc6-dev make cmake pkg-config python3 libunwind-dev libdw-dev libelf-dev libncurses-dev
+packages=(gcc libc6-dev make cmake pkg-config python3 libunwind-dev libdw-dev libelf-dev libzstd-dev libncurses-dev
     libreadline-dev libcmocka-dev php-cli "$@")
 
 install_missing_packages() {

@@ -1,4 +1,4 @@
-add_modules(inspector_libraries libunwind-generic libdw libelf)
+add_modules(inspector_libraries libunwind-generic libdw libelf libzstd)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 add_library(unknot_inspector STATIC ${sources})

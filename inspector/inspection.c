@@ -43,6 +43,17 @@ static bool account_for_memory(struct inspection *inspection, struct error *erro
     return accounts_init(&inspection->heap, malloc_heap, &inspection->accounts, error);
 }
 
+static bool analyse(struct inspection *inspection, struct error *error)
+{
+    struct graph *graph = &inspection->heap.graph;
+    if (!graph_finish(graph, error) || !apply_weak_map_rule(graph, inspection->progress, error) ||
+        !reach_init(graph, inspection->progress, &inspection->reach, error) ||
+        !account_for_memory(inspection, error))
+        return false;
+    drop_redundant_roots(graph, &inspection->reach);
+    return true;
+}
+
 static bool read_from_image(void *image, address_t address, void *into, uint64_t size)
 {
     return image_read(image, address, into, size);
@@ -91,8 +102,8 @@ static bool check_thread(const struct heap *heap, struct error *error)
 
 /* Takes ownership of the image. */
 static bool read_image(const struct reader *reader, struct image *image, struct capture_cost cost,
-                       int32_t thread, const struct progress *progress, struct inspection **result,
-                       struct error *error)
+                       const struct target *target, const struct progress *progress,
+                       struct inspection **result, struct error *error)
 {
     struct inspection *inspection = calloc(1, sizeof *inspection);
     if (!inspection) {
@@ -100,21 +111,25 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
         return FAIL_MEMORY(error);
     }
     *inspection = (struct inspection){.image = image,
-                                      .heap = {.reader = reader, .image = image, .only_thread = thread},
+                                      .heap = {.reader = reader,
+                                               .image = image,
+                                               .only_thread = target->thread,
+                                               .without_graph = target->is_for_saving},
                                       .cost = cost,
                                       .attempts = 1,
                                       .total_paused_ns = cost.paused_ns,
                                       .progress = progress};
     struct heap *heap = &inspection->heap;
+    if (cost.ahead.warning)
+        heap_warn(heap, "%s", cost.ahead.warning);
     if (!check_thread(heap, error) || !reader->read(heap, progress, error) ||
-        !graph_finish(&heap->graph, error) || !apply_weak_map_rule(&heap->graph, progress, error) ||
-        !reach_init(&heap->graph, progress, &inspection->reach, error) ||
-        !account_for_memory(inspection, error)) {
+        !(heap->without_graph || analyse(inspection, error))) {
         image_explain_failure(image, error);
         inspection_close(inspection);
         return false;
     }
-    drop_redundant_roots(&heap->graph, &inspection->reach);
+    if (heap->without_graph)
+        malloc_identify(image);
     name_request(inspection);
     *result = inspection;
     return true;
@@ -134,7 +149,7 @@ static void warn_of_count_underflow(struct inspection *inspection)
     text_deinit(&title);
 }
 
-bool inspection_adopt(struct image *image, struct capture_cost cost, int32_t thread,
+bool inspection_adopt(struct image *image, struct capture_cost cost, const struct target *target,
                       const struct progress *progress, struct inspection **inspection, struct error *error)
 {
     const struct reader *reader = reader_for(image, error);
@@ -142,7 +157,7 @@ bool inspection_adopt(struct image *image, struct capture_cost cost, int32_t thr
         image_destroy(image);
         return false;
     }
-    if (read_image(reader, image, cost, thread, progress, inspection, error)) {
+    if (read_image(reader, image, cost, target, progress, inspection, error)) {
         warn_of_count_underflow(*inspection);
         return true;
     }
@@ -155,7 +170,7 @@ bool inspection_adopt(struct image *image, struct capture_cost cost, int32_t thr
 struct capture_retries {
     struct process *process;
     const struct reader *reader;
-    int32_t thread;
+    const struct target *target;
     void *probe;
     enum readiness wanted;
     struct capture_options options;
@@ -176,7 +191,7 @@ static bool try_capture(struct capture_retries *retries, struct inspection **res
     struct image *image;
     struct inspection *inspection;
     if (!process_capture(retries->process, &retries->options, &image, &retries->cost, error) ||
-        !read_image(retries->reader, image, retries->cost, retries->thread, retries->options.progress,
+        !read_image(retries->reader, image, retries->cost, retries->target, retries->options.progress,
                     &inspection, error))
         return false;
 
@@ -268,7 +283,7 @@ static bool capture_with_retries(struct capture_retries *retries, struct inspect
     const struct reader *reader = retries->reader;
     retries->options.leave_blocked_threads = !reader->roots_in_registers;
     retries->polling = (struct collector_polling){.progress = retries->options.progress};
-    if (reader->create_probe && !(retries->probe = reader->create_probe(lazy_image, retries->thread)))
+    if (reader->create_probe && !(retries->probe = reader->create_probe(lazy_image, retries->target->thread)))
         return FAIL_MEMORY(error);
     if (reader->collector_probe)
         retries->polling.probe = reader->collector_probe(retries->probe, lazy_image);
@@ -341,10 +356,12 @@ static bool open_request_end(const struct target *target, const struct progress 
                      ? processes_matching(pattern, &matches, error) &&
                            pool_scope_of_matches(pattern, &matches, &scope, error)
                      : target_parse_id(target->name, &id, error) && pool_scope_of_process(id, &scope, error);
-    bool captured = found && capture_at_request_end(&scope, &target->wait, target->max_pause_ns, progress,
-                                                    &image, &cost, error);
+    struct capture_options options = {
+        .pause = target->pause, .is_for_saving = target->is_for_saving, .spool_folder = target->spool_folder};
+    bool captured =
+        found && capture_at_request_end(&scope, &target->wait, &options, progress, &image, &cost, error);
     match_list_deinit(&matches);
-    return captured && inspection_adopt(image, cost, target->thread, progress, inspection, error);
+    return captured && inspection_adopt(image, cost, target, progress, inspection, error);
 }
 
 static bool open_process(const struct target *target, const struct progress *progress,
@@ -355,8 +372,10 @@ static bool open_process(const struct target *target, const struct progress *pro
                        target->name);
     if (target->wait.at_end)
         return open_request_end(target, progress, inspection, error);
-    struct capture_retries retries = {.thread = target->thread,
-                                      .options = {.max_pause_ns = target->max_pause_ns,
+    struct capture_retries retries = {.target = target,
+                                      .options = {.pause = target->pause,
+                                                  .is_for_saving = target->is_for_saving,
+                                                  .spool_folder = target->spool_folder,
                                                   .is_busy = is_less_ready_than_wanted,
                                                   .context = &retries,
                                                   .progress = progress}};
@@ -382,8 +401,8 @@ bool inspection_open(const struct target *target, const struct progress *progres
         return open_process(target, progress, inspection, error);
     struct image *image;
     struct capture_cost cost;
-    if (!image_open_file(target->name, target->exe, &image, &cost, error) ||
-        !inspection_adopt(image, cost, target->thread, progress, inspection, error))
+    if (!image_open_file(target->name, target->exe, progress, &image, &cost, error) ||
+        !inspection_adopt(image, cost, target, progress, inspection, error))
         return false;
     (*inspection)->file = names_intern(&(*inspection)->heap.graph.names, target->name);
     return true;

@@ -9,9 +9,13 @@
 #include "inspector/target/process.h"
 
 struct target {
-    const char *name;         /* a process id, name:REGEX, or the path of a snapshot or a core file */
-    const char *exe;          /* where a core file's program is now, or null */
-    uint64_t max_pause_ns;    /* for each pause; 0 for no limit */
+    const char *name; /* a process id, name:REGEX, or the path of a snapshot or a core file */
+    const char *exe;  /* where a core file's program is now, or null */
+    struct pause_options pause;
+    /* The capture will only be saved, so it is not read into a graph. Of the inspection, only the image, the
+     * cost, the request, and the heap's names and warnings may then be used. */
+    bool is_for_saving;
+    const char *spool_folder; /* with that, where to keep the copy of a process on disk; or null */
     uint64_t start_time;      /* if not 0, a process with that id but another start time is not the target */
     int32_t thread;           /* read only the heap of this thread; 0 for all */
     struct request_wait wait; /* does not apply to a file */
@@ -65,9 +69,9 @@ struct inspection {
 bool inspection_open(const struct target *target, const struct progress *progress,
                      struct inspection **inspection, struct error *error);
 
-/* Reads an existing image, without capture retries. `thread` is as in a target. Takes ownership of the image,
- * even on failure. */
-bool inspection_adopt(struct image *image, struct capture_cost cost, int32_t thread,
+/* Reads an existing image as the target says, without capture retries. Takes ownership of the image, even on
+ * failure. */
+bool inspection_adopt(struct image *image, struct capture_cost cost, const struct target *target,
                       const struct progress *progress, struct inspection **inspection, struct error *error);
 
 void inspection_close(struct inspection *inspection);

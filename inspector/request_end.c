@@ -24,7 +24,8 @@ enum {
 struct waiter {
     const struct pool_scope *scope;
     const struct request_wait *wait;
-    uint64_t max_pause_ns, timeout_ns, started_ns;
+    struct capture_options options;
+    uint64_t timeout_ns, started_ns;
     struct server_probe probe;
     uint32_t probed_execs; /* the pool's `master_execs` when `probe` was found */
 
@@ -82,8 +83,8 @@ static void *copy_worker(void *argument)
     struct waiter *waiter = argument;
     struct process *process;
     if (process_open(waiter->threads.items[0].id, &process, &waiter->copy_error)) {
-        struct capture_options options = {.stopped = &waiter->threads};
-        process_capture(process, &options, &waiter->image, &waiter->cost, &waiter->copy_error);
+        waiter->options.stopped = &waiter->threads;
+        process_capture(process, &waiter->options, &waiter->image, &waiter->cost, &waiter->copy_error);
         process_close(process);
     }
     waiter->copied = true;
@@ -125,7 +126,7 @@ static bool capture_held_worker(struct waiter *waiter)
     if (!start_thread(&copier, copy_worker, waiter))
         return false;
 
-    uint64_t limit = waiter->max_pause_ns;
+    uint64_t limit = waiter->options.pause.limit_ns;
     uint64_t deadline = limit ? pool->held_since_ns + limit - limit / RELEASE_DIVISOR : UINT64_MAX;
     while (!waiter->copied && clock_now_ns() < deadline)
         pool_step(pool, deadline, &waiter->error);
@@ -288,13 +289,13 @@ static bool wait_once(struct waiter *waiter, const struct progress *progress)
 }
 
 bool capture_at_request_end(const struct pool_scope *scope, const struct request_wait *wait,
-                            uint64_t max_pause_ns, const struct progress *progress, struct image **image,
-                            struct capture_cost *cost, struct error *error)
+                            const struct capture_options *options, const struct progress *progress,
+                            struct image **image, struct capture_cost *cost, struct error *error)
 {
     struct waiter waiter = {
         .scope = scope,
         .wait = wait,
-        .max_pause_ns = max_pause_ns,
+        .options = *options,
         .timeout_ns = wait->timeout_ns ? wait->timeout_ns : (uint64_t)DEFAULT_TIMEOUT_SECONDS * NS_PER_SECOND,
     };
     /* The kernel sends no SIGCHLD for a stop if we inherited that it is ignored. */

@@ -12,5 +12,5 @@ struct request_wait {
 
 /* While the workers are traced, Ctrl-C and Ctrl-Z take effect only once they have been let go. */
 bool capture_at_request_end(const struct pool_scope *scope, const struct request_wait *wait,
-                            uint64_t max_pause_ns, const struct progress *progress, struct image **image,
-                            struct capture_cost *cost, struct error *error);
+                            const struct capture_options *options, const struct progress *progress,
+                            struct image **image, struct capture_cost *cost, struct error *error);

@@ -64,10 +64,12 @@ const struct command command_table[] = {
      "allocations that are not counted values. malloc's memory follows, by its owner."},
     {"stacks", run_stacks, COMMAND_QUERY, OPERAND_NONE, 0, 0, "each thread's native stack, and PHP's",
      "Stacks are unwound from the copy, after the process has been let go."},
-    {"snapshot", run_snapshot, COMMAND_QUERY, OPERAND_NONE, OPTION_BIT(OPTION_OUTPUT),
-     OPTION_BIT(OPTION_OUTPUT), "save a capture, to inspect later or elsewhere",
+    {"snapshot", run_snapshot, COMMAND_QUERY, OPERAND_NONE,
+     OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LOW_MEMORY), OPTION_BIT(OPTION_OUTPUT),
+     "save a capture, to inspect later or elsewhere",
      "A snapshot gives the same answers on another machine, without the program or its libraries. It holds "
-     "all of the process's memory, so only its owner may read it."},
+     "all of the process's memory, so only its owner may read it. A name that ends in .zst is written "
+     "compressed."},
     {"export", run_export, COMMAND_QUERY, OPERAND_NONE,
      EXPORT_OPTIONS | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_LIMIT) | OPTION_BIT(OPTION_ALL),
      EXPORT_OPTIONS, "write a web page, or a file for Graphviz or Chrome DevTools",
@@ -77,7 +79,7 @@ const struct command command_table[] = {
     {"collect", run_collect, COMMAND_QUERY, OPERAND_NONE, OPTION_BIT(OPTION_TIMEOUT), 0,
      "ask a program on libunknot_gc to collect now",
      "Sets one flag in each heap, which the runtime honours at its next safe point, and reports what was "
-     "freed. No other command writes to a process."},
+     "freed. No other command changes a process's memory."},
     {"browse", run_browse, COMMAND_INTERACTIVE, OPERAND_NONE, 0, 0, "the full-screen browser",
      "Has tabs for an overview, cycles, holders, objects, the heap map, pins and explicit allocations. Enter "
      "opens a row, Backspace goes back, ? lists the keys and q leaves."},
@@ -87,7 +89,7 @@ const struct command command_table[] = {
     {"run", run_program, COMMAND_LAUNCH, OPERAND_NONE,
      OPTION_BIT(OPTION_OUTPUT) | OPTION_BIT(OPTION_LIVE) | OPTION_BIT(OPTION_FAIL_OVER) |
          OPTION_BIT(OPTION_BASELINE) | OPTION_BIT(OPTION_WRITE_BASELINE) | OPTION_BIT(OPTION_NO_CHILDREN) |
-         ROW_OPTIONS,
+         OPTION_BIT(OPTION_SHORT_PAUSE) | ROW_OPTIONS,
      0, "start a program, and report cycles as it ends",
      "Reads each heap just before it is released, in the program and in all that it starts, and adds up like "
      "groups of cycles. Where PHP runs out of memory, also shows what held it. The program keeps its streams "

@@ -34,6 +34,8 @@ const struct option_info option_table[OPTION_COUNT] = {
     [OPTION_KEEP] = {"--keep", NULL, VALUE_COUNT, "N", "save no snapshot once the folder has this many (5)"},
     [OPTION_MAX_DISK] = {"--max-disk", NULL, VALUE_BYTES, "BYTES",
                          "the most that the snapshots in the folder may take (4GB)"},
+    [OPTION_LOW_MEMORY] = {"--low-memory", NULL, VALUE_NONE, NULL,
+                           "copy the process straight to the disk, which makes the pause longer"},
     [OPTION_AT] = {"--at", NULL, VALUE_CHOICE, "request-end",
                    "wait for a php-fpm request, and capture it as it ends"},
     [OPTION_URI] = {"--uri", NULL, VALUE_TEXT, "TEXT",
@@ -46,6 +48,8 @@ const struct option_info option_table[OPTION_COUNT] = {
                        "in thread-safe PHP, read only the heap of this thread"},
     [OPTION_MAX_PAUSE] = {"--max-pause", NULL, VALUE_MILLISECONDS, "MS",
                           "never pause the process for longer; fail instead"},
+    [OPTION_SHORT_PAUSE] = {"--short-pause", NULL, VALUE_NONE, NULL,
+                            "copy while the process runs, and pause it only for what it has written since"},
     [OPTION_EXE] = {"--exe", NULL, VALUE_PATH, "FILE", "where the program of a core file is now"},
     [OPTION_HELP] = {"--help", "-h", VALUE_NONE, NULL, "describe the command"},
 };

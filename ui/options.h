@@ -21,6 +21,7 @@ enum option {
     OPTION_OVER,
     OPTION_KEEP,
     OPTION_MAX_DISK,
+    OPTION_LOW_MEMORY,
     OPTION_AT,
     OPTION_URI,
     OPTION_LIMIT,
@@ -29,6 +30,7 @@ enum option {
     OPTION_JSON,
     OPTION_THREAD,
     OPTION_MAX_PAUSE,
+    OPTION_SHORT_PAUSE,
     OPTION_EXE,
     OPTION_HELP,
     OPTION_COUNT,
@@ -37,9 +39,9 @@ enum option {
 #define OPTION_BIT(option) (UINT32_C(1) << (option))
 /* These options control how the target is captured, so in the shell they apply to the whole session.
  * A command may have one of them among its own options too, as `collect` has --timeout. */
-#define TARGET_OPTIONS                                                                   \
-    (OPTION_BIT(OPTION_THREAD) | OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_EXE) | \
-     OPTION_BIT(OPTION_AT) | OPTION_BIT(OPTION_URI) | OPTION_BIT(OPTION_TIMEOUT))
+#define TARGET_OPTIONS                                                                           \
+    (OPTION_BIT(OPTION_THREAD) | OPTION_BIT(OPTION_MAX_PAUSE) | OPTION_BIT(OPTION_SHORT_PAUSE) | \
+     OPTION_BIT(OPTION_EXE) | OPTION_BIT(OPTION_AT) | OPTION_BIT(OPTION_URI) | OPTION_BIT(OPTION_TIMEOUT))
 
 enum value_kind {
     VALUE_NONE,

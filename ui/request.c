@@ -197,6 +197,9 @@ static bool check_options(const struct request *request, struct error *error)
             TARGET_OPTIONS & ~command->options & OPTION_BIT(option))
             return FAIL_AS(error, ERROR_USAGE, "%s holds for the whole shell; give it on the command line",
                            info->name);
+        if (request_has(request, option) && request->origin == FROM_SESSION && option == OPTION_LOW_MEMORY)
+            return FAIL_AS(error, ERROR_USAGE, "the shell has its capture in memory already; leave %s out",
+                           info->name);
         if (!request_has(request, option) && command->required & OPTION_BIT(option))
             return FAIL_AS(error, ERROR_USAGE, "%s needs %s %s", command->name,
                            info->short_name ? info->short_name : info->name, info->value);
@@ -241,7 +244,8 @@ bool request_parse(char *const *words, size_t count, enum origin origin, struct 
     }
     request->target.exe = request->texts[OPTION_EXE];
     request->target.thread = (int32_t)request->numbers[OPTION_THREAD];
-    request->target.max_pause_ns = request->numbers[OPTION_MAX_PAUSE];
+    request->target.pause =
+        (struct pause_options){request->numbers[OPTION_MAX_PAUSE], request_has(request, OPTION_SHORT_PAUSE)};
     if (!request->command && !imply_command(&parser, error))
         return false;
     return take_positional_words(&parser, error) && check_options(request, error) &&

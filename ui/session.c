@@ -1,5 +1,6 @@
 #include "ui/session.h"
 
+#include "ui/commands/snapshot.h"
 #include "ui/console.h"
 #include "ui/output/json.h"
 
@@ -104,7 +105,9 @@ bool session_execute(struct session *session, const struct request *request, str
     struct report report = {.sink = sink, .json = request_has(request, OPTION_JSON)};
     session->status = 0;
     session->gate_failure.message[0] = '\0';
-    if (command->kind == COMMAND_QUERY && !session->inspection && !session_refresh(session, error))
+    bool only_saves = command->run == run_snapshot && request->origin == FROM_COMMAND_LINE;
+    if (command->kind == COMMAND_QUERY && !session->inspection &&
+        !(only_saves ? capture_for_snapshot(session, request, error) : session_refresh(session, error)))
         return false;
     bool done = command->run(session, request, &report, error);
     if (command->kind == COMMAND_QUERY)

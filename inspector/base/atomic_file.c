@@ -2,6 +2,7 @@
 
 #include "inspector/base/clock.h"
 #include "inspector/base/index_map.h"
+#include "inspector/base/scratch_file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -132,6 +133,7 @@ static ssize_t write_through(void *cookie, const char *bytes, size_t size)
         else if (written == 0 || errno != EINTR)
             atomic_file->write_errno = written ? errno : EIO;
     }
+    limit_unwritten_pages(atomic_file->file, done, &atomic_file->written_bytes);
     return (ssize_t)done;
 }
 

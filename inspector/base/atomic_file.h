@@ -8,6 +8,7 @@
 #include "inspector/base/error.h"
 
 #include <limits.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <sys/types.h>
 
@@ -15,7 +16,8 @@
 struct atomic_file {
     FILE *stream; /* write here; errors may be left for the commit to notice */
     int file;
-    bool is_standard_output;  /* if so, the caller should print nothing else there */
+    bool is_standard_output; /* if so, the caller should print nothing else there */
+    _Atomic uint64_t written_bytes;
     int write_errno;          /* errno of the first write that failed */
     const char *path;         /* as the caller gave it; not owned */
     char target[PATH_MAX];    /* the final path, or empty when writing in place */

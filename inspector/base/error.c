@@ -25,7 +25,7 @@ bool error_set_shortage(struct error *error)
         error_set(
             error, ERROR_FAILED,
             "the next step needs about %.0f MB more memory, but %s leaves %.0f MB, so it was not started; "
-            "make room, or open a snapshot or a core file on a larger machine",
+            "make room, or save it with `unknot snapshot --low-memory`, and open that on a larger machine",
             (double)shortage.needed / 1e6, shortage.budget.limited_by, (double)shortage.budget.bytes / 1e6);
     return refused;
 }

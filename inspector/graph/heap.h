@@ -59,9 +59,12 @@ struct collector_probe {
 
 struct heap {
     const struct reader *reader;
-    struct image *image;   /* not owned */
-    void *state;           /* the reader's own */
-    int32_t only_thread;   /* read only this thread's heap; 0 for all */
+    struct image *image; /* not owned */
+    void *state;         /* the reader's own */
+    int32_t only_thread; /* read only this thread's heap; 0 for all */
+    /* The reader only checks that the heap could be read, and sets the names below. On the way it reads some
+     * of each module and each piece of shared memory that it would need, since a snapshot keeps those. */
+    bool without_graph;
     uint32_t thread_heaps; /* how many threads' own heaps were read; 0 where all threads share one */
     struct graph graph;
 

@@ -164,6 +164,8 @@ bool read_heaps(struct immix *immix, struct error *error)
             return false;
     if (!match_threads(immix))
         return FAIL_MEMORY(error);
+    if (immix->heap->without_graph)
+        return true;
     for (size_t i = 0; i < immix->heaps.count; i++)
         list_spans(immix, &immix->heaps.items[i]);
     view_spans(immix);

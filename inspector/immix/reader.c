@@ -44,6 +44,8 @@ static bool immix_read(struct heap *heap, const struct progress *progress, struc
     if (!read_heaps(immix, error))
         return false;
     describe_runtime(immix);
+    if (heap->without_graph)
+        return true;
     name_builtins(immix);
     return add_nodes(immix, progress, error) && add_edges(immix, progress, error) && add_roots(immix, error);
 }

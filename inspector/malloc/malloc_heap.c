@@ -21,7 +21,7 @@ static bool read_heap(struct image *image, const struct progress *progress, stru
     heap->walked = state == GLIBC_UNUSED;
     return state != GLIBC_UNKNOWN_LAYOUT ||
            VECTOR_PUSH(&heap->warnings, "malloc's memory was not walked: its main arena is damaged or "
-                                        "unreadable, or glibc is not a version from 2.27 to 2.42") ||
+                                        "unreadable, or glibc is not a version from 2.27 to 2.43") ||
            FAIL_MEMORY(error);
 }
 
@@ -33,6 +33,13 @@ bool malloc_heap_init(struct image *image, const struct progress *progress, stru
     bool read = read_heap(image, progress, heap, error);
     image_set_optional_reads(image, false);
     return read;
+}
+
+void malloc_identify(struct image *image)
+{
+    image_set_optional_reads(image, true);
+    allocator_by_trait(image);
+    image_set_optional_reads(image, false);
 }
 
 void malloc_heap_deinit(struct malloc_heap *heap)

@@ -35,4 +35,6 @@ struct malloc_heap {
  * resident in the target. The caller must call malloc_heap_deinit even on failure. */
 bool malloc_heap_init(struct image *image, const struct progress *progress, struct malloc_heap *heap,
                       struct error *error);
+/* Only looks up the symbols that tell which allocator there is, so that a snapshot keeps them. */
+void malloc_identify(struct image *image);
 void malloc_heap_deinit(struct malloc_heap *heap);

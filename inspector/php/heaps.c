@@ -93,13 +93,15 @@ static bool check_object_store(const struct php_heap *php, struct error *error)
            FAIL_AS(error, ERROR_BUSY, "its table of objects was not in its heap");
 }
 
+/* The allocator's records are spread over the whole heap, which a spooled image is not to load. */
 static bool open_for_reading(struct php_heap *php, struct error *error)
 {
     const struct engine *engine = &php->process->engine;
     if (!engine_in_request(engine, &php->globals, php->image))
         return fail_outside_request(php, error);
     return engine_check_request(engine, &php->globals, php->image, php->at_safe_point, error) &&
-           check_collector(php, error) && open_allocator(php, error) && check_object_store(php, error);
+           check_collector(php, error) &&
+           (image_is_spooled(php->image) || (open_allocator(php, error) && check_object_store(php, error)));
 }
 
 /* Only its size is wanted. A heap whose records cannot be read is left out of the totals. */
@@ -252,7 +254,7 @@ bool heaps_open(struct heap *heap, struct error *error)
     for (size_t i = 0; i < state->heaps.count; i++) {
         struct php_heap *php = state->heaps.items[i];
         php->index = (uint32_t)i;
-        if (php->role == HEAP_READ)
+        if (php->role == HEAP_READ || heap->without_graph)
             continue;
         address_t allocator = allocator_of(php);
         if (!open_without_reading(php,

@@ -130,6 +130,8 @@ static bool read_heap(struct heap *heap, const struct progress *progress, struct
     if (!heaps_open(heap, error))
         return false;
     describe_process(state->heaps.items[0]);
+    if (heap->without_graph)
+        return true;
     for (size_t i = 0; i < state->read_count; i++) {
         if (!read_request(state->heaps.items[i], progress, error))
             return false;

@@ -103,6 +103,16 @@ bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread)
            is_socket(id, thread->cpu.registers[host_arch()->system_call_arguments[0]]);
 }
 
+static bool is_epoll_wait(int64_t call)
+{
+    return call == SYS_epoll_wait || call == SYS_epoll_pwait || call == CALL_EPOLL_PWAIT2;
+}
+
+bool blocked_thread_is_event_loop(const struct blocked_thread *blocked_thread)
+{
+    return is_epoll_wait(blocked_thread->thread.cpu.system_call);
+}
+
 bool blocked_thread_has_not_run(const struct blocked_thread *blocked_thread)
 {
     struct cpu_state now;
@@ -159,8 +169,8 @@ static bool has_same_first_argument(const struct blocked_call *seen)
 {
     enum { TOO_SHORT_TO_WAKE_NS = 50 * NS_PER_US };
     int64_t number = seen->cpu.system_call;
-    return number == SYS_rt_sigtimedwait || number == SYS_epoll_wait || number == SYS_epoll_pwait ||
-           number == CALL_EPOLL_PWAIT2 || seen->interrupted_ns - seen->seen_ns < TOO_SHORT_TO_WAKE_NS;
+    return number == SYS_rt_sigtimedwait || is_epoll_wait(number) ||
+           seen->interrupted_ns - seen->seen_ns < TOO_SHORT_TO_WAKE_NS;
 }
 
 /* The call's result has replaced its first argument, so that is taken from the call that was seen. */

@@ -13,6 +13,9 @@ struct blocked_thread {
 
 /* False unless the thread is blocked in such a call. This does not disturb the thread. */
 bool blocked_thread_find(int32_t id, struct blocked_thread *blocked_thread);
+/* Whether its call is one that an event loop waits in, and that a stop disturbs no more than a signal does.
+ */
+bool blocked_thread_is_event_loop(const struct blocked_thread *blocked_thread);
 /* Whether the thread has not run at all since blocked_thread_find. */
 bool blocked_thread_has_not_run(const struct blocked_thread *blocked_thread);
 

@@ -144,23 +144,57 @@ const char *module_function_at(struct image *image, struct module *module, addre
     return name ? names_intern_bytes(&image->names, name, strcspn(name, "@")) : NULL;
 }
 
+/* Moves to the next function or variable that the module's file defines, and returns its name; or null. */
+static const char *next_file_symbol(const struct function_table *table, int *index, GElf_Sym *entry)
+{
+    while (table && table->elf && *index < INT_MAX && gelf_getsym(table->symbols, (*index)++, entry)) {
+        unsigned type = ELF64_ST_TYPE(entry->st_info);
+        const char *name = (type == STT_FUNC || type == STT_OBJECT) && entry->st_shndx != SHN_UNDEF
+                               ? elf_strptr(table->elf, table->string_section, entry->st_name)
+                               : NULL;
+        if (name)
+            return name;
+    }
+    return NULL;
+}
+
+static struct file_symbol symbol_of(struct image *image, const struct module *module, const char *name,
+                                    const GElf_Sym *entry)
+{
+    return (struct file_symbol){names_intern(&image->names, name), address_of(module->bias + entry->st_value),
+                                entry->st_size};
+}
+
 bool module_file_symbol(struct image *image, struct module *module, const char *name,
                         struct file_symbol *symbol)
 {
     const struct function_table *table = table_of(image, module);
     GElf_Sym entry;
-    for (int i = 0; table && table->elf && i < INT_MAX && gelf_getsym(table->symbols, i, &entry); i++) {
-        unsigned type = ELF64_ST_TYPE(entry.st_info);
-        const char *found = type == STT_FUNC || type == STT_OBJECT
-                                ? elf_strptr(table->elf, table->string_section, entry.st_name)
-                                : NULL;
-        if (found && entry.st_shndx != SHN_UNDEF && strcmp(found, name) == 0) {
-            *symbol = (struct file_symbol){names_intern(&image->names, name),
-                                           address_of(module->bias + entry.st_value), entry.st_size};
+    int index = 0;
+    for (const char *found; (found = next_file_symbol(table, &index, &entry));) {
+        if (strcmp(found, name) == 0) {
+            *symbol = symbol_of(image, module, name, &entry);
             return true;
         }
     }
     return false;
+}
+
+bool image_keep_file_symbols(struct image *image)
+{
+    for (size_t i = 0; i < image->modules.count; i++) {
+        struct module *module = &image->modules.items[i];
+        const struct function_table *table = module->has_searched_file ? table_of(image, module) : NULL;
+        GElf_Sym entry;
+        int index = 0;
+        for (const char *name; (name = next_file_symbol(table, &index, &entry));) {
+            if (ELF64_ST_BIND(entry.st_info) != STB_LOCAL &&
+                !VECTOR_PUSH(&image->file_symbols, symbol_of(image, module, name, &entry)))
+                return false;
+        }
+        module->has_searched_file = false;
+    }
+    return true;
 }
 
 void function_table_destroy(struct function_table *table)

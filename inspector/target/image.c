@@ -1,6 +1,7 @@
 #include "inspector/target/image_internal.h"
 #include "inspector/target/modules.h"
 #include "inspector/target/procfs.h"
+#include "inspector/target/spool.h"
 
 struct image *image_create(const struct arch *arch, uint64_t page_size, int32_t pid, const char *program,
                            struct image_source source)
@@ -46,9 +47,15 @@ void image_destroy(struct image *image)
     VECTOR_FREE(&image->resident.runs);
     VECTOR_FREE(&image->resident.nonzero);
     image_release_memory(image);
+    spool_destroy(image->spool);
     names_deinit(&image->names);
     image->source.close(image->source.context);
     free(image);
+}
+
+bool image_is_spooled(const struct image *image)
+{
+    return image->spool;
 }
 
 const struct arch *image_arch(const struct image *image)

@@ -39,6 +39,9 @@ bool image_read_address(struct image *image, address_t address, address_t *value
 /* A C string of at most `limit` bytes before its NUL, or null. */
 const char *image_string(struct image *image, address_t address, size_t limit);
 
+/* Whether the copy is kept on disk. Each page that is viewed is then loaded, so view little. */
+bool image_is_spooled(const struct image *image);
+
 /* Set this while reading what a report can do without. Such a read fails rather than make a page resident in
  * the process, and gives no warning that a core file lacks the page. */
 void image_set_optional_reads(struct image *image, bool optional);

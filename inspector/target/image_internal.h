@@ -31,13 +31,16 @@ struct image_source {
     void *context;
 };
 
+struct spool;
+
 /* A mapping, and our copy of it. The copies of adjacent mappings are adjacent too. */
 struct region {
     struct mapping mapping;
     uint64_t page_size;   /* the image's */
     uint8_t *local;       /* null if it cannot be read */
     bool fully_loaded;    /* every page of `local` is valid */
-    uint64_t *loaded;     /* otherwise, a bit for each valid page; null while there is none */
+    bool fully_spooled;   /* each page is in the image's spool, or else is zeros */
+    uint64_t *loaded;     /* unless fully loaded, a bit for each valid page; null while there is none */
     const char *omission; /* if a core left this memory out, the warning that says so */
 };
 
@@ -80,6 +83,7 @@ struct image {
     bool optional_reads; /* see image_set_optional_reads */
     const char *program;
     struct image_source source;
+    struct spool *spool; /* owned; null unless the copy is kept on disk */
     struct names names;
     VECTOR(const char *) warnings;
     const char *omission; /* the `omission` of the first omitted region that a read needed */
@@ -124,7 +128,16 @@ struct region *image_region_at(const struct image *image, address_t address);
 bool region_append_run(const struct region *region, struct page_run run, run_list *runs);
 bool page_is_zero(const void *page, uint64_t size);
 bool region_has_page(const struct region *region, uint64_t page);
-/* Appends the loaded pages, except some that are known to be zeros. False if memory ran out. */
-bool region_list_loaded(const struct region *region, run_list *runs);
+/* Appends the pages that the image holds, in memory or in its spool, except some that are known to be zeros.
+ * False if memory ran out. */
+bool region_list_held(const struct image *image, const struct region *region, run_list *runs);
+/* The bytes of such pages, which this does not load. They may be put in `buffer`, which must have room. */
+const uint8_t *region_held_bytes(const struct image *image, const struct region *region, struct page_run run,
+                                 uint8_t *buffer);
+/* Whether the pages that are not listed as held are zeros, rather than unknown. */
+static inline bool region_is_whole(const struct region *region)
+{
+    return region->fully_loaded || region->fully_spooled;
+}
 /* Records whether these pages of `local` are valid. False if memory ran out. */
 bool region_mark_pages(struct region *region, uint64_t first, uint64_t count, bool loaded);

@@ -1,6 +1,7 @@
 /* Bounded reads of an image, which load what is missing from its source. */
 #include "inspector/base/budget.h"
 #include "inspector/target/image_internal.h"
+#include "inspector/target/spool.h"
 
 #include <fcntl.h>
 #include <string.h>
@@ -71,8 +72,19 @@ static bool list_touched(const struct region *region, run_list *runs)
     return listed;
 }
 
-bool region_list_loaded(const struct region *region, run_list *runs)
+const uint8_t *region_held_bytes(const struct image *image, const struct region *region, struct page_run run,
+                                 uint8_t *buffer)
 {
+    if (!image->spool)
+        return region->local + (run.start.raw - region->mapping.start.raw);
+    spool_read_held(image, region, run, buffer);
+    return buffer;
+}
+
+bool region_list_held(const struct image *image, const struct region *region, run_list *runs)
+{
+    if (image->spool)
+        return spool_list_held(image, region, runs);
     if (region->fully_loaded)
         return list_touched(region, runs);
     for (uint64_t page = 0, end = region->mapping.size / region->page_size; region->loaded && page < end;
@@ -127,10 +139,13 @@ static bool load(struct image *image, struct region *region, uint64_t offset, ui
             page++;
         if (page == first)
             continue;
-        if (!may_load(image, (page - first) * region->page_size) ||
-            !image->source.read(
-                image->source.context, address_add(region->mapping.start, first * region->page_size),
-                region->local + first * region->page_size, (page - first) * region->page_size) ||
+        struct page_run run = {address_add(region->mapping.start, first * region->page_size),
+                               (page - first) * region->page_size};
+        uint8_t *local = region->local + first * region->page_size;
+        if (!may_load(image, run.size) ||
+            !(image->spool && image->copied
+                  ? spool_load(image, region, run, local)
+                  : image->source.read(image->source.context, run.start, local, run.size)) ||
             !region_mark_pages(region, first, page - first, true))
             return false;
     }

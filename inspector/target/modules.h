@@ -26,4 +26,8 @@ const char *module_function_at(struct image *image, struct module *module, addre
 bool module_file_symbol(struct image *image, struct module *module, const char *name,
                         struct file_symbol *symbol);
 
+/* Adds to the image's `file_symbols` all that are global, of each module whose file is searched. False if
+ * memory ran out. */
+bool image_keep_file_symbols(struct image *image);
+
 void function_table_destroy(struct function_table *table);

@@ -97,7 +97,8 @@ bool is_stop_signal(int number)
 static bool seize(struct tracer *tracer, int32_t id)
 {
     struct blocked_thread blocked_thread;
-    if (tracer->pause->leave_blocked_threads && blocked_thread_find(id, &blocked_thread))
+    if (tracer->pause->leave_blocked_threads && id != tracer->pause->borrowed_thread &&
+        blocked_thread_find(id, &blocked_thread))
         return (VECTOR_PUSH(&tracer->blocked_threads, blocked_thread) &&
                 index_map_put(&tracer->known, (uint64_t)id, 0)) ||
                FAIL_MEMORY(tracer->error);
@@ -306,7 +307,7 @@ static bool work_and_release(struct tracer *tracer)
 {
     const struct pause *pause = tracer->pause;
     pthread_t worker;
-    if (!pause->limit_ns) {
+    if (!pause->limit_ns || pause->borrowed_thread) {
         work(tracer);
     } else if (start_thread(&worker, work, tracer) && !join_by(worker, tracer->deadline_ns)) {
         release_threads(tracer);

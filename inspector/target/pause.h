@@ -17,6 +17,8 @@ struct pause {
     /* Does not stop the threads that are blocked in a call that a stop would disturb. Most of their registers
      * are then unknown, and if one wakes meanwhile, the pause fails with ERROR_BUSY. */
     bool leave_blocked_threads;
+    /* If not 0, this thread is stopped in any case, and `work` runs on the thread that traces it. */
+    int32_t borrowed_thread;
     /* Runs on another thread while the target is stopped. It should give up at `deadline_ns`; the target is
      * resumed then in any case. */
     bool (*work)(void *context, const thread_list *threads, uint64_t deadline_ns, struct error *error);

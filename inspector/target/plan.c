@@ -20,14 +20,17 @@ static bool is_copied(const struct region *region)
     return region->local && mapping->writable && !mapping->shared && !mapping_is_device(mapping);
 }
 
+bool plan_region(const struct region *region, int pagemap, run_list *plan)
+{
+    struct page_run whole = {region->mapping.start, region->mapping.size};
+    return !is_copied(region) || list_resident_runs(pagemap, whole, plan) || VECTOR_PUSH(plan, whole);
+}
+
 bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct error *error)
 {
     plan->count = 0;
     for (size_t i = 0; i < image->region_count; i++) {
-        const struct mapping *mapping = &image->regions[i].mapping;
-        struct page_run whole = {mapping->start, mapping->size};
-        if (is_copied(&image->regions[i]) && !list_resident_runs(pagemap, whole, plan) &&
-            !VECTOR_PUSH(plan, whole))
+        if (!plan_region(&image->regions[i], pagemap, plan))
             return FAIL_MEMORY(error);
     }
     return true;
@@ -48,16 +51,17 @@ bool plan_covers(const struct region *region)
 
 /* Before Linux 6.7, pagemap shows the kernel's page of zeros like a page that is shared after a fork. Only
  * the contents tell them apart, so a shared page that happens to be all zeros is left out too. */
-static bool append_without_zero_page(const struct region *region, int pagemap, struct page_run rest,
-                                     run_list *runs)
+static bool append_without_zero_page(struct image *image, const struct region *region, int pagemap,
+                                     struct page_run rest, run_list *runs)
 {
     uint64_t entries[HUGE_PAGE / SMALLEST_PAGE];
     for (struct page_run part; take_pages(&rest, sizeof entries / sizeof *entries, &part);) {
         bool known = read_page_entries(pagemap, part, entries);
         const uint64_t *entry = entries;
         for (struct page_run page; take_pages(&part, 1, &page); entry++) {
-            const uint8_t *copy = region->local + (page.start.raw - region->mapping.start.raw);
-            if (((known && entry_is_exclusive(*entry)) || !page_is_zero(copy, page.size)) &&
+            uint8_t buffer[LARGEST_PAGE];
+            if (((known && entry_is_exclusive(*entry)) ||
+                 !page_is_zero(region_held_bytes(image, region, page, buffer), page.size)) &&
                 !region_append_run(region, page, runs))
                 return false;
         }
@@ -74,7 +78,7 @@ bool plan_record_residency(struct image *image, int pagemap, const run_list *pla
         if (!plan_covers(region))
             continue;
         if (!(exact ? region_append_run(region, plan->items[i], &set->runs)
-                    : append_without_zero_page(region, pagemap, plan->items[i], &set->runs)))
+                    : append_without_zero_page(image, region, pagemap, plan->items[i], &set->runs)))
             return false;
         if (pagemap >= 0 && strcmp(region->mapping.path, "/anon_hugepage") == 0)
             anonymous_bytes += plan->items[i].size;

@@ -5,6 +5,8 @@
 
 /* Lists the pages of the image's mappings that the process can change and that are resident. */
 bool plan_copy(const struct image *image, int pagemap, run_list *plan, struct error *error);
+/* Appends one region's part of that list. False if memory ran out. */
+bool plan_region(const struct region *region, int pagemap, run_list *plan);
 uint64_t plan_bytes(const run_list *plan);
 
 /* Whether copying the plan makes the whole region valid, because the pages that the plan skips are zeros. */

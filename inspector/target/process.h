@@ -6,8 +6,17 @@
 
 struct process;
 
+/* What the user may choose about pauses. */
+struct pause_options {
+    uint64_t limit_ns; /* for each pause; 0 for none */
+    bool copies_ahead; /* copy while the process runs, and pause it only for what it has written since */
+};
+
 struct capture_options {
-    uint64_t max_pause_ns; /* 0 for no limit */
+    struct pause_options pause;
+    bool is_for_saving; /* no analysis will need memory beside the copy */
+    /* If not null, the copy is kept in a scratch file in this folder, rather than in memory. */
+    const char *spool_folder;
     /* May be null. Called once the target has stopped; if it returns true, the capture fails with
      * ERROR_BUSY. */
     bool (*is_busy)(const void *context, struct image *image);
@@ -29,8 +38,17 @@ struct collector_sample {
     uint64_t duration_ns;
 };
 
+/* How a copy was made ahead of its pause. */
+struct ahead_cost {
+    const char *method; /* how writes were tracked; null if they were not */
+    uint32_t rounds;
+    uint64_t bytes_in_pause;
+    const char *warning; /* why the pause was not short, or null; the image owns it */
+};
+
 struct capture_cost {
     uint64_t paused_ns, bytes;
+    struct ahead_cost ahead;
     struct collector_sample collector; /* left empty by process_capture */
 };
 

@@ -11,11 +11,16 @@
 
 enum { PROC_PATH = 96 };
 
-int procfs_open(int32_t id, const char *name)
+int procfs_open_as(int32_t id, const char *name, int access)
 {
     char path[PROC_PATH];
     snprintf(path, sizeof path, "/proc/%d/%s", id, name);
-    return open(path, O_RDONLY | O_CLOEXEC);
+    return open(path, access | O_CLOEXEC);
+}
+
+int procfs_open(int32_t id, const char *name)
+{
+    return procfs_open_as(id, name, O_RDONLY);
 }
 
 bool procfs_read(int32_t id, const char *name, struct text *contents)
@@ -80,6 +85,8 @@ bool procfs_status(int32_t id, struct task_status *status)
             .threads = (uint32_t)number_after(text, "\nThreads:", 10, 1),
             .capabilities = number_after(text, "\nCapEff:", 16, 1),
             .seccomp = number_after(text, "\nSeccomp:", 10, 1) != 0,
+            .shadow_stack = strstr(text, "\nx86_Thread_features:\tshstk") != NULL,
+            .has_pinned_pages = number_after(text, "\nVmPin:", 10, 1) != 0,
             .has_signal_to_handle =
                 ((number_after(text, "\nSigPnd:", 16, 1) | number_after(text, "\nShdPnd:", 16, 1)) &
                  number_after(text, "\nSigCgt:", 16, 1) & ~number_after(text, "\nSigBlk:", 16, 1)) != 0,

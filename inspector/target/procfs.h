@@ -17,7 +17,8 @@ struct task_status {
     uint64_t used_bytes;      /* in memory or in swap */
     uint64_t anonymous_bytes; /* RssAnon, and what is in swap */
     uint64_t capabilities;    /* the effective set */
-    bool kernel_thread, seccomp;
+    bool kernel_thread, seccomp, shadow_stack;
+    bool has_pinned_pages;     /* which a device or io_uring may write to directly */
     bool has_signal_to_handle; /* one is pending that it has a handler for, and does not block */
     bool has_memory;           /* a thread loses its address space early in its exit */
 };
@@ -60,6 +61,8 @@ void strip_deleted_mark(char *path);
 
 /* Opens /proc/ID/NAME to read; -1 on failure. */
 int procfs_open(int32_t id, const char *name);
+/* The same, with O_WRONLY or O_RDWR. */
+int procfs_open_as(int32_t id, const char *name, int access);
 
 /* Replaces `contents` with those of /proc/ID/NAME. */
 bool procfs_read(int32_t id, const char *name, struct text *contents);

@@ -14,7 +14,10 @@ struct scan_result {
 };
 
 #define SCAN_IOCTL _IOWR('f', 16, struct scan_request)
+enum { SCAN_PROTECTS = 1 };
 enum {
+    CATEGORY_TRACKED = 1 << 0,
+    CATEGORY_WRITTEN = 1 << 1,
     CATEGORY_PRESENT = 1 << 3,
     CATEGORY_SWAPPED = 1 << 4,
     CATEGORY_ZERO_PAGE = 1 << 5,
@@ -50,12 +53,20 @@ static bool add_run(run_list *runs, size_t first, uint64_t start, uint64_t size)
     return true;
 }
 
-bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs)
+static bool add_scan_result(const struct scan_result *found, run_list *runs, size_t first, run_list *clean)
+{
+    bool is_clean = (found->categories & (CATEGORY_TRACKED | CATEGORY_WRITTEN)) == CATEGORY_TRACKED;
+    return add_run(runs, first, found->start, found->end - found->start) &&
+           (!clean || !is_clean || add_run(clean, 0, found->start, found->end - found->start));
+}
+
+bool scan_written_runs(int pagemap, struct page_run range, bool protect, run_list *runs, run_list *clean)
 {
     size_t first = runs->count;
     struct scan_result found[BATCH];
     struct scan_request request = {
         .size = sizeof request,
+        .flags = protect ? SCAN_PROTECTS : 0,
         .start = range.start.raw,
         .end = range.start.raw + range.size,
         .found = (uintptr_t)found,
@@ -63,13 +74,13 @@ bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs)
         .inverted = CATEGORY_ZERO_PAGE,
         .required = CATEGORY_ZERO_PAGE,
         .any_of = CATEGORY_PRESENT | CATEGORY_SWAPPED,
-        .reported = CATEGORY_PRESENT | CATEGORY_SWAPPED,
+        .reported = CATEGORY_PRESENT | CATEGORY_SWAPPED | (clean ? CATEGORY_TRACKED | CATEGORY_WRITTEN : 0),
     };
     for (;;) {
         int count = ioctl(pagemap, SCAN_IOCTL, &request);
         bool kept = count >= 0;
         for (int i = 0; kept && i < count; i++)
-            kept = add_run(runs, first, found[i].start, found[i].end - found[i].start);
+            kept = add_scan_result(&found[i], runs, first, clean);
         if (!kept) {
             runs->count = first;
             return false;
@@ -78,6 +89,11 @@ bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs)
             return true;
         request.start = found[count - 1].end;
     }
+}
+
+bool scan_resident_runs(int pagemap, struct page_run range, run_list *runs)
+{
+    return scan_written_runs(pagemap, range, false, runs, NULL);
 }
 
 bool can_scan_pages(int pagemap)
@@ -108,14 +124,14 @@ bool read_page_entries(int pagemap, struct page_run range, uint64_t *entries)
            (ssize_t)size;
 }
 
-bool read_resident_runs(int pagemap, struct page_run range, run_list *runs)
+bool read_matching_runs(int pagemap, struct page_run range, bool (*matches)(uint64_t entry), run_list *runs)
 {
     size_t first = runs->count;
     uint64_t entries[4 * BATCH];
     for (struct page_run part; take_pages(&range, sizeof entries / sizeof *entries, &part);) {
         bool kept = read_page_entries(pagemap, part, entries);
         for (uint64_t i = 0; kept && i < part.size / host_page_size(); i++)
-            kept = !entry_is_resident(entries[i]) ||
+            kept = !matches(entries[i]) ||
                    add_run(runs, first, part.start.raw + i * host_page_size(), host_page_size());
         if (!kept) {
             runs->count = first;
@@ -123,6 +139,11 @@ bool read_resident_runs(int pagemap, struct page_run range, run_list *runs)
         }
     }
     return true;
+}
+
+bool read_resident_runs(int pagemap, struct page_run range, run_list *runs)
+{
+    return read_matching_runs(pagemap, range, entry_is_resident, runs);
 }
 
 bool list_resident_runs(int pagemap, struct page_run range, run_list *runs)

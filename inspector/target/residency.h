@@ -37,6 +37,14 @@ bool read_resident_runs(int pagemap, struct page_run range, run_list *runs);
 /* Tries scan_resident_runs, and falls back to read_resident_runs. */
 bool list_resident_runs(int pagemap, struct page_run range, run_list *runs);
 
+/* Like read_resident_runs, for the pages whose entries match. */
+bool read_matching_runs(int pagemap, struct page_run range, bool (*matches)(uint64_t entry), run_list *runs);
+
+/* Like scan_resident_runs. It also appends to `clean` the pages that a userfaultfd has write-protected, and
+ * that have not been written since. With `protect`, it protects each page in the same step, and leaves out
+ * the mappings that no userfaultfd tracks. */
+bool scan_written_runs(int pagemap, struct page_run range, bool protect, run_list *runs, run_list *clean);
+
 /* Whether scan_resident_runs works on this kernel. */
 bool can_scan_pages(int pagemap);
 
@@ -62,4 +70,15 @@ static inline bool entry_is_file_page(uint64_t entry)
 static inline bool entry_is_exclusive(uint64_t entry)
 {
     return entry >> 56 & 1;
+}
+
+static inline bool entry_is_swapped(uint64_t entry)
+{
+    return entry >> 62 & 1;
+}
+
+/* The page has been written since the last write to clear_refs. */
+static inline bool entry_is_soft_dirty(uint64_t entry)
+{
+    return entry >> 55 & 1;
 }

@@ -44,7 +44,7 @@ make_root() {
     local programs=(php8.2-cli python3.11)
     merge_usr
     unpack_from "bookworm:$1" busybox-static tzdata python3.11-minimal php8.2-{common,opcache} "${programs[@]}" \
-        $(libraries_of "bookworm:$1" "${programs[@]}" libunwind8 libdw1 libncursesw6 libreadline8 libcmocka0)
+        $(libraries_of "bookworm:$1" "${programs[@]}" libunwind8 libdw1 libzstd1 libncursesw6 libreadline8 libcmocka0)
     (
         cd partial/root
         rm -r usr/share/{doc,man,locale} usr/lib/*/gconv

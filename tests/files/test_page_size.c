@@ -45,7 +45,7 @@ static void a_snapshot_keeps_its_page_size_and_whole_pages_of_it(void **state)
         struct error error;
         uint64_t size;
         assert_true(snapshot_write(original, &cost, file, NULL, &size, &error) && fclose(file) == 0);
-        assert_true(image_open_file(path, NULL, &saved, &cost, &error) && unlink(path) == 0);
+        assert_true(image_open_file(path, NULL, NULL, &saved, &cost, &error) && unlink(path) == 0);
 
         assert_int_equal(size, 2 * page_size); /* the headers, and the marked page */
         assert_int_equal(image_page_size(saved), page_size);

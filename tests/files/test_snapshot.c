@@ -89,7 +89,7 @@ static int take_snapshot(void **state)
         start_child() && process_open(fixture.child, &process, &error) &&
         process_capture(process, &(struct capture_options){0}, &fixture.live, &fixture.cost, &error) &&
         save(fixture.live, &error) &&
-        image_open_file(fixture.path, NULL, &fixture.saved, &fixture.saved_cost, &error);
+        image_open_file(fixture.path, NULL, NULL, &fixture.saved, &fixture.saved_cost, &error);
     process_close(process);
     if (fixture.child > 0) {
         kill(fixture.child, SIGKILL);

@@ -63,7 +63,8 @@ bool exercise(struct image *image, bool json, void (*before_close)(struct image 
     };
     struct session session = {.target = {.name = "fuzzed"}};
     struct error error;
-    if (!inspection_adopt(image, (struct capture_cost){0}, 0, NULL, &session.inspection, &error))
+    if (!inspection_adopt(image, (struct capture_cost){0}, &(struct target){0}, NULL, &session.inspection,
+                          &error))
         return false;
     for (size_t i = 0; i < sizeof command_lines / sizeof *command_lines; i++)
         run_command(&session, json, "%s", command_lines[i]);
@@ -131,7 +132,7 @@ struct image *open_or_exit(const char *path)
     struct image *image;
     struct capture_cost cost;
     struct error error = {.message = "no snapshot was named"};
-    if (path && image_open_file(path, NULL, &image, &cost, &error))
+    if (path && image_open_file(path, NULL, NULL, &image, &cost, &error))
         return image;
     fprintf(stderr, "%s\n", error.message);
     exit(EXIT_FAILURE);

@@ -27,7 +27,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct image *image;
     struct capture_cost cost;
     struct error error;
-    if (image_open_file(path, NULL, &image, &cost, &error)) {
+    if (image_open_file(path, NULL, NULL, &image, &cost, &error)) {
         save(image); /* saving also unwinds every stack */
         exercise(image, size % 2, NULL);
     }

@@ -60,7 +60,7 @@ static void inspect(struct stepper *stepper, struct thread *thread)
     }
     uint64_t offset = cpu_program_counter(host_arch(), &thread->cpu).raw - stepper->code.start.raw +
                       stepper->code.file_offset;
-    if (!inspection_adopt(image, cost, 0, NULL, &inspection, &error))
+    if (!inspection_adopt(image, cost, &(struct target){0}, NULL, &inspection, &error))
         fail_msg("at code offset %#lx: %s", offset, error.message);
     assert_consistent(inspection, offset);
     inspection_close(inspection);

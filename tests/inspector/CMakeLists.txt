@@ -14,3 +14,8 @@ foreach(source IN LISTS sources)
   target_link_libraries(${name} PRIVATE test_graphs test_allocating_process)
   add_test(NAME ${name} COMMAND ${name})
 endforeach()
+
+# It dies at a chosen request to ptrace.
+target_link_options(test_short_pause PRIVATE -Wl,--wrap=ptrace)
+add_dependencies(test_short_pause writer)
+set_tests_properties(inspector.short_pause PROPERTIES LABELS slow)

@@ -113,7 +113,7 @@ static struct image *open_and_remove(const char *path)
     struct image *image = NULL;
     struct capture_cost cost;
     struct error error;
-    bool opened = image_open_file(path, NULL, &image, &cost, &error);
+    bool opened = image_open_file(path, NULL, NULL, &image, &cost, &error);
     unlink(path);
     require(opened, &error);
     return image;

@@ -4,10 +4,12 @@ foreach(name patient shapes no_unwind_entry)
   target_link_libraries(${name} PRIVATE sample)
 endforeach()
 
-# These go before or into other programs, which may have no sanitizer.
+# The first two go before or into other programs, which may have no sanitizer. The third is all bare pages.
 add_executable(forbid forbid.c)
 add_library(hung_mapping MODULE hung_mapping.c)
-foreach(helper forbid hung_mapping)
+add_executable(writer writer.c)
+target_link_libraries(writer PRIVATE Threads::Threads)
+foreach(helper forbid hung_mapping writer)
   target_compile_options(${helper} PRIVATE -fno-sanitize=all)
   target_link_options(${helper} PRIVATE -fno-sanitize=all)
 endforeach()

@@ -5,7 +5,7 @@ enum { NOTABLE_PARTS = 20 };
 static void say_capture(struct report *report, const struct inspection *inspection)
 {
     const struct heap *heap = &inspection->heap;
-    const struct resident_set *resident = inspection->accounts.resident;
+    const struct resident_set *resident = image_resident_set(inspection->image);
     struct text source = {0};
     if (inspection->request.title)
         text_format(&source, "%s %s, ", inspection->request.ended ? "at the end of" : "during",
@@ -16,9 +16,12 @@ static void say_capture(struct report *report, const struct inspection *inspecti
         text_format(&source, "paused %s", DURATION(inspection->total_paused_ns));
     if (inspection->attempts > 1)
         text_format(&source, " over %u attempts", inspection->attempts);
-    say(report, "%s %s, pid %d, %s. %s%s resident, %s explained.", heap->runtime, heap->version,
-        image_pid(inspection->image), text_string(&source), resident->estimated ? "About " : "",
-        BYTES(resident->bytes), PERCENT(inspection->accounts.explained_bytes, resident->bytes));
+    text_format(&source, ". %s%s resident", resident->estimated ? "About " : "", BYTES(resident->bytes));
+    if (!heap->without_graph)
+        text_format(&source, ", %s explained",
+                    PERCENT(inspection->accounts.explained_bytes, resident->bytes));
+    say(report, "%s %s, pid %d, %s.", heap->runtime, heap->version, image_pid(inspection->image),
+        text_string(&source));
     text_deinit(&source);
 }
 
@@ -55,13 +58,18 @@ void say_headline(struct report *report, const struct inspection *inspection)
     report->role.header_line = 1;
     say_capture(report, inspection);
     report->role.header_line = 2;
-    say_division(report, inspection);
+    if (!inspection->heap.without_graph)
+        say_division(report, inspection);
     report->role.header_line = 0;
 }
 
 void json_memory(struct report *report, const struct inspection *inspection)
 {
     const struct accounts *accounts = &inspection->accounts;
+    if (inspection->heap.without_graph) {
+        json_null(report, "memory");
+        return;
+    }
     json_object(report, "memory");
     json_count(report, "resident_bytes", accounts->resident->bytes);
     json_count(report, "explained_bytes", accounts->explained_bytes);

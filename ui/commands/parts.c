@@ -22,6 +22,19 @@ static void json_request(struct report *report, const struct captured_request *r
     json_end(report);
 }
 
+static void json_short_pause(struct report *report, const struct ahead_cost *ahead)
+{
+    if (!ahead->method) {
+        json_null(report, "short_pause");
+        return;
+    }
+    json_object(report, "short_pause");
+    json_string(report, "method", ahead->method);
+    json_count(report, "rounds", ahead->rounds);
+    json_count(report, "bytes", ahead->bytes_in_pause);
+    json_end(report);
+}
+
 void json_capture(struct report *report, const char *key, const struct inspection *inspection)
 {
     json_object(report, key);
@@ -33,6 +46,7 @@ void json_capture(struct report *report, const char *key, const struct inspectio
     json_count(report, "attempts", inspection->attempts);
     json_milliseconds(report, "total_pause_ms", inspection->total_paused_ns);
     json_request(report, &inspection->request);
+    json_short_pause(report, &inspection->cost.ahead);
     json_end(report);
 }
 

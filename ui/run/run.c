@@ -18,15 +18,17 @@ static bool drop_line(void *context, const struct line *line)
     return true;
 }
 
-static bool capture(const struct launch_stop *stop, const struct progress *progress,
+static bool capture(const struct launch_stop *stop, const struct session *session,
                     struct inspection **inspection, struct error *error)
 {
-    struct capture_options options = {.progress = progress, .stopped = stop->threads};
+    struct capture_options options = {
+        .pause = session->target.pause, .progress = session->progress, .stopped = stop->threads};
     struct image *image;
     struct capture_cost cost;
-    int32_t thread = stop->ending && stop->ending->of_one_thread ? stop->threads->items[0].id : 0;
+    struct target target = {.thread =
+                                stop->ending && stop->ending->of_one_thread ? stop->threads->items[0].id : 0};
     return process_capture(stop->process, &options, &image, &cost, error) &&
-           inspection_adopt(image, cost, thread, progress, inspection, error);
+           inspection_adopt(image, cost, &target, session->progress, inspection, error);
 }
 
 /* Endings rank by whether they exceed --fail-over, then by running out of memory, then by garbage bytes. */
@@ -111,7 +113,7 @@ static bool inspect(struct run *run, struct session *session, struct launch *lau
 {
     struct session fresh = {.progress = session->progress};
     struct error error;
-    for (int brief_runs = 0; !capture(stop, session->progress, &fresh.inspection, &error); brief_runs++) {
+    for (int brief_runs = 0; !capture(stop, session, &fresh.inspection, &error); brief_runs++) {
         if (error.kind != ERROR_BUSY || brief_runs == BRIEF_RUN_LIMIT || !launch_run_briefly(launch))
             return FAIL(&run->failure, "cannot read the heap at %s: %s", stop->ending->moment, error.message);
     }
@@ -125,7 +127,7 @@ static void note_inheritance(struct run *run, const struct session *session, con
 {
     struct inspection *inspection;
     struct error error;
-    if (!capture(stop, session->progress, &inspection, &error))
+    if (!capture(stop, session, &inspection, &error))
         return;
     tally_add_inheritance(&run->tally, stop->pid, inspection, &error);
     inspection_close(inspection);

@@ -13,8 +13,6 @@ static const struct unsupported_format {
     const char *explanation;
 } unsupported_formats[] = {
     {SIGNATURE("\x1f\x8b"), "is compressed with gzip; unpack it with gunzip first"},
-    {SIGNATURE("\x28\xb5\x2f\xfd"), "is compressed with zstd; unpack it with unzstd first, or have "
-                                    "`coredumpctl dump -o FILE` write it out"},
     {SIGNATURE("\3757zXZ"), "is compressed with xz; unpack it with unxz first"},
     {SIGNATURE("\x04\x22\x4d\x18"), "is compressed with lz4; unpack it with unlz4 first"},
     {SIGNATURE("BZh"), "is compressed with bzip2; unpack it with bunzip2 first"},

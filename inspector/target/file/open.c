@@ -1,3 +1,4 @@
+#include "inspector/target/file/compression.h"
 #include "inspector/target/file/core.h"
 #include "inspector/target/file/file.h"
 #include "inspector/target/procfs.h"
@@ -7,7 +8,15 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static bool open_core(struct core *core, struct error *error)
+static bool expand_core(struct core *core, const struct progress *progress, struct error *error)
+{
+    int compressed = core->file;
+    core->file = expand_file(compressed, core->path, progress, error);
+    close(compressed);
+    return core->file >= 0;
+}
+
+static bool open_core(struct core *core, const struct progress *progress, struct error *error)
 {
     struct stat facts;
     if (stat(core->path, &facts) == 0 && !S_ISREG(facts.st_mode))
@@ -15,11 +24,13 @@ static bool open_core(struct core *core, struct error *error)
                     S_ISDIR(facts.st_mode)
                         ? "a folder; give a snapshot or a core file in it"
                         : "a pipe or a device; save what it holds in a file, and give that");
-    if ((core->file = open_regular_file(core->path)) < 0 || fstat(core->file, &facts) != 0)
+    if ((core->file = open_regular_file(core->path)) < 0)
         return FAIL(error, "cannot open %s: %s; %s", core->path, strerror(errno),
                     errno == EACCES ? "a capture holds secrets, so only its owner may read it"
                                     : "a target is a process id, a snapshot or a core file");
-    core->size = (uint64_t)facts.st_size;
+    if (is_compressed(core->file) && !expand_core(core, progress, error))
+        return false;
+    core->size = (uint64_t)lseek(core->file, 0, SEEK_END);
     return true;
 }
 
@@ -131,13 +142,13 @@ static bool build_image(struct core *core, const char *exe, struct image **image
            add_symbols(core, *image, error);
 }
 
-bool image_open_file(const char *path, const char *exe, struct image **image, struct capture_cost *cost,
-                     struct error *error)
+bool image_open_file(const char *path, const char *exe, const struct progress *progress, struct image **image,
+                     struct capture_cost *cost, struct error *error)
 {
     /* SMALLEST_PAGE is the default, for a file whose notes give no page size. */
     struct core core = {.path = path, .file = -1, .page_size = SMALLEST_PAGE};
     *image = NULL;
-    bool opened = open_core(&core, error) && core_read_headers(&core, error) &&
+    bool opened = open_core(&core, progress, error) && core_read_headers(&core, error) &&
                   core_read_notes(&core, error) && core_check_pages(&core, error) &&
                   (core.is_snapshot || core_infer_mappings(&core, error)) &&
                   build_image(&core, exe, image, error);

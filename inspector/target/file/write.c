@@ -1,15 +1,22 @@
 /* Writes an image as an ELF core: a header, the table of segments, the notes, and then the pages. */
 #include "inspector/target/file/core.h"
 #include "inspector/target/file/file.h"
+#include "inspector/target/spool.h"
 
-enum { WRITE_PIECE = 8 << 20 };
+enum { PIECE = 2 << 20 };
 
 /* Each segment is a run of stored pages, followed by a run of zero pages that are not stored. */
 struct layout {
     VECTOR(Elf64_Phdr) segments; /* the notes come first */
     run_list loaded;
     const struct image *image;
+    uint8_t *buffer; /* PIECE bytes */
 };
+
+static struct page_run piece_of(uint64_t start, uint64_t end)
+{
+    return (struct page_run){address_of(start), end - start < PIECE ? end - start : PIECE};
+}
 
 static bool add_pages(struct layout *layout, const struct mapping *mapping, uint64_t offset, uint64_t size,
                       bool stored)
@@ -34,26 +41,36 @@ static bool add_pages(struct layout *layout, const struct mapping *mapping, uint
     return VECTOR_PUSH(&layout->segments, segment);
 }
 
-/* In a fully loaded region, the gaps between the listed pages are zeros. In any other region, their contents
- * are unknown. */
+static bool add_held_run(struct layout *layout, const struct region *region, struct page_run run)
+{
+    for (uint64_t start = run.start.raw, end = start + run.size; start < end; start += PIECE) {
+        struct page_run piece = piece_of(start, end);
+        const uint8_t *bytes = region_held_bytes(layout->image, region, piece, layout->buffer);
+        for (uint64_t at = 0; at < piece.size; at += region->page_size) {
+            if (!add_pages(layout, &region->mapping, start + at - region->mapping.start.raw,
+                           region->page_size, !page_is_zero(bytes + at, region->page_size)))
+                return false;
+        }
+    }
+    return true;
+}
+
 static bool add_region(struct layout *layout, const struct region *region)
 {
     const struct mapping *mapping = &region->mapping;
     uint64_t done = 0;
     layout->loaded.count = 0;
-    if (!region_list_loaded(region, &layout->loaded))
+    if (!region_list_held(layout->image, region, &layout->loaded))
         return false;
     for (size_t i = 0; i < layout->loaded.count; i++) {
-        uint64_t from = layout->loaded.items[i].start.raw - mapping->start.raw;
-        if (region->fully_loaded && !add_pages(layout, mapping, done, from - done, false))
+        struct page_run run = layout->loaded.items[i];
+        uint64_t from = run.start.raw - mapping->start.raw;
+        if ((region_is_whole(region) && !add_pages(layout, mapping, done, from - done, false)) ||
+            !add_held_run(layout, region, run))
             return false;
-        for (done = from; done < from + layout->loaded.items[i].size; done += layout->image->page_size) {
-            if (!add_pages(layout, mapping, done, layout->image->page_size,
-                           !page_is_zero(region->local + done, region->page_size)))
-                return false;
-        }
+        done = from + run.size;
     }
-    return !region->fully_loaded || add_pages(layout, mapping, done, mapping->size - done, false);
+    return !region_is_whole(region) || add_pages(layout, mapping, done, mapping->size - done, false);
 }
 
 static bool plan_segments(struct layout *layout, const struct image *image, size_t notes_size,
@@ -108,35 +125,40 @@ static uint64_t write_headers(struct layout *layout, const struct text *notes, F
     return end;
 }
 
+/* The spool shrinks as the snapshot grows, so that the two need little more disk than one. */
 static bool write_pages(const struct layout *layout, struct image *image, FILE *stream,
                         const struct progress *progress, uint64_t total, struct error *error)
 {
     for (size_t i = 1; i < layout->segments.count; i++) {
         const Elf64_Phdr *segment = &layout->segments.items[i];
-        const uint8_t *pages = image_view(image, address_of(segment->p_vaddr), segment->p_filesz);
-        for (uint64_t at = 0; at < segment->p_filesz && !ferror(stream); at += WRITE_PIECE) {
+        const struct region *region = image_region_at(image, address_of(segment->p_vaddr));
+        for (uint64_t at = 0; at < segment->p_filesz && !ferror(stream); at += PIECE) {
+            struct page_run piece = piece_of(segment->p_vaddr + at, segment->p_vaddr + segment->p_filesz);
             if (!progress_report(progress, "saving", segment->p_offset + at, total, error))
                 return false;
-            fwrite(pages + at, 1, segment->p_filesz - at < WRITE_PIECE ? segment->p_filesz - at : WRITE_PIECE,
-                   stream);
+            fwrite(region_held_bytes(image, region, piece, layout->buffer), 1, piece.size, stream);
+            if (image->spool)
+                spool_release(image->spool, piece);
         }
     }
-    return true;
+    return !image->spool || spool_check(image->spool, error);
 }
 
 bool snapshot_write(struct image *image, const struct capture_cost *cost, FILE *stream,
                     const struct progress *progress, uint64_t *size, struct error *error)
 {
     struct text notes = {0};
-    struct layout layout = {.image = image};
+    struct layout layout = {.image = image, .buffer = malloc(PIECE)};
     append_snapshot_notes(&notes, image, cost);
-    bool written = notes.failed ? FAIL_MEMORY(error) : plan_segments(&layout, image, notes.length, error);
+    bool written = notes.failed || !layout.buffer ? FAIL_MEMORY(error)
+                                                  : plan_segments(&layout, image, notes.length, error);
     if (written) {
         *size = write_headers(&layout, &notes, stream);
         written = write_pages(&layout, image, stream, progress, *size, error);
     }
     VECTOR_FREE(&layout.segments);
     VECTOR_FREE(&layout.loaded);
+    free(layout.buffer);
     text_deinit(&notes);
     return written;
 }

@@ -129,9 +129,9 @@ static bool read_heap(struct heap *heap, const struct progress *progress, struct
     heap->graph.weak_maps_hold_values = !engine->layout.gc_has_ephemerons;
     if (!heaps_open(heap, error))
         return false;
-    describe_process(state->heaps.items[0]);
     if (heap->without_graph)
         return true;
+    describe_process(state->heaps.items[0]);
     for (size_t i = 0; i < state->read_count; i++) {
         if (!read_request(state->heaps.items[i], progress, error))
             return false;

@@ -18,7 +18,7 @@ case $UNKNOT_GUEST in
 arm64) check python3 -m unittest test_run.Php test_run.OurRuntime test_run_children.Wrappers test_php_garbage.Links test_php_garbage.RandomHeaps ;;
 arm64-16k) check python3 -m unittest test_no_harm test_blocked_targets test_php_garbage.RandomHeaps ;;
 amd64)
-    check env UNKNOT_TRACKING=soft-dirty "$UNKNOT_BUILD/tests/inspector/test_short_pause" 20 12
+    check env UNKNOT_TRACKING=soft-dirty "$UNKNOT_BUILD/tests/inspector/inspector.short_pause" 20 12
     check python3 -m unittest test_kernel_rules
     ;;
 esac

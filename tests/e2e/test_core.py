@@ -27,6 +27,10 @@ def allow_cores():
     ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
+def zstd(contents):
+    return subprocess.run(["zstd"], input=contents, stdout=subprocess.PIPE, check=True).stdout
+
+
 class CoreTest(InFolder):
     def kernel_core(self, target):
         pattern = Path("/proc/sys/kernel/core_pattern").read_text()
@@ -86,6 +90,13 @@ class SameReport(CoreTest):
 
     def test_kernel_core_of_php(self):
         self.assertIn("php_execute_script", self.compare(self.kernel_core, "php", "-n", SHOP))
+
+    def test_a_compressed_core(self):
+        def compressed_core(target):
+            core = self.gcore(target)
+            core.write_bytes(zstd(core.read_bytes()))
+            return core
+        self.assertIn("php_execute_script", self.compare(compressed_core, "php", "-n", SHOP))
 
     def test_gcore_of_php_with_opcache(self):
         self.compare(self.gcore, "php", "-n", *OPCACHE, "-dopcache.memory_consumption=16", SHOP)
@@ -216,8 +227,20 @@ class BadFiles(CoreTest):
         start = self.snapshot[:10000]
         self.assert_bytes_refused("compressed with gzip.*gunzip", gzip.compress(start))
         self.assert_bytes_refused("compressed with xz.*unxz", lzma.compress(start))
-        zstd = subprocess.run(["zstd"], input=start, stdout=subprocess.PIPE, check=True).stdout
-        self.assert_bytes_refused("compressed with zstd.*coredumpctl", zstd)
+
+    def test_zstd_that_is_cut_short_damaged_foreign_or_too_large(self):
+        packed = zstd(self.snapshot)
+        self.assert_bytes_refused("truncated: its compressed data ends early", packed[:len(packed) // 2])
+        self.assert_bytes_refused("truncated: its compressed data ends early", packed[:-1])
+        self.assert_bytes_refused("truncated: it has 10000 bytes", zstd(self.snapshot[:10000]))
+        self.assert_bytes_refused("cannot unpack .*checksum", packed[:-1] + bytes([packed[-1] ^ 1]))
+        self.assert_bytes_refused("zstd, and holds neither a snapshot nor a core", zstd(b"some notes"))
+        declares_a_terabyte = packed[:4] + struct.pack("<BBQ", 0xc0, 0, 1 << 40)
+        self.assert_bytes_refused("expands to more than the 256 GiB", declares_a_terabyte)
+
+    def test_zstd_in_several_frames(self):
+        (self.folder / "frames").write_bytes(zstd(self.snapshot[:5000]) + zstd(self.snapshot[5000:]))
+        self.assertEqual(ask("cycles", self.folder / "frames")["garbage"]["cycles"], 1200)
 
     def test_foreign(self):
         self.assert_refused("is a program or a library", LEAKY)

@@ -3,11 +3,12 @@ import json
 import os
 import re
 import subprocess
+import tempfile
 import unittest
 from pathlib import Path
 
 from files import OPCACHE, SANITIZED, SHOP, InFolder, gcore, without_capture
-from harness import LEAKY, PATIENCE, UNKNOT, Target, ask, text, unknot, wait_for_call
+from harness import BUILD, LEAKY, PATIENCE, UNKNOT, Target, ask, text, unknot, wait_for_call
 from patients import TARGETS
 from php_harness import Waiting, each_build, settings, wait_for_read
 from pools import children, pool, request
@@ -132,7 +133,7 @@ class OurMemory(InFolder):
                 self.assertEqual(done.stderr, "")
                 return megabytes
             self.assertEqual((done.returncode, done.stdout), (1, ""), f"within {megabytes} MB")
-            self.assertRegex(done.stderr, r"\Aunknot: .*the cgroup's memory limit leaves.*; (make room|open it).*\n\Z")
+            self.assertRegex(done.stderr, r"\Aunknot: .*the cgroup's memory limit leaves.*; (make room, or .*--low-memory|open it).*\n\Z")
         self.fail("it never fitted")
 
     def test_an_analysis_that_would_not_fit_is_refused_and_never_killed(self):
@@ -142,6 +143,35 @@ class OurMemory(InFolder):
                 text("snapshot", script.pid, "-o", self.folder / "saved")
                 for target in script.pid, self.folder / "saved":
                     self.assertGreater(self.check_every_limit(size, "top", target), size)
+
+    def peak_bytes(self, *words):
+        """/proc has the program's own peak, whereas wait4() would count this process's memory too."""
+        with subprocess.Popen([UNKNOT, *map(str, words), "-o", "/dev/stdout"], stdout=subprocess.PIPE) as tool:
+            peak = 0
+            while tool.stdout.read(1 << 20):
+                found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{tool.pid}/status").read_text())
+                peak = int(found[1]) << 10 if found else peak
+        self.assertEqual(tool.returncode, 0)
+        return peak
+
+    def test_a_snapshot_takes_one_copy_or_none(self):
+        with self.script(self.STRINGS * 4) as script:
+            size = sizes(script.pid)["Anonymous"] << 10
+            self.assertGreater(size, 200e6)
+            self.assertLess(self.peak_bytes("snapshot", script.pid), size * 1.05 + 20e6)
+            for more in [], ["--short-pause"]:
+                self.assertLess(self.peak_bytes("snapshot", script.pid, "--low-memory", *more), 32e6)
+
+    def test_low_memory_fits_where_a_copy_does_not(self):
+        saved = Path(self.enterContext(tempfile.TemporaryDirectory(dir=BUILD))) / "saved"  # /tmp may be in memory
+        with self.script(self.STRINGS * 2) as script:
+            self.assertRegex(self.run_within(64, "snapshot", script.pid, "-o", saved).stderr, "or add --low-memory")
+            self.assertRegex(self.run_within(64, "snapshot", script.pid, "-o", "/dev/shm/unknot-test", "--low-memory").stderr,
+                             "this folder is kept in memory")
+            done = self.run_within(64, "snapshot", script.pid, "-o", saved, "--low-memory")
+            self.assertEqual((done.returncode, done.stderr), (0, ""))
+            self.assertEqual(ask("summary", saved)["heap"], ask("summary", script.pid)["heap"])
+            self.assertRegex(unknot("snapshot", script.pid, "-o", saved, "--low-memory", "--max-pause", 2).stderr, "--max-pause")
 
     def test_pages_that_a_debugger_has_read_cost_nothing(self):
         fibers = "for ($i = 0; $i < 100; $i++) ($kept[] = new Fiber(fn() => Fiber::suspend()))->start();"

@@ -14,9 +14,9 @@ RUNS = [(build, []) for build in BUILDS] + [(build, jit(build)) for build in ("8
 
 
 class Busy(unittest.TestCase):
-    def attach(self, pid):
+    def attach(self, pid, short):
         """The classes of the garbage, or None if the tool said that it could get no consistent copy."""
-        done = unknot("objects", pid, "--garbage", "--json")
+        done = unknot("objects", pid, "--garbage", "--json", *["--short-pause"] * short)
         if done.returncode:
             self.assertIn("consistent", done.stderr)
             return None
@@ -25,7 +25,7 @@ class Busy(unittest.TestCase):
     def check(self, build, options, attaches):
         expected = output(build, "busy.php", 1, options=options).splitlines()[1]
         with Target(php(build), *options, SCRIPTS / "busy.php") as script:
-            answers = [self.attach(script.pid) for _ in range(attaches)]
+            answers = [self.attach(script.pid, short=turn % 2) for turn in range(attaches)]
             script.send("stop")
             self.assertEqual(script.read_line(), expected)
             self.assertGreater(int(script.read_line().split()[1]), 0, "the collector never ran")

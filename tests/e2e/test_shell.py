@@ -94,17 +94,21 @@ class Shell(unittest.TestCase):
         terminal.type("re\t")
         terminal.wait_for("^reach +refresh")
 
+    def last_row_of_first_page(self, terminal):
+        """The header takes more or fewer lines, as its figures wrap."""
+        return int(terminal.wait_for(r"^@(\d+) .*\n-- more", r"\A +unknot_gc ", "^ +id +address", "^@1 ")[1])
+
     def test_long_output_is_paged(self):
         terminal = self.open(self.leaky)
         terminal.enter("objects --all")
-        terminal.wait_for(MORE, "^@22 ", r"\A +id +address")
+        last = self.last_row_of_first_page(terminal)
         terminal.press("Space")
-        terminal.wait_for(MORE, "^@45 ")
+        terminal.wait_for(MORE, f"^@{last + 23} ")
         terminal.press("Enter", "Down")
-        terminal.wait_for(r"^@47 .*\n-- more")
+        terminal.wait_for(rf"^@{last + 25} .*\n-- more")
         terminal.press("q")
-        terminal.wait_for(r"^@47 .*\nunknot>")
-        self.command("@47", "^ +Count")
+        terminal.wait_for(rf"^@{last + 25} .*\nunknot>")
+        self.command(f"@{last + 25}", "^ +Count")
         terminal.enter("objects --all")
         terminal.wait_for(MORE)
         terminal.press("a")
@@ -118,9 +122,9 @@ class Shell(unittest.TestCase):
         terminal.press("C-c")
         terminal.wait_for(r"cycl\^C", PROMPT)
         terminal.enter("objects --all")
-        terminal.wait_for(MORE)
+        last = self.last_row_of_first_page(terminal)
         terminal.press("C-c")
-        terminal.wait_for(r"^@22 .*\nunknot>")
+        terminal.wait_for(rf"^@{last} .*\nunknot>")
         self.leave()
 
     def test_long_work_shows_progress_and_ctrl_c_cancels_it(self):

@@ -4,10 +4,15 @@ import re
 import subprocess
 import unittest
 
-from harness import LEAKY, PATIENCE, UNKNOT, Target, text
+import harness
+from harness import LEAKY, PATIENCE, UNKNOT, Target
 from terminal import shop
 
 PAUSE = re.compile(r"paused [\d.]+ m?s")
+
+
+def text(*words):
+    return PAUSE.sub("paused", harness.text(*words))
 
 
 def run(target, script, *options, **streams):
@@ -15,7 +20,7 @@ def run(target, script, *options, **streams):
     streams.setdefault("stdout", subprocess.PIPE)
     done = subprocess.run([UNKNOT, str(target), *options], input=script, stderr=subprocess.PIPE,
                           timeout=PATIENCE, **streams)
-    return done.returncode, (done.stdout or b"").decode(), done.stderr.decode()
+    return done.returncode, PAUSE.sub("paused", (done.stdout or b"").decode()), done.stderr.decode()
 
 
 def documents(output):
@@ -37,7 +42,7 @@ class Scripts(unittest.TestCase):
         for pid in self.php, self.leaky:
             expected = text("objects", pid, "--class", "Order", "--all") + text("blocks", pid)
             status, output, errors = run(pid, "objects --class Order --all\nblocks\n")
-            self.assertEqual((status, PAUSE.sub("", output), errors), (0, PAUSE.sub("", expected), ""))
+            self.assertEqual((status, output, errors), (0, expected, ""))
 
     def test_every_way_to_write_a_script_gives_the_same(self):
         expected = text("objects", self.php, "--class", "Order", "-n", 2) + text("show", self.php, 1)

@@ -21,12 +21,14 @@ def every_answer(target):
 
 
 class SameAnswers(InFolder):
+    name, options = "saved", ()
+
     def compare(self, program, *arguments):
         copy = shutil.copy(shutil.which(program), self.folder / "program")
-        saved = self.folder / "saved"
+        saved = self.folder / self.name
         with Target(copy, *arguments) as target:
             freeze(target)
-            taken = ask("snapshot", target.pid, "-o", saved)
+            taken = ask("snapshot", target.pid, "-o", saved, *self.options)
             live = every_answer(target.pid)
         os.unlink(copy)
         self.assertGreater(live["cycles --live"]["garbage"]["cycles"], 0)
@@ -51,6 +53,15 @@ class SameAnswers(InFolder):
         example = ask("objects", saved, "--class", "Order")["objects"][0]["address"]
         self.assertIn("a literal, which opcache keeps", text("show", saved, example))
         self.assertLess(saved.stat().st_size, 100e6)
+
+
+class SameAnswersInLittleMemory(SameAnswers):
+    name, options = "saved.zst", ["--low-memory"]
+
+    def compare(self, program, *arguments):
+        saved = super().compare(program, *arguments)
+        subprocess.run(["zstd", "--test", "--quiet", saved], check=True)
+        return saved
 
 
 class FormatOne(InFolder):
@@ -106,6 +117,24 @@ class TheFile(InFolder):
         self.assertEqual((done.returncode, done.stdout), (1, ""))
         self.assertIn("File too large", done.stderr)
         self.assertEqual((list(self.folder.iterdir()), self.saved.read_text()), ([self.saved], "older"))
+
+    def test_the_same_for_the_copy_of_low_memory(self):
+        self.saved.write_text("older")
+        done = unknot("snapshot", self.target.pid, "-o", self.saved, "--low-memory",
+                      preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100000, 100000)))
+        self.assertEqual((done.returncode, done.stdout), (1, ""))
+        self.assertRegex(done.stderr, "cannot keep the copy in .*File too large")
+        self.assertEqual((list(self.folder.iterdir()), self.saved.read_text()), ([self.saved], "older"))
+
+    def test_low_memory_writes_to_a_pipe_and_refuses_what_is_no_process(self):
+        done = subprocess.run([UNKNOT, "snapshot", str(self.target.pid), "-o", "/dev/stdout", "--low-memory"],
+                              stdout=subprocess.PIPE, check=True)
+        self.saved.write_bytes(done.stdout)
+        self.assertEqual(ask("cycles", self.saved)["garbage"]["cycles"], 1200)
+        self.assertIn("is a file; leave it out", unknot("snapshot", self.saved, "-o", self.saved, "--low-memory").stderr)
+        self.assertIn("in memory already", unknot(self.target.pid, input=f"snapshot -o {self.saved} --low-memory").stderr)
+        self.assertIn("cannot make a file in /absent/",
+                      unknot("snapshot", self.target.pid, "-o", "/absent/file", "--low-memory").stderr)
 
     def test_a_full_disk_spoils_nothing(self):
         script = ('mount -t tmpfs -o size=256k none "$1" && cd "$1" && echo older >saved || exit 77\n'

@@ -16,6 +16,6 @@ foreach(source IN LISTS sources)
 endforeach()
 
 # It dies at a chosen request to ptrace.
-target_link_options(test_short_pause PRIVATE -Wl,--wrap=ptrace)
-add_dependencies(test_short_pause writer)
+target_link_options(inspector.short_pause PRIVATE -Wl,--wrap=ptrace)
+add_dependencies(inspector.short_pause writer)
 set_tests_properties(inspector.short_pause PROPERTIES LABELS slow)

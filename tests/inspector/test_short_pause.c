@@ -1,5 +1,5 @@
 /* Copying ahead of the pause, with whichever way of tracking writes this kernel has.
- *   test_short_pause [KILLS [CAPTURES]] */
+ *   inspector.short_pause [KILLS [CAPTURES]] */
 #include "inspector/base/clock.h"
 #include "inspector/base/index_map.h"
 #include "inspector/base/scratch_file.h"

@@ -116,6 +116,7 @@ static void *churn(void *argument)
         change(self);
         usleep((unsigned)below(self, 200));
     }
+    return NULL;
 }
 
 static void start_churn(unsigned seed)

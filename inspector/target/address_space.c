@@ -107,16 +107,32 @@ static void free_regions(struct region *regions, size_t count)
     free(regions);
 }
 
+static bool is_constant(const struct mapping *mapping)
+{
+    return mapping->path[0] == '/' && !mapping->writable && !mapping->shared;
+}
+
 static bool is_unchanged(const struct region *old, const struct region *fresh)
 {
     const struct mapping *a = &old->mapping, *b = &fresh->mapping;
-    bool constant = a->path[0] == '/' && !a->writable && !a->shared && !b->writable && !b->shared;
-    return constant && old->local == fresh->local && a->size == b->size && a->file_offset == b->file_offset &&
-           a->path == b->path && a->inode == b->inode;
+    return is_constant(a) && is_constant(b) && old->local == fresh->local && a->size == b->size &&
+           a->file_offset == b->file_offset && a->path == b->path && a->inode == b->inode;
 }
 
-/* Keeps the loaded pages of an unchanged read-only file. Any other loaded page may be stale and is cleared,
- * because a page that the copy skips must read as zeros. */
+/* A page that the copy skips must read as zeros. */
+static void unload_pages(struct region *region)
+{
+    for (uint64_t page = 0; region->loaded && page < region->mapping.size / region->page_size; page++) {
+        if (!region->loaded[page / 64])
+            page |= 63;
+        else if (region_has_page(region, page))
+            memset(region->local + page * region->page_size, 0, region->page_size);
+    }
+    free(region->loaded);
+    region->loaded = NULL;
+}
+
+/* Keeps the loaded pages of an unchanged read-only file. Any other loaded page may be stale. */
 static void carry_pages_over(struct image *image, struct region *old)
 {
     struct region *fresh = image_region_at(image, old->mapping.start);
@@ -124,12 +140,20 @@ static void carry_pages_over(struct image *image, struct region *old)
         fresh->loaded = old->loaded;
         old->loaded = NULL;
     }
-    for (uint64_t page = 0; old->loaded && page < old->mapping.size / image->page_size; page++) {
-        if (!old->loaded[page / 64])
-            page |= 63;
-        else if (region_has_page(old, page))
-            memset(old->local + page * image->page_size, 0, image->page_size);
+    unload_pages(old);
+}
+
+static bool has_same_mappings(const struct image *image, const struct mapping *mappings, size_t count)
+{
+    bool same = count && count == image->region_count;
+    for (size_t i = 0; same && i < count; i++) {
+        const struct mapping *a = &image->regions[i].mapping, *b = &mappings[i];
+        same = a->start.raw == b->start.raw && a->size == b->size && a->file_offset == b->file_offset &&
+               a->readable == b->readable && a->writable == b->writable && a->executable == b->executable &&
+               a->shared == b->shared && a->device == b->device && a->inode == b->inode &&
+               strcmp(a->path, b->path ? b->path : "") == 0;
     }
+    return same;
 }
 
 static bool adopt_mappings(struct image *image, const struct mapping *mappings, size_t count,
@@ -153,8 +177,10 @@ static bool adopt_mappings(struct image *image, const struct mapping *mappings, 
             names_intern(&image->names, mappings[i].path ? mappings[i].path : "");
     }
     image->region_count = count;
-    return place_regions(image) ||
-           FAIL(error, "cannot reserve address space for a copy of process %d; raise `ulimit -v`",
+    if (place_regions(image))
+        return true;
+    image->region_count = 0;
+    return FAIL(error, "cannot reserve address space for a copy of process %d; raise `ulimit -v`",
                 image->pid);
 }
 
@@ -165,6 +191,14 @@ bool image_set_mappings(struct image *image, const struct mapping *mappings, siz
     size_t old_count = image->region_count;
     image->recent[0] = image->recent[1] = NULL;
     image_forget_modules(image);
+    /* This is the usual case in a pause. */
+    if (has_same_mappings(image, mappings, count)) {
+        for (size_t i = 0; i < count; i++) {
+            if (!is_constant(&old[i].mapping))
+                unload_pages(&old[i]);
+        }
+        return true;
+    }
     bool adopted = adopt_mappings(image, mappings, count, error);
     for (size_t i = 0; i < old_count; i++)
         carry_pages_over(image, &old[i]);

@@ -240,6 +240,17 @@ static bool check_room(const struct capture *capture, const struct image *image,
     return !image->spool || spool_check_room(image->spool, bytes, error);
 }
 
+/* The other pages are faulted in as they are copied ahead. */
+static void keep_untracked(const struct image *image, run_list *runs)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < runs->count; i++) {
+        if (!is_trackable(image_mapping_at(image, runs->items[i].start)))
+            runs->items[kept++] = runs->items[i];
+    }
+    runs->count = kept;
+}
+
 /* Readies an image, whose mappings are set, for a copy. */
 static bool prepare_image(struct capture *capture, struct image *image, struct error *error)
 {
@@ -254,8 +265,9 @@ static bool prepare_image(struct capture *capture, struct image *image, struct e
         return false;
     if (!process->has_zero_pages && !image->spool) {
         plan_huge_pages(image, &capture->plan, spare_bytes / 2);
-        if (image == process->next_image)
-            prepare_copy(image, &capture->plan);
+        if (image == process->ahead.image)
+            keep_untracked(image, &capture->plan);
+        prepare_copy(image, &capture->plan);
     }
     image->prepared = true;
     return true;

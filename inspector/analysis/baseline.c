@@ -222,8 +222,7 @@ static bool cuts_suffice(struct checker *checker, size_t index, const name_list 
     }
     for (size_t i = 0; i < labels.count; i++)
         replay_set_cut(replay, labels.items[i], false);
-    bool suffice =
-        replay_cuts(replay, HOLDERS_IN_GROUP, labels.items, labels.count).nodes == group->node_count;
+    bool suffice = replay_frees_all(replay, labels.items, labels.count);
     VECTOR_FREE(&labels);
     return suffice;
 }

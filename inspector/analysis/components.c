@@ -2,94 +2,95 @@
 
 #include "inspector/base/column.h"
 
-/* One frame of the depth-first search. While a node is on the `open` stack, its mark is its lowlink: the
- * lowest position on that stack, counted from 1, that the node reaches. Every final mark is greater than any
- * position, so an edge to a finished node needs no special case. */
+/* One frame of the depth-first search. While a node is on the `open` stack, its mark is its position there,
+ * counted from 1. Every final mark is greater than any position, so an edge to a finished node needs no
+ * special case. */
 struct visit {
-    uint32_t place;
+    node_id node;
     uint32_t edge; /* the next edge to examine */
-    bool self_loop;
+    uint32_t low;  /* the lowest position that the node is known to reach, or NO_LOW */
 };
+
+#define NO_LOW MARK_ACYCLIC
 
 struct search {
     struct scope scope;
     uint32_t *mark;
     node_id *open;
-    struct visit *path;
-    uint32_t open_count, depth, cycles;
+    struct visit *path; /* all frames but the deepest */
+    uint32_t cycles;
     uint64_t entered;
     bool (*starts_at)(const struct graph *graph, node_id node);
     cycle_visitor *visit;
     void *context;
 };
 
-static inline void enter(struct search *search, node_id node)
+static inline bool close_cycle(struct search *search, const node_id *members, size_t count)
 {
-    search->entered++;
-    search->open[search->open_count++] = node;
-    search->mark[node] = search->open_count;
-    search->path[search->depth++] =
-        (struct visit){search->open_count, search->scope.graph->first_edge[node], false};
-}
-
-static inline bool close_component(struct search *search, const struct visit *first)
-{
-    const node_id *members = &search->open[first->place - 1];
-    size_t count = search->open_count - first->place + 1;
-    search->open_count = first->place - 1;
-    if (count == 1 && !first->self_loop) {
-        search->mark[members[0]] = MARK_ACYCLIC;
-        return true;
-    }
+    uint32_t mark = MARK_FIRST_CYCLE + search->cycles++;
     for (size_t i = 0; i < count; i++)
-        search->mark[members[i]] = MARK_FIRST_CYCLE + search->cycles;
-    search->cycles++;
+        search->mark[members[i]] = mark;
     return !search->visit || search->visit(search->context, members, count);
 }
 
-/* Continues with the deepest node, until the node is finished or an edge leads to an unvisited node. That
- * edge is examined again on return, which propagates the child's lowlink. */
-static inline bool advance(struct search *search)
+/* A node that reaches its own position, and none lower, is the first of a cycle. One that reaches no open
+ * node at all is on none. */
+static inline bool search_from(struct search *search, node_id start)
 {
-    const struct graph *graph = search->scope.graph;
-    struct visit *visit = &search->path[search->depth - 1];
-    node_id node = search->open[visit->place - 1];
-    uint32_t low = search->mark[node];
-    for (uint32_t edge = visit->edge, end = graph->first_edge[node + 1]; edge < end; edge++) {
-        node_id target = graph->edge_target[edge];
-        if (!scope_follows(&search->scope, edge))
-            continue;
-        uint32_t reached = search->mark[target];
-        if (!reached) {
-            search->mark[node] = low;
-            visit->edge = edge;
-            enter(search, target);
-            return true;
+    const struct scope scope = search->scope;
+    const uint32_t *first_edge = scope.graph->first_edge;
+    const node_id *targets = scope.graph->edge_target;
+    uint32_t *mark = search->mark;
+    node_id *open = search->open;
+    size_t open_count = 0, depth = 0;
+    for (struct visit visit = {start, first_edge[start], NO_LOW};;) {
+        if (!mark[visit.node]) {
+            open[open_count++] = visit.node;
+            mark[visit.node] = (uint32_t)open_count;
+            search->entered++;
         }
-        visit->self_loop |= target == node;
-        low = reached < low ? reached : low;
+        uint32_t end = first_edge[visit.node + 1], reached = 1;
+        for (; visit.edge < end && reached; visit.edge++) {
+            reached = scope_follows(&scope, visit.edge) ? mark[targets[visit.edge]] : NO_LOW;
+            visit.low = reached && reached < visit.low ? reached : visit.low;
+        }
+        if (!reached) {
+            node_id target = targets[visit.edge - 1];
+            search->path[depth++] = visit;
+            visit = (struct visit){target, first_edge[target], NO_LOW};
+            continue;
+        }
+        uint32_t place = mark[visit.node], low = visit.low;
+        if (low >= place) {
+            if (low > place)
+                mark[visit.node] = MARK_ACYCLIC;
+            else if (!close_cycle(search, &open[place - 1], open_count - place + 1))
+                return false;
+            open_count = place - 1;
+            low = NO_LOW;
+        }
+        if (!depth)
+            return true;
+        visit = search->path[--depth];
+        visit.low = low < visit.low ? low : visit.low;
     }
-    search->mark[node] = low;
-    search->depth--;
-    return low != visit->place || close_component(search, visit);
 }
 
 static bool search_all(struct search *search, const struct progress *progress, struct error *error)
 {
-    uint32_t nodes = search->scope.graph->node_count;
+    const uint8_t *first = search->scope.reach->liveness, *end = first + search->scope.graph->node_count;
     uint64_t next_report = 0;
-    for (node_id start = 0; start < nodes; start++) {
-        if (!scope_has(&search->scope, start) || search->mark[start] ||
+    for (const uint8_t *at = first; at < end; at++) {
+        node_id start = (node_id)(at - first);
+        if (*at != search->scope.liveness || search->mark[start] ||
             (search->starts_at && !search->starts_at(search->scope.graph, start)))
             continue;
-        for (enter(search, start); search->depth;) {
-            if (!advance(search))
-                return FAIL_MEMORY(error);
-        }
+        if (!search_from(search, start))
+            return FAIL_MEMORY(error);
         if (search->entered < next_report)
             continue;
         next_report = search->entered + PROGRESS_STRIDE;
-        if (!progress_report(progress, "finding cycles", start, nodes, error))
+        if (!progress_report(progress, "finding cycles", start, (uint64_t)(end - first), error))
             return false;
     }
     return true;

@@ -30,8 +30,7 @@ static enum label_rank rank_of(const struct cut_planner *planner, label_id label
 
 static bool frees_all(struct cut_planner *planner, const label_id *labels, size_t count)
 {
-    return replay_cuts(&planner->replay, HOLDERS_IN_GROUP, labels, count).nodes ==
-           planner->replay.group->node_count;
+    return replay_frees_all(&planner->replay, labels, count);
 }
 
 /* Finds labels that each free the whole group alone. A label that a developer cannot cut, such as the

@@ -81,8 +81,9 @@ static uint32_t backtrack(const struct feedback_search *search, uint32_t depth)
     return kept;
 }
 
-static uint32_t descend(const struct feedback_search *search, uint32_t depth, node_id node)
+static uint32_t descend(struct feedback_search *search, uint32_t depth, node_id node)
 {
+    search->highest = node > search->highest ? node : search->highest;
     search->replay->stack[depth] = node;
     search->path_edge[depth] = search->replay->grouping->scope.graph->first_edge[node];
     return search->replay->pending[node] = depth + 1;
@@ -121,6 +122,7 @@ void find_feedback_edges(struct feedback_search *search, size_t limit, struct fe
     const node_id *nodes = replay_nodes(replay);
     uint32_t total = replay->group->node_count;
     feedback_edges->chosen.count = feedback_edges->common.count = 0;
+    search->highest = 0;
 
     /* One pass is enough. All nodes before the start are finished, so a node that backtracking resets to
      * unvisited comes later in `nodes`. */
@@ -128,7 +130,7 @@ void find_feedback_edges(struct feedback_search *search, size_t limit, struct fe
         if (!replay->pending[nodes[i]] && grouping_on_cycle(replay->grouping, nodes[i]))
             search_from(search, nodes[i], limit, feedback_edges);
     }
-    for (uint32_t i = 0; i < total; i++)
+    for (uint32_t i = 0; i < total && nodes[i] <= search->highest; i++)
         replay->pending[nodes[i]] = 0;
     for (size_t i = 0; i < feedback_edges->chosen.count; i++)
         replay_set_cut(replay, feedback_edges->chosen.items[i], false);

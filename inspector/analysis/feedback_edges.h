@@ -20,6 +20,7 @@ struct feedback_edges {
 struct feedback_search {
     struct replay *replay;
     struct ranking *ranking;
+    node_id highest;      /* of the nodes that this search has visited */
     uint32_t *path_edge;  /* for each depth, the edge that is being followed */
     uint32_t *label_loop; /* for each label, the number of the last loop that contained it */
     uint32_t loops;

@@ -1,14 +1,21 @@
 #include "inspector/analysis/groups.h"
 
+#include "inspector/analysis/twins.h"
 #include "inspector/base/column.h"
 
 #include <string.h>
+
+/* A loop that leaks may make a few kinds of cycle by turns. Past this many original nodes, cycles are too
+ * varied for twins to help. */
+enum { PATTERNS = 4, ORIGINAL_LIMIT = 1 << 16 };
 
 struct classifier {
     struct grouping *grouping;
     struct shape_cache shape_cache;
     struct index_map by_shape;
-    uint32_t latest;       /* the previous cycle's group, which the next cycle is likely to share */
+    uint32_t latest; /* the group of the cycle in hand */
+    struct twin_pattern patterns[PATTERNS];
+    uint32_t pattern_group[PATTERNS], patterns_set;
     uint32_t *class_group; /* for each type, 1 + the last group that listed it */
 };
 
@@ -48,19 +55,42 @@ static bool add_group(struct classifier *classifier, struct shape shape, const n
            index_map_put(&classifier->by_shape, shape.hash, group.unsorted_index);
 }
 
+__attribute__((noinline)) static bool classify_original(struct classifier *classifier, const node_id *members,
+                                                        size_t count)
+{
+    struct grouping *grouping = classifier->grouping;
+    struct shape shape = shape_of(&classifier->shape_cache, &grouping->scope, grouping->mark, members, count);
+    classifier->latest = index_map_get(&classifier->by_shape, shape.hash);
+    if (classifier->latest == INDEX_NONE && !add_group(classifier, shape, members, count))
+        return false;
+    uint32_t slot = classifier->patterns_set % PATTERNS;
+    if (grouping->originals.count + count > ORIGINAL_LIMIT ||
+        !twin_pattern_set(&classifier->patterns[slot], &grouping->scope, grouping->mark, members, count)) {
+        grouping->groups.items[classifier->latest].has_unlisted = true;
+        return true;
+    }
+    classifier->pattern_group[slot] = classifier->latest;
+    classifier->patterns_set++;
+    for (size_t i = 0; i < count; i++) {
+        if (!VECTOR_PUSH(&grouping->originals, members[i]))
+            return false;
+    }
+    return true;
+}
+
 static bool classify_cycle(void *context, const node_id *members, size_t count)
 {
     struct classifier *classifier = context;
     struct grouping *grouping = classifier->grouping;
-    struct shape shape = shape_of(&classifier->shape_cache, &grouping->scope, grouping->mark, members, count);
-    if (!grouping->groups.count || grouping->groups.items[classifier->latest].shape.hash != shape.hash) {
-        classifier->latest = index_map_get(&classifier->by_shape, shape.hash);
-        if (classifier->latest == INDEX_NONE && !add_group(classifier, shape, members, count))
-            return false;
-    }
-    grouping->groups.items[classifier->latest].cycles++;
-    grouping->cycles++;
-    return VECTOR_PUSH(&grouping->group_of_cycle, classifier->latest);
+    size_t slot = 0;
+    while (slot < PATTERNS && !twin_pattern_matches(&classifier->patterns[slot], &grouping->scope,
+                                                    grouping->mark, members, count))
+        slot++;
+    if (slot == PATTERNS && !classify_original(classifier, members, count))
+        return false;
+    uint32_t number = slot < PATTERNS ? classifier->pattern_group[slot] : classifier->latest;
+    grouping->groups.items[number].cycles++;
+    return VECTOR_PUSH(&grouping->group_of_cycle, number);
 }
 
 static bool classify_cycles(struct grouping *grouping, const struct progress *progress, struct error *error)
@@ -74,6 +104,9 @@ static bool classify_cycles(struct grouping *grouping, const struct progress *pr
     bool done = shape_cache_init(graph, &classifier.shape_cache) && classifier.class_group && grouping->mark
                     ? find_cycles(&request, progress, error)
                     : FAIL_MEMORY(error);
+    grouping->cycles = grouping->group_of_cycle.count;
+    for (size_t i = 0; i < PATTERNS; i++)
+        twin_pattern_deinit(&classifier.patterns[i]);
     shape_cache_deinit(&classifier.shape_cache);
     index_map_deinit(&classifier.by_shape);
     free(classifier.class_group);
@@ -95,33 +128,58 @@ struct assignment {
     uint32_t *grouped_holders; /* live scope only: how many of each node's holders are in groups */
 };
 
-/* Adds a cycle member to its group, along with the acyclic nodes that it holds and that have no group yet. */
-static inline void assign_from(const struct assignment *assignment, node_id member)
+/* Gives a group the node that an edge leaves a cycle or a group's acyclic node for, unless it has a group.
+ * Returns whether it did. */
+static inline bool take_target(const struct assignment *assignment, uint32_t edge, uint32_t number)
 {
     struct grouping *grouping = assignment->grouping;
-    const struct scope *scope = &grouping->scope;
-    uint32_t number = unsorted_group_of(grouping, member);
-    struct group *group = &grouping->groups.items[number];
-    size_t depth = 0;
-    for (assignment->stack[depth++] = member; depth;) {
-        node_id node = assignment->stack[--depth];
-        totals_add(&group->totals, scope->graph, node);
-        group->node_count++;
-        FOR_EACH_EDGE (scope->graph, node, edge) {
-            node_id target = scope->graph->edge_target[edge];
-            if (grouping->mark[target] == grouping->mark[node] || !scope_follows(scope, edge))
-                continue;
-            uint32_t owner = unsorted_group_of(grouping, target);
-            if (owner != NO_GROUP) {
-                if (owner != number)
-                    grouping->groups.items[owner].held_by = number;
-            } else if (!assignment->grouped_holders ||
-                       ++assignment->grouped_holders[target] == scope->reach->count[target]) {
-                grouping->mark[target] = number + 1;
-                assignment->stack[depth++] = target;
+    node_id target = grouping->scope.graph->edge_target[edge];
+    if (!scope_follows(&grouping->scope, edge))
+        return false;
+    uint32_t owner = unsorted_group_of(grouping, target);
+    if (owner != NO_GROUP && owner != number)
+        grouping->groups.items[owner].held_by = number;
+    if (owner != NO_GROUP || (assignment->grouped_holders &&
+                              ++assignment->grouped_holders[target] != grouping->scope.reach->count[target]))
+        return false;
+    grouping->mark[target] = number + 1;
+    return true;
+}
+
+/* Adds each cycle member to its group, along with the acyclic nodes that it holds and that have no group yet.
+ * Neighbours are mostly of one group, so its sums are kept at hand. */
+static void assign_from_members(const struct assignment *assignment)
+{
+    struct grouping *grouping = assignment->grouping;
+    const struct graph *graph = grouping->scope.graph;
+    const uint32_t *mark = grouping->mark;
+    struct group *group = grouping->groups.items;
+    struct totals totals = group->totals;
+    uint32_t node_count = group->node_count, number = 0;
+    for (node_id member = 0, end = graph->node_count; member < end; member++) {
+        if (mark[member] < MARK_FIRST_CYCLE)
+            continue;
+        if (unsorted_group_of(grouping, member) != number) {
+            group->totals = totals;
+            group->node_count = node_count;
+            group = &grouping->groups.items[number = unsorted_group_of(grouping, member)];
+            totals = group->totals;
+            node_count = group->node_count;
+        }
+        size_t depth = 0;
+        for (node_id node = member;; node = assignment->stack[--depth]) {
+            totals_add(&totals, graph, node);
+            node_count++;
+            FOR_EACH_EDGE (graph, node, edge) {
+                if (mark[graph->edge_target[edge]] != mark[node] && take_target(assignment, edge, number))
+                    assignment->stack[depth++] = graph->edge_target[edge];
             }
+            if (!depth)
+                break;
         }
     }
+    group->totals = totals;
+    group->node_count = node_count;
 }
 
 static bool assign_nodes(struct grouping *grouping)
@@ -131,10 +189,8 @@ static bool assign_nodes(struct grouping *grouping)
     struct assignment assignment = {grouping, column_create(nodes, sizeof *assignment.stack),
                                     live ? column_create(nodes, sizeof *assignment.grouped_holders) : NULL};
     bool ready = assignment.stack && (assignment.grouped_holders || !live);
-    for (node_id node = 0; ready && node < nodes; node++) {
-        if (grouping->mark[node] >= MARK_FIRST_CYCLE)
-            assign_from(&assignment, node);
-    }
+    if (ready)
+        assign_from_members(&assignment);
     column_destroy(assignment.stack);
     column_destroy(assignment.grouped_holders);
     return ready;
@@ -142,19 +198,44 @@ static bool assign_nodes(struct grouping *grouping)
 
 static bool list_nodes(struct grouping *grouping)
 {
-    uint32_t total = 0;
-    for (size_t i = 0; i < grouping->groups.count; i++) {
-        struct group *group = &grouping->groups.items[i];
-        group->first_node = total += group->node_count;
-    }
-    if (!(grouping->nodes = column_create(total, sizeof *grouping->nodes)))
+    struct group *groups = grouping->groups.items;
+    uint32_t total = 0, latest = 0;
+    for (size_t i = 0; i < grouping->groups.count; i++)
+        groups[i].first_node = total += groups[i].node_count;
+    node_id *nodes = grouping->nodes = column_create(total, sizeof *grouping->nodes);
+    if (!nodes)
         return false;
+    uint32_t first = groups[latest].first_node;
     for (node_id node = grouping->scope.graph->node_count; node--;) {
         uint32_t number = unsorted_group_of(grouping, node);
-        if (number != NO_GROUP)
-            grouping->nodes[--grouping->groups.items[number].first_node] = node;
+        if (number == NO_GROUP)
+            continue;
+        if (number != latest) {
+            groups[latest].first_node = first;
+            first = groups[latest = number].first_node;
+        }
+        nodes[--first] = node;
     }
+    groups[latest].first_node = first;
     return true;
+}
+
+static int by_group(const void *left, const void *right, void *grouping)
+{
+    return COMPARE(unsorted_group_of(grouping, *(const node_id *)left),
+                   unsorted_group_of(grouping, *(const node_id *)right));
+}
+
+static void list_originals(struct grouping *grouping)
+{
+    if (grouping->originals.count)
+        qsort_r(grouping->originals.items, grouping->originals.count, sizeof(node_id), by_group, grouping);
+    for (uint32_t i = 0; i < grouping->originals.count; i++) {
+        struct group *group =
+            &grouping->groups.items[unsorted_group_of(grouping, grouping->originals.items[i])];
+        if (!group->has_unlisted && !group->original_count++)
+            group->first_original = i;
+    }
 }
 
 static uint32_t group_rank(const void *context, node_id node)
@@ -216,6 +297,7 @@ static bool order_groups(struct grouping *grouping)
 
 static bool fill_groups(struct grouping *grouping)
 {
+    list_originals(grouping);
     return assign_nodes(grouping) && list_nodes(grouping) && add_malloc_bytes(grouping) &&
            order_groups(grouping);
 }
@@ -261,6 +343,7 @@ static bool add_merged_group(struct merger *merger, uint32_t leader)
     do {
         group.shape_count++;
         group.cycles += shapes[shape].cycles;
+        group.has_unlisted |= shapes[shape].has_unlisted;
         grouping->shapes.items[shape].group = group.unsorted_index;
         for (uint32_t i = 0; i < shapes[shape].class_count; i++) {
             type_id type = merger->by_shape.classes.items[shapes[shape].first_class + i];
@@ -339,6 +422,7 @@ void grouping_deinit(struct grouping *grouping)
     VECTOR_FREE(&grouping->shapes);
     VECTOR_FREE(&grouping->groups);
     VECTOR_FREE(&grouping->classes);
+    VECTOR_FREE(&grouping->originals);
     VECTOR_FREE(&grouping->group_of_cycle);
     column_destroy(grouping->nodes);
     column_destroy(grouping->mark);

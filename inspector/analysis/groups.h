@@ -20,7 +20,11 @@ struct group {
     node_id first_member;
     uint32_t held_by; /* another group that holds some of this one's nodes, or NO_GROUP */
 
-    uint32_t first_node, node_count;   /* a range of the grouping's `nodes` */
+    uint32_t first_node, node_count; /* a range of the grouping's `nodes` */
+    /* A range of the grouping's `originals`. Each other cycle of the group is a twin of one in it. The range
+     * is empty if the group `has_unlisted` cycles, which are neither. */
+    uint32_t first_original, original_count;
+    bool has_unlisted;
     uint32_t first_class, class_count; /* a range of the grouping's `classes` */
     uint32_t unsorted_index;           /* the group's index before the groups were sorted */
 };
@@ -45,7 +49,8 @@ struct grouping {
     VECTOR(struct group) groups;        /* largest first */
     VECTOR(struct shape_totals) shapes; /* largest first */
     node_id *nodes;                     /* by group, and in rising order within one */
-    VECTOR(type_id) classes;            /* by group: the classes that are on its cycles */
+    VECTOR(node_id) originals; /* by group: the members of the cycles that are no twin of an earlier one */
+    VECTOR(type_id) classes;   /* by group: the classes that are on its cycles */
 
     /* The marks from find_cycles, except that an acyclic node in a group has that group's `unsorted_index` +
      * 1. */

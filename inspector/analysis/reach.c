@@ -39,6 +39,17 @@ static void decrement_internal_edges(struct trial *trial)
     }
 }
 
+/* Roots are rare, so blocks of nodes are ruled out at once, by a loop that the compiler vectorises. */
+enum { SCAN_BLOCK = 64 };
+
+static bool are_all_explained(const uint32_t *count, const uint32_t *remaining)
+{
+    uint32_t unexplained = 0;
+    for (size_t i = 0; i < SCAN_BLOCK; i++)
+        unexplained |= remaining[i] | (count[i] == 0);
+    return !unexplained;
+}
+
 static void scan_for_inferred_roots(struct trial *trial)
 {
     const struct graph *graph = trial->graph;
@@ -46,6 +57,9 @@ static void scan_for_inferred_roots(struct trial *trial)
     const uint32_t *count = reach->count, *remaining = reach->remaining;
     bool has_ephemerons = graph_has_kind(graph, NODE_EPHEMERON);
     for (node_id node = 0, end = graph->node_count; node < end; node++) {
+        while (!has_ephemerons && node % SCAN_BLOCK == 0 && end - node > SCAN_BLOCK &&
+               are_all_explained(count + node, remaining + node))
+            node += SCAN_BLOCK;
         if (has_ephemerons && graph_kind(graph, node) == NODE_EPHEMERON)
             reach->liveness[node] = LIVENESS_EPHEMERON;
         if ((count[node] && !remaining[node]) || !reach_is_root(graph, reach, node))

@@ -107,6 +107,52 @@ static struct freed simulate_release(const struct replay *replay, const uint32_t
     return freed;
 }
 
+static bool stays_on_cycle(const struct replay *replay, node_id node, uint32_t edge)
+{
+    return grouping_edge_on_cycle(replay->grouping, node, edge) &&
+           !replay_is_cut(replay, replay->grouping->scope.graph->edge_label[edge]);
+}
+
+/* Releases the original cycles, counting only the edges within each. */
+static bool frees_originals(const struct replay *replay)
+{
+    const struct graph *graph = replay->grouping->scope.graph;
+    const node_id *nodes = replay->grouping->originals.items + replay->group->first_original;
+    uint32_t total = replay->group->original_count, freed = 0, *pending = replay->pending;
+    for (uint32_t i = 0; i < total; i++) {
+        FOR_EACH_EDGE (graph, nodes[i], edge)
+            pending[graph->edge_target[edge]] += stays_on_cycle(replay, nodes[i], edge);
+    }
+    for (uint32_t i = 0; i < total; i++) {
+        if (!pending[nodes[i]])
+            replay->stack[freed++] = nodes[i];
+    }
+    for (uint32_t i = 0; i < freed; i++) {
+        FOR_EACH_EDGE (graph, replay->stack[i], edge) {
+            if (stays_on_cycle(replay, replay->stack[i], edge) &&
+                decrement(pending, graph->edge_target[edge]))
+                replay->stack[freed++] = graph->edge_target[edge];
+        }
+    }
+    for (uint32_t i = 0; i < total; i++)
+        pending[nodes[i]] = 0;
+    return freed == total;
+}
+
+/* Counting frees all of a group once no cycle is left in it, and twins lose their cycles together. An
+ * ephemeron goes with any one of its holders, so it can break a cycle that no cut does. */
+bool replay_frees_all(struct replay *replay, const label_id *labels, size_t count)
+{
+    if (!replay->group->original_count || replay->has_ephemerons)
+        return replay_cuts(replay, HOLDERS_IN_GROUP, labels, count).nodes == replay->group->node_count;
+    for (size_t i = 0; i < count; i++)
+        replay_set_cut(replay, labels[i], true);
+    bool frees_all = frees_originals(replay);
+    for (size_t i = 0; i < count; i++)
+        replay_set_cut(replay, labels[i], false);
+    return frees_all;
+}
+
 struct freed replay_cuts(struct replay *replay, enum holders holders, const label_id *labels, size_t count)
 {
     for (size_t i = 0; i < count; i++)

@@ -39,6 +39,9 @@ struct freed {
 /* What is freed of the chosen group when the edges with these general labels are gone. */
 struct freed replay_cuts(struct replay *replay, enum holders holders, const label_id *labels, size_t count);
 
+/* Whether that would be all of the group, with HOLDERS_IN_GROUP. */
+bool replay_frees_all(struct replay *replay, const label_id *labels, size_t count);
+
 /* Marks a general label as cut or intact, for replay_is_cut. The caller must restore every label that it
  * cuts. */
 void replay_set_cut(struct replay *replay, label_id label, bool cut);

@@ -19,8 +19,6 @@ void nodes_add_types(struct php_heap *php)
     php->process->string_type = graph_type(graph, &(struct node_type){.kind = NODE_STRING, .name = "string"});
     php->process->reference_type =
         graph_type(graph, &(struct node_type){.kind = NODE_REFERENCE, .name = "reference"});
-    php->process->entry_type =
-        graph_type(graph, &(struct node_type){.kind = NODE_EPHEMERON, .name = "WeakMap entry"});
 }
 
 bool nodes_add_objects(struct php_heap *php, struct error *error)
@@ -39,14 +37,17 @@ bool nodes_add_objects(struct php_heap *php, struct error *error)
         !graph_reserve_nodes(php->graph, (uint64_t)count + top))
         return FAIL_MEMORY(error);
 
-    php->block_first[0] = count;
-    for (uint32_t handle = 1; handle < top; handle++) {
-        if (handle % RANK_BLOCK == 0)
-            php->block_first[handle / RANK_BLOCK] = count;
-        php->rank[handle] = (uint8_t)(count - php->block_first[handle / RANK_BLOCK]);
-        address_t object = load_address(buckets, (uint64_t)handle * WORD);
-        if (!(object.raw & OBJ_BUCKET_INVALID) && object.raw)
-            php->graph->address[count++] = object;
+    address_t *addresses = php->graph->address;
+    uint8_t *rank = php->rank;
+    for (uint64_t start = 0; start < top; start += RANK_BLOCK) {
+        node_id first = php->block_first[start / RANK_BLOCK] = count;
+        for (uint64_t handle = start ? start : 1, end = top - start < RANK_BLOCK ? top : start + RANK_BLOCK;
+             handle < end; handle++) {
+            address_t object = load_address(buckets, handle * WORD);
+            rank[handle] = (uint8_t)(count - first);
+            if (!(object.raw & OBJ_BUCKET_INVALID) && object.raw)
+                addresses[count++] = object;
+        }
     }
     php->handle_count = top;
     php->object_count = count - php->first_node;

@@ -112,7 +112,8 @@ struct php_process {
     bool gc_follows_calls, gc_follows_fibers;
 
     /* core/nodes.c */
-    type_id array_type, string_type, reference_type, entry_type, broken_type;
+    type_id array_type, string_type, reference_type, broken_type;
+    type_id entry_type; /* 0 until a WeakMap has an entry */
 
     /* core/places.c */
     struct index_map label_index;

@@ -40,7 +40,8 @@ struct current_run {
     struct page *run;
     const uint8_t *bytes;
     address_t start;
-    uint32_t size, slot_size, reciprocal; /* `size` is the total of all the run's slots */
+    uint32_t size, slot_size,
+        reciprocal; /* `size` is the total of the slots, or 0 if no object fits in one */
     bool has_free_slots;
 };
 
@@ -51,27 +52,25 @@ static bool enter_run(struct php_heap *php, address_t address, struct current_ru
         return false;
     struct page *run = chunk_run(chunk, address);
     address_t start = run_address(chunk, run);
-    *current = (struct current_run){chunk,
-                                    run,
-                                    chunk->bytes + chunk_offset(start),
-                                    start,
-                                    run->slots * run->slot_size,
-                                    run->slot_size,
-                                    run->reciprocal,
-                                    run->free_slots};
+    *current =
+        (struct current_run){chunk,
+                             run,
+                             chunk->bytes + chunk_offset(start),
+                             start,
+                             run->slot_size < zend_object__properties_table ? 0 : run->slots * run->slot_size,
+                             run->slot_size,
+                             run->reciprocal,
+                             run->free_slots};
     return address_within(address, start, current->size);
 }
 
-/* The fast path: claims the slot of an object that has only declared properties, and returns its class.
- * Returns null for any other object, or if any check fails; the caller then uses read_object. */
-static inline struct class *claim_plain_object(struct php_heap *php, address_t address,
-                                               struct current_run *current)
+/* The class of an unclaimed object in the current run that has only declared properties. Null for any other
+ * object, or if any check fails. */
+__attribute__((always_inline)) static inline struct class *
+plain_class_at(struct php_heap *php, address_t address, const struct current_run *current)
 {
-    if (!address_within(address, current->start, current->size) && !enter_run(php, address, current))
-        return NULL;
     uint64_t offset = address.raw - current->start.raw;
-    if ((offset * current->reciprocal >> 32) * current->slot_size != offset ||
-        current->slot_size < zend_object__properties_table)
+    if ((offset * current->reciprocal >> 32) * current->slot_size != offset)
         return NULL;
     const uint8_t *header = current->bytes + offset;
     struct class *class = class_recent(php, header);
@@ -82,8 +81,21 @@ static inline struct class *claim_plain_object(struct php_heap *php, address_t a
         load_u64(header, zend_object__properties) || bit_is_set(current->chunk->claimed, address) ||
         (current->has_free_slots && bit_is_set(current->chunk->free, address)))
         return NULL;
-    set_bit(current->chunk->claimed, address);
-    current->run->explained_slots++;
+    return class;
+}
+
+/* The fast path: claims the slot of such an object, and returns its class. Given null, the caller uses
+ * read_object. */
+static inline struct class *claim_plain_object(struct php_heap *php, address_t address,
+                                               struct current_run *current)
+{
+    if (!address_within(address, current->start, current->size) && !enter_run(php, address, current))
+        return NULL;
+    struct class *class = plain_class_at(php, address, current);
+    if (class) {
+        set_bit(current->chunk->claimed, address);
+        current->run->explained_slots++;
+    }
     return class;
 }
 
@@ -111,18 +123,67 @@ static void prefetch_targets(const struct php_heap *php, address_t object)
     }
 }
 
+/* The fastest path, for objects that a loop has made: plain ones in the current run, whose counted properties
+ * all lead where the last object's of their class did. It calls nothing and changes no count of the graph's
+ * as it goes, so that all stays in registers. Returns the first node that it has not read. */
+static node_id read_predicted_objects(struct php_heap *php, node_id node, node_id end,
+                                      const struct current_run *current)
+{
+    struct graph *graph = php->graph;
+    const struct current_run run = *current;
+    const address_t *addresses = graph->address;
+    const node_id first_object = php->first_node, object_count = php->object_count, first = node;
+    const uint32_t capacity = graph->edge_capacity;
+    uint32_t edge = graph->edge_count;
+    for (; node < end; node++) {
+        address_t address = addresses[node];
+        if (!address_within(address, run.start, run.size))
+            break;
+        const uint8_t *header = run.bytes + (address.raw - run.start.raw);
+        const struct class *class = plain_class_at(php, address, &run);
+        __builtin_prefetch(header + ZEND_MM_PAGE_SIZE); /* the next run is likely to follow */
+        if (!class || class->slot_count > capacity - edge)
+            break;
+        uint32_t next_edge = edge, slot = 0, slot_count = class->slot_count;
+        for (; slot < slot_count; slot++) {
+            struct zval value = slot_value(header, slot);
+            if (!zval_is_counted(value))
+                continue;
+            node_id target = node + class->slots[slot].stride;
+            label_id label = class->slots[slot].label;
+            if (target - first_object >= object_count || addresses[target].raw != value.target.raw ||
+                zval_type(value) != IS_OBJECT || label == NO_LABEL)
+                break;
+            graph->edge_target[next_edge] = target;
+            graph->edge_label[next_edge++] = label;
+        }
+        if (slot < slot_count)
+            break;
+        set_bit(run.chunk->claimed, address);
+        graph->first_edge[node] = edge;
+        graph->type[node] = class->type;
+        graph->count[node] = load_u32(header, zend_refcounted_h__refcount);
+        graph_set_bytes(graph, node, run.slot_size);
+        edge = next_edge;
+    }
+    graph->edge_count = edge;
+    run.run->explained_slots = (uint16_t)(run.run->explained_slots + (node - first));
+    return node;
+}
+
 static void read_objects(struct php_heap *php, node_id first, node_id end)
 {
     struct graph *graph = php->graph;
     struct current_run current = {0};
     bool any_lazy = php->lazy_index.count;
-    for (node_id node = first; node < end; node++) {
+    for (node_id node = first; node < end;) {
         if (node + PREFETCH_DISTANCE < end) {
             memory_prefetch(&php->memory, graph->address[node + PREFETCH_DISTANCE]);
             if (last_edge_is_far(graph, node))
                 prefetch_targets(php, graph->address[node + PREFETCH_DISTANCE / 2]);
         }
         address_t address = graph->address[node];
+        uint32_t node_count = graph->node_count;
         graph->first_edge[node] = graph->edge_count;
         php->current = node;
         struct class *class = any_lazy ? NULL : claim_plain_object(php, address, &current);
@@ -131,6 +192,9 @@ static void read_objects(struct php_heap *php, node_id first, node_id end)
                        current.slot_size);
         else
             read_object(php, node);
+        /* An object that led to new strings or arrays is likely to be followed by more of its kind. */
+        node = class && graph->node_count == node_count ? read_predicted_objects(php, node + 1, end, &current)
+                                                        : node + 1;
     }
     graph->rows = end;
 }

@@ -30,6 +30,10 @@ static void add_entry(struct php_heap *php, address_t entry, address_t key)
 {
     enum { HOLDERS = 2 };
     struct zval none = {0};
+    /* The analysis has quicker ways for a graph that lacks the type. */
+    if (!php->process->entry_type)
+        php->process->entry_type =
+            graph_type(php->graph, &(struct node_type){.kind = NODE_EPHEMERON, .name = "WeakMap entry"});
     node_id node = graph_add_node(php->graph, entry, php->process->entry_type, HOLDERS, 0);
     graph_add_edge(php->graph, node, place_label(php, &(struct place){.kind = &from_map}, none));
     graph_add_late_edge(php->graph, node_of_object(php, key), node,

@@ -185,7 +185,7 @@ static bool add_holder(struct inspection *before, struct inspection *after, cons
     for (size_t i = 0; i < path.steps.count && node != NO_NODE; i++)
         node = retrace_step(&before->heap, node, &after->heap, path.steps.items[i]);
     VECTOR_FREE(&path.steps);
-    change.bytes[BEFORE] = node == NO_NODE ? 0 : before->dominators.retained[node];
+    change.bytes[BEFORE] = node == NO_NODE ? 0 : dominators_retained(&before->dominators, node);
     return found && VECTOR_PUSH(changes, change);
 }
 

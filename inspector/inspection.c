@@ -120,6 +120,8 @@ static bool read_image(const struct reader *reader, struct image *image, struct 
                                       .total_paused_ns = cost.paused_ns,
                                       .progress = progress};
     struct heap *heap = &inspection->heap;
+    if (target->is_never_saved)
+        image_allow_discarding(image);
     if (cost.ahead.warning)
         heap_warn(heap, "%s", cost.ahead.warning);
     if (!check_thread(heap, error) || !reader->read(heap, progress, error) ||

@@ -15,6 +15,7 @@ struct target {
     /* The capture will only be saved, so it is not read into a graph. Of the inspection, only the image, the
      * cost, the request, and the heap's names and warnings may then be used. */
     bool is_for_saving;
+    bool is_never_saved;      /* so the parts of the copy that the graph replaces can be given back */
     const char *spool_folder; /* with that, where to keep the copy of a process on disk; or null */
     uint64_t start_time;      /* if not 0, a process with that id but another start time is not the target */
     int32_t thread;           /* read only the heap of this thread; 0 for all */

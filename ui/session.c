@@ -106,6 +106,8 @@ bool session_execute(struct session *session, const struct request *request, str
     session->status = 0;
     session->gate_failure.message[0] = '\0';
     bool only_saves = command->run == run_snapshot && request->origin == FROM_COMMAND_LINE;
+    if (command->kind == COMMAND_QUERY && request->origin == FROM_COMMAND_LINE)
+        session->target.is_never_saved = !only_saves;
     if (command->kind == COMMAND_QUERY && !session->inspection &&
         !(only_saves ? capture_for_snapshot(session, request, error) : session_refresh(session, error)))
         return false;

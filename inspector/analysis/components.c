@@ -102,8 +102,8 @@ bool find_cycles(const struct cycle_search *request, const struct progress *prog
     struct search search = {
         .scope = request->scope,
         .mark = request->mark,
-        .open = column_create(nodes, sizeof *search.open),
-        .path = column_create(nodes, sizeof *search.path),
+        .open = column_create_sparse(nodes, sizeof *search.open),
+        .path = column_create_sparse(nodes, sizeof *search.path),
         .starts_at = request->starts_at,
         .visit = request->visit,
         .context = request->context,

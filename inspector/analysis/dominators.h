@@ -5,9 +5,15 @@
 #include "inspector/analysis/synthetic_roots.h"
 
 struct dominators {
-    node_id *parent;    /* the immediate dominator, or NO_NODE */
-    uint64_t *retained; /* in bytes, including the node's own */
+    const struct graph *graph;
+    node_id *parent;   /* the immediate dominator, or NO_NODE */
+    uint64_t *beneath; /* the bytes that the node retains besides its own; never written to for a leaf */
 };
+
+static inline uint64_t dominators_retained(const struct dominators *dominators, node_id node)
+{
+    return dominators->beneath[node] + graph_bytes(dominators->graph, node);
+}
 
 /* The caller must call dominators_deinit even on failure. */
 bool dominators_init(const struct graph *graph, const struct reach *reach, const struct progress *progress,

@@ -12,7 +12,7 @@ bool feedback_search_init(struct replay *replay, struct ranking *ranking, struct
     *search = (struct feedback_search){
         .replay = replay,
         .ranking = ranking,
-        .path_edge = column_create(graph->node_count, sizeof *search->path_edge),
+        .path_edge = column_create_sparse(graph->node_count, sizeof *search->path_edge),
         .label_loop = calloc(graph->labels.count + 1, sizeof *search->label_loop),
     };
     return search->path_edge && search->label_loop;

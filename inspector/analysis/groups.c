@@ -90,7 +90,10 @@ static bool classify_cycle(void *context, const node_id *members, size_t count)
         return false;
     uint32_t number = slot < PATTERNS ? classifier->pattern_group[slot] : classifier->latest;
     grouping->groups.items[number].cycles++;
-    return VECTOR_PUSH(&grouping->group_of_cycle, number);
+    if (number)
+        grouping->group_of_cycle[grouping->cycles] = number;
+    grouping->cycles++;
+    return true;
 }
 
 static bool classify_cycles(struct grouping *grouping, const struct progress *progress, struct error *error)
@@ -99,12 +102,13 @@ static bool classify_cycles(struct grouping *grouping, const struct progress *pr
     struct classifier classifier = {
         .grouping = grouping, .class_group = calloc(graph->types.count + 1, sizeof *classifier.class_group)};
     grouping->mark = column_create(graph->node_count, sizeof *grouping->mark);
+    grouping->group_of_cycle = column_create_sparse(graph->node_count, sizeof *grouping->group_of_cycle);
     struct cycle_search request = {grouping->scope, grouping->mark, .visit = classify_cycle,
                                    .context = &classifier};
-    bool done = shape_cache_init(graph, &classifier.shape_cache) && classifier.class_group && grouping->mark
+    bool done = shape_cache_init(graph, &classifier.shape_cache) && classifier.class_group &&
+                        grouping->mark && grouping->group_of_cycle
                     ? find_cycles(&request, progress, error)
                     : FAIL_MEMORY(error);
-    grouping->cycles = grouping->group_of_cycle.count;
     for (size_t i = 0; i < PATTERNS; i++)
         twin_pattern_deinit(&classifier.patterns[i]);
     shape_cache_deinit(&classifier.shape_cache);
@@ -118,7 +122,7 @@ static inline uint32_t unsorted_group_of(const struct grouping *grouping, node_i
 {
     uint32_t mark = grouping->mark[node];
     if (mark >= MARK_FIRST_CYCLE)
-        return grouping->group_of_cycle.items[mark - MARK_FIRST_CYCLE];
+        return grouping->group_of_cycle[mark - MARK_FIRST_CYCLE];
     return mark == MARK_ACYCLIC ? NO_GROUP : mark - 1;
 }
 
@@ -186,7 +190,7 @@ static bool assign_nodes(struct grouping *grouping)
 {
     uint32_t nodes = grouping->scope.graph->node_count;
     bool live = grouping->scope.liveness == LIVENESS_LIVE;
-    struct assignment assignment = {grouping, column_create(nodes, sizeof *assignment.stack),
+    struct assignment assignment = {grouping, column_create_sparse(nodes, sizeof *assignment.stack),
                                     live ? column_create(nodes, sizeof *assignment.grouped_holders) : NULL};
     bool ready = assignment.stack && (assignment.grouped_holders || !live);
     if (ready)
@@ -373,8 +377,8 @@ static bool add_merged_groups(struct merger *merger, const uint32_t *leader)
 /* Moves each cycle to its merged group, and takes the acyclic nodes out of their groups. */
 static void move_cycles(struct grouping *grouping, const struct grouping *by_shape)
 {
-    for (size_t i = 0; i < grouping->group_of_cycle.count; i++) {
-        uint32_t *group = &grouping->group_of_cycle.items[i];
+    for (size_t i = 0; i < grouping->cycles; i++) {
+        uint32_t *group = &grouping->group_of_cycle[i];
         *group = grouping->shapes.items[by_shape->sorted_index[*group]].group;
     }
     for (size_t i = 0; i < by_shape->groups.count; i++) {
@@ -423,7 +427,7 @@ void grouping_deinit(struct grouping *grouping)
     VECTOR_FREE(&grouping->groups);
     VECTOR_FREE(&grouping->classes);
     VECTOR_FREE(&grouping->originals);
-    VECTOR_FREE(&grouping->group_of_cycle);
+    column_destroy(grouping->group_of_cycle);
     column_destroy(grouping->nodes);
     column_destroy(grouping->mark);
     free(grouping->sorted_index);

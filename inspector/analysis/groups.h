@@ -55,8 +55,8 @@ struct grouping {
     /* The marks from find_cycles, except that an acyclic node in a group has that group's `unsorted_index` +
      * 1. */
     uint32_t *mark;
-    VECTOR(uint32_t) group_of_cycle; /* from a cycle's number to its group's `unsorted_index` */
-    uint32_t *sorted_index;          /* from `unsorted_index` to the index in `groups` */
+    uint32_t *group_of_cycle; /* from a cycle's number to its group's `unsorted_index` */
+    uint32_t *sorted_index;   /* from `unsorted_index` to the index in `groups` */
 };
 
 /* A group of live cycles includes only the acyclic nodes that nothing outside the groups holds. `claims`

@@ -37,7 +37,7 @@ static bool comes_first(struct candidate a, struct candidate b)
 
 static bool enqueue(struct holder_search *search, node_id node, uint32_t depth)
 {
-    struct candidate candidate = {search->dominators->retained[node], node, depth};
+    struct candidate candidate = {dominators_retained(search->dominators, node), node, depth};
     if (!VECTOR_PUSH(&search->queue, candidate))
         return false;
     struct candidate *items = search->queue.items;
@@ -64,13 +64,13 @@ static struct candidate dequeue(struct holder_search *search)
 
 static void link_children(const struct holder_search *search)
 {
-    const uint64_t *retained = search->dominators->retained;
     for (node_id node = search->graph->node_count; node--;) {
         node_id parent = search->dominators->parent[node];
         if (parent == NO_NODE)
             continue;
         uint32_t *place = &search->first_child[parent];
-        if (*place && retained[*place - 1] > retained[node])
+        if (*place && dominators_retained(search->dominators, *place - 1) >
+                          dominators_retained(search->dominators, node))
             place = &search->next_sibling[*place - 1];
         search->next_sibling[node] = *place;
         *place = node + 1;
@@ -111,13 +111,12 @@ static bool heads_recursive_structure(const struct holder_search *search, node_i
 
 static bool should_descend(const struct holder_search *search, struct candidate candidate)
 {
-    const uint64_t *retained = search->dominators->retained;
     if (!search->first_child[candidate.node] || candidate.depth == MAX_DEPTH)
         return false;
     uint64_t in_fields = 0, percent = candidate.bytes / 100;
     for (uint32_t child = search->first_child[candidate.node]; child;
          child = search->next_sibling[child - 1]) {
-        uint64_t bytes = retained[child - 1];
+        uint64_t bytes = dominators_retained(search->dominators, child - 1);
         if (bytes < percent * LARGE_PERCENT)
             continue;
         const struct label *label = label_from_dominator(search, child - 1);
@@ -187,7 +186,7 @@ static struct holder shared_parts(const struct holder_search *search, node_id no
             continue;
         holder.part_type = holder.parts ? holder.part_type : graph->type[part];
         holder.parts += graph->type[part] == holder.part_type;
-        holder.bytes += search->dominators->retained[part];
+        holder.bytes += dominators_retained(search->dominators, part);
     }
     return holder;
 }
@@ -214,7 +213,7 @@ bool holdings_init_below(const struct graph *graph, const struct dominators *dom
     struct holder_search search = {.graph = graph,
                                    .dominators = dominators,
                                    .paths = paths,
-                                   .first_child = column_create(graph->node_count, sizeof(uint32_t)),
+                                   .first_child = column_create_sparse(graph->node_count, sizeof(uint32_t)),
                                    .next_sibling = column_create(graph->node_count, sizeof(uint32_t))};
     *holdings = (struct holdings){0};
     bool found = search.first_child && search.next_sibling &&

@@ -74,13 +74,13 @@ static node_id common_dominator(const struct numbering *tree, node_id first, nod
     }
 }
 
-static bool add_holdings(const struct numbering *tree, const span_list *spans, const uint64_t *retained,
+static bool add_holdings(const struct numbering *tree, const span_list *spans, const uint64_t *beneath,
                          struct malloc_retention *retention)
 {
-    uint64_t *sum = column_create(tree->count, sizeof *sum);
+    uint64_t *sum = column_create_sparse(tree->count, sizeof *sum);
     if (!sum)
         return false;
-    retention->tree.retained = sum;
+    retention->tree.beneath = sum;
     retention->owns_retained = true;
     for (size_t i = 0; i < spans->count; i++) {
         struct malloc_span span = spans->items[i];
@@ -92,9 +92,10 @@ static bool add_holdings(const struct numbering *tree, const span_list *spans, c
     }
     for (uint32_t i = 0; i < tree->count; i++) {
         node_id node = tree->upward[i];
-        if (tree->parent[node] != NO_NODE)
+        if (tree->parent[node] != NO_NODE && sum[node])
             sum[tree->parent[node]] += sum[node];
-        sum[node] += retained[node];
+        if (beneath[node])
+            sum[node] += beneath[node];
     }
     return true;
 }
@@ -109,7 +110,7 @@ bool malloc_retention_init(const struct graph *graph, const struct reach *reach,
     struct numbering tree = {.parent = dominators->parent, .count = graph->node_count};
     span_list spans = {0};
     bool done = number_tree(&tree) && malloc_spans(claims, reach, preorder_rank, &tree, &spans) &&
-                add_holdings(&tree, &spans, dominators->retained, retention);
+                add_holdings(&tree, &spans, dominators->beneath, retention);
     VECTOR_FREE(&spans);
     column_destroy(tree.upward);
     column_destroy(tree.size);
@@ -120,7 +121,7 @@ bool malloc_retention_init(const struct graph *graph, const struct reach *reach,
 void malloc_retention_deinit(struct malloc_retention *retention)
 {
     if (retention->owns_retained)
-        column_destroy(retention->tree.retained);
+        column_destroy(retention->tree.beneath);
     VECTOR_FREE(&retention->holdings);
     *retention = (struct malloc_retention){0};
 }

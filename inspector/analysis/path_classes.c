@@ -115,12 +115,14 @@ static void hash_step(struct classifier *classifier, struct path_class *class, n
 /* One element that is much larger than the others has a class of its own, so that a report can name it. */
 static bool is_outlier(const struct classifier *classifier, node_id node, node_id before, label_id label)
 {
-    const uint64_t *retained = classifier->tree->retained;
     const uint32_t *first_edge = classifier->graph->first_edge;
-    return retained[node] >= classifier->outlier_bytes && classifier->tree->parent[node] == before &&
+    return dominators_retained(classifier->tree, node) >= classifier->outlier_bytes &&
+           classifier->tree->parent[node] == before &&
            graph_label_at(classifier->graph, label)->rank == RANK_ELEMENT &&
            !graph_label_at(classifier->graph, label)->key &&
-           retained[node] / 2 >= retained[before] / (first_edge[before + 1] - first_edge[before]) &&
+           dominators_retained(classifier->tree, node) / 2 >=
+               dominators_retained(classifier->tree, before) /
+                   (first_edge[before + 1] - first_edge[before]) &&
            classifier->classes->list.items[classifier->classes->class_of[before]].link_count == 0;
 }
 
@@ -192,7 +194,6 @@ static void add_table(const struct classifier *classifier, struct path_class *cl
 
 static bool classify(struct classifier *classifier, node_id node)
 {
-    const uint64_t *retained = classifier->tree->retained;
     node_id before = paths_before(classifier->live->paths, node);
     uint32_t index;
     if (!(before == NO_NODE ? find_start_class(classifier, node, &index)
@@ -203,7 +204,8 @@ static bool classify(struct classifier *classifier, node_id node)
     class->now.count++;
     if (index & FOLDED)
         class->link = class->link_count++ ? class->link : node;
-    else if (retained[node] > retained[class->example])
+    else if (dominators_retained(classifier->tree, node) >
+             dominators_retained(classifier->tree, class->example))
         class->example = node;
     if (classifier->live->reach->liveness[node] != LIVENESS_LIVE)
         return true;
@@ -291,7 +293,7 @@ bool path_classes_init(const struct live_heap *live, const struct progress *prog
                                     .outlier_bytes = live->heap->allocated_bytes / OUTLIER_PARTS};
     struct path_class root = {.label = NO_LABEL, .field = NO_LABEL, .example = NO_NODE, .now.count = 1};
     *classes = (struct path_classes){.class_of = column_create(graph->node_count, sizeof *classes->class_of)};
-    node_id *stack = column_create(graph->node_count, sizeof *stack);
+    node_id *stack = column_create_sparse(graph->node_count, sizeof *stack);
     bool done = ((classes->class_of && stack && VECTOR_PUSH(&classes->list, root)) || FAIL_MEMORY(error)) &&
                 classify_nodes(&classifier, stack, progress, error) &&
                 ((add_malloc_holdings(&classifier) && !classifier.text.failed) || FAIL_MEMORY(error));

@@ -149,7 +149,8 @@ bool path_lookup(struct heap *heap, const struct paths *paths, const struct domi
             continue;
         }
         struct path_match *best = &found[state.detour];
-        if (!best->count++ || dominators->retained[state.node] > dominators->retained[best->node])
+        if (!best->count++ ||
+            dominators_retained(dominators, state.node) > dominators_retained(dominators, best->node))
             best->node = state.node;
     }
     *match = found[!found[0].count];

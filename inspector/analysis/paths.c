@@ -18,7 +18,8 @@ static void reach_node(struct search *search, node_id node, node_id before, uint
         return;
     search->paths->before[node] = before + 1;
     search->paths->via[node] = via;
-    search->queue[search->tail++] = node;
+    if (graph_has_edges(search->graph, node))
+        search->queue[search->tail++] = node;
 }
 
 static void search_breadth_first(struct search *search, const struct reach *reach)
@@ -39,7 +40,7 @@ bool paths_init(const struct graph *graph, const struct reach *reach, struct pat
 {
     paths->before = column_create(graph->node_count, sizeof *paths->before);
     paths->via = column_create(graph->node_count, sizeof *paths->via);
-    struct search search = {graph, paths, column_create(graph->node_count, sizeof(node_id)), 0, 0};
+    struct search search = {graph, paths, column_create_sparse(graph->node_count, sizeof(node_id)), 0, 0};
     if (!paths->before || !paths->via || !search.queue) {
         column_destroy(search.queue);
         return FAIL_MEMORY(error);

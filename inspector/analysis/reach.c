@@ -154,7 +154,8 @@ static void find_reachable(struct trial *trial)
 static bool run_trial(const struct graph *graph, bool count_suspected, struct reach *reach,
                       struct error *error)
 {
-    struct trial trial = {graph, reach, count_suspected, column_create(graph->node_count, sizeof(node_id))};
+    struct trial trial = {graph, reach, count_suspected,
+                          column_create_sparse(graph->node_count, sizeof(node_id))};
     reach->liveness = column_create(graph->node_count, sizeof *reach->liveness);
     reach->remaining = column_create(graph->node_count, sizeof *reach->remaining);
     reach->redundant_roots = column_create(graph->roots.count, sizeof *reach->redundant_roots);
@@ -224,6 +225,7 @@ bool reach_init(const struct graph *graph, const struct progress *progress, stru
         return false;
 
     check_counted_roots(graph, reach);
+    column_release_zeros(reach->remaining);
     struct totals garbage = {0};
     for (node_id node = 0; node < graph->node_count; node++) {
         if (reach->liveness[node] == LIVENESS_GARBAGE)

@@ -12,9 +12,9 @@ bool replay_init(const struct grouping *grouping, struct replay *replay)
         .has_ephemerons = graph_has_kind(graph, NODE_EPHEMERON),
         .general = calloc(graph->labels.count + 1, sizeof *replay->general),
         .cut_state = calloc(graph->labels.count + 1, sizeof *replay->cut_state),
-        .internal_count = column_create(graph->node_count, sizeof *replay->internal_count),
-        .pending = column_create(graph->node_count, sizeof *replay->pending),
-        .stack = column_create(graph->node_count, sizeof *replay->stack),
+        .internal_count = column_create_sparse(graph->node_count, sizeof *replay->internal_count),
+        .pending = column_create_sparse(graph->node_count, sizeof *replay->pending),
+        .stack = column_create_sparse(graph->node_count, sizeof *replay->stack),
     };
     if (!replay->general || !replay->cut_state || !replay->internal_count || !replay->pending ||
         !replay->stack)

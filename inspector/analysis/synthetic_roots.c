@@ -61,8 +61,8 @@ bool synthetic_roots_init(const struct graph *graph, const struct reach *reach, 
                           struct error *error)
 {
     struct traversal traversal = {graph, reach, column_create(graph->node_count, sizeof *traversal.seen),
-                                  column_create(graph->node_count, sizeof *traversal.stack)};
-    *roots = (struct synthetic_roots){.nodes = column_create(graph->node_count, sizeof *roots->nodes)};
+                                  column_create_sparse(graph->node_count, sizeof *traversal.stack)};
+    *roots = (struct synthetic_roots){.nodes = column_create_sparse(graph->node_count, sizeof *roots->nodes)};
     bool ready = traversal.seen && traversal.stack && roots->nodes;
     if (ready) {
         add_live_roots(&traversal, roots);

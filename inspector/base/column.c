@@ -9,6 +9,7 @@
 #include <sys/mman.h>
 
 enum { HUGE_PAGE = 2 << 20, MMAP_THRESHOLD = 1 << 20 };
+enum { BLOCK = 64 << 10 }; /* a whole number of pages of any size */
 
 static bool is_mapped(size_t bytes)
 {
@@ -25,7 +26,7 @@ static size_t bytes_for(size_t count, size_t element_size)
     return is_mapped(bytes) ? (bytes + HUGE_PAGE - 1) & ~(size_t)(HUGE_PAGE - 1) : bytes;
 }
 
-void *column_create(size_t count, size_t element_size)
+static void *create(size_t count, size_t element_size, size_t small_page_bytes)
 {
     size_t bytes = bytes_for(count, element_size);
     if (!bytes || (bytes > BUDGET_EXEMPT && !budget_admit(bytes)))
@@ -35,7 +36,8 @@ void *column_create(size_t count, size_t element_size)
         header = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
         if (header == MAP_FAILED)
             return NULL;
-        madvise(header, bytes, MADV_HUGEPAGE);
+        madvise(header, small_page_bytes, MADV_NOHUGEPAGE);
+        madvise((uint8_t *)header + small_page_bytes, bytes - small_page_bytes, MADV_HUGEPAGE);
     } else if (!(header = calloc(1, bytes))) {
         return NULL;
     }
@@ -43,6 +45,32 @@ void *column_create(size_t count, size_t element_size)
     if (is_mapped(bytes))
         budget_reserve(header);
     return header + 1;
+}
+
+void *column_create(size_t count, size_t element_size)
+{
+    return create(count, element_size, 0);
+}
+
+void *column_create_sparse(size_t count, size_t element_size)
+{
+    return create(count, element_size, HUGE_PAGE);
+}
+
+void column_release_zeros(void *column)
+{
+    static const uint8_t zeros[BLOCK];
+    struct reservation *header = (struct reservation *)column - 1;
+    uint8_t *bytes = (uint8_t *)header;
+    if (!is_mapped(header->bytes))
+        return;
+    madvise(bytes, header->bytes, MADV_NOHUGEPAGE);
+    for (size_t from = 0, at = 0; from < header->bytes; from = at += BLOCK) {
+        while (at < header->bytes && memcmp(bytes + at, zeros, BLOCK) == 0)
+            at += BLOCK;
+        if (at > from)
+            madvise(bytes + from, at - from, MADV_DONTNEED);
+    }
 }
 
 static void *remap(struct reservation *header, size_t bytes)
@@ -78,11 +106,17 @@ void *column_grow(void *column, size_t count, size_t element_size)
     return larger;
 }
 
+/* The rest of the last huge page goes too. */
 void *column_trim(void *column, size_t count, size_t element_size)
 {
     struct reservation *header = column ? (struct reservation *)column - 1 : NULL;
     size_t bytes = bytes_for(count, element_size);
-    void *trimmed = header && is_mapped(bytes) && bytes < header->bytes ? remap(header, bytes) : NULL;
+    if (!header || !is_mapped(bytes) || bytes > header->bytes)
+        return column;
+    size_t used = (sizeof *header + count * element_size + BLOCK - 1) / BLOCK * BLOCK;
+    madvise(header, header->bytes, MADV_NOHUGEPAGE);
+    madvise((uint8_t *)header + used, bytes - used, MADV_DONTNEED);
+    void *trimmed = bytes < header->bytes ? remap(header, bytes) : NULL;
     return trimmed ? trimmed : column;
 }
 

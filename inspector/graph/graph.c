@@ -78,6 +78,7 @@ static bool same_type(const struct node_type *a, const struct node_type *b)
 type_id graph_type(struct graph *graph, const struct node_type *type)
 {
     struct node_type own = *type;
+    own.usual_size = 0;
     own.name = intern_or_empty(graph, type->name);
     own.where = names_intern(&graph->names, type->where);
 
@@ -207,6 +208,7 @@ static void trim_columns(struct graph *graph)
     graph->count = column_trim(graph->count, nodes, sizeof *graph->count);
     graph->type = column_trim(graph->type, nodes, sizeof *graph->type);
     graph->size = column_trim(graph->size, nodes, sizeof *graph->size);
+    column_release_zeros(graph->size);
     graph->first_edge = column_trim(graph->first_edge, nodes + 1, sizeof *graph->first_edge);
     graph->edge_target = column_trim(graph->edge_target, edges, sizeof *graph->edge_target);
     graph->edge_label = column_trim(graph->edge_label, edges, sizeof *graph->edge_label);

@@ -46,7 +46,8 @@ struct node_type {
     const char *name;  /* "Order", "array" */
     const char *where; /* "src/Order.php:7", or null. Types that differ only here are different shapes */
     bool is_code;      /* a closure or a generator, so `where` is all that tells it from others of its name */
-    bool opaque;       /* it may hold counted references that the reader cannot see */
+    uint32_t usual_size; /* see graph_set_usual_bytes; set by the graph */
+    bool opaque;         /* it may hold counted references that the reader cannot see */
 };
 
 /* How readily a developer would cut an edge, least first. */
@@ -183,16 +184,33 @@ bool graph_finish(struct graph *graph, struct error *error);
 #define SIZE_IN_PAGES (UINT32_C(1) << 31)
 enum { SIZE_PAGE_SHIFT = 12 };
 
-/* The bytes that the node alone owns, as the allocator rounds them. */
+/* The bytes that the node alone owns, as the allocator rounds them. The column holds one more than the packed
+ * size, or 0 for the type's usual size. */
 static inline uint64_t graph_bytes(const struct graph *graph, node_id node)
 {
     uint32_t size = graph->size[node];
+    if (!size--)
+        return graph->types.items[graph->type[node]].usual_size;
     return size < SIZE_IN_PAGES ? size : (uint64_t)(size - SIZE_IN_PAGES) << SIZE_PAGE_SHIFT;
 }
 
 static inline void graph_set_bytes(struct graph *graph, node_id node, uint64_t bytes)
 {
-    graph->size[node] = (uint32_t)(bytes < SIZE_IN_PAGES ? bytes : bytes >> SIZE_PAGE_SHIFT | SIZE_IN_PAGES);
+    graph->size[node] =
+        1 + (uint32_t)(bytes < SIZE_IN_PAGES ? bytes : bytes >> SIZE_PAGE_SHIFT | SIZE_IN_PAGES);
+}
+
+/* For a node that has no size yet, and will keep its type. The first such node of a type sets the type's
+ * usual size. Others of that size need no entry, so a stretch of them takes no memory in the column. */
+static inline void graph_set_usual_bytes(struct graph *graph, node_id node, type_id type, uint32_t bytes)
+{
+    uint32_t *usual = &graph->types.items[type].usual_size;
+    if (*usual == bytes)
+        return;
+    if (*usual)
+        graph_set_bytes(graph, node, bytes);
+    else
+        *usual = bytes;
 }
 
 /* Returns NO_NODE if memory ran out. */
@@ -262,6 +280,11 @@ static inline bool kind_is_value(enum node_kind kind)
 static inline enum node_kind graph_kind(const struct graph *graph, node_id node)
 {
     return graph_type_of(graph, node)->kind;
+}
+
+static inline bool graph_has_edges(const struct graph *graph, node_id node)
+{
+    return graph->first_edge[node] != graph->first_edge[node + 1];
 }
 
 bool graph_has_kind(const struct graph *graph, enum node_kind kind);

@@ -39,6 +39,12 @@ bool image_read_address(struct image *image, address_t address, address_t *value
 /* A C string of at most `limit` bytes before its NUL, or null. */
 const char *image_string(struct image *image, address_t address, size_t limit);
 
+/* Promises that no snapshot will be made of the image. */
+void image_allow_discarding(struct image *image);
+/* For a table that the reader has turned into something else, and that nothing will read again. If that
+ * promise was made, its memory is given back, and reads as zeros. */
+void image_discard(struct image *image, address_t address, uint64_t size);
+
 /* Whether the copy is kept on disk. Each page that is viewed is then loaded, so view little. */
 bool image_is_spooled(const struct image *image);
 

@@ -80,6 +80,7 @@ struct image {
     bool prepared;       /* the destination pages have been faulted in for a copy */
     bool copied;         /* it holds the resident pages of every private, writable mapping */
     bool out_of_memory;  /* the memory budget refused to load some pages */
+    bool may_discard;    /* see image_allow_discarding */
     bool optional_reads; /* see image_set_optional_reads */
     const char *program;
     struct image_source source;

@@ -5,6 +5,7 @@
 
 #include <fcntl.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 struct region *image_region_at(const struct image *image, address_t address)
@@ -190,6 +191,20 @@ const void *image_view(struct image *image, address_t address, uint64_t size)
             return region->local + offset;
     }
     return find_and_load(image, address, size);
+}
+
+void image_allow_discarding(struct image *image)
+{
+    image->may_discard = true;
+}
+
+void image_discard(struct image *image, address_t address, uint64_t size)
+{
+    const uint8_t *view = image->may_discard ? image_view(image, address, size) : NULL;
+    uint64_t skipped = -(uintptr_t)view % host_page_size();
+    if (view && size > skipped)
+        madvise((void *)(view + skipped), (size - skipped) / host_page_size() * host_page_size(),
+                MADV_DONTNEED);
 }
 
 bool image_read(struct image *image, address_t address, void *into, uint64_t size)

@@ -91,6 +91,46 @@ static void cuts_free_what_they_say_and_none_is_needless(void **state)
     assert_true(with_several > 100 && with_holders > 100);
 }
 
+/* Copies of one small graph, of which some have an edge that leads elsewhere or has another name. */
+static void add_near_twins(struct fixture *fixture, uint64_t seed)
+{
+    static const char *const names[] = {"$a", "$b", "$c"};
+    uint64_t changes = seed, size = 2 + seed % 4;
+    for (uint64_t copy = 0; copy < RANDOM_NODES / size; copy++) {
+        uint64_t same = ~seed, changed = next_random(&changes, 8 * size);
+        node_id first = fixture->graph->node_count;
+        for (uint64_t i = 0; i < size; i++)
+            fixture_node(fixture, "Node", 16);
+        for (uint64_t i = 0; i < 2 * size; i++) {
+            uint64_t name = next_random(&same, 3), to = i < size ? (i + 1) % size : next_random(&same, size);
+            name = i == changed && seed % 3 == 0 ? next_random(&changes, 3) : name;
+            to = i == changed && i >= size ? next_random(&changes, size) : to;
+            fixture_edge(fixture, first + (node_id)(i % size), names[name], first + (node_id)to);
+        }
+    }
+}
+
+static void a_cycle_that_is_nearly_a_twin_gets_its_own_replay(void **state)
+{
+    (void)state;
+    size_t with_twins = 0;
+    for (uint64_t seed = 0; seed < 1500; seed++) {
+        struct fixture fixture;
+        struct error error;
+        fixture_init(&fixture);
+        add_near_twins(&fixture, seed);
+        fixture_finish(&fixture);
+        const struct cut_advice *cut_advice =
+            inspection_cut_advice(fixture.inspection, LIVENESS_GARBAGE, &error);
+        for (uint32_t group = 0; group < cut_advice->count; group++)
+            check_advice(&fixture, group, &cut_advice->advice[group], seed);
+        with_twins +=
+            fixture.inspection->groupings[LIVENESS_GARBAGE].originals.count < fixture.graph->node_count;
+        fixture_deinit(&fixture);
+    }
+    assert_true(with_twins > 1000);
+}
+
 static const struct advice *only_advice(struct fixture *fixture)
 {
     struct error error;
@@ -314,6 +354,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(cuts_free_what_they_say_and_none_is_needless),
+        cmocka_unit_test(a_cycle_that_is_nearly_a_twin_gets_its_own_replay),
         cmocka_unit_test(the_pointer_back_is_cut_whatever_its_name),
         cmocka_unit_test(of_two_plain_fields_the_one_to_the_older_object_is_cut),
         cmocka_unit_test(a_name_outweighs_age),

@@ -30,10 +30,11 @@ static void retained_bytes_are_what_removing_the_node_loses(void **state)
         uint64_t all = model_live_bytes(fixture.graph, held, NO_NODE), garbage = 0;
         for (node_id node = 0; node < fixture.graph->node_count; node++) {
             if (fixture.inspection->reach.liveness[node] == LIVENESS_LIVE)
-                assert_for_seed(
-                    dominators->retained[node] == all - model_live_bytes(fixture.graph, held, node), seed);
+                assert_for_seed(dominators_retained(dominators, node) ==
+                                    all - model_live_bytes(fixture.graph, held, node),
+                                seed);
             else if (dominators->parent[node] == NO_NODE)
-                garbage += dominators->retained[node];
+                garbage += dominators_retained(dominators, node);
         }
         assert_for_seed(garbage == fixture.inspection->reach.garbage.bytes, seed);
         fixture_deinit(&fixture);
@@ -223,7 +224,8 @@ static void suspected_edges_leave_every_live_byte_with_one_holder_and_a_path(voi
             bool live = fixture.inspection->reach.liveness[node] != LIVENESS_GARBAGE;
             assert_for_seed(live == (paths->before[node] != 0), seed);
             all += live ? graph_bytes(fixture.graph, node) : 0;
-            retained += live && dominators->parent[node] == NO_NODE ? dominators->retained[node] : 0;
+            retained +=
+                live && dominators->parent[node] == NO_NODE ? dominators_retained(dominators, node) : 0;
         }
         assert_for_seed(retained == all, seed);
         fixture_deinit(&fixture);

@@ -7,11 +7,15 @@
 //   array     one live array
 //   chain     one live list
 //   comb      a live list whose items an array holds too, on which simple dominator methods are quadratic
+//   strings   one live array of strings of a few letters
+//   list      one live list of the smallest objects
+//   parser    the syntax trees of a real program, with links to parents, half of them garbage
 // Every heap has one live object of class Probe, as deep as the shape goes.
 //
 // Given a line, it prints the longest time for which it stood still while it waited, and how long its own
 // collector then takes, both in milliseconds.
 class Link { public $next; public $other; }
+class Single { public $next; }
 class Probe {}
 class Owner { public $part; public $number; }
 class Part { public $owner; public $number; }
@@ -41,9 +45,25 @@ function owner(int $number): Owner
     return $owner;
 }
 
+/** PHP-Parser reads its own source. */
+function syntax_trees(int $objects): array
+{
+    require 'PhpParser/autoload.php';
+    $parser = (new PhpParser\ParserFactory)->create(PhpParser\ParserFactory::PREFER_PHP7);
+    $linker = new PhpParser\NodeTraverser;
+    $linker->addVisitor(new PhpParser\NodeVisitor\ParentConnectingVisitor);
+    $files = glob(dirname((new ReflectionClass($linker))->getFileName()) . '/{.,*,*/*}/*.php', GLOB_BRACE);
+    for ($kept = [], $i = 0; spl_object_id(new Probe) < $objects; $i++) {
+        $source = file_get_contents($files[$i % count($files)]);
+        $kept[] = $linker->traverse($parser->parse($source));
+        $linker->traverse($parser->parse($source));
+    }
+    return $kept;
+}
+
 function build(string $shape, int $size): array
 {
-    $kept = [];
+    $kept = $shape === 'parser' ? syntax_trees($size) : [];
     if ($shape === 'ring') {
         ring($size);
     } elseif ($shape === 'comb') {
@@ -65,6 +85,13 @@ function build(string $shape, int $size): array
     }
     for ($i = 0; $shape === 'array' && $i < $size; $i++) {
         $kept[] = new Link;
+    }
+    for ($i = 0; $shape === 'strings' && $i < $size; $i++) {
+        $kept[] = (string) (100 + $i);
+    }
+    for ($i = 0; $shape === 'list' && $i < $size; $i++) {
+        $link = new Single;
+        [$link->next, $kept[0]] = [$kept[0] ?? null, $link];
     }
     $kept[] = chain_to(new Probe, $shape === 'chain' ? $size : 0);
     return $kept;

@@ -31,7 +31,7 @@ static uint64_t retained_by(const struct listing *listing, const struct field *f
     const struct dominators *dominators = listing->dominators;
     return dominators && field->target != NO_NODE && !field->weak &&
                    dominators->parent[field->target] == listing->node
-               ? dominators->retained[field->target]
+               ? dominators_retained(dominators, field->target)
                : 0;
 }
 

@@ -185,12 +185,13 @@ void cell_title(struct table *table, const struct heap *heap, node_id node)
 
 uint64_t retained_malloc_bytes(const struct inspection *inspection, node_id node)
 {
-    return inspection->retention.tree.retained[node] - inspection->dominators.retained[node];
+    return dominators_retained(&inspection->retention.tree, node) -
+           dominators_retained(&inspection->dominators, node);
 }
 
 struct figure retained_figure(const struct inspection *inspection, node_id node)
 {
-    uint64_t all = inspection->retention.tree.retained[node],
+    uint64_t all = dominators_retained(&inspection->retention.tree, node),
              from_malloc = retained_malloc_bytes(inspection, node);
     struct figure figure = bytes_figure(all);
     if (from_malloc)
@@ -201,7 +202,7 @@ struct figure retained_figure(const struct inspection *inspection, node_id node)
 
 void json_retained(struct report *report, const struct inspection *inspection, node_id node)
 {
-    json_count(report, "retained_bytes", inspection->dominators.retained[node]);
+    json_count(report, "retained_bytes", dominators_retained(&inspection->dominators, node));
     json_count(report, "malloc_bytes", retained_malloc_bytes(inspection, node));
 }
 

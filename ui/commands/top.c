@@ -49,7 +49,8 @@ static void report_holders(struct report *report, struct inspection *inspection,
         struct write_sites sites;
         report->line.failed |= !written_at_path(heap, &path, &sites);
         path_text(heap, &path, &name);
-        cell_bytes(&table, shared ? holder->bytes : inspection->dominators.retained[holder->node]);
+        cell_bytes(&table,
+                   shared ? holder->bytes : dominators_retained(&inspection->dominators, holder->node));
         cell_bytes(&table, shared ? 0 : retained_malloc_bytes(inspection, holder->node));
         cell_bytes(&table, holder->bytes);
         cell_text(&table, text_string(&name));
@@ -89,7 +90,7 @@ static bool report_holders_within(struct inspection *inspection, const struct re
     if (found) {
         if (!report->json && !window.skip && !request_has(request, OPTION_LIMIT) &&
             !request_has(request, OPTION_ALL))
-            window.limit = holders_worth_showing(&holdings.sole, tree->retained[top]);
+            window.limit = holders_worth_showing(&holdings.sole, dominators_retained(tree, top));
         report_holders(report, inspection, &holdings.sole, false, window);
         if (window.limit < holdings.sole.count)
             say(report, "... and others of %s or less; --all shows every one.",

@@ -241,6 +241,10 @@ static void read_free_list(struct zend_heap *memory, struct heap *heap, address_
     struct slot slot;
     /* A slot that is marked free is not found again, so a list that loops still ends. */
     while (find_slot_of_size(memory, next, size, &slot)) {
+        if (!slot.chunk->free && !(slot.chunk->free = calloc(BITMAP_WORDS, sizeof *slot.chunk->free))) {
+            memory->failed = true;
+            return;
+        }
         set_bit(slot.chunk->free, next);
         slot.run->free_slots++;
         next = load_address(slot.chunk->bytes, chunk_offset(next));

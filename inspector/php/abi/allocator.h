@@ -27,8 +27,9 @@ struct chunk {
     address_t address;
     const uint8_t *bytes;
     struct page pages[ZEND_MM_PAGES];
-    uint64_t free[BITMAP_WORDS], claimed[BITMAP_WORDS]; /* a bit for each word, set where a slot starts */
-    size_t index;                                       /* in zend_heap.chunks */
+    uint64_t claimed[BITMAP_WORDS]; /* a bit for each word, set where a slot starts */
+    uint64_t *free;                 /* the same; null if no run has free slots */
+    size_t index;                   /* in zend_heap.chunks */
 };
 
 struct huge_block {

@@ -49,6 +49,7 @@ bool nodes_add_objects(struct php_heap *php, struct error *error)
                 addresses[count++] = object;
         }
     }
+    image_discard(php->image, table, (uint64_t)top * WORD);
     php->handle_count = top;
     php->object_count = count - php->first_node;
     php->graph->node_count = count;

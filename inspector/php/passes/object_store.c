@@ -14,7 +14,10 @@ read_slots(struct php_heap *php, node_id node, struct class *class, const uint8_
     struct graph *graph = php->graph;
     graph->type[node] = class->type;
     graph->count[node] = load_u32(header, zend_refcounted_h__refcount);
-    graph_set_bytes(graph, node, size);
+    if (class->family == FAMILY_PLAIN && size <= ZEND_MM_MAX_SMALL_SIZE)
+        graph_set_usual_bytes(graph, node, class->type, (uint32_t)size);
+    else
+        graph_set_bytes(graph, node, size);
     for (uint32_t slot = 0, count = class->slot_count; slot < count; slot++) {
         struct zval value = slot_value(header, slot);
         if (!zval_is_counted(value))
@@ -163,7 +166,7 @@ static node_id read_predicted_objects(struct php_heap *php, node_id node, node_i
         graph->first_edge[node] = edge;
         graph->type[node] = class->type;
         graph->count[node] = load_u32(header, zend_refcounted_h__refcount);
-        graph_set_bytes(graph, node, run.slot_size);
+        graph_set_usual_bytes(graph, node, class->type, run.slot_size);
         edge = next_edge;
     }
     graph->edge_count = edge;

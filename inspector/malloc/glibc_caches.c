@@ -77,7 +77,8 @@ static bool remove_list(struct glibc_walk *walk, struct free_list list)
 
 static bool report_list(struct glibc_walk *walk, const struct glibc_arena *arena, address_t owner)
 {
-    return glibc_fault(walk, arena,
+    return walk->has_excused_gap ||
+           glibc_fault(walk, arena,
                        "a list of malloc's free blocks at 0x%" PRIx64 " is damaged, so some count as in use",
                        owner.raw);
 }

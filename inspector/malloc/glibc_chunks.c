@@ -140,10 +140,13 @@ static bool report_damage(const struct cursor *cursor, uint64_t address, uint64_
 {
     if (!skipped)
         return glibc_fault(cursor->walk, cursor->arena, "malloc's heap is damaged at 0x%" PRIx64, address);
-    return glibc_fault(cursor->walk, cursor->arena,
-                       "malloc's heap is damaged at 0x%" PRIx64 ", so %" PRIu64
-                       " bytes of it were not walked",
-                       address, skipped);
+    uint64_t faults = cursor->walk->faults;
+    bool going =
+        glibc_fault(cursor->walk, cursor->arena,
+                    "malloc's heap is damaged at 0x%" PRIx64 ", so %" PRIu64 " bytes of it were not walked",
+                    address, skipped);
+    cursor->walk->has_excused_gap |= cursor->walk->faults == faults;
+    return going;
 }
 
 /* Only the top and fenceposts may reach the end of a segment, and the top must. */

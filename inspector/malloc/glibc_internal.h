@@ -78,6 +78,7 @@ struct glibc_walk {
 
     uint64_t search_steps; /* how many more chunks may be tried in searches for a valid one */
     uint32_t excuses;      /* how many more inconsistencies may be the work of a thread that is in malloc */
+    bool has_excused_gap;  /* such a thread has made the walk skip some blocks, which lists may lead to */
     uint64_t faults;
 };
 

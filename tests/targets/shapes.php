@@ -48,7 +48,7 @@ function owner(int $number): Owner
 /** PHP-Parser reads its own source. */
 function syntax_trees(int $objects): array
 {
-    require 'PhpParser/autoload.php';
+    require '/usr/share/php/PhpParser/autoload.php';
     $parser = (new PhpParser\ParserFactory)->create(PhpParser\ParserFactory::PREFER_PHP7);
     $linker = new PhpParser\NodeTraverser;
     $linker->addVisitor(new PhpParser\NodeVisitor\ParentConnectingVisitor);

@@ -88,6 +88,14 @@ static inline struct chunk *memory_chunk(const struct zend_heap *memory, address
     }
 }
 
+/* Our copy of bytes that lie within one chunk, or null. */
+static inline const uint8_t *chunk_view(const struct zend_heap *memory, address_t address, uint64_t size)
+{
+    const struct chunk *chunk = memory_chunk(memory, address);
+    return chunk && size <= ZEND_MM_CHUNK_SIZE - chunk_offset(address) ? chunk->bytes + chunk_offset(address)
+                                                                       : NULL;
+}
+
 static inline struct page *chunk_run(struct chunk *chunk, address_t address)
 {
     return &chunk->pages[chunk->pages[chunk_offset(address) / ZEND_MM_PAGE_SIZE].first];

@@ -13,10 +13,8 @@ bool php_first_visit(struct php_heap *php, address_t address);
 /* Like image_view. It gives no warning, so it suits addresses that may be invalid. */
 static inline const uint8_t *php_view(const struct php_heap *php, address_t address, uint64_t size)
 {
-    const struct chunk *chunk = memory_chunk(&php->memory, address);
-    if (chunk && size <= ZEND_MM_CHUNK_SIZE - chunk_offset(address))
-        return chunk->bytes + chunk_offset(address);
-    return address.raw ? image_view(php->image, address, size) : NULL;
+    const uint8_t *bytes = chunk_view(&php->memory, address, size);
+    return bytes || !address.raw ? bytes : image_view(php->image, address, size);
 }
 
 const uint8_t *peek_bytes(struct php_heap *php, address_t base, uint64_t offset, uint64_t size);

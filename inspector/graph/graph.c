@@ -78,7 +78,6 @@ static bool same_type(const struct node_type *a, const struct node_type *b)
 type_id graph_type(struct graph *graph, const struct node_type *type)
 {
     struct node_type own = *type;
-    own.usual_size = 0;
     own.name = intern_or_empty(graph, type->name);
     own.where = names_intern(&graph->names, type->where);
 
@@ -208,10 +207,12 @@ static void trim_columns(struct graph *graph)
     graph->count = column_trim(graph->count, nodes, sizeof *graph->count);
     graph->type = column_trim(graph->type, nodes, sizeof *graph->type);
     graph->size = column_trim(graph->size, nodes, sizeof *graph->size);
-    column_release_zeros(graph->size);
     graph->first_edge = column_trim(graph->first_edge, nodes + 1, sizeof *graph->first_edge);
     graph->edge_target = column_trim(graph->edge_target, edges, sizeof *graph->edge_target);
     graph->edge_label = column_trim(graph->edge_label, edges, sizeof *graph->edge_label);
+    column_release_zeros(graph->type);
+    column_release_zeros(graph->size);
+    column_release_zeros(graph->edge_label);
 }
 
 bool graph_finish(struct graph *graph, struct error *error)

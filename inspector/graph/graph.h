@@ -46,7 +46,7 @@ struct node_type {
     const char *name;  /* "Order", "array" */
     const char *where; /* "src/Order.php:7", or null. Types that differ only here are different shapes */
     bool is_code;      /* a closure or a generator, so `where` is all that tells it from others of its name */
-    uint32_t usual_size; /* see graph_set_usual_bytes; set by the graph */
+    uint32_t usual_size; /* or 0; see graph_set_usual_bytes. With one, no node may leave the type */
     bool opaque;         /* it may hold counted references that the reader cannot see */
 };
 
@@ -200,8 +200,8 @@ static inline void graph_set_bytes(struct graph *graph, node_id node, uint64_t b
         1 + (uint32_t)(bytes < SIZE_IN_PAGES ? bytes : bytes >> SIZE_PAGE_SHIFT | SIZE_IN_PAGES);
 }
 
-/* For a node that has no size yet, and will keep its type. The first such node of a type sets the type's
- * usual size. Others of that size need no entry, so a stretch of them takes no memory in the column. */
+/* For a node that has no size yet, and will keep its type. The first such node sets the usual size of a type
+ * that has none. Nodes of that size need no entry, so a stretch of them takes no memory in the column. */
 static inline void graph_set_usual_bytes(struct graph *graph, node_id node, type_id type, uint32_t bytes)
 {
     uint32_t *usual = &graph->types.items[type].usual_size;
@@ -224,7 +224,8 @@ static inline node_id graph_add_node(struct graph *graph, address_t address, typ
     graph->address[node] = address;
     graph->type[node] = type;
     graph->count[node] = count;
-    graph_set_bytes(graph, node, bytes);
+    if (bytes != graph->types.items[type].usual_size)
+        graph_set_bytes(graph, node, bytes);
     return node;
 }
 

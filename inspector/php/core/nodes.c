@@ -8,15 +8,17 @@
  * outside any chunk, are in a hash map instead. */
 enum { GRANULE = 32, PAGE_GRANULES = ZEND_MM_PAGE_SIZE / GRANULE };
 
+enum { SMALLEST_STRING = zend_string__val + WORD };
+
 void nodes_add_types(struct php_heap *php)
 {
     struct graph *graph = php->graph;
-    /* This must be type 0, so that an object which cannot be read is left with this type, and a count of
-     * 0. */
+    /* Strings are the commonest values, and a stretch of type 0 takes no memory in a finished graph. */
+    php->process->string_type = graph_type(
+        graph, &(struct node_type){.kind = NODE_STRING, .name = "string", .usual_size = SMALLEST_STRING});
     php->process->broken_type =
         graph_type(graph, &(struct node_type){.kind = NODE_INTERNAL, .name = "unreadable object"});
     php->process->array_type = graph_type(graph, &(struct node_type){.kind = NODE_ARRAY, .name = "array"});
-    php->process->string_type = graph_type(graph, &(struct node_type){.kind = NODE_STRING, .name = "string"});
     php->process->reference_type =
         graph_type(graph, &(struct node_type){.kind = NODE_REFERENCE, .name = "reference"});
 }
@@ -49,6 +51,10 @@ bool nodes_add_objects(struct php_heap *php, struct error *error)
                 addresses[count++] = object;
         }
     }
+    /* An object that cannot be read is left with this type, and a count of 0. */
+    type_id *types = php->graph->type, broken = php->process->broken_type;
+    for (size_t node = php->first_node; node < count; node++)
+        types[node] = broken;
     image_discard(php->image, table, (uint64_t)top * WORD);
     php->handle_count = top;
     php->object_count = count - php->first_node;

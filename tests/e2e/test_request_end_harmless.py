@@ -79,6 +79,8 @@ class NoHarm(Case):
             os.kill(suspended, signal.SIGCONT)
             for worker in set(fpm.workers()) - {suspended}:
                 os.kill(worker, signal.SIGKILL)
+                # Until it has run again, it may still accept a connection.
+                wait_until(lambda: f"child {worker} exited" in fpm.log(), "the worker's end")
             response = fpm.get("/?cycles=1")
             self.check(waiter.answer(), response, 1)
 

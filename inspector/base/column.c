@@ -60,9 +60,9 @@ void *column_create_sparse(size_t count, size_t element_size)
 void column_release_zeros(void *column)
 {
     static const uint8_t zeros[BLOCK];
-    struct reservation *header = (struct reservation *)column - 1;
+    struct reservation *header = column ? (struct reservation *)column - 1 : NULL;
     uint8_t *bytes = (uint8_t *)header;
-    if (!is_mapped(header->bytes))
+    if (!header || !is_mapped(header->bytes))
         return;
     madvise(bytes, header->bytes, MADV_NOHUGEPAGE);
     for (size_t from = 0, at = 0; from < header->bytes; from = at += BLOCK) {

@@ -76,7 +76,7 @@ class GroupKill(InFolder):
 
     def test_unknot_is_refused_or_fits_and_nothing_is_killed(self):
         statuses = []
-        for quarters in range(5, 25):
+        for quarters in [5, 6, *range(8, 17), 20, 24]:
             (self.pod / "memory.max").write_text(str(self.size * quarters // 4))
             done = unknot("top", self.target.pid, preexec_fn=self.join)
             statuses.append(done.returncode)

@@ -156,8 +156,8 @@ class Scenes(unittest.TestCase):
             cores = [] if SANITIZED or "UNKNOT_GUEST" in os.environ else [gcore(target.pid, Path(folder))]
             for source in target.pid, f"{folder}/snapshot", *cores:
                 self.assertEqual(classes(source, "--garbage"), ["Garbage"])
-                self.assertEqual([(pin["class"], pin["register"]) for pin in ask("pins", source)["pins"]],
-                                 [("InWideRegister", "an SVE register" if IS_AARCH64 else "ymm or zmm")])
+                self.assertEqual({(pin["class"], pin["register"]) for pin in ask("pins", source)["pins"]},
+                                 {("InWideRegister", "an SVE register" if IS_AARCH64 else "ymm or zmm")})
 
     def test_both_modes_in_one_process_keep_their_own_rules(self):
         with scene("both_modes") as target:

@@ -164,9 +164,14 @@ static bool capture_in_full(const void *context, struct image *lazy)
 static void assert_same_memory(struct image *ours, struct image *full)
 {
     assert_int_equal(ours->region_count, full->region_count);
-    assert_int_equal(ours->resident.runs.count, full->resident.runs.count);
-    assert_memory_equal(ours->resident.runs.items, full->resident.runs.items,
-                        full->resident.runs.count * sizeof *full->resident.runs.items);
+    /* Before Linux 6.7, the page of zeros is told from others only after the pause. */
+    int pagemap = procfs_open(getpid(), "pagemap");
+    if (can_scan_pages(pagemap)) {
+        assert_int_equal(ours->resident.runs.count, full->resident.runs.count);
+        assert_memory_equal(ours->resident.runs.items, full->resident.runs.items,
+                            full->resident.runs.count * sizeof *full->resident.runs.items);
+    }
+    close(pagemap);
     for (size_t i = 0; i < full->region_count; i++) {
         const struct mapping *mapping = image_mapping(full, i);
         assert_int_equal(image_mapping(ours, i)->start.raw, mapping->start.raw);

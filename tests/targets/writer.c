@@ -177,6 +177,7 @@ int main(int argc, char **argv)
     sigset_t mask;
     page = (size_t)getpagesize();
     program_file = open("/proc/self/exe", O_RDONLY);
+    prctl(PR_SET_PDEATHSIG, (unsigned long)SIGKILL, 0UL, 0UL, 0UL); /* a test that fails leaves it running */
     prctl(PR_SET_PTRACER, (unsigned long)getppid(), 0UL, 0UL, 0UL);
     sigaltstack(&(stack_t){.ss_sp = alternate_stack, .ss_size = sizeof alternate_stack}, NULL);
     sigaction(SIGUSR1, &(struct sigaction){.sa_sigaction = check_and_exit, .sa_flags = SA_SIGINFO}, NULL);

@@ -50,8 +50,9 @@ struct shape shape_of(struct shape_cache *shape_cache, const struct scope *scope
                 !scope_counts_label(scope, graph->edge_label[edge]))
                 continue;
             const struct label *label = graph_label_at(graph, graph->edge_label[edge]);
+            const struct label *general = graph_label_at(graph, label->general);
             shape.hash += contribution(&shape_cache->labels[label_index(label->general)], cycle, SALT_LABEL,
-                                       label->name, label->where);
+                                       general->name, general->where);
             shape.hidden |= label->hidden;
         }
     }

@@ -1,6 +1,7 @@
 #include "inspector/graph/graph.h"
 
 #include "inspector/base/column.h"
+#include "inspector/graph/generated_names.h"
 
 enum { FIRST_CAPACITY = 1024 };
 
@@ -100,7 +101,7 @@ static bool same_label(const struct label *a, const struct label *b)
            a->hidden == b->hidden && a->is_key == b->is_key;
 }
 
-/* The label's text must already be interned. A label without a key is its own general label. */
+/* The label's text must already be interned. If its `general` is NO_LABEL, it is its own. */
 static label_id find_or_add_label(struct graph *graph, struct label label)
 {
     uint64_t key = hash_next(hash_next((uintptr_t)label.name, (uintptr_t)label.where),
@@ -110,7 +111,7 @@ static label_id find_or_add_label(struct graph *graph, struct label label)
             return id;
     }
     label_id id = (label_id)graph->labels.count << LABEL_STRENGTH_BITS | label.strength;
-    if (!label.key)
+    if (label.general == NO_LABEL)
         label.general = id;
     if (label_index(id) == graph->labels.count && VECTOR_PUSH(&graph->labels, label) &&
         index_map_put(&graph->label_index, key, id))
@@ -127,12 +128,17 @@ label_id graph_label(struct graph *graph, const struct label *label)
     own.access = intern_or_empty(graph, label->access);
     own.where = names_intern(&graph->names, label->where);
     own.remedy = names_intern(&graph->names, label->remedy);
-    own.key = NULL;
-    own.general = find_or_add_label(graph, own);
-    if (!label->key)
-        return own.general;
     own.key = names_intern(&graph->names, label->key);
-    return find_or_add_label(graph, own);
+
+    struct label general = own;
+    general.key = NULL;
+    general.general = NO_LABEL;
+    if (own.rank >= RANK_DYNAMIC)
+        general.name = generalise_field_name(&graph->names, own.name, own.step);
+    if (general.name != own.name)
+        general.where = NULL;
+    own.general = find_or_add_label(graph, general);
+    return same_label(&own, &general) ? own.general : find_or_add_label(graph, own);
 }
 
 void graph_add_root(struct graph *graph, const struct root *root)

@@ -94,7 +94,9 @@ struct label {
 
     struct variable variable;
 
-    label_id general; /* the "general label": this label without its key; set by the graph */
+    /* The "general label", which shapes and cuts go by; set by the graph. It is this label without its key.
+     * For a field of a generated class, it stands for that field in all such classes. */
+    label_id general;
 };
 
 enum root_hold {

@@ -5,11 +5,11 @@ import unittest
 from pathlib import Path
 
 from harness import ask, text
-from php_harness import Script, each_build, extensions, wait_for_read
+from php_harness import Script, Waiting, each_build, extensions, wait_for_read
 
 
-def templates(build, count):
-    return Script(build, "many_templates.php", count, options=extensions(build, "ctype", "mbstring"))
+def templates(build, *arguments):
+    return Script(build, "many_templates.php", *arguments, options=extensions(build, "ctype", "mbstring"))
 
 
 class SameCuts(unittest.TestCase):
@@ -43,6 +43,23 @@ class SameCuts(unittest.TestCase):
         self.assertIn("in 50 cycles of 50 shapes.\nShapes that need the same cuts are listed together, in 1 group.", shown)
         self.assertEqual(whys, [group, group])
         self.assertEqual(re.findall(r'label="(\d+\. \d+ cycles?)', drawing), ["1. 50 cycles"])
+
+    @each_build(["8.2"])
+    def test_so_are_those_that_each_declare_a_field_to_cut(self, build):
+        with templates(build, 50, "macros") as script:
+            (group,) = ask("cycles", script.pid)["groups"]
+        (cut,) = [cut for cut in group["cuts"] if cut["edge"].endswith("::$macros")]
+        self.assertEqual((group["count"], cut["edge"]), (50, "__TwigTemplate_*::$macros"))
+        self.assertRegex(cut["written_at"][0], r"eval\(\)'d code:\d+$")
+        self.assertEqual(sum(cut["frees_bytes"] for cut in group["cuts"]), group["bytes"])
+
+    def test_only_a_hash_or_a_serial_number_makes_classes_one(self):
+        names = ["Mock_Job_1a2b3c4d", "Mock_Job_99887766", "Mockery_0_Job", "Mockery_17_Job", "Ed25519", "Step_1", "Step_2"]
+        code = "".join(f"class {name} {{ public $me; }} $it = new {name}; $it->me = $it; unset($it);" for name in names)
+        with Waiting("php", "-n", "-r", code + 'echo "ready\\n"; fgets(STDIN);') as script:
+            groups = ask("cycles", script.pid)["groups"]
+        self.assertEqual({group["cuts"][0]["edge"]: group["count"] for group in groups},
+                         {"Mock_Job_*::$me": 2, "Mockery_*_Job::$me": 2, "Ed25519::$me": 1, "Step_1::$me": 1, "Step_2::$me": 1})
 
     @each_build(["8.2"])
     def test_diff_follows_a_group_as_it_gains_shapes(self, build):

@@ -9,7 +9,8 @@ enum {
     HOLDERS_NAMED = 3,
     MINOR_HOLDER_PARTS =
         20, /* a holder with fewer references than 1/MINOR_HOLDER_PARTS of the first's is left out */
-    MANY_ENTRIES = 100, /* a smaller container needs no remedy, unless it has grown */
+    MANY_ENTRIES = 100,    /* a smaller container needs no remedy, unless it has grown */
+    MUCH_GROWTH = 1000000, /* bytes; with less, a holder that unknot cannot look into needs no remedy */
 };
 
 struct holder_writer {
@@ -151,8 +152,7 @@ static uint64_t describe_container(struct holder_writer *writer)
         count = contents->elements;
         before = contents->elements_before;
     } else {
-        text_format(&writer->what, "%s %s%s", COUNT(entries), entries == 1 ? "entry" : "entries",
-                    names_elements ? ", among them " : "");
+        text_format(&writer->what, "%s%s", NOUN(entries, "entry"), names_elements ? ", among them " : "");
     }
     if (names_elements)
         append_values(writer->graph, element->type, contents->elements, &writer->what);
@@ -176,6 +176,43 @@ static void describe_fields(struct holder_writer *writer)
     }
 }
 
+/* For the values of many like roots, such as the runtime's list of callbacks. */
+static const char *remedy_of_roots(const struct holder_writer *writer)
+{
+    const struct path_class *class = writer->head;
+    while (class->parent)
+        class = class_at(writer, class->parent);
+    bool are_many = class->root != NO_ROOT && class->now.count >= MANY_ENTRIES;
+    return are_many ? writer->graph->roots.items[class->root].remedy : NULL;
+}
+
+/* `count` is what describe_container gave. */
+static const char *remedy_for_contents(const struct holder_writer *writer, uint64_t count)
+{
+    const struct holder_row *row = writer->row;
+    bool has_grown = writer->rows->comparing && row->bytes > row->bytes_before;
+    bool are_more = writer->contents->heads.count > writer->contents->heads_before.count;
+    if (remedy_of_roots(writer))
+        return remedy_of_roots(writer);
+    if (row->is_whole)
+        return "Several of its fields hold the same values, so emptying one of them frees little. "
+               "Clear or replace the whole object now and then.";
+    if (has_grown && is_field_of_many(writer) && are_more)
+        return "More and more live objects have this field filled. Clear it in each when it is no longer "
+               "needed.";
+    if (count >= MANY_ENTRIES || (count && has_grown))
+        return "Remove entries when they are no longer needed, or limit their number.";
+    if (has_grown && kind_of(writer, writer->head) == NODE_STRING && !are_more)
+        return is_single(writer) ? "The string keeps getting longer. Limit it, or empty it now and then."
+                                 : "The strings keep getting longer. Limit them, or empty them now and then.";
+    if (!has_grown || row->bytes - row->bytes_before < MUCH_GROWTH || writer->contents->chain)
+        return NULL;
+    if (is_single(writer))
+        return "It holds more than before. Empty it, or replace it with a new one, now and then.";
+    return are_more ? "More and more of them stay alive. Drop each when it is no longer needed."
+                    : "They hold more than before. Empty them, or replace them with new ones, now and then.";
+}
+
 static void describe_contents(struct holder_writer *writer)
 {
     const struct row_contents *contents = writer->contents;
@@ -193,21 +230,7 @@ static void describe_contents(struct holder_writer *writer)
     if (contents->deepest_field && !contents->chain && !writer->row->is_remainder)
         text_format(&writer->what, ", mostly in %s",
                     graph_label_at(writer->graph, class_at(writer, contents->deepest_field)->label)->name);
-    bool has_grown = writer->rows->comparing && writer->row->bytes > writer->row->bytes_before;
-    if (writer->row->is_whole)
-        add_sentence(writer,
-                     "Several of its fields hold the same values, so emptying one of them frees little. "
-                     "Clear or replace the whole object now and then.");
-    else if (has_grown && is_field_of_many(writer) && contents->heads.count > contents->heads_before.count)
-        add_sentence(writer, "More and more live objects have this field filled. Clear it in each when it is "
-                             "no longer needed.");
-    else if (count >= MANY_ENTRIES || (count && has_grown))
-        add_sentence(writer, "Remove entries when they are no longer needed, or limit their number.");
-    else if (type->kind == NODE_STRING && has_grown && contents->heads.count <= contents->heads_before.count)
-        add_sentence(writer,
-                     is_single(writer)
-                         ? "The string keeps getting longer. Limit it, or empty it now and then."
-                         : "The strings keep getting longer. Limit them, or empty them now and then.");
+    add_sentence(writer, remedy_for_contents(writer, count));
 }
 
 static void describe_malloc(struct holder_writer *writer)

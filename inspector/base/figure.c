@@ -22,9 +22,16 @@ struct figure count_figure(uint64_t count)
 
 struct figure noun_figure(uint64_t count, const char *noun)
 {
+    enum { NOUN_LIMIT = 48 };
     struct figure figure;
-    const char *ending = count == 1 ? "" : noun[strlen(noun) - 1] == 's' ? "es" : "s";
-    snprintf(figure.text, sizeof figure.text, "%.26s %.48s%s", COUNT(count), noun, ending);
+    size_t stem = strlen(noun);
+    const char *ending = count == 1 ? "" : stem && noun[stem - 1] == 's' ? "es" : "s";
+    if (count != 1 && stem > 1 && noun[stem - 1] == 'y' && !strchr("aeiou", noun[stem - 2])) {
+        stem--;
+        ending = "ies";
+    }
+    snprintf(figure.text, sizeof figure.text, "%.26s %.*s%s", COUNT(count),
+             stem < NOUN_LIMIT ? (int)stem : NOUN_LIMIT, noun, ending);
     return figure;
 }
 

@@ -116,6 +116,7 @@ struct root {
     const char *name;  /* starts a path, so it reads like source: "$cache", "Cache::$shared" */
     const char *where; /* "run() at src/Job.php:31", or null */
     struct variable variable;
+    const char *remedy; /* a literal: advice for when such roots pile up; or null */
 };
 
 /* An edge that is added out of row order. graph_finish moves it into its source's row. */

@@ -16,6 +16,7 @@ VALUE_LEAKS = {
     "shared": ("holder", r"4,000 Upload, .*held by both Keeper::\$seen and Keeper::\$pending"),
     "static": ("holder", r"remember\(\)::\$answers, 4,000 strings"),
     "closures": ("holder", r"Keeper::\$listeners\['saved'\], 4,000 Closure from \S*value_leaks\.php:\d+"),
+    "autoloaders": ("holder", r"4,000 Closure from \S*value_leaks\.php:\d+"),
     "string": ("holder", r"Keeper::\$text, 1 string"),
     "storage": ("holder", r"Keeper::\$storage, 1 SplObjectStorage, 4,000"),
     "queue": ("holder", r"Keeper::\$queue, 1 SplQueue, 4,000 strings"),
@@ -28,8 +29,10 @@ VALUE_LEAKS = {
 MALLOC_LEAKS = {
     "dom": ("holder", r"Keeper::\$nodes, 40 DOMElement, with [\d.]+ MB of malloc's memory"),
     "intl": ("holder", r"Keeper::\$formatters, 400 .*of malloc's memory"),
+    "writer": ("holder", r"Keeper::\$writer, 1 XMLWriter, with [\d.]+ MB of malloc's memory"),
     "images": ("garbage", r"Thumbnail::\$self, 20 garbage cycles, whose GdImage values own 20\.\d MB"),
 }
+REMEDIES = {"autoloaders": "spl_autoload_unregister", "writer": "Empty it, or replace it"}
 ENGINE_LEAKS = {
     "class": r"4,000 classes compiled from view\.inc:2",
     "closure": r"4,000 closures compiled from routes\.inc:3",
@@ -73,7 +76,7 @@ class Growing(InFolder):
             self.assertRegex(first["what"], "^" + what)
             self.assertEqual((first["kind"], report["warnings"]), (kind, []))
             self.assertLessEqual(set(leaking_lines(script, way)), set(first["written_at"]))
-            self.assertTrue(first["remedy"])
+            self.assertRegex(first["remedy"], REMEDIES.get(way, "."))
             # No byte is in two findings, and none is in no finding.
             in_use = sum(row["bytes_change"] for row in report["growth"] if row["kind"] != "unused")
             self.assertAlmostEqual(in_use, grown + report["malloc"]["bytes_change"], delta=grown / 100 + 100_000)
@@ -94,7 +97,7 @@ class Causes(Growing):
     @each_build(["8.2"])
     def test_c_memory_goes_to_the_values_that_own_it(self, build):
         for way, (kind, what) in MALLOC_LEAKS.items():
-            self.check(build, "value_leaks.php", way, kind, what, extensions(build, "dom", "intl", "gd"))
+            self.check(build, "value_leaks.php", way, kind, what, extensions(build, "dom", "intl", "gd", "xmlwriter"))
 
     @each_build()
     def test_the_engines_own(self, build):

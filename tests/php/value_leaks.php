@@ -39,7 +39,7 @@ class Thumbnail
 class Keeper
 {
     public static $seen = [], $pending = [], $latest, $listeners = [], $sparse = [], $nodes = [], $formatters = [], $streams = [];
-    public static $storage, $queue, $weak, $text = '', $generators = [], $errors = [], $survivors = [];
+    public static $storage, $queue, $writer, $text = '', $generators = [], $errors = [], $survivors = [];
 }
 
 function text(int $bytes, int $n): string
@@ -93,6 +93,13 @@ function leak(string $way, int $n): void
         case 'closures':
             $text = text(900, $n);
             Keeper::$listeners['saved'][] = function () use ($text) {}; // closures
+            break;
+        case 'autoloaders':
+            $text = text(3000, $n);
+            spl_autoload_register(function () use ($text) {}); // autoloaders
+            break;
+        case 'writer':
+            Keeper::$writer->writeElement('row', text(900, $n));
             break;
         case 'string':
             Keeper::$text .= text(900, $n); // string
@@ -168,6 +175,10 @@ Container::$instance->services = [
 ];
 Keeper::$storage = new SplObjectStorage();
 Keeper::$queue = new SplQueue();
+if ($way === 'writer') {
+    Keeper::$writer = new XMLWriter();
+    Keeper::$writer->openMemory();
+}
 for ($round = 0;; $round++) {
     for ($i = 0; $i < ROUND; $i++) {
         leak($way, $round * ROUND + $i);

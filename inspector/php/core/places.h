@@ -60,7 +60,10 @@ void key_append(struct php_heap *php, struct key key, struct text *text);
 void string_append_quoted(struct string string, struct text *text);
 
 /* ---- remedies.c ----
- * Advice on how to cut a property, which depends on what the property holds. */
+ * Advice on how to cut a property, which depends on what the property holds, and on the engine's lists. */
+
+/* Null for a variable of the script. */
+const char *list_remedy(enum variable_kind list);
 
 /* The text lasts as long as the graph. */
 const char *property_remedy(struct php_heap *php, struct zval value, bool is_readonly);

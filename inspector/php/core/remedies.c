@@ -60,3 +60,26 @@ const char *property_remedy(struct php_heap *php, struct zval value, bool is_rea
                             : "Hold it through a WeakReference if something else keeps that object alive, or "
                               "clear it when the work is done.");
 }
+
+const char *list_remedy(enum variable_kind list)
+{
+    static const char *const remedies[VARIABLE_KINDS] = {
+        [LIST_OF_ERROR_HANDLERS] =
+            "Each set_error_handler() needs its restore_error_handler(). Setting the old handler "
+            "again adds one more.",
+        [LIST_OF_EXCEPTION_HANDLERS] =
+            "Each set_exception_handler() needs its restore_exception_handler(). Setting the old "
+            "handler again adds one more.",
+        [LIST_OF_AUTOLOADERS] = "Register an autoloader once, or remove it with spl_autoload_unregister().",
+        [LIST_OF_SHUTDOWN_FUNCTIONS] =
+            "A shutdown function cannot be removed. Register one, and let it work through a list that "
+            "you can empty.",
+        [LIST_OF_TICK_FUNCTIONS] = "Each register_tick_function() needs its unregister_tick_function().",
+        [LIST_OF_CONSTANTS] =
+            "A constant lasts until the script ends. Keep values that come and go in an array instead.",
+        [LIST_OF_OUTPUT_HANDLERS] =
+            "Each ob_start() needs its ob_end_flush(), ob_end_clean() or ob_get_clean(), also "
+            "when an exception is thrown.",
+    };
+    return remedies[list];
+}

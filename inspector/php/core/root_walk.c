@@ -14,7 +14,8 @@ static void add_root(struct walk *walk, const struct place *place, struct zval v
                                                                           : HOLD_COUNTED,
                         .kind = roots->kind,
                         .where = roots->where ? roots->where : place->owner.where,
-                        .variable = place_variable(php, place)};
+                        .variable = place_variable(php, place),
+                        .remedy = list_remedy(place->kind->variable)};
     php->speculative = was_speculative;
     if (root.node == NO_NODE)
         return;

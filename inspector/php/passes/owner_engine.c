@@ -24,8 +24,7 @@ static void attribute_constants(struct attribution *attribution)
         entry->what = names_format(attribution->names, "%s%s", NOUN(entry->count, "constant"),
                                    such_as(attribution, latest));
     if (entry->count >= MANY_CONSTANTS)
-        entry->remedy =
-            "A constant lasts until the script ends. Keep values that come and go in an array instead.";
+        entry->remedy = list_remedy(LIST_OF_CONSTANTS);
     owner_find_calls(attribution, entry, "define", COMPUTED_CALL);
 }
 
@@ -168,8 +167,7 @@ static void attribute_output(struct attribution *attribution)
                       : names_format(attribution->names, "%s, %s", buffers.text,
                                      entry->count > 1 ? "all empty" : "empty");
     entry->remedy = entry->count >= MANY_BUFFERS
-                        ? "Each ob_start() needs its ob_end_flush(), ob_end_clean() or ob_get_clean(), also "
-                          "when an exception is thrown."
+                        ? list_remedy(LIST_OF_OUTPUT_HANDLERS)
                         : "A buffer keeps all that is printed until it ends. Call ob_flush() now and then, "
                           "or give ob_start() a chunk size.";
     owner_find_calls(attribution, entry, "ob_start", ANY_CALL);

@@ -99,16 +99,13 @@ static void attribute_engine_lists(struct attribution *attribution)
          .before = "PHP's table of ", "object", " with weak references", .fillers = NULL},
         /* The stack of their error levels comes just before it. */
         {error_handlers, SHAPE_STACK, .before = "The stack of ", "earlier error handler", "",
-         "set_error_handler",
-         .remedy = "Each set_error_handler() needs its restore_error_handler(). Setting the old handler "
-                   "again adds one more.",
+         "set_error_handler", .remedy = list_remedy(LIST_OF_ERROR_HANDLERS),
          .twin = address_back(error_handlers, sizeof_zend_stack)},
         {address_add(executor, layout->zend_executor_globals__user_exception_handlers), SHAPE_STACK,
          .before = "The stack of ", "earlier exception handler", "", "set_exception_handler",
-         .remedy = "Each set_exception_handler() needs its restore_exception_handler(). Setting the old "
-                   "handler again adds one more."},
+         .remedy = list_remedy(LIST_OF_EXCEPTION_HANDLERS)},
         {php->autoloaders, SHAPE_TABLE, .before = "", "autoloader", "", "spl_autoload_register",
-         .remedy = "Register an autoloader once, or remove it with spl_autoload_unregister()."},
+         .remedy = list_remedy(LIST_OF_AUTOLOADERS)},
         {field_of(php->globals.sapi, sapi_globals_struct__sapi_headers__headers), SHAPE_LIST, .before = "",
          "response header", "", "header setcookie",
          .remedy = "Headers stay until the request ends. Remove them with header_remove()."},
@@ -135,10 +132,9 @@ static void attribute_extension_lists(struct attribution *attribution)
          .filter = COMPUTED_CALL},
         {peek_address(php, basic, php_basic_globals__user_shutdown_function_names), SHAPE_TABLE, .before = "",
          "shutdown function", "", "register_shutdown_function",
-         .remedy = "A shutdown function cannot be removed. Register one, and let it work through a list that "
-                   "you can empty."},
+         .remedy = list_remedy(LIST_OF_SHUTDOWN_FUNCTIONS)},
         {php->tick_functions, SHAPE_LIST, .before = "", "tick function", "", "register_tick_function",
-         .remedy = "Each register_tick_function() needs its unregister_tick_function()."},
+         .remedy = list_remedy(LIST_OF_TICK_FUNCTIONS)},
         {field_of(basic, php_basic_globals__putenv_ht), SHAPE_TABLE, .before = "", "environment variable",
          " set by putenv()", "putenv",
          .remedy = "PHP remembers each name until the request ends. Use a few fixed names.",

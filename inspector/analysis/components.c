@@ -22,6 +22,7 @@ struct search {
     uint64_t entered;
     bool (*starts_at)(const struct graph *graph, node_id node);
     cycle_visitor *visit;
+    cycle_recogniser *recognise;
     void *context;
 };
 
@@ -80,12 +81,19 @@ static bool search_all(struct search *search, const struct progress *progress, s
 {
     const uint8_t *first = search->scope.reach->liveness, *end = first + search->scope.graph->node_count;
     uint64_t next_report = 0;
+    const uint32_t *mark = search->mark;
+    const uint8_t wanted = (uint8_t)search->scope.liveness;
     for (const uint8_t *at = first; at < end; at++) {
         node_id start = (node_id)(at - first);
-        if (*at != search->scope.liveness || search->mark[start] ||
+        if (*at != wanted || mark[start] ||
             (search->starts_at && !search->starts_at(search->scope.graph, start)))
             continue;
-        if (!search_from(search, start))
+        size_t known = search->recognise
+                           ? search->recognise(search->context, start, MARK_FIRST_CYCLE + search->cycles)
+                           : 0;
+        search->cycles += known != 0;
+        search->entered += known;
+        if (!known && !search_from(search, start))
             return FAIL_MEMORY(error);
         if (search->entered < next_report)
             continue;
@@ -106,6 +114,7 @@ bool find_cycles(const struct cycle_search *request, const struct progress *prog
         .path = column_create_sparse(nodes, sizeof *search.path),
         .starts_at = request->starts_at,
         .visit = request->visit,
+        .recognise = request->recognise,
         .context = request->context,
     };
     bool done = search.open && search.path ? search_all(&search, progress, error) : FAIL_MEMORY(error);

@@ -11,6 +11,10 @@
 /* Called for each cycle in turn, once its members are marked. Returns false if memory ran out. */
 typedef bool cycle_visitor(void *context, const node_id *members, size_t count);
 
+/* Called before the search starts at a node. If it knows the cycle of that node, it marks the members with
+ * `cycle` and returns their number, and the visitor is not called. Otherwise it returns 0. */
+typedef size_t cycle_recogniser(void *context, node_id start, uint32_t cycle);
+
 struct cycle_search {
     struct scope scope;
     uint32_t *mark; /* a zeroed element for each node of the graph */
@@ -19,6 +23,7 @@ struct cycle_search {
     bool (*starts_at)(const struct graph *graph, node_id node);
     cycle_visitor *visit; /* may be null */
     void *context;
+    cycle_recogniser *recognise; /* may be null */
 };
 
 bool find_cycles(const struct cycle_search *request, const struct progress *progress, struct error *error);

@@ -73,9 +73,7 @@ static struct group_amounts amounts_of_group(const struct group *group, const st
 void group_amounts_add(struct group_amounts *sum, const struct group_amounts *more)
 {
     sum->cycles += more->cycles;
-    sum->totals.objects += more->totals.objects;
-    sum->totals.nodes += more->totals.nodes;
-    sum->totals.bytes += more->totals.bytes;
+    totals_merge(&sum->totals, &more->totals);
     sum->malloc_bytes += more->malloc_bytes;
     sum->shared_malloc_bytes += more->shared_malloc_bytes;
     sum->held_bytes += more->held_bytes;

@@ -16,7 +16,8 @@ struct classifier {
     uint32_t latest; /* the group of the cycle in hand */
     struct twin_pattern patterns[PATTERNS];
     uint32_t pattern_group[PATTERNS], patterns_set;
-    uint32_t *class_group; /* for each type, 1 + the last group that listed it */
+    struct totals pattern_totals[PATTERNS]; /* a twin's differ only in their bytes */
+    uint32_t *class_group;                  /* for each type, 1 + the last group that listed it */
 };
 
 /* The group that is to be added next. */
@@ -71,11 +72,33 @@ __attribute__((noinline)) static bool classify_original(struct classifier *class
     }
     classifier->pattern_group[slot] = classifier->latest;
     classifier->patterns_set++;
+    classifier->pattern_totals[slot] = (struct totals){0};
     for (size_t i = 0; i < count; i++) {
+        totals_add(&classifier->pattern_totals[slot], grouping->scope.graph, members[i]);
         if (!VECTOR_PUSH(&grouping->originals, members[i]))
             return false;
     }
     return true;
+}
+
+static inline void add_cycle(struct grouping *grouping, uint32_t number, size_t count, struct totals totals)
+{
+    struct group *group = &grouping->groups.items[number];
+    group->cycles++;
+    group->member_count += (uint32_t)count;
+    totals_merge(&group->member_totals, &totals);
+    if (number)
+        grouping->group_of_cycle[grouping->cycles] = number;
+    grouping->cycles++;
+}
+
+static bool has_exit(const struct grouping *grouping, node_id member)
+{
+    FOR_EACH_EDGE (grouping->scope.graph, member, edge) {
+        if (scope_follows(&grouping->scope, edge) && !grouping_edge_on_cycle(grouping, member, edge))
+            return true;
+    }
+    return false;
 }
 
 static bool classify_cycle(void *context, const node_id *members, size_t count)
@@ -88,12 +111,34 @@ static bool classify_cycle(void *context, const node_id *members, size_t count)
         slot++;
     if (slot == PATTERNS && !classify_original(classifier, members, count))
         return false;
-    uint32_t number = slot < PATTERNS ? classifier->pattern_group[slot] : classifier->latest;
-    grouping->groups.items[number].cycles++;
-    if (number)
-        grouping->group_of_cycle[grouping->cycles] = number;
-    grouping->cycles++;
+    struct totals totals = {0};
+    for (size_t i = 0; i < count; i++) {
+        totals_add(&totals, grouping->scope.graph, members[i]);
+        grouping->has_exits = grouping->has_exits || has_exit(grouping, members[i]);
+    }
+    add_cycle(grouping, slot < PATTERNS ? classifier->pattern_group[slot] : classifier->latest, count,
+              totals);
     return true;
+}
+
+static size_t recognise_twin(void *context, node_id start, uint32_t cycle)
+{
+    struct classifier *classifier = context;
+    struct grouping *grouping = classifier->grouping;
+    const struct graph *graph = grouping->scope.graph;
+    struct twin twin;
+    for (size_t slot = 0; slot < PATTERNS; slot++) {
+        const struct twin_pattern *pattern = &classifier->patterns[slot];
+        if (!pattern->members.count || pattern->members.items[0].type != graph->type[start] ||
+            !twin_pattern_follow(pattern, &grouping->scope, grouping->mark, start, cycle, &twin))
+            continue;
+        struct totals totals = classifier->pattern_totals[slot];
+        totals.bytes = twin.bytes;
+        add_cycle(grouping, classifier->pattern_group[slot], pattern->members.count, totals);
+        grouping->has_exits |= twin.has_exits;
+        return pattern->members.count;
+    }
+    return 0;
 }
 
 static bool classify_cycles(struct grouping *grouping, const struct progress *progress, struct error *error)
@@ -104,7 +149,7 @@ static bool classify_cycles(struct grouping *grouping, const struct progress *pr
     grouping->mark = column_create(graph->node_count, sizeof *grouping->mark);
     grouping->group_of_cycle = column_create_sparse(graph->node_count, sizeof *grouping->group_of_cycle);
     struct cycle_search request = {grouping->scope, grouping->mark, .visit = classify_cycle,
-                                   .context = &classifier};
+                                   .context = &classifier, .recognise = recognise_twin};
     bool done = shape_cache_init(graph, &classifier.shape_cache) && classifier.class_group &&
                         grouping->mark && grouping->group_of_cycle
                     ? find_cycles(&request, progress, error)
@@ -150,44 +195,40 @@ static inline bool take_target(const struct assignment *assignment, uint32_t edg
     return true;
 }
 
-/* Adds each cycle member to its group, along with the acyclic nodes that it holds and that have no group yet.
- * Neighbours are mostly of one group, so its sums are kept at hand. */
+/* Adds to each cycle's group the acyclic nodes that its members hold, and that have no group yet. */
 static void assign_from_members(const struct assignment *assignment)
 {
     struct grouping *grouping = assignment->grouping;
     const struct graph *graph = grouping->scope.graph;
     const uint32_t *mark = grouping->mark;
-    struct group *group = grouping->groups.items;
-    struct totals totals = group->totals;
-    uint32_t node_count = group->node_count, number = 0;
     for (node_id member = 0, end = graph->node_count; member < end; member++) {
         if (mark[member] < MARK_FIRST_CYCLE)
             continue;
-        if (unsorted_group_of(grouping, member) != number) {
-            group->totals = totals;
-            group->node_count = node_count;
-            group = &grouping->groups.items[number = unsorted_group_of(grouping, member)];
-            totals = group->totals;
-            node_count = group->node_count;
-        }
+        uint32_t number = unsorted_group_of(grouping, member);
         size_t depth = 0;
-        for (node_id node = member;; node = assignment->stack[--depth]) {
-            totals_add(&totals, graph, node);
-            node_count++;
+        for (node_id node = member;;) {
             FOR_EACH_EDGE (graph, node, edge) {
                 if (mark[graph->edge_target[edge]] != mark[node] && take_target(assignment, edge, number))
                     assignment->stack[depth++] = graph->edge_target[edge];
             }
             if (!depth)
                 break;
+            node = assignment->stack[--depth];
+            totals_add(&grouping->groups.items[number].totals, graph, node);
+            grouping->groups.items[number].node_count++;
         }
     }
-    group->totals = totals;
-    group->node_count = node_count;
 }
 
 static bool assign_nodes(struct grouping *grouping)
 {
+    for (size_t i = 0; i < grouping->groups.count; i++) {
+        struct group *group = &grouping->groups.items[i];
+        group->totals = group->member_totals;
+        group->node_count = group->member_count;
+    }
+    if (!grouping->has_exits)
+        return true;
     uint32_t nodes = grouping->scope.graph->node_count;
     bool live = grouping->scope.liveness == LIVENESS_LIVE;
     struct assignment assignment = {grouping, column_create_sparse(nodes, sizeof *assignment.stack),
@@ -209,11 +250,13 @@ static bool list_nodes(struct grouping *grouping)
     node_id *nodes = grouping->nodes = column_create(total, sizeof *grouping->nodes);
     if (!nodes)
         return false;
+    const uint32_t *mark = grouping->mark;
+    const bool are_several = grouping->groups.count > 1;
     uint32_t first = groups[latest].first_node;
     for (node_id node = grouping->scope.graph->node_count; node--;) {
-        uint32_t number = unsorted_group_of(grouping, node);
-        if (number == NO_GROUP)
+        if (!(mark[node] & ~MARK_ACYCLIC))
             continue;
+        uint32_t number = are_several ? unsorted_group_of(grouping, node) : 0;
         if (number != latest) {
             groups[latest].first_node = first;
             first = groups[latest = number].first_node;
@@ -347,6 +390,8 @@ static bool add_merged_group(struct merger *merger, uint32_t leader)
     do {
         group.shape_count++;
         group.cycles += shapes[shape].cycles;
+        group.member_count += shapes[shape].member_count;
+        totals_merge(&group.member_totals, &shapes[shape].member_totals);
         group.has_unlisted |= shapes[shape].has_unlisted;
         grouping->shapes.items[shape].group = group.unsorted_index;
         for (uint32_t i = 0; i < shapes[shape].class_count; i++) {

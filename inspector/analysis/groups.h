@@ -13,6 +13,8 @@ struct group {
     uint32_t shape_count;
     uint64_t cycles;
     struct totals totals;
+    struct totals member_totals; /* the part of `totals` that is on cycles */
+    uint32_t member_count;
     /* malloc's memory that the group's values own. If garbage in another group claims a block too, it counts
      * for one of the groups, and is also in `shared_malloc_bytes`. */
     uint64_t malloc_bytes, shared_malloc_bytes;
@@ -45,6 +47,7 @@ struct grouping {
     struct scope scope;
     const struct malloc_claims *claims;
     uint64_t cycles;
+    bool has_exits;                     /* an edge leads from a cycle to some other node of the scope */
     uint64_t malloc_bytes;              /* of all values of the scope, in groups or not */
     VECTOR(struct group) groups;        /* largest first */
     VECTOR(struct shape_totals) shapes; /* largest first */

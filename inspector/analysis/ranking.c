@@ -175,10 +175,11 @@ void ranking_choose_group(struct ranking *ranking, const struct group *group)
 {
     const struct grouping *grouping = ranking->grouping;
     const node_id *nodes = grouping->nodes + group->first_node;
-    uint32_t last_sampled = grouping->mark[group->first_member] + CYCLES_SAMPLED;
+    const uint32_t *mark = grouping->mark;
+    uint32_t last_sampled = mark[group->first_member] + CYCLES_SAMPLED;
     ranking->epoch++;
-    for (uint32_t i = 0; i < group->node_count; i++) {
-        if (grouping->mark[nodes[i]] - MARK_FIRST_CYCLE >= last_sampled - MARK_FIRST_CYCLE)
+    for (size_t i = 0, count = group->node_count; i < count; i++) {
+        if (mark[nodes[i]] - MARK_FIRST_CYCLE >= last_sampled - MARK_FIRST_CYCLE)
             continue;
         FOR_EACH_EDGE (grouping->scope.graph, nodes[i], edge) {
             if (grouping_edge_on_cycle(grouping, nodes[i], edge))

@@ -81,15 +81,17 @@ static void restore_from(const struct trial *trial, node_id root)
     const label_id *labels = trial->graph->edge_label;
     uint8_t *liveness = trial->reach->liveness;
     node_id *stack = trial->stack;
+    const bool skips_suspected = !trial->count_suspected;
     size_t depth = 0;
 
     liveness[root] = LIVENESS_LIVE;
-    for (stack[depth++] = root; depth;) {
-        node_id node = stack[--depth];
-        for (uint32_t edge = first_edge[node], end = first_edge[node + 1]; edge < end; edge++) {
+    for (node_id node = root;; node = stack[--depth]) {
+        for (size_t edge = first_edge[node], end = first_edge[(size_t)node + 1]; edge < end; edge++) {
             node_id target = targets[edge];
+            if (liveness[target] == LIVENESS_LIVE)
+                continue;
             enum edge_strength strength = label_strength(labels[edge]);
-            if (liveness[target] == LIVENESS_LIVE || (strength == EDGE_SUSPECTED && !trial->count_suspected))
+            if (strength == EDGE_SUSPECTED && skips_suspected)
                 continue;
             if (liveness[target] == LIVENESS_EPHEMERON && strength == EDGE_COUNTED &&
                 ++trial->reach->remaining[target] < trial->reach->count[target])
@@ -97,6 +99,8 @@ static void restore_from(const struct trial *trial, node_id root)
             liveness[target] = LIVENESS_LIVE;
             stack[depth++] = target;
         }
+        if (!depth)
+            return;
     }
 }
 
@@ -215,6 +219,32 @@ static bool find_suspected(const struct graph *graph, struct reach *reach, struc
     return found;
 }
 
+/* Most nodes have the usual size of their type, and those are only counted. */
+static bool add_up_garbage(const struct graph *graph, struct reach *reach)
+{
+    uint64_t *usual = calloc(graph->types.count + 1, sizeof *usual);
+    if (!usual)
+        return false;
+    const uint8_t *liveness = reach->liveness;
+    const type_id *types = graph->type;
+    const uint32_t *sizes = graph->size;
+    struct totals garbage = {0};
+    for (size_t node = 0, end = graph->node_count; node < end; node++) {
+        if (liveness[node] != LIVENESS_GARBAGE)
+            continue;
+        if (sizes[node])
+            totals_add(&garbage, graph, (node_id)node);
+        else
+            usual[types[node]]++;
+    }
+    for (size_t i = 0; i < graph->types.count; i++)
+        totals_add_values(&garbage, graph->types.items[i].kind, usual[i],
+                          usual[i] * graph->types.items[i].usual_size);
+    reach->garbage = garbage;
+    free(usual);
+    return true;
+}
+
 bool reach_init(const struct graph *graph, const struct progress *progress, struct reach *reach,
                 struct error *error)
 {
@@ -226,12 +256,8 @@ bool reach_init(const struct graph *graph, const struct progress *progress, stru
 
     check_counted_roots(graph, reach);
     column_release_zeros(reach->remaining);
-    struct totals garbage = {0};
-    for (node_id node = 0; node < graph->node_count; node++) {
-        if (reach->liveness[node] == LIVENESS_GARBAGE)
-            totals_add(&garbage, graph, node);
-    }
-    reach->garbage = garbage;
+    if (!add_up_garbage(graph, reach))
+        return FAIL_MEMORY(error);
     return !graph_has_strength(graph, EDGE_SUSPECTED) || find_suspected(graph, reach, error);
 }
 

@@ -11,12 +11,24 @@ struct totals {
     uint64_t bytes;
 };
 
+static inline void totals_add_values(struct totals *totals, enum node_kind kind, uint64_t count,
+                                     uint64_t bytes)
+{
+    totals->objects += count * (kind == NODE_OBJECT);
+    totals->nodes += count * kind_is_value(kind);
+    totals->bytes += bytes;
+}
+
 static inline void totals_add(struct totals *totals, const struct graph *graph, node_id node)
 {
-    enum node_kind kind = graph_kind(graph, node);
-    totals->objects += kind == NODE_OBJECT;
-    totals->nodes += kind_is_value(kind);
-    totals->bytes += graph_bytes(graph, node);
+    totals_add_values(totals, graph_kind(graph, node), 1, graph_bytes(graph, node));
+}
+
+static inline void totals_merge(struct totals *totals, const struct totals *more)
+{
+    totals->objects += more->objects;
+    totals->nodes += more->nodes;
+    totals->bytes += more->bytes;
 }
 
 enum liveness {

@@ -2,7 +2,47 @@
 
 #include <string.h>
 
-enum { SEEDS = 3000 };
+enum { SEEDS = 6000 };
+
+/* Copies of one small cycle, of which some differ by an edge, a class or a holder, and some hold strings. */
+static void fixture_repeats(struct fixture *fixture, uint64_t seed)
+{
+    static const char *const fields[] = {"$a", "$b"};
+    enum { COPIES = 8, MOST_MEMBERS = 4 };
+    uint64_t noise = seed, plan = seed;
+    node_id members = 1 + (node_id)next_random(&plan, MOST_MEMBERS), objects = members * COPIES;
+    fixture_init(fixture);
+    for (node_id node = 0; node < objects; node++)
+        fixture_node(fixture, next_random(&noise, 20) ? "Link" : "Other", 1 + next_random(&noise, 3));
+    for (node_id node = 0; node < objects; node++) {
+        node_id first = node - node % members;
+        uint64_t same = plan + node % members;
+        for (uint64_t edge = 0, edges = 1 + next_random(&same, 2); edge < edges; edge++) {
+            node_id usual = first + (node_id)(edge ? next_random(&same, members) : (node + 1) % members);
+            const char *field = fields[next_random(&same, 2)];
+            if (next_random(&noise, 12) == 0)
+                fixture_edge(fixture, node, field, (node_id)next_random(&noise, objects));
+            if (next_random(&noise, 12) == 0 && fixture->graph->node_count < RANDOM_NODES)
+                fixture_edge(fixture, node, field, fixture_node(fixture, "string", 100));
+            if (next_random(&noise, 20))
+                fixture_edge(fixture, node, field, usual);
+        }
+    }
+    for (node_id node = 0; node < objects; node++) {
+        if (!fixture->graph->count[node] || next_random(&noise, 20) == 0)
+            fixture_hold(fixture, node, NULL);
+    }
+}
+
+static void fixture_for_seed(struct fixture *fixture, uint64_t seed)
+{
+    bool held[RANDOM_NODES];
+    if (seed < SEEDS / 2)
+        fixture_random(fixture, seed, held);
+    else
+        fixture_repeats(fixture, seed);
+    fixture_finish(fixture);
+}
 
 struct model {
     bool leads[RANDOM_NODES][RANDOM_NODES]; /* whether a path of one or more edges exists */
@@ -65,9 +105,7 @@ static void cycles_and_shapes_agree_with_a_transitive_closure(void **state)
     (void)state;
     for (uint64_t seed = 0; seed < SEEDS; seed++) {
         struct fixture fixture;
-        bool held[RANDOM_NODES];
-        fixture_random(&fixture, seed, held);
-        fixture_finish(&fixture);
+        fixture_for_seed(&fixture, seed);
         check_cycles(&fixture, LIVENESS_GARBAGE, seed);
         check_cycles(&fixture, LIVENESS_LIVE, seed);
         fixture_deinit(&fixture);
@@ -80,21 +118,28 @@ static void every_garbage_byte_is_in_one_group(void **state)
     for (uint64_t seed = 0; seed < SEEDS; seed++) {
         struct fixture fixture;
         struct error error;
-        bool held[RANDOM_NODES];
-        uint64_t bytes[RANDOM_NODES] = {0};
-        fixture_random(&fixture, seed, held);
-        fixture_finish(&fixture);
+        uint64_t bytes[RANDOM_NODES] = {0}, nodes[RANDOM_NODES] = {0}, objects[RANDOM_NODES] = {0};
+        fixture_for_seed(&fixture, seed);
         const struct grouping *grouping = inspection_grouping(fixture.inspection, LIVENESS_GARBAGE, &error);
         for (node_id node = 0; node < fixture.graph->node_count; node++) {
             uint32_t group = grouping_find(grouping, node);
             assert_for_seed(
                 (group != NO_GROUP) == (fixture.inspection->reach.liveness[node] == LIVENESS_GARBAGE), seed);
-            if (group != NO_GROUP)
-                bytes[group] += graph_bytes(fixture.graph, node);
-        }
-        for (size_t i = 0; i < grouping->groups.count; i++)
+            if (group == NO_GROUP)
+                continue;
+            bytes[group] += graph_bytes(fixture.graph, node);
+            objects[group] += graph_kind(fixture.graph, node) == NODE_OBJECT;
             assert_for_seed(
-                grouping->groups.items[i].totals.bytes == bytes[i] && (!i || bytes[i] <= bytes[i - 1]), seed);
+                grouping->nodes[grouping->groups.items[group].first_node + nodes[group]++] == node, seed);
+        }
+        uint64_t all_bytes = 0;
+        for (size_t i = 0; i < grouping->groups.count; i++) {
+            const struct group *group = &grouping->groups.items[i];
+            assert_for_seed(group->totals.bytes == bytes[i] && (!i || bytes[i] <= bytes[i - 1]), seed);
+            assert_for_seed(group->totals.objects == objects[i] && group->node_count == nodes[i], seed);
+            all_bytes += bytes[i];
+        }
+        assert_for_seed(all_bytes == fixture.inspection->reach.garbage.bytes, seed);
         fixture_deinit(&fixture);
     }
 }

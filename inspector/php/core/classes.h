@@ -31,6 +31,8 @@ struct class
     uint32_t prefix; /* the bytes of C storage that come before the zend_object */
     uint32_t slot_count;
     uint64_t least_size; /* of an object's allocation */
+    /* The usual size of the type, once a plain object of that size has passed all checks; otherwise 0. */
+    uint32_t plain_size;
     type_id type;
     enum family family;
     /* An extra property slot holds the recursion guards of __get() and the like. */

@@ -4,6 +4,10 @@
 #include "inspector/php/core/claims.h"
 #include "inspector/php/core/resource_kinds.h"
 
+#include <wchar.h>
+
+_Static_assert(sizeof(wchar_t) == sizeof(type_id), "wmemset fills the column of types");
+
 /* Each page has a table of nodes with one entry for each granule. Values that are smaller than a granule, or
  * outside any chunk, are in a hash map instead. */
 enum { GRANULE = 32, PAGE_GRANULES = ZEND_MM_PAGE_SIZE / GRANULE };
@@ -21,6 +25,23 @@ void nodes_add_types(struct php_heap *php)
     php->process->array_type = graph_type(graph, &(struct node_type){.kind = NODE_ARRAY, .name = "array"});
     php->process->reference_type =
         graph_type(graph, &(struct node_type){.kind = NODE_REFERENCE, .name = "reference"});
+}
+
+/* Most blocks of a growing heap have no free handle. The compiler vectorises these loops. */
+static bool add_full_block(const uint8_t *restrict buckets, address_t *restrict addresses,
+                           uint8_t *restrict rank)
+{
+    uint64_t flags = 0, empty = 0;
+    for (size_t i = 0; i < RANK_BLOCK; i++) {
+        flags |= load_u64(buckets, i * WORD);
+        empty |= load_u64(buckets, i * WORD) - 1;
+    }
+    if (flags & OBJ_BUCKET_INVALID || empty > INT64_MAX)
+        return false;
+    memcpy(addresses, buckets, (size_t)RANK_BLOCK * WORD);
+    for (uint32_t i = 0; i < RANK_BLOCK; i++)
+        rank[i] = (uint8_t)i;
+    return true;
 }
 
 bool nodes_add_objects(struct php_heap *php, struct error *error)
@@ -43,6 +64,11 @@ bool nodes_add_objects(struct php_heap *php, struct error *error)
     uint8_t *rank = php->rank;
     for (uint64_t start = 0; start < top; start += RANK_BLOCK) {
         node_id first = php->block_first[start / RANK_BLOCK] = count;
+        if (start && top - start >= RANK_BLOCK &&
+            add_full_block(buckets + start * WORD, addresses + count, rank + start)) {
+            count += RANK_BLOCK;
+            continue;
+        }
         for (uint64_t handle = start ? start : 1, end = top - start < RANK_BLOCK ? top : start + RANK_BLOCK;
              handle < end; handle++) {
             address_t object = load_address(buckets, handle * WORD);
@@ -52,9 +78,8 @@ bool nodes_add_objects(struct php_heap *php, struct error *error)
         }
     }
     /* An object that cannot be read is left with this type, and a count of 0. */
-    type_id *types = php->graph->type, broken = php->process->broken_type;
-    for (size_t node = php->first_node; node < count; node++)
-        types[node] = broken;
+    wmemset((wchar_t *)php->graph->type + php->first_node, (wchar_t)php->process->broken_type,
+            count - php->first_node);
     image_discard(php->image, table, (uint64_t)top * WORD);
     php->handle_count = top;
     php->object_count = count - php->first_node;

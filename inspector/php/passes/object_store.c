@@ -67,24 +67,31 @@ static bool enter_run(struct php_heap *php, address_t address, struct current_ru
     return address_within(address, start, current->size);
 }
 
-/* The class of an unclaimed object in the current run that has only declared properties. Null for any other
- * object, or if any check fails. */
-__attribute__((always_inline)) static inline struct class *
-plain_class_at(struct php_heap *php, address_t address, const struct current_run *current)
+/* Whether a slot starts at `offset` in the run, and has an unclaimed object with no table of properties. */
+__attribute__((always_inline)) static inline bool is_unread_object(const struct current_run *current,
+                                                                   uint64_t offset)
+{
+    const uint8_t *header = current->bytes + offset;
+    address_t address = address_add(current->start, offset);
+    return (offset * current->reciprocal >> 32) * current->slot_size == offset &&
+           (load_u32(header, zend_refcounted_h__u__type_info) & (GC_TYPE_MASK | IS_OBJ_FREE_CALLED)) ==
+               IS_OBJECT &&
+           !load_u64(header, zend_object__properties) && !bit_is_set(current->chunk->claimed, address) &&
+           !(current->has_free_slots && bit_is_set(current->chunk->free, address));
+}
+
+/* The class of such an object, if it has only declared properties. Null for any other object, or if any check
+ * fails. */
+static inline struct class *plain_class_at(struct php_heap *php, address_t address,
+                                           const struct current_run *current)
 {
     uint64_t offset = address.raw - current->start.raw;
-    if ((offset * current->reciprocal >> 32) * current->slot_size != offset)
-        return NULL;
-    const uint8_t *header = current->bytes + offset;
-    struct class *class = class_recent(php, header);
-    if (!class || class->family != FAMILY_PLAIN || class->has_guards ||
-        class->least_size > current->slot_size ||
-        (load_u32(header, zend_refcounted_h__u__type_info) & (GC_TYPE_MASK | IS_OBJ_FREE_CALLED)) !=
-            IS_OBJECT ||
-        load_u64(header, zend_object__properties) || bit_is_set(current->chunk->claimed, address) ||
-        (current->has_free_slots && bit_is_set(current->chunk->free, address)))
-        return NULL;
-    return class;
+    struct class *class =
+        is_unread_object(current, offset) ? class_recent(php, current->bytes + offset) : NULL;
+    return class && class->family == FAMILY_PLAIN && !class->has_guards &&
+                   class->least_size <= current->slot_size
+               ? class
+               : NULL;
 }
 
 /* The fast path: claims the slot of such an object, and returns its class. Given null, the caller uses
@@ -126,52 +133,53 @@ static void prefetch_targets(const struct php_heap *php, address_t object)
     }
 }
 
-/* The fastest path, for objects that a loop has made: plain ones in the current run, whose counted properties
- * all lead where the last object's of their class did. It calls nothing and changes no count of the graph's
- * as it goes, so that all stays in registers. Returns the first node that it has not read. */
-static node_id read_predicted_objects(struct php_heap *php, node_id node, node_id end,
-                                      const struct current_run *current)
+/* The fastest path, for objects that a loop has made: plain ones of their usual size in the current run,
+ * whose counted properties all lead where the last object's of their class did. It calls nothing and changes
+ * no count of the graph's as it goes, so that all stays in registers. Returns the first node that it has not
+ * read. */
+__attribute__((noinline)) static node_id
+read_predicted_objects(struct php_heap *php, node_id first, node_id end, const struct current_run *current)
 {
     struct graph *graph = php->graph;
     const struct current_run run = *current;
     const address_t *addresses = graph->address;
-    const node_id first_object = php->first_node, object_count = php->object_count, first = node;
-    const uint32_t capacity = graph->edge_capacity;
-    uint32_t edge = graph->edge_count;
-    for (; node < end; node++) {
-        address_t address = addresses[node];
-        if (!address_within(address, run.start, run.size))
+    const node_id first_object = php->first_node, object_count = php->object_count;
+    size_t node = first, edge = graph->edge_count;
+    /* No slot gives more than one edge for each of its zvals. */
+    uint32_t room = (graph->edge_capacity - graph->edge_count) / (run.slot_size / sizeof_zval);
+    for (size_t stop = end - first < room ? end : first + room; node < stop; node++) {
+        uint64_t offset = addresses[node].raw - run.start.raw;
+        if (offset >= run.size || !is_unread_object(&run, offset))
             break;
-        const uint8_t *header = run.bytes + (address.raw - run.start.raw);
-        const struct class *class = plain_class_at(php, address, &run);
+        const uint8_t *header = run.bytes + offset;
+        const struct class *class = class_recent(php, header);
         __builtin_prefetch(header + ZEND_MM_PAGE_SIZE); /* the next run is likely to follow */
-        if (!class || class->slot_count > capacity - edge)
+        if (!class || class->plain_size != run.slot_size)
             break;
-        uint32_t next_edge = edge, slot = 0, slot_count = class->slot_count;
-        for (; slot < slot_count; slot++) {
-            struct zval value = slot_value(header, slot);
+        graph->first_edge[node] = (uint32_t)edge;
+        const struct class_slot *slot = class->slots, *slots_end = slot + class->slot_count;
+        for (const uint8_t *at = header; slot < slots_end; slot++, at += sizeof_zval) {
+            struct zval value = slot_value(at, 0);
             if (!zval_is_counted(value))
                 continue;
-            node_id target = node + class->slots[slot].stride;
-            label_id label = class->slots[slot].label;
+            node_id target = (node_id)node + slot->stride;
             if (target - first_object >= object_count || addresses[target].raw != value.target.raw ||
-                zval_type(value) != IS_OBJECT || label == NO_LABEL)
+                zval_type(value) != IS_OBJECT || slot->label == NO_LABEL)
                 break;
-            graph->edge_target[next_edge] = target;
-            graph->edge_label[next_edge++] = label;
+            graph->edge_target[edge] = target;
+            graph->edge_label[edge++] = slot->label;
         }
-        if (slot < slot_count)
+        if (slot < slots_end) {
+            edge = graph->first_edge[node];
             break;
-        set_bit(run.chunk->claimed, address);
-        graph->first_edge[node] = edge;
+        }
+        set_bit(run.chunk->claimed, address_add(run.start, offset));
         graph->type[node] = class->type;
         graph->count[node] = load_u32(header, zend_refcounted_h__refcount);
-        graph_set_usual_bytes(graph, node, class->type, run.slot_size);
-        edge = next_edge;
     }
-    graph->edge_count = edge;
+    graph->edge_count = (uint32_t)edge;
     run.run->explained_slots = (uint16_t)(run.run->explained_slots + (node - first));
-    return node;
+    return (node_id)node;
 }
 
 static void read_objects(struct php_heap *php, node_id first, node_id end)
@@ -190,11 +198,15 @@ static void read_objects(struct php_heap *php, node_id first, node_id end)
         graph->first_edge[node] = graph->edge_count;
         php->current = node;
         struct class *class = any_lazy ? NULL : claim_plain_object(php, address, &current);
-        if (class)
+        if (class) {
             read_slots(php, node, class, current.bytes + (address.raw - current.start.raw),
                        current.slot_size);
-        else
+            if (!class->plain_size && !graph->failed &&
+                graph->types.items[class->type].usual_size == current.slot_size)
+                class->plain_size = current.slot_size;
+        } else {
             read_object(php, node);
+        }
         /* An object that led to new strings or arrays is likely to be followed by more of its kind. */
         node = class && graph->node_count == node_count ? read_predicted_objects(php, node + 1, end, &current)
                                                         : node + 1;

@@ -365,6 +365,7 @@ bool memory_init_unused(struct zend_heap *memory, struct heap *heap, address_t s
 void memory_deinit(struct zend_heap *memory)
 {
     for (size_t i = 0; i < memory->chunks.count; i++) {
+        free(memory->chunks.items[i]->free);
         free(memory->chunks.items[i]);
     }
     VECTOR_FREE(&memory->chunks);

@@ -136,6 +136,10 @@ $places = [
             }
         }
     },
+    'close_as_a_callback' => static function ($weak) {
+        $stream = lingering_stream($weak->get());
+        array_map([stream_get_meta_data($stream)['wrapper_data'], 'stream_close'], [0]);
+    },
     'closing_in_yield' => static function ($weak) {
         $target = $weak->get();
         started((static fn() => [yield fopen('slow://', 'r') => $weak->get(), yield])(), 1);

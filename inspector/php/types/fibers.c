@@ -29,14 +29,19 @@ static bool claim_frame_page(struct walk *walk, const struct frame *frame, struc
     return walk_claim(walk, frame->address, ZEND_CALL_FRAME_BYTES, USE_FRAME, page);
 }
 
+static bool runs(struct php_heap *php, const struct frame *frame, const char *function)
+{
+    struct string name = peek_string(php, frame->function->name_string);
+    return name.length == strlen(function) && strncasecmp(name.bytes, function, name.length) == 0;
+}
+
 /* The methods of a user's stream wrapper or filter that run when the stream is released. */
 static bool may_close_a_stream(struct php_heap *php, const struct frame *frame)
 {
     static const char *const methods[] = {"stream_close", "stream_flush", "stream_write", "stream_seek",
                                           "dir_closedir", "filter",       "onclose"};
-    struct string name = peek_string(php, frame->function->name_string);
     for (size_t i = 0; i < sizeof methods / sizeof *methods; i++) {
-        if (name.length == strlen(methods[i]) && strncasecmp(name.bytes, methods[i], name.length) == 0)
+        if (runs(php, frame, methods[i]))
             return true;
     }
     return false;
@@ -102,8 +107,21 @@ static void scan_returning_frame(struct walk *walk, const struct frame *caller, 
         opaque_add(walk, end, called.raw - end.raw, &native_stack);
 }
 
+/* The wrapper whose stream_close() the frame is, if PHP called it to close the stream; otherwise null. Any
+ * built-in function but fclose() might have been given the method as a callback. */
+static address_t closing_wrapper(struct php_heap *php, const struct frame *frame)
+{
+    const uint32_t from_c = ZEND_CALL_TOP | ZEND_CALL_DYNAMIC;
+    struct frame caller;
+    bool closes =
+        (frame->info & (from_c | ZEND_CALL_GENERATOR)) == from_c && runs(php, frame, "stream_close") &&
+        frame_open(php, load_address(frame->header, zend_execute_data__prev_execute_data), &caller) &&
+        (caller.function->is_user || runs(php, &caller, "fclose"));
+    return closes ? frame_this_or_generator(frame) : address_of(0);
+}
+
 /* Returns whether any frame but the fiber's first was called from C. */
-static bool walk_frames(struct walk *walk, frame_list *frames)
+static bool walk_frames(struct walk *walk, frame_list *frames, struct page_run c_stack)
 {
     struct php_heap *php = walk->php;
     struct slot page = {0};
@@ -134,6 +152,9 @@ static bool walk_frames(struct walk *walk, frame_list *frames)
             walk_frame(walk, &frame);
             if (i)
                 walk_starting_loop(walk, &frame, frames->items[i - 1]);
+            address_t wrapper = closes_a_stream ? closing_wrapper(php, &frame) : address_of(0);
+            if (wrapper.raw)
+                walk_closing_stream(walk, wrapper, c_stack);
         }
         may_be_stale |= interrupts;
         /* The last frame is the engine's, and always calls the fiber's function from C, so that call is
@@ -143,16 +164,17 @@ static bool walk_frames(struct walk *walk, frame_list *frames)
     return has_c_caller;
 }
 
-static void scan_native_stack(struct walk *walk, const struct object *object, address_t stack)
+/* The part of the fiber's C stack that is in use, innermost first. */
+static struct page_run native_stack_of(struct walk *walk, const struct object *object, address_t stack)
 {
     enum { STACK_LIMIT = 256 << 10 };
     address_t pointer = load_address(object->header, zend_fiber__context__handle);
     address_t start = peek_address(walk->php, stack, zend_fiber_stack__pointer);
     uint64_t size = peek_address(walk->php, stack, zend_fiber_stack__size).raw;
     if (!address_within(pointer, start, size))
-        return;
+        return (struct page_run){0};
     size -= pointer.raw - start.raw;
-    opaque_add(walk, pointer, size < STACK_LIMIT ? size : STACK_LIMIT, &native_stack);
+    return (struct page_run){pointer, size < STACK_LIMIT ? size : STACK_LIMIT};
 }
 
 void walk_fiber(struct walk *walk, const struct object *object)
@@ -174,13 +196,14 @@ void walk_fiber(struct walk *walk, const struct object *object)
     walk->hidden |= !php->process->gc_follows_fibers;
     frame_list frames = {0};
     frames_list(php, load_address(object->header, layout->zend_fiber__execute_data), &frames);
-    if (walk_frames(walk, &frames) && !walk->visit) {
+    struct page_run c_stack = native_stack_of(walk, object, stack);
+    if (walk_frames(walk, &frames, c_stack) && !walk->visit) {
         for (size_t i = 0; i < frames.count; i++) {
             struct frame frame;
             if (frame_open(php, frames.items[i], &frame) && !frame_is_suspended_generator(php, &frame))
                 walk_as_suspected(walk, &frame, walk_operands);
         }
-        scan_native_stack(walk, object, stack);
+        opaque_add(walk, c_stack.start, c_stack.size, &native_stack);
     }
     VECTOR_FREE(&frames);
 }

@@ -89,3 +89,36 @@ void walk_resource(struct walk *walk, address_t resource)
     else if (kind == RESOURCE_CONTEXT && walk_claim(walk, state, sizeof_php_stream_context, USE_STATE, &slot))
         walk_context(walk, state);
 }
+
+static bool is_closing_stream_of(struct php_heap *php, address_t stream, address_t object)
+{
+    struct slot slot;
+    if (!memory_find(&php->memory, stream, &slot) || slot.address.raw != stream.raw ||
+        slot.size < php->layout->sizeof_php_stream || !is_user_stream(php, stream))
+        return false;
+    struct zval held =
+        peek_zval(php, peek_address(php, stream, php_stream__abstract), php_userstream_data_t__object);
+    address_t resource = peek_address(php, stream, php->layout->php_stream__res);
+    return zval_type(held) == IS_OBJECT && held.target.raw == object.raw &&
+           peek_address(php, resource, php->layout->zend_resource__ptr).raw != stream.raw;
+}
+
+void walk_closing_stream(struct walk *walk, address_t object, struct page_run c_stack)
+{
+    struct php_heap *php = walk->php;
+    const uint8_t *words =
+        php_charge_steps(php, c_stack.size / WORD) ? php_view(php, c_stack.start, c_stack.size) : NULL;
+    bool was_speculative = php->speculative, was_hidden = walk->hidden;
+    address_t stream = address_of(0);
+    struct slot slot;
+    php->speculative = true;
+    for (uint64_t at = 0; words && !stream.raw && at + WORD <= c_stack.size; at += WORD) {
+        if (is_closing_stream_of(php, load_address(words, at), object))
+            stream = load_address(words, at);
+    }
+    php->speculative = was_speculative;
+    walk->hidden = true;
+    if (walk_claim(walk, stream, php->layout->sizeof_php_stream, USE_STATE, &slot))
+        walk_stream(walk, stream);
+    walk->hidden = was_hidden;
+}

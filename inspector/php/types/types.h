@@ -2,6 +2,7 @@
 #pragma once
 
 #include "inspector/php/types/objects.h"
+#include "inspector/target/residency.h"
 
 /* ---- any_node.c ----
  * A node of any type. */
@@ -101,3 +102,7 @@ address_t weak_entry_key(struct php_heap *php, address_t entry);
  * What resources hold. Streams and their contexts are read; any other kind is opaque. */
 
 void walk_resource(struct walk *walk, address_t resource);
+
+/* While stream_close() runs on `object`, its stream has left its resource, and only the C code that closes it
+ * points to it. Walks that stream if a word of `c_stack` does. */
+void walk_closing_stream(struct walk *walk, address_t object, struct page_run c_stack);

@@ -40,6 +40,22 @@ class SlowSource implements IteratorAggregate
     }
 }
 
+class LingeringWrapper extends Wrapper
+{
+    public function stream_close(): void
+    {
+        pause();
+    }
+}
+
+stream_wrapper_register('lingering', LingeringWrapper::class);
+
+function lingering_stream($target)
+{
+    Wrapper::$next = $target;
+    return fopen('lingering://', 'r');
+}
+
 return [
     'fiber_unstarted' => static fn($target) => new Fiber(static fn() => $target),
     'fiber_method' => static fn($target) => filled(new Fiber([new Sleeper($target), 'nap']), 'start'),
@@ -54,6 +70,11 @@ return [
     'fiber_constructor' => parked(static fn($weak) => new Sleeper($weak->get(), true)),
     'fiber_magic_call' => parked(static fn($weak) => (new Sleeper(null))->nap($weak->get())),
     'fiber_invoke' => parked(static fn($weak) => (static fn($target) => pause())->__invoke($weak->get())),
+    'fiber_closing_stream' => parked(static fn($weak) => fclose(lingering_stream($weak->get()))),
+    'fiber_dropping_stream' => parked(static function ($weak) {
+        $stream = lingering_stream($weak->get());
+        unset($stream);
+    }),
     'fiber_foreach' => parked(static function ($weak) {
         foreach ([1, $weak->get()] as $_) {
             pause();

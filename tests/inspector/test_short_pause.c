@@ -197,7 +197,12 @@ static struct capture_cost compare_in_one_stop(int32_t pid, const char *spool_fo
     struct image *ours = capture(pid, &options, &cost);
     if (ours && full)
         assert_same_memory(ours, full);
-    assert_true(ours && full);
+    if (!ours || !full) {
+        int status = 0;
+        kill(pid, SIGKILL);
+        waitpid(pid, &status, 0);
+        fail_msg("a capture failed, and the target's status after a SIGKILL was %d", status);
+    }
     if (cost.ahead.warning)
         fail_msg("%s", cost.ahead.warning);
     image_destroy(ours);

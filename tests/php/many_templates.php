@@ -18,7 +18,7 @@ gc_disable();
 $jobs = 0;
 do {
     for ($i = 0; $i < $argv[1]; $i++) {
-        job(++$jobs, isset($argv[2]) ? '{% macro bold(text) %}<b>{{ text }}</b>{% endmacro %}' : '');
+        job(++$jobs, isset($argv[2]) ? '{% macro bold(text) %}<b>{{ text }}</b>{% endmacro %}{% set unused = _self.bold(1) %}' : '');
     }
     echo "ready\n";
 } while (fgets(STDIN) !== false);

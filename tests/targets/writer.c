@@ -29,6 +29,8 @@ enum { READ_WRITE = PROT_READ | PROT_WRITE, HOUR = 3600 };
 static char alternate_stack[64 << 10];
 static size_t page;
 static int program_file;
+/* An mremap() that fails may have unmapped its destination. No other mapping must be placed in that hole. */
+static pthread_mutex_t placing = PTHREAD_MUTEX_INITIALIZER;
 
 struct churner {
     unsigned seed;
@@ -51,8 +53,10 @@ static void *scribble(void *bytes)
 static void move(struct churner *self, char *from, size_t size)
 {
     char *to = self->areas[below(self, AREAS)] + below(self, (AREA - size) / page + 1) * page;
+    pthread_mutex_lock(&placing);
     if (mremap(from, size, size, MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, to) == MAP_FAILED)
         (void)mmap(to, size, READ_WRITE, ANONYMOUS | MAP_FIXED, -1, 0);
+    pthread_mutex_unlock(&placing);
 }
 
 static void change(struct churner *self)
@@ -99,7 +103,9 @@ static void change(struct churner *self)
         }
         break;
     case 9: /* a mapping that comes and goes at an address of its own */
+        pthread_mutex_lock(&placing);
         at = mmap(NULL, size, READ_WRITE, ANONYMOUS | MAP_POPULATE, -1, 0);
+        pthread_mutex_unlock(&placing);
         at[0] = 1;
         usleep(100);
         munmap(at, size);

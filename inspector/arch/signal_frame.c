@@ -104,13 +104,17 @@ static uint32_t xsave_size(uint64_t features)
     enum { XSAVE_LEAF = 0xd, FIRST_EXTENDED_FEATURE = 2 };
     static _Atomic uint32_t known;
     uint32_t end = known;
-    for (unsigned feature = FIRST_EXTENDED_FEATURE; !known && feature < 64; feature++) {
+    if (end)
+        return end;
+    end = XSAVE_LEAST_SIZE;
+    for (unsigned feature = FIRST_EXTENDED_FEATURE; feature < 64; feature++) {
         unsigned size = 0, offset = 0, unused;
         if (features >> feature & 1)
             __get_cpuid_count(XSAVE_LEAF, feature, &size, &offset, &unused, &unused);
         end = offset + size > end ? offset + size : end;
     }
-    return known = end > XSAVE_LEAST_SIZE ? end : XSAVE_LEAST_SIZE;
+    known = end;
+    return end;
 }
 
 /* Fills an area of SIGNAL_FRAME_LIMIT bytes, and returns how many count; or 0. */

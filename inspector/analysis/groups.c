@@ -17,7 +17,8 @@ struct classifier {
     struct twin_pattern patterns[PATTERNS];
     uint32_t pattern_group[PATTERNS], patterns_set;
     struct totals pattern_totals[PATTERNS]; /* a twin's differ only in their bytes */
-    uint32_t *class_group;                  /* for each type, 1 + the last group that listed it */
+    struct twin twin;
+    uint32_t *class_group; /* for each type, 1 + the last group that listed it */
 };
 
 /* The group that is to be added next. */
@@ -126,16 +127,16 @@ static size_t recognise_twin(void *context, node_id start, uint32_t cycle)
     struct classifier *classifier = context;
     struct grouping *grouping = classifier->grouping;
     const struct graph *graph = grouping->scope.graph;
-    struct twin twin;
+    struct twin *twin = &classifier->twin;
     for (size_t slot = 0; slot < PATTERNS; slot++) {
         const struct twin_pattern *pattern = &classifier->patterns[slot];
         if (!pattern->members.count || pattern->members.items[0].type != graph->type[start] ||
-            !twin_pattern_follow(pattern, &grouping->scope, grouping->mark, start, cycle, &twin))
+            !twin_pattern_follow(pattern, &grouping->scope, grouping->mark, start, cycle, twin))
             continue;
         struct totals totals = classifier->pattern_totals[slot];
-        totals.bytes = twin.bytes;
+        totals.bytes = twin->bytes;
         add_cycle(grouping, classifier->pattern_group[slot], pattern->members.count, totals);
-        grouping->has_exits |= twin.has_exits;
+        grouping->has_exits |= twin->has_exits;
         return pattern->members.count;
     }
     return 0;

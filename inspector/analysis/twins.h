@@ -57,6 +57,7 @@ static inline bool twin_pattern_matches(const struct twin_pattern *pattern, cons
 
 /* What may differ between twins. */
 struct twin {
+    node_id members[TWIN_LIMIT];
     uint64_t bytes;
     bool has_exits; /* an edge leads from it to another node of the scope */
 };
@@ -81,8 +82,9 @@ static inline bool twin_pattern_follow(const struct twin_pattern *pattern, const
 {
     const struct graph *graph = scope->graph;
     const struct twin_edge *next = pattern->edges.items;
-    node_id members[TWIN_LIMIT];
-    *twin = (struct twin){0};
+    node_id *members = twin->members;
+    twin->bytes = 0;
+    twin->has_exits = false;
     mark[members[0] = start] = cycle;
     for (size_t i = 0; i < pattern->members.count; i++) {
         node_id node = members[i];

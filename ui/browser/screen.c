@@ -47,7 +47,7 @@ static void fall_back_without_terminfo(const char *type)
     if (cur_term)
         del_curterm(cur_term);
     set_curterm(before);
-    if (!has_database && *SCREEN_TERMINFO && strcmp(type, "dumb") != 0 &&
+    if (!has_database && sizeof SCREEN_TERMINFO > 1 && strcmp(type, "dumb") != 0 &&
         setenv("TERMINFO", SCREEN_TERMINFO, true) == 0)
         setenv("TERM", "screen", true);
 }

@@ -4,56 +4,72 @@
 
 #include "chunk.h"
 #include "collect.h"
+#include "recovery.h"
 
-static bool find_hole(struct uk_heap *heap, struct cursor *cursor, size_t size)
+/* A medium node that does not fit the current hole goes to the overflow block, so that the rest of the hole
+ * is not wasted. */
+static struct cursor *cursor_for_value(struct uk_heap *heap, size_t size)
 {
-    return uki_cursor_recycle(heap, cursor, size) || uki_cursor_open_empty(heap, cursor);
+    return size > UK_LINE_BYTES ? &heap->overflow : &heap->small;
 }
 
-static bool find_hole_under_pressure(struct uk_heap *heap, struct cursor *cursor, size_t size)
+static bool find_hole_in_use(struct uk_heap *heap, struct cursor *cursor, size_t size)
 {
-    uki_sweep_under_pressure(heap);
-    if (find_hole(heap, cursor, size))
+    if (cursor_fits(cursor, size) || uki_cursor_advance(heap, cursor, size))
         return true;
-    uki_collect_after_failure(heap);
-    return find_hole(heap, cursor, size);
+    uki_cursor_close(heap, cursor);
+    return uki_cursor_recycle(heap, cursor, size);
 }
 
-bool uki_refill(struct uk_heap *heap, struct cursor *cursor, size_t size)
+/* Blocks of values may hold explicit allocations too. So when the heap cannot grow, an explicit allocation
+ * takes a hole among values, and a value takes over a block of explicit allocations. */
+static void *take_from_any_space(struct uk_heap *heap, size_t size)
 {
-    if (uki_cursor_advance(heap, cursor, size))
-        return true;
+    struct cursor *cursor = cursor_for_value(heap, size);
+    if (find_hole_in_use(heap, cursor, size) || uki_cursor_reuse(heap, cursor, UK_SPACE_LAZY_BUMP, size))
+        return bump_take(cursor->bump, size);
+    return NULL;
+}
+
+static void *try_block(struct uk_heap *heap, struct cursor *cursor, size_t size)
+{
+    enum uk_error earlier = heap->error;
+    if (find_hole_in_use(heap, cursor, size) || uki_cursor_open_empty(heap, cursor))
+        return bump_take(cursor->bump, size);
+    void *memory = take_from_any_space(heap, size);
+    if (memory)
+        heap->error = earlier;
+    return memory;
+}
+
+void *uki_allocate_in_block(struct uk_heap *heap, struct cursor *cursor, size_t size)
+{
+    if (cursor_fits(cursor, size) || uki_cursor_advance(heap, cursor, size))
+        return bump_take(cursor->bump, size);
     uki_cursor_close(heap, cursor);
     uki_serve_request_in_allocation(heap);
     if (uki_cursor_recycle(heap, cursor, size))
-        return true;
+        return bump_take(cursor->bump, size);
 
-    enum uk_error earlier = heap->error;
+    struct recovery recovery = recovery_start(heap, size);
     uki_collect_before_growing(heap, UK_BLOCK_BYTES);
-    if (!find_hole(heap, cursor, size) && !find_hole_under_pressure(heap, cursor, size))
-        return false;
-    heap->error = earlier;
-    return true;
+    heap->error = recovery.earlier;
+    void *memory;
+    while (!(memory = try_block(heap, cursor, size)) && uki_recover(heap, &recovery))
+        continue;
+    return memory;
 }
 
 struct uk_header *uki_allocate_slowly(struct uk_heap *heap, size_t size)
 {
-    if (size > UK_LARGE_BYTES)
-        return uki_allocate_large(heap, size, true);
-    /* A medium node that does not fit the current hole goes to the overflow block, so that the rest of the
-     * hole is not wasted. */
-    struct cursor *cursor = size > UK_LINE_BYTES ? &heap->overflow : &heap->small;
-    if (!bump_fits(cursor->bump, size) && !uki_refill(heap, cursor, size))
-        return NULL;
-    return bump_take(cursor->bump, size);
+    return size > UK_LARGE_BYTES ? uki_allocate_large(heap, size, true)
+                                 : uki_allocate_in_block(heap, cursor_for_value(heap, size), size);
 }
 
 static struct uk_large *obtain_large(struct uk_heap *heap, size_t bytes, bool zeroed)
 {
-    if (!uki_within_limit(heap, bytes) || !uki_scratch_reserve(heap))
+    if (!uki_make_room(heap, bytes) || !uki_scratch_reserve(heap))
         return NULL;
-    if (heap->options.limit && held_bytes(heap) + bytes > heap->options.limit)
-        uki_trim_to(heap, heap->options.limit - used_bytes(heap) - bytes);
     struct uk_large *large = zeroed ? calloc(1, bytes) : malloc(bytes);
     if (!large)
         fail(heap, UK_ERROR_NO_MEMORY);
@@ -69,17 +85,21 @@ struct uk_header *uki_allocate_large(struct uk_heap *heap, size_t size, bool zer
         return NULL;
     }
     size_t bytes = sizeof(struct uk_large) + size;
-    enum uk_error earlier = heap->error;
+    struct recovery recovery = recovery_start(heap, size);
     uki_serve_request_in_allocation(heap);
     uki_collect_before_growing(heap, bytes);
-    struct uk_large *large = obtain_large(heap, bytes, zeroed);
-    if (!large) {
-        uki_collect_after_failure(heap);
-        large = obtain_large(heap, bytes, zeroed);
-        if (!large)
+    struct uk_large *large;
+    while (!(large = obtain_large(heap, bytes, zeroed))) {
+        struct uk_header *node = size <= UK_LARGE_BYTES ? take_from_any_space(heap, size) : NULL;
+        if (node) {
+            heap->error = recovery.earlier;
+            return node;
+        }
+        if (!uki_recover(heap, &recovery))
             return NULL;
     }
-    heap->error = earlier;
+    heap->error = recovery.earlier;
+    heap->blocks.allocated_bytes += bytes;
     heap->large_bytes += bytes;
     heap->large_count++;
     note_peak(heap);

@@ -9,8 +9,9 @@
 #include "heap.h"
 #include "node.h"
 
-/* Moves the cursor to a hole of `size` bytes or more, or else sets the heap's error. */
-bool uki_refill(struct uk_heap *heap, struct cursor *cursor, size_t size);
+/* Takes `size` bytes from the cursor's hole, or from the next that fits. A heap that cannot grow takes them
+ * from a hole of any space. Returns NULL on failure. */
+void *uki_allocate_in_block(struct uk_heap *heap, struct cursor *cursor, size_t size);
 /* Both functions return memory whose header is zero, except for UK_BIT_LARGE in a large node. They return
  * NULL on failure. */
 struct uk_header *uki_allocate_slowly(struct uk_heap *heap, size_t size);

@@ -18,7 +18,7 @@ const struct uk_class *uki_classes[UK_MAX_CLASSES];
 _Alignas(16) struct uk_anchor uki_anchor = {
     .magic = UK_ANCHOR_MAGIC,
     .self = &uki_anchor,
-    .version = UK_LAYOUT_VERSION,
+    .version = UK_FIRST_LAYOUT_VERSION,
     .classes = uki_classes,
     .before_release = before_release,
     .release = UK_RELEASE,

@@ -5,7 +5,7 @@
 #include "chunk.h"
 #include "debug.h"
 #include "heap.h"
-#include "node.h"
+#include "walk.h"
 
 enum { SMALL_HEAP_BYTES = 2 << 20 };
 
@@ -108,7 +108,7 @@ static struct recycler *recycler_of(struct uk_heap *heap, enum uk_space space)
     return space == UK_SPACE_VALUES ? &heap->blocks.values : &heap->blocks.lazy_bump;
 }
 
-static void unlist(struct uk_heap *heap, struct block *block)
+void uki_block_unlist(struct uk_heap *heap, struct block *block)
 {
     if (block->link)
         heap->blocks.listed_lines -= (size_t)(UK_BLOCK_LINES - block->taken_lines);
@@ -117,15 +117,24 @@ static void unlist(struct uk_heap *heap, struct block *block)
 
 unsigned uki_block_measure(struct uk_heap *heap, struct block *block)
 {
-    unlist(heap, block);
+    uki_block_unlist(heap, block);
     uki_block_mark_dirty(heap, block);
     measure(block);
     return block->taken_lines;
 }
 
+size_t uki_block_node_bytes(const struct block *block)
+{
+    size_t bytes = 0;
+    for (size_t word = 0; word < UK_BLOCK_MAP_WORDS; word++)
+        for (uint64_t starts = block_map(block)[word]; starts; starts &= starts - 1)
+            bytes += size_of(first_start(block_start(block) + word * MAP_WORD_BYTES, starts));
+    return bytes;
+}
+
 static void sweep_block(struct uk_heap *heap, struct block *block)
 {
-    unlist(heap, block);
+    uki_block_unlist(heap, block);
     unsigned longest = measure(block);
     if (heap->options.debug)
         poison_holes(block);
@@ -183,7 +192,9 @@ static void enter_hole(struct uk_heap *heap, struct cursor *cursor, struct hole 
     char *start = line_start(cursor->block, hole.first);
     if (cursor->space == UK_SPACE_VALUES && !is_zero)
         memset(start, 0, hole_bytes(hole));
-    *cursor->bump = (struct uk_bump){start, start + hole_bytes(hole)};
+    cursor->end = start + hole_bytes(hole);
+    *cursor->bump = (struct uk_bump){start, cursor->hides_hole ? NULL : cursor->end};
+    heap->blocks.allocated_bytes += hole_bytes(hole);
     cursor->next_line = hole.end;
     heap->blocks.opened_lines += hole.end - hole.first;
 }
@@ -221,20 +232,25 @@ static void enter_block(struct cursor *cursor, struct block *block)
     cursor->next_line = 0;
 }
 
-bool uki_cursor_recycle(struct uk_heap *heap, struct cursor *cursor, size_t size)
+bool uki_cursor_reuse(struct uk_heap *heap, struct cursor *cursor, enum uk_space space, size_t size)
 {
-    struct recycler *recycler = recycler_of(heap, cursor->space);
-    struct block *block = best_fit(recycler, size);
-    if (!block &&
-        heap->blocks.opened_lines >= sweep_policy_of(heap).lines_per_dirty_block * heap->blocks.dirty_count) {
-        uki_sweep(heap);
-        block = best_fit(recycler, size);
-    }
+    struct block *block = best_fit(recycler_of(heap, space), size);
     if (!block)
         return false;
-    unlist(heap, block);
+    uki_block_unlist(heap, block);
+    *block_space(block) = (uint8_t)cursor->space;
     enter_block(cursor, block);
     return uki_cursor_advance(heap, cursor, size);
+}
+
+bool uki_cursor_recycle(struct uk_heap *heap, struct cursor *cursor, size_t size)
+{
+    if (uki_cursor_reuse(heap, cursor, cursor->space, size))
+        return true;
+    if (heap->blocks.opened_lines < sweep_policy_of(heap).lines_per_dirty_block * heap->blocks.dirty_count)
+        return false;
+    uki_sweep(heap);
+    return uki_cursor_reuse(heap, cursor, cursor->space, size);
 }
 
 bool uki_cursor_open_empty(struct uk_heap *heap, struct cursor *cursor)
@@ -255,5 +271,14 @@ void uki_cursor_close(struct uk_heap *heap, struct cursor *cursor)
     cursor->block->open = false;
     uki_block_mark_dirty(heap, cursor->block);
     cursor->block = NULL;
+    cursor->end = NULL;
     *cursor->bump = (struct uk_bump){NULL, NULL};
+}
+
+void uki_close_cursors(struct uk_heap *heap)
+{
+    uki_cursor_close(heap, &heap->small);
+    uki_cursor_close(heap, &heap->overflow);
+    if (!unbumped(heap))
+        uki_cursor_close(heap, &heap->lazy);
 }

@@ -21,9 +21,12 @@ struct block {
     uint64_t taken[LINE_WORDS]; /* a bit for each line, as of the last sweep */
     uint16_t taken_lines;
     uint16_t survivor_lines; /* `taken_lines` just after the last trace */
+    uint16_t packed_lines;   /* while evacuation is planned: the lines that its nodes would fill, or 0 if they
+                                stay */
     uint8_t index;           /* in its chunk */
     bool open;               /* a cursor is allocating in this block */
     bool holds_explicit;
+    bool is_pinned; /* the last trace found an ambiguous root into it */
     bool evacuating;
 };
 
@@ -48,6 +51,7 @@ struct blocks {
     struct block *dirty;
     size_t dirty_count;
     size_t opened_lines;       /* since the last sweep */
+    size_t allocated_bytes;    /* of all holes ever opened, and all large nodes */
     size_t released_bytes;     /* since the last sweep, roughly */
     struct block *empty;       /* UK_SPACE_EMPTY */
     struct block *uncommitted; /* UK_SPACE_NONE */
@@ -59,9 +63,11 @@ struct blocks {
 
 struct cursor {
     struct uk_bump *bump; /* the hole that the cursor is filling */
+    char *end;            /* of the hole */
     struct block *block;
     unsigned next_line;
     enum uk_space space;
+    bool hides_hole; /* `bump->limit` stays null, so that the inline path calls the library */
 };
 
 static inline struct chunk *chunk_of(const void *address)
@@ -123,6 +129,11 @@ static inline bool bump_fits(const struct uk_bump *bump, size_t size)
     return size <= (uintptr_t)bump->limit - (uintptr_t)bump->cursor;
 }
 
+static inline bool cursor_fits(const struct cursor *cursor, size_t size)
+{
+    return size <= (uintptr_t)cursor->end - (uintptr_t)cursor->bump->cursor;
+}
+
 static inline void *bump_take(struct uk_bump *bump, size_t size)
 {
     char *memory = bump->cursor;
@@ -133,17 +144,25 @@ static inline void *bump_take(struct uk_bump *bump, size_t size)
 /* Recounts the block's taken lines and returns their number. The block is left dirty, and no cursor may
  * advance to a later hole in it. */
 unsigned uki_block_measure(struct uk_heap *heap, struct block *block);
+/* The bytes of the nodes that the object map shows in the block. */
+size_t uki_block_node_bytes(const struct block *block);
+/* Keeps cursors out of the block's holes until it is next swept. */
+void uki_block_unlist(struct uk_heap *heap, struct block *block);
 void uki_block_mark_dirty(struct uk_heap *heap, struct block *block);
 void uki_sweep(struct uk_heap *heap);
 /* Sweeps a heap that cannot grow. From now on every hole is reused, however small. */
 void uki_sweep_under_pressure(struct uk_heap *heap);
 
-/* These three functions move the cursor to a hole of at least `size` bytes, and return whether they found
- * one. `advance` looks further on in the cursor's block, `recycle` in a block with holes, and `open_empty`
- * takes an empty block. The last two need a closed cursor. */
+/* These four functions move the cursor to a hole of at least `size` bytes, and return whether they found
+ * one. `advance` looks further on in the cursor's block. `reuse` looks in the listed blocks of a space, and
+ * moves the block to the cursor's space. `recycle` looks in those of the cursor's space, and sweeps if that
+ * is due. `open_empty` takes an empty block. The last three need a closed cursor. */
 bool uki_cursor_advance(struct uk_heap *heap, struct cursor *cursor, size_t size);
+bool uki_cursor_reuse(struct uk_heap *heap, struct cursor *cursor, enum uk_space space, size_t size);
 bool uki_cursor_recycle(struct uk_heap *heap, struct cursor *cursor, size_t size);
 bool uki_cursor_open_empty(struct uk_heap *heap, struct cursor *cursor);
 void uki_cursor_close(struct uk_heap *heap, struct cursor *cursor);
+/* Closes the heap's cursors, except one that stands on the latest explicit allocation. */
+void uki_close_cursors(struct uk_heap *heap);
 
 #endif

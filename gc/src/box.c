@@ -1,7 +1,7 @@
 /* Boxes, whose content is one word: reference cells, weak references, and floats that do not fit in a
  * value. */
-#include "allocate.h"
-#include "release.h"
+#include "copy_on_write.h"
+#include "recovery.h"
 
 static uk_value new_box(struct uk_heap *heap, uint32_t bits, uk_value content)
 {
@@ -48,7 +48,7 @@ uk_value *uk_cell_follow(struct uk_heap *heap, uk_value *slot)
     if (!has_kind(*slot, UK_KIND_CELL))
         return slot;
     struct uk_box *cell = box_of(*slot);
-    if (uk_is_shared(*slot))
+    if (!may_demote(heap, *slot))
         return &cell->content;
     *slot = uk_take(&cell->content);
     uk_impl_in_order();
@@ -71,17 +71,14 @@ uk_value uk_weak_new(struct uk_heap *heap, uk_value object)
     if (target->bits & UK_BIT_TIED)
         return uk_retain(uk_impl_value(*uki_table_find(&heap->weak_references, target)));
 
+    for (struct recovery recovery = recovery_start(heap, 0);
+         !uki_table_reserve(heap, &heap->weak_references);)
+        if (!uki_recover(heap, &recovery))
+            return uk_null();
     uk_value weak = new_box(heap, UK_KIND_WEAK, uk_null());
     if (uk_is_null(weak))
         return weak;
-    uintptr_t *entry = uki_table_add(&heap->weak_references, target);
-    if (!entry) {
-        if (is_counted(heap))
-            deallocate(heap, uk_impl_node(weak));
-        fail(heap, UK_ERROR_NO_MEMORY);
-        return uk_null();
-    }
-    *entry = weak.bits;
+    *uki_table_add(heap, &heap->weak_references, target) = weak.bits;
     box_of(weak)->content = object;
     box_of(weak)->header.bits |= UK_BIT_TIED;
     target->bits |= UK_BIT_TIED;

@@ -5,10 +5,15 @@
 #include <unistd.h>
 
 #include "heap.h"
+#include "side.h"
 
 enum {
     SMALL_PAGE_CHUNKS = 2, /* a small heap, such as an idle thread's, should not cost a huge page */
     ALWAYS_SPARE_BYTES = 8 << 20,
+    /* The compaction reserve is two blocks and a small share of the limit, but never a large share. */
+    RESERVE_BYTES = 2 * UK_BLOCK_BYTES,
+    RESERVE_SMALL_SHARE = 256,
+    RESERVE_LARGE_SHARE = 16,
 };
 
 void uki_prefer_huge_pages(void *start, size_t bytes)
@@ -56,17 +61,41 @@ static struct block *add_chunk(struct uk_heap *heap)
     return &chunk->blocks[1];
 }
 
-bool uki_within_limit(struct uk_heap *heap, size_t bytes)
+/* The part of the limit that only a trace may use. Without it, a heap with a survivor in every line would
+ * have nowhere to move the first of them. */
+static size_t compaction_reserve(const struct uk_heap *heap)
 {
-    return !heap->options.limit || used_bytes(heap) + bytes <= heap->options.limit ||
+    if (is_counted(heap) || heap->record.busy || heap->record.trigger == UK_TRIGGER_OFF)
+        return 0;
+    size_t limit = heap->options.limit;
+    size_t bytes = smaller(RESERVE_BYTES + limit / RESERVE_SMALL_SHARE, limit / RESERVE_LARGE_SHARE);
+    return bytes - bytes % UK_BLOCK_BYTES;
+}
+
+static bool is_within_limit(struct uk_heap *heap, size_t bytes)
+{
+    return !heap->options.limit ||
+           used_bytes(heap) + bytes + compaction_reserve(heap) <= heap->options.limit ||
            fail(heap, UK_ERROR_LIMIT);
+}
+
+bool uki_make_room(struct uk_heap *heap, size_t bytes)
+{
+    if (!is_within_limit(heap, bytes))
+        return false;
+    if (!heap->options.limit || held_bytes(heap) + bytes <= heap->options.limit)
+        return true;
+    if (heap->record.busy) /* trimming sweeps, which a trace cannot allow */
+        return fail(heap, UK_ERROR_LIMIT);
+    uki_trim_to(heap, heap->options.limit - used_bytes(heap) - bytes);
+    return true;
 }
 
 struct block *uki_block_acquire(struct uk_heap *heap, enum uk_space space)
 {
     struct blocks *blocks = &heap->blocks;
     struct block *block = blocks->empty ? blocks->empty : blocks->uncommitted;
-    if (!uki_within_limit(heap, (size_t)UK_BLOCK_BYTES * (block ? 1 : 2)))
+    if (!is_within_limit(heap, (size_t)UK_BLOCK_BYTES * (block ? 1 : 2)))
         return NULL;
     /* An evacuating trace is using the scratch space, which therefore must not be remapped. */
     if (!heap->record.busy && !uki_scratch_reserve(heap))
@@ -87,7 +116,7 @@ void uki_block_retire(struct uk_heap *heap, struct block *block)
 {
     *block_space(block) = UK_SPACE_EMPTY;
     block->survivor_lines = 0;
-    block->holds_explicit = false;
+    block->holds_explicit = block->is_pinned = false;
     block_push(&heap->blocks.empty, block);
     heap->blocks.used--;
     heap->blocks.spare++;
@@ -167,11 +196,13 @@ void uki_trim_to(struct uk_heap *heap, size_t spare_bytes)
     struct chunk *chunk = (struct chunk *)heap->record.chunks;
     for (; chunk && heap->blocks.spare > keep; chunk = next_chunk(chunk))
         discard_empty_blocks(heap, chunk, keep);
+    uki_scratch_shrink(heap);
 }
 
 void uki_trim_excess(struct uk_heap *heap)
 {
     uki_sweep(heap);
+    uki_side_shrink(heap);
     size_t used = used_bytes(heap);
     size_t expected =
         is_counted(heap) ? 2 * used : smaller(heap->thresholds.heap_bytes, heap->thresholds.reserve_bytes);
@@ -196,9 +227,7 @@ void uki_empty_all_blocks(struct uk_heap *heap)
 
 void uk_heap_trim(struct uk_heap *heap)
 {
-    uki_cursor_close(heap, &heap->small);
-    uki_cursor_close(heap, &heap->overflow);
-    if (!unbumped(heap))
-        uki_cursor_close(heap, &heap->lazy);
+    uki_close_cursors(heap);
+    uki_side_shrink(heap);
     uki_trim_to(heap, 0);
 }

@@ -7,8 +7,9 @@
 /* Asks for huge pages wherever a whole huge page fits in the range. */
 void uki_prefer_huge_pages(void *start, size_t bytes);
 
-/* Whether `bytes` more would stay within the limit. Sets the heap's error if not. */
-bool uki_within_limit(struct uk_heap *heap, size_t bytes);
+/* Whether `bytes` more from malloc would stay within the limit; if so, returns as many empty blocks to the
+ * system as that takes. Sets the heap's error if not. */
+bool uki_make_room(struct uk_heap *heap, size_t bytes);
 /* Returns a block from the empty list, or else an uncommitted block, which is all zeros. Returns NULL and
  * sets the heap's error if there is neither. */
 struct block *uki_block_acquire(struct uk_heap *heap, enum uk_space space);

@@ -4,6 +4,7 @@
 
 #include "ambiguous.h"
 #include "debug.h"
+#include "evacuate.h"
 #include "release.h"
 #include "walk.h"
 
@@ -28,10 +29,15 @@ static void record_run(struct uk_heap *heap, struct outcome outcome, size_t byte
     record->fruitless_runs = found_values || found_bytes ? 0 : record->fruitless_runs + 1;
 }
 
+static bool has_scratch(struct uk_heap *heap)
+{
+    return uki_scratch_is_enough(heap) || uki_scratch_reserve(heap);
+}
+
 static size_t collect(struct uk_heap *heap, enum scope scope)
 {
     uint64_t started = now_in_nanoseconds();
-    if (!uki_scratch_is_enough(heap) && !uki_scratch_reserve(heap))
+    if (!has_scratch(heap))
         return 0;
     struct uk_header **scratch = heap->scratch.words;
     if (is_counted(heap))
@@ -41,7 +47,7 @@ static size_t collect(struct uk_heap *heap, enum scope scope)
     size_t bytes_before = used_bytes(heap);
 
     begin_busy(heap);
-    struct outcome outcome = !is_counted(heap)     ? uki_trace(heap, scratch)
+    struct outcome outcome = !is_counted(heap)     ? uki_trace(heap, scratch, scope == COMPACTION)
                              : scope == WHOLE_HEAP ? uki_collect_whole_heap(heap, scratch)
                                                    : uki_collect_from_roots(heap, scratch);
     end_busy(heap);
@@ -53,9 +59,14 @@ static size_t collect(struct uk_heap *heap, enum scope scope)
     return outcome.freed;
 }
 
+static bool must_wait_in_destructor(const struct uk_heap *heap)
+{
+    return heap->destructor_depth && heap->blocks.allocated_bytes < heap->thresholds.destructor_bytes;
+}
+
 void uki_collect_before_growing(struct uk_heap *heap, size_t bytes)
 {
-    if (uki_trigger_due(heap, bytes) == NOTHING)
+    if (uki_trigger_due(heap, bytes) == NOTHING || must_wait_in_destructor(heap))
         return;
     /* Sweep first, so that memory freed since the last sweep does not count as growth. The margin keeps a
      * heap near its threshold from sweeping for every new block. */
@@ -65,12 +76,25 @@ void uki_collect_before_growing(struct uk_heap *heap, size_t bytes)
         collect(heap, scope);
 }
 
-void uki_collect_after_failure(struct uk_heap *heap)
+bool uki_collect_after_failure(struct uk_heap *heap)
 {
-    uki_flush_quarantine(heap);
-    if (heap->record.trigger != UK_TRIGGER_OFF)
-        collect(heap, WHOLE_HEAP);
-    uki_sweep(heap);
+    if (heap->record.trigger == UK_TRIGGER_OFF)
+        return false;
+    if (must_wait_in_destructor(heap)) {
+        heap->thresholds.destructor_bytes--; /* so that failures alone also end the wait */
+        return false;
+    }
+    collect(heap, WHOLE_HEAP);
+    return true;
+}
+
+bool uki_compact(struct uk_heap *heap)
+{
+    size_t blocks = heap->blocks.used;
+    if (is_counted(heap) || !uki_find_stack(heap) || !has_scratch(heap) || !uki_plan_compaction(heap))
+        return false;
+    collect(heap, COMPACTION);
+    return heap->blocks.used < blocks;
 }
 
 void uki_collect_full_buffer(struct uk_heap *heap)

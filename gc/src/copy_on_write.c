@@ -49,9 +49,20 @@ struct uk_array *uki_array_new(struct uk_heap *heap, enum uk_kind kind, size_t c
 }
 
 /* A cell that only the original array holds no longer acts as a reference, so the copy gets its content. */
-uk_value uki_copy_element(uk_value value)
+uk_value uki_copy_element(const struct uk_heap *heap, uk_value value)
 {
-    if (has_kind(value, UK_KIND_CELL) && !uk_is_shared(value))
+    if (has_kind(value, UK_KIND_CELL) && may_demote(heap, value))
         value = ((struct uk_box *)uk_impl_node(value))->content;
     return uk_retain(value);
+}
+
+void uki_copy_elements(const struct uk_heap *heap, struct uk_array *fresh, struct uk_array *old)
+{
+    if (uk_is_shared(value_of(old))) {
+        for (uint32_t i = 0; i < old->length; i++)
+            items_of(fresh)[i] = uki_copy_element(heap, items_of(old)[i]);
+    } else {
+        memcpy(items_of(fresh), items_of(old), old->length * sizeof(uk_value));
+    }
+    fresh->length = old->length;
 }

@@ -20,6 +20,12 @@ static inline bool must_copy(const struct uk_heap *heap, uk_value value)
     return uk_is_shared(value) || heap->options.blind_copy_on_write;
 }
 
+/* Whether a cell is known to have one holder, and may give way to its content. */
+static inline bool may_demote(const struct uk_heap *heap, uk_value cell)
+{
+    return !uk_is_shared(cell) && !heap->options.keep_cells;
+}
+
 /* Grows the capacity by half, so that a series of appends takes linear time, but not past the largest
  * node. */
 static inline size_t grown_capacity(size_t capacity, size_t needed, size_t element_bytes)
@@ -36,7 +42,10 @@ void uki_replace_node(struct uk_heap *heap, uk_value *slot, struct uk_header *fr
 /* An unpublished, empty vec or dict with at least `capacity` slots. */
 struct uk_array *uki_array_new(struct uk_heap *heap, enum uk_kind kind, size_t capacity);
 /* Returns the element to store in the copy of a shared array, given the original's element `value`. */
-uk_value uki_copy_element(uk_value value);
+uk_value uki_copy_element(const struct uk_heap *heap, uk_value value);
+/* Gives `fresh` the slots of `old`, as uki_replace_node expects. Call it after allocating `fresh`, since a
+ * collection may free the other holder of `old`. */
+void uki_copy_elements(const struct uk_heap *heap, struct uk_array *fresh, struct uk_array *old);
 
 /* The string's hash, which is never zero. */
 uint32_t uki_string_hash(struct uk_string *string);

@@ -66,8 +66,8 @@ static void enqueue_if_finalizable(struct uk_heap *heap, struct uk_header *node)
     if (colour_of(node) != UK_WHITE || !(node->bits & UK_BIT_DESTRUCTOR))
         return;
     set_colour(node, UK_GREY);
-    if (uki_list_push(&heap->record.doomed, node))
-        node->count++;
+    uki_list_push(&heap->record.doomed, node);
+    node->count++;
 }
 
 static void restore_if_enqueued(struct uk_header *node, struct uk_header **stack)

@@ -19,8 +19,10 @@ static void call_destructor(struct uk_heap *heap, struct uk_header *object)
 
 bool uki_destruct(struct uk_heap *heap, struct uk_header *object)
 {
-    if (heap->destructor_depth >= MAX_DESTRUCTOR_DEPTH && uki_list_push(&heap->record.doomed, object))
+    if (heap->destructor_depth >= MAX_DESTRUCTOR_DEPTH) {
+        uki_list_push(&heap->record.doomed, object);
         return false;
+    }
     call_destructor(heap, object);
     if (object->count == 1)
         return true;
@@ -50,17 +52,15 @@ static size_t enqueue_all_finalizers(struct uk_heap *heap)
 {
     struct walk walk = walk_start(heap);
     for (struct uk_header *node; (node = walk_next(&walk));) {
-        if (!is_intact_value(node) || !(node->bits & UK_BIT_DESTRUCTOR))
-            continue;
-        if (!uki_list_reserve(&heap->record.doomed))
-            break;
-        uki_list_push(&heap->record.doomed, uk_impl_node(uk_retain(value_of(node))));
+        if (is_intact_value(node) && (node->bits & UK_BIT_DESTRUCTOR))
+            uki_list_push(&heap->record.doomed, uk_impl_node(uk_retain(value_of(node))));
     }
     return heap->record.doomed.count;
 }
 
 void uki_destruct_all(struct uk_heap *heap)
 {
+    uki_drain_finalizer_queue(heap); /* so that no object is queued twice */
     while (heap->destructors_left && !heap->destructor_depth && enqueue_all_finalizers(heap))
         uki_drain_finalizer_queue(heap);
 }

@@ -89,7 +89,22 @@ static struct uk_array *replace(struct uk_heap *heap, uk_value *slot, size_t ent
     bool is_shared = uk_is_shared(*slot);
     uk_value key, value;
     for (size_t position = 0; uk_dict_next(*slot, &position, &key, &value);)
-        append(fresh, is_shared ? uk_retain(key) : key, is_shared ? uki_copy_element(value) : value);
+        append(fresh, is_shared ? uk_retain(key) : key, is_shared ? uki_copy_element(heap, value) : value);
+    uki_replace_node(heap, slot, &fresh->header);
+    return fresh;
+}
+
+/* Replaces the dict in `slot` with a copy in which every entry keeps its position. Whether a write copies
+ * depends on the mode, so a copy must not disturb a loop over the dict. */
+static struct uk_array *copy_in_order(struct uk_heap *heap, uk_value *slot)
+{
+    struct uk_array *fresh =
+        uki_array_new(heap, UK_KIND_DICT, ((struct uk_array *)uk_impl_node(*slot))->capacity);
+    if (!fresh)
+        return NULL;
+    struct uk_array *old = (struct uk_array *)uk_impl_node(*slot);
+    uki_copy_elements(heap, fresh, old);
+    memcpy(index_of(fresh), index_of(old), sizeof(struct index) + old->capacity * sizeof(uint32_t));
     uki_replace_node(heap, slot, &fresh->header);
     return fresh;
 }
@@ -109,7 +124,7 @@ uk_value *uk_dict_slot(struct uk_heap *heap, uk_value *dict, uk_value key)
     bool is_full = !*bucket && array->length == array->capacity;
     if (is_full || must_copy(heap, *dict)) {
         size_t entries = index_of(array)->entries;
-        array = replace(heap, dict, is_full ? entries + entries / 2 + 1 : entries + !*bucket);
+        array = is_full ? replace(heap, dict, entries + entries / 2 + 1) : copy_in_order(heap, dict);
         if (!array)
             return NULL;
         bucket = bucket_of(array, key);

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "allocate.h"
+#include "recovery.h"
 #include "release.h"
 
 /* Each move of the lazy cursor prefetches memory a few allocations ahead, which has long left the nearer
@@ -45,13 +46,24 @@ static bool make_room_for_site(struct uk_heap *heap, uint32_t number)
     return true;
 }
 
-/* Zero if memory ran out. */
-static uint32_t site_number(struct uk_heap *heap, struct uk_site *site)
+static uint32_t try_site_number(struct uk_heap *heap, struct uk_site *site)
 {
     uint32_t number = __atomic_load_n(&site->number, __ATOMIC_RELAXED);
     if (number == 0)
         number = uki_anchor_number_site(site);
-    return number < heap->record.site_capacity || make_room_for_site(heap, number) ? number : 0;
+    if (number && (number < heap->record.site_capacity || make_room_for_site(heap, number)))
+        return number;
+    return fail(heap, UK_ERROR_NO_MEMORY);
+}
+
+/* Zero if memory ran out. */
+static uint32_t site_number(struct uk_heap *heap, struct uk_site *site)
+{
+    struct recovery recovery = recovery_start(heap, 0);
+    uint32_t number;
+    while (!(number = try_site_number(heap, site)) && uki_recover(heap, &recovery))
+        continue;
+    return number;
 }
 
 static void fill_header(struct uk_explicit *allocation, uint32_t bits, size_t size, uint32_t site)
@@ -60,34 +72,36 @@ static void fill_header(struct uk_explicit *allocation, uint32_t bits, size_t si
     uk_impl_in_order();
 }
 
-static struct uk_header *place(struct uk_heap *heap, size_t bytes)
+/* A trace would take the old words in an allocation's memory for roots, so a one-bit heap clears it. */
+static bool needs_clearing(const struct uk_heap *heap)
+{
+    return !is_counted(heap);
+}
+
+static struct uk_header *place(struct uk_heap *heap, size_t bytes, bool zeroed)
 {
     if (bytes > UK_LARGE_BYTES || heap->record.placement == UK_PLACE_MALLOC)
-        return uki_allocate_large(heap, bytes, false);
-    if (heap->record.placement == UK_PLACE_IN_HEAP) {
-        struct uk_header *node = allocate(heap, bytes, 0);
-        if (node)
-            block_of(node)->holds_explicit = true;
-        return node;
-    }
-    if (!bump_fits(heap->lazy.bump, bytes) && !uki_refill(heap, &heap->lazy, bytes))
-        return NULL;
-    struct uk_header *node = bump_take(heap->lazy.bump, bytes);
-    node->bits = 0;
-    return node;
+        return uki_allocate_large(heap, bytes, zeroed);
+    if (heap->record.placement == UK_PLACE_IN_HEAP)
+        return allocate(heap, bytes, 0);
+    struct uk_header *node = uki_allocate_in_block(heap, &heap->lazy, bytes);
+    return node ? memset(node, 0, zeroed ? bytes : sizeof *node) : NULL;
 }
 
 __attribute__((noinline)) static void *place_and_record(struct uk_heap *heap, size_t size,
                                                         struct uk_site *site)
 {
-    uint32_t number = site_number(heap, site);
-    if (number == 0 || size > MAX_NODE_BYTES) {
-        fail(heap, number ? UK_ERROR_TOO_LARGE : UK_ERROR_NO_MEMORY);
+    if (size > MAX_NODE_BYTES) {
+        fail(heap, UK_ERROR_TOO_LARGE);
         return NULL;
     }
-    struct uk_explicit *allocation = (struct uk_explicit *)place(heap, uk_impl_explicit_bytes(size));
+    uint32_t number = site_number(heap, site);
+    struct uk_explicit *allocation =
+        number ? (struct uk_explicit *)place(heap, uk_impl_explicit_bytes(size), needs_clearing(heap)) : NULL;
     if (!allocation)
         return NULL;
+    if (!(allocation->header.bits & UK_BIT_LARGE))
+        block_of(allocation)->holds_explicit = true;
     fill_header(allocation, allocation->header.bits & UK_BIT_LARGE, size, number);
     if (heap->record.lazy.cursor == (char *)allocation + uk_impl_explicit_bytes(size))
         heap->record.lazy.cursor = (char *)allocation;
@@ -105,10 +119,12 @@ void *uk_impl_malloc(struct uk_heap *heap, size_t size, struct uk_site *site)
     commit_latest(heap);
     uint32_t number = __atomic_load_n(&site->number, __ATOMIC_RELAXED);
     if (number == 0 || number >= record->site_capacity ||
-        size > UK_LARGE_BYTES - sizeof(struct uk_explicit) ||
-        !bump_fits(&record->lazy, sizeof(struct uk_explicit) + size))
+        size > UK_LARGE_BYTES - sizeof(struct uk_explicit) || heap->quarantine ||
+        !cursor_fits(&heap->lazy, sizeof(struct uk_explicit) + size))
         return place_and_record(heap, size, site);
     struct uk_explicit *allocation = (struct uk_explicit *)record->lazy.cursor;
+    if (needs_clearing(heap))
+        memset(allocation + 1, 0, size);
     fill_header(allocation, 0, size, number);
     record->latest = allocation;
     return allocation + 1;

@@ -16,6 +16,9 @@ static bool is_valid(const struct uk_options *options)
     for (size_t i = 0; i < sizeof options->reserved / sizeof *options->reserved; i++)
         if (options->reserved[i])
             return false;
+    for (size_t i = 0; i < sizeof options->reserved_bytes; i++)
+        if (options->reserved_bytes[i])
+            return false;
     return (unsigned)options->mode <= UK_MODE_ONE_BIT && (unsigned)options->placement <= UK_PLACE_MALLOC &&
            (unsigned)options->trigger <= UK_TRIGGER_OFF && options->growth_percent > 100 &&
            options->growth_percent <= MAX_GROWTH_PERCENT && options->minimum <= SIZE_MAX / 4;
@@ -33,7 +36,8 @@ static void initialise(struct uk_heap *heap)
     heap->small = (struct cursor){.bump = &record->small, .space = UK_SPACE_VALUES};
     heap->overflow = (struct cursor){.bump = &record->overflow, .space = UK_SPACE_VALUES};
     heap->lazy = (struct cursor){.bump = heap->options.debug ? &heap->debug_lazy : &record->lazy,
-                                 .space = UK_SPACE_LAZY_BUMP};
+                                 .space = UK_SPACE_LAZY_BUMP,
+                                 .hides_hole = !is_counted(heap) /* the inline path does not clear memory */};
     if (!is_counted(heap))
         uki_find_stack(heap);
     uki_trigger_init(heap);
@@ -41,7 +45,7 @@ static void initialise(struct uk_heap *heap)
 
 struct uk_heap *uk_impl_heap_create(const struct uk_options *options, uint32_t layout, bool debug)
 {
-    if (layout != UK_LAYOUT_VERSION) {
+    if (layout < UK_FIRST_LAYOUT_VERSION || layout > UK_LAYOUT_VERSION) {
         errno = ENOTSUP;
         return NULL;
     }
@@ -57,6 +61,7 @@ struct uk_heap *uk_impl_heap_create(const struct uk_options *options, uint32_t l
     if (!heap)
         return NULL;
     heap->options = chosen;
+    heap->program_layout = layout;
     heap->quarantine = chosen.debug ? uki_quarantine_create() : NULL;
     if (chosen.debug && !heap->quarantine) {
         uki_anchor_recycle_heap(heap);
@@ -88,9 +93,9 @@ static void drop_everything(struct uk_heap *heap)
         uki_free_large(heap, heap->record.large);
     while (heap->record.roots)
         remove_root(&heap->record.roots);
-    uki_table_clear(&heap->weak_references);
-    uki_list_clear(&heap->finalizable);
-    uki_list_clear(&heap->record.doomed);
+    uki_table_clear(heap, &heap->weak_references);
+    uki_list_clear(heap, &heap->finalizable);
+    uki_list_clear(heap, &heap->record.doomed);
     heap->blocks.is_under_pressure = false;
     heap->destructors_left = heap->non_objects = 0;
 }
@@ -147,6 +152,8 @@ const char *uk_error_text(enum uk_error error)
         [UK_ERROR_TOO_LARGE] = "one value or allocation cannot be larger than 2 GiB",
         [UK_ERROR_TYPE] = "a value is not of the type that the function takes",
         [UK_ERROR_RANGE] = "the vec has no element at that index",
+        [UK_ERROR_FRAGMENTED] = "the heap has reached its limit: its free memory is in pieces that are too "
+                                "small, between values that cannot be moved",
     };
     return (size_t)error < sizeof texts / sizeof *texts ? texts[error] : "unknown error";
 }

@@ -15,6 +15,7 @@ struct uk_heap {
     struct uk_heap_record record; /* first, for the inline functions and for debuggers */
     struct uk_options options;
     enum uk_error error;
+    uint32_t program_layout; /* the layout version of the headers that the heap's maker was compiled with */
 
     struct blocks blocks;
     struct cursor small, overflow, lazy;
@@ -23,14 +24,16 @@ struct uk_heap {
     size_t large_bytes;
     size_t large_count;
     size_t large_roots; /* large nodes in the root buffer */
+    size_t side_bytes;
     size_t peak_bytes;
     size_t non_objects; /* one-bit mode: values other than objects, dead ones included */
 
     struct thresholds thresholds;
     struct scratch scratch;
-    struct table weak_references;    /* from each target to its weak reference */
+    struct uk_table weak_references; /* from each target to its weak reference */
     struct uk_node_list finalizable; /* one-bit mode: objects whose destructors are not yet queued */
-    size_t destructors_left;         /* objects with UK_BIT_DESTRUCTOR */
+    /* Objects with UK_BIT_DESTRUCTOR. The finalizer queue has room for all, so queueing cannot fail. */
+    size_t destructors_left;
     unsigned destructor_depth;
     struct quarantine *quarantine; /* NULL unless this is a debug heap */
 
@@ -56,10 +59,11 @@ static inline bool fail(struct uk_heap *heap, enum uk_error error)
     return false;
 }
 
-/* The bytes of used blocks, chunk metadata and large nodes. The heap's limit applies to this size. */
+/* The bytes of used blocks, chunk metadata, large nodes and side memory. The heap's limit applies to this
+ * size. */
 static inline size_t used_bytes(const struct uk_heap *heap)
 {
-    return (heap->blocks.used + heap->blocks.chunks) * UK_BLOCK_BYTES + heap->large_bytes;
+    return (heap->blocks.used + heap->blocks.chunks) * UK_BLOCK_BYTES + heap->large_bytes + heap->side_bytes;
 }
 
 /* used_bytes minus the holes that are listed for reuse. The triggers use this size: if they counted whole

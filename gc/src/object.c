@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "allocate.h"
+#include "recovery.h"
 #include "release.h"
 
 enum { MAX_FIELDS = 1 << 20, MAX_DATA_BYTES = 1 << 30 };
@@ -98,14 +99,23 @@ void *uk_impl_object_data(uk_value object)
     return fields.first + fields.count;
 }
 
+/* Makes room in the lists that one more object with a destructor may join. */
+static bool reserve_for_destructor(struct uk_heap *heap)
+{
+    struct recovery recovery = recovery_start(heap, 0);
+    while (!uki_list_reserve(heap, &heap->record.doomed, heap->destructors_left + 1) ||
+           (!is_counted(heap) && !uki_list_reserve(heap, &heap->finalizable, heap->finalizable.count + 1)))
+        if (!uki_recover(heap, &recovery))
+            return false;
+    return true;
+}
+
 static uk_value make_object(struct uk_heap *heap, const struct uk_class *type)
 {
     uint32_t bits = (uint32_t)(type->header >> 32);
     bool is_listed = (bits & UK_BIT_DESTRUCTOR) && !is_counted(heap);
-    if (is_listed && !uki_list_reserve(&heap->finalizable)) {
-        fail(heap, UK_ERROR_NO_MEMORY);
+    if ((bits & UK_BIT_DESTRUCTOR) && !reserve_for_destructor(heap))
         return uk_null();
-    }
     struct uk_header *object = allocate(heap, type->size, bits);
     if (!object)
         return uk_null();

@@ -53,6 +53,20 @@ bool uki_scratch_is_enough(const struct uk_heap *heap)
     return bytes_for(heap->blocks.used, heap->blocks.chunks, heap->large_count) <= heap->scratch.bytes;
 }
 
+void uki_scratch_shrink(struct uk_heap *heap)
+{
+    struct scratch *scratch = &heap->scratch;
+    size_t needed =
+        bytes_for(heap->blocks.used + heap->blocks.spare + 1, heap->blocks.chunks + 1, heap->large_count + 1);
+    size_t kept = (needed / FIRST_BYTES + 1) * FIRST_BYTES;
+    if (kept > scratch->bytes / 2)
+        return;
+    char *end = (char *)scratch->words + kept;
+    size_t mapped_bytes = (size_t)(end - (char *)scratch->mapping);
+    if (munmap(end, scratch->mapped_bytes - mapped_bytes) == 0)
+        *scratch = (struct scratch){scratch->words, kept, scratch->mapping, mapped_bytes};
+}
+
 void uki_scratch_clear(struct scratch *scratch)
 {
     if (scratch->bytes > KEPT_BYTES)

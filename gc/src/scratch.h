@@ -20,6 +20,8 @@ bool uki_scratch_reserve(struct uk_heap *heap);
 /* Whether the scratch space suits the heap's current size. Only evacuation grows the heap without reserving
  * scratch space first. */
 bool uki_scratch_is_enough(const struct uk_heap *heap);
+/* Gives back address space that the heap no longer needs. */
+void uki_scratch_shrink(struct uk_heap *heap);
 /* Returns the pages that a collection touched to the system. */
 void uki_scratch_clear(struct scratch *scratch);
 void uki_scratch_release(struct scratch *scratch);

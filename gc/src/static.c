@@ -7,10 +7,10 @@
 
 /* Every static value. uk_heap_verify checks against this table, and it keeps leak checkers from reporting
  * them. */
-static struct table all_static;
+static struct uk_table all_static;
 
 struct copier {
-    struct table copies;       /* maps each original to its copy, so that sharing is preserved */
+    struct uk_table copies;    /* maps each original to its copy, so that sharing is preserved */
     struct uk_node_list nodes; /* the copies; their slots point to originals until they are processed */
 };
 
@@ -18,7 +18,7 @@ static struct uk_header *new_static(size_t size)
 {
     struct uk_header *node = calloc(1, size);
     uki_lock();
-    bool is_listed = node && uki_table_add(&all_static, node);
+    bool is_listed = node && uki_table_add(NULL, &all_static, node);
     uki_unlock();
     if (is_listed)
         return node;
@@ -60,11 +60,13 @@ static int copy_slot(struct copier *copier, uk_value *slot)
     enum uk_kind kind = kind_of(original);
     if (kind == UK_KIND_OBJECT || kind == UK_KIND_CELL || kind == UK_KIND_WEAK)
         return EINVAL;
-    uintptr_t *known = uki_table_add(&copier->copies, original);
+    uintptr_t *known = uki_table_add(NULL, &copier->copies, original);
     if (!known)
         return ENOMEM;
     if (!*known) {
-        struct uk_header *copy = uki_list_reserve(&copier->nodes) ? new_static(size_of(original)) : NULL;
+        struct uk_header *copy = uki_list_reserve(NULL, &copier->nodes, copier->nodes.count + 1)
+                                     ? new_static(size_of(original))
+                                     : NULL;
         if (!copy)
             return ENOMEM;
         uki_list_push(&copier->nodes, memcpy(copy, original, size_of(original)));
@@ -89,8 +91,8 @@ uk_value uk_static_copy(uk_value value)
         else
             make_static(copier.nodes.nodes[i]);
     }
-    uki_table_clear(&copier.copies);
-    uki_list_clear(&copier.nodes);
+    uki_table_clear(NULL, &copier.copies);
+    uki_list_clear(NULL, &copier.nodes);
     if (error)
         errno = error;
     return error ? uk_null() : value;

@@ -1,16 +1,17 @@
 #include "table.h"
 
-#include <stdlib.h>
 #include <string.h>
 
-enum { FIRST_CAPACITY = 16 };
+#include "side.h"
 
-static size_t home_of(const struct table *table, const void *key)
+enum { FIRST_CAPACITY = 8, MOSTLY_EMPTY_SHARE = 8 };
+
+static size_t home_of(const struct uk_table *table, const void *key)
 {
     return (size_t)((uintptr_t)key * UINT64_C(0x9e3779b97f4a7c15) >> 32) & (table->capacity - 1);
 }
 
-static struct table_entry *probe(const struct table *table, const void *key)
+static struct uk_table_entry *probe(const struct uk_table *table, const void *key)
 {
     size_t at = home_of(table, key);
     while (table->entries[at].key && table->entries[at].key != key)
@@ -18,40 +19,63 @@ static struct table_entry *probe(const struct table *table, const void *key)
     return &table->entries[at];
 }
 
-uintptr_t *uki_table_find(const struct table *table, const void *key)
+uintptr_t *uki_table_find(const struct uk_table *table, const void *key)
 {
-    struct table_entry *entry = table->count ? probe(table, key) : NULL;
+    struct uk_table_entry *entry = table->count ? probe(table, key) : NULL;
     return entry && entry->key ? &entry->word : NULL;
 }
 
-static bool grow(struct table *table)
+/* Moves the table to `entries`, unless that is NULL. */
+static bool rehash(struct uk_heap *heap, struct uk_table *table, struct uk_table_entry *entries,
+                   size_t capacity)
 {
-    struct table grown = {.count = table->count};
-    grown.capacity = table->capacity ? 2 * table->capacity : FIRST_CAPACITY;
-    grown.entries = calloc(grown.capacity, sizeof *grown.entries);
-    if (!grown.entries)
+    if (!entries)
         return false;
-    for (size_t i = 0; i < table->capacity; i++)
-        if (table->entries[i].key)
-            *probe(&grown, table->entries[i].key) = table->entries[i];
-    free(table->entries);
-    *table = grown;
+    struct uk_table old = *table, fresh = {entries, table->count, capacity};
+    for (size_t i = 0; i < old.capacity; i++)
+        if (old.entries[i].key)
+            *probe(&fresh, old.entries[i].key) = old.entries[i];
+    *table = fresh;
+    uki_table_clear(heap, &old);
     return true;
 }
 
-uintptr_t *uki_table_add(struct table *table, const void *key)
+bool uki_table_reserve(struct uk_heap *heap, struct uk_table *table)
 {
-    if (2 * table->count >= table->capacity && !grow(table))
+    if (4 * table->count < 3 * table->capacity)
+        return true;
+    size_t capacity = table->capacity ? 2 * table->capacity : FIRST_CAPACITY;
+    return rehash(heap, table, uki_side_allocate(heap, capacity * sizeof *table->entries), capacity);
+}
+
+/* The capacity that `count` items fill by a quarter at most, or `capacity` if they fill enough of that. */
+static size_t shrunk_capacity(size_t capacity, size_t count)
+{
+    while (capacity > FIRST_CAPACITY && count * MOSTLY_EMPTY_SHARE < capacity)
+        capacity /= 2;
+    return capacity;
+}
+
+void uki_table_shrink(struct uk_heap *heap, struct uk_table *table)
+{
+    size_t capacity = shrunk_capacity(table->capacity, table->count);
+    if (capacity < table->capacity)
+        rehash(heap, table, uki_side_allocate_smaller(heap, capacity * sizeof *table->entries), capacity);
+}
+
+uintptr_t *uki_table_add(struct uk_heap *heap, struct uk_table *table, const void *key)
+{
+    if (!uki_table_reserve(heap, table))
         return NULL;
-    struct table_entry *entry = probe(table, key);
+    struct uk_table_entry *entry = probe(table, key);
     if (!entry->key) {
-        *entry = (struct table_entry){key, 0};
+        *entry = (struct uk_table_entry){key, 0};
         table->count++;
     }
     return &entry->word;
 }
 
-void uki_table_remove(struct table *table, const void *key)
+void uki_table_remove(struct uk_table *table, const void *key)
 {
     size_t mask = table->capacity - 1;
     size_t gap = (size_t)(probe(table, key) - table->entries);
@@ -66,51 +90,61 @@ void uki_table_remove(struct table *table, const void *key)
     table->count--;
 }
 
-void uki_table_rekey(struct table *table, const void *old, const void *key)
+void uki_table_rekey(struct uk_table *table, const void *old, const void *key)
 {
     uintptr_t word = probe(table, old)->word;
     uki_table_remove(table, old);
-    *probe(table, key) = (struct table_entry){key, word};
+    *probe(table, key) = (struct uk_table_entry){key, word};
     table->count++;
 }
 
-void uki_table_clear(struct table *table)
+void uki_table_clear(struct uk_heap *heap, struct uk_table *table)
 {
-    free(table->entries);
-    *table = (struct table){0};
+    uki_side_free(heap, table->entries, table->capacity * sizeof *table->entries);
+    *table = (struct uk_table){0};
 }
 
-/* Not realloc: a debugger may read the list at any moment. */
-bool uki_list_reserve(struct uk_node_list *list)
+/* Moves the list to `nodes`, unless that is NULL. Not realloc: a debugger may read the list at any moment. */
+static bool move_list(struct uk_heap *heap, struct uk_node_list *list, struct uk_header **nodes,
+                      size_t capacity)
 {
-    if (list->count < list->capacity)
-        return true;
-    size_t capacity = list->capacity ? 2 * list->capacity : FIRST_CAPACITY;
-    struct uk_header **old = list->nodes, **nodes = malloc(capacity * sizeof *nodes);
     if (!nodes)
         return false;
-    if (old)
-        memcpy(nodes, old, list->count * sizeof *nodes);
+    struct uk_node_list old = *list;
+    if (old.count)
+        memcpy(nodes, old.nodes, old.count * sizeof *nodes);
     uk_impl_in_order();
     list->nodes = nodes;
     list->capacity = capacity;
     uk_impl_in_order();
-    free(old);
+    uki_list_clear(heap, &old);
     return true;
 }
 
-bool uki_list_push(struct uk_node_list *list, struct uk_header *node)
+bool uki_list_reserve(struct uk_heap *heap, struct uk_node_list *list, size_t count)
 {
-    if (!uki_list_reserve(list))
-        return false;
+    if (count <= list->capacity)
+        return true;
+    size_t capacity = list->capacity ? 2 * list->capacity : FIRST_CAPACITY;
+    return move_list(heap, list, uki_side_allocate(heap, capacity * sizeof *list->nodes), capacity);
+}
+
+void uki_list_push(struct uk_node_list *list, struct uk_header *node)
+{
     list->nodes[list->count] = node;
     uk_impl_in_order();
     list->count++;
-    return true;
 }
 
-void uki_list_clear(struct uk_node_list *list)
+void uki_list_shrink(struct uk_heap *heap, struct uk_node_list *list, size_t count)
 {
-    free(list->nodes);
+    size_t capacity = shrunk_capacity(list->capacity, count);
+    if (capacity < list->capacity)
+        move_list(heap, list, uki_side_allocate_smaller(heap, capacity * sizeof *list->nodes), capacity);
+}
+
+void uki_list_clear(struct uk_heap *heap, struct uk_node_list *list)
+{
+    uki_side_free(heap, list->nodes, list->capacity * sizeof *list->nodes);
     *list = (struct uk_node_list){0};
 }

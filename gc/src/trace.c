@@ -6,6 +6,7 @@
 #include "collect.h"
 #include "evacuate.h"
 #include "release.h"
+#include "side.h"
 
 /* An edge to a distant node waits in a queue while its target is prefetched. Edges to nearby nodes are
  * followed at once, which keeps to allocation order, so the hardware prefetcher covers them. */
@@ -150,13 +151,22 @@ static void enqueue_dead_finalizable(struct tracer *tracer, struct outcome *outc
 {
     struct uk_node_list *finalizable = &tracer->heap->finalizable, *queue = &tracer->heap->record.doomed;
     size_t kept = 0;
-    for (size_t i = 0; i < finalizable->count; i++)
-        if (is_marked(tracer, finalizable->nodes[i]) || !uki_list_push(queue, finalizable->nodes[i]))
-            finalizable->nodes[kept++] = finalizable->nodes[i];
-    bool has_enqueued = kept < finalizable->count;
+    bool has_enqueued = false;
+    for (size_t i = 0; i < finalizable->count; i++) {
+        struct uk_header *object = follow_forwarding(finalizable->nodes[i]);
+        if (!(object->bits & UK_BIT_DESTRUCTOR))
+            continue;
+        if (is_marked(tracer, object)) {
+            finalizable->nodes[kept++] = object;
+        } else {
+            uki_list_push(queue, object);
+            has_enqueued = true;
+        }
+    }
+    /* Measuring the blocks now makes the lines of the queued garbage look free. */
+    tracer->evacuator.fills_holes &= !has_enqueued;
     size_t live = tracer->marked, live_bytes = has_enqueued ? marked_bytes(tracer) : 0;
     finalizable->count = kept;
-    visit_list(tracer, finalizable);
     visit_list(tracer, queue);
     drain(tracer);
     outcome->survivors = live;
@@ -166,10 +176,10 @@ static void enqueue_dead_finalizable(struct tracer *tracer, struct outcome *outc
 
 /* Updates the weak table, which is keyed by target address, after evacuation. Rekeying may move a later entry
  * into the current place, hence the inner loop. */
-static void forward_weak_references(struct table *table)
+static void forward_weak_references(struct uk_table *table)
 {
     for (size_t i = 0; i < table->capacity; i++) {
-        struct table_entry *entry = &table->entries[i];
+        struct uk_table_entry *entry = &table->entries[i];
         while (entry->key) {
             struct uk_box *weak = (struct uk_box *)follow_forwarding((struct uk_header *)entry->word);
             struct uk_header *target = follow_forwarding(uk_impl_node(weak->content));
@@ -184,9 +194,9 @@ static void forward_weak_references(struct table *table)
 
 static void clear_weak_references(const struct tracer *tracer)
 {
-    struct table *table = &tracer->heap->weak_references;
+    struct uk_table *table = &tracer->heap->weak_references;
     for (size_t i = 0; i < table->capacity; i++) {
-        const struct table_entry *entry = &table->entries[i];
+        const struct uk_table_entry *entry = &table->entries[i];
         while (entry->key && !(is_marked(tracer, entry->key) && is_marked(tracer, (void *)entry->word)))
             uki_clear_weak_reference(tracer->heap, (struct uk_header *)entry->word);
     }
@@ -254,7 +264,7 @@ static size_t sweep_blocks(struct uk_heap *heap)
     return bytes;
 }
 
-struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch)
+struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch, bool is_compacting)
 {
     if (!uki_find_stack(heap))
         return (struct outcome){.live_bytes = filled_bytes(heap)};
@@ -267,19 +277,22 @@ struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch)
     tracer.stack = scratch + 2 * (heap->blocks.chunks + heap->large_count);
     tracer.top = uki_mark_ambiguous_roots(heap, scratch, tracer.stack);
     size_t nodes = clear_object_maps(heap);
-    tracer.is_evacuating = uki_evacuation_begin(heap, &tracer.evacuator, tracer.stack, tracer.top);
+    tracer.is_evacuating =
+        uki_evacuation_begin(heap, &tracer.evacuator, tracer.stack, tracer.top, is_compacting);
     mark_from_roots(&tracer);
     struct outcome outcome = {0};
     enqueue_dead_finalizable(&tracer, &outcome);
     if (tracer.is_evacuating)
         forward_weak_references(&heap->weak_references);
     clear_weak_references(&tracer);
-    uki_cursor_close(heap, &tracer.evacuator.cursor);
+    uki_evacuation_end(heap, &tracer.evacuator);
+    uki_side_shrink(heap);
 
     outcome.freed = nodes - tracer.marked;
     sweep_large(&tracer, &outcome);
     outcome.freed_objects = outcome.freed - (heap->non_objects - tracer.marked_non_objects);
     heap->non_objects = tracer.marked_non_objects;
-    outcome.live_bytes = sweep_blocks(heap) + heap->large_bytes - outcome.finalizer_pending_bytes;
+    outcome.live_bytes =
+        sweep_blocks(heap) + heap->large_bytes + heap->side_bytes - outcome.finalizer_pending_bytes;
     return outcome;
 }

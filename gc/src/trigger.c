@@ -11,6 +11,7 @@ enum {
     FRUITLESS_BACKOFF = 4,
     /* The least growth between collections, as a divisor of the live size or of the limit. */
     LEAST_GROWTH_SHARE = 16,
+    DESTRUCTOR_WAIT_SHARE = 64, /* what destructors allocate between collections, as a divisor of the heap */
     EVACUATION_RESERVE_SHARE = 32, /* the evacuation reserve, as a divisor of the limit */
 };
 
@@ -56,7 +57,8 @@ static void set_limit_thresholds(struct uk_heap *heap)
     struct thresholds *thresholds = &heap->thresholds;
     size_t limit = heap->options.limit, filled = filled_bytes(heap);
     size_t reserve = limit / EVACUATION_RESERVE_SHARE, room = limit - smaller(limit, filled);
-    thresholds->halfway_bytes = limit ? filled + larger(room / 2, limit / LEAST_GROWTH_SHARE) : SIZE_MAX;
+    thresholds->halfway_bytes =
+        limit ? filled + larger(room / 2, limit / LEAST_GROWTH_SHARE) + UK_BLOCK_BYTES : SIZE_MAX;
     thresholds->reserve_bytes = used_bytes(heap) + 2 * reserve < limit ? limit - reserve : SIZE_MAX;
 }
 
@@ -67,6 +69,8 @@ void uki_trigger_update(struct uk_heap *heap, enum scope scope, struct outcome o
     else
         set_one_bit_thresholds(heap, outcome);
     set_limit_thresholds(heap);
+    heap->thresholds.destructor_bytes =
+        heap->destructor_depth ? heap->blocks.allocated_bytes + used_bytes(heap) / DESTRUCTOR_WAIT_SHARE : 0;
 }
 
 void uki_trigger_init(struct uk_heap *heap)

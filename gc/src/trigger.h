@@ -4,7 +4,7 @@
 
 #include "collect.h"
 
-/* The thresholds at which a collection is due. Sizes refer to filled_bytes, except for `reserve_bytes`. */
+/* The thresholds at which a collection is due. Sizes refer to filled_bytes, except for the last two. */
 struct thresholds {
     size_t heap_bytes;       /* collect at this size */
     size_t allowance;        /* counted mode: the most that `heap_bytes` may exceed the current size by */
@@ -14,6 +14,9 @@ struct thresholds {
     size_t halfway_bytes;
     /* Trace when used_bytes reaches this, while blocks are left to evacuate into. */
     size_t reserve_bytes;
+    /* A destructor's allocation collects only once `blocks.allocated_bytes` has reached this. Otherwise the
+     * destructors of a full heap would each collect it, and take quadratic time in all. */
+    size_t destructor_bytes;
 };
 
 /* Sets the thresholds of an empty heap. */

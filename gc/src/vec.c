@@ -11,15 +11,7 @@ static struct uk_array *replace(struct uk_heap *heap, uk_value *slot, size_t cap
     struct uk_array *fresh = uki_array_new(heap, UK_KIND_VEC, capacity);
     if (!fresh)
         return NULL;
-    /* Test for sharing only after allocating, since a collection may just have freed the other holder. */
-    struct uk_array *old = (struct uk_array *)uk_impl_node(*slot);
-    if (uk_is_shared(*slot)) {
-        for (uint32_t i = 0; i < old->length; i++)
-            items_of(fresh)[i] = uki_copy_element(items_of(old)[i]);
-    } else {
-        memcpy(items_of(fresh), items_of(old), old->length * sizeof(uk_value));
-    }
-    fresh->length = old->length;
+    uki_copy_elements(heap, fresh, (struct uk_array *)uk_impl_node(*slot));
     uki_replace_node(heap, slot, &fresh->header);
     return fresh;
 }

@@ -6,7 +6,7 @@
 
 struct verifier {
     struct uk_heap *heap;
-    struct table edges; /* maps each intact value to its number of incoming edges */
+    struct uk_table edges; /* maps each intact value to its number of incoming edges */
     size_t purple, destructors, tied;
 };
 
@@ -25,9 +25,10 @@ static bool has_known_kind(const struct uk_header *node)
                           (kind_of(node) >= UK_KIND_STRING && kind_of(node) <= UK_KIND_EXPLICIT));
 }
 
-static bool lies_in(const struct uk_bump *hole, const char *address)
+static bool lies_in(const struct cursor *cursor, const char *address)
 {
-    return (uintptr_t)address >= (uintptr_t)hole->cursor && (uintptr_t)address < (uintptr_t)hole->limit;
+    return (uintptr_t)address >= (uintptr_t)cursor->bump->cursor &&
+           (uintptr_t)address < (uintptr_t)cursor->end;
 }
 
 static bool check_place(struct verifier *verifier, struct uk_header *node, const struct walk *walk,
@@ -48,8 +49,8 @@ static bool check_place(struct verifier *verifier, struct uk_header *node, const
         return report_fault(verifier, node, "a node overlaps the one before it");
     *previous_end = start + size;
     const struct uk_heap *heap = verifier->heap;
-    if (lies_in(heap->small.bump, (char *)node) || lies_in(heap->overflow.bump, (char *)node) ||
-        lies_in(heap->lazy.bump, (char *)node))
+    if (lies_in(&heap->small, (char *)node) || lies_in(&heap->overflow, (char *)node) ||
+        lies_in(&heap->lazy, (char *)node))
         return report_fault(verifier, node, "a node lies in a hole that is being filled");
     return true;
 }
@@ -72,7 +73,7 @@ static bool check_value(struct verifier *verifier, struct uk_header *node)
     verifier->purple += colour_of(node) == UK_PURPLE;
     verifier->destructors += (node->bits & UK_BIT_DESTRUCTOR) != 0;
     verifier->tied += (node->bits & UK_BIT_TIED) != 0;
-    return uki_table_add(&verifier->edges, node) ||
+    return uki_table_add(NULL, &verifier->edges, node) ||
            report_fault(verifier, node, "no memory is left to verify with");
 }
 
@@ -152,6 +153,6 @@ const char *uk_heap_verify(struct uk_heap *heap)
 {
     struct verifier verifier = {.heap = heap};
     bool is_sound = check_nodes(&verifier) && check_edges(&verifier) && check_totals(&verifier);
-    uki_table_clear(&verifier.edges);
+    uki_table_clear(NULL, &verifier.edges);
     return is_sound ? NULL : heap->fault;
 }

@@ -36,7 +36,7 @@ static void try_anchor(struct search *search, address_t address)
     if (!image_read(search->image, address, &anchor, offsetof(struct uk_anchor, last_class)) ||
         anchor.self != address.raw)
         return;
-    if (anchor.version != UK_LAYOUT_VERSION || image_read(search->image, address, &anchor, sizeof anchor))
+    if (!is_known_layout(&anchor) || image_read(search->image, address, &anchor, sizeof anchor))
         search->anchors[search->found++] = anchor;
 }
 
@@ -79,11 +79,11 @@ size_t find_anchors(struct image *image, struct uk_anchor *anchors, size_t limit
 
 bool check_layout(struct image *image, const struct uk_anchor *anchor, struct error *error)
 {
-    return anchor->version == UK_LAYOUT_VERSION ||
-           FAIL(error,
-                "process %d uses libunknot_gc with layout version %u, and this unknot knows only version %d; "
-                "use the unknot that came with that library",
-                image_pid(image), anchor->version, UK_LAYOUT_VERSION);
+    return is_known_layout(anchor) || FAIL(error,
+                                           "process %d uses libunknot_gc with layout version %u, and this "
+                                           "unknot knows only versions up to %d; "
+                                           "use the unknot that came with that library",
+                                           image_pid(image), anchor->version, UK_LAYOUT_VERSION);
 }
 
 enum recognition immix_recognise(struct image *image, struct error *error)

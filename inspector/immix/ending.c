@@ -13,7 +13,7 @@ static bool has_heap_left(struct image *image, bool reached_a_point)
     struct uk_anchor anchors[MAX_ANCHORS];
     size_t count = find_anchors(image, anchors, MAX_ANCHORS);
     for (size_t i = 0; i < count; i++) {
-        if (anchors[i].heaps || anchors[i].version != UK_LAYOUT_VERSION)
+        if (anchors[i].heaps || !is_known_layout(&anchors[i]))
             return true;
     }
     return false;

@@ -111,7 +111,8 @@ static void step(void)
         put_anywhere(make());
     else
         use_any();
-    tally.refusals += uk_heap_error(heap) == UK_ERROR_LIMIT;
+    enum uk_error error = uk_heap_error(heap);
+    tally.refusals += error == UK_ERROR_LIMIT || error == UK_ERROR_FRAGMENTED;
 }
 
 static void run_random_steps(struct uk_heap *own, uk_value object)

@@ -43,7 +43,9 @@ struct uk_options {
     size_t minimum;           /* its size before the adaptive trigger first fires: 4 MiB */
     size_t growth_percent;    /* one-bit mode: collect at this share of the live size: 200 */
     void *context;            /* for uk_heap_context */
-    uint64_t reserved[8];
+    bool keep_cells;          /* never demote a reference cell, so that both modes behave alike */
+    uint8_t reserved_bytes[7];
+    uint64_t reserved[7];
 };
 
 enum uk_error {
@@ -52,7 +54,8 @@ enum uk_error {
     UK_ERROR_NO_MEMORY,
     UK_ERROR_TOO_LARGE,
     UK_ERROR_TYPE,
-    UK_ERROR_RANGE
+    UK_ERROR_RANGE,
+    UK_ERROR_FRAGMENTED, /* at the limit, although enough is free between values that cannot move */
 };
 
 /* `options` may be NULL. Returns NULL with errno set to ENOMEM, to EINVAL for an option that this release
@@ -166,7 +169,8 @@ bool uk_dict_set(struct uk_heap *heap, uk_value *dict, uk_value key, uk_value gi
 bool uk_dict_remove(struct uk_heap *heap, uk_value *dict, uk_value key);
 /* As uk_vec_slot. An absent key is added, with null. */
 uk_value *uk_dict_slot(struct uk_heap *heap, uk_value *dict, uk_value key);
-/* Start with `*position` zero. Returns false after the last entry. */
+/* Start with `*position` zero. Returns false after the last entry. A position stays valid until a key is
+ * added. */
 bool uk_dict_next(uk_value dict, size_t *position, uk_value *key, uk_value *value);
 
 /* A deep copy that every thread and heap may use, is never counted and never freed. Returns null with

@@ -1,8 +1,9 @@
 /* What a debugger may read in a process that uses libunknot_gc. Programs include gc.h instead.
  *
- * Within one UK_LAYOUT_VERSION nothing here moves or changes its meaning; reserved words, zero today,
- * may gain one. A debugger defines UK_LAYOUT_REMOTE first, which turns every pointer into a 64-bit
- * address so that it cannot be followed by mistake.
+ * Nothing here moves or changes its meaning, but a later version may add to it, and give reserved words,
+ * zero today, a meaning. A process's anchor gives the earliest version that describes all that the process
+ * has used, so that older debuggers keep working for as long as they can. A debugger defines UK_LAYOUT_REMOTE
+ * first, which turns every pointer into a 64-bit address so that it cannot be followed by mistake.
  *
  * A thread may be stopped at any instruction. Unless its heap's `busy` word is set, these hold:
  *   - a node is whole before the object map or the list of large nodes shows it;
@@ -21,7 +22,8 @@
 #define UK_POINTER(type) __typeof__(type) *
 #endif
 
-#define UK_LAYOUT_VERSION 1
+#define UK_LAYOUT_VERSION 2
+#define UK_FIRST_LAYOUT_VERSION 1
 #define UK_ANCHOR_MAGIC "\177unknot anchor\r\n" /* 16 bytes, without the terminator */
 
 enum {
@@ -197,6 +199,18 @@ struct uk_bump {
 
 struct uk_node_list {
     UK_POINTER(struct uk_header *) nodes;
+    uint64_t count;
+    uint64_t capacity;
+};
+
+/* A hash table from the addresses of nodes to words. */
+struct uk_table_entry {
+    UK_POINTER(const void) key; /* null where free */
+    uintptr_t word;
+};
+
+struct uk_table {
+    UK_POINTER(struct uk_table_entry) entries;
     uint64_t count;
     uint64_t capacity;
 };

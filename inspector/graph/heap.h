@@ -41,6 +41,7 @@ struct collector_record {
     bool untimed;  /* the runtime does not record `nanoseconds` */
     uint64_t runs, nanoseconds, objects_freed;
     uint64_t fruitless_runs; /* how many of the latest runs, in a row, freed next to nothing */
+    uint64_t external_bytes; /* outside the heap, but counted toward the next run at the program's request */
     struct root_buffer buffer;
 };
 

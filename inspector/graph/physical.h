@@ -43,7 +43,12 @@ struct pin {
     address_t address;   /* what is pinned; for PIN_SLOT, one of the slots */
     node_id node;        /* or NO_NODE */
     uint64_t held_bytes; /* what this pin alone would keep from being reused */
+    /* The values that it leads to, and neither a named root nor an earlier pin does. See `knows_retention`.
+     */
+    uint64_t retained_bytes;
 
+    const char
+        *coroutine;   /* PIN_STACK: the name of a coroutine's stack, or null. A suspended one has no thread */
     const char *site; /* PIN_EXPLICIT: "server.c:88" */
     int32_t thread;   /* PIN_STACK and PIN_REGISTER */
     /* For PIN_STACK and PIN_REGISTER. Null if the stack could not be unwound that far. */
@@ -57,7 +62,9 @@ struct pin {
 struct pin_report {
     VECTOR(struct pin) pins;
     uint64_t pinned_lines, held_bytes; /* no line or byte counts twice */
-    const char *note;                  /* a sentence or two on what the pins mean in this runtime */
+    bool knows_retention;
+    uint64_t retained_bytes; /* of all pins */
+    const char *note;        /* a sentence or two on what the pins mean in this runtime */
 };
 
 struct explicit_site {

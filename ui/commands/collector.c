@@ -230,6 +230,11 @@ void report_collector(struct report *report, struct inspection *inspection)
     json_count(report, "objects_freed", record->objects_freed);
     json_count(report, "fruitless_runs", record->fruitless_runs);
     say_totals(report, record);
+    if (record->external_bytes) {
+        json_count(report, "external_bytes", record->external_bytes);
+        say(report, "           %s outside the heap count toward its next run",
+            BYTES(record->external_bytes));
+    }
     if (record->buffer.list)
         report_root_buffer(report, inspection);
     json_end(report);

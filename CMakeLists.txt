@@ -1,9 +1,12 @@
 cmake_minimum_required(VERSION 3.18)
 project(unknot VERSION 0.1.0 DESCRIPTION "Finds memory leaks and reference cycles in a running process" LANGUAGES C)
 
-if(NOT CMAKE_BUILD_TYPE)
+# A project that adds this one as a subdirectory wants the library, and keeps its own build type.
+string(COMPARE NOTEQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" is_subproject)
+if(NOT CMAKE_BUILD_TYPE AND NOT is_subproject)
   set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
 endif()
+option(UNKNOT_GC_ONLY "Build only libunknot_gc, which needs nothing but a C compiler" ${is_subproject})
 option(UNKNOT_WERROR "Treat compiler warnings as errors" OFF)
 option(UNKNOT_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(UNKNOT_STATIC "Link unknot statically, and have cpack make a tarball" OFF)
@@ -11,7 +14,9 @@ option(UNKNOT_TESTS "Build the tests" ON)
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_STANDARD_REQUIRED ON)
-set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+if(NOT is_subproject)
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+endif()
 add_compile_definitions(_GNU_SOURCE)
 add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla)
 if(UNKNOT_WERROR)
@@ -23,8 +28,13 @@ if(UNKNOT_SANITIZE)
 endif()
 
 include(GNUInstallDirs)
-find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
+add_subdirectory(gc)
+if(UNKNOT_GC_ONLY)
+  return()
+endif()
+
+find_package(PkgConfig REQUIRED)
 
 # Makes the target NAME of pkg-config's modules. PkgConfig::NAME would always link their shared libraries.
 function(add_modules name)
@@ -38,7 +48,6 @@ function(add_modules name)
   endif()
 endfunction()
 
-add_subdirectory(gc)
 add_subdirectory(inspector)
 add_subdirectory(ui)
 add_subdirectory(src)

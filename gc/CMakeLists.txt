@@ -15,6 +15,8 @@ set_target_properties(unknot_gc_objects PROPERTIES POSITION_INDEPENDENT_CODE ON 
 
 add_library(unknot_gc STATIC $<TARGET_OBJECTS:unknot_gc_objects>)
 add_library(unknot_gc_shared SHARED $<TARGET_OBJECTS:unknot_gc_objects>)
+add_library(unknot::gc ALIAS unknot_gc)
+add_library(unknot::gc_shared ALIAS unknot_gc_shared)
 target_link_options(unknot_gc INTERFACE ${unwind_index})
 set_target_properties(unknot_gc PROPERTIES EXPORT_NAME gc)
 set_target_properties(unknot_gc_shared PROPERTIES EXPORT_NAME gc_shared OUTPUT_NAME unknot_gc

@@ -44,7 +44,10 @@ _Noreturn static void give_up(const char *reason)
 
 struct uk_heap *need_heap(const struct uk_options *options)
 {
-    struct uk_heap *heap = uk_heap_create(options);
+    /* The samples are there to show blocks and lines, so they keep them under a memory checker too. */
+    struct uk_options chosen = options ? *options : (struct uk_options){0};
+    chosen.backing = chosen.backing ? chosen.backing : UK_BACKING_BLOCKS;
+    struct uk_heap *heap = uk_heap_create(&chosen);
     if (!heap)
         give_up(strerror(errno));
     return heap;

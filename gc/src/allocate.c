@@ -62,8 +62,9 @@ void *uki_allocate_in_block(struct uk_heap *heap, struct cursor *cursor, size_t 
 
 struct uk_header *uki_allocate_slowly(struct uk_heap *heap, size_t size)
 {
-    return size > UK_LARGE_BYTES ? uki_allocate_large(heap, size, true)
-                                 : uki_allocate_in_block(heap, cursor_for_value(heap, size), size);
+    return size > UK_LARGE_BYTES || is_malloc_backed(heap)
+               ? uki_allocate_large(heap, size, true)
+               : uki_allocate_in_block(heap, cursor_for_value(heap, size), size);
 }
 
 static struct uk_large *obtain_large(struct uk_heap *heap, size_t bytes, bool zeroed)
@@ -106,6 +107,28 @@ struct uk_header *uki_allocate_large(struct uk_heap *heap, size_t size, bool zer
     *large = (struct uk_large){.size = size};
     *node_of_large(large) = (struct uk_header){.bits = UK_BIT_LARGE};
     return node_of_large(large);
+}
+
+bool uki_may_grow_large(struct uk_heap *heap, const struct uk_large *large, size_t size)
+{
+    enum uk_error earlier = heap->error;
+    size_t more = size - smaller(size, large->size);
+    bool may_grow = !more || (uki_trigger_due(heap, more) == NOTHING && uki_make_room(heap, more));
+    heap->error = earlier;
+    return may_grow;
+}
+
+struct uk_header *uki_resize_large(struct uk_heap *heap, struct uk_large *large, size_t size)
+{
+    uki_unlink_large(heap, large);
+    struct uk_large *moved = realloc(large, sizeof *large + size);
+    uki_link_large(heap, moved ? moved : large);
+    if (!moved)
+        return NULL;
+    heap->large_bytes += size - moved->size;
+    moved->size = size;
+    note_peak(heap);
+    return node_of_large(moved);
 }
 
 void uki_link_large(struct uk_heap *heap, struct uk_large *large)

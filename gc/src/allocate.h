@@ -5,6 +5,7 @@
 
 #include <string.h>
 
+#include "checker.h"
 #include "debug.h"
 #include "heap.h"
 #include "node.h"
@@ -16,6 +17,10 @@ void *uki_allocate_in_block(struct uk_heap *heap, struct cursor *cursor, size_t 
  * NULL on failure. */
 struct uk_header *uki_allocate_slowly(struct uk_heap *heap, size_t size);
 struct uk_header *uki_allocate_large(struct uk_heap *heap, size_t size, bool zeroed);
+/* Whether a large node may become `size` bytes long without a collection. */
+bool uki_may_grow_large(struct uk_heap *heap, const struct uk_large *large, size_t size);
+/* Calls realloc, for a busy heap. Returns the node, or NULL if it is unchanged. */
+struct uk_header *uki_resize_large(struct uk_heap *heap, struct uk_large *large, size_t size);
 void uki_link_large(struct uk_heap *heap, struct uk_large *large);
 void uki_unlink_large(struct uk_heap *heap, struct uk_large *large);
 void uki_free_large(struct uk_heap *heap, struct uk_large *large);
@@ -42,6 +47,14 @@ static inline void *allocate(struct uk_heap *heap, size_t size, uint32_t bits)
     uint64_t header = heap->record.birth | (uint64_t)bits << 32;
     memcpy(node, &header, sizeof header);
     return node;
+}
+
+/* Lets a memory checker see an access to the bytes that only round the node up to whole granules. */
+static inline void forbid_padding(const struct uk_heap *heap, const struct uk_header *node,
+                                  size_t bytes_in_use)
+{
+    if (UK_IMPL_RARELY(is_malloc_backed(heap)))
+        uki_checker_forbid((const char *)node + bytes_in_use, round_to_granules(bytes_in_use) - bytes_in_use);
 }
 
 static inline uk_value publish(struct uk_heap *heap, struct uk_header *node)

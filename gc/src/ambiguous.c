@@ -1,23 +1,15 @@
 #include "ambiguous.h"
 
-#include <pthread.h>
+#include <link.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/auxv.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
+#include "checker.h"
+#include "stack.h"
 #include "walk.h"
 
-/* Present only in a program that runs under AddressSanitizer, which may keep locals off the stack. */
-extern void *__asan_get_current_fake_stack(void) __attribute__((weak, visibility("default")));
-extern void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address, void **begin, void **end)
-    __attribute__((weak, visibility("default")));
-
 typedef uintptr_t __attribute__((may_alias)) any_word;
-
-/* Linux leaves at least 128 MiB below the main stack free of other mappings, whatever its limit. */
-enum { GUARANTEED_STACK_BYTES = 120 << 20 };
 
 enum { WIPED_BYTES = 2048 };
 
@@ -36,42 +28,9 @@ struct scanner {
     uintptr_t low, extent;
     struct uk_header **found;
     uint32_t sense;
+    void *fake_stack;
+    bool is_under_valgrind;
 };
-
-/* The bounds of the main thread's stack. The kernel puts the AT_RANDOM bytes above that thread's first
- * frame. */
-static struct uk_bump main_stack(void)
-{
-    struct rlimit limit;
-    uintptr_t top = getauxval(AT_RANDOM) & ~(sizeof(any_word) - 1);
-    if (gettid() != getpid() || !top || getrlimit(RLIMIT_STACK, &limit) != 0)
-        return (struct uk_bump){NULL, NULL};
-    return (struct uk_bump){(char *)(top - smaller(limit.rlim_cur, GUARANTEED_STACK_BYTES)), (char *)top};
-}
-
-static struct uk_bump own_stack(void)
-{
-    pthread_attr_t attributes;
-    /* For the main thread this reads /proc, which a chroot or a sandbox may not have. */
-    if (pthread_getattr_np(pthread_self(), &attributes) != 0)
-        return main_stack();
-    void *low;
-    size_t size;
-    bool is_known = pthread_attr_getstack(&attributes, &low, &size) == 0;
-    pthread_attr_destroy(&attributes);
-    return is_known ? (struct uk_bump){low, (char *)low + size} : (struct uk_bump){NULL, NULL};
-}
-
-bool uki_find_stack(struct uk_heap *heap)
-{
-    static _Thread_local struct uk_bump stack;
-    if (!stack.limit)
-        stack = own_stack();
-    heap->record.stack_low = stack.cursor;
-    heap->record.stack_top = stack.limit;
-    uintptr_t here = (uintptr_t)__builtin_frame_address(0);
-    return here >= (uintptr_t)stack.cursor && here < (uintptr_t)stack.limit;
-}
 
 __attribute__((noinline, no_sanitize_address)) void uki_wipe_dead_frames(void)
 {
@@ -132,7 +91,10 @@ __attribute__((no_sanitize_address)) static void scan_words(struct scanner *scan
     uintptr_t at = ((uintptr_t)start + sizeof(any_word) - 1) & ~(sizeof(any_word) - 1);
     for (; at + sizeof(any_word) <= (uintptr_t)end; at += sizeof(any_word)) {
         uintptr_t word = *(const any_word *)at;
-        struct uk_header *node = word - scanner->low < scanner->extent ? node_at(scanner, word) : NULL;
+        if (word - scanner->low >= scanner->extent)
+            continue;
+        struct uk_header *node =
+            node_at(scanner, scanner->is_under_valgrind ? uki_checker_vouch(word) : word);
         if (node && kind_of(node) != UK_KIND_EXPLICIT && (node->bits & UK_BIT_MARK) != scanner->sense) {
             node->bits = (node->bits ^ UK_BIT_MARK) & ~(uint32_t)UK_BIT_WAS_SHARED;
             *scanner->found++ = node;
@@ -140,27 +102,89 @@ __attribute__((no_sanitize_address)) static void scan_words(struct scanner *scan
     }
 }
 
-__attribute__((noinline, no_sanitize_address)) static void scan_stack_from_here(struct scanner *scanner,
-                                                                                const char *top)
+/* AddressSanitizer may keep a frame's locals on a fake stack, to which the real frame then points. Any
+ * ambiguous root may be a coroutine's stack. */
+__attribute__((no_sanitize_address)) static void scan_frames(struct scanner *scanner, const void *start,
+                                                             const char *top, void *fake_stack)
 {
-    const any_word *word = __builtin_frame_address(0);
-    scan_words(scanner, word, top);
-    void *fake_stack = __asan_get_current_fake_stack ? __asan_get_current_fake_stack() : NULL;
-    for (void *begin, *end; fake_stack && (const char *)word < top; word++)
-        if (__asan_addr_is_in_fake_stack(fake_stack, (void *)*word, &begin, &end))
+    scan_words(scanner, start, top);
+    void *begin, *end;
+    for (const any_word *word = start; fake_stack && (const char *)word < top; word++)
+        if (uki_checker_fake_frame(fake_stack, *word, &begin, &end))
             scan_words(scanner, begin, end);
 }
 
-__attribute__((noinline)) static void scan_registers_and_stack(struct scanner *scanner, const char *top)
+/* For memory that the program has not vouched for, in which it may have made guard pages. */
+static void scan_readable_pages(struct scanner *scanner, const char *start, const char *end)
 {
-    __builtin_unwind_init(); /* spills the registers that our callers may have values in */
-    scan_stack_from_here(scanner, top);
-    uk_impl_in_order(); /* prevents a tail call, which would pop the spilled registers first */
+    uintptr_t page = (uintptr_t)getpagesize();
+    for (uintptr_t at = (uintptr_t)start & ~(sizeof(any_word) - 1), next; at < (uintptr_t)end; at = next) {
+        next = smaller(at - at % page + page, (uintptr_t)end);
+        if (uki_is_readable((const void *)at))
+            scan_frames(scanner, (const void *)at, (const char *)(next & ~(sizeof(any_word) - 1)),
+                        scanner->fake_stack);
+    }
+}
+
+static int scan_static_data(struct dl_phdr_info *module, size_t size, void *scanner)
+{
+    (void)size;
+    for (size_t i = 0; i < module->dlpi_phnum; i++) {
+        const ElfW(Phdr) *segment = &module->dlpi_phdr[i];
+        const char *start = (const char *)(module->dlpi_addr + segment->p_vaddr);
+        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_W))
+            scan_readable_pages(scanner, start, start + segment->p_memsz);
+    }
+    return 0;
+}
+
+/* If the thread left its own stack without uk_stack_switch, we know neither how deep that stack was nor where
+ * its registers were saved. They are mostly on that stack, or in a global variable. */
+static void scan_own_stack_from_afar(const struct uk_heap *heap, struct scanner *scanner)
+{
+    const struct uk_heap_record *record = &heap->record;
+    if (lies_between(record->suspended_at, record->stack_low, record->stack_top)) {
+        scan_frames(scanner, record->suspended_at, record->stack_top, heap->suspended_fake_stack);
+        return;
+    }
+    scan_readable_pages(scanner, uki_own_stack_bottom(heap), record->stack_top);
+    dl_iterate_phdr(scan_static_data, scanner);
+}
+
+static void scan_idle_stack(const struct uk_heap *heap, struct scanner *scanner, const struct uk_stack *stack)
+{
+    const struct uk_stack_record *record = &stack->record;
+    if (record->suspended_at)
+        scan_frames(scanner, record->suspended_at, record->top, stack->fake_stack);
+    else if (!record->is_unused || !heap->record.switches)
+        scan_frames(scanner, record->low, record->top, scanner->fake_stack);
+}
+
+__attribute__((noinline)) static void scan_stacks_from_here(const struct uk_heap *heap,
+                                                            struct scanner *scanner)
+{
+    const char *here = __builtin_frame_address(0);
+    struct uk_stack *running = uki_stack_at(heap, here);
+    if (running) {
+        running->record.is_unused = 0;
+        scan_frames(scanner, here, running->record.top, scanner->fake_stack);
+    }
+    /* Any other stack that we can be on is an ambiguous root, and is scanned as one. */
+    if (!running && lies_between(here, heap->record.stack_low, heap->record.stack_top))
+        scan_frames(scanner, here, heap->record.stack_top, scanner->fake_stack);
+    else
+        scan_own_stack_from_afar(heap, scanner);
+    for (const struct uk_stack_record *stack = heap->record.stacks; stack; stack = stack->next)
+        if ((const struct uk_stack *)stack != running)
+            scan_idle_stack(heap, scanner, (const struct uk_stack *)stack);
 }
 
 static void scan_explicit(struct scanner *scanner, const struct uk_explicit *allocation)
 {
-    scan_words(scanner, allocation + 1, (const char *)(allocation + 1) + allocation->size);
+    if (!(allocation->header.bits & UK_BIT_NOSCAN))
+        scan_frames(scanner, allocation + 1,
+                    (const char *)(allocation + 1) + allocation->size / sizeof(any_word) * sizeof(any_word),
+                    scanner->fake_stack);
 }
 
 static void scan_explicit_in_block(struct scanner *scanner, struct block *block)
@@ -192,14 +216,35 @@ static void scan_all_explicit(const struct uk_heap *heap, struct scanner *scanne
             scan_explicit(scanner, (struct uk_explicit *)node_of_large(large));
 }
 
-struct uk_header **uki_mark_ambiguous_roots(struct uk_heap *heap, void *spans, struct uk_header **found)
+__attribute__((noinline)) static void scan_all(const struct uk_heap *heap, struct scanner *scanner)
 {
-    struct scanner scanner = {.spans = spans, .found = found, .sense = mark_sense(heap)};
-    list_spans(heap, &scanner);
-    scan_registers_and_stack(&scanner, heap->record.stack_top);
-    scan_all_explicit(heap, &scanner);
+    scan_stacks_from_here(heap, scanner);
+    scan_all_explicit(heap, scanner);
     for (const struct uk_root *root = heap->record.roots; root; root = root->next)
         if (root->ambiguous)
-            scan_words(&scanner, root->slots, root->slots + root->count);
+            scan_frames(scanner, root->slots, (const char *)(root->slots + root->count), scanner->fake_stack);
+}
+
+/* The spilled registers must outlast every scan, since the stack that they are on may be a registered range.
+ */
+__attribute__((noinline)) static void spill_registers_and_scan(const struct uk_heap *heap,
+                                                               struct scanner *scanner)
+{
+    __builtin_unwind_init();
+    scan_all(heap, scanner);
+    uk_impl_in_order(); /* prevents a tail call, which would pop them first */
+}
+
+struct uk_header **uki_mark_ambiguous_roots(struct uk_heap *heap, void *spans, struct uk_header **found)
+{
+    struct scanner scanner = {.spans = spans,
+                              .found = found,
+                              .sense = mark_sense(heap),
+                              .fake_stack = uki_checker_fake_stack(),
+                              .is_under_valgrind = uki_checker_is_valgrind()};
+    list_spans(heap, &scanner);
+    uki_checker_ignore_errors(true);
+    spill_registers_and_scan(heap, &scanner);
+    uki_checker_ignore_errors(false);
     return scanner.found;
 }

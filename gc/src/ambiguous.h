@@ -1,12 +1,9 @@
-/* The ambiguous roots of a one-bit heap: words of the stack, the registers, explicit allocations and
+/* The ambiguous roots of a one-bit heap: words of the stacks, the registers, explicit allocations and
  * ranges that the program names, any of which may point to a value or into one. */
 #ifndef UNKNOT_GC_AMBIGUOUS_H
 #define UNKNOT_GC_AMBIGUOUS_H
 
 #include "heap.h"
-
-/* Records the bounds of this thread's stack in the heap. False if we are not running on that stack. */
-bool uki_find_stack(struct uk_heap *heap);
 
 /* Zeroes the stack just below the caller. The collector's own frames are scanned too, and stale words from
  * earlier calls in their unwritten parts would keep garbage alive. */

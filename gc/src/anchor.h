@@ -11,6 +11,13 @@ extern __attribute__((visibility("hidden"))) const struct uk_class *uki_classes[
 void uki_lock(void);
 void uki_unlock(void);
 
+/* Call this before the first use of something that a debugger of an earlier layout would misread. */
+static inline void require_layout(uint32_t version)
+{
+    if (__atomic_load_n(&uki_anchor.version, __ATOMIC_RELAXED) < version)
+        __atomic_store_n(&uki_anchor.version, version, __ATOMIC_SEQ_CST);
+}
+
 /* Returns memory for a heap, zeroed except for its uk_request, or NULL. That memory is never freed:
  * uki_anchor_recycle_heap keeps it for the next heap. */
 struct uk_heap *uki_anchor_new_heap(void);

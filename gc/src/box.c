@@ -2,6 +2,7 @@
  * value. */
 #include "copy_on_write.h"
 #include "recovery.h"
+#include "ties.h"
 
 static uk_value new_box(struct uk_heap *heap, uint32_t bits, uk_value content)
 {
@@ -68,8 +69,10 @@ uk_value uk_weak_new(struct uk_heap *heap, uk_value object)
         return uk_null();
     }
     struct uk_header *target = uk_impl_node(object);
-    if (target->bits & UK_BIT_TIED)
-        return uk_retain(uk_impl_value(*uki_table_find(&heap->weak_references, target)));
+    const uintptr_t *known =
+        target->bits & UK_BIT_TIED ? uki_table_find(&heap->weak_references, target) : NULL;
+    if (known)
+        return uk_retain(uk_impl_value(*known));
 
     for (struct recovery recovery = recovery_start(heap, 0);
          !uki_table_reserve(heap, &heap->weak_references);)
@@ -90,13 +93,11 @@ uk_value uk_weak_lock(uk_value weak)
     return has_kind(weak, UK_KIND_WEAK) ? uk_retain(box_of(weak)->content) : uk_null();
 }
 
-void uki_clear_weak_reference(struct uk_heap *heap, struct uk_header *node)
+void uki_clear_weak_reference(struct uk_heap *heap, struct uk_box *weak)
 {
-    struct uk_header *target =
-        kind_of(node) == UK_KIND_WEAK ? uk_impl_node(((struct uk_box *)node)->content) : node;
-    struct uk_box *weak = (struct uk_box *)*uki_table_find(&heap->weak_references, target);
+    struct uk_header *target = uk_impl_node(weak->content);
     uki_table_remove(&heap->weak_references, target);
     weak->content = uk_null();
     weak->header.bits &= ~(uint32_t)UK_BIT_TIED;
-    target->bits &= ~(uint32_t)UK_BIT_TIED;
+    uki_loosen(heap, target);
 }

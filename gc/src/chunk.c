@@ -204,8 +204,9 @@ void uki_trim_excess(struct uk_heap *heap)
     uki_sweep(heap);
     uki_side_shrink(heap);
     size_t used = used_bytes(heap);
-    size_t expected =
-        is_counted(heap) ? 2 * used : smaller(heap->thresholds.heap_bytes, heap->thresholds.reserve_bytes);
+    size_t expected = is_counted(heap) ? 2 * used
+                                       : smaller(heap->thresholds.heap_bytes - heap->thresholds.live_external,
+                                                 heap->thresholds.reserve_bytes);
     size_t wanted = larger(larger(expected, heap->options.minimum), used + ALWAYS_SPARE_BYTES) - used;
     /* The margin keeps a heap that hovers at one size from calling the system at every sweep. */
     if (heap->blocks.spare * UK_BLOCK_BYTES > wanted + wanted / 4)

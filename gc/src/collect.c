@@ -6,6 +6,7 @@
 #include "debug.h"
 #include "evacuate.h"
 #include "release.h"
+#include "stack.h"
 #include "walk.h"
 
 enum { SWEEP_MARGIN_SHARE = 16 };
@@ -91,7 +92,7 @@ bool uki_collect_after_failure(struct uk_heap *heap)
 bool uki_compact(struct uk_heap *heap)
 {
     size_t blocks = heap->blocks.used;
-    if (is_counted(heap) || !uki_find_stack(heap) || !has_scratch(heap) || !uki_plan_compaction(heap))
+    if (is_counted(heap) || !uki_is_on_known_stack(heap) || !has_scratch(heap) || !uki_plan_compaction(heap))
         return false;
     collect(heap, COMPACTION);
     return heap->blocks.used < blocks;
@@ -105,6 +106,8 @@ void uki_collect_full_buffer(struct uk_heap *heap)
 /* Garbage with destructors takes two collections, because a destructor may resurrect it. */
 static size_t collect_and_destruct(struct uk_heap *heap, enum scope scope)
 {
+    if (!is_counted(heap) && !uki_is_on_known_stack(heap))
+        fail(heap, UK_ERROR_UNKNOWN_STACK);
     uki_drain_finalizer_queue(heap);
     size_t freed = collect(heap, scope);
     if (heap->record.doomed.count && !heap->destructor_depth) {

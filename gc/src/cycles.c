@@ -7,6 +7,7 @@
 #include "allocate.h"
 #include "collect.h"
 #include "release.h"
+#include "ties.h"
 #include "walk.h"
 
 static inline struct uk_header *counted_child(uk_value value)
@@ -14,46 +15,97 @@ static inline struct uk_header *counted_child(uk_value value)
     return uk_impl_is_node(value) && uk_impl_node(value)->count >= 0 ? uk_impl_node(value) : NULL;
 }
 
-static inline void delete_edges(struct uk_header *node)
+/* Unless `top` is NULL, a child that was black turns grey and is pushed there. Returns the new top. */
+static ALWAYS_INLINE struct uk_header **delete_edge(uk_value value, struct uk_header **top)
+{
+    struct uk_header *child = counted_child(value);
+    if (!child)
+        return top;
+    child->count--;
+    if (top && colour_of(child) == UK_BLACK) {
+        set_colour(child, UK_GREY);
+        *top++ = child;
+    }
+    return top;
+}
+
+/* The edge of a weak map's entry goes as soon as either the map or the key is in the set. */
+__attribute__((noinline)) static struct uk_header **
+delete_tied_edges(struct uk_heap *heap, struct uk_header *node, struct uk_header **top)
+{
+    const uk_value *slot;
+    for (size_t i = 0; (slot = uki_data_slot(node, i)); i++)
+        top = delete_edge(*slot, top);
+    for (struct ephemeron *entry = uki_first_entry(heap, node); entry; entry = next_entry(node, entry)) {
+        if (!entry->is_visited)
+            top = delete_edge(entry->record.value, top);
+        entry->is_visited = true;
+    }
+    return top;
+}
+
+static ALWAYS_INLINE struct uk_header **delete_edges(struct uk_heap *heap, struct uk_header *node,
+                                                     struct uk_header **top)
 {
     struct slots slots = slots_of(node);
     set_colour(node, UK_GREY);
-    for (size_t i = 0; i < slots.count; i++) {
-        struct uk_header *child = counted_child(slots.first[i]);
-        if (child)
-            child->count--;
+    for (size_t i = 0; i < slots.count; i++)
+        top = delete_edge(slots.first[i], top);
+    return UK_IMPL_RARELY(node->bits & UK_BIT_TIED) ? delete_tied_edges(heap, node, top) : top;
+}
+
+static ALWAYS_INLINE struct uk_header **restore_edge(uk_value value, struct uk_header **top)
+{
+    struct uk_header *child = counted_child(value);
+    if (!child)
+        return top;
+    child->count++;
+    if (colour_of(child) != UK_BLACK) {
+        set_colour(child, UK_BLACK);
+        *top++ = child;
     }
+    return top;
+}
+
+/* The edge of a weak map's entry comes back once both the map and the key are black. */
+__attribute__((noinline)) static struct uk_header **
+restore_tied_edges(struct uk_heap *heap, struct uk_header *node, struct uk_header **top)
+{
+    const uk_value *slot;
+    for (size_t i = 0; (slot = uki_data_slot(node, i)); i++)
+        top = restore_edge(*slot, top);
+    for (struct ephemeron *entry = uki_first_entry(heap, node); entry; entry = next_entry(node, entry)) {
+        if (!entry->is_visited || colour_of(other_holder(node, entry)) != UK_BLACK)
+            continue;
+        entry->is_visited = false;
+        top = restore_edge(entry->record.value, top);
+    }
+    return top;
 }
 
 /* Turns `node` and all that it reaches black, and gives their children their counts back. */
-static inline void restore_from(struct uk_header *node, struct uk_header **stack)
+static inline void restore_from(struct uk_heap *heap, struct uk_header *node, struct uk_header **stack)
 {
     struct uk_header **top = stack;
     set_colour(node, UK_BLACK);
     for (;;) {
         struct slots slots = slots_of(node);
-        for (size_t i = 0; i < slots.count; i++) {
-            struct uk_header *child = counted_child(slots.first[i]);
-            if (!child)
-                continue;
-            child->count++;
-            if (colour_of(child) != UK_BLACK) {
-                set_colour(child, UK_BLACK);
-                *top++ = child;
-            }
-        }
+        for (size_t i = 0; i < slots.count; i++)
+            top = restore_edge(slots.first[i], top);
+        if (UK_IMPL_RARELY(node->bits & UK_BIT_TIED))
+            top = restore_tied_edges(heap, node, top);
         if (top == stack)
             return;
         node = *--top;
     }
 }
 
-static inline void scan(struct uk_header *node, struct uk_header **stack)
+static inline void scan(struct uk_heap *heap, struct uk_header *node, struct uk_header **stack)
 {
     if (colour_of(node) != UK_GREY)
         return;
     if (node->count > 0)
-        restore_from(node, stack);
+        restore_from(heap, node, stack);
     else
         set_colour(node, UK_WHITE);
 }
@@ -63,17 +115,18 @@ static inline void scan(struct uk_header *node, struct uk_header **stack)
  * restored, or restoring the first would blacken the others and hide them. */
 static void enqueue_if_finalizable(struct uk_heap *heap, struct uk_header *node)
 {
-    if (colour_of(node) != UK_WHITE || !(node->bits & UK_BIT_DESTRUCTOR))
+    if (colour_of(node) != UK_WHITE || !(node->bits & UK_BIT_DESTRUCTOR) ||
+        !(heap->options.cycle_destructors || has_data_fields(node)))
         return;
     set_colour(node, UK_GREY);
     uki_list_push(&heap->record.doomed, node);
     node->count++;
 }
 
-static void restore_if_enqueued(struct uk_header *node, struct uk_header **stack)
+static void restore_if_enqueued(struct uk_heap *heap, struct uk_header *node, struct uk_header **stack)
 {
     if (colour_of(node) == UK_GREY)
-        restore_from(node, stack);
+        restore_from(heap, node, stack);
 }
 
 /* Trial deletion has already subtracted a white node's edges from its children's counts. */
@@ -87,7 +140,7 @@ static inline void free_if_white(struct uk_heap *heap, struct uk_header *node, s
     if (UK_IMPL_RARELY(node->bits & (UK_BIT_TIED | UK_BIT_DESTRUCTOR))) {
         heap->destructors_left -= (node->bits & UK_BIT_DESTRUCTOR) != 0;
         if (node->bits & UK_BIT_TIED)
-            uki_clear_weak_reference(heap, node);
+            uki_untie(heap, node);
     }
     set_colour(node, UK_BLACK);
     deallocate(heap, node);
@@ -99,7 +152,7 @@ static size_t decrement_heap(struct uk_heap *heap)
     struct walk walk = walk_start(heap);
     for (struct uk_header *node; (node = walk_next(&walk));) {
         if (is_intact_value(node)) {
-            delete_edges(node);
+            delete_edges(heap, node, NULL);
             values++;
         } else {
             set_colour(node, UK_BLACK); /* a count may overflow while its node is purple */
@@ -112,7 +165,7 @@ static void scan_and_restore_heap(struct uk_heap *heap, struct uk_header **stack
 {
     struct walk walk = walk_start(heap);
     for (struct uk_header *node; (node = walk_next(&walk));)
-        scan(node, stack);
+        scan(heap, node, stack);
 }
 
 /* Returns a census of the nodes that were black before the queued garbage was restored. */
@@ -127,7 +180,7 @@ static struct census enqueue_finalizers_in_heap(struct uk_heap *heap, struct uk_
     }
     walk = walk_start(heap);
     for (struct uk_header *node; (node = walk_next(&walk));)
-        restore_if_enqueued(node, stack);
+        restore_if_enqueued(heap, node, stack);
     return live;
 }
 
@@ -170,24 +223,12 @@ struct outcome uki_collect_whole_heap(struct uk_heap *heap, struct uk_header **s
 }
 
 /* Extends `nodes` from the roots to all that they reach, and returns the new count. */
-static size_t mark_grey(struct uk_header **nodes, size_t count)
+static size_t mark_grey(struct uk_heap *heap, struct uk_header **nodes, size_t count)
 {
-    for (size_t next = 0; next < count; next++) {
-        struct uk_header *node = nodes[next];
-        struct slots slots = slots_of(node);
-        set_colour(node, UK_GREY);
-        for (size_t i = 0; i < slots.count; i++) {
-            struct uk_header *child = counted_child(slots.first[i]);
-            if (!child)
-                continue;
-            child->count--;
-            if (colour_of(child) == UK_BLACK) {
-                set_colour(child, UK_GREY);
-                nodes[count++] = child;
-            }
-        }
-    }
-    return count;
+    struct uk_header **end = nodes + count;
+    for (struct uk_header **next = nodes; next < end; next++)
+        end = delete_edges(heap, *next, end);
+    return (size_t)(end - nodes);
 }
 
 /* Returns how many nodes were white before the queued garbage was restored. */
@@ -199,16 +240,16 @@ static size_t enqueue_finalizers_among(struct uk_heap *heap, struct uk_header **
         enqueue_if_finalizable(heap, nodes[i]);
     }
     for (size_t i = 0; i < count; i++)
-        restore_if_enqueued(nodes[i], nodes + count);
+        restore_if_enqueued(heap, nodes[i], nodes + count);
     return garbage;
 }
 
 struct outcome uki_collect_from_roots(struct uk_heap *heap, struct uk_header **scratch)
 {
     struct uk_header **nodes = scratch;
-    size_t count = mark_grey(nodes, uki_take_roots(heap, nodes));
+    size_t count = mark_grey(heap, nodes, uki_take_roots(heap, nodes));
     for (size_t i = 0; i < count; i++)
-        scan(nodes[i], nodes + count);
+        scan(heap, nodes[i], nodes + count);
     size_t garbage = garbage_may_have_destructors(heap) ? enqueue_finalizers_among(heap, nodes, count) : 0;
     struct outcome outcome = {.survivors = count};
     for (size_t i = 0; i < count; i++)

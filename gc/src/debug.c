@@ -5,13 +5,7 @@
 #include <stdlib.h>
 
 #include "allocate.h"
-
-#ifdef __SANITIZE_ADDRESS__
-#include <sanitizer/asan_interface.h>
-#else
-#define ASAN_POISON_MEMORY_REGION(address, size) ((void)0)
-#define ASAN_UNPOISON_MEMORY_REGION(address, size) ((void)0)
-#endif
+#include "checker.h"
 
 enum {
     QUARANTINE_NODES = 4096,
@@ -46,11 +40,12 @@ struct quarantine *uki_quarantine_create(void)
 
 __attribute__((no_sanitize_address)) bool uki_poison_is_intact(const struct uk_header *node)
 {
-    size_t size = size_of(node);
-    for (size_t at = KEPT_BYTES; at < size; at++)
-        if (((const volatile unsigned char *)node)[at] != POISON)
-            return false;
-    return true;
+    size_t size = size_of(node), at = KEPT_BYTES;
+    uki_checker_ignore_errors(true);
+    while (at < size && ((const volatile unsigned char *)node)[at] == POISON)
+        at++;
+    uki_checker_ignore_errors(false);
+    return at >= size;
 }
 
 static void evict_oldest(struct uk_heap *heap)
@@ -60,7 +55,7 @@ static void evict_oldest(struct uk_heap *heap)
     quarantine->first = (quarantine->first + 1) % QUARANTINE_NODES;
     quarantine->count--;
     quarantine->bytes -= size_of(node);
-    ASAN_UNPOISON_MEMORY_REGION(node, size_of(node));
+    uki_checker_allow(node, size_of(node));
     if (!uki_poison_is_intact(node))
         fault("use after free: freed memory was written to", node);
     free_node(heap, node);
@@ -81,8 +76,9 @@ void uki_quarantine(struct uk_heap *heap, struct uk_header *node)
     size_t size = size_of(node);
     node->count = UK_COUNT_FREED;
     uk_impl_in_order();
+    uki_checker_allow(node, size);
     memset((char *)node + KEPT_BYTES, POISON, size - KEPT_BYTES);
-    ASAN_POISON_MEMORY_REGION((char *)node + KEPT_BYTES, size - KEPT_BYTES);
+    uki_checker_forbid((char *)node + KEPT_BYTES, size - KEPT_BYTES);
     quarantine->nodes[(quarantine->first + quarantine->count++) % QUARANTINE_NODES] = node;
     quarantine->bytes += size;
 }
@@ -95,6 +91,7 @@ void uki_flush_quarantine(struct uk_heap *heap)
 
 void uki_check_explicit(const struct uk_explicit *allocation)
 {
+    uki_checker_read(allocation);
     if (allocation->header.count == UK_COUNT_FREED)
         fault("double free: uk_free was given this memory before", allocation + 1);
     if (kind_of(&allocation->header) != UK_KIND_EXPLICIT)
@@ -106,6 +103,7 @@ static void check_count(uk_value value, const char *if_freed)
     if (!uk_impl_is_node(value))
         return;
     const struct uk_header *node = uk_impl_node(value);
+    uki_checker_read(node);
     int64_t from_static = (int64_t)node->count - UK_COUNT_STATIC;
     if (from_static != 0 && from_static > -UK_CHUNK_BYTES && from_static < UK_CHUNK_BYTES)
         fault("a count is next to the static sentinel: a static value was counted", node);

@@ -18,7 +18,7 @@ void uki_check_explicit(const struct uk_explicit *allocation);
 
 static inline void check_use(const struct uk_heap *heap, uk_value value)
 {
-    if (UK_IMPL_RARELY(heap->quarantine))
+    if (UK_IMPL_RARELY(heap->checks_uses))
         uk_impl_check_use(value);
 }
 

@@ -13,7 +13,7 @@ static void call_destructor(struct uk_heap *heap, struct uk_header *object)
     object->bits &= ~(uint32_t)UK_BIT_DESTRUCTOR;
     heap->destructors_left--;
     heap->destructor_depth++;
-    ((const struct class_definition *)class_of(object))->destructor(heap, value_of(object));
+    definition_of(object)->destructor(heap, value_of(object));
     heap->destructor_depth--;
 }
 

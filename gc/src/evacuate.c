@@ -2,6 +2,9 @@
 
 #include <string.h>
 
+#include "identity.h"
+#include "ties.h"
+
 enum {
     SPARSE_LINES = UK_BLOCK_LINES / 2,
     COMPACTED_LINES = UK_BLOCK_LINES * 7 / 8, /* a compaction leaves a fuller block alone */
@@ -167,7 +170,13 @@ struct uk_header *uki_evacuate(struct uk_heap *heap, struct evacuator *evacuator
         cursor = &evacuator->overflow;
     if (!cursor_fits(cursor, size) && !find_room(heap, evacuator, cursor, size))
         return node;
+    if ((node->bits & UK_BIT_HASHED) && !uki_reserve_moved_hash(heap, node))
+        return node;
     struct uk_header *moved = memcpy(bump_take(cursor->bump, size), node, size);
+    if (UK_IMPL_RARELY(node->bits & UK_BIT_HASHED))
+        uki_move_hash(heap, node, moved);
+    if (UK_IMPL_RARELY(node->bits & UK_BIT_TIED))
+        uki_move_ties(heap, node, moved);
     node->bits = (node->bits & UK_BIT_MARK) | UK_KIND_FORWARDED;
     ((struct uk_box *)node)->content = value_of(moved);
     heap->evacuated++;

@@ -73,14 +73,14 @@ static void fill_header(struct uk_explicit *allocation, uint32_t bits, size_t si
 }
 
 /* A trace would take the old words in an allocation's memory for roots, so a one-bit heap clears it. */
-static bool needs_clearing(const struct uk_heap *heap)
+static bool needs_clearing(const struct uk_heap *heap, uint32_t bits)
 {
-    return !is_counted(heap);
+    return !is_counted(heap) && !(bits & UK_BIT_NOSCAN);
 }
 
 static struct uk_header *place(struct uk_heap *heap, size_t bytes, bool zeroed)
 {
-    if (bytes > UK_LARGE_BYTES || heap->record.placement == UK_PLACE_MALLOC)
+    if (bytes > UK_LARGE_BYTES || heap->record.placement == UK_PLACE_MALLOC || is_malloc_backed(heap))
         return uki_allocate_large(heap, bytes, zeroed);
     if (heap->record.placement == UK_PLACE_IN_HEAP)
         return allocate(heap, bytes, 0);
@@ -89,7 +89,7 @@ static struct uk_header *place(struct uk_heap *heap, size_t bytes, bool zeroed)
 }
 
 __attribute__((noinline)) static void *place_and_record(struct uk_heap *heap, size_t size,
-                                                        struct uk_site *site)
+                                                        struct uk_site *site, uint32_t bits)
 {
     if (size > MAX_NODE_BYTES) {
         fail(heap, UK_ERROR_TOO_LARGE);
@@ -97,12 +97,14 @@ __attribute__((noinline)) static void *place_and_record(struct uk_heap *heap, si
     }
     uint32_t number = site_number(heap, site);
     struct uk_explicit *allocation =
-        number ? (struct uk_explicit *)place(heap, uk_impl_explicit_bytes(size), needs_clearing(heap)) : NULL;
+        number ? (struct uk_explicit *)place(heap, uk_impl_explicit_bytes(size), needs_clearing(heap, bits))
+               : NULL;
     if (!allocation)
         return NULL;
     if (!(allocation->header.bits & UK_BIT_LARGE))
         block_of(allocation)->holds_explicit = true;
-    fill_header(allocation, allocation->header.bits & UK_BIT_LARGE, size, number);
+    fill_header(allocation, bits | (allocation->header.bits & UK_BIT_LARGE), size, number);
+    forbid_padding(heap, &allocation->header, sizeof *allocation + size);
     if (heap->record.lazy.cursor == (char *)allocation + uk_impl_explicit_bytes(size))
         heap->record.lazy.cursor = (char *)allocation;
     else
@@ -113,7 +115,8 @@ __attribute__((noinline)) static void *place_and_record(struct uk_heap *heap, si
 }
 
 /* After a lasting allocation the next one usually fits right behind it, so that case comes first. */
-void *uk_impl_malloc(struct uk_heap *heap, size_t size, struct uk_site *site)
+static ALWAYS_INLINE void *allocate_explicit(struct uk_heap *heap, size_t size, struct uk_site *site,
+                                             uint32_t bits)
 {
     struct uk_heap_record *record = &heap->record;
     commit_latest(heap);
@@ -121,13 +124,23 @@ void *uk_impl_malloc(struct uk_heap *heap, size_t size, struct uk_site *site)
     if (number == 0 || number >= record->site_capacity ||
         size > UK_LARGE_BYTES - sizeof(struct uk_explicit) || heap->quarantine ||
         !cursor_fits(&heap->lazy, sizeof(struct uk_explicit) + size))
-        return place_and_record(heap, size, site);
+        return place_and_record(heap, size, site, bits);
     struct uk_explicit *allocation = (struct uk_explicit *)record->lazy.cursor;
-    if (needs_clearing(heap))
+    if (needs_clearing(heap, bits))
         memset(allocation + 1, 0, size);
-    fill_header(allocation, 0, size, number);
+    fill_header(allocation, bits, size, number);
     record->latest = allocation;
     return allocation + 1;
+}
+
+void *uk_impl_malloc(struct uk_heap *heap, size_t size, struct uk_site *site)
+{
+    return allocate_explicit(heap, size, site, 0);
+}
+
+void *uk_malloc_noscan_at(struct uk_heap *heap, size_t size, struct uk_site *site)
+{
+    return allocate_explicit(heap, size, site, UK_BIT_NOSCAN);
 }
 
 void uk_impl_free(struct uk_heap *heap, void *memory)
@@ -136,7 +149,7 @@ void uk_impl_free(struct uk_heap *heap, void *memory)
         return;
     struct uk_heap_record *record = &heap->record;
     struct uk_explicit *allocation = (struct uk_explicit *)memory - 1;
-    if (UK_IMPL_RARELY(heap->quarantine))
+    if (UK_IMPL_RARELY(heap->checks_uses))
         uki_check_explicit(allocation);
     struct uk_site_tallies *site = &record->sites[allocation->site];
     if (allocation == record->latest) {
@@ -151,6 +164,63 @@ void uk_impl_free(struct uk_heap *heap, void *memory)
     uk_impl_in_order();
     deallocate(heap, &allocation->header);
     note_released(heap, bytes);
+}
+
+/* The allocation keeps its site, whose tally follows its size. The latest is in no tally yet. */
+static void set_size(struct uk_heap *heap, struct uk_explicit *allocation, size_t size)
+{
+    if (size > allocation->size && needs_clearing(heap, allocation->header.bits))
+        memset((char *)(allocation + 1) + allocation->size, 0, size - allocation->size);
+    if (allocation != heap->record.latest)
+        heap->record.sites[allocation->site].lasting.bytes +=
+            uk_impl_explicit_bytes(size) - uk_impl_explicit_bytes(allocation->size);
+    uk_impl_in_order();
+    allocation->size = (uint32_t)size;
+}
+
+/* Resizes without a copy of our own, if that is possible without a collection. Returns NULL if not. */
+static struct uk_explicit *resize(struct uk_heap *heap, struct uk_explicit *allocation, size_t size)
+{
+    size_t bytes = uk_impl_explicit_bytes(size);
+    if (bytes == size_of(&allocation->header) ||
+        (allocation == unbumped(heap) && bytes <= UK_LARGE_BYTES && cursor_fits(&heap->lazy, bytes))) {
+        set_size(heap, allocation, size);
+        return allocation;
+    }
+    if (!(allocation->header.bits & UK_BIT_LARGE) || bytes <= UK_LARGE_BYTES ||
+        !uki_may_grow_large(heap, large_of(&allocation->header), bytes))
+        return NULL;
+    bool is_latest = allocation == heap->record.latest;
+    begin_busy(heap);
+    struct uk_explicit *moved =
+        (struct uk_explicit *)uki_resize_large(heap, large_of(&allocation->header), bytes);
+    if (moved && is_latest)
+        heap->record.latest = moved;
+    if (moved)
+        set_size(heap, moved, size);
+    end_busy(heap);
+    return moved;
+}
+
+void *uk_realloc_at(struct uk_heap *heap, void *memory, size_t size, struct uk_site *site)
+{
+    if (!memory)
+        return uk_impl_malloc(heap, size, site);
+    struct uk_explicit *old = (struct uk_explicit *)memory - 1;
+    /* A checked heap always moves the memory, so that a use of the old pointer is caught. */
+    if (heap->checks_uses)
+        uki_check_explicit(old);
+    struct uk_explicit *resized =
+        heap->checks_uses || size > MAX_NODE_BYTES - sizeof *old ? NULL : resize(heap, old, size);
+    if (resized)
+        return resized + 1;
+    void *fresh = old->header.bits & UK_BIT_NOSCAN ? uk_malloc_noscan_at(heap, size, site)
+                                                   : uk_impl_malloc(heap, size, site);
+    if (!fresh)
+        return NULL;
+    memcpy(fresh, memory, smaller(size, old->size));
+    uk_impl_free(heap, memory);
+    return fresh;
 }
 
 static void add_tally(struct uk_tally *sum, struct uk_tally part)

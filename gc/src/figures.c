@@ -59,6 +59,10 @@ uint64_t uk_heap_figure(struct uk_heap *heap, enum uk_figure figure)
         return heap->string_copies;
     case UK_FIGURE_COPIED_BYTES:
         return heap->copied_bytes;
+    case UK_FIGURE_EXTERNAL_BYTES:
+        return heap->record.external_bytes;
+    case UK_FIGURE_LIMIT:
+        return heap->options.limit;
     default:
         return explicit_figure(heap, figure);
     }

@@ -6,8 +6,11 @@
 #include <unistd.h>
 
 #include "allocate.h"
-#include "ambiguous.h"
+#include "checker.h"
+#include "recovery.h"
 #include "release.h"
+#include "stack.h"
+#include "weak_map.h"
 
 enum { DEFAULT_MINIMUM = 4 << 20, DEFAULT_GROWTH_PERCENT = 200, MAX_GROWTH_PERCENT = 100000 };
 
@@ -19,9 +22,10 @@ static bool is_valid(const struct uk_options *options)
     for (size_t i = 0; i < sizeof options->reserved_bytes; i++)
         if (options->reserved_bytes[i])
             return false;
-    return (unsigned)options->mode <= UK_MODE_ONE_BIT && (unsigned)options->placement <= UK_PLACE_MALLOC &&
-           (unsigned)options->trigger <= UK_TRIGGER_OFF && options->growth_percent > 100 &&
-           options->growth_percent <= MAX_GROWTH_PERCENT && options->minimum <= SIZE_MAX / 4;
+    return (unsigned)options->backing <= UK_BACKING_MALLOC && (unsigned)options->mode <= UK_MODE_ONE_BIT &&
+           (unsigned)options->placement <= UK_PLACE_MALLOC && (unsigned)options->trigger <= UK_TRIGGER_OFF &&
+           options->growth_percent > 100 && options->growth_percent <= MAX_GROWTH_PERCENT &&
+           options->minimum <= SIZE_MAX / 4;
 }
 
 static void initialise(struct uk_heap *heap)
@@ -39,7 +43,7 @@ static void initialise(struct uk_heap *heap)
                                  .space = UK_SPACE_LAZY_BUMP,
                                  .hides_hole = !is_counted(heap) /* the inline path does not clear memory */};
     if (!is_counted(heap))
-        uki_find_stack(heap);
+        uki_note_own_stack(heap);
     uki_trigger_init(heap);
 }
 
@@ -57,11 +61,14 @@ struct uk_heap *uk_impl_heap_create(const struct uk_options *options, uint32_t l
         errno = EINVAL;
         return NULL;
     }
+    if (chosen.backing == UK_BACKING_AUTO)
+        chosen.backing = uki_checker_is_present() ? UK_BACKING_MALLOC : UK_BACKING_BLOCKS;
     struct uk_heap *heap = uki_anchor_new_heap();
     if (!heap)
         return NULL;
     heap->options = chosen;
     heap->program_layout = layout;
+    heap->checks_uses = chosen.debug || chosen.backing == UK_BACKING_MALLOC;
     heap->quarantine = chosen.debug ? uki_quarantine_create() : NULL;
     if (chosen.debug && !heap->quarantine) {
         uki_anchor_recycle_heap(heap);
@@ -94,9 +101,12 @@ static void drop_everything(struct uk_heap *heap)
     while (heap->record.roots)
         remove_root(&heap->record.roots);
     uki_table_clear(heap, &heap->weak_references);
+    uki_table_clear(heap, &heap->record.moved_hashes);
+    uki_weak_maps_drop(heap);
     uki_list_clear(heap, &heap->finalizable);
     uki_list_clear(heap, &heap->record.doomed);
-    heap->blocks.is_under_pressure = false;
+    heap->record.external_bytes = 0;
+    heap->blocks.is_under_pressure = heap->has_data_destructors = false;
     heap->destructors_left = heap->non_objects = 0;
 }
 
@@ -124,6 +134,8 @@ void uk_heap_destroy(struct uk_heap *heap)
     uki_anchor_remove_heap(&heap->record);
     drop_everything(heap);
     uki_trim_to(heap, 0);
+    while (heap->record.stacks)
+        uk_stack_remove(heap, (struct uk_stack *)heap->record.stacks);
     uki_scratch_release(&heap->scratch);
     free(heap->record.sites);
     free(heap->quarantine);
@@ -134,6 +146,22 @@ void uk_heap_destroy(struct uk_heap *heap)
 void *uk_heap_context(const struct uk_heap *heap)
 {
     return heap->options.context;
+}
+
+bool uk_set_limit(struct uk_heap *heap, size_t limit)
+{
+    struct recovery recovery = recovery_start(heap, 0);
+    while (limit && used_bytes(heap) > limit) {
+        fail(heap, UK_ERROR_LIMIT);
+        if (!uki_recover(heap, &recovery))
+            return fail(heap, UK_ERROR_LIMIT);
+    }
+    if (limit && held_bytes(heap) > limit)
+        uki_trim_to(heap, limit - used_bytes(heap));
+    heap->record.limit = heap->options.limit = limit;
+    heap->blocks.is_under_pressure = false;
+    uki_trigger_follow_limit(heap);
+    return true;
 }
 
 enum uk_error uk_heap_error(struct uk_heap *heap)
@@ -154,6 +182,8 @@ const char *uk_error_text(enum uk_error error)
         [UK_ERROR_RANGE] = "the vec has no element at that index",
         [UK_ERROR_FRAGMENTED] = "the heap has reached its limit: its free memory is in pieces that are too "
                                 "small, between values that cannot be moved",
+        [UK_ERROR_UNKNOWN_STACK] = "the heap cannot trace from this stack; register it with uk_stack_add",
+        [UK_ERROR_ARGUMENT] = "a name or an address is null, or a range of memory is empty",
     };
     return (size_t)error < sizeof texts / sizeof *texts ? texts[error] : "unknown error";
 }

@@ -9,7 +9,9 @@
 #include "table.h"
 #include "trigger.h"
 
+struct ephemeron;
 struct quarantine;
+struct weak_map;
 
 struct uk_heap {
     struct uk_heap_record record; /* first, for the inline functions and for debuggers */
@@ -31,11 +33,19 @@ struct uk_heap {
     struct thresholds thresholds;
     struct scratch scratch;
     struct uk_table weak_references; /* from each target to its weak reference */
+    struct uk_table weak_keys;       /* from each key of a weak map to its first entry */
+    struct weak_map *weak_maps;
+    struct ephemeron *dead_entries;  /* counted mode: unlinked, with values that are still to be released */
     struct uk_node_list finalizable; /* one-bit mode: objects whose destructors are not yet queued */
     /* Objects with UK_BIT_DESTRUCTOR. The finalizer queue has room for all, so queueing cannot fail. */
     size_t destructors_left;
+    bool has_data_destructors; /* since the last reset, an object had both a destructor and data fields */
     unsigned destructor_depth;
+    bool checks_uses;              /* a debug heap, or one that a memory checker may watch */
     struct quarantine *quarantine; /* NULL unless this is a debug heap */
+
+    struct uk_stack *current_stack; /* the latest that uk_stack_switch went to or came back to, or NULL */
+    void *suspended_fake_stack;     /* AddressSanitizer's, for `record.suspended_at` */
 
     uint64_t evacuated, array_copies, string_copies, copied_bytes;
     char fault[160];
@@ -46,10 +56,16 @@ static inline bool is_counted(const struct uk_heap *heap)
     return heap->record.mode == UK_MODE_COUNTED;
 }
 
+static inline bool is_malloc_backed(const struct uk_heap *heap)
+{
+    return heap->options.backing == UK_BACKING_MALLOC;
+}
+
 /* Garbage with destructors takes two collections to free, with a safe point between them. */
 static inline bool garbage_may_have_destructors(const struct uk_heap *heap)
 {
-    return heap->destructors_left && (!is_counted(heap) || heap->options.cycle_destructors);
+    return heap->destructors_left &&
+           (!is_counted(heap) || heap->options.cycle_destructors || heap->has_data_destructors);
 }
 
 /* Records the error, and returns false. */

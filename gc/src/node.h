@@ -13,7 +13,7 @@
 
 /* A class with its private part. The class's names follow in the same allocation. */
 struct class_definition {
-    struct uk_class record;
+    struct uk_class_with_data record;
     uk_destructor *destructor;
 };
 
@@ -50,6 +50,11 @@ static inline void set_colour(struct uk_header *node, uint32_t colour)
 static inline const struct uk_class *class_of(const struct uk_header *node)
 {
     return uki_classes[node->bits >> UK_CLASS_SHIFT];
+}
+
+static inline const struct class_definition *definition_of(const struct uk_header *object)
+{
+    return (const struct class_definition *)class_of(object);
 }
 
 static inline uk_value *items_of(struct uk_array *array)

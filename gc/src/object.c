@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "allocate.h"
+#include "native_data.h"
 #include "recovery.h"
 #include "release.h"
 
@@ -19,7 +20,7 @@ static bool is_valid(const struct uk_class_options *options)
     for (size_t i = 0; i < options->field_count; i++)
         if (!options->fields || !options->fields[i])
             return false;
-    return true;
+    return uki_data_fields_are_valid(options);
 }
 
 static const char *keep_name(char **spare, const char *name)
@@ -35,16 +36,25 @@ static struct class_definition *copy_names(const struct uk_class_options *option
     size_t bytes = sizeof(struct class_definition) + strlen(options->name) + 1 + strlen(file) + 1;
     for (size_t i = 0; i < options->field_count; i++)
         bytes += sizeof(char *) + strlen(options->fields[i]) + 1;
+    for (size_t i = 0; i < options->data_field_count; i++)
+        bytes += sizeof(struct uk_data_field) + strlen(options->data_fields[i].name) + 1;
     struct class_definition *type = calloc(1, bytes);
     if (!type)
         return NULL;
-    const char **fields = (const char **)(type + 1);
+    struct uk_data_field *data_fields = (struct uk_data_field *)(type + 1);
+    const char **fields = (const char **)(data_fields + options->data_field_count);
     char *spare = (char *)(fields + options->field_count);
-    type->record.name = keep_name(&spare, options->name);
-    type->record.file = keep_name(&spare, file);
-    type->record.field_names = fields;
+    type->record.base.name = keep_name(&spare, options->name);
+    type->record.base.file = keep_name(&spare, file);
+    type->record.base.field_names = fields;
+    type->record.data_fields = data_fields;
+    type->record.data_field_count = options->data_field_count;
     for (size_t i = 0; i < options->field_count; i++)
         fields[i] = keep_name(&spare, options->fields[i]);
+    for (size_t i = 0; i < options->data_field_count; i++) {
+        data_fields[i] = options->data_fields[i];
+        data_fields[i].name = keep_name(&spare, data_fields[i].name);
+    }
     return type;
 }
 
@@ -58,7 +68,7 @@ const struct uk_class *uk_class_define(const struct uk_class_options *options)
     if (!definition)
         return NULL;
     definition->destructor = options->destructor;
-    struct uk_class *type = &definition->record;
+    struct uk_class *type = &definition->record.base;
     type->field_count = (uint32_t)options->field_count;
     type->data_size = (uint32_t)options->data_size;
     type->line = options->line;
@@ -66,8 +76,11 @@ const struct uk_class *uk_class_define(const struct uk_class_options *options)
                                              type->data_size);
     type->inline_size = options->destructor || type->size > UK_LARGE_BYTES ? UINT64_C(1) << 62 : type->size;
     type->header = (UK_KIND_OBJECT | (options->destructor ? UK_BIT_DESTRUCTOR : 0) |
+                    (options->data_field_count ? UK_BIT_TIED : 0) |
                     smaller(type->field_count, UK_MANY_SLOTS) << UK_SLOTS_SHIFT)
                    << 32;
+    if (options->data_field_count)
+        require_layout(2);
     if (uki_anchor_add_class(type))
         return type;
     free(definition);
@@ -119,9 +132,11 @@ static uk_value make_object(struct uk_heap *heap, const struct uk_class *type)
     struct uk_header *object = allocate(heap, type->size, bits);
     if (!object)
         return uk_null();
+    forbid_padding(heap, object, sizeof *object + type->field_count * sizeof(uk_value) + type->data_size);
     if (is_listed)
         uki_list_push(&heap->finalizable, object);
     heap->destructors_left += (bits & UK_BIT_DESTRUCTOR) != 0;
+    heap->has_data_destructors |= (bits & UK_BIT_DESTRUCTOR) && (bits & UK_BIT_TIED);
     return publish(heap, object);
 }
 

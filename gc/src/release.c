@@ -2,19 +2,28 @@
 
 #include "allocate.h"
 #include "collect.h"
+#include "ties.h"
 
 enum { SLOW_PATH_BITS = UK_BIT_DESTRUCTOR | UK_BIT_TIED | UK_COLOUR_MASK, STACK_NODES = 256 };
 
-/* Runs the node's destructor, clears its weak reference and unbuffers it. Returns false if the node must not
+/* Runs the node's destructor, undoes its weak ties and unbuffers it. Returns false if the node must not
  * be freed now. */
 static bool prepare_to_free(struct uk_heap *heap, struct uk_header *node)
 {
     if ((node->bits & UK_BIT_DESTRUCTOR) && !uki_destruct(heap, node))
         return false;
     if (node->bits & UK_BIT_TIED)
-        uki_clear_weak_reference(heap, node);
+        uki_untie(heap, node);
     unbuffer_root(heap, node);
     return true;
+}
+
+/* The node's slots, then its data slots. NULL past the last. */
+static ALWAYS_INLINE uk_value *slot_at(struct uk_header *node, struct slots slots, size_t index)
+{
+    if (index < slots.count)
+        return &slots.first[index];
+    return UK_IMPL_RARELY(node->bits & UK_BIT_TIED) ? uki_data_slot(node, index - slots.count) : NULL;
 }
 
 /* Frees a node whose last reference the caller holds, and everything that only that node holds, depth first.
@@ -35,15 +44,16 @@ static size_t release_graph(struct uk_heap *heap, struct uk_header *node)
             struct slots slots = slots_of(node);
             struct uk_header *child = NULL;
             size_t next = (size_t)-node->count;
-            while (!child && next < slots.count) {
-                uk_value value = slots.first[next++];
+            uk_value *slot = NULL;
+            while (!child && (slot = slot_at(node, slots, next++))) {
+                uk_value value = *slot;
                 if (uk_impl_is_node(value) && uk_impl_node(value)->count == 1)
                     child = uk_impl_node(value);
                 else if (uk_impl_is_node(value))
                     drop_shared(heap, uk_impl_node(value));
             }
             if (child) {
-                slots.first[next - 1] = value_of(parent);
+                *slot = value_of(parent);
                 node->count = -(int32_t)next;
                 parent = node;
                 node = child;
@@ -55,7 +65,7 @@ static size_t release_graph(struct uk_heap *heap, struct uk_header *node)
         if (!parent)
             return bytes;
         node = parent;
-        parent = uk_impl_node(slots_of(node).first[-node->count - 1]);
+        parent = uk_impl_node(*slot_at(node, slots_of(node), (size_t)(-node->count - 1)));
     }
 }
 
@@ -155,9 +165,25 @@ static size_t release_quickly(struct uk_heap *heap, struct uk_header *first)
     return pending.freed_bytes;
 }
 
+/* The next value that only an entry of a weak map held, or NULL. Releasing these in a loop keeps a chain of
+ * entries from using up the stack. */
+__attribute__((noinline)) static struct uk_header *next_dead_value(struct uk_heap *heap)
+{
+    while (heap->dead_entries) {
+        uk_value value = uki_take_dead_value(heap);
+        if (uk_impl_is_node(value) && uk_impl_node(value)->count == 1)
+            return uk_impl_node(value);
+        if (uk_impl_is_node(value))
+            drop_shared(heap, uk_impl_node(value));
+    }
+    return NULL;
+}
+
 void uk_impl_destroy(struct uk_heap *heap, struct uk_header *node)
 {
-    note_released(heap, release_quickly(heap, node));
+    do
+        note_released(heap, release_quickly(heap, node));
+    while (UK_IMPL_RARELY(heap->dead_entries) && (node = next_dead_value(heap)));
     if (UK_IMPL_RARELY(heap->record.possible_roots >= heap->thresholds.roots))
         uki_collect_full_buffer(heap);
     if (UK_IMPL_RARELY(heap->record.doomed.count))

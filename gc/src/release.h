@@ -20,9 +20,6 @@ void uki_drain_finalizer_queue(struct uk_heap *heap);
 /* Runs every destructor that is left. */
 void uki_destruct_all(struct uk_heap *heap);
 
-/* Clears a weak reference and unlinks it from its target. `node` may be either of the two. */
-void uki_clear_weak_reference(struct uk_heap *heap, struct uk_header *node);
-
 /* Drops one of several references to a node, if the node is counted. Never starts a collection. */
 static inline void drop_shared(struct uk_heap *heap, struct uk_header *node)
 {

@@ -44,6 +44,8 @@ void uki_side_free(struct uk_heap *heap, void *memory, size_t bytes)
 void uki_side_shrink(struct uk_heap *heap)
 {
     uki_table_shrink(heap, &heap->weak_references);
+    uki_table_shrink(heap, &heap->weak_keys);
+    uki_table_shrink(heap, &heap->record.moved_hashes);
     uki_list_shrink(heap, &heap->finalizable, heap->finalizable.count);
     uki_list_shrink(heap, &heap->record.doomed, larger(heap->record.doomed.count, heap->destructors_left));
 }

@@ -51,6 +51,13 @@ static uk_value make_static(struct uk_header *node)
     return value_of(node);
 }
 
+/* A memory checker may forbid the padding of a string. */
+static size_t bytes_to_copy(const struct uk_header *node)
+{
+    return kind_of(node) == UK_KIND_STRING ? UK_STRING_BYTES + ((const struct uk_string *)node)->length
+                                           : size_of(node);
+}
+
 /* Points the slot at the static copy of what it holds. Returns an errno value. */
 static int copy_slot(struct copier *copier, uk_value *slot)
 {
@@ -58,7 +65,7 @@ static int copy_slot(struct copier *copier, uk_value *slot)
         return 0;
     struct uk_header *original = uk_impl_node(*slot);
     enum uk_kind kind = kind_of(original);
-    if (kind == UK_KIND_OBJECT || kind == UK_KIND_CELL || kind == UK_KIND_WEAK)
+    if (kind == UK_KIND_OBJECT || kind == UK_KIND_CELL || kind == UK_KIND_WEAK || kind == UK_KIND_WEAK_MAP)
         return EINVAL;
     uintptr_t *known = uki_table_add(NULL, &copier->copies, original);
     if (!known)
@@ -69,7 +76,7 @@ static int copy_slot(struct copier *copier, uk_value *slot)
                                      : NULL;
         if (!copy)
             return ENOMEM;
-        uki_list_push(&copier->nodes, memcpy(copy, original, size_of(original)));
+        uki_list_push(&copier->nodes, memcpy(copy, original, bytes_to_copy(original)));
         *known = (uintptr_t)copy;
     }
     slot->bits = *known;

@@ -15,8 +15,10 @@ static struct uk_string *new_unpublished(struct uk_heap *heap, size_t capacity)
     }
     size_t size = string_bytes(capacity);
     struct uk_string *string = allocate(heap, size, UK_KIND_STRING);
-    if (string)
-        string->capacity = (uint32_t)(size - UK_STRING_BYTES - 1);
+    if (!string)
+        return NULL;
+    string->capacity = (uint32_t)(is_malloc_backed(heap) ? capacity : size - UK_STRING_BYTES - 1);
+    forbid_padding(heap, &string->header, UK_STRING_BYTES + string->capacity + 1);
     return string;
 }
 

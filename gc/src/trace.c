@@ -5,8 +5,11 @@
 #include "ambiguous.h"
 #include "collect.h"
 #include "evacuate.h"
+#include "identity.h"
 #include "release.h"
 #include "side.h"
+#include "stack.h"
+#include "ties.h"
 
 /* An edge to a distant node waits in a queue while its target is prefetched. Edges to nearby nodes are
  * followed at once, which keeps to allocation order, so the hardware prefetcher covers them. */
@@ -60,6 +63,24 @@ static ALWAYS_INLINE struct uk_header **visit(struct tracer *tracer, uk_value *s
     return top;
 }
 
+/* Follows the edges of a tied node that are not in its slots. A weak map's entry is followed once both its
+ * map and its key are marked. */
+__attribute__((noinline)) static struct uk_header **visit_ties(struct tracer *tracer, struct uk_header *node,
+                                                               struct uk_header **top)
+{
+    uk_value *slot;
+    for (size_t i = 0; (slot = uki_data_slot(node, i)); i++)
+        top = visit(tracer, slot, top, tracer->sense, tracer->is_evacuating);
+    for (struct ephemeron *entry = uki_first_entry(tracer->heap, node); entry;
+         entry = next_entry(node, entry)) {
+        if (entry->is_visited || !is_marked(tracer, other_holder(node, entry)))
+            continue;
+        entry->is_visited = true;
+        top = visit(tracer, &entry->record.value, top, tracer->sense, tracer->is_evacuating);
+    }
+    return top;
+}
+
 static ALWAYS_INLINE void drain_as(struct tracer *tracer, bool is_evacuating)
 {
     struct uk_header **top = tracer->top, **const stack = tracer->stack;
@@ -79,6 +100,8 @@ static ALWAYS_INLINE void drain_as(struct tracer *tracer, bool is_evacuating)
             marked++;
         }
         non_objects += kind_of(node) != UK_KIND_OBJECT && kind_of(node) != UK_KIND_EXPLICIT;
+        if (UK_IMPL_RARELY(node->bits & UK_BIT_TIED))
+            top = visit_ties(tracer, node, top);
         /* Push the last slot first, so that children are popped in the order in which most were allocated. */
         struct slots slots = slots_of(node);
         for (size_t i = slots.count; i-- > 0;) {
@@ -174,31 +197,14 @@ static void enqueue_dead_finalizable(struct tracer *tracer, struct outcome *outc
     outcome->finalizer_pending_bytes = has_enqueued ? marked_bytes(tracer) - live_bytes : 0;
 }
 
-/* Updates the weak table, which is keyed by target address, after evacuation. Rekeying may move a later entry
- * into the current place, hence the inner loop. */
-static void forward_weak_references(struct uk_table *table)
-{
-    for (size_t i = 0; i < table->capacity; i++) {
-        struct uk_table_entry *entry = &table->entries[i];
-        while (entry->key) {
-            struct uk_box *weak = (struct uk_box *)follow_forwarding((struct uk_header *)entry->word);
-            struct uk_header *target = follow_forwarding(uk_impl_node(weak->content));
-            entry->word = (uintptr_t)weak;
-            if (target == entry->key)
-                break;
-            weak->content = value_of(target);
-            uki_table_rekey(table, entry->key, target);
-        }
-    }
-}
-
+/* A removal may move a later entry into the current place, hence the inner loop. */
 static void clear_weak_references(const struct tracer *tracer)
 {
     struct uk_table *table = &tracer->heap->weak_references;
     for (size_t i = 0; i < table->capacity; i++) {
         const struct uk_table_entry *entry = &table->entries[i];
         while (entry->key && !(is_marked(tracer, entry->key) && is_marked(tracer, (void *)entry->word)))
-            uki_clear_weak_reference(tracer->heap, (struct uk_header *)entry->word);
+            uki_clear_weak_reference(tracer->heap, (struct uk_box *)entry->word);
     }
 }
 
@@ -266,7 +272,7 @@ static size_t sweep_blocks(struct uk_heap *heap)
 
 struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch, bool is_compacting)
 {
-    if (!uki_find_stack(heap))
+    if (!uki_is_on_known_stack(heap))
         return (struct outcome){.live_bytes = filled_bytes(heap)};
     uki_flush_quarantine(heap);
     uki_cursor_close(heap, &heap->small);
@@ -282,9 +288,9 @@ struct outcome uki_trace(struct uk_heap *heap, struct uk_header **scratch, bool 
     mark_from_roots(&tracer);
     struct outcome outcome = {0};
     enqueue_dead_finalizable(&tracer, &outcome);
-    if (tracer.is_evacuating)
-        forward_weak_references(&heap->weak_references);
     clear_weak_references(&tracer);
+    uki_weak_maps_sweep(heap, tracer.sense);
+    uki_sweep_hashes(heap, tracer.sense);
     uki_evacuation_end(heap, &tracer.evacuator);
     uki_side_shrink(heap);
 

@@ -29,30 +29,33 @@ static size_t buffer_capacity(const struct uk_heap *heap, size_t survivors)
     }
 }
 
-static void set_counted_thresholds(struct uk_heap *heap, enum scope scope, struct outcome outcome)
+/* The thresholds that follow from the live size, which shrinks as external bytes turn out to have been dead.
+ */
+static void set_size_thresholds(struct uk_heap *heap)
 {
     struct thresholds *thresholds = &heap->thresholds;
-    size_t filled = filled_bytes(heap), live = filled - smaller(filled, outcome.finalizer_pending_bytes);
+    size_t live = thresholds->live_bytes + thresholds->live_external;
+    if (is_counted(heap)) {
+        thresholds->whole_heap_bytes =
+            larger(larger(FIRST_WHOLE_HEAP_BYTES, heap->options.minimum), WHOLE_HEAP_GROWTH * live);
+        return;
+    }
+    size_t wanted = larger(live / 100 * heap->options.growth_percent, heap->options.minimum);
+    thresholds->heap_bytes =
+        thresholds->filled_bytes + thresholds->live_external +
+        larger(wanted - smaller(wanted, live), live / LEAST_GROWTH_SHARE + UK_BLOCK_BYTES);
+}
+
+static void set_counted_thresholds(struct uk_heap *heap, struct outcome outcome)
+{
+    struct thresholds *thresholds = &heap->thresholds;
     size_t backoff = heap->record.collector.fruitless_runs ? FRUITLESS_BACKOFF : 1;
     thresholds->roots = buffer_capacity(heap, outcome.survivors);
     thresholds->allowance = larger(heap->options.minimum, backoff * outcome.survivors * BYTES_PER_SURVIVOR);
-    thresholds->heap_bytes = filled + thresholds->allowance;
-    if (scope == WHOLE_HEAP)
-        thresholds->whole_heap_bytes =
-            larger(larger(FIRST_WHOLE_HEAP_BYTES, heap->options.minimum), WHOLE_HEAP_GROWTH * live);
+    thresholds->heap_bytes = filled_bytes(heap) + heap->record.external_bytes + thresholds->allowance;
 }
 
-static void set_one_bit_thresholds(struct uk_heap *heap, struct outcome outcome)
-{
-    struct thresholds *thresholds = &heap->thresholds;
-    size_t live = outcome.live_bytes;
-    size_t wanted = larger(live / 100 * heap->options.growth_percent, heap->options.minimum);
-    thresholds->roots = SIZE_MAX;
-    thresholds->heap_bytes = filled_bytes(heap) + larger(wanted - smaller(wanted, live),
-                                                         live / LEAST_GROWTH_SHARE + UK_BLOCK_BYTES);
-}
-
-static void set_limit_thresholds(struct uk_heap *heap)
+void uki_trigger_follow_limit(struct uk_heap *heap)
 {
     struct thresholds *thresholds = &heap->thresholds;
     size_t limit = heap->options.limit, filled = filled_bytes(heap);
@@ -64,12 +67,21 @@ static void set_limit_thresholds(struct uk_heap *heap)
 
 void uki_trigger_update(struct uk_heap *heap, enum scope scope, struct outcome outcome)
 {
+    struct thresholds *thresholds = &heap->thresholds;
+    size_t filled = filled_bytes(heap);
     if (is_counted(heap))
-        set_counted_thresholds(heap, scope, outcome);
+        set_counted_thresholds(heap, outcome);
     else
-        set_one_bit_thresholds(heap, outcome);
-    set_limit_thresholds(heap);
-    heap->thresholds.destructor_bytes =
+        thresholds->roots = SIZE_MAX;
+    if (!is_counted(heap) || scope == WHOLE_HEAP) {
+        thresholds->filled_bytes = filled;
+        thresholds->live_bytes =
+            is_counted(heap) ? filled - smaller(filled, outcome.finalizer_pending_bytes) : outcome.live_bytes;
+        thresholds->live_external = heap->record.external_bytes;
+        set_size_thresholds(heap);
+    }
+    uki_trigger_follow_limit(heap);
+    thresholds->destructor_bytes =
         heap->destructor_depth ? heap->blocks.allocated_bytes + used_bytes(heap) / DESTRUCTOR_WAIT_SHARE : 0;
 }
 
@@ -95,15 +107,36 @@ static enum scope due_in_counted_heap(struct uk_heap *heap, size_t size)
 enum scope uki_trigger_due(struct uk_heap *heap, size_t bytes)
 {
     const struct thresholds *thresholds = &heap->thresholds;
-    size_t size = filled_bytes(heap) + bytes;
+    size_t own = filled_bytes(heap) + bytes, size = own + heap->record.external_bytes;
     if (heap->record.trigger == UK_TRIGGER_OFF)
         return NOTHING;
-    if (size > thresholds->halfway_bytes && garbage_may_have_destructors(heap))
+    if (own > thresholds->halfway_bytes && garbage_may_have_destructors(heap))
         return WHOLE_HEAP;
     if (is_counted(heap))
         return due_in_counted_heap(heap, size);
     return size > thresholds->heap_bytes || used_bytes(heap) + bytes > thresholds->reserve_bytes ? WHOLE_HEAP
                                                                                                  : NOTHING;
+}
+
+void uk_external_add(struct uk_heap *heap, size_t bytes)
+{
+    /* The cap is far above any real size, and keeps the sums of the triggers from wrapping. */
+    const size_t most = (size_t)1 << 52;
+    bytes = smaller(bytes, most - heap->record.external_bytes);
+    heap->record.external_bytes += bytes;
+    heap->blocks.allocated_bytes += bytes;
+    uki_collect_before_growing(heap, 0);
+}
+
+/* A collection cannot know which external bytes belong to garbage, and learns it only as destructors run. */
+void uk_external_remove(struct uk_heap *heap, size_t bytes)
+{
+    struct thresholds *thresholds = &heap->thresholds;
+    heap->record.external_bytes -= smaller(bytes, heap->record.external_bytes);
+    if (heap->record.external_bytes < thresholds->live_external) {
+        thresholds->live_external = heap->record.external_bytes;
+        set_size_thresholds(heap);
+    }
 }
 
 void uk_set_trigger(struct uk_heap *heap, enum uk_trigger trigger)

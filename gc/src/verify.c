@@ -2,12 +2,13 @@
 #include <stdio.h>
 
 #include "debug.h"
+#include "ties.h"
 #include "walk.h"
 
 struct verifier {
     struct uk_heap *heap;
     struct uk_table edges; /* maps each intact value to its number of incoming edges */
-    size_t purple, destructors, tied;
+    size_t purple, destructors, weak_references, moved;
 };
 
 static bool report_fault(struct verifier *verifier, const void *address, const char *what)
@@ -21,7 +22,7 @@ static bool has_known_kind(const struct uk_header *node)
     uint32_t class = node->bits >> UK_CLASS_SHIFT;
     if (kind_of(node) == UK_KIND_OBJECT)
         return uki_classes[class] != NULL;
-    return class == 0 && ((kind_of(node) >= UK_KIND_VEC && kind_of(node) <= UK_KIND_CELL) ||
+    return class == 0 && ((kind_of(node) >= UK_KIND_VEC && kind_of(node) <= UK_KIND_WEAK_MAP) ||
                           (kind_of(node) >= UK_KIND_STRING && kind_of(node) <= UK_KIND_EXPLICIT));
 }
 
@@ -59,7 +60,8 @@ static bool check_value(struct verifier *verifier, struct uk_header *node)
 {
     if (is_counted(verifier->heap) != (node->count != 0))
         return report_fault(verifier, node, "a value's count does not suit the heap's mode");
-    if (colour_of(node) != UK_BLACK && colour_of(node) != UK_PURPLE)
+    bool is_one_bit = !is_counted(verifier->heap);
+    if (!is_one_bit && colour_of(node) != UK_BLACK && colour_of(node) != UK_PURPLE)
         return report_fault(verifier, node, "a value is grey or white outside a collection");
     if ((node->bits & UK_BIT_MARK) != (verifier->heap->record.birth >> 32 & UK_BIT_MARK))
         return report_fault(verifier, node, "a value is unmarked outside a collection");
@@ -70,9 +72,13 @@ static bool check_value(struct verifier *verifier, struct uk_header *node)
     if (kind_of(node) == UK_KIND_STRING &&
         (string->length > string->capacity || uk_string_bytes(value_of(node))[string->length] != '\0'))
         return report_fault(verifier, node, "a string runs past its end");
-    verifier->purple += colour_of(node) == UK_PURPLE;
+    if (uki_is_tied(verifier->heap, node) != ((node->bits & UK_BIT_TIED) != 0))
+        return report_fault(verifier, node,
+                            "a value's header does not match its weak references and weak maps");
+    verifier->purple += !is_one_bit && colour_of(node) == UK_PURPLE;
+    verifier->moved += is_one_bit && (node->bits & UK_BIT_MOVED);
     verifier->destructors += (node->bits & UK_BIT_DESTRUCTOR) != 0;
-    verifier->tied += (node->bits & UK_BIT_TIED) != 0;
+    verifier->weak_references += kind_of(node) == UK_KIND_WEAK && (node->bits & UK_BIT_TIED);
     return uki_table_add(NULL, &verifier->edges, node) ||
            report_fault(verifier, node, "no memory is left to verify with");
 }
@@ -109,6 +115,25 @@ static bool check_edge(struct verifier *verifier, const void *holder, uk_value v
            report_fault(verifier, node, "a value has more edges than its count");
 }
 
+static bool check_tied_edges(struct verifier *verifier, struct uk_header *node)
+{
+    const uk_value *slot;
+    for (size_t i = 0; (slot = uki_data_slot(node, i)); i++)
+        if (!check_edge(verifier, node, *slot, true))
+            return false;
+    struct ephemeron *entry =
+        kind_of(node) == UK_KIND_WEAK_MAP ? uki_first_entry(verifier->heap, node) : NULL;
+    for (; entry; entry = (struct ephemeron *)entry->record.next) {
+        if (!check_edge(verifier, node, entry->record.key, false) ||
+            !check_edge(verifier, node, entry->record.value, true))
+            return false;
+        if (entry->is_visited || entry->map->node != node ||
+            uk_weak_map_find(value_of(node), entry->record.key) != &entry->record.value)
+            return report_fault(verifier, node, "a weak map does not match its entries");
+    }
+    return true;
+}
+
 /* A one-bit heap may hold garbage, but never garbage whose children are gone. */
 static bool check_edges(struct verifier *verifier)
 {
@@ -118,6 +143,8 @@ static bool check_edges(struct verifier *verifier)
         for (size_t i = 0; i < slots.count; i++)
             if (!check_edge(verifier, node, slots.first[i], true))
                 return false;
+        if (is_intact_value(node) && (node->bits & UK_BIT_TIED) && !check_tied_edges(verifier, node))
+            return false;
     }
     for (const struct uk_root *root = verifier->heap->record.roots; root; root = root->next)
         for (size_t i = 0; i < root->count && !root->ambiguous; i++)
@@ -145,7 +172,9 @@ static bool check_totals(struct verifier *verifier)
         return report_fault(verifier, heap, "the root buffer does not match the purple values");
     if (verifier->destructors != heap->destructors_left)
         return report_fault(verifier, heap, "the destructors that are left do not add up");
-    return verifier->tied == 2 * heap->weak_references.count ||
+    if (verifier->moved != heap->record.moved_hashes.count)
+        return report_fault(verifier, heap, "the identity hashes do not match the objects that have moved");
+    return verifier->weak_references == heap->weak_references.count ||
            report_fault(verifier, heap, "the weak references do not match their targets");
 }
 

@@ -2,6 +2,7 @@
  * is uncertain. */
 #include "inspector/immix/locate.h"
 #include "inspector/immix/names.h"
+#include "inspector/immix/native_data.h"
 
 #include <inttypes.h>
 
@@ -10,6 +11,7 @@ struct edge_builder {
     const struct span *span;  /* the current node's span, where most of its edges lead */
     const struct span *other; /* the span of the latest target outside `span`, or null */
     uint64_t dangling_slots, first_dangling;
+    uint64_t data_slots_left; /* bounds the work if many objects point to one array */
 };
 
 /* Counts a slot that points to no node as dangling, unless its value is static or is just being replaced. */
@@ -46,15 +48,33 @@ static inline __attribute__((always_inline)) node_id target_of(struct edge_build
     return target;
 }
 
-static inline void link_fields(struct edge_builder *builder, struct remote_class *type, struct slots fields)
+static inline void link_field(struct edge_builder *builder, struct remote_class *type, uint32_t field,
+                              uk_value value)
 {
-    for (uint32_t i = 0; i < fields.count; i++) {
-        node_id target = target_of(builder, fields.first[i]);
-        if (target == NO_NODE)
+    node_id target = target_of(builder, value);
+    if (target == NO_NODE)
+        return;
+    label_id label = type->labels ? type->labels[field] : NO_LABEL;
+    graph_add_edge(builder->immix->graph, target,
+                   label != NO_LABEL ? label : make_field_label(builder->immix, type, field));
+}
+
+__attribute__((noinline)) static void link_data(struct edge_builder *builder, struct remote_class *type,
+                                                const struct uk_header *object)
+{
+    struct immix *immix = builder->immix;
+    for (uint32_t field = 0; field < type->data_field_count; field++) {
+        struct data_slots slots;
+        if (!view_data_slots(immix, type, object, field, &slots) || slots.count > builder->data_slots_left) {
+            builder->span->heap->is_damaged = true;
+            heap_warn(immix->heap,
+                      "the data of a %s points to values that cannot be read, so garbage may be missed",
+                      immix->graph->types.items[type->type].name);
             continue;
-        label_id label = type->labels ? type->labels[i] : NO_LABEL;
-        graph_add_edge(builder->immix->graph, target,
-                       label != NO_LABEL ? label : make_field_label(builder->immix, type, i));
+        }
+        builder->data_slots_left -= slots.count;
+        for (uint64_t i = 0; i < slots.count; i++)
+            link_field(builder, type, type->record.field_count + field, data_slot_at(slots, i));
     }
 }
 
@@ -75,7 +95,13 @@ static inline void link_node(struct edge_builder *builder, const struct uk_heade
     struct immix *immix = builder->immix;
     struct slots slots = slots_of(builder->span, header);
     if (kind_of(header) == UK_KIND_OBJECT) {
-        link_fields(builder, class_of(builder->span, header), slots);
+        struct remote_class *type = class_of(builder->span, header);
+        for (uint32_t i = 0; i < slots.count; i++)
+            link_field(builder, type, i, slots.first[i]);
+        if (type->data_field_count)
+            link_data(builder, type, header);
+    } else if (kind_of(header) == UK_KIND_WEAK_MAP) {
+        link_weak_map(immix, builder->span, header);
     } else if (kind_of(header) == UK_KIND_DICT) {
         link_entries(builder, slots);
     } else {
@@ -85,10 +111,19 @@ static inline void link_node(struct edge_builder *builder, const struct uk_heade
     }
 }
 
+static uint64_t writable_words(const struct image *image)
+{
+    uint64_t words = 0;
+    for (size_t i = 0; i < image_mapping_count(image) && words < GRAPH_LIMIT; i++)
+        words += image_mapping(image, i)->writable ? image_mapping(image, i)->size / sizeof(uk_value) : 0;
+    return words < GRAPH_LIMIT ? words : GRAPH_LIMIT;
+}
+
 bool add_edges(struct immix *immix, const struct progress *progress, struct error *error)
 {
     struct graph *graph = immix->graph;
-    struct edge_builder builder = {.immix = immix};
+    struct edge_builder builder = {.immix = immix, .data_slots_left = writable_words(immix->image)};
+    immix->first_entry = graph->node_count;
     graph_reserve_edges(graph, graph->node_count);
     for (size_t i = 0; i < immix->spans.count && !graph->failed; i++) {
         const struct span *span = builder.span = &immix->spans.items[i];
@@ -100,6 +135,7 @@ bool add_edges(struct immix *immix, const struct progress *progress, struct erro
             link_node(&builder, header_in(span, graph->address[node].raw));
         }
     }
+    link_weak_entries(immix);
     if (builder.dangling_slots)
         heap_warn(immix->heap,
                   "%" PRIu64 " slots lead to no value, the first to 0x%" PRIx64

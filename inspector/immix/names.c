@@ -1,6 +1,7 @@
 #include "inspector/immix/names.h"
 
 #include "inspector/immix/locate.h"
+#include "inspector/immix/native_data.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -29,6 +30,7 @@ void name_builtins(struct immix *immix)
     name_kind(immix, UK_KIND_STRING, NODE_STRING, "string");
     name_kind(immix, UK_KIND_FLOAT, NODE_RESOURCE, "float");
     name_kind(immix, UK_KIND_WEAK, NODE_RESOURCE, "weak reference");
+    name_kind(immix, UK_KIND_WEAK_MAP, NODE_ARRAY, "weak map");
 
     struct graph *graph = immix->graph;
     struct label label = {.rank = RANK_ELEMENT, .name = "vec[*]", .step = "[*]", .access = "[*]"};
@@ -54,7 +56,8 @@ void read_class(struct immix *immix, const struct remote_runtime *runtime, uint3
         image_read_address(immix->image, address_of(runtime->anchor.classes + sizeof address * number),
                            &address) &&
         image_read(immix->image, address, record, sizeof *record) && record->size % UK_GRANULE_BYTES == 0 &&
-        record->size >= sizeof(struct uk_header) + sizeof(uk_value) * record->field_count;
+        record->size >= sizeof(struct uk_header) + sizeof(uk_value) * record->field_count &&
+        read_data_fields(immix, address, type);
     if (!type->is_valid)
         return;
     const char *file = read_name(immix, record->file);
@@ -72,27 +75,40 @@ const char *field_name(struct immix *immix, const struct remote_class *type, uin
     return read_name(immix, name);
 }
 
+static const char *data_field_name(struct immix *immix, const struct remote_class *type, uint32_t field)
+{
+    struct text text = {0};
+    append_data_field(immix, &type->data_fields[field - type->record.field_count], "*", &text);
+    const char *name = names_intern(&immix->graph->names, text_string(&text));
+    text_deinit(&text);
+    return name;
+}
+
 label_id make_field_label(struct immix *immix, struct remote_class *type, uint32_t field)
 {
     struct graph *graph = immix->graph;
     if (!type->labels) {
-        type->labels = malloc(type->record.field_count * sizeof *type->labels);
+        size_t bytes = ((size_t)type->record.field_count + type->data_field_count) * sizeof *type->labels;
+        type->labels = malloc(bytes);
         if (!type->labels) {
             graph->failed = true;
             return 0;
         }
-        memset(type->labels, 0xff, type->record.field_count * sizeof *type->labels);
+        memset(type->labels, 0xff, bytes);
     }
     const struct node_type *owner = &graph->types.items[type->type];
+    bool is_data = field >= type->record.field_count;
     /* Past MAX_LABELS the fields of a class share one label, so that names cannot outgrow the heap. */
-    const char *name = graph->labels.count < MAX_LABELS ? field_name(immix, type, field) : "*";
+    const char *name = graph->labels.count >= MAX_LABELS ? "*"
+                       : is_data                         ? data_field_name(immix, type, field)
+                                                         : field_name(immix, type, field);
     struct label label = {
         .rank = RANK_DECLARED,
         .name = names_format(&graph->names, "%s.%s", owner->name, name),
         .step = name,
         .access = names_format(&graph->names, ".%s", name),
         .where = owner->where ? names_format(&graph->names, "class at %s", owner->where) : NULL,
-        .remedy = remedy_for(immix, "clear it with uk_object_set"),
+        .remedy = remedy_for(immix, is_data ? "clear it with uk_assign" : "clear it with uk_object_set"),
     };
     return type->labels[field] = graph_label(graph, &label);
 }

@@ -10,7 +10,7 @@ void name_builtins(struct immix *immix);
 void read_class(struct immix *immix, const struct remote_runtime *runtime, uint32_t number);
 /* Never null. The image owns the string. */
 const char *field_name(struct immix *immix, const struct remote_class *type, uint32_t field);
-/* Makes the label of a field, and keeps it in the class. */
+/* Makes the label of a field, and keeps it in the class. Data fields are numbered after the others. */
 label_id make_field_label(struct immix *immix, struct remote_class *type, uint32_t field);
 /* The label of the edge to a dict's value. It includes the key if that is a static string, since the source
  * code spells such a key out. */

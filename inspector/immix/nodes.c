@@ -50,6 +50,7 @@ static inline uint64_t size_of(struct immix *immix, const struct span *span, con
     case UK_KIND_CELL:
     case UK_KIND_FLOAT:
     case UK_KIND_WEAK:
+    case UK_KIND_WEAK_MAP:
         return sizeof(struct uk_box);
     default:
         return 0;
@@ -75,6 +76,7 @@ static void add_non_node(struct immix *immix, const struct span *span, struct no
     const struct uk_explicit *allocation = (const struct uk_explicit *)header_in(span, non_node.address);
     if (kind_of(&allocation->header) == UK_KIND_EXPLICIT && allocation->header.count == 0) {
         non_node.payload = allocation->size;
+        non_node.is_scanned = !(allocation->header.bits & UK_BIT_NOSCAN);
         non_node.site = site_name(span->heap->runtime, allocation->site);
     }
     *(non_node.site ? &census->explicit_bytes : &census->freed_bytes) += non_node.size;

@@ -11,6 +11,8 @@ bool immix_capacity(struct heap *heap, node_id node, struct capacity *capacity)
     uint64_t address = heap->graph.address[node].raw;
     const struct uk_header *header = header_in(span_at(heap->state, address), address);
     const struct uk_array *array = (const struct uk_array *)header;
+    if (kind_of(header) == UK_KIND_WEAK_MAP)
+        return false;
     *capacity = (struct capacity){array->length, array->capacity};
     if (kind_of(header) == UK_KIND_DICT) {
         /* An entry takes two slots. The index that follows the slots starts with the number of entries. */
@@ -20,7 +22,7 @@ bool immix_capacity(struct heap *heap, node_id node, struct capacity *capacity)
     return capacity->entries <= capacity->slots;
 }
 
-/* ---- The plain bytes of objects ---- */
+/* ---- The data of objects, and the entries of weak maps ---- */
 
 static bool has_class_with_data(const struct immix *immix)
 {
@@ -37,6 +39,10 @@ static bool add_object_data(const struct graph *graph, const struct span *span, 
 {
     for (node_id node = span->first_node; node < span->end_node; node++) {
         const struct uk_header *header = header_in(span, graph->address[node].raw);
+        struct storage entries = {address_add(graph->address[node], offsetof(struct uk_box, content)), WORD,
+                                  node};
+        if (kind_of(header) == UK_KIND_WEAK_MAP && !VECTOR_PUSH(ranges, entries))
+            return false;
         if (kind_of(header) != UK_KIND_OBJECT)
             continue;
         const struct uk_class *type = &class_of(span, header)->record;
@@ -66,7 +72,7 @@ static bool add_builtins(struct immix *immix, struct value_storage *storage)
 bool immix_value_storage(struct heap *heap, struct value_storage *storage, struct error *error)
 {
     struct immix *immix = heap->state;
-    bool ok = add_builtins(immix, storage), has_data = has_class_with_data(immix);
+    bool ok = add_builtins(immix, storage), has_data = immix->entry_type || has_class_with_data(immix);
     for (size_t i = 0; ok && has_data && i < immix->spans.count; i++)
         ok = add_object_data(&heap->graph, &immix->spans.items[i], &storage->ranges);
     return ok || FAIL_MEMORY(error);
@@ -156,6 +162,23 @@ static void add_root_slots(struct owner_builder *builder)
     }
 }
 
+static void add_coroutine_stacks(struct owner_builder *builder)
+{
+    struct immix *immix = builder->immix;
+    size_t count = immix->stack_records.count;
+    if (!count)
+        return;
+    uint32_t owner = owner_for(
+        builder, (struct owner_entry){
+                     .key = "coroutine stacks",
+                     .what = names_format(&immix->graph->names, "%s", NOUN(count, "coroutine stack")),
+                     .remedy = "Call uk_stack_remove() for a coroutine that has ended, and free its stack.",
+                     .count = count});
+    for (size_t i = 0; i < count; i++)
+        add_range(builder, owner, immix->stack_records.items[i] + offsetof(struct uk_stack_record, low),
+                  WORD);
+}
+
 static void add_collector(struct owner_builder *builder)
 {
     const struct immix *immix = builder->immix;
@@ -177,6 +200,7 @@ bool immix_owners(struct heap *heap, struct owner_report *report, struct error *
     add_non_nodes(&builder);
     add_damage(&builder);
     add_root_slots(&builder);
+    add_coroutine_stacks(&builder);
     add_collector(&builder);
     index_map_deinit(&builder.by_key);
     return !builder.failed || FAIL_MEMORY(error);

@@ -9,8 +9,36 @@ struct pin_builder {
     struct immix *immix;
     struct pin_report *report;
     uint8_t *is_pinned; /* one flag for each line, with chunks in the order of `immix->ranks` */
+    /* By node: how many of the holders that it needs have been reached. An ephemeron needs all of its own. */
+    uint8_t *holders;
+    node_id *stack;
     bool failed;
 };
+
+static bool reach_once_more(struct pin_builder *builder, node_id node)
+{
+    uint32_t needed = node < builder->immix->first_entry ? 1 : builder->immix->graph->count[node];
+    return builder->holders[node] < needed && ++builder->holders[node] == needed;
+}
+
+/* Marks what the node leads to, and returns the bytes that no earlier call had marked. */
+static uint64_t claim_from(struct pin_builder *builder, node_id root)
+{
+    const struct graph *graph = builder->immix->graph;
+    uint64_t bytes = 0;
+    size_t depth = 0;
+    if (reach_once_more(builder, root))
+        builder->stack[depth++] = root;
+    while (depth) {
+        node_id node = builder->stack[--depth];
+        bytes += graph_bytes(graph, node);
+        FOR_EACH_EDGE (graph, node, edge)
+            if (label_strength(graph->edge_label[edge]) != EDGE_SUSPECTED &&
+                reach_once_more(builder, graph->edge_target[edge]))
+                builder->stack[depth++] = graph->edge_target[edge];
+    }
+    return bytes;
+}
 
 static void add_pin(struct pin_builder *builder, const struct span *span, struct pin pin, uint64_t size)
 {
@@ -31,6 +59,7 @@ static void add_pin(struct pin_builder *builder, const struct span *span, struct
     } else {
         pin.note = "a large value, which lies in no line";
     }
+    builder->report->retained_bytes += pin.retained_bytes;
     builder->failed |= !VECTOR_PUSH(&builder->report->pins, pin);
 }
 
@@ -43,13 +72,15 @@ static void pin_by_word(void *context, const struct ambiguous_word *word)
                       .address = address,
                       .node = word->node,
                       .word = word->address,
-                      .offset = word->value - address.raw};
+                      .offset = word->value - address.raw,
+                      .retained_bytes = claim_from(builder, word->node)};
     if (word->cause == PIN_EXPLICIT) {
         pin.site = word->site ? word->site : word->range;
         pin.note =
             word->site ? "a word in the allocation points here" : "a word in this named range points here";
     } else {
-        pin.thread = image_thread(immix->image, word->thread_index)->id;
+        pin.coroutine = word->range;
+        pin.thread = word->has_thread ? image_thread(immix->image, word->thread_index)->id : 0;
         pin.function = function_of_word(immix, word);
         pin.register_name = word->cause == PIN_REGISTER
                                 ? image_arch(immix->image)->register_name(word->register_index)
@@ -76,12 +107,25 @@ static void pin_explicit_allocations(struct pin_builder *builder)
 bool immix_pins(struct heap *heap, struct pin_report *report, struct error *error)
 {
     struct immix *immix = heap->state;
-    struct pin_builder builder = {immix, report, column_create(immix->chunk_count, CHUNK_LINES), false};
-    if (!builder.is_pinned)
-        return FAIL_MEMORY(error);
-    visit_ambiguous_words(immix, pin_by_word, &builder);
-    pin_explicit_allocations(&builder);
+    const struct graph *graph = immix->graph;
+    struct pin_builder builder = {
+        .immix = immix,
+        .report = report,
+        .is_pinned = column_create(immix->chunk_count, CHUNK_LINES),
+        .holders = column_create(graph->node_count, sizeof *builder.holders),
+        .stack = column_create_sparse(graph->node_count, sizeof *builder.stack),
+    };
+    builder.failed = !builder.is_pinned || !builder.holders || !builder.stack;
+    if (!builder.failed) {
+        for (size_t i = 0; i < immix->exact_roots; i++)
+            claim_from(&builder, graph->roots.items[i].node);
+        visit_ambiguous_words(immix, pin_by_word, &builder);
+        pin_explicit_allocations(&builder);
+    }
     column_destroy(builder.is_pinned);
+    column_destroy(builder.holders);
+    column_destroy(builder.stack);
+    report->knows_retention = true;
     report->held_bytes = report->pinned_lines * UK_LINE_BYTES;
     report->note =
         immix->has_one_bit

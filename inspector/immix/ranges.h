@@ -9,10 +9,11 @@ struct ambiguous_word {
     node_id node;
     uint64_t value;
     address_t address; /* of the word, unless it is in a register */
+    bool has_thread;   /* it is in a register, or on a stack other than a suspended coroutine's */
     size_t thread_index;
     unsigned register_index;
     const char *site;  /* the call site of the explicit allocation that holds the word, or null */
-    const char *range; /* the name of the root range that holds the word, or null */
+    const char *range; /* the name of the root range or the coroutine's stack that holds the word, or null */
 };
 
 typedef void word_visitor(void *context, const struct ambiguous_word *word);

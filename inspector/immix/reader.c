@@ -25,6 +25,7 @@ static void describe_runtime(struct immix *immix)
     heap->collector.known = true;
     for (size_t i = 0; i < immix->heaps.count; i++) {
         const struct uk_collector_record *record = &immix->heaps.items[i].record.collector;
+        heap->collector.external_bytes += immix->heaps.items[i].record.external_bytes;
         heap->collector.runs += record->runs;
         heap->collector.nanoseconds += record->nanoseconds;
         heap->collector.objects_freed += record->freed_objects;
@@ -57,8 +58,10 @@ static void immix_release(void *state)
         return;
     for (size_t i = 0; i < immix->runtime_count; i++) {
         struct remote_runtime *runtime = &immix->runtimes[i];
-        for (size_t number = 0; runtime->classes && number <= runtime->anchor.last_class; number++)
+        for (size_t number = 0; runtime->classes && number <= runtime->anchor.last_class; number++) {
             free(runtime->classes[number].labels);
+            free(runtime->classes[number].data_fields);
+        }
         free(runtime->classes);
         VECTOR_FREE(&runtime->sites);
     }
@@ -66,6 +69,8 @@ static void immix_release(void *state)
     VECTOR_FREE(&immix->spans);
     VECTOR_FREE(&immix->non_nodes);
     VECTOR_FREE(&immix->ranges);
+    VECTOR_FREE(&immix->stack_records);
+    VECTOR_FREE(&immix->weak_entries);
     column_destroy(immix->ranks);
     index_map_deinit(&immix->visited);
     index_map_deinit(&immix->keyed_labels);

@@ -77,6 +77,14 @@ static void describe_word(struct root_builder *builder, const struct ambiguous_w
         root->kind = word->site ? "explicit allocation" : "named root";
         text_format(&builder->name, word->site ? "(uk_malloc at %s)" : "%s",
                     word->site ? word->site : word->range);
+    } else if (word->range) {
+        const char *function = function_of_word(immix, word);
+        root->kind = "stack";
+        text_format(&builder->name, "(stack of coroutine %s)", word->range);
+        if (word->has_thread)
+            text_format(&builder->where, "%s%sthread %d", function ? function : "", function ? ", " : "",
+                        image_thread(immix->image, word->thread_index)->id);
+        root->where = word->has_thread ? text_string(&builder->where) : "suspended";
     } else {
         const char *function = function_of_word(immix, word);
         root->kind = word->cause == PIN_STACK ? "stack" : "register";
@@ -136,6 +144,7 @@ static void add_all_roots(struct root_builder *builder)
     uint64_t budget = 2 * (uint64_t)graph->node_count;
     for (size_t i = 0; i < immix->heaps.count; i++)
         add_finalizer_queue_roots(builder, &immix->heaps.items[i], &budget);
+    immix->exact_roots = graph->roots.count;
     visit_ambiguous_words(immix, add_ambiguous_root, builder);
     for (size_t i = 0; graph->uncounted && i < immix->spans.count; i++)
         add_unnamed_roots(builder, &immix->spans.items[i]);

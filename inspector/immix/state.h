@@ -16,7 +16,11 @@ struct remote_class {
     bool was_read, is_valid;
     struct uk_class record;
     type_id type;
-    label_id *labels; /* by field; null until the first is needed, and NO_LABEL for each not yet made */
+    struct uk_data_field *data_fields;
+    uint32_t data_field_count;
+    /* By field, and then by data field. Null until the first is needed, and NO_LABEL for each not yet made.
+     */
+    label_id *labels;
 };
 
 /* One copy of the library. */
@@ -59,12 +63,14 @@ struct non_node {
     uint32_t size;
     uint32_t payload; /* the bytes after an explicit allocation's header */
     const char *site; /* null if it is being freed */
+    bool is_scanned;  /* for roots */
 };
 
 enum range_kind {
-    RANGE_NAMED, /* slots, from uk_root_add */
-    RANGE_WORDS, /* ambiguous words, from uk_root_add_range */
-    RANGE_STACK,
+    RANGE_NAMED,     /* slots, from uk_root_add */
+    RANGE_WORDS,     /* ambiguous words, from uk_root_add_range */
+    RANGE_STACK,     /* a thread's own, or that of the coroutine that the thread runs */
+    RANGE_COROUTINE, /* a stack from uk_stack_add, on which no thread runs */
 };
 
 struct range {
@@ -73,10 +79,16 @@ struct range {
     uint64_t base;   /* `start`, before any overlap was cut off */
     uint64_t record; /* the uk_root that registered the range; 0 for a stack */
     const uint64_t *words;
-    const char *name;
+    const char *name;         /* null for a thread's own stack */
     size_t thread_index;      /* of a stack */
     bool is_single;           /* one named slot */
-    struct remote_heap *heap; /* the heap that registered the range; null for a stack */
+    struct remote_heap *heap; /* the heap that registered the range; null for a thread's stack */
+};
+
+/* What an ephemeron node stands for. */
+struct weak_entry {
+    uk_value key;
+    node_id value;
 };
 
 struct immix {
@@ -89,6 +101,11 @@ struct immix {
     VECTOR(struct span) spans;         /* in order of address, and without overlaps */
     VECTOR(struct non_node) non_nodes; /* in order of address */
     VECTOR(struct range) ranges;
+    VECTOR(uint64_t) stack_records; /* the address of each uk_stack_record */
+    /* The nodes from `first_entry` on are not in any span: each is an entry of a weak map. */
+    VECTOR(struct weak_entry) weak_entries;
+    node_id first_entry;
+    size_t exact_roots; /* how many of the graph's roots, from the first, do not come from scanning */
     struct rank *ranks; /* of all chunks */
     size_t chunk_count;
     struct index_map visited; /* the records of every list, so that none is followed twice */
@@ -97,6 +114,8 @@ struct immix {
 
     type_id types[UK_KIND_MASK + 1]; /* by kind; objects take their type from their class */
     label_id element_label, key_label, entry_label, content_label;
+    type_id entry_type; /* zero until a weak map has an entry, since the analysis is quicker without it */
+    label_id from_map_label, from_key_label, to_value_label;
     struct index_map keyed_labels; /* by the address of a static key */
 };
 
@@ -113,6 +132,11 @@ const char *site_name(const struct remote_runtime *runtime, uint32_t number);
 bool add_nodes(struct immix *immix, const struct progress *progress, struct error *error);
 bool add_edges(struct immix *immix, const struct progress *progress, struct error *error);
 bool add_roots(struct immix *immix, struct error *error);
+
+/* In weak_maps.c. Adds the edges of a weak map, to a new node for each entry whose value is a node. */
+void link_weak_map(struct immix *immix, const struct span *span, const struct uk_header *map);
+/* Adds the edges of those nodes, once all other nodes have theirs. */
+void link_weak_entries(struct immix *immix);
 
 /* In fields.c. */
 uint64_t immix_fields(struct heap *heap, node_id node, uint64_t first, uint64_t limit, field_visitor *visit,

@@ -6,6 +6,7 @@ static size_t destructor_calls;
 struct uk_heap *open_heap(struct uk_options options)
 {
     /* Bypasses uk_heap_create, so that the heap is a debug heap only if the options ask for one. */
+    options.backing = options.backing ? options.backing : UK_BACKING_BLOCKS;
     struct uk_heap *heap = uk_impl_heap_create(&options, UK_LAYOUT_VERSION, false);
     assert_non_null(heap);
     return heap;

@@ -12,6 +12,7 @@
 /* Marks a helper whose frame and registers must be gone once it returns, so that they keep nothing alive. */
 #define NOINLINE __attribute__((noinline))
 
+/* The heap has blocks even under a sanitizer, unless the options say otherwise. */
 #define OPEN_HEAP(...) open_heap((struct uk_options){__VA_ARGS__})
 struct uk_heap *open_heap(struct uk_options options);
 void assert_sound(struct uk_heap *heap);

@@ -62,7 +62,7 @@ static void a_program_of_a_later_release_is_refused_or_answered_safely(void **st
     struct uk_heap *heap = OPEN_HEAP(.trigger = UK_TRIGGER_FIXED);
     uk_set_trigger(heap, (enum uk_trigger)5);
     assert_int_equal(uk_impl_record(heap)->trigger, UK_TRIGGER_FIXED);
-    assert_int_equal(uk_heap_figure(heap, (enum uk_figure)18), 0);
+    assert_int_equal(uk_heap_figure(heap, (enum uk_figure)(UK_FIGURE_LIMIT + 1)), 0);
     close_heap(heap);
 }
 

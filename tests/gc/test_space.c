@@ -199,7 +199,7 @@ static void the_limit_is_an_error_that_the_caller_recovers_from(void **state)
 static bool recovers_when_the_system_refuses(enum uk_mode mode)
 {
     const rlim_t bytes = 96 << 20;
-    struct uk_heap *heap = uk_heap_create(&(struct uk_options){.mode = mode});
+    struct uk_heap *heap = uk_heap_create(&(struct uk_options){.mode = mode, .backing = UK_BACKING_BLOCKS});
     if (setrlimit(RLIMIT_AS, &(struct rlimit){bytes, bytes}) != 0 || !uk_root_add(heap, "chain", &chain, 1))
         return false;
     bool was_refused = fill_to_the_limit(heap) > bytes / 4 / 32 && uk_heap_error(heap) == UK_ERROR_NO_MEMORY;

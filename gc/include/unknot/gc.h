@@ -8,8 +8,9 @@
  *   - every other parameter, and the result of every getter, is borrowed.
  * On failure a function returns null, NULL or false, and uk_heap_error says why.
  *
- * Only what this file declares is for programs, with the enums uk_mode, uk_placement and uk_trigger.
- * Heaps, classes and values are opaque. Initialise options by name, and leave `reserved` zero.
+ * Only what this file declares is for programs, with the enums uk_mode, uk_placement and uk_trigger, and
+ * struct uk_data_field. Heaps, classes and values are opaque. Initialise options by name, and leave
+ * `reserved` zero.
  *
  * Compile with -DUK_DEBUG to have every use of a value checked. */
 #ifndef UNKNOT_GC_H
@@ -31,6 +32,13 @@ extern "C" {
 struct uk_heap;
 struct uk_class;
 
+/* Where values and explicit allocations get their memory. */
+enum uk_backing {
+    UK_BACKING_AUTO, /* from malloc under AddressSanitizer, LeakSanitizer or Valgrind, and else from blocks */
+    UK_BACKING_BLOCKS,
+    UK_BACKING_MALLOC, /* one call for each, which is slow, but lets a memory checker see each */
+};
+
 /* Zero is the default for every member, those of later releases too. */
 struct uk_options {
     enum uk_mode mode;
@@ -44,7 +52,8 @@ struct uk_options {
     size_t growth_percent;    /* one-bit mode: collect at this share of the live size: 200 */
     void *context;            /* for uk_heap_context */
     bool keep_cells;          /* never demote a reference cell, so that both modes behave alike */
-    uint8_t reserved_bytes[7];
+    uint8_t reserved_bytes[3];
+    enum uk_backing backing;
     uint64_t reserved[7];
 };
 
@@ -55,7 +64,9 @@ enum uk_error {
     UK_ERROR_TOO_LARGE,
     UK_ERROR_TYPE,
     UK_ERROR_RANGE,
-    UK_ERROR_FRAGMENTED, /* at the limit, although enough is free between values that cannot move */
+    UK_ERROR_FRAGMENTED,    /* at the limit, although enough is free between values that cannot move */
+    UK_ERROR_UNKNOWN_STACK, /* uk_collect could not trace, since it ran on a stack that is not registered */
+    UK_ERROR_ARGUMENT,
 };
 
 /* `options` may be NULL. Returns NULL with errno set to ENOMEM, to EINVAL for an option that this release
@@ -66,13 +77,31 @@ static inline struct uk_heap *uk_heap_create(const struct uk_options *options);
 void uk_heap_reset(struct uk_heap *heap);
 void uk_heap_destroy(struct uk_heap *heap);
 void *uk_heap_context(const struct uk_heap *heap);
+/* Zero is no limit. If the heap is too large even after a collection, this fails and the old limit stays. */
+bool uk_set_limit(struct uk_heap *heap, size_t limit);
+/* Memory that values keep alive outside the heap. It counts toward the triggers, but not toward the limit.
+ * Adding may collect. */
+void uk_external_add(struct uk_heap *heap, size_t bytes);
+void uk_external_remove(struct uk_heap *heap, size_t bytes);
 /* The latest error, which this call clears. */
 enum uk_error uk_heap_error(struct uk_heap *heap);
 const char *uk_error_text(enum uk_error error);
 
 /* ---- Values ---- */
 
-enum uk_type { UK_NULL, UK_BOOL, UK_INT, UK_FLOAT, UK_STRING, UK_VEC, UK_DICT, UK_OBJECT, UK_CELL, UK_WEAK };
+enum uk_type {
+    UK_NULL,
+    UK_BOOL,
+    UK_INT,
+    UK_FLOAT,
+    UK_STRING,
+    UK_VEC,
+    UK_DICT,
+    UK_OBJECT,
+    UK_CELL,
+    UK_WEAK,
+    UK_WEAK_MAP
+};
 
 #define UK_INT_MAX (INT64_MAX / 2)
 #define UK_INT_MIN (INT64_MIN / 2)
@@ -108,11 +137,14 @@ struct uk_class_options {
     const char *name;
     const char *const *fields; /* their names */
     size_t field_count;
-    size_t data_size; /* plain bytes after the fields, which no collector reads */
+    size_t data_size; /* bytes after the fields, of which collectors read only `data_fields` */
     uk_destructor *destructor;
     const char *file; /* where the class is declared, for unknot's advice */
     unsigned line;
-    uint64_t reserved[4];
+    /* The values that the data holds, or points to. With any, the destructor runs in garbage cycles too. */
+    const struct uk_data_field *data_fields;
+    size_t data_field_count;
+    uint64_t reserved[2];
 };
 
 /* Copies the names. A class lasts as long as the process. Returns NULL with errno set. */
@@ -122,12 +154,45 @@ const char *uk_class_name(const struct uk_class *type);
 ptrdiff_t uk_class_field(const struct uk_class *type, const char *name);
 
 /* UK_CLASS("Item", "order", "price") defines a plain class, declared at this line. */
+#ifdef __cplusplus
+#define UK_CLASS(class_name, ...) uk_impl_class((class_name), {__VA_ARGS__}, __FILE__, __LINE__)
+#define UK_FIELDS(...)                                        \
+    .fields =                                                 \
+        [] {                                                  \
+            static const char *const names[] = {__VA_ARGS__}; \
+            return names;                                     \
+        }(),                                                  \
+    .field_count = sizeof uk_impl_one_byte_each({__VA_ARGS__})
+#else
 #define UK_CLASS(class_name, ...) \
     uk_class_define(&(struct uk_class_options){.name = (class_name), UK_FIELDS(__VA_ARGS__), UK_HERE})
 #define UK_FIELDS(...)                            \
     .fields = (const char *const[]){__VA_ARGS__}, \
     .field_count = sizeof((const char *const[]){__VA_ARGS__}) / sizeof(const char *)
+#endif
 #define UK_HERE .file = __FILE__, .line = __LINE__
+
+/* Elements of `data_fields`, for data of the struct type `data`. In turn: a member that is a value; a member
+ * that points to `length` values; one that points to a struct `record`, whose `member` is a value; and one
+ * that points to `length` such structs. A pointer may be null, and `length` is a member of type size_t. */
+#define UK_DATA_VALUE(data, member)                                 \
+    {                                                               \
+#member, UK_DATA_INLINE, offsetof(data, member), 0, 0, 0, 0 \
+    }
+#define UK_DATA_VALUES(data, pointer, length)                                                                \
+    {                                                                                                        \
+#pointer, UK_DATA_ARRAY, offsetof(data, pointer), 0, UK_IMPL_LENGTH(data, length), sizeof(uk_value), \
+            0                                                                                                \
+    }
+#define UK_DATA_RECORD(data, pointer, record, member)                                                     \
+    {                                                                                                     \
+#pointer "." #member, UK_DATA_POINTER, offsetof(data, pointer), offsetof(record, member), 0, 0, 0 \
+    }
+#define UK_DATA_RECORDS(data, pointer, length, record, member)                                  \
+    {                                                                                           \
+#pointer "." #member, UK_DATA_ARRAY, offsetof(data, pointer), offsetof(record, member), \
+            UK_IMPL_LENGTH(data, length), sizeof(record), 0                                     \
+    }
 
 /* Its fields are null and its data zero. This may be a safe point. */
 static inline uk_value uk_object_new(struct uk_heap *heap, const struct uk_class *type);
@@ -136,6 +201,11 @@ static inline void uk_object_set(struct uk_heap *heap, uk_value object, size_t f
 static inline uk_value *uk_object_slot(uk_value object, size_t field);
 static inline void *uk_object_data(uk_value object); /* aligned to 8 bytes */
 const struct uk_class *uk_object_class(uk_value object);
+/* Releases the values of its `data_fields`, and leaves null in their place. A destructor calls this before it
+ * frees the memory that they lie in. */
+void uk_object_clear_data(struct uk_heap *heap, uk_value object);
+/* Stays the same for the object's life, even if it moves. Zero for any other value. */
+uint32_t uk_identity_hash(struct uk_heap *heap, uk_value object);
 
 /* ---- Strings, vecs and dicts ----
  * They are copied on write, so a writer takes the slot that holds one and may put another there. */
@@ -174,7 +244,7 @@ uk_value *uk_dict_slot(struct uk_heap *heap, uk_value *dict, uk_value key);
 bool uk_dict_next(uk_value dict, size_t *position, uk_value *key, uk_value *value);
 
 /* A deep copy that every thread and heap may use, is never counted and never freed. Returns null with
- * errno set: EINVAL if the value holds an object, a cell or a weak reference, or ENOMEM. */
+ * errno set: EINVAL if the value holds an object, a cell, a weak reference or a weak map, or ENOMEM. */
 uk_value uk_static_copy(uk_value value);
 uk_value uk_static_string(const char *text);
 
@@ -191,6 +261,32 @@ uk_value *uk_cell_follow(struct uk_heap *heap, uk_value *slot);
 uk_value uk_weak_new(struct uk_heap *heap, uk_value object);
 /* A new reference to the object, or null once it has been freed. */
 uk_value uk_weak_lock(uk_value weak);
+
+/* ---- Weak maps ----
+ * Keys are objects, by identity. An entry keeps its value alive only while both its key and its map are alive
+ * without it. A weak map is not copied on write: all its holders see one map. */
+
+uk_value uk_weak_map_new(struct uk_heap *heap);
+size_t uk_weak_map_length(uk_value map);
+/* NULL if the key is absent. The pointer is good until the next call that takes the heap. */
+const uk_value *uk_weak_map_find(uk_value map, uk_value key);
+bool uk_weak_map_set(struct uk_heap *heap, uk_value map, uk_value key, uk_value given);
+/* An absent key is no error. */
+bool uk_weak_map_remove(struct uk_heap *heap, uk_value map, uk_value key);
+/* A new vec of the keys, in order of insertion. */
+uk_value uk_weak_map_keys(struct uk_heap *heap, uk_value map);
+
+/* ---- Coroutines ---- */
+
+struct uk_stack;
+
+/* Registers a coroutine's stack, without its guard pages, until uk_stack_remove or uk_heap_destroy. A reset
+ * leaves it registered. unknot prints the name. */
+struct uk_stack *uk_stack_add(struct uk_heap *heap, const char *name, void *start, size_t bytes);
+void uk_stack_remove(struct uk_heap *heap, struct uk_stack *stack);
+/* Calls `jump`, which must switch to the stack `to`, or to the thread's own if that is NULL, and must not use
+ * the heap. Until `jump` returns, the heap keeps what the caller's frames and registers hold. */
+void uk_stack_switch(struct uk_heap *heap, struct uk_stack *to, void (*jump)(void *argument), void *argument);
 
 /* ---- Roots and collection ---- */
 
@@ -212,7 +308,8 @@ void uk_safe_point(struct uk_heap *heap);
 void uk_heap_trim(struct uk_heap *heap);
 
 /* ---- Explicit allocations ----
- * Aligned to 16 bytes, not cleared, never moved or collected, and scanned for values. */
+ * Aligned to 16 bytes, with unspecified content, and never moved or collected. They are scanned for values,
+ * except those from uk_malloc_noscan. */
 
 /* Must outlive its use, with `number` zero at first. */
 struct uk_site {
@@ -222,12 +319,14 @@ struct uk_site {
     uint32_t number;
 };
 
-#define uk_malloc(heap, size)                                                   \
-    __extension__({                                                             \
-        static struct uk_site uk_this_site = {__FILE__, __func__, __LINE__, 0}; \
-        uk_malloc_at((heap), (size), &uk_this_site);                            \
-    })
+#define uk_malloc(heap, size) uk_malloc_at((heap), (size), UK_IMPL_SITE)
+#define uk_malloc_noscan(heap, size) uk_malloc_noscan_at((heap), (size), UK_IMPL_SITE)
+/* Keeps the content, and whether it is scanned. With NULL it is uk_malloc. On failure `memory` stays valid.
+ */
+#define uk_realloc(heap, memory, size) uk_realloc_at((heap), (memory), (size), UK_IMPL_SITE)
 static inline void *uk_malloc_at(struct uk_heap *heap, size_t size, struct uk_site *site);
+void *uk_malloc_noscan_at(struct uk_heap *heap, size_t size, struct uk_site *site);
+void *uk_realloc_at(struct uk_heap *heap, void *memory, size_t size, struct uk_site *site);
 static inline void uk_free(struct uk_heap *heap, void *memory);
 
 /* ---- Figures and checks ---- */
@@ -251,6 +350,8 @@ enum uk_figure {
     UK_FIGURE_EXPLICIT_EPHEMERAL_BYTES,
     UK_FIGURE_EXPLICIT_LIVE,
     UK_FIGURE_EXPLICIT_IMMORTAL,
+    UK_FIGURE_EXTERNAL_BYTES,
+    UK_FIGURE_LIMIT,
 };
 
 uint64_t uk_heap_figure(struct uk_heap *heap, enum uk_figure figure);

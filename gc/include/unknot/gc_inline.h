@@ -25,6 +25,36 @@ void uk_impl_check_field(uk_value object, size_t field);
 
 #define UK_IMPL_RARELY(condition) __builtin_expect(!!(condition), 0)
 
+#define UK_IMPL_SITE                                                            \
+    __extension__({                                                             \
+        static struct uk_site uk_this_site = {__FILE__, __func__, __LINE__, 0}; \
+        &uk_this_site;                                                          \
+    })
+
+/* Does not compile unless the member is as wide as a size_t. */
+#define UK_IMPL_LENGTH(data, member) \
+    (offsetof(data, member) * sizeof(char[sizeof(((data *)0)->member) == sizeof(size_t) ? 1 : -1]))
+
+#ifdef __cplusplus
+/* C++ has no compound literals. */
+extern "C++" {
+template <size_t count> char (&uk_impl_one_byte_each(const char *const (&names)[count]))[count];
+
+template <size_t count>
+inline const struct uk_class *uk_impl_class(const char *name, const char *const (&fields)[count],
+                                            const char *file, unsigned line)
+{
+    struct uk_class_options options = {};
+    options.name = name;
+    options.fields = fields;
+    options.field_count = count;
+    options.file = file;
+    options.line = line;
+    return uk_class_define(&options);
+}
+}
+#endif
+
 /* Keeps stores in the order that layout.h promises. A debugger stops the thread, so only the compiler
  * has to be told. */
 static inline void uk_impl_in_order(void)
@@ -127,9 +157,9 @@ static inline double uk_to_float(uk_value value)
 
 static inline enum uk_type uk_type_of(uk_value value)
 {
-    static const uint8_t by_kind[UK_KIND_MASK + 1] = {UK_NULL,   UK_OBJECT, UK_VEC,  UK_DICT,
-                                                      UK_CELL,   UK_NULL,   UK_NULL, UK_NULL,
-                                                      UK_STRING, UK_FLOAT,  UK_WEAK};
+    static const uint8_t by_kind[UK_KIND_MASK + 1] = {UK_NULL,   UK_OBJECT,   UK_VEC,  UK_DICT,
+                                                      UK_CELL,   UK_WEAK_MAP, UK_NULL, UK_NULL,
+                                                      UK_STRING, UK_FLOAT,    UK_WEAK};
     UK_IMPL_CHECK(uk_impl_check_use(value));
     if (value.bits & 1)
         return UK_INT;

@@ -36,6 +36,7 @@ enum {
     UK_CHUNK_BLOCKS = UK_CHUNK_BYTES / UK_BLOCK_BYTES,
     UK_BLOCK_MAP_WORDS = UK_BLOCK_BYTES / UK_GRANULE_BYTES / 64,
     UK_MAX_CLASSES = 65536,
+    UK_MAX_DATA_FIELDS = 256,
 };
 
 /* A value is one word. Its low bits tell what it is:
@@ -67,6 +68,7 @@ enum uk_kind {
     UK_KIND_VEC = 2,
     UK_KIND_DICT = 3,
     UK_KIND_CELL = 4,
+    UK_KIND_WEAK_MAP = 5,  /* version 2 */
     UK_KIND_FORWARDED = 7, /* only while busy */
     UK_KIND_STRING = 8,
     UK_KIND_FLOAT = 9,
@@ -84,7 +86,7 @@ enum {
     UK_GREY = 2 << 4,
     UK_WHITE = 3 << 4,
     UK_BIT_DESTRUCTOR = 1 << 6, /* it has one that has not run */
-    UK_BIT_TIED = 1 << 7,       /* a weak reference, or the target of one */
+    UK_BIT_TIED = 1 << 7,       /* it has weak references, weak maps or values in its data to see to */
     UK_BIT_LARGE = 1 << 8,      /* a uk_large comes before it */
     UK_BIT_MARK = 1 << 9,
     UK_BIT_SHARED = 1 << 10,
@@ -94,10 +96,33 @@ enum {
     UK_CLASS_SHIFT = 16,
 };
 
-/* A cell (a counted value), a weak reference (its target or null, not counted) or a float's bits. */
+/* Bits that some nodes have no other use for. */
+enum {
+    UK_BIT_NOSCAN = 1 << 10,         /* an explicit allocation that holds no roots */
+    UK_BIT_COUNTED_HASHED = 1 << 11, /* a counted object whose identity hash has been asked for */
+    UK_BIT_HASHED = 1 << 4,          /* the same in a one-bit heap */
+    UK_BIT_MOVED = 1 << 5,           /* and it has moved since, so the hash is in `moved_hashes` */
+};
+
+/* An object's identity hash is that of the address that it had when the hash was first asked for. */
+#define UK_HASH_OF_ADDRESS(address) ((uint32_t)((uint64_t)(address)*UINT64_C(0x9e3779b97f4a7c15) >> 32))
+
+/* A cell (a counted value), a weak reference (its target or null, not counted), a float's bits, or a weak map
+ * (the address of its uk_weak_map). */
 struct uk_box {
     struct uk_header header;
     uk_value content;
+};
+
+/* An entry of a weak map. `value` is counted, and alive while both the map and `key` are. */
+struct uk_ephemeron {
+    UK_POINTER(struct uk_ephemeron) next; /* in order of insertion */
+    uk_value key;
+    uk_value value;
+};
+
+struct uk_weak_map {
+    UK_POINTER(struct uk_ephemeron) first;
 };
 
 /* `capacity` bytes and a terminator start at UK_STRING_BYTES. */
@@ -161,6 +186,30 @@ struct uk_class {
     UK_POINTER(const char *) field_names;
 };
 
+enum uk_data_shape {
+    UK_DATA_INLINE = 1, /* the value lies at `offset` in the object's data */
+    UK_DATA_POINTER, /* a pointer lies there, and unless it is null, the value is in the struct it leads to */
+    UK_DATA_ARRAY,   /* the same, with a value in each element of an array */
+};
+
+/* Where an object's data holds values. They are counted and traced as its fields are. */
+struct uk_data_field {
+    UK_POINTER(const char) name;
+    uint32_t shape; /* an enum uk_data_shape */
+    uint32_t offset;
+    uint32_t value_offset;  /* of the value, in the struct or in each element */
+    uint32_t length_offset; /* in the object's data, of the size_t that counts the array's elements */
+    uint32_t stride;        /* the size of an element */
+    uint32_t reserved;
+};
+
+/* Version 2. A class whose `header` has UK_BIT_TIED starts one of these. */
+struct uk_class_with_data {
+    struct uk_class base;
+    UK_POINTER(const struct uk_data_field) data_fields;
+    uint64_t data_field_count;
+};
+
 /* A place that calls uk_malloc. Numbers start at 1, and are the same for every heap. */
 struct uk_site_record {
     UK_POINTER(struct uk_site_record) next;
@@ -190,6 +239,19 @@ struct uk_root {
     UK_POINTER(uk_value) slots;
     uint64_t count;
     uint64_t ambiguous; /* 1 if the words are not all values */
+};
+
+/* Version 2. A coroutine's stack, which grows down from `top` to `low`. */
+struct uk_stack_record {
+    UK_POINTER(struct uk_stack_record) next;
+    UK_POINTER(const char) name;
+    UK_POINTER(char) low;
+    UK_POINTER(char) top;
+    /* Unless a thread runs on the stack, all that it holds lies from here to `top`. If this is null, the
+     * whole stack has to be scanned. */
+    UK_POINTER(char) suspended_at;
+    /* Nothing has run on it, if the heap's `switches` is not zero. Then it need not be scanned. */
+    uint64_t is_unused;
 };
 
 struct uk_bump {
@@ -274,7 +336,12 @@ struct uk_heap_record {
     uint64_t limit;
     uint64_t possible_roots;
     struct uk_collector_record collector;
-    uint64_t reserved[9];
+    UK_POINTER(struct uk_stack_record) stacks;
+    UK_POINTER(char) suspended_at; /* where uk_stack_switch left the thread's own stack, or null */
+    uint64_t switches;             /* how often it has been called */
+    uint64_t external_bytes;
+    struct uk_table moved_hashes;
+    uint64_t reserved[2];
     struct uk_request request;
 };
 
@@ -306,6 +373,9 @@ static_assert(offsetof(struct uk_heap_record, busy) == 64, "layout 1");
 static_assert(offsetof(struct uk_heap_record, collector) == 184, "layout 1");
 static_assert(offsetof(struct uk_heap_record, request) == 296, "layout 1");
 static_assert(sizeof(struct uk_heap_record) == 320, "layout 1");
+static_assert(offsetof(struct uk_heap_record, stacks) == 224, "layout 2");
+static_assert(sizeof(struct uk_stack_record) == 48 && sizeof(struct uk_ephemeron) == 24, "layout 2");
+static_assert(sizeof(struct uk_data_field) == 32 && sizeof(struct uk_class_with_data) == 72, "layout 2");
 static_assert(offsetof(struct uk_anchor, version) == 24, "every layout");
 static_assert(offsetof(struct uk_anchor, before_release) == 56, "layout 1");
 static_assert(sizeof(struct uk_anchor) == 144, "layout 1");

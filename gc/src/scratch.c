@@ -28,6 +28,19 @@ static bool map(struct scratch *scratch, size_t bytes)
     return true;
 }
 
+/* Needs no more address space than it adds. */
+static bool extend(struct scratch *scratch, size_t bytes)
+{
+    size_t skipped = (size_t)((char *)scratch->words - (char *)scratch->mapping);
+    /* Advice for part of a mapping splits it, and mremap takes only one that is whole. */
+    (void)madvise(scratch->mapping, scratch->mapped_bytes, MADV_NOHUGEPAGE);
+    char *start = mremap(scratch->mapping, scratch->mapped_bytes, skipped + bytes, MREMAP_MAYMOVE);
+    if (start == MAP_FAILED)
+        return false;
+    *scratch = (struct scratch){(struct uk_header **)(start + skipped), bytes, start, skipped + bytes};
+    return true;
+}
+
 static size_t bytes_for(size_t blocks, size_t chunks, size_t large_nodes)
 {
     return 2 * sizeof(void *) * (blocks * (UK_BLOCK_BYTES / UK_GRANULE_BYTES) + chunks + 2 * large_nodes);
@@ -37,15 +50,15 @@ bool uki_scratch_reserve(struct uk_heap *heap)
 {
     struct scratch *scratch = &heap->scratch;
     size_t needed = bytes_for(heap->blocks.used + 1, heap->blocks.chunks + 1, heap->large_count + 1);
-    size_t before = scratch->bytes;
-    if (needed <= before)
+    if (needed <= scratch->bytes)
         return true;
-    uki_scratch_release(scratch);
-    if (map(scratch, larger(FIRST_BYTES, needed + needed / 4)) || map(scratch, larger(KEPT_BYTES, needed)))
+    /* The old space is never given up first, since the heap must still be able to collect if this fails. */
+    struct scratch old = *scratch;
+    if (map(scratch, larger(FIRST_BYTES, needed + needed / 4))) {
+        uki_scratch_release(&old);
         return true;
-    if (before)
-        map(scratch, before);
-    return fail(heap, UK_ERROR_NO_MEMORY);
+    }
+    return (old.mapping ? extend(scratch, needed) : map(scratch, needed)) || fail(heap, UK_ERROR_NO_MEMORY);
 }
 
 bool uki_scratch_is_enough(const struct uk_heap *heap)

@@ -1,5 +1,7 @@
 #include "fixture.h"
 
+enum uk_mode modes[2] = {UK_MODE_COUNTED, UK_MODE_ONE_BIT};
+
 static uk_destructor *current_destructor;
 static size_t destructor_calls;
 
@@ -9,6 +11,16 @@ struct uk_heap *open_heap(struct uk_options options)
     options.backing = options.backing ? options.backing : UK_BACKING_BLOCKS;
     struct uk_heap *heap = uk_impl_heap_create(&options, UK_LAYOUT_VERSION, false);
     assert_non_null(heap);
+    return heap;
+}
+
+struct uk_heap *open_rooted_heap(struct uk_options options, uk_value *slots, size_t count)
+{
+    struct uk_heap *heap = open_heap(options);
+    for (size_t i = 0; i < count; i++)
+        slots[i] = uk_null();
+    assert_true(uk_root_add(heap, "slots", slots, count));
+    set_destructor(NULL);
     return heap;
 }
 

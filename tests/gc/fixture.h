@@ -19,6 +19,22 @@ void assert_sound(struct uk_heap *heap);
 /* Verifies the heap, then destroys it. */
 void close_heap(struct uk_heap *heap);
 
+/* Registers the same test once for each mode, which it gets from mode_of. */
+#define IN_BOTH_MODES(test)                                           \
+    {#test " (counted)", test, NULL, NULL, &modes[UK_MODE_COUNTED]},  \
+    {                                                                 \
+#test " (one-bit)", test, NULL, NULL, &modes[UK_MODE_ONE_BIT] \
+    }
+extern enum uk_mode modes[2];
+
+static inline enum uk_mode mode_of(void **state)
+{
+    return *(enum uk_mode *)*state;
+}
+
+/* Opens a heap in which the `count` slots, set to null, are roots. */
+struct uk_heap *open_rooted_heap(struct uk_options options, uk_value *slots, size_t count);
+
 uint64_t values_in(struct uk_heap *heap);
 uint64_t collections_of(struct uk_heap *heap);
 void assert_text(uk_value string, const char *expected);

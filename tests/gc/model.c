@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_PAIRS = 1 << 20 };
+enum { MAX_PAIRS = 1 << 20, LIMIT_STEP = 16 << 10 };
 
 struct pair {
     uk_value real;
@@ -13,8 +13,10 @@ struct pair {
 };
 
 /* Static, because a trace would scan these arrays for roots if they were on the stack. */
-static struct pair pending[MAX_PAIRS], weak_references[MAX_PAIRS];
-static size_t pending_count, weak_count;
+static struct pair pending[MAX_PAIRS], weak_references[MAX_PAIRS], weak_maps[MAX_PAIRS];
+static size_t pending_count, weak_count, map_count;
+
+bool model_is_attempting;
 
 _Noreturn void model_fail(const char *condition, const char *file, int line)
 {
@@ -27,7 +29,8 @@ void model_init(struct model *model, const struct uk_options *options, unsigned 
 {
     *model = (struct model){.heap = uk_heap_create(options),
                             .random = {1, (unsigned short)seed, (unsigned short)(seed >> 16)},
-                            .has_finalizables = true};
+                            .has_finalizables = true,
+                            .has_cells_in_arrays = options->keep_cells};
     EXPECT(model->heap && uk_root_add(model->heap, "named", model->named, VARIABLES_PER_PLACE));
     uk_value *in_explicit = uk_malloc(model->heap, sizeof model->named);
     EXPECT(in_explicit);
@@ -45,7 +48,27 @@ void model_deinit(struct model *model, bool all_destructed)
     for (struct model_node *node; (node = model->newest); free(node)) {
         EXPECT(!all_destructed || node->destructions == node->is_finalizable);
         model->newest = node->older;
+        free(node->entries);
     }
+}
+
+void model_note_refusal(struct model *model)
+{
+    enum uk_error error = uk_heap_error(model->heap);
+    size_t limit = uk_heap_figure(model->heap, UK_FIGURE_LIMIT);
+    model->refusals[error == UK_ERROR_NO_MEMORY]++;
+    if (error == UK_ERROR_NO_MEMORY)
+        return;
+    EXPECT(limit && (error == UK_ERROR_LIMIT || error == UK_ERROR_FRAGMENTED));
+    EXPECT(uk_set_limit(model->heap, limit + LIMIT_STEP));
+}
+
+uk_value *model_slot(uk_value object, size_t index)
+{
+    struct native_data *data = uk_object_data(object);
+    if (!data->node->is_native || index == 0)
+        return uk_object_slot(object, index);
+    return index == 1 ? &data->callback : &data->values[index - 2];
 }
 
 /* A cell may have been demoted, which must make no other difference. */
@@ -61,11 +84,12 @@ static void compare_object(struct model *model, uk_value real, struct model_node
 {
     EXPECT(*(struct model_node **)uk_object_data(real) == node && node->destructions == 0);
     model->live_objects++;
+    EXPECT(!node->is_hashed || uk_identity_hash(model->heap, real) == node->hash);
     for (size_t i = 0; i < node->count; i++)
-        push(uk_object_get(real, i), node->items[i]);
+        push(*model_slot(real, i), node->items[i]);
 }
 
-static void compare_array(uk_value real, const struct model_node *node)
+static void compare_array(struct model *model, uk_value real, const struct model_node *node)
 {
     if (uk_type_of(real) == UK_VEC) {
         EXPECT(uk_vec_length(real) == node->count);
@@ -77,6 +101,7 @@ static void compare_array(uk_value real, const struct model_node *node)
     uk_value key, value;
     for (size_t position = 0, i = 0; uk_dict_next(real, &position, &key, &value); i += 2) {
         EXPECT(i < node->count);
+        model_observe(model, position);
         push(key, node->items[i]);
         push(value, node->items[i + 1]);
     }
@@ -104,7 +129,8 @@ static void compare(struct model *model, struct pair pair)
     enum uk_type type = pair.shadow.type;
     struct model_node *node = pair.shadow.node;
     EXPECT(uk_type_of(pair.real) == type);
-    if (type != UK_OBJECT && type != UK_VEC && type != UK_DICT) {
+    model_observe(model, type == UK_INT ? pair.real.bits : uk_type_of(pair.real));
+    if (type != UK_OBJECT && type != UK_VEC && type != UK_DICT && type != UK_WEAK_MAP) {
         compare_leaf(pair);
     } else if (node->seen == model->checks) {
         EXPECT(uk_same(node->real, pair.real));
@@ -113,8 +139,40 @@ static void compare(struct model *model, struct pair pair)
         node->real = pair.real;
         if (type == UK_OBJECT)
             compare_object(model, pair.real, node);
+        else if (type == UK_WEAK_MAP)
+            weak_maps[map_count++] = pair;
         else
-            compare_array(pair.real, node);
+            compare_array(model, pair.real, node);
+    }
+}
+
+/* Pushes the value of each entry whose map and key have both been reached. */
+static void push_live_entries(struct model *model)
+{
+    for (size_t i = 0; i < map_count; i++) {
+        struct model_node *map = weak_maps[i].shadow.node;
+        for (struct model_entry *entry = map->entries; entry && entry < map->entries + map->entry_count;
+             entry++) {
+            if (entry->seen == model->checks || !model_is_live(model, entry->key))
+                continue;
+            entry->seen = model->checks;
+            const uk_value *value = uk_weak_map_find(map->real, entry->key->real);
+            EXPECT(value);
+            push(*value, entry->value);
+        }
+    }
+}
+
+static void forget_dead_entries(struct model *model, bool is_exact)
+{
+    while (map_count) {
+        struct model_node *map = weak_maps[--map_count].shadow.node;
+        size_t kept = 0;
+        for (size_t i = 0; i < map->entry_count; i++)
+            if (map->entries[i].seen == model->checks)
+                map->entries[kept++] = map->entries[i];
+        map->entry_count = kept;
+        EXPECT(is_exact ? uk_weak_map_length(map->real) == kept : uk_weak_map_length(map->real) >= kept);
     }
 }
 
@@ -142,9 +200,13 @@ void model_check(struct model *model, bool is_exact)
     model->live_objects = 0;
     for (size_t i = 0; i < VARIABLES; i++)
         push(*model->real[i], model->shadows[i]);
-    while (pending_count)
-        compare(model, pending[--pending_count]);
+    for (; pending_count; push_live_entries(model))
+        while (pending_count)
+            compare(model, pending[--pending_count]);
+    forget_dead_entries(model, is_exact);
     compare_weak_references(model, is_exact);
+    uint64_t limit = uk_heap_figure(model->heap, UK_FIGURE_LIMIT);
+    EXPECT(!limit || uk_heap_figure(model->heap, UK_FIGURE_HEAP_BYTES) <= limit);
     uint64_t objects = uk_heap_figure(model->heap, UK_FIGURE_OBJECTS);
     EXPECT(is_exact ? objects == model->live_objects : objects >= model->live_objects);
 }

@@ -1,4 +1,4 @@
-/* The random program's steps. Cells lie only in variables and fields: in an array, a program can tell
+/* The random program's steps. Cells lie in arrays only in a heap that keeps them: there a program can tell
  * when one is demoted, and the two modes do that at different times. */
 #include "model.h"
 
@@ -13,7 +13,7 @@ struct variable {
 };
 
 static const struct uk_class *classes[CLASS_COUNT];
-static const size_t field_counts[CLASS_COUNT] = {1, 2, 3, MAX_FIELDS};
+static const size_t field_counts[CLASS_COUNT] = {1, 2, 3, MAX_FIELDS, 1};
 enum { FINALIZABLE_CLASS = 2 };
 
 unsigned model_random(struct model *model, unsigned bound)
@@ -30,21 +30,32 @@ static void destruct(struct uk_heap *heap, uk_value object)
 {
     struct model_node *node = *(struct model_node **)uk_object_data(object);
     EXPECT(node->destructions++ == 0);
-    uk_release(heap, uk_string_from(heap, "a destructor may allocate"));
+    /* Any of these may be refused. */
+    uk_value notes = uk_vec_new(heap, 0);
+    if (!uk_is_null(notes)) {
+        (void)uk_vec_push(heap, &notes, uk_string_from(heap, "a destructor may allocate"));
+        (void)uk_vec_push(heap, &notes, uk_weak_new(heap, object));
+    }
+    uk_release(heap, notes);
+    uk_free(heap, uk_malloc(heap, 100));
 }
 
 static const struct uk_class *class_number(size_t number)
 {
+    static const struct uk_data_field data_fields[] = {UK_DATA_VALUE(struct native_data, callback),
+                                                       UK_DATA_VALUES(struct native_data, values, length)};
     const char *names[MAX_FIELDS];
     for (size_t i = 0; i < MAX_FIELDS; i++)
         names[i] = "field";
     if (!classes[number])
-        classes[number] = uk_class_define(
-            &(struct uk_class_options){.name = "Thing",
-                                       .fields = names,
-                                       .field_count = field_counts[number],
-                                       .data_size = sizeof(struct model_node *),
-                                       .destructor = number == FINALIZABLE_CLASS ? destruct : NULL});
+        classes[number] = uk_class_define(&(struct uk_class_options){
+            .name = "Thing",
+            .fields = names,
+            .field_count = field_counts[number],
+            .data_size = number == NATIVE_CLASS ? sizeof(struct native_data) : sizeof(struct model_node *),
+            .data_fields = data_fields,
+            .data_field_count = number == NATIVE_CLASS ? 2 : 0,
+            .destructor = number == FINALIZABLE_CLASS ? destruct : NULL});
     return classes[number];
 }
 
@@ -97,12 +108,18 @@ static void make_object(struct model *model)
 {
     size_t number = model_random(model, CLASS_COUNT);
     number = number == FINALIZABLE_CLASS && !model->has_finalizables ? 1 : number;
-    struct model_node *node = new_model_node(model, field_counts[number], NULL);
+    struct model_node *node =
+        new_model_node(model, field_counts[number] + (number == NATIVE_CLASS ? 1 + NATIVE_VALUES : 0), NULL);
+    node->is_native = number == NATIVE_CLASS;
     node->is_object = true;
     node->is_finalizable = number == FINALIZABLE_CLASS;
-    uk_value object = uk_object_new(model->heap, class_number(number));
-    EXPECT(!uk_is_null(object));
+    const struct uk_class *type = class_number(number);
+    uk_value object;
+    ATTEMPT_VALUE(model, object, uk_object_new(model->heap, type));
     *(struct model_node **)uk_object_data(object) = node;
+    if (node->is_native)
+        *(struct native_data *)uk_object_data(object) =
+            (struct native_data){node, uk_null(), node->native_values, NATIVE_VALUES};
     store(model, pick(model), object, (struct shadow){UK_OBJECT, 0, node});
 }
 
@@ -113,13 +130,18 @@ static void make_other(struct model *model)
     uk_value value;
     if (shadow.type == UK_INT || shadow.type == UK_FLOAT) {
         shadow.number = model_random(model, 1000);
-        value = shadow.type == UK_INT ? uk_int(shadow.number) : uk_float(heap, (double)shadow.number * 1e100);
+        ATTEMPT_VALUE(model, value,
+                      shadow.type == UK_INT ? uk_int(shadow.number)
+                                            : uk_float(heap, (double)shadow.number * 1e100));
+    } else if (shadow.type == UK_STRING && model_random(model, 8) == 0) {
+        value = uk_static_string("");
     } else if (shadow.type == UK_STRING) {
-        value = model_random(model, 8) ? uk_string_from(heap, "") : uk_static_string("");
+        ATTEMPT_VALUE(model, value, uk_string_from(heap, ""));
     } else {
         shadow.node = new_model_node(model, 0, NULL);
         size_t capacity = model_random(model, 16) ? model_random(model, 4) : LONGEST_ARRAY;
-        value = shadow.type == UK_VEC ? uk_vec_new(heap, capacity) : uk_dict_new(heap, capacity);
+        ATTEMPT_VALUE(model, value,
+                      shadow.type == UK_VEC ? uk_vec_new(heap, capacity) : uk_dict_new(heap, capacity));
     }
     store(model, pick(model), value, shadow);
 }
@@ -146,14 +168,14 @@ static bool pick_field(struct model *model, struct variable *field, uk_value *he
         return false;
     unsigned index = model_random(model, (unsigned)object.shadow->node->count);
     *held = uk_retain(*object.real);
-    *field = (struct variable){uk_object_slot(*held, index), &object.shadow->node->items[index]};
+    *field = (struct variable){model_slot(*held, index), &object.shadow->node->items[index]};
     return true;
 }
 
 static void bind(struct model *model, struct variable to, struct variable from)
 {
-    uk_value cell = uk_cell_bind(model->heap, from.real);
-    EXPECT(!uk_is_null(cell));
+    uk_value cell;
+    ATTEMPT_VALUE(model, cell, uk_cell_bind(model->heap, from.real));
     if (from.shadow->type != UK_CELL) {
         struct model_node *node = new_model_node(model, 1, NULL);
         node->items[0] = *from.shadow;
@@ -192,7 +214,8 @@ static void make_weak(struct model *model)
     if (!pick_typed(model, UK_OBJECT, &object))
         return;
     struct shadow shadow = {UK_WEAK, 0, object.shadow->node};
-    uk_value weak = uk_weak_new(model->heap, *object.real);
+    uk_value weak;
+    ATTEMPT_VALUE(model, weak, uk_weak_new(model->heap, *object.real));
     store(model, pick(model), weak, shadow);
 }
 
@@ -205,7 +228,7 @@ static void append_to_string(struct model *model)
         return;
     for (size_t i = 0; i < more; i++)
         letters[i] = model_letter((size_t)string.shadow->number + i);
-    EXPECT(uk_string_append(model->heap, string.real, letters, more));
+    ATTEMPT(model, uk_string_append(model->heap, string.real, letters, more));
     string.shadow->number += (int64_t)more;
 }
 
@@ -225,13 +248,27 @@ static void use_vec(struct model *model)
         new_model_node(model, pops ? count - 1 : count + (index >= count), old);
     if (pops) {
         uk_release(model->heap, value);
-        EXPECT(uk_vec_pop(model->heap, vec.real, &value));
-        store(model, pick(model), value, old->items[count - 1]);
+        ATTEMPT(model, uk_vec_pop(model->heap, vec.real, &value));
+        store(model, old->items[count - 1].type == UK_CELL ? pick_raw(model) : pick(model), value,
+              old->items[count - 1]);
     } else {
         fresh->items[index < count ? index : count] = shadow;
-        EXPECT(index < count ? uk_vec_set(model->heap, vec.real, index, value)
-                             : uk_vec_push(model->heap, vec.real, value));
+        ATTEMPT(model, index < count ? uk_vec_set(model->heap, vec.real, index, uk_retain(value))
+                                     : uk_vec_push(model->heap, vec.real, uk_retain(value)));
+        uk_release(model->heap, value);
     }
+}
+
+static void bind_element(struct model *model)
+{
+    struct variable vec;
+    if (!model->has_cells_in_arrays || !pick_typed(model, UK_VEC, &vec) || !vec.shadow->node->count)
+        return;
+    size_t index = model_random(model, (unsigned)vec.shadow->node->count);
+    vec.shadow->node = new_model_node(model, vec.shadow->node->count, vec.shadow->node);
+    struct variable element = {.shadow = &vec.shadow->node->items[index]};
+    ATTEMPT(model, element.real = uk_vec_slot(model->heap, vec.real, index));
+    bind(model, pick_raw(model), element);
 }
 
 /* An even number stands for itself as a key, and an odd one for the string of that length. */
@@ -242,7 +279,9 @@ static uk_value make_key(struct model *model, struct shadow *shadow)
     for (size_t i = 0; i < number; i++)
         letters[i] = model_letter(i);
     *shadow = (struct shadow){number % 2 ? UK_STRING : UK_INT, number, NULL};
-    return number % 2 ? uk_string_new(model->heap, letters, number) : uk_int(number);
+    uk_value key;
+    ATTEMPT_VALUE(model, key, number % 2 ? uk_string_new(model->heap, letters, number) : uk_int(number));
+    return key;
 }
 
 static void use_dict(struct model *model)
@@ -261,17 +300,83 @@ static void use_dict(struct model *model)
         if (at < old->count && model_random(model, 2)) {
             struct model_node *fresh = dict.shadow->node = new_model_node(model, old->count - 2, old);
             memcpy(fresh->items + at, old->items + at + 2, (fresh->count - at) * sizeof *fresh->items);
-            EXPECT(uk_dict_remove(model->heap, dict.real, key));
+            ATTEMPT(model, uk_dict_remove(model->heap, dict.real, key));
         } else {
             struct model_node *fresh = dict.shadow->node =
                 new_model_node(model, at < old->count ? old->count : at + 2, old);
             fresh->items[at] = key_shadow;
             fresh->items[at + 1] = shadow;
-            EXPECT(uk_dict_set(model->heap, dict.real, key, uk_take(&value)));
+            ATTEMPT(model, uk_dict_set(model->heap, dict.real, key, uk_retain(value)));
         }
     }
     uk_release(model->heap, value);
     uk_release(model->heap, key);
+}
+
+/* Overwrites each value in a loop, which must come to every key once whether or not the writes copy. */
+static void overwrite_dict(struct model *model)
+{
+    struct variable dict;
+    if (model_random(model, 4) || !pick_typed(model, UK_DICT, &dict) || !dict.shadow->node->count)
+        return;
+    struct model_node *fresh = dict.shadow->node =
+        new_model_node(model, dict.shadow->node->count, dict.shadow->node);
+    uk_release(model->heap, uk_retain(*dict.real));
+    size_t visited = 0;
+    uk_value key, value;
+    for (size_t position = 0; uk_dict_next(*dict.real, &position, &key, &value); visited += 2) {
+        EXPECT(visited < fresh->count);
+        model_observe(model, position);
+        fresh->items[visited + 1] = (struct shadow){UK_INT, (int64_t)visited, NULL};
+        ATTEMPT(model, uk_dict_set(model->heap, dict.real, key, uk_int((int64_t)visited)));
+    }
+    EXPECT(visited == fresh->count);
+}
+
+static void hash_object(struct model *model)
+{
+    struct variable object;
+    if (!pick_typed(model, UK_OBJECT, &object) || object.shadow->node->is_hashed)
+        return;
+    object.shadow->node->is_hashed = true;
+    object.shadow->node->hash = uk_identity_hash(model->heap, *object.real);
+}
+
+static struct model_entry *entry_for(struct model_node *map, struct model_node *key)
+{
+    for (size_t i = 0; i < map->entry_count; i++)
+        if (map->entries[i].key == key)
+            return &map->entries[i];
+    struct model_entry *entries = realloc(map->entries, (map->entry_count + 1) * sizeof *entries);
+    EXPECT(entries);
+    map->entries = entries;
+    entries[map->entry_count] = (struct model_entry){.key = key};
+    return &entries[map->entry_count++];
+}
+
+static void use_weak_map(struct model *model)
+{
+    struct variable map, key, from = pick(model);
+    if (!pick_typed(model, UK_WEAK_MAP, &map)) {
+        uk_value fresh;
+        ATTEMPT_VALUE(model, fresh, uk_weak_map_new(model->heap));
+        store(model, from, fresh, (struct shadow){UK_WEAK_MAP, 0, new_model_node(model, 0, NULL)});
+        return;
+    }
+    if (!pick_typed(model, UK_OBJECT, &key))
+        return;
+    struct model_node *node = map.shadow->node;
+    struct model_entry *entry = entry_for(node, key.shadow->node);
+    if (model_random(model, 8) == 0) {
+        *entry = node->entries[--node->entry_count];
+        EXPECT(uk_weak_map_remove(model->heap, *map.real, *key.real));
+        return;
+    }
+    from = pick(model);
+    entry->value = *from.shadow;
+    uk_value value = uk_retain(*from.real);
+    ATTEMPT(model, uk_weak_map_set(model->heap, *map.real, *key.real, uk_retain(value)));
+    uk_release(model->heap, value);
 }
 
 /* The fill byte is odd and large, so no word of the buffer looks like a pointer. */
@@ -280,24 +385,35 @@ static void replace_buffer(struct model *model)
     unsigned index = model_random(model, BUFFERS);
     struct buffer *buffer = &model->buffers[index];
     const unsigned char byte = (unsigned char)(0x81 + 2 * index);
+    size_t size = model_random(model, model_random(model, 16) ? 300 : 20000);
+    unsigned choice = model_random(model, 4);
+    unsigned char *resized;
+    if (choice == 0) {
+        ATTEMPT(model, resized = uk_realloc(model->heap, buffer->bytes, size));
+        *buffer = (struct buffer){resized, size < buffer->size ? size : buffer->size};
+    }
     for (size_t i = 0; i < buffer->size; i++)
         EXPECT(buffer->bytes[i] == byte);
-    uk_free(model->heap, buffer->bytes);
-    if (model_random(model, 2))
-        uk_free(model->heap, memset(uk_malloc(model->heap, 200), 0xff, 200));
-    buffer->size = model_random(model, model_random(model, 16) ? 300 : 10000);
-    buffer->bytes = uk_malloc(model->heap, buffer->size);
-    EXPECT(buffer->bytes);
+    if (choice != 0) {
+        uk_free(model->heap, buffer->bytes);
+        void *ephemeral;
+        ATTEMPT(model, ephemeral = uk_malloc(model->heap, 200));
+        uk_free(model->heap, memset(ephemeral, 0xff, 200));
+        ATTEMPT(model, buffer->bytes =
+                           choice == 1 ? uk_malloc_noscan(model->heap, size) : uk_malloc(model->heap, size));
+    }
+    buffer->size = size;
     memset(buffer->bytes, byte, buffer->size);
 }
 
 void model_step(struct model *model)
 {
     static void (*const steps[])(struct model *) = {
-        make_object,    make_object, make_object,      make_other,     make_other, copy_variable,
-        unset_variable, use_field,   use_field,        use_field,      use_field,  use_field,
-        use_field,      use_field,   use_field,        use_vec,        use_vec,    use_dict,
-        use_dict,       make_weak,   append_to_string, replace_buffer,
+        make_object,    make_object,  make_object,      make_other,     make_other,   copy_variable,
+        unset_variable, use_field,    use_field,        use_field,      use_field,    use_field,
+        use_field,      use_field,    use_field,        use_vec,        use_vec,      use_dict,
+        use_dict,       make_weak,    append_to_string, replace_buffer, bind_element, overwrite_dict,
+        hash_object,    use_weak_map, use_weak_map,
     };
     steps[model_random(model, sizeof steps / sizeof *steps)](model);
 }

@@ -17,10 +17,13 @@ static void options_and_sites_keep_their_size_and_places(void **state)
     assert_offset(uk_options, limit, 16);
     assert_offset(uk_options, minimum, 24);
     assert_offset(uk_options, context, 40);
+    assert_offset(uk_options, keep_cells, 48);
+    assert_offset(uk_options, backing, 52);
     assert_int_equal(sizeof(struct uk_class_options), 88);
     assert_offset(uk_class_options, field_count, 16);
     assert_offset(uk_class_options, destructor, 32);
     assert_offset(uk_class_options, line, 48);
+    assert_offset(uk_class_options, data_fields, 56);
     assert_int_equal(sizeof(struct uk_site), 24);
     assert_offset(uk_site, number, 20);
 }
@@ -49,6 +52,10 @@ static void enumerators_keep_their_numbers(void **state)
     assert_int_equal(UK_ERROR_RANGE, 5);
     assert_int_equal(UK_WEAK, 9);
     assert_int_equal(UK_FIGURE_EXPLICIT_IMMORTAL, 17);
+    assert_int_equal(UK_FIGURE_LIMIT, 19);
+    assert_int_equal(UK_ERROR_ARGUMENT, 8);
+    assert_int_equal(UK_WEAK_MAP, 10);
+    assert_int_equal(UK_BACKING_MALLOC, 2);
 }
 
 static void a_program_of_a_later_release_is_refused_or_answered_safely(void **state)

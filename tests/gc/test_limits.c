@@ -12,10 +12,7 @@ static char filler[100000];
 
 static void open_limited(struct uk_options options)
 {
-    heap = open_heap(options);
-    memset(slots, 0, sizeof slots);
-    assert_true(uk_root_add(heap, "slots", slots, SLOTS));
-    set_destructor(NULL);
+    heap = open_rooted_heap(options, slots, SLOTS);
 }
 
 static void make_shared_values(void)

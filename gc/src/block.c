@@ -192,6 +192,8 @@ static void enter_hole(struct uk_heap *heap, struct cursor *cursor, struct hole 
     char *start = line_start(cursor->block, hole.first);
     if (cursor->space == UK_SPACE_VALUES && !is_zero)
         memset(start, 0, hole_bytes(hole));
+    if (cursor == &heap->small)
+        heap->record.small_map_base = map_base_of(start);
     cursor->end = start + hole_bytes(hole);
     *cursor->bump = (struct uk_bump){start, cursor->hides_hole ? NULL : cursor->end};
     heap->blocks.allocated_bytes += hole_bytes(hole);

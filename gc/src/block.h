@@ -19,6 +19,8 @@ struct block {
     struct block **link;
     struct block *next_dirty;
     uint64_t taken[LINE_WORDS]; /* a bit for each line, as of the last sweep */
+    /* While a counted heap is collected whole: at least the sum of the counts that are left in the block. */
+    int64_t counts_left;
     uint16_t taken_lines;
     uint16_t survivor_lines; /* `taken_lines` just after the last trace */
     uint16_t packed_lines;   /* while evacuation is planned: the lines that its nodes would fill, or 0 if they
@@ -28,6 +30,7 @@ struct block {
     bool holds_explicit;
     bool is_pinned; /* the last trace found an ambiguous root into it */
     bool evacuating;
+    bool is_plain; /* likewise: its garbage can be freed by a change to the object map alone */
 };
 
 struct chunk {
@@ -78,6 +81,12 @@ static inline struct chunk *chunk_of(const void *address)
 static inline struct chunk *next_chunk(const struct chunk *chunk)
 {
     return (struct chunk *)chunk->record.next;
+}
+
+/* For uk_impl_map_byte_from, and any address in the same chunk. */
+static inline uintptr_t map_base_of(const void *address)
+{
+    return (uintptr_t)chunk_of(address) - (uintptr_t)chunk_of(address) / UK_LINE_BYTES;
 }
 
 static inline size_t block_index(const void *address)

@@ -9,7 +9,12 @@
 #include "stack.h"
 #include "walk.h"
 
-enum { SWEEP_MARGIN_SHARE = 16 };
+enum {
+    SWEEP_MARGIN_SHARE = 16,
+    /* With this many possible roots, and one for every line, a pass over the whole heap is the quicker way.
+     */
+    MANY_ROOTS = 1 << 16,
+};
 
 static uint64_t now_in_nanoseconds(void)
 {
@@ -46,6 +51,8 @@ static size_t collect(struct uk_heap *heap, enum scope scope)
     else
         uki_wipe_dead_frames();
     size_t bytes_before = used_bytes(heap);
+    if (heap->record.possible_roots >= larger(MANY_ROOTS, bytes_before / UK_LINE_BYTES))
+        scope = WHOLE_HEAP;
 
     begin_busy(heap);
     struct outcome outcome = !is_counted(heap)     ? uki_trace(heap, scratch, scope == COMPACTION)

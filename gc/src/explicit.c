@@ -151,7 +151,12 @@ void uk_impl_free(struct uk_heap *heap, void *memory)
     struct uk_explicit *allocation = (struct uk_explicit *)memory - 1;
     if (UK_IMPL_RARELY(heap->checks_uses))
         uki_check_explicit(allocation);
-    struct uk_site_tallies *site = &record->sites[allocation->site];
+    /* The header of a lasting allocation has mostly left the cache. Guessing its site lets the processor go
+     * on without it, which it cannot do while the address of a store is unknown. */
+    if (UK_IMPL_RARELY(allocation->site != heap->last_freed_site))
+        heap->last_freed_site = allocation->site;
+    uk_impl_in_order();
+    struct uk_site_tallies *site = &record->sites[heap->last_freed_site];
     if (allocation == record->latest) {
         record->latest = NULL;
         uk_impl_tally(&site->ephemeral, allocation);

@@ -23,6 +23,7 @@ struct uk_heap {
     struct cursor small, overflow, lazy;
     /* Replaces record.lazy in a debug heap, so that no inline path bypasses the checks. */
     struct uk_bump debug_lazy;
+    uint32_t last_freed_site;
     size_t large_bytes;
     size_t large_count;
     size_t large_roots; /* large nodes in the root buffer */

@@ -4,7 +4,7 @@
 #include "collect.h"
 #include "ties.h"
 
-enum { SLOW_PATH_BITS = UK_BIT_DESTRUCTOR | UK_BIT_TIED | UK_COLOUR_MASK, STACK_NODES = 256 };
+enum { SLOW_PATH_BITS = UK_BIT_DESTRUCTOR | UK_BIT_TIED | UK_COLOUR_MASK, STACK_NODES = 256, FEW_SLOTS = 3 };
 
 /* Runs the node's destructor, undoes its weak ties and unbuffers it. Returns false if the node must not
  * be freed now. */
@@ -81,13 +81,15 @@ __attribute__((noinline)) static size_t release_slowly(struct uk_heap *heap, str
 /* Nodes that are about to be freed. Their counts stay at one while they are pending, so a collector or a
  * debugger sees them as held from outside. */
 struct pending {
-    struct uk_header *next, **top, **bottom;
+    struct uk_header **top, **end;
     size_t freed_bytes;
+    uintptr_t block;    /* the start of the block of the last node that was freed, which is dirty; or zero */
+    uintptr_t map_base; /* for that block */
 };
 
 static ALWAYS_INLINE bool has_room(const struct pending *pending, size_t nodes)
 {
-    return (size_t)(pending->top - pending->bottom) + nodes <= STACK_NODES;
+    return (uintptr_t)pending->top <= (uintptr_t)pending->end - nodes * sizeof *pending->top;
 }
 
 /* Values allocated together mostly die together. A parent may lie before or after its children, so this
@@ -95,46 +97,94 @@ static ALWAYS_INLINE bool has_room(const struct pending *pending, size_t nodes)
 static ALWAYS_INLINE void prefetch_neighbours(const struct uk_header *node)
 {
     enum { DISTANCE = 1024 };
-    __builtin_prefetch((const void *)((uintptr_t)node + DISTANCE), 1, 3);
-    __builtin_prefetch((const void *)((uintptr_t)node - DISTANCE), 1, 3);
+    __builtin_prefetch((const void *)((uintptr_t)node + DISTANCE), 0, 3);
+    __builtin_prefetch((const void *)((uintptr_t)node - DISTANCE), 0, 3);
 }
 
-/* Frees the next pending node, and pushes each child that only that node held. The first slot's child is
- * freed next. */
-static ALWAYS_INLINE void free_next_pending(struct uk_heap *heap, struct pending *pending, struct slots slots)
+/* Takes the node out of the object map. That hides its edges from a debugger, without a write to the node. */
+static ALWAYS_INLINE void unmap(struct uk_heap *heap, struct pending *pending, const struct uk_header *node)
 {
-    struct uk_header *node = pending->next, *next = NULL;
-    prefetch_neighbours(node);
-    node->count = 0;
+    if (UK_IMPL_RARELY((uintptr_t)node - pending->block >= UK_BLOCK_BYTES)) {
+        pending->block = (uintptr_t)node & ~(uintptr_t)(UK_BLOCK_BYTES - 1);
+        pending->map_base = map_base_of(node);
+        if (!chunk_of(node)->dirty[block_index(node)])
+            uki_block_mark_dirty(heap, block_of(node));
+    }
+    *uk_impl_map_byte_from(pending->map_base, node) &= uk_impl_rotate_to_granule(0xfe, node);
     uk_impl_in_order();
-#pragma GCC unroll 4
+}
+
+/* Pushes each child that only the node held, so that the first slot's child is freed first. */
+static ALWAYS_INLINE void free_and_push_children(struct uk_heap *heap, struct pending *pending,
+                                                 struct uk_header *node, struct slots slots)
+{
+    prefetch_neighbours(node);
+    unmap(heap, pending, node);
     for (size_t i = slots.count; i > 0; i--) {
+        struct uk_header *child = uk_impl_node(slots.first[i - 1]);
         if (!uk_impl_is_node(slots.first[i - 1]))
             continue;
-        struct uk_header *child = uk_impl_node(slots.first[i - 1]);
-        if (UK_IMPL_RARELY(child->count != 1)) {
+        if (child->count == 1)
+            *pending->top++ = child;
+        else
             drop_shared(heap, child);
-            continue;
-        }
-        if (next)
-            *pending->top++ = next;
-        next = child;
     }
-    free_small_node(heap, node);
-    pending->next = next || pending->top == pending->bottom ? next : *--pending->top;
 }
 
-/* Lists and trees are runs of objects with identical headers. Looking up only the first object's class
- * shortens the chain of dependent loads. */
-static ALWAYS_INLINE void free_same_class_run(struct uk_heap *heap, struct pending *pending, size_t fields)
+/* Lists and trees are runs of objects with identical headers. One comparison then tells that a child has no
+ * other holder, needs no slow path, and has the same class. */
+static ALWAYS_INLINE void free_same_class_run(struct uk_heap *heap, struct pending *pending,
+                                              struct uk_header *node, size_t fields)
 {
-    const struct uk_header first_header = *pending->next;
-    const size_t size = class_of(&first_header)->size;
-    do {
-        pending->freed_bytes += size;
-        free_next_pending(heap, pending, (struct slots){(uk_value *)(pending->next + 1), fields});
-    } while (pending->next && memcmp(pending->next, &first_header, sizeof first_header) == 0 &&
-             has_room(pending, fields));
+    const struct uk_header first_header = *node;
+    struct uk_header **alike = pending->top; /* every node on the stack from here on has that header */
+    size_t freed = 0;
+    for (;;) {
+        const uk_value *slots = (uk_value *)(node + 1);
+        struct uk_header *next = NULL;
+        uint64_t all_slots = fields > FEW_SLOTS;
+#pragma GCC unroll 4
+        for (size_t i = 0; fields <= FEW_SLOTS && i < fields; i++)
+            all_slots |= slots[i].bits;
+        unmap(heap, pending, node);
+        freed++;
+        if (!all_slots) { /* a leaf */
+            if (pending->top == alike)
+                break;
+            node = *--pending->top;
+            continue;
+        }
+#pragma GCC unroll 4
+        for (size_t i = fields; i > 0; i--) {
+            struct uk_header *child = uk_impl_node(slots[i - 1]);
+            if (!uk_impl_is_node(slots[i - 1]))
+                continue;
+            if (next)
+                *pending->top++ = next;
+            next = child;
+            if (__builtin_expect(memcmp(child, &first_header, sizeof first_header) == 0, 1))
+                continue;
+            next = NULL;
+            if (child->count != 1) {
+                drop_shared(heap, child);
+            } else {
+                *pending->top++ = child;
+                alike = pending->top;
+            }
+        }
+        if (next)
+            prefetch_neighbours(node);
+        else if (pending->top > alike)
+            next = *--pending->top;
+        else
+            break;
+        node = next;
+        if (UK_IMPL_RARELY(!has_room(pending, fields))) {
+            *pending->top++ = node;
+            break;
+        }
+    }
+    pending->freed_bytes += freed * class_of(&first_header)->size;
 }
 
 /* The fast path of release_graph, and twice as fast. Small nodes without any of SLOW_PATH_BITS wait on a
@@ -142,24 +192,24 @@ static ALWAYS_INLINE void free_same_class_run(struct uk_heap *heap, struct pendi
 static size_t release_quickly(struct uk_heap *heap, struct uk_header *first)
 {
     struct uk_header *stack[STACK_NODES];
-    struct pending pending = {first, stack, stack, 0};
-    for (struct uk_header *node; (node = pending.next);) {
+    struct pending pending = {.top = stack, .end = stack + STACK_NODES};
+    for (struct uk_header *node = first; node; node = pending.top > stack ? *--pending.top : NULL) {
         struct slots slots = slots_of(node);
         if (UK_IMPL_RARELY(node->count != 1 || (node->bits & (SLOW_PATH_BITS | UK_BIT_LARGE)) ||
                            heap->quarantine || !has_room(&pending, slots.count))) {
             pending.freed_bytes += release_slowly(heap, node);
-            pending.next = pending.top > stack ? *--pending.top : NULL;
+            pending.block = 0; /* a destructor may have swept */
         } else if (kind_of(node) != UK_KIND_OBJECT) {
             pending.freed_bytes += size_of(node);
-            free_next_pending(heap, &pending, slots);
+            free_and_push_children(heap, &pending, node, slots);
         } else if (slots.count == 1) { /* constant counts unroll the loop where it costs most */
-            free_same_class_run(heap, &pending, 1);
+            free_same_class_run(heap, &pending, node, 1);
         } else if (slots.count == 2) {
-            free_same_class_run(heap, &pending, 2);
+            free_same_class_run(heap, &pending, node, 2);
         } else if (slots.count == 3) {
-            free_same_class_run(heap, &pending, 3);
+            free_same_class_run(heap, &pending, node, 3);
         } else {
-            free_same_class_run(heap, &pending, slots.count);
+            free_same_class_run(heap, &pending, node, slots.count);
         }
     }
     return pending.freed_bytes;

@@ -55,6 +55,17 @@ static inline struct uk_header *walk_next(struct walk *walk)
     return node;
 }
 
+/* The block of values after `block`, or the first if that is NULL. NULL after the last. */
+static inline struct block *next_value_block(const struct uk_heap *heap, const struct block *block)
+{
+    struct chunk *chunk = block ? chunk_of(block) : (struct chunk *)heap->record.chunks;
+    for (size_t index = block ? block->index + 1U : 1; chunk; chunk = next_chunk(chunk), index = 1)
+        for (; index < UK_CHUNK_BLOCKS; index++)
+            if (chunk->record.spaces[index] == UK_SPACE_VALUES)
+                return &chunk->blocks[index];
+    return NULL;
+}
+
 /* Whether the node is a value that is neither freed nor being freed. */
 static inline bool is_intact_value(const struct uk_header *node)
 {

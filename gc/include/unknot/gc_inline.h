@@ -90,9 +90,23 @@ static inline uint8_t *uk_impl_map_byte(const void *node)
     return (uint8_t *)((uintptr_t)node - offset + offset / UK_LINE_BYTES);
 }
 
+/* A rotation, unlike a shift, needs no mask on its count. */
+static inline uint8_t uk_impl_rotate_to_granule(uint8_t byte, const void *node)
+{
+    unsigned count = (unsigned)((uintptr_t)node / UK_GRANULE_BYTES);
+    return (uint8_t)(byte << (count & 7) | byte >> (-count & 7));
+}
+
 static inline uint8_t uk_impl_map_bit(const void *node)
 {
-    return (uint8_t)(1U << ((uintptr_t)node / UK_GRANULE_BYTES % 8));
+    return uk_impl_rotate_to_granule(1, node);
+}
+
+/* The same byte, with fewer steps between the node's address and a store's. Later loads may wait for those.
+ */
+static inline uint8_t *uk_impl_map_byte_from(uintptr_t map_base, const void *node)
+{
+    return (uint8_t *)(map_base + (uintptr_t)node / UK_LINE_BYTES);
 }
 
 static inline void uk_impl_show(const void *node)
@@ -251,10 +265,12 @@ static inline uk_value uk_object_new(struct uk_heap *heap, const struct uk_class
     if (UK_IMPL_RARELY(end > (uintptr_t)record->small.limit))
         return uk_impl_object_new(heap, type);
     uint64_t header = type->header | record->birth;
+    uintptr_t map_base = record->small_map_base;
     __builtin_prefetch((const void *)(end + UK_BLOCK_BYTES), 1, 2);
     record->small.cursor = (char *)end;
     __builtin_memcpy(node, &header, sizeof header);
-    uk_impl_show(node);
+    uk_impl_in_order();
+    *uk_impl_map_byte_from(map_base, node) |= uk_impl_map_bit(node);
     return uk_impl_value((uintptr_t)node);
 }
 
@@ -274,11 +290,27 @@ static inline void uk_object_set(struct uk_heap *heap, uk_value object, size_t f
     uk_assign(heap, uk_object_slot(object, field), given);
 }
 
+/* Hides that the result could be computed from the header, or the compiler would undo the caller's branches.
+ */
+static inline void *uk_impl_data_after(struct uk_header *node, size_t fields)
+{
+    struct uk_header *data = node + 1 + fields;
+    __asm__ volatile("" : "+r"(data));
+    return data;
+}
+
+/* A call mostly sees one class. A predicted branch then gives the address without waiting for the header. */
 static inline void *uk_object_data(uk_value object)
 {
     UK_IMPL_CHECK(uk_impl_check_type(object, UK_OBJECT));
     struct uk_header *node = uk_impl_node(object);
     uint32_t fields = node->bits >> UK_SLOTS_SHIFT & UK_MANY_SLOTS;
+    if (__builtin_expect(fields == 2, 1)) /* the middle one of the short cases */
+        return uk_impl_data_after(node, 2);
+    if (fields < 2)
+        return fields ? uk_impl_data_after(node, 1) : uk_impl_data_after(node, 0);
+    if (fields == 3)
+        return uk_impl_data_after(node, 3);
     return fields == UK_MANY_SLOTS ? uk_impl_object_data(object) : (void *)(node + 1 + fields);
 }
 

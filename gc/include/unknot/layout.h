@@ -309,7 +309,8 @@ enum uk_trigger {
     UK_TRIGGER_OFF,
 };
 
-/* The start of every heap. The inline functions of gc.h use the members before `busy`. */
+/* The start of every heap. The inline functions of gc.h use the members before `busy`, and `small_map_base`.
+ */
 struct uk_heap_record {
     struct uk_bump small;
     uint64_t birth; /* header bytes that every new value gets */
@@ -341,7 +342,10 @@ struct uk_heap_record {
     uint64_t switches;             /* how often it has been called */
     uint64_t external_bytes;
     struct uk_table moved_hashes;
-    uint64_t reserved[2];
+    /* For the inline functions: the object map's byte for an address in `small` is here plus its line number.
+     */
+    uint64_t small_map_base;
+    uint64_t reserved[1];
     struct uk_request request;
 };
 

@@ -30,7 +30,7 @@ static const struct {
 enum { FIGURES = sizeof figures / sizeof *figures };
 
 static struct uk_options options;
-static unsigned long threads = 2, generated_requests;
+static unsigned long threads = 2, generated_requests, minimum;
 
 /* State shared by all threads. The lock guards every member. */
 static struct {
@@ -124,16 +124,19 @@ static bool parse_options(int argc, char **argv)
             options.blind_copy_on_write = true;
         else if (!parse_heap_option(argv[i], &options) &&
                  !parse_number_option(argv[i], "--threads", &threads) &&
+                 !parse_number_option(argv[i], "--minimum", &minimum) &&
                  !parse_number_option(argv[i], "--requests", &generated_requests))
             return false;
     }
+    options.minimum = minimum;
     return threads >= 1 && threads <= MAX_THREADS;
 }
 
 int main(int argc, char **argv)
 {
     if (!parse_options(argc, argv)) {
-        fputs("usage: request_server " SAMPLE_HEAP_OPTIONS " [--blind] [--threads=1..64] [--requests=N]\n",
+        fputs("usage: request_server " SAMPLE_HEAP_OPTIONS
+              " [--blind] [--minimum=BYTES] [--threads=1..64] [--requests=N]\n",
               stderr);
         return 2;
     }

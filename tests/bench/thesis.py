@@ -11,6 +11,8 @@ from pathlib import Path
 BUILD = Path(os.environ.get("UNKNOT_BUILD", Path(__file__).resolve().parents[2] / "build"))
 COPYING = {"exact": [], "one-bit": ["--mode=one-bit"], "blind": ["--mode=one-bit", "--blind"]}
 PLACING = {name: ["--mode=one-bit", f"--explicit={name}"] for name in ["in-heap", "malloc", "lazy-bump"]}
+# With the default minimum of 4 MiB every request would end before its first trace.
+MINIMUM = "--minimum=1"
 
 Figures = dict[str, float]
 
@@ -22,10 +24,12 @@ def processor_seconds() -> float:
 
 def serve(requests: int, options: list[str]) -> Figures:
     started = processor_seconds()
-    output = subprocess.run([BUILD / "samples" / "request_server", "--threads=1", f"--requests={requests}", *options],
-                            check=True, capture_output=True, text=True).stdout
+    output = subprocess.run([BUILD / "samples" / "request_server", "--threads=1", f"--requests={requests}", MINIMUM,
+                             *options], check=True, capture_output=True, text=True).stdout
     figures: Figures = {name: int(number) for name, number in map(str.split, output.splitlines())}
-    return {**figures, "seconds": processor_seconds() - started}
+    if "--mode=one-bit" in options and figures["collections"] < requests // 2:
+        sys.exit(f"{' '.join(options)} traced only {figures['collections']} times, so its time would leave out the collector")
+    return {**figures, "traces": figures["collections"] * ("--mode=one-bit" in options), "seconds": processor_seconds() - started}
 
 
 def compare(variants: dict[str, list[str]], columns: list[str], requests: int, turns: int) -> Figures:
@@ -38,6 +42,7 @@ def compare(variants: dict[str, list[str]], columns: list[str], requests: int, t
         ratios = [statistics.median(turn[index][column] / turn[0][column] for turn in runs) for column in columns]
         print(f"{name:10}" + "".join(f"{ratio:15.2f}" for ratio in ratios))
     print(f"{'1.00 is':10}" + "".join(f"{runs[0][0][column]:15,.{2 if column == 'seconds' else 0}f}" for column in columns))
+    print("traces: " + ", ".join(f"{name} {figures['traces']:,}" for name, figures in zip(variants, runs[0])))
     print()
     return runs[0][0]
 

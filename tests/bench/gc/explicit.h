@@ -6,7 +6,7 @@
 
 #include "stopwatch.h"
 
-enum { ALLOCATIONS = 50000000, PLAN_STEPS = 1 << 16, KEPT = 4096, MIN_SIZE = 16, MAX_SIZE = 256 };
+enum { ALLOCATIONS = 20000000, PLAN_STEPS = 1 << 16, KEPT = 4096, MIN_SIZE = 16, MAX_SIZE = 256 };
 
 struct step {
     uint16_t size;

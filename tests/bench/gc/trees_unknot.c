@@ -1,4 +1,4 @@
-/* The tree benchmark on our runtime: trees_unknot counted|one-bit */
+/* The tree benchmark on our runtime: trees_unknot counted|one-bit HEAP_MULTIPLE */
 #include <string.h>
 #include <unknot/gc.h>
 
@@ -70,16 +70,17 @@ static double *new_array(size_t length)
 
 int main(int argc, char **argv)
 {
+    require(argc == 3);
+    size_t heap_size = heap_bytes(argv[2]);
     double started = processor_seconds();
     struct uk_options options = {0};
-    if (argc > 1 && strcmp(argv[1], "one-bit") == 0)
-        options =
-            (struct uk_options){.mode = UK_MODE_ONE_BIT, .minimum = heap_bytes(), .limit = heap_bytes()};
+    if (strcmp(argv[1], "one-bit") == 0)
+        options = (struct uk_options){.mode = UK_MODE_ONE_BIT, .minimum = heap_size, .limit = heap_size};
     heap = uk_heap_create(&options);
     node_class = uk_class_define(&(struct uk_class_options){
         .name = "Node", UK_FIELDS("left", "right"), .data_size = sizeof(struct payload)});
     require(heap && node_class);
     uint64_t checksum = run_trees();
-    require(uk_heap_figure(heap, UK_FIGURE_PEAK_BYTES) <= heap_bytes());
+    require(uk_heap_figure(heap, UK_FIGURE_PEAK_BYTES) <= heap_size);
     return report(started, checksum);
 }

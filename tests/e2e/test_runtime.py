@@ -214,6 +214,78 @@ class Scenes(unittest.TestCase):
             self.assertTrue(re.search("collector|consistent", done.stderr), done.stderr)
 
 
+class InterpreterFeatures(unittest.TestCase):
+    def only(self, pid, name):
+        found, = [each for each in ask("objects", pid, "--class", name)["objects"] if each["state"] == "live"]
+        return found["address"]
+
+    def fields(self, pid, address):
+        return {field["name"]: field["value"] or field["class"] for field in ask("show", pid, address)["fields"]}
+
+    def layout_of(self, target):
+        """The version in the anchor, which lies in the program's data."""
+        with open(f"/proc/{target.pid}/mem", "rb", buffering=0) as memory:
+            for line in Path(f"/proc/{target.pid}/maps").read_text().splitlines():
+                if " rw-p " in line and line.endswith("/scenes"):
+                    start, end = (int(word, 16) for word in line.split()[0].split("-"))
+                    data = os.pread(memory.fileno(), end - start, start)
+                    return data[data.index(b"\x7funknot anchor\r\n") + 24]
+
+    def test_a_process_announces_the_second_layout_only_once_it_needs_it(self):
+        for name, version in ("values", 1), ("interpreter", 2), ("named_coroutines", 2):
+            with self.subTest(name), scene(name) as target:
+                self.assertEqual(self.layout_of(target), version)
+
+    def test_pins_and_why_name_the_coroutine_and_ignore_its_dead_frames(self):
+        for mode in MODES:
+            with self.subTest(mode), scene("named_coroutines", mode) as target:
+                self.assertEqual(classes(target.pid, "--garbage"), ["Garbage"] * 2)
+                report = ask("pins", target.pid)
+                self.assertEqual({(pin["class"], pin["coroutine"], pin["thread"]) for pin in report["pins"]},
+                                 {("InMain", None, target.pid), ("InReader", "reader", None),
+                                  ("InWriter", "writer", target.pid)})
+                self.assertIn("coroutine reader, suspended", text("pins", target.pid))
+                for name in "reader", "writer":
+                    path = ask("why", target.pid, self.only(target.pid, f"In{name.title()}"))["path"]
+                    self.assertEqual(path, f"(stack of coroutine {name})")
+
+    def test_data_weak_maps_hashes_and_external_bytes_show_live_and_in_a_snapshot(self):
+        for mode in MODES:
+            with scene("interpreter", mode) as target, tempfile.TemporaryDirectory() as folder:
+                text("snapshot", target.pid, "-o", f"{folder}/saved")
+                for source in target.pid, f"{folder}/saved":
+                    with self.subTest(mode=mode, source=source):
+                        self.check_interpreter(source, target.preamble[0])
+
+    def check_interpreter(self, source, identity_hash):
+        self.assertEqual(classes(source, "--garbage"), ["DeadKey", "DeadValue", "Table"])
+        report = ask("cycles", source)
+        self.assertIn("Table.rows[*].key", [cut["edge"] for group in report["groups"] for cut in group["cuts"]])
+        self.assertEqual(report["warnings"], [])
+        self.assertEqual(self.fields(source, self.only(source, "Table")),
+                         {"callback": "true", "rows[0].key": "7", "rows[1].key": "LiveKey",
+                          "(identity hash)": identity_hash})
+        key = self.only(source, "LiveKey")
+        self.assertEqual(ask("why", source, key)["path"], "globals[0].rows[1].key")
+        self.assertEqual(ask("why", source, self.only(source, "LiveValue"))["path"], f"globals[1][#{int(key, 16) // 16}]")
+        self.assertEqual(sorted(self.fields(source, "globals[1]").values()), ["DeadValue", "LiveValue"])
+        self.assertEqual(ask("summary", source)["collector"]["external_bytes"], 3_000_000)
+        text("top", source)
+
+    def test_the_identity_hash_of_an_object_that_has_moved_is_shown(self):
+        with scene("moved_hashes", "--mode=one-bit") as target:
+            for index in 3, 11:
+                fields = self.fields(target.pid, f"list[{index}]")
+                self.assertEqual(fields["(identity hash)"], fields["hash"])
+
+    def test_a_pin_says_what_it_alone_retains(self):
+        with scene("retaining_buffer", "--mode=one-bit") as target:
+            report = ask("pins", target.pid)
+            self.assertIn("retain 14.4 kB", text("pins", target.pid))
+        self.assertEqual((report["pins"][0]["cause"], report["pins"][0]["retained_bytes"]), ("explicit", 900 * 16))
+        self.assertEqual((report["retained_bytes"], report["origins"][0]["retained_bytes"]), (900 * 16, 900 * 16))
+
+
 class RandomHeaps(unittest.TestCase):
     """The inspector, the runtime's own collector and a plain model agree on every object."""
 

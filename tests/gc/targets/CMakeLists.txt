@@ -16,6 +16,7 @@ endfunction()
 add_target(busy busy.c juggler.c)
 add_target(stepped stepped.c juggler.c)
 add_target(random_heap random_heap.c ../model.c ../model_steps.c)
+add_target(misuse misuse.c)
 add_target(scenes scenes.c)
 
 foreach(linking pie static static-pie)

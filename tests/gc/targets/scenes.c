@@ -242,6 +242,155 @@ static void coroutine_in_a_workers_heap(void)
     wait_in_a_coroutine(NULL);
 }
 
+static ucontext_t contexts[3];
+static struct uk_stack *stacks[3]; /* the first is the thread's own */
+
+static void swap_with_next(void *context)
+{
+    need(heap, swapcontext(context, (ucontext_t *)context + 1) == 0);
+}
+
+NOINLINE static void hold_and_go_on(size_t number, const char *name)
+{
+    volatile uintptr_t held;
+    reveal(new_self_cycle(heap, name, true), 0, &held);
+    scrub_stack();
+    if (number < 2)
+        uk_stack_switch(heap, stacks[number + 1], swap_with_next, &contexts[number]);
+    else
+        wait_for_the_end();
+    _exit(held == 0);
+}
+
+static void run_reader(void)
+{
+    hold_and_go_on(1, "InReader");
+}
+
+static void run_writer(void)
+{
+    hold_and_go_on(2, "InWriter");
+}
+
+/* The thread has switched to `reader`, and that to `writer`. Below the frames of each lies a stale word. */
+static void named_coroutines(void)
+{
+    enum { STACK_BYTES = 1 << 16 };
+    for (size_t i = 1; i < 3; i++) {
+        uintptr_t *memory = need_memory(heap, calloc(1, STACK_BYTES));
+        stacks[i] = need_memory(heap, uk_stack_add(heap, i == 1 ? "reader" : "writer", memory, STACK_BYTES));
+        reveal(new_self_cycle(heap, "Garbage", false), 0, memory);
+        need(heap, getcontext(&contexts[i]) == 0);
+        contexts[i].uc_stack = (stack_t){.ss_sp = memory, .ss_size = STACK_BYTES};
+        makecontext(&contexts[i], i == 1 ? run_reader : run_writer, 0);
+    }
+    hold_and_go_on(0, "InMain");
+}
+
+struct row {
+    size_t number;
+    uk_value key;
+};
+
+struct table {
+    uk_value callback;
+    struct row *rows;
+    size_t length;
+};
+
+NOINLINE static uk_value new_table(uk_value given)
+{
+    static const struct uk_data_field fields[] = {
+        UK_DATA_VALUE(struct table, callback), UK_DATA_RECORDS(struct table, rows, length, struct row, key)};
+    static const struct uk_class *type;
+    type = type ? type
+                : need_class(uk_class_define(&(struct uk_class_options){.name = "Table",
+                                                                        .data_size = sizeof(struct table),
+                                                                        .data_fields = fields,
+                                                                        .data_field_count = 2}));
+    uk_value table = need_value(heap, uk_object_new(heap, type));
+    struct row *rows = need_memory(heap, uk_malloc_noscan(heap, 2 * sizeof *rows));
+    rows[0] = (struct row){0, uk_int(7)};
+    rows[1] = (struct row){1, uk_is_null(given) ? table : given};
+    *(struct table *)uk_object_data(table) = (struct table){uk_bool(true), rows, 2};
+    return table;
+}
+
+NOINLINE static void add_entry(uk_value map, hidden key, const char *name)
+{
+    uk_value value = need_value(heap, uk_object_new(heap, need_class(UK_CLASS(name, "key"))));
+    uk_object_set(heap, value, 0, uk_retain(uk_impl_value(~key)));
+    need(heap, uk_weak_map_set(heap, map, uk_impl_value(~key), value));
+}
+
+NOINLINE static void build_interpreter_state(uk_value *globals)
+{
+    globals[0] = new_table(uk_impl_value(~new_self_cycle(heap, "LiveKey", true)));
+    (void)new_table(uk_null()); /* which holds itself */
+    globals[1] = need_value(heap, uk_weak_map_new(heap));
+    add_entry(globals[1], ~((struct table *)uk_object_data(globals[0]))->rows[1].key.bits, "LiveValue");
+    add_entry(globals[1], new_self_cycle(heap, "DeadKey", false), "DeadValue");
+    uk_external_add(heap, 3000000);
+    printf("%u\n", uk_identity_hash(heap, globals[0]));
+}
+
+static void interpreter(void)
+{
+    static uk_value globals[2];
+    need(heap, uk_root_add(heap, "globals", globals, 2));
+    build_interpreter_state(globals);
+    wait_for_the_end();
+}
+
+/* One hashed object survives in each of many blocks, so that a second trace moves it. */
+NOINLINE static void scatter_hashed_objects(uk_value *list)
+{
+    const struct uk_class *type = need_class(UK_CLASS("Hashed", "hash"));
+    *list = need_value(heap, uk_vec_new(heap, 0));
+    for (int i = 0; i < 20 * 2048; i++) {
+        uk_value object = need_value(heap, uk_object_new(heap, type));
+        if (i % 2048)
+            continue;
+        uk_object_set(heap, object, 0, uk_int(uk_identity_hash(heap, object)));
+        need(heap, uk_vec_push(heap, list, object));
+    }
+}
+
+static void moved_hashes(void)
+{
+    static uk_value list;
+    need(heap, uk_root_add(heap, "list", &list, 1));
+    scatter_hashed_objects(&list);
+    for (int i = 0; i < 2; i++) {
+        scrub_stack();
+        uk_collect(heap);
+    }
+    need(heap, uk_heap_figure(heap, UK_FIGURE_EVACUATED_VALUES) > 10);
+    wait_for_the_end();
+}
+
+/* A buffer points to the first of 1,000 jobs, and a root to the last 100. */
+NOINLINE static void queue_jobs(uk_value *head, uk_value *buffer)
+{
+    const struct uk_class *type = need_class(UK_CLASS("Job", "next"));
+    *buffer = uk_null();
+    for (int i = 1; i <= 1000; i++) {
+        uk_value job = need_value(heap, uk_object_new(heap, type));
+        uk_object_set(heap, job, 0, uk_take(buffer));
+        *buffer = job;
+        if (i == 100)
+            *head = uk_retain(job);
+    }
+}
+
+static void retaining_buffer(void)
+{
+    static uk_value head;
+    need(heap, uk_root_add(heap, "head", &head, 1));
+    queue_jobs(&head, need_memory(heap, uk_malloc(heap, sizeof head)));
+    wait_for_the_end();
+}
+
 static void stuck_in_collector(void)
 {
     uk_impl_record(heap)->busy = 1;
@@ -263,6 +412,10 @@ int main(int argc, char **argv)
                   {"coroutine", coroutine},
                   {"coroutine_in_a_worker", coroutine_in_a_worker},
                   {"coroutine_in_a_workers_heap", coroutine_in_a_workers_heap},
+                  {"named_coroutines", named_coroutines},
+                  {"interpreter", interpreter},
+                  {"moved_hashes", moved_hashes},
+                  {"retaining_buffer", retaining_buffer},
                   {"stuck_in_collector", stuck_in_collector}};
     for (int i = 2; i < argc; i++)
         if (!parse_heap_option(argv[i], &options))

@@ -36,23 +36,7 @@ void uk_impl_check_field(uk_value object, size_t field);
     (offsetof(data, member) * sizeof(char[sizeof(((data *)0)->member) == sizeof(size_t) ? 1 : -1]))
 
 #ifdef __cplusplus
-/* C++ has no compound literals. */
-extern "C++" {
-template <size_t count> char (&uk_impl_one_byte_each(const char *const (&names)[count]))[count];
-
-template <size_t count>
-inline const struct uk_class *uk_impl_class(const char *name, const char *const (&fields)[count],
-                                            const char *file, unsigned line)
-{
-    struct uk_class_options options = {};
-    options.name = name;
-    options.fields = fields;
-    options.field_count = count;
-    options.file = file;
-    options.line = line;
-    return uk_class_define(&options);
-}
-}
+#include "cxx.h"
 #endif
 
 /* Keeps stores in the order that layout.h promises. A debugger stops the thread, so only the compiler

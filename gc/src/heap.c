@@ -180,8 +180,7 @@ const char *uk_error_text(enum uk_error error)
         [UK_ERROR_TOO_LARGE] = "one value or allocation cannot be larger than 2 GiB",
         [UK_ERROR_TYPE] = "a value is not of the type that the function takes",
         [UK_ERROR_RANGE] = "the vec has no element at that index",
-        [UK_ERROR_FRAGMENTED] = "the heap has reached its limit: its free memory is in pieces that are too "
-                                "small, between values that cannot be moved",
+        [UK_ERROR_FRAGMENTED] = "the heap has reached its limit, and its free memory is in too small pieces",
         [UK_ERROR_UNKNOWN_STACK] = "the heap cannot trace from this stack; register it with uk_stack_add",
         [UK_ERROR_ARGUMENT] = "a name or an address is null, or a range of memory is empty",
     };

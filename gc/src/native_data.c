@@ -39,7 +39,7 @@ static bool conflict(const struct uk_data_field *a, const struct uk_data_field *
 bool uki_data_fields_are_valid(const struct uk_class_options *options)
 {
     const struct uk_data_field *fields = options->data_fields;
-    if (options->data_field_count > UK_MAX_DATA_FIELDS || (options->data_field_count && !fields))
+    if (options->data_field_count > UK_MAX_DATA_FIELDS || !options->data_field_count != !fields)
         return false;
     for (size_t i = 0; i < options->data_field_count; i++) {
         if (!is_valid(&fields[i], options->data_size))
@@ -61,13 +61,16 @@ uk_value *uki_data_slot(struct uk_header *node, size_t index)
         const struct uk_data_field *field = &type->data_fields[i];
         char *first = data + field->offset;
         size_t count = 1;
-        if (field->shape != UK_DATA_INLINE)
+        if (field->shape != UK_DATA_INLINE) {
             memcpy(&first, data + field->offset, sizeof first);
+            if (!first)
+                continue;
+        }
         if (field->shape == UK_DATA_ARRAY)
             memcpy(&count, data + field->length_offset, sizeof count);
-        if (first && index < count)
+        if (index < count)
             return (uk_value *)(first + index * field->stride + field->value_offset);
-        index -= first ? count : 0;
+        index -= count;
     }
     return NULL;
 }

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { MAX_PAIRS = 1 << 20, LIMIT_STEP = 16 << 10 };
 
@@ -206,7 +207,9 @@ void model_check(struct model *model, bool is_exact)
     forget_dead_entries(model, is_exact);
     compare_weak_references(model, is_exact);
     uint64_t limit = uk_heap_figure(model->heap, UK_FIGURE_LIMIT);
-    EXPECT(!limit || uk_heap_figure(model->heap, UK_FIGURE_HEAP_BYTES) <= limit);
+    /* With larger pages, an empty block cannot go back to the system while its neighbour is in use. */
+    EXPECT(!limit || getpagesize() > UK_BLOCK_BYTES ||
+           uk_heap_figure(model->heap, UK_FIGURE_HEAP_BYTES) <= limit);
     uint64_t objects = uk_heap_figure(model->heap, UK_FIGURE_OBJECTS);
     EXPECT(is_exact ? objects == model->live_objects : objects >= model->live_objects);
 }

@@ -53,7 +53,7 @@ static const struct uk_class *class_number(size_t number)
             .fields = names,
             .field_count = field_counts[number],
             .data_size = number == NATIVE_CLASS ? sizeof(struct native_data) : sizeof(struct model_node *),
-            .data_fields = data_fields,
+            .data_fields = number == NATIVE_CLASS ? data_fields : NULL,
             .data_field_count = number == NATIVE_CLASS ? 2 : 0,
             .destructor = number == FINALIZABLE_CLASS ? destruct : NULL});
     return classes[number];

@@ -201,6 +201,27 @@ static void a_request_is_served_at_the_next_safe_point(void **state)
     close_heap(heap);
 }
 
+/* So many roots have the whole heap collected, in which the vec is restored in slices. */
+static void a_root_in_every_line_frees_exactly_the_garbage(void **state)
+{
+    (void)state;
+    enum { CYCLES = 50000 };
+    struct uk_heap *own = OPEN_HEAP(.trigger = UK_TRIGGER_OFF);
+    uk_value live = uk_vec_new(own, CYCLES);
+    for (int i = 0; i < 2 * CYCLES; i++) {
+        uk_value cycle = make_cycle(own, new_pair(own), new_pair(own));
+        if (i % 2)
+            assert_true(uk_vec_push(own, &live, uk_retain(cycle)));
+        if (i % 5000 == 0) /* a block with one of these is freed node by node */
+            uk_object_set(own, cycle, RIGHT, uk_weak_new(own, cycle));
+        uk_release(own, cycle);
+    }
+    assert_int_equal(uk_collect_roots(own), 2 * CYCLES + 2 * CYCLES / 5000);
+    assert_int_equal(values_in(own), 2 * CYCLES + 1);
+    assert_int_equal(uk_count(uk_vec_get(live, CYCLES - 1)), 2);
+    close_heap(own);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -215,6 +236,7 @@ int main(void)
         cmocka_unit_test(a_destructor_may_revive_its_cycle),
         cmocka_unit_test(a_destructor_may_take_its_cycle_apart),
         cmocka_unit_test(a_request_is_served_at_the_next_safe_point),
+        cmocka_unit_test(a_root_in_every_line_frees_exactly_the_garbage),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -161,6 +161,7 @@ static void a_layout_that_makes_no_sense_is_refused(void **state)
         assert_int_equal(errno, EINVAL);
     }
     assert_null(define(NULL, NULL, 1));
+    assert_null(define(NULL, &good, 0));
 }
 
 int main(void)

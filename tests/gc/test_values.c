@@ -216,6 +216,53 @@ static void threads_share_static_values_without_writing_to_them(void **state)
 
 #define TEST(name) cmocka_unit_test_setup_teardown(name, open_counted, close_empty)
 
+static void a_loop_that_overwrites_and_removes_visits_every_key(void **state)
+{
+    for (int is_shared = 0; is_shared < 2; is_shared++) {
+        struct uk_heap *own = OPEN_HEAP(.mode = mode_of(state));
+        uk_value dict = uk_dict_new(own, 0), key, value;
+        for (int i = 0; i < 10; i++)
+            assert_true(uk_dict_set(own, &dict, uk_int(i), uk_int(0)));
+        for (int i = 0; i < 4; i++)
+            assert_true(uk_dict_remove(own, &dict, uk_int(i)));
+        int64_t expected = 4;
+        for (size_t position = 0; uk_dict_next(dict, &position, &key, &value); expected++) {
+            assert_int_equal(uk_to_int(key), expected);
+            uk_value alias = uk_retain(dict);
+            if (!is_shared)
+                uk_release(own, alias);
+            assert_true(expected % 3 ? uk_dict_set(own, &dict, key, uk_int(1))
+                                     : uk_dict_remove(own, &dict, key));
+        }
+        assert_int_equal(expected, 10);
+        close_heap(own);
+    }
+}
+
+static uk_value original, copy;
+
+NOINLINE static void bind_and_unbind_an_element(struct uk_heap *own)
+{
+    original = uk_vec_new(own, 1);
+    assert_true(uk_vec_push(own, &original, uk_int(1)));
+    uk_release(own, uk_cell_bind(own, uk_vec_slot(own, &original, 0)));
+}
+
+static void a_kept_cell_is_shared_by_copies_whether_or_not_a_collection_ran(void **state)
+{
+    for (int collects = 0; collects < 2; collects++) {
+        struct uk_heap *own =
+            open_rooted_heap((struct uk_options){.mode = mode_of(state), .keep_cells = true}, &original, 1);
+        bind_and_unbind_an_element(own);
+        if (collects)
+            scrub_and_collect(own);
+        copy = uk_retain(original);
+        uk_assign(own, uk_cell_follow(own, uk_vec_slot(own, &copy, 0)), uk_int(2));
+        assert_int_equal(uk_to_int(uk_cell_get(uk_vec_get(original, 0))), 2);
+        close_heap(own);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -227,6 +274,8 @@ int main(void)
         TEST(a_failed_write_takes_its_value_and_says_why),
         TEST(a_dict_keeps_its_order_through_removals),
         TEST(threads_share_static_values_without_writing_to_them),
+        IN_BOTH_MODES(a_loop_that_overwrites_and_removes_visits_every_key),
+        IN_BOTH_MODES(a_kept_cell_is_shared_by_copies_whether_or_not_a_collection_ran),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -4,7 +4,11 @@
 
 enum { SELF, NUMBER, HELD = 1, LARGE_VEC = UK_LARGE_BYTES / 8 };
 
-static const struct uk_class *live_class, *junk_class, *courier_class;
+struct parcel {
+    uk_value content;
+};
+
+static const struct uk_class *live_class, *junk_class, *courier_class, *parcel_class;
 static uk_value key;
 
 static void must(bool succeeded)
@@ -25,8 +29,13 @@ void juggler_define_classes(void)
     junk_class = UK_CLASS("Junk", "self", "held");
     courier_class = uk_class_define(
         &(struct uk_class_options){.name = "Courier", UK_FIELDS("weak", "held"), .destructor = do_nothing});
+    parcel_class = uk_class_define(&(struct uk_class_options){
+        .name = "Parcel",
+        .data_size = sizeof(struct parcel),
+        .data_fields = &(struct uk_data_field)UK_DATA_VALUE(struct parcel, content),
+        .data_field_count = 1});
     key = uk_static_string("key");
-    must(live_class && junk_class && courier_class && !uk_is_null(key));
+    must(live_class && junk_class && courier_class && parcel_class && !uk_is_null(key));
 }
 
 static uk_value new_self_cycle(struct uk_heap *heap, const struct uk_class *type)
@@ -90,6 +99,19 @@ static uk_value through_a_cell_in_a_courier(struct uk_heap *heap, uk_value given
     return object;
 }
 
+/* The entry goes with its key. */
+static uk_value through_a_weak_map_and_data(struct uk_heap *heap, uk_value given)
+{
+    uk_value map = uk_weak_map_new(heap), parcel = uk_object_new(heap, parcel_class);
+    must(!uk_is_null(map) && !uk_is_null(parcel) && uk_weak_map_set(heap, map, parcel, given));
+    struct parcel *data = uk_object_data(parcel);
+    uk_assign(heap, &data->content, uk_retain(*uk_weak_map_find(map, parcel)));
+    uk_value object = uk_retain(data->content);
+    uk_release(heap, parcel);
+    uk_release(heap, map);
+    return object;
+}
+
 static uk_value through_an_explicit_allocation(struct juggler *juggler, uk_value given)
 {
     uk_value *fresh = uk_malloc(juggler->heap, sizeof *fresh);
@@ -111,6 +133,7 @@ void juggler_turn(struct juggler *juggler, int turn)
     must(slot);
     uk_value object = through_a_dict(heap, uk_take(slot));
     object = through_a_vec(heap, object, turn % 64 == 1 ? LARGE_VEC : 0);
+    object = through_a_weak_map_and_data(heap, object);
     object = through_an_explicit_allocation(juggler, through_a_cell_in_a_courier(heap, object));
 
     uk_value junk = new_self_cycle(heap, junk_class);

@@ -169,8 +169,9 @@ __attribute__((noinline)) static void scan_stacks_from_here(const struct uk_heap
         running->record.is_unused = 0;
         scan_frames(scanner, here, running->record.top, scanner->fake_stack);
     }
-    /* Any other stack that we can be on is an ambiguous root, and is scanned as one. */
-    if (!running && lies_between(here, heap->record.stack_low, heap->record.stack_top))
+    /* Any other stack that we can be on is an ambiguous root, and is scanned as one. It may lie inside the
+     * thread's own. */
+    if (!running && !uki_is_in_ambiguous_root(heap, here))
         scan_frames(scanner, here, heap->record.stack_top, scanner->fake_stack);
     else
         scan_own_stack_from_afar(heap, scanner);

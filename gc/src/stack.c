@@ -90,7 +90,7 @@ struct uk_stack *uki_stack_at(const struct uk_heap *heap, const void *address)
     return NULL;
 }
 
-static bool is_in_ambiguous_root(const struct uk_heap *heap, const void *address)
+bool uki_is_in_ambiguous_root(const struct uk_heap *heap, const void *address)
 {
     for (const struct uk_root *root = heap->record.roots; root; root = root->next)
         if (root->ambiguous && lies_between(address, root->slots, root->slots + root->count))
@@ -108,7 +108,7 @@ bool uki_is_on_known_stack(struct uk_heap *heap)
     const void *here = __builtin_frame_address(0);
     uki_note_own_stack(heap);
     return heap->record.stack_top && (lies_between(here, heap->record.stack_low, heap->record.stack_top) ||
-                                      uki_stack_at(heap, here) || is_in_ambiguous_root(heap, here));
+                                      uki_stack_at(heap, here) || uki_is_in_ambiguous_root(heap, here));
 }
 
 struct uk_stack *uk_stack_add(struct uk_heap *heap, const char *name, void *start, size_t bytes)

@@ -21,6 +21,8 @@ static inline bool lies_between(const void *address, const void *low, const void
 void uki_note_own_stack(struct uk_heap *heap);
 /* The registered stack that the address lies in, or NULL. */
 struct uk_stack *uki_stack_at(const struct uk_heap *heap, const void *address);
+/* Whether the address lies in a root range, or in a large explicit allocation that is scanned. */
+bool uki_is_in_ambiguous_root(const struct uk_heap *heap, const void *address);
 /* Whether a trace would scan the caller's frames. Calls uki_note_own_stack. */
 bool uki_is_on_known_stack(struct uk_heap *heap);
 /* The lowest address of the thread's own stack that is mapped. */

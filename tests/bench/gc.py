@@ -9,7 +9,6 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import NamedTuple, Optional
 
@@ -19,7 +18,7 @@ HERE = Path(__file__).resolve().parent
 BUILD = Path(os.environ.get("UNKNOT_BUILD", HERE.parents[1] / "build"))
 # Our heap asks for huge pages, so the peers are told to as well.
 PEER_SETTINGS = {"MIMALLOC_LARGE_OS_PAGES": "1", "USE_ZEND_ALLOC_HUGE_PAGES": "1"}
-SECONDS = 45
+SECONDS = 42
 DOUBT = 0.005  # the chance of turns so one-sided if the true median were at the bound
 
 
@@ -48,6 +47,11 @@ PAIRS = [
     Pair("live graph, back-off / off", program("live_graph", "backoff"), NO_COLLECTION, None),
     Pair("live graph, fixed buffer / off", program("live_graph", "fixed"), NO_COLLECTION, None),
 ]
+
+
+def processor_seconds() -> float:
+    """Not the time of day, so that a busy machine takes as many turns as an idle one."""
+    return sum(os.times()[:4])
 
 
 def run(command: list[str]) -> tuple[float, str]:
@@ -93,19 +97,19 @@ class Contest:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="run.sh gc", description=__doc__)
     parser.add_argument("--turns", type=int, default=5, help="the fewest turns for each pair")
-    parser.add_argument("--seconds", type=float, default=SECONDS, help="start no further turn after this long")
+    parser.add_argument("--seconds", type=float, default=SECONDS, help="start no further turn after this much processor time")
     parser.add_argument("--all", action="store_true", help="the other triggers too, which have no bound")
     parser.add_argument("only", nargs="?", default="", help="only the pairs with this in their name")
     options = parser.parse_args()
     subprocess.run(["cmake", "--build", BUILD, "--target", "gc_benchmarks"], check=True, stdout=subprocess.DEVNULL)
-    deadline = time.monotonic() + options.seconds
+    deadline = processor_seconds() + options.seconds
     contests = [Contest(pair) for pair in PAIRS if options.only in pair.name and (pair.bound or options.all)]
     if not contests:
         parser.error(f"no pair has '{options.only}' in its name")
     for contest in contests:
         for _ in range(options.turns if contest.pair.bound else 1):
             contest.take_turn()
-    while time.monotonic() < deadline and (doubtful := [each for each in contests if each.is_in_doubt()]):
+    while processor_seconds() < deadline and (doubtful := [each for each in contests if each.is_in_doubt()]):
         min(doubtful, key=lambda each: len(each.times)).take_turn()
     return 0 if all([contest.report() for contest in contests]) else 1
 

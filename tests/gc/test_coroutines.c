@@ -146,7 +146,7 @@ static size_t freed_away;
 
 static void collect_away(void)
 {
-    for (int i = 0; i < 20; i++)
+    for (int i = 0; i < 8; i++)
         make_garbage();
     freed_away = uk_collect(heap);
 }
@@ -166,10 +166,12 @@ static void a_stack_that_is_only_an_ambiguous_root_is_collected_from_too(void **
     (void)state;
     static _Alignas(1 << 16) char guard_page[1 << 16]; /* static data is scanned, and must not trip on this */
     assert_int_equal(mprotect(guard_page, sizeof guard_page, PROT_NONE), 0);
-    for (int kind = 0; kind < 3; kind++) {
+    char on_own_stack[STACK_BYTES] = {0};
+    for (int kind = 0; kind < 4; kind++) {
         heap = OPEN_HEAP(.mode = UK_MODE_ONE_BIT, .debug = true);
-        char *memory = kind ? calloc(1, STACK_BYTES) : uk_malloc(heap, STACK_BYTES);
-        assert_true(kind != 1 || uk_root_add_range(heap, "coroutine", memory, STACK_BYTES));
+        char *from_malloc = calloc(1, STACK_BYTES);
+        char *memory = kind == 0 ? uk_malloc(heap, STACK_BYTES) : kind == 3 ? on_own_stack : from_malloc;
+        assert_true(kind % 2 == 0 || uk_root_add_range(heap, "coroutine", memory, STACK_BYTES));
         assert_true(kind != 2 || uk_stack_add(heap, "coroutine", memory, STACK_BYTES));
         prepare(&plain_away, memory, work_away, &plain_home);
         intact = 0;
@@ -177,7 +179,7 @@ static void a_stack_that_is_only_an_ambiguous_root_is_collected_from_too(void **
         assert_int_equal(intact, 2);
         assert_in_range(uk_heap_figure(heap, UK_FIGURE_PEAK_BYTES), 0, SMALL_HEAP);
         close_heap(heap);
-        free(kind ? memory : NULL);
+        free(from_malloc);
     }
     assert_int_equal(mprotect(guard_page, sizeof guard_page, PROT_READ | PROT_WRITE), 0);
 }

@@ -138,13 +138,15 @@ static ALWAYS_INLINE void free_same_class_run(struct uk_heap *heap, struct pendi
 {
     const struct uk_header first_header = *node;
     struct uk_header **alike = pending->top; /* every node on the stack from here on has that header */
+    const size_t few =
+        fields <= FEW_SLOTS ? fields : 0; /* slots that are tested at once for all being null */
     size_t freed = 0;
     for (;;) {
         const uk_value *slots = (uk_value *)(node + 1);
         struct uk_header *next = NULL;
         uint64_t all_slots = fields > FEW_SLOTS;
 #pragma GCC unroll 4
-        for (size_t i = 0; fields <= FEW_SLOTS && i < fields; i++)
+        for (size_t i = 0; i < few; i++)
             all_slots |= slots[i].bits;
         unmap(heap, pending, node);
         freed++;

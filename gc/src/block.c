@@ -7,7 +7,7 @@
 #include "heap.h"
 #include "walk.h"
 
-enum { SMALL_HEAP_BYTES = 2 << 20 };
+enum { SMALL_HEAP_BYTES = 4 << 20 };
 
 /* Reusing every line as soon as it is free would cost the sweep of a whole block for each line recovered. So
  * a heap trades some space for time: more while it is small, and none once it has reached its limit. */

@@ -30,7 +30,7 @@ static const struct {
 enum { FIGURES = sizeof figures / sizeof *figures };
 
 static struct uk_options options;
-static unsigned long threads = 2, generated_requests, minimum;
+static unsigned long threads = 2, generated_requests, minimum, reset_every = 1;
 
 /* State shared by all threads. The lock guards every member. */
 static struct {
@@ -80,11 +80,12 @@ static void *work(void *unused)
         puts("ready");
     pthread_mutex_unlock(&shared.lock);
 
-    uint64_t checksum = 0;
+    uint64_t checksum = 0, served = 0;
     char query[QUERY_BYTES];
     for (unsigned long number; (number = take_request(heap, query));) {
         struct answer answer = shop_serve(heap, query);
-        uk_heap_reset(heap);
+        if (++served % reset_every == 0)
+            uk_heap_reset(heap);
         checksum += answer.checksum;
         if (!generated_requests)
             printf("request %lu: %zu products, in a page of %zu bytes\n", number, answer.products,
@@ -125,18 +126,20 @@ static bool parse_options(int argc, char **argv)
         else if (!parse_heap_option(argv[i], &options) &&
                  !parse_number_option(argv[i], "--threads", &threads) &&
                  !parse_number_option(argv[i], "--minimum", &minimum) &&
+                 !parse_number_option(argv[i], "--reset-every", &reset_every) &&
                  !parse_number_option(argv[i], "--requests", &generated_requests))
             return false;
     }
     options.minimum = minimum;
-    return threads >= 1 && threads <= MAX_THREADS;
+    return reset_every >= 1 && threads >= 1 && threads <= MAX_THREADS;
 }
 
 int main(int argc, char **argv)
 {
     if (!parse_options(argc, argv)) {
         fputs("usage: request_server " SAMPLE_HEAP_OPTIONS
-              " [--blind] [--minimum=BYTES] [--threads=1..64] [--requests=N]\n",
+              " [--blind] [--minimum=BYTES] [--reset-every=REQUESTS]"
+              " [--threads=1..64] [--requests=N]\n",
               stderr);
         return 2;
     }

@@ -11,8 +11,9 @@ from pathlib import Path
 BUILD = Path(os.environ.get("UNKNOT_BUILD", Path(__file__).resolve().parents[2] / "build"))
 COPYING = {"exact": [], "one-bit": ["--mode=one-bit"], "blind": ["--mode=one-bit", "--blind"]}
 PLACING = {name: ["--mode=one-bit", f"--explicit={name}"] for name in ["in-heap", "malloc", "lazy-bump"]}
-# With the default minimum of 4 MiB every request would end before its first trace.
-MINIMUM = "--minimum=1"
+# A heap that is reset after each request never grows enough to trace, so here one serves many requests.
+RESET_EVERY = 100
+HEAP = [f"--reset-every={RESET_EVERY}", f"--minimum={512 << 10}"]
 
 Figures = dict[str, float]
 
@@ -24,10 +25,10 @@ def processor_seconds() -> float:
 
 def serve(requests: int, options: list[str]) -> Figures:
     started = processor_seconds()
-    output = subprocess.run([BUILD / "samples" / "request_server", "--threads=1", f"--requests={requests}", MINIMUM,
+    output = subprocess.run([BUILD / "samples" / "request_server", "--threads=1", f"--requests={requests}", *HEAP,
                              *options], check=True, capture_output=True, text=True).stdout
     figures: Figures = {name: int(number) for name, number in map(str.split, output.splitlines())}
-    if "--mode=one-bit" in options and figures["collections"] < requests // 2:
+    if "--mode=one-bit" in options and figures["collections"] < requests // RESET_EVERY:
         sys.exit(f"{' '.join(options)} traced only {figures['collections']} times, so its time would leave out the collector")
     return {**figures, "traces": figures["collections"] * ("--mode=one-bit" in options), "seconds": processor_seconds() - started}
 

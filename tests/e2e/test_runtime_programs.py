@@ -84,10 +84,10 @@ class RequestServer(unittest.TestCase):
         self.assertEqual({(each["checksum"], each["collections"]) for each in results}, {(blind["checksum"], 0)})
         self.assertTrue(0 < exact["array_copies"] < one_bit["array_copies"] < blind["array_copies"])
 
-    def test_a_small_minimum_makes_requests_trace_and_changes_no_page(self):
-        traced = self.figures("--mode=one-bit", "--minimum=1")
+    def test_a_heap_that_serves_many_requests_traces_and_changes_no_page(self):
+        traced = self.figures("--mode=one-bit", "--minimum=262144", "--reset-every=100")
         self.assertEqual(traced["checksum"], self.figures()["checksum"])
-        self.assertGreater(traced["collections"], 150)
+        self.assertGreater(traced["collections"], 10)
 
     def test_it_answers_its_input_and_collects_in_every_thread(self):
         with Target(SERVER, "--threads=3") as server:

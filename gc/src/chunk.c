@@ -40,6 +40,15 @@ static struct chunk *map_aligned_chunk(void)
     return (struct chunk *)chunk;
 }
 
+/* Moves a chunk of small pages into a huge page, which costs no memory once all its blocks are in use. Only
+ * the speed depends on whether the kernel can. */
+static void collapse_full_chunk(struct uk_chunk *chunk)
+{
+    enum { COLLAPSE = 25 }; /* MADV_COLLAPSE of Linux 6.1, which older headers lack */
+    if (madvise(chunk, UK_CHUNK_BYTES, MADV_HUGEPAGE) == 0)
+        (void)madvise(chunk, UK_CHUNK_BYTES, COLLAPSE);
+}
+
 /* Returns the new chunk's first usable block, which is on the uncommitted list. */
 static struct block *add_chunk(struct uk_heap *heap)
 {
@@ -54,6 +63,8 @@ static struct block *add_chunk(struct uk_heap *heap)
         chunk->blocks[index].index = index;
         block_push(&heap->blocks.uncommitted, &chunk->blocks[index]);
     }
+    if (heap->record.chunks && heap->blocks.chunks <= SMALL_PAGE_CHUNKS)
+        collapse_full_chunk(heap->record.chunks);
     chunk->record.next = heap->record.chunks;
     uk_impl_in_order();
     heap->record.chunks = &chunk->record;

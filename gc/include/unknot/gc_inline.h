@@ -227,7 +227,8 @@ static inline void uk_assign(struct uk_heap *heap, uk_value *slot, uk_value give
     uk_value old = *slot;
     uk_impl_in_order();
     *slot = given;
-    uk_release(heap, old);
+    if (UK_IMPL_RARELY(old.bits)) /* most stores are the first to their slot */
+        uk_release(heap, old);
 }
 
 static inline uk_value uk_take(uk_value *slot)
@@ -253,7 +254,8 @@ static inline uk_value uk_object_new(struct uk_heap *heap, const struct uk_class
     __builtin_prefetch((const void *)(end + UK_BLOCK_BYTES), 1, 2);
     record->small.cursor = (char *)end;
     __builtin_memcpy(node, &header, sizeof header);
-    uk_impl_in_order();
+    /* Puts the header's store before the map's, and leaves the compiler free to order all else. */
+    __asm__("" : "+r"(map_base) : "m"(*(const char(*)[sizeof header])node));
     *uk_impl_map_byte_from(map_base, node) |= uk_impl_map_bit(node);
     return uk_impl_value((uintptr_t)node);
 }
@@ -288,9 +290,10 @@ static inline void *uk_object_data(uk_value object)
 {
     UK_IMPL_CHECK(uk_impl_check_type(object, UK_OBJECT));
     struct uk_header *node = uk_impl_node(object);
-    uint32_t fields = node->bits >> UK_SLOTS_SHIFT & UK_MANY_SLOTS;
-    if (__builtin_expect(fields == 2, 1)) /* the middle one of the short cases */
+    uint32_t slot_bits = node->bits & UK_MANY_SLOTS << UK_SLOTS_SHIFT;
+    if (__builtin_expect(slot_bits == 2 << UK_SLOTS_SHIFT, 1)) /* the middle one of the short cases */
         return uk_impl_data_after(node, 2);
+    uint32_t fields = slot_bits >> UK_SLOTS_SHIFT;
     if (fields < 2)
         return fields ? uk_impl_data_after(node, 1) : uk_impl_data_after(node, 0);
     if (fields == 3)

@@ -1,7 +1,8 @@
 /* Boxes, whose content is one word: reference cells, weak references, and floats that do not fit in a
  * value. */
-#include "allocate.h"
-#include "release.h"
+#include "copy_on_write.h"
+#include "recovery.h"
+#include "ties.h"
 
 static uk_value new_box(struct uk_heap *heap, uint32_t bits, uk_value content)
 {
@@ -48,7 +49,7 @@ uk_value *uk_cell_follow(struct uk_heap *heap, uk_value *slot)
     if (!has_kind(*slot, UK_KIND_CELL))
         return slot;
     struct uk_box *cell = box_of(*slot);
-    if (uk_is_shared(*slot))
+    if (!may_demote(heap, *slot))
         return &cell->content;
     *slot = uk_take(&cell->content);
     uk_impl_in_order();
@@ -68,20 +69,19 @@ uk_value uk_weak_new(struct uk_heap *heap, uk_value object)
         return uk_null();
     }
     struct uk_header *target = uk_impl_node(object);
-    if (target->bits & UK_BIT_TIED)
-        return uk_retain(uk_impl_value(*uki_table_find(&heap->weak_references, target)));
+    const uintptr_t *known =
+        target->bits & UK_BIT_TIED ? uki_table_find(&heap->weak_references, target) : NULL;
+    if (known)
+        return uk_retain(uk_impl_value(*known));
 
+    for (struct recovery recovery = recovery_start(heap, 0);
+         !uki_table_reserve(heap, &heap->weak_references);)
+        if (!uki_recover(heap, &recovery))
+            return uk_null();
     uk_value weak = new_box(heap, UK_KIND_WEAK, uk_null());
     if (uk_is_null(weak))
         return weak;
-    uintptr_t *entry = uki_table_add(&heap->weak_references, target);
-    if (!entry) {
-        if (is_counted(heap))
-            deallocate(heap, uk_impl_node(weak));
-        fail(heap, UK_ERROR_NO_MEMORY);
-        return uk_null();
-    }
-    *entry = weak.bits;
+    *uki_table_add(heap, &heap->weak_references, target) = weak.bits;
     box_of(weak)->content = object;
     box_of(weak)->header.bits |= UK_BIT_TIED;
     target->bits |= UK_BIT_TIED;
@@ -93,13 +93,11 @@ uk_value uk_weak_lock(uk_value weak)
     return has_kind(weak, UK_KIND_WEAK) ? uk_retain(box_of(weak)->content) : uk_null();
 }
 
-void uki_clear_weak_reference(struct uk_heap *heap, struct uk_header *node)
+void uki_clear_weak_reference(struct uk_heap *heap, struct uk_box *weak)
 {
-    struct uk_header *target =
-        kind_of(node) == UK_KIND_WEAK ? uk_impl_node(((struct uk_box *)node)->content) : node;
-    struct uk_box *weak = (struct uk_box *)*uki_table_find(&heap->weak_references, target);
+    struct uk_header *target = uk_impl_node(weak->content);
     uki_table_remove(&heap->weak_references, target);
     weak->content = uk_null();
     weak->header.bits &= ~(uint32_t)UK_BIT_TIED;
-    target->bits &= ~(uint32_t)UK_BIT_TIED;
+    uki_loosen(heap, target);
 }

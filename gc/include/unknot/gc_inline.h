@@ -25,6 +25,20 @@ void uk_impl_check_field(uk_value object, size_t field);
 
 #define UK_IMPL_RARELY(condition) __builtin_expect(!!(condition), 0)
 
+#define UK_IMPL_SITE                                                            \
+    __extension__({                                                             \
+        static struct uk_site uk_this_site = {__FILE__, __func__, __LINE__, 0}; \
+        &uk_this_site;                                                          \
+    })
+
+/* Does not compile unless the member is as wide as a size_t. */
+#define UK_IMPL_LENGTH(data, member) \
+    (offsetof(data, member) * sizeof(char[sizeof(((data *)0)->member) == sizeof(size_t) ? 1 : -1]))
+
+#ifdef __cplusplus
+#include "cxx.h"
+#endif
+
 /* Keeps stores in the order that layout.h promises. A debugger stops the thread, so only the compiler
  * has to be told. */
 static inline void uk_impl_in_order(void)
@@ -60,9 +74,23 @@ static inline uint8_t *uk_impl_map_byte(const void *node)
     return (uint8_t *)((uintptr_t)node - offset + offset / UK_LINE_BYTES);
 }
 
+/* A rotation, unlike a shift, needs no mask on its count. */
+static inline uint8_t uk_impl_rotate_to_granule(uint8_t byte, const void *node)
+{
+    unsigned count = (unsigned)((uintptr_t)node / UK_GRANULE_BYTES);
+    return (uint8_t)(byte << (count & 7) | byte >> (-count & 7));
+}
+
 static inline uint8_t uk_impl_map_bit(const void *node)
 {
-    return (uint8_t)(1U << ((uintptr_t)node / UK_GRANULE_BYTES % 8));
+    return uk_impl_rotate_to_granule(1, node);
+}
+
+/* The same byte, with fewer steps between the node's address and a store's. Later loads may wait for those.
+ */
+static inline uint8_t *uk_impl_map_byte_from(uintptr_t map_base, const void *node)
+{
+    return (uint8_t *)(map_base + (uintptr_t)node / UK_LINE_BYTES);
 }
 
 static inline void uk_impl_show(const void *node)
@@ -127,9 +155,9 @@ static inline double uk_to_float(uk_value value)
 
 static inline enum uk_type uk_type_of(uk_value value)
 {
-    static const uint8_t by_kind[UK_KIND_MASK + 1] = {UK_NULL,   UK_OBJECT, UK_VEC,  UK_DICT,
-                                                      UK_CELL,   UK_NULL,   UK_NULL, UK_NULL,
-                                                      UK_STRING, UK_FLOAT,  UK_WEAK};
+    static const uint8_t by_kind[UK_KIND_MASK + 1] = {UK_NULL,   UK_OBJECT,   UK_VEC,  UK_DICT,
+                                                      UK_CELL,   UK_WEAK_MAP, UK_NULL, UK_NULL,
+                                                      UK_STRING, UK_FLOAT,    UK_WEAK};
     UK_IMPL_CHECK(uk_impl_check_use(value));
     if (value.bits & 1)
         return UK_INT;
@@ -199,7 +227,8 @@ static inline void uk_assign(struct uk_heap *heap, uk_value *slot, uk_value give
     uk_value old = *slot;
     uk_impl_in_order();
     *slot = given;
-    uk_release(heap, old);
+    if (UK_IMPL_RARELY(old.bits)) /* most stores are the first to their slot */
+        uk_release(heap, old);
 }
 
 static inline uk_value uk_take(uk_value *slot)
@@ -221,10 +250,13 @@ static inline uk_value uk_object_new(struct uk_heap *heap, const struct uk_class
     if (UK_IMPL_RARELY(end > (uintptr_t)record->small.limit))
         return uk_impl_object_new(heap, type);
     uint64_t header = type->header | record->birth;
+    uintptr_t map_base = record->small_map_base;
     __builtin_prefetch((const void *)(end + UK_BLOCK_BYTES), 1, 2);
     record->small.cursor = (char *)end;
     __builtin_memcpy(node, &header, sizeof header);
-    uk_impl_show(node);
+    /* Puts the header's store before the map's, and leaves the compiler free to order all else. */
+    __asm__("" : "+r"(map_base) : "m"(*(const char(*)[sizeof header])node));
+    *uk_impl_map_byte_from(map_base, node) |= uk_impl_map_bit(node);
     return uk_impl_value((uintptr_t)node);
 }
 
@@ -244,11 +276,28 @@ static inline void uk_object_set(struct uk_heap *heap, uk_value object, size_t f
     uk_assign(heap, uk_object_slot(object, field), given);
 }
 
+/* Hides that the result could be computed from the header, or the compiler would undo the caller's branches.
+ */
+static inline void *uk_impl_data_after(struct uk_header *node, size_t fields)
+{
+    struct uk_header *data = node + 1 + fields;
+    __asm__ volatile("" : "+r"(data));
+    return data;
+}
+
+/* A call mostly sees one class. A predicted branch then gives the address without waiting for the header. */
 static inline void *uk_object_data(uk_value object)
 {
     UK_IMPL_CHECK(uk_impl_check_type(object, UK_OBJECT));
     struct uk_header *node = uk_impl_node(object);
-    uint32_t fields = node->bits >> UK_SLOTS_SHIFT & UK_MANY_SLOTS;
+    uint32_t slot_bits = node->bits & UK_MANY_SLOTS << UK_SLOTS_SHIFT;
+    if (__builtin_expect(slot_bits == 2 << UK_SLOTS_SHIFT, 1)) /* the middle one of the short cases */
+        return uk_impl_data_after(node, 2);
+    uint32_t fields = slot_bits >> UK_SLOTS_SHIFT;
+    if (fields < 2)
+        return fields ? uk_impl_data_after(node, 1) : uk_impl_data_after(node, 0);
+    if (fields == 3)
+        return uk_impl_data_after(node, 3);
     return fields == UK_MANY_SLOTS ? uk_impl_object_data(object) : (void *)(node + 1 + fields);
 }
 

@@ -25,6 +25,11 @@ BELOW = {
     "inspector/php/roots": ["inspector/php/types"],
     "inspector/php/passes": ["inspector/php/roots"],
     "inspector/php": ["inspector/php/passes"],
+    "inspector/python/abi": ["inspector/graph"],
+    "inspector/python/core": ["inspector/python/abi"],
+    "inspector/python/types": ["inspector/python/core"],
+    "inspector/python/passes": ["inspector/python/types"],
+    "inspector/python": ["inspector/python/passes"],
     "inspector": ["inspector/analysis", "inspector/target/file"],
     "inspector/launch": ["inspector"],
     "ui": ["inspector/launch"],
@@ -32,7 +37,7 @@ BELOW = {
 }
 # The one file that names the readers. Everything else reaches them through `struct reader`.
 READER_LIST = "inspector/readers.c"
-READERS = {"inspector/immix", "inspector/php"}
+READERS = {"inspector/immix", "inspector/php", "inspector/python"}
 # The subfolders of these belong to them. Any other new folder needs a row above.
 UNDIVIDED = ("ui", "src", "gc/include")
 TOP_FOLDERS = ("gc", "inspector", "samples", "src", "ui")

@@ -2,10 +2,12 @@
 
 #include "inspector/immix/immix.h"
 #include "inspector/php/php.h"
+#include "inspector/python/python.h"
 
 /* Runtimes that are detected by a symbol come before runtimes that need a search of memory. */
 static const struct reader *const readers[] = {
     &php_reader,
+    &python_reader,
     &immix_reader,
     NULL,
 };
@@ -17,8 +19,9 @@ static const struct reader *recognise(struct image *image, struct error *error)
         if (found != RUNTIME_ABSENT)
             return found == RUNTIME_FOUND ? *reader : NULL;
     }
-    error_set(error, ERROR_FAILED, "process %d (%s) runs neither PHP nor libunknot_gc%s%s", image_pid(image),
-              image_program(image), image_warning_count(image) ? ", as far as can be seen: " : "; ",
+    error_set(error, ERROR_FAILED, "process %d (%s) runs neither PHP nor libunknot_gc nor CPython%s%s",
+              image_pid(image), image_program(image),
+              image_warning_count(image) ? ", as far as can be seen: " : "; ",
               image_warning_count(image) ? image_warning(image, 0)
                                          : "check the id, and for a wrapper give its child's");
     return NULL;

@@ -7,6 +7,9 @@ void append_remedy(struct text *text, const struct graph *graph, const struct cu
     static const char slot[] = "{target}";
     const struct label *label = graph_label_at(graph, cut->label);
     const char *remedy = label->remedy;
+    const char *for_target =
+        remedy && strstr(remedy, slot) ? graph->types.items[cut->role.target].remedy : NULL;
+    remedy = for_target ? for_target : remedy;
     if (cut->role.owning && label->rank >= RANK_DYNAMIC && remedy && strstr(remedy, slot)) {
         text_format(
             text,

@@ -48,6 +48,9 @@ struct node_type {
     bool is_code;      /* a closure or a generator, so `where` is all that tells it from others of its name */
     uint32_t usual_size; /* or 0; see graph_set_usual_bytes. With one, no node may leave the type */
     bool opaque;         /* it may hold counted references that the reader cannot see */
+    /* Replaces the advice of a label whose remedy names its target, where that target is of this type. A
+     * literal, or null. */
+    const char *remedy;
 };
 
 /* How readily a developer would cut an edge, least first. */

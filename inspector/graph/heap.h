@@ -41,6 +41,8 @@ struct collector_record {
     bool untimed;  /* the runtime does not record `nanoseconds` */
     uint64_t runs, nanoseconds, objects_freed;
     uint64_t fruitless_runs; /* how many of the latest runs, in a row, freed next to nothing */
+    /* Why the collector leaves cycles alone, such as that it is off, in full sentences; or null. */
+    const char *note;
     struct root_buffer buffer;
 };
 

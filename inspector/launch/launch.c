@@ -221,14 +221,15 @@ void launch_explain_no_ending(const struct launch *launch, struct error *error)
                   launch->program);
     else if (tree->follow_children)
         error_set(error, ERROR_FAILED,
-                  "%s ran neither PHP nor libunknot_gc, and nor did a child of it. If it has a service start "
+                  "%s ran neither PHP nor libunknot_gc nor CPython, and nor did a child of it. If it has a "
+                  "service start "
                   "the program, as `docker` and `ssh` do, put `unknot run --` right before the program",
                   launch->program);
     else
-        error_set(
-            error, ERROR_FAILED,
-            "%s ran neither PHP nor libunknot_gc. Have it `exec` the program, or leave out --no-children",
-            launch->program);
+        error_set(error, ERROR_FAILED,
+                  "%s ran neither PHP nor libunknot_gc nor CPython. Have it `exec` the program, or leave out "
+                  "--no-children",
+                  launch->program);
 }
 
 int launch_finish(struct launch *launch)

@@ -26,9 +26,9 @@ endif()
 set(CPACK_STRIP_FILES ON)
 set(CPACK_PACKAGE_CONTACT "The unknot maintainers")
 set(CPACK_PACKAGE_DESCRIPTION "\
-unknot attaches to stock PHP, or to a program on its own runtime, and copies
-the heap. It proves from the reference counts which cycles are garbage, and
-says which reference to cut. This package also holds that runtime,
+unknot attaches to stock PHP or CPython, or to a program on its own runtime,
+and copies the heap. It proves from the reference counts which cycles are
+garbage, and says which reference to cut. This package also holds that runtime,
 libunknot_gc, with its headers.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION devel)

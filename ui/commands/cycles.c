@@ -84,6 +84,8 @@ static void report_garbage(struct report *report, const struct inspection *inspe
     if (garbage > in_cycles)
         say(report, "%s%s is garbage that no cycle holds.", grouping->cycles ? "Another " : "",
             BYTES(garbage - in_cycles));
+    if (inspection->heap.collector.note && (grouping->cycles || suspected->cycles))
+        say_wrapped(report, 0, inspection->heap.collector.note);
     if (inspection->heap.graph.uncounted && garbage)
         say(report, "This heap is traced, not counted: its next collection frees all garbage, cycles too.");
     if (!say_where_memory_is(report, inspection, garbage + bytes_in(suspected)) && !grouping->cycles &&

@@ -108,7 +108,7 @@ bool run_help(struct session *session, const struct request *request, struct rep
     }
     say(report,
         "unknot finds why a running process grows, and says which line to change or reference to cut.");
-    say(report, "It reads PHP, and programs on libunknot_gc.");
+    say(report, "It reads PHP, CPython, and programs on libunknot_gc.");
     say_blank_line(report);
     say_as(report, LINE_STYLE_HEADING, "usage: unknot COMMAND TARGET [ARGUMENT] [OPTIONS]");
     say(report, "       unknot TARGET                        opens the shell");

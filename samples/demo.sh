@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Starts a leaking C program and a leaking PHP worker, attaches to each, prints the reports and ends them.
+# Starts a leaking C program and leaking PHP and Python workers, attaches to each, prints the reports and ends them.
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")/.."
 
@@ -40,6 +40,12 @@ ask explicit
 stop
 
 start php samples/worker.php
+ask cycles
+ask top --limit 3
+stop
+
+# The first python3 on the PATH may be a version that unknot does not read. Debian's is 3.11 or later.
+start "$(PATH=/usr/bin:$PATH command -v python3)" samples/worker.py
 ask cycles
 ask top --limit 3
 stop

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Builds, and runs the tests. Further arguments go to ctest: `tests/run.sh -R e2e` runs the end-to-end tests.
-#   tests/run.sh          every test. The first run installs packages, and fetches the builds of PHP
-#   tests/run.sh quick    some tests of every folder, on the installed PHP. It installs and downloads nothing
+#   tests/run.sh          every test. The first run installs packages, and fetches the builds of PHP and CPython
+#   tests/run.sh quick    some tests of every folder, on the installed PHP and Python. It installs and downloads nothing
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")/.."
 
@@ -16,10 +16,14 @@ fi
 mapfile -t packages < <(sed -e 's/#.*//' -e '/^\s*$/d' tests/*/packages.txt | sort -u)
 ./setup.sh "${packages[@]}"
 cache=$(tests/php/fetch.sh)
+python_cache=$(tests/python/fetch.sh)
 
 status=0
 (cd build && ctest --output-on-failure --parallel "$(nproc)" "$@") || status=$?
 for reason in "$cache"/*.skip; do
     [[ -f $reason ]] && echo "Skipped the tests on PHP $(basename "$reason" .skip): $(<"$reason")"
+done
+for reason in "$python_cache"/*.skip; do
+    [[ -f $reason ]] && echo "Skipped the tests on CPython $(basename "$reason" .skip): $(<"$reason")"
 done
 exit "$status"

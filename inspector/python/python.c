@@ -3,7 +3,6 @@
 #include "inspector/base/column.h"
 #include "inspector/base/figure.h"
 #include "inspector/python/passes/passes.h"
-#include "inspector/target/process.h"
 
 static enum recognition recognise(struct image *image, struct error *error)
 {
@@ -40,33 +39,6 @@ static enum readiness readiness(const void *probe, struct image *image)
     return any_thread_may_be_mutating(image) ? READY : AT_SAFE_POINT;
 }
 
-/* The flag comes right after the three records of `generation_stats`, each of which starts with a count of
- * the runs that have ended. */
-static bool read_status(struct image *image, address_t flag, struct collector_status *status)
-{
-    enum { STATS_WORDS = 3, FLAG_WORD = NUM_GENERATIONS * STATS_WORDS };
-    uint64_t words[FLAG_WORD + 1];
-    if (!process_read_now(image, address_back(flag, (uint64_t)FLAG_WORD * WORD_SIZE), words, sizeof words))
-        return false;
-    *status = (struct collector_status){.running = (uint32_t)words[FLAG_WORD]};
-    status->runs = status->running;
-    for (size_t i = 0; i < NUM_GENERATIONS; i++)
-        status->runs += (uint32_t)words[i * STATS_WORDS];
-    return true;
-}
-
-static struct collector_probe collector_probe(const void *probe, struct image *image)
-{
-    struct cpython cpython = *(const struct cpython *)probe;
-    cpython.image = image;
-    address_t interpreter = cpython_interpreter(&cpython, NULL);
-    if (!interpreter.raw)
-        return (struct collector_probe){0};
-    return (struct collector_probe){
-        cpython_field(&cpython, cpython_gc(&cpython, interpreter), _gc_runtime_state__collecting),
-        read_status};
-}
-
 /* ---- Reading ---- */
 
 static void read_collector(struct python *py)
@@ -87,9 +59,7 @@ static void read_collector(struct python *py)
                 : !has_threshold ? "The collector is off, by gc.set_threshold(0), so cycles stay until the "
                                    "program calls gc.collect()."
                                  : NULL,
-        .buffer = {.how_to_run_less = "Raise the first number of gc.set_threshold(), and call gc.freeze() "
-                                      "once the program has started.",
-                   .how_to_turn_off = "call gc.disable() first, for pytest in conftest.py"}};
+        .buffer = {.how_to_turn_off = "call gc.disable() first, for pytest in conftest.py"}};
     py->heap->mode = py->heap->collector.disabled ? "collector off" : NULL;
     if (is_collecting(cpython, py->interpreter))
         heap_warn(py->heap,
@@ -185,6 +155,8 @@ static uint64_t no_id(const struct heap *heap, node_id node)
     return NO_ID;
 }
 
+/* There is no collector probe. The flag stays set while a __del__ waits for the GIL, so the share of the time
+ * for which it is set says little of what the collector costs. */
 const struct reader python_reader = {
     .block_word = "arena",
     .line_word = "pool",
@@ -192,7 +164,6 @@ const struct reader python_reader = {
     .recognise = recognise,
     .create_probe = create_probe,
     .readiness = readiness,
-    .collector_probe = collector_probe,
     .read = read_heap,
     .release = release,
     .id = no_id,

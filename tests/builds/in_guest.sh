@@ -19,6 +19,9 @@ arm64)
     check python3 -m unittest test_php_symbols test_php_garbage.RandomHeaps test_run.OurRuntime \
         test_run.Php.test_each_version_is_read_as_its_script_ends test_run.Php.test_children_end_as_they_would \
         test_run_children.Wrappers.test_pcntl_fork test_run_children.Wrappers.test_both_runtimes_in_one_run
+    check python3 tests/python/test_garbage.py Exact.test_each_kind_of_reference
+    check python3 tests/python/test_reports.py EachVersion.test_cuts_paths_and_frames
+    check python3 tests/python/test_run.py Run.test_a_forked_child_adds_only_its_own_garbage
     ;;
 arm64-16k)
     check python3 -m unittest test_blocked_targets.BlockingCalls \

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Fuzzes the parser of snapshots and cores, and both readers, with libFuzzer and the sanitizers.
+# Fuzzes the parser of snapshots and cores, and the readers, with libFuzzer and the sanitizers.
 #   tests/fuzz/run.sh             a short seeded run, as in CI
 #   tests/fuzz/run.sh SECONDS     that long for each target, with a new seed
 # It needs a finished build/. Seeds, logs and any failing input are left in build-fuzz/work.
@@ -43,5 +43,9 @@ done
 for name in php-7.4 php-8.2 php-8.5; do
     [[ -f $work/$name.base ]] || continue # seeds.py has said why
     fuzz $name fuzz_reader changes 300 -max_len=1025
+done
+for name in python-debian python-3.14; do
+    [[ -f $work/$name.base ]] || continue
+    fuzz $name fuzz_reader changes 100 -max_len=1025
 done
 exit $failed

@@ -7,10 +7,11 @@ import unittest
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-sys.path.insert(0, str(HERE.parent / "e2e"))
+sys.path[:0] = [str(HERE.parent / "e2e"), str(HERE.parent / "python")]
 from files import freeze, gcore
 from harness import BUILD, Target, text
 from php_harness import php
+from python_harness import python
 
 PROGRAMS = BUILD / "tests" / "fuzz"
 SEGMENT = struct.Struct("<IIQQQQQQ")
@@ -40,6 +41,11 @@ def main(folder: Path) -> None:
     for version in "7.4", "8.2", "8.5":
         try:
             heaps[f"php-{version}"] = [php(version), HERE / "seed.php"]
+        except unittest.SkipTest as reason:
+            print(f"skipped: {reason}", file=sys.stderr)
+    for build in "debian", "3.14":
+        try:
+            heaps[f"python-{build}"] = [python(build), "-B", "-S", HERE / "seed.py"]
         except unittest.SkipTest as reason:
             print(f"skipped: {reason}", file=sys.stderr)
     files, changes = folder / "files", folder / "changes"

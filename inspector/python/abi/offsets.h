@@ -1,7 +1,6 @@
 /* The offset of each field, and the size of each struct, in CPython 3.11, 3.12, 3.13 and 3.14 on a 64-bit
  * processor. tests/python/test_layouts.py checks them against CPython's headers, and those that no header has
- * against its debug information. From 3.13, a few of the interpreter's are replaced by those that it lists.
- */
+ * against its debug information. From 3.13, a few of the interpreter's are replaced by those that it lists. */
 /* clang-format off */
 OFFSET(anextawaitableobject, wrapped, 16, 16, 16, 16)
 OFFSET(anextawaitableobject, default_value, 24, 24, 24, 24)
@@ -250,8 +249,6 @@ OFFSET(PyGenObject, gi_qualname, 40, 32, 32, 32)
 NESTED(PyGenObject, gi_exc_state, exc_value, 48, 40, 40, 40)
 OFFSET(PyGenObject, gi_frame_state, 75, 67, 67, 67)
 OFFSET(PyGenObject, gi_iframe, 80, 72, 72, 72)
-OFFSET(PyHamtIterator, hi_obj, 16, 16, 16, 16)
-OFFSET(PyHamtIterator, sizeof, 168, 168, 168, 168)
 OFFSET(PyHamtNode_Array, a_array, 16, 16, 16, 16)
 OFFSET(PyHamtNode_Array, sizeof, 280, 280, 280, 280)
 OFFSET(PyHamtNode_Bitmap, b_array, 32, 32, 32, 32)

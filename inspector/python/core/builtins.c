@@ -66,7 +66,6 @@ static const struct builtin_field dict_iterator[] = {
 /* The iterators over all kinds of sequence have this layout. */
 static const struct builtin_field sequence_iterator[] = {{seqiterobject__it_seq, "{source}"}, {0}};
 static const struct builtin_field deque_iterator[] = {{dequeiterobject__deque, "{source}"}, {0}};
-static const struct builtin_field hamt_iterator[] = {{PyHamtIterator__hi_obj, "{source}"}, {0}};
 static const struct builtin_field tuple_getter[] = {{_tuplegetterobject__doc, "__doc__"}, {0}};
 static const struct builtin_field union_type[] = {{unionobject__args, "__args__"},
                                                   {unionobject__parameters, "__parameters__"},
@@ -272,9 +271,6 @@ static const struct builtin builtins[] = {
     CONTAINER("hamt_bitmap_node", NO_OFFSET, CONTENTS_HAMT_BITMAP),
     CONTAINER("hamt_collision_node", NO_OFFSET, CONTENTS_HAMT_COLLISION),
     CONTAINER("hamt_array_node", PyHamtNode_Array__sizeof, CONTENTS_HAMT_ARRAY),
-    ROW("keys", PyHamtIterator__sizeof, hamt_iterator),
-    ROW("values", PyHamtIterator__sizeof, hamt_iterator),
-    ROW("items", PyHamtIterator__sizeof, hamt_iterator),
 
     CONTAINER("collections.deque", dequeobject__sizeof, CONTENTS_DEQUE),
     CONTAINER("collections.OrderedDict", PyODictObject__sizeof, CONTENTS_ORDERED_DICT),

@@ -187,7 +187,8 @@ static void describe_layout(struct python *py, struct py_class *class)
     }
     address_t known = base, traverse = traverse_of(py, base);
     const struct builtin *builtin = find_builtin(py, &known);
-    if (!builtin && traverse.raw && traverse.raw == py->structseq_traverse.raw)
+    bool is_structseq = !builtin && traverse.raw && traverse.raw == py->structseq_traverse.raw;
+    if (is_structseq)
         builtin = describe_structseq(py, class, base);
     uint64_t base_size = py_word(py, base, PyTypeObject__tp_basicsize),
              known_size = builtin ? py_word(py, known, PyTypeObject__tp_basicsize) : OBJECT_HEAD_SIZE;
@@ -203,7 +204,8 @@ static void describe_layout(struct python *py, struct py_class *class)
         add_fields(py, class, builtin->fields, traverse.raw || builtin->contents != CONTENTS_CODE);
         class->contents = builtin->contents;
         class->node_type.remedy = builtin->remedy;
-        class->node_type.kind = known.raw == class->address.raw ? builtin->kind : NODE_OBJECT;
+        class->node_type.kind =
+            known.raw == class->address.raw && !is_structseq ? builtin->kind : NODE_OBJECT;
     }
     /* An instance of a heap type always counts toward it. */
     if (class->flags & Py_TPFLAGS_HEAPTYPE)

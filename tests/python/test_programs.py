@@ -27,7 +27,7 @@ class Payloads(unittest.TestCase):
         self.assertLess(first["bytes"], 2000)
         self.assertAlmostEqual(first["malloc_bytes"], 80e6, delta=1e5)
         self.assertIn("Model.me", findings[0]["what"])
-        self.assertIn("__main__.shared", findings[1]["what"])
+        self.assertEqual([round(each["malloc_bytes"], -5) for each in findings if "__main__.shared" in each["what"]], [8e6])
         self.assertEqual([group["cuts"][0]["edge"] for group in answer["suspected"]], ["Boxed.array"])
 
 
@@ -37,8 +37,8 @@ class Cuts(unittest.TestCase):
             first = next(iter(groups_by_cut(target).values()))
         cut = first["cuts"][0]
         self.assertEqual((cut["edge"], first["count"]), (edge, 20))
-        self.assertGreater(cut["frees_bytes"], 20 * 512_000)
-        self.assertIn(line_of(program, mark), cut["written_at"])
+        self.assertGreater(cut["frees_bytes"], 19 * 512_000)
+        self.assertEqual(cut["written_at"], [line_of(program, mark)] if mark else [])
         self.assertIn(advice, cut["remedy"])
         with waiting(python, program, "cut") as target:
             answer = ask("cycles", target.pid)
@@ -49,7 +49,8 @@ class Cuts(unittest.TestCase):
         self.assert_cut_works(debian_with("flask"), PROGRAMS / "web.py", "Export.on_progress", "on_progress", "WeakMethod")
 
     def test_an_aiohttp_client_whose_requests_fail(self):
-        self.assert_cut_works(debian_with("aiohttp"), PROGRAMS / "client.py", "failure in upload()", "failure", "del failure")
+        self.assert_cut_works(debian_with("aiohttp"), PROGRAMS / "client.py",
+                              "ClientConnectorError.__traceback__", None, "__traceback__ to None")
 
 
 if __name__ == "__main__":

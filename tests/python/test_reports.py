@@ -38,7 +38,8 @@ class EachVersion(unittest.TestCase):
         self.assertEqual(set(groups), set(CUTS))
         for edge, (mark, advice) in CUTS.items():
             group, cut = groups[edge], groups[edge]["cuts"][0]
-            self.assertEqual((group["count"], len(group["cuts"]), cut["frees_bytes"]), (100, 1, group["bytes"]), edge)
+            self.assertEqual((group["count"], len(group["cuts"]), cut["frees_bytes"] + group["held_bytes"]),
+                             (100, 1, group["bytes"]), edge)
             self.assertIn(advice, cut["remedy"])
             # Only Tree.__init__ writes one of these a second time.
             self.assertEqual(cut["written_at"][edge == "Tree.parent":], [line_of(SHOP, mark)] if mark else [], edge)
@@ -135,7 +136,7 @@ class Commands(InFolder):
     def test_the_shell_and_the_exports(self):
         self.assertIn("Cut Item.order", unknot("shell", self.pid, input="cycles\n").stdout)
         for ending in "html", "dot", "heapsnapshot":
-            text("export", self.pid, "-o", self.folder / f"heap.{ending}")
+            text("export", self.pid, "--format", ending, "-o", self.folder / f"heap.{ending}")
             self.assertIn("Button", (self.folder / f"heap.{ending}").read_text())
         self.assertIn("call gc.collect() in the program", unknot("collect", self.pid).stderr)
 

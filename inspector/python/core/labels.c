@@ -247,6 +247,8 @@ label_id py_variable_label(struct python *py, const struct py_code *code, uint32
                          : names_format(names, "function at %s:%" PRIu32, code->file, code->first_line),
         .remedy = variable_remedy(py, name, holder, is_exception),
         .variable = {is_cell ? VARIABLE_CAPTURED : VARIABLE_LOCAL, 0, code->address, string}};
+    /* A loop calls every frame "frame", so its step says whose it is. */
+    label.step = holder == HELD_BY_FRAME ? label.name : name;
     return remember(py, cached, graph_label(py->graph, &label));
 }
 

@@ -9,6 +9,9 @@
 /* In `outside_nodes`, for an address that was found to have no node. */
 #define STATIC_OBJECT (INDEX_NONE - 1)
 
+/* From 3.14 the bits above these have flags in an immortal object. */
+#define POINTER_BITS ((UINT64_C(1) << 48) - 1)
+
 enum { LARGEST_GUESSED_COUNT = 1 << 28, DEBUG_HOOK_HEAD = 16 };
 
 address_t py_frame_in(struct python *py, const struct py_class *class, address_t object)
@@ -140,15 +143,14 @@ node_id py_node_at(struct python *py, address_t address)
 }
 
 /* `offset` is that of the object in its slot. A tracked object would have its node already, and one on a free
- * list has no count. */
+ * list has 0 or a pointer in place of its count. */
 static struct py_class *guess_class(struct python *py, const struct slot_pool *pool, address_t object,
                                     uint64_t offset)
 {
     if (offset % SIZE_CLASS_STEP || offset + OBJECT_HEAD_SIZE > pool->slot_size)
         return NULL;
     uint64_t count = py_word(py, object, PyObject__ob_refcnt);
-    bool is_immortal =
-        py->cpython.minor >= 12 && (uint32_t)count > INT32_MAX && (uint32_t)count >> 24 >= 0xc0;
+    bool is_immortal = py->cpython.minor >= 12 && (count & POINTER_BITS) >> 30 == 3;
     struct py_class *class =
         (count && count < LARGEST_GUESSED_COUNT) || is_immortal ? py_class_of(py, object) : NULL;
     return class && (offset == class->head_size || offset == class->head_size + DEBUG_HOOK_HEAD) &&

@@ -9,17 +9,11 @@ import aiohttp
 
 async def upload(session, url):
     body = bytes(range(256)) * 2000
-    failure = None
     try:
-        for _ in range(2):
-            try:
-                await session.post(url, data=body)
-            except aiohttp.ClientError as error:
-                failure = error  # failure
-        return repr(failure)
-    finally:
+        await session.post(url, data=body)
+    except aiohttp.ClientError as error:
         if sys.argv[1] == "cut":
-            del failure
+            error.__traceback__ = None
 
 
 async def main():

@@ -19,8 +19,26 @@ enum offset_id {
     OFFSET_COUNT
 };
 
-/* The offsets of 3.MINOR, by `enum offset_id`. */
-void layout_of_version(unsigned minor, int32_t at[OFFSET_COUNT]);
+static const int32_t offset_table[OFFSET_COUNT][MINOR_COUNT] = {
+    {ABSENT, ABSENT, ABSENT, ABSENT},
+#define OFFSET(type, field, ...) {__VA_ARGS__},
+#define NESTED(type, part, field, ...) {__VA_ARGS__},
+#include "inspector/python/abi/offsets.h"
+#undef OFFSET
+#undef NESTED
+};
+
+/* `at` has the offsets of one version. One that is the same in all versions compiles to a constant. */
+__attribute__((always_inline)) static inline int32_t layout_offset(const int32_t at[OFFSET_COUNT],
+                                                                   enum offset_id field)
+{
+    const int32_t *row = offset_table[field];
+    return __builtin_constant_p(field) && row[0] == row[1] && row[1] == row[2] && row[2] == row[3]
+               ? row[0]
+               : at[field];
+}
+
+_Static_assert(MINOR_COUNT == 4, "layout_offset compares every column");
 
 /* The same in all versions. */
 enum {

@@ -1,6 +1,7 @@
 /* The offset of each field, and the size of each struct, in CPython 3.11, 3.12, 3.13 and 3.14 on a 64-bit
  * processor. tests/python/test_layouts.py checks them against CPython's headers, and those that no header has
- * against its debug information. From 3.13, a few of the interpreter's are replaced by those that it lists. */
+ * against its debug information. From 3.13, a few of the interpreter's are replaced by those that it lists.
+ */
 /* clang-format off */
 OFFSET(anextawaitableobject, wrapped, 16, 16, 16, 16)
 OFFSET(anextawaitableobject, default_value, 24, 24, 24, 24)

@@ -12,6 +12,8 @@ enum {
     SIZE_CLASS_STEP = 16,
     SIZE_CLASS_COUNT = 32,
     REGION_BITS = 30,
+    /* Objects that were made one after another mostly lie one after another. */
+    PREFETCH_DISTANCE = 1024,
 };
 
 /* What is known of a slot. Any other value is 1 + the node in it, or that with SLOT_STORAGE set for a slot
@@ -58,7 +60,8 @@ void pymalloc_deinit(struct pymalloc *allocator);
 bool pymalloc_enter_region(struct pymalloc *allocator, uint64_t number);
 
 /* Null if the address is in no pool. */
-static inline const struct slot_pool *pymalloc_pool(struct pymalloc *allocator, address_t address)
+__attribute__((always_inline)) static inline const struct slot_pool *pymalloc_pool(struct pymalloc *allocator,
+                                                                                   address_t address)
 {
     uint64_t number = address.raw >> REGION_BITS;
     if (number != allocator->recent.number && !pymalloc_enter_region(allocator, number))

@@ -83,7 +83,8 @@ static bool check_build(struct cpython *cpython, struct error *error)
                     "program on an ordinary build",
                     image_pid(image), build, minor);
     cpython->minor = minor;
-    layout_of_version(minor, cpython->at);
+    for (size_t id = 0; id < OFFSET_COUNT; id++)
+        cpython->at[id] = offset_table[id][minor - OLDEST_MINOR];
     return minor < 13 || take_debug_offsets(cpython) ||
            FAIL(error, "process %d runs CPython 3.%u, but its table of offsets is damaged or cannot be read",
                 image_pid(image), minor);

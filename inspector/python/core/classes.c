@@ -215,8 +215,6 @@ static void describe_layout(struct python *py, struct py_class *class)
                                                    .access = ".__class__",
                                                    .hidden = !(class->flags & Py_TPFLAGS_HAVE_GC)});
     class->node_type.opaque = class->opaque_end;
-    class->is_leaf = !class->members.count && !class->contents && !class->opaque_end && !class->dict_offset &&
-                     !(class->flags & Py_TPFLAGS_HEAPTYPE);
 }
 
 /* A type object is in writable memory. Reading any other might make a page of a file resident. */

@@ -19,6 +19,12 @@ static inline struct py_class *py_class_at(struct python *py, address_t type)
     return class && class->address.raw == type.raw ? class : py_find_class(py, type);
 }
 
+/* Given our copy of an object's head. */
+static inline struct py_class *py_class_in(struct python *py, const uint8_t *head)
+{
+    return py_class_at(py, load_address(head, py_offset(py, PyObject__ob_type)));
+}
+
 static inline struct py_class *py_class_of(struct python *py, address_t object)
 {
     return py_class_at(py, py_pointer(py, object, PyObject__ob_type));

@@ -82,9 +82,27 @@ static type_id type_of(struct python *py, struct py_class *class, address_t obje
     }
     if (!code && !class->has_type) {
         class->has_type = true;
+        class->is_plain = !runs_code && class->contents != CONTENTS_BYTEARRAY;
         class->type = graph_type(py->graph, &class->node_type);
     }
     return code ? code->type : class->type;
+}
+
+/* Strings have no references, so this is the only time that they are read. */
+static void claim_characters(struct python *py, node_id node, const struct py_class *class, address_t object)
+{
+    if (class->contents == CONTENTS_BYTEARRAY)
+        py_claim(py, node, py_pointer(py, object, PyByteArrayObject__ob_bytes),
+                 py_word(py, object, PyByteArrayObject__ob_alloc));
+    struct py_string string =
+        class->contents == CONTENTS_STRING ? py_string_of(py, object) : (struct py_string){0};
+    if (!string.width || string_is_compact_ascii(string.state))
+        return;
+    address_t utf8 = py_pointer(py, object, PyCompactUnicodeObject__utf8);
+    if (!(string.state & STRING_COMPACT))
+        py_claim(py, node, string.characters, (string.length + 1) * string.width);
+    if (utf8.raw != string.characters.raw)
+        py_claim(py, node, utf8, py_word(py, object, PyCompactUnicodeObject__utf8_length) + 1);
 }
 
 static node_id add_outside_node(struct python *py, address_t object, struct py_class *class, uint32_t count)
@@ -100,10 +118,20 @@ static node_id add_outside_node(struct python *py, address_t object, struct py_c
     return node;
 }
 
-node_id py_add_node(struct python *py, address_t object)
+static node_id add_pooled_node(struct python *py, address_t object, struct py_class *class, uint32_t count,
+                               uint32_t size)
 {
-    const struct slot_pool *pool = pymalloc_pool(&py->allocator, object);
-    uint32_t *slot = pool ? pool_slot(&py->allocator, pool, object) : NULL;
+    type_id type = type_of(py, class, object);
+    if (py->graph->failed)
+        return NO_NODE;
+    uint32_t *usual_size = &py->graph->types.items[type].usual_size;
+    *usual_size = *usual_size ? *usual_size : size;
+    return graph_add_node(py->graph, object, type, count, size);
+}
+
+__attribute__((noinline)) static node_id add_any_node(struct python *py, address_t object,
+                                                      const struct slot_pool *pool, uint32_t *slot)
+{
     if (!pool) {
         uint32_t known = index_map_get(&py->outside_nodes, object.raw);
         if (known == INDEX_NONE && image_module_at(py->image, object))
@@ -113,25 +141,24 @@ node_id py_add_node(struct python *py, address_t object)
     }
     bool is_possible = object.raw % WORD_SIZE == 0 && (!pool || (slot && *slot == SLOT_UNCLAIMED));
     const uint8_t *head = is_possible ? py_view(py, object, OBJECT_HEAD_SIZE) : NULL;
-    struct py_class *class =
-        head ? py_class_at(py, load_address(head, py_offset(py, PyObject__ob_type))) : NULL;
+    struct py_class *class = head ? py_class_in(py, head) : NULL;
     if (!class) {
         py->bad_references++;
         return NO_NODE;
     }
-    /* The low half of an immortal object's count is negative. */
-    uint32_t count = load_u32(head, py_offset(py, PyObject__ob_refcnt));
-    count = count > INT32_MAX ? COUNT_STATIC : count;
-    if (!slot)
-        return add_outside_node(py, object, class, count);
-    type_id type = type_of(py, class, object);
-    if (py->graph->failed)
-        return NO_NODE;
-    uint32_t *usual_size = &py->graph->types.items[type].usual_size;
-    *usual_size = *usual_size ? *usual_size : pool->slot_size;
-    node_id node = graph_add_node(py->graph, object, type, count, pool->slot_size);
-    *slot = node + 1;
+    node_id node = slot ? add_pooled_node(py, object, class, py_count_in(py, head), pool->slot_size)
+                        : add_outside_node(py, object, class, py_count_in(py, head));
+    if (slot)
+        *slot = node + 1;
+    if (node != NO_NODE)
+        claim_characters(py, node, class, object);
     return node;
+}
+
+node_id py_add_node(struct python *py, address_t object, const struct slot_pool *pool, uint32_t *slot)
+{
+    node_id node = slot ? py_add_plain_node(py, object, pool, slot) : NO_NODE;
+    return node != NO_NODE ? node : add_any_node(py, object, pool, slot);
 }
 
 node_id py_node_at(struct python *py, address_t address)
@@ -178,7 +205,7 @@ node_id py_guess_node(struct python *py, address_t address)
     if (!slot || *slot != SLOT_UNCLAIMED)
         return py_node_at(py, address);
     uint64_t offset = address.raw - pool_slot_address(pool, pool_slot_index(pool, address)).raw;
-    return guess_class(py, pool, address, offset) ? py_add_node(py, address) : NO_NODE;
+    return guess_class(py, pool, address, offset) ? py_node_for(py, address) : NO_NODE;
 }
 
 void py_claim(struct python *py, node_id node, address_t address, uint64_t size)
@@ -186,14 +213,10 @@ void py_claim(struct python *py, node_id node, address_t address, uint64_t size)
     if (!address.raw || address_within(address, py->statics.start, py->statics.size))
         return;
     const struct slot_pool *pool = pymalloc_pool(&py->allocator, address);
-    uint32_t *slot = pool ? pool_slot(&py->allocator, pool, address) : NULL;
-    if (pool && (!slot || *slot != SLOT_UNCLAIMED))
-        return;
-    if (slot)
-        *slot = (node + 1) | SLOT_STORAGE;
-    graph_set_bytes(py->graph, node,
-                    graph_bytes(py->graph, node) +
-                        (pool ? pool->slot_size : add_large(py, node, address, size)));
+    if (pool)
+        py_claim_slot(py, node, pool, address);
+    else
+        graph_set_bytes(py->graph, node, graph_bytes(py->graph, node) + add_large(py, node, address, size));
 }
 
 static uint32_t *role_entry(struct python *py, node_id node)

@@ -4,7 +4,8 @@
 #include "inspector/python/core/state.h"
 
 /* Like image_view, and faster within a pool. */
-static inline const uint8_t *py_view(struct python *py, address_t address, uint64_t size)
+__attribute__((always_inline)) static inline const uint8_t *py_view(struct python *py, address_t address,
+                                                                    uint64_t size)
 {
     const struct slot_pool *pool = pymalloc_pool(&py->allocator, address);
     return pool && size <= POOL_SIZE - address.raw % POOL_SIZE ? pool->bytes + address.raw % POOL_SIZE
@@ -17,14 +18,16 @@ static inline uint64_t py_word_at(struct python *py, address_t address)
     return bytes ? load_u64(bytes, 0) : 0;
 }
 
-static inline uint64_t py_word(struct python *py, address_t base, enum offset_id field)
+__attribute__((always_inline)) static inline uint64_t py_word(struct python *py, address_t base,
+                                                              enum offset_id field)
 {
-    return base.raw && py->cpython.at[field] != ABSENT
+    return base.raw && layout_offset(py->cpython.at, field) != ABSENT
                ? py_word_at(py, address_add(base, py_offset(py, field)))
                : 0;
 }
 
-static inline address_t py_pointer(struct python *py, address_t base, enum offset_id field)
+__attribute__((always_inline)) static inline address_t py_pointer(struct python *py, address_t base,
+                                                                  enum offset_id field)
 {
     return address_of(py_word(py, base, field));
 }
@@ -84,6 +87,12 @@ struct py_string {
     uint32_t width; /* of a character */
     uint32_t state;
 };
+
+/* Such a string is one allocation, which is its own UTF-8 too. */
+static inline bool string_is_compact_ascii(uint32_t state)
+{
+    return state & STRING_COMPACT && state & STRING_ASCII;
+}
 
 struct py_string py_string_of(struct python *py, address_t object);
 bool py_string_is(struct python *py, address_t object, const char *ascii);

@@ -46,7 +46,9 @@ struct py_class {
     enum contents contents;
     int32_t dict_offset; /* of a dictionary that is counted and not managed; from the end if negative; or 0 */
     bool has_managed_dict, has_inline_values; /* which are counted */
-    bool is_leaf;                             /* its instances hold nothing */
+    /* It is a global, and so alive. Its instances need no edge to it, which halves the edges of a typical
+     * heap. */
+    bool is_global;
     /* The part of an instance that is C storage of an unknown layout. It is empty for most classes. */
     uint32_t opaque_start, opaque_end;
     uint32_t hidden_items; /* of a struct sequence, beyond its length */
@@ -58,7 +60,8 @@ struct py_class {
     struct node_type node_type;
     /* These are made on first use. */
     type_id type;
-    bool has_type;
+    bool has_type; /* which is that of every instance, unless it runs code */
+    bool is_plain; /* it has a type, and an instance needs nothing but a node of that type */
     label_id class_label, element_label, key_label, own_label, storage_label;
     address_t
         shared_keys; /* the names of the attributes that are in no dictionary; null once they are read */
@@ -182,9 +185,9 @@ static inline struct python *python_of(const struct heap *heap)
     return heap->state;
 }
 
-static inline uint64_t py_offset(const struct python *py, enum offset_id field)
+__attribute__((always_inline)) static inline uint64_t py_offset(const struct python *py, enum offset_id field)
 {
-    return (uint64_t)py->cpython.at[field];
+    return (uint64_t)layout_offset(py->cpython.at, field);
 }
 
 static inline struct names *py_names(const struct python *py)

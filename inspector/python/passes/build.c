@@ -5,29 +5,48 @@
 
 static const char phase[] = "reading objects";
 
+static void add_tracked_object(struct python *py, address_t object, bool is_frozen)
+{
+    node_id node = py_node_for(py, object);
+    const struct py_class *class = node == NO_NODE ? NULL : py_class_of(py, object);
+    if (!class)
+        return;
+    py_assign_roles(py, class, object);
+    /* The collector also puts immortal objects in the permanent generation. */
+    if (is_frozen && py->graph->count[node] != COUNT_STATIC)
+        py_set_frozen(py, node);
+}
+
+/* The fast path: an instance without a dictionary, or a container. A slot is further into its pool than an
+ * object's head is long. */
+static bool add_plain_object(struct python *py, address_t object, const struct slot_pool *pool)
+{
+    uint32_t *slot = pool_slot(&py->allocator, pool, object);
+    if (!slot || py_add_plain_node(py, object, pool, slot) == NO_NODE)
+        return false;
+    const uint8_t *head = pool->bytes + object.raw % POOL_SIZE;
+    const struct py_class *class = py_class_in(py, head);
+    return !class->dict_offset && !(class->has_managed_dict && py_has_managed_dict(head));
+}
+
 /* Returns false if the list is broken. An object that is being linked has no successor yet. Brent's method
  * finds a loop that misses the head. */
 static bool add_tracked_objects(struct python *py, address_t head, bool is_frozen)
 {
-    uint64_t checkpoint = 0, next_offset = py_offset(py, PyGC_Head___gc_next);
-    uint64_t link = py_word(py, head, PyGC_Head___gc_next) & ~(uint64_t)GC_LINK_FLAGS;
+    uint64_t checkpoint = 0, link = py_word(py, head, PyGC_Head___gc_next) & ~(uint64_t)GC_LINK_FLAGS;
     for (uint64_t count = 1; link && link != head.raw; count++) {
-        const uint8_t *bytes = py_view(py, address_of(link), GC_HEAD_SIZE + OBJECT_HEAD_SIZE);
+        const struct slot_pool *pool = link % POOL_SIZE < POOL_SIZE - GC_HEAD_SIZE
+                                           ? pymalloc_pool(&py->allocator, address_of(link))
+                                           : NULL;
+        const uint8_t *bytes =
+            pool ? pool->bytes + link % POOL_SIZE : image_view(py->image, address_of(link), GC_HEAD_SIZE);
         if (!bytes || link == checkpoint || !py_charge(py, 1))
             return false;
+        __builtin_prefetch(bytes + PREFETCH_DISTANCE);
         checkpoint = count & (count - 1) ? checkpoint : link;
-        address_t object = address_of(link + GC_HEAD_SIZE);
-        node_id node = py_node_for(py, object);
-        const struct py_class *class =
-            node == NO_NODE
-                ? NULL
-                : py_class_at(py, load_address(bytes, GC_HEAD_SIZE + py_offset(py, PyObject__ob_type)));
-        if (class)
-            py_assign_roles(py, class, object);
-        /* The collector also puts immortal objects there. */
-        if (class && is_frozen && py->graph->count[node] != COUNT_STATIC)
-            py_set_frozen(py, node);
-        link = load_u64(bytes, next_offset) & ~(uint64_t)GC_LINK_FLAGS;
+        if (!pool || is_frozen || !add_plain_object(py, address_of(link + GC_HEAD_SIZE), pool))
+            add_tracked_object(py, address_of(link + GC_HEAD_SIZE), is_frozen);
+        link = load_u64(bytes, py_offset(py, PyGC_Head___gc_next)) & ~(uint64_t)GC_LINK_FLAGS;
     }
     return true;
 }
@@ -54,6 +73,8 @@ static bool add_edges(struct python *py, const struct progress *progress, struct
         if (!progress_tick(progress, phase, walk.node, graph->node_count, error))
             return false;
         graph_begin_edges(graph, walk.node);
+        if (graph_kind(graph, walk.node) == NODE_STRING)
+            continue;
         py_walk_node(&walk);
         if (!py_is_frozen(py, walk.node))
             continue;

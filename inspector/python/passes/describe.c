@@ -75,16 +75,16 @@ static void append_key(struct python *py, address_t key, struct text *text)
 }
 
 /* Appends "[3]" or "['id']" for an element. */
-static bool append_subscript(struct python *py, const struct reference *reference, struct text *text)
+static bool append_subscript(struct python *py, struct reference reference, struct text *text)
 {
-    if (graph_label_at(py->graph, reference->label)->rank != RANK_ELEMENT ||
-        (!reference->key.raw && reference->index == NO_INDEX))
+    if (graph_label_at(py->graph, reference.label)->rank != RANK_ELEMENT ||
+        (!reference.key.raw && reference.index == NO_INDEX))
         return false;
     text_append(text, "[");
-    if (reference->key.raw)
-        append_key(py, reference->key, text);
+    if (reference.key.raw)
+        append_key(py, reference.key, text);
     else
-        text_append_count(text, reference->index);
+        text_append_count(text, reference.index);
     text_append(text, "]");
     return true;
 }
@@ -140,24 +140,24 @@ static const char *name_of_unseen(struct python *py, node_id target)
     return role >> ROLE_SHIFT == ROLE_CLOSURE ? "__closure__" : role ? "__dict__" : "{internal}";
 }
 
-static void visit_field(void *context, const struct reference *reference)
+static void visit_field(void *context, struct reference reference)
 {
     struct field_walk *fields = context;
     struct python *py = fields->py;
     if (py->graph->failed)
         return;
-    const char *step = graph_label_at(py->graph, reference->label)->step;
+    const char *step = graph_label_at(py->graph, reference.label)->step;
     /* A key is shown in its entry's name, unless it is an object that could hold others. */
-    bool is_key = strcmp(step, "{key}") == 0 || reference->label == py->labels[LABEL_SHARED_KEY];
-    const struct py_class *class = is_key ? py_class_of(py, reference->target) : NULL;
+    bool is_key = strcmp(step, "{key}") == 0 || reference.label == py->labels[LABEL_SHARED_KEY];
+    const struct py_class *class = is_key ? py_class_of(py, reference.target) : NULL;
     if ((class && class->node_type.kind == NODE_STRING) ||
-        (!*step && reference->target.raw == fields->skipped.raw) || !admits_field(fields))
+        (!*step && reference.target.raw == fields->skipped.raw) || !admits_field(fields))
         return;
-    node_id target = py_node_at(py, reference->target);
+    node_id target = py_node_at(py, reference.target);
     text_clear(&fields->name);
     if (!append_subscript(py, reference, &fields->name))
         text_append(&fields->name, *step ? step : name_of_unseen(py, target));
-    show_field(fields, text_string(&fields->name), reference->target, target, false);
+    show_field(fields, text_string(&fields->name), reference.target, target, false);
 }
 
 uint64_t py_fields(struct heap *heap, node_id node, uint64_t first, uint64_t limit, field_visitor *visit,
@@ -191,14 +191,14 @@ uint64_t py_fields(struct heap *heap, node_id node, uint64_t first, uint64_t lim
 /* ---- Steps ---- */
 
 /* The references come in the order of the edges, among others that have none. */
-static void match_edge(void *context, const struct reference *reference)
+static void match_edge(void *context, struct reference reference)
 {
     struct python *py = context;
     const struct graph *graph = py->graph;
     uint32_t edge = graph->first_edge[py->named_node] + (uint32_t)py->named_edges.count;
     if (edge < graph->first_edge[py->named_node + 1] &&
-        graph->address[graph->edge_target[edge]].raw == reference->target.raw)
-        py->failed |= !VECTOR_PUSH(&py->named_edges, *reference);
+        graph->address[graph->edge_target[edge]].raw == reference.target.raw)
+        py->failed |= !VECTOR_PUSH(&py->named_edges, reference);
 }
 
 bool py_name_step(struct heap *heap, node_id node, uint32_t edge, struct text *step)
@@ -215,7 +215,7 @@ bool py_name_step(struct heap *heap, node_id node, uint32_t edge, struct text *s
     }
     uint32_t index = edge - graph->first_edge[node];
     return index < py->named_edges.count && !graph->failed &&
-           append_subscript(py, &py->named_edges.items[index], step);
+           append_subscript(py, py->named_edges.items[index], step);
 }
 
 bool py_capacity(struct heap *heap, node_id node, struct capacity *capacity)

@@ -49,6 +49,11 @@ static void add_globals_of(struct python *py, struct py_module module, struct te
         node_id node = py_node_for(py, entry_value(&entries, i));
         if (node == NO_NODE)
             continue;
+        struct py_class *class = py_is(py, entry_value(&entries, i), Py_TPFLAGS_TYPE_SUBCLASS)
+                                     ? py_class_at(py, entry_value(&entries, i))
+                                     : NULL;
+        if (class)
+            class->is_global = true;
         text_clear(name);
         text_append(name, module.name);
         text_append(name, ".");

@@ -4,12 +4,12 @@
 
 /* ---- Attributes ---- */
 
-/* In 3.12 one word has either the dictionary, or one less than the address of the values. */
 address_t py_instance_dict(struct python *py, const struct py_class *class, address_t object)
 {
     if (class->has_managed_dict) {
-        uint64_t word = py_word_at(py, address_back(object, MANAGED_DICT_BEFORE));
-        return address_of(word & 1 ? 0 : word);
+        const uint8_t *word = py_view(py, address_back(object, MANAGED_DICT_BEFORE), MANAGED_DICT_BEFORE);
+        return word && py_has_managed_dict(word + MANAGED_DICT_BEFORE) ? load_address(word, 0)
+                                                                       : address_of(0);
     }
     if (!class->dict_offset)
         return address_of(0);
@@ -35,33 +35,40 @@ static void read_shared_keys(struct python *py, struct py_class *class)
 
 /* The attributes of an instance that has no dictionary yet. Once it has one, they are that dictionary's, even
  * where they stay inside the instance. */
-static void walk_values(const struct walk *walk)
+__attribute__((always_inline)) static inline void walk_values(const struct walk *walk, uint64_t managed_word)
 {
     struct python *py = walk->py;
     struct py_class *class = walk->class;
     if (class->shared_keys.raw)
         read_shared_keys(py, class);
     uint64_t count = class->value_count;
-    address_t values = address_add(walk->object, class->basic_size);
+    const uint8_t *values;
     if (py->cpython.minor >= 13) {
+        uint64_t head_size = py_offset(py, PyDictValues__values);
         const uint8_t *head =
-            class->has_inline_values ? py_view(py, values, py_offset(py, PyDictValues__values)) : NULL;
+            class->has_inline_values
+                ? py_view(py, address_add(walk->object, class->basic_size), head_size + count * WORD_SIZE)
+                : NULL;
         if (!head || !head[py_offset(py, PyDictValues__valid)])
             return;
         uint8_t capacity = head[py_offset(py, PyDictValues__capacity)];
         count = count < capacity ? count : capacity;
+        values = head + head_size;
     } else {
-        uint64_t word =
-            py_word_at(py, address_back(walk->object, py->cpython.minor == 11 ? MANAGED_VALUES_BEFORE
-                                                                              : MANAGED_DICT_BEFORE));
-        if (!word)
-            return;
-        values = address_of(word + (word & 1));
-        walk_claim(walk, values, count * WORD_SIZE);
+        address_t address =
+            address_of(py->cpython.minor == 11 ? load_u64(walk->bytes - MANAGED_VALUES_BEFORE, 0)
+                                               : managed_word + (managed_word & 1));
+        const struct slot_pool *pool = walk->visit ? NULL : pymalloc_pool(&py->allocator, address);
+        if (pool)
+            py_claim_slot(py, walk->node, pool, address);
+        else
+            walk_claim(walk, address, count * WORD_SIZE);
+        values = address.raw ? py_view(py, address, count * WORD_SIZE) : NULL;
+        if (values)
+            __builtin_prefetch(values + PREFETCH_DISTANCE);
     }
-    struct items items = py_items(py, address_add(values, py_offset(py, PyDictValues__values)), count);
-    for (uint64_t i = 0; i < items.count; i++)
-        walk_reference(walk, load_address(items.bytes, i * WORD_SIZE), class->value_labels[i]);
+    for (uint64_t i = 0; values && i < count; i++)
+        walk_reference(walk, load_address(values, i * WORD_SIZE), class->value_labels[i]);
 }
 
 static void assign_dict_role(struct python *py, const struct py_class *class, address_t object,
@@ -78,16 +85,14 @@ static void assign_dict_role(struct python *py, const struct py_class *class, ad
     }
 }
 
-static void walk_attributes(const struct walk *walk)
+static void walk_dict_of_attributes(const struct walk *walk)
 {
     struct python *py = walk->py;
     address_t dict = py_instance_dict(py, walk->class, walk->object);
-    if (!dict.raw && walk->class->has_managed_dict)
-        walk_values(walk);
-    else if (dict.raw == walk->object.raw)
-        walk_reference(walk, dict, py_attribute_label(py, walk->class, address_of(0), "__dict__"));
-    else
-        walk_reference(walk, dict, py->labels[LABEL_UNSEEN]);
+    walk_reference(walk, dict,
+                   dict.raw == walk->object.raw
+                       ? py_attribute_label(py, walk->class, address_of(0), "__dict__")
+                       : py->labels[LABEL_UNSEEN]);
 }
 
 /* ---- Functions and classes ---- */
@@ -182,20 +187,6 @@ static void walk_module_state(const struct walk *walk)
     add_storage(walk, &py->c_storage, state, size);
 }
 
-static void claim_string_parts(const struct walk *walk)
-{
-    struct python *py = walk->py;
-    uint32_t state = (uint32_t)py_word(py, walk->object, PyASCIIObject__state);
-    if (state & STRING_COMPACT && state & STRING_ASCII)
-        return;
-    struct py_string string = py_string_of(py, walk->object);
-    address_t utf8 = py_pointer(py, walk->object, PyCompactUnicodeObject__utf8);
-    if (!(state & STRING_COMPACT))
-        walk_claim(walk, string.characters, (string.length + 1) * string.width);
-    if (utf8.raw != string.characters.raw)
-        walk_claim(walk, utf8, py_word(py, walk->object, PyCompactUnicodeObject__utf8_length) + 1);
-}
-
 /* An array has no tp_traverse, but a view counts toward the array that has its data. */
 static void walk_ndarray(const struct walk *walk)
 {
@@ -214,13 +205,15 @@ static void walk_ndarray(const struct walk *walk)
 
 /* ---- Any object ---- */
 
-static void walk_contents(const struct walk *walk)
+__attribute__((noinline)) static void walk_contents(const struct walk *walk)
 {
     struct python *py = walk->py;
     address_t object = walk->object;
     switch (walk->class->contents) {
     case CONTENTS_NONE:
     case CONTENTS_WEAKREF:
+    case CONTENTS_STRING:
+    case CONTENTS_BYTEARRAY:
         break;
     case CONTENTS_TUPLE:
         py_walk_tuple(walk);
@@ -274,39 +267,52 @@ static void walk_contents(const struct walk *walk)
     case CONTENTS_CODE:
         py->failed |= !walk->visit && !VECTOR_PUSH(&py->code_objects, object);
         break;
-    case CONTENTS_STRING:
-        claim_string_parts(walk);
-        break;
-    case CONTENTS_BYTEARRAY:
-        walk_claim(walk, py_pointer(py, object, PyByteArrayObject__ob_bytes),
-                   py_word(py, object, PyByteArrayObject__ob_alloc));
-        break;
     case CONTENTS_NDARRAY:
         walk_ndarray(walk);
         break;
     }
 }
 
-void py_walk_node(struct walk *walk)
+/* False if the object cannot be read. */
+__attribute__((always_inline)) static inline bool view_object(struct walk *walk)
 {
     struct python *py = walk->py;
     address_t object = walk->object = py->graph->address[walk->node];
-    struct py_class *class = walk->class = py_class_of(py, object);
-    if (!class || class->is_leaf)
+    const struct slot_pool *pool = pymalloc_pool(&py->allocator, object);
+    uint64_t offset = object.raw % POOL_SIZE;
+    walk->bytes = pool && offset <= POOL_SIZE - OBJECT_HEAD_SIZE
+                      ? pool->bytes + offset
+                      : image_view(py->image, object, OBJECT_HEAD_SIZE);
+    const struct py_class *class = walk->class = walk->bytes ? py_class_in(py, walk->bytes) : NULL;
+    if (!class || (pool && offset >= class->head_size && offset + class->basic_size <= POOL_SIZE))
+        return class;
+    const uint8_t *start =
+        image_view(py->image, address_back(object, class->head_size), class->head_size + class->basic_size);
+    walk->bytes = start ? start + class->head_size : NULL;
+    return start;
+}
+
+void py_walk_node(struct walk *walk)
+{
+    struct python *py = walk->py;
+    if (!view_object(walk))
         return;
-    if (class->has_managed_dict || class->dict_offset)
-        walk_attributes(walk);
-    const uint8_t *bytes = class->members.count && py_charge(py, class->members.count)
-                               ? py_view(py, object, class->basic_size)
-                               : NULL;
-    for (size_t i = 0; bytes && i < class->members.count; i++)
-        walk_reference(walk, load_address(bytes, class->members.items[i].offset),
-                       class->members.items[i].label);
+    const struct py_class *class = walk->class;
+    __builtin_prefetch(walk->bytes + PREFETCH_DISTANCE);
+    if (class->has_managed_dict && !py_has_managed_dict(walk->bytes))
+        walk_values(walk, load_u64(walk->bytes - MANAGED_DICT_BEFORE, 0));
+    else if (class->has_managed_dict || class->dict_offset)
+        walk_dict_of_attributes(walk);
+    if (class->members.count && py_charge(py, class->members.count)) {
+        for (size_t i = 0; i < class->members.count; i++)
+            walk_reference(walk, load_address(walk->bytes, class->members.items[i].offset),
+                           class->members.items[i].label);
+    }
     if (class->contents)
         walk_contents(walk);
     if (class->opaque_end)
-        add_storage(walk, &py->c_storage, address_add(object, class->opaque_start),
+        add_storage(walk, &py->c_storage, address_add(walk->object, class->opaque_start),
                     class->opaque_end - class->opaque_start);
-    if (class->class_label != NO_LABEL)
+    if (class->class_label != NO_LABEL && (!class->is_global || walk->visit))
         walk_reference(walk, class->address, class->class_label);
 }

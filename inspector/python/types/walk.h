@@ -5,12 +5,13 @@
 #include "inspector/python/core/labels.h"
 #include "inspector/python/core/nodes.h"
 
-typedef void reference_visitor(void *context, const struct reference *reference);
+typedef void reference_visitor(void *context, struct reference reference);
 
 struct walk {
     struct python *py;
     node_id node;
     address_t object;
+    const uint8_t *bytes; /* our copy of it, from its class's `head_size` before to its `basic_size` after */
     struct py_class *class;
     reference_visitor *visit; /* null while the graph is built */
     void *context;
@@ -23,15 +24,17 @@ static inline bool walk_skips(const struct walk *walk, address_t target)
            (!walk->visit && address_within(target, walk->py->statics.start, walk->py->statics.size));
 }
 
-static inline void walk_element(const struct walk *walk, struct reference reference)
+__attribute__((always_inline)) static inline void walk_element(const struct walk *walk,
+                                                               struct reference reference)
 {
     if (!walk->visit)
         graph_add_edge(walk->py->graph, py_node_for(walk->py, reference.target), reference.label);
     else if (reference.target.raw)
-        walk->visit(walk->context, &reference);
+        walk->visit(walk->context, reference);
 }
 
-static inline void walk_reference(const struct walk *walk, address_t target, label_id label)
+__attribute__((always_inline)) static inline void walk_reference(const struct walk *walk, address_t target,
+                                                                 label_id label)
 {
     walk_element(walk, (struct reference){target, label, .index = NO_INDEX});
 }
@@ -40,6 +43,14 @@ static inline void walk_claim(const struct walk *walk, address_t address, uint64
 {
     if (!walk->visit)
         py_claim(walk->py, walk->node, address, size);
+}
+
+/* Given our copy of an object whose class has a managed dictionary. In 3.12 one word has either the
+ * dictionary, or one less than the address of the values. */
+static inline bool py_has_managed_dict(const uint8_t *object)
+{
+    uint64_t word = load_u64(object - MANAGED_DICT_BEFORE, 0);
+    return word && !(word & 1);
 }
 
 /* objects.c */

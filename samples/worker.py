@@ -32,7 +32,7 @@ history: list[str] = []
 
 def work(job: int) -> None:
     Upload(100)
-    history.append(f"job {job}: {'sent' if deliver(job) else 'failed'}".ljust(4000))  # no cycle, but it only grows
+    history.append(f"job {job}: {'sent' if deliver(job) else 'failed'}".ljust(20_000))  # no cycle, but it only grows
 
 
 gc.collect()

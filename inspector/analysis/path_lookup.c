@@ -141,7 +141,7 @@ bool path_lookup(struct heap *heap, const struct paths *paths, const struct domi
             continue;
         }
         /* "$a" is no start of "$all". */
-        if (state.matched > matched && strchr("-[{ ", text[state.matched]))
+        if (state.matched > matched && strchr("-[{ .", text[state.matched]))
             matched = state.matched;
         if (text[state.matched] || is_transparent(&heap->graph, state.node)) {
             skip_omitted_steps(&lookup, state);

@@ -189,7 +189,8 @@ class Documentation(unittest.TestCase):
     def test_the_demo_tells_which_fields_to_change(self):
         done = subprocess.run([ROOT / "samples" / "demo.sh"], capture_output=True, encoding="utf-8", cwd="/", stdin=subprocess.DEVNULL)
         self.assertEqual(done.returncode, 0, done.stderr)
-        for advice in "Cut Item.order (class at samples/leaky.c:", "Cut Item::$order (class at ", "Geocoder::$shared->answers":
+        for advice in "Cut Item.order (class at samples/leaky.c:", "Cut Item::$order (class at ", "Geocoder::$shared->answers", \
+                "Cut failure in deliver() (function at ", "Cut Upload.on_progress", "__main__.history":
             self.assertIn(advice, done.stdout)
         for pid in re.findall(r", pid (\d+),", done.stdout):
             self.assertFalse(Path("/proc", pid).exists())

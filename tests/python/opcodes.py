@@ -4,7 +4,8 @@ import opcode
 import sys
 
 OPERATIONS = {
-    "EXTENDED_ARG": "X", "LOAD_ATTR": "a", "LOAD_METHOD": "m", "LOAD_GLOBAL": "g", "LOAD_NAME": "n", "LOAD_FAST": "f",
+    "EXTENDED_ARG": "X", "LOAD_CONST": "c", "LOAD_SMALL_INT": "c",
+    "LOAD_ATTR": "a", "LOAD_METHOD": "m", "LOAD_GLOBAL": "g", "LOAD_NAME": "n", "LOAD_FAST": "f",
     "LOAD_FAST_CHECK": "f", "LOAD_FAST_BORROW": "f", "LOAD_DEREF": "d", "STORE_ATTR": "A", "STORE_GLOBAL": "G",
     "STORE_NAME": "N", "STORE_FAST": "F", "STORE_DEREF": "D", "STORE_SUBSCR": "I", "LOAD_FAST_LOAD_FAST": "p",
     "LOAD_FAST_BORROW_LOAD_FAST_BORROW": "p", "STORE_FAST_LOAD_FAST": "q", "STORE_FAST_STORE_FAST": "P",

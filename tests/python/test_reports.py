@@ -9,6 +9,7 @@ from python_harness import PROGRAMS, VERSIONS, groups_by_cut, line_of, on_each, 
 
 from files import InFolder
 from harness import UNKNOT, ask, text, unknot
+from terminal import Terminal
 
 SHOP = PROGRAMS / "shop.py"
 # For each first cut: the comment on the line that makes it, and what the advice must say.
@@ -41,8 +42,7 @@ class EachVersion(unittest.TestCase):
             self.assertEqual((group["count"], len(group["cuts"]), cut["frees_bytes"] + group["held_bytes"]),
                              (100, 1, group["bytes"]), edge)
             self.assertIn(advice, cut["remedy"])
-            # Only Tree.__init__ writes one of these a second time.
-            self.assertEqual(cut["written_at"][edge == "Tree.parent":], [line_of(SHOP, mark)] if mark else [], edge)
+            self.assertEqual(cut["written_at"], [line_of(SHOP, mark)] if mark else [], edge)
         self.assertGreater(groups["failure in attempt()"]["bytes"], 100 * 10_000)
 
         rows = finding(findings, "__main__.cache['k'].rows")
@@ -132,6 +132,13 @@ class Commands(InFolder):
         self.assertEqual((lines["block"]["kind"], lines["block"]["line_size"]), ("arena", 16384))
         self.assertEqual(sum(slot["bytes"] for slot in slots), lines["block"]["used_bytes"])
         self.assertIn((button, "Button", "garbage"), [(slot["owner"], slot["class"], slot["state"]) for slot in slots])
+
+    def test_the_browser(self):
+        with Terminal() as terminal:
+            terminal.start("browse", self.pid)
+            terminal.wait_for("in 700 cycles", r"Cut failure in attempt\(\)", r"q quit\s*\Z")
+            terminal.press("Enter")
+            terminal.wait_for("is garbage", "cut here")
 
     def test_the_shell_and_the_exports(self):
         self.assertIn("Cut Item.order", unknot("shell", self.pid, input="cycles\n").stdout)

@@ -9,6 +9,7 @@
 enum operation {
     OP_OTHER = '.',
     OP_EXTENDED_ARG = 'X',
+    OP_LOAD_CONST = 'c',
     OP_LOAD_ATTR = 'a',
     OP_LOAD_METHOD = 'm',
     OP_LOAD_GLOBAL = 'g',

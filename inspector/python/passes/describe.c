@@ -178,7 +178,8 @@ uint64_t py_fields(struct heap *heap, node_id node, uint64_t first, uint64_t lim
                              : address_of(0);
     if (referent.raw && admits_field(&fields))
         show_field(&fields, "{referent}", referent, py_node_at(py, referent), true);
-    struct walk walk = {py, py_node_at(py, fields.skipped), .visit = visit_field, .context = &fields};
+    struct walk walk = {py, py_node_at(py, fields.skipped), .visit = visit_field, .context = &fields,
+                        .lists_all = true};
     if (walk.node != NO_NODE && walk.node != node)
         py_walk_node(&walk);
     walk.node = node;

@@ -75,15 +75,23 @@ bool py_account(struct python *py)
     return true;
 }
 
+/* A capsule mostly points into the tables of a C library, from which stale words lead to the blocks of other
+ * objects. PyTorch has thousands. */
+static bool owns_malloc_blocks(const struct graph *graph, node_id node)
+{
+    return strcmp(graph_type_of(graph, node)->name, "PyCapsule") != 0;
+}
+
 bool py_value_storage(struct heap *heap, struct value_storage *storage, struct error *error)
 {
     const struct python *py = python_of(heap);
-    const storage_list *lists[] = {&py->payloads, &py->c_storage};
     if (!VECTOR_RESERVE(&storage->ranges, py->payloads.count + py->c_storage.count))
         return FAIL_MEMORY(error);
-    for (size_t i = 0; i < sizeof lists / sizeof *lists; i++) {
-        for (size_t k = 0; k < lists[i]->count; k++)
-            storage->ranges.items[storage->ranges.count++] = lists[i]->items[k];
+    for (size_t i = 0; i < py->payloads.count; i++)
+        storage->ranges.items[storage->ranges.count++] = py->payloads.items[i];
+    for (size_t i = 0; i < py->c_storage.count; i++) {
+        if (owns_malloc_blocks(py->graph, py->c_storage.items[i].owner))
+            storage->ranges.items[storage->ranges.count++] = py->c_storage.items[i];
     }
     return true;
 }

@@ -8,10 +8,11 @@
 
 /* How surely a site writes to the variable that was asked for, likeliest first. */
 enum site_rank {
-    SITE_FILLS,   /* in the variable's own code, and adds to its container */
-    SITE_ASSIGNS, /* in its own code */
-    SITE_NEARBY,  /* to an attribute of that name on some object, in the class's file */
-    SITE_GUESSED, /* likewise, in another file */
+    SITE_FILLS,    /* in the variable's own code, and adds to its container */
+    SITE_ASSIGNS,  /* in its own code */
+    SITE_NEARBY,   /* to an attribute of that name on some object, in the class's file */
+    SITE_GUESSED,  /* likewise, in another file */
+    SITE_CONSTANT, /* in its own code, but it stores a constant such as None, which holds nothing */
     SITE_RANK_COUNT,
 };
 
@@ -95,7 +96,8 @@ static enum site_rank rank_of_use(const struct write_search *search, const struc
     if (operation == OP_LOAD_FAST || operation == OP_STORE_FAST || operation == OP_LOAD_DEREF ||
         operation == OP_STORE_DEREF)
         return use.index == in->variable_index ? SITE_ASSIGNS : SITE_RANK_COUNT;
-    if (use.index != in->name_index || operation == OP_OTHER || operation == OP_STORE_SUBSCR)
+    if (use.index != in->name_index || operation == OP_OTHER || operation == OP_LOAD_CONST ||
+        operation == OP_STORE_SUBSCR)
         return SITE_RANK_COUNT;
     if (operation != OP_LOAD_ATTR && operation != OP_STORE_ATTR) {
         bool is_global = operation == OP_LOAD_GLOBAL || operation == OP_STORE_GLOBAL ||
@@ -114,10 +116,10 @@ static enum site_rank rank_of_use(const struct write_search *search, const struc
 static void scan_code(struct write_search *search, const struct code_search *in)
 {
     struct decoder decoder = py_decoder(search->py, in->code->address);
-    struct instruction now, before = {0}, load = {0};
+    struct instruction now, before = {0}, earlier = {0}, load = {0};
     enum site_rank load_rank = SITE_RANK_COUNT;
     py_charge(search->py, decoder.unit_count + decoder.positions.size);
-    for (; decoder_next(&decoder, &now); before = now) {
+    for (; decoder_next(&decoder, &now); earlier = before, before = now) {
         enum operation operation = now.operation;
         bool continues_load = load_rank < SITE_RANK_COUNT && now.line == load.line &&
                               (load.column == NO_COLUMN || now.column == load.column);
@@ -130,7 +132,12 @@ static void scan_code(struct write_search *search, const struct code_search *in)
             continue;
         if (operation == OP_STORE_ATTR || operation == OP_STORE_GLOBAL || operation == OP_STORE_NAME ||
             operation == OP_STORE_FAST || operation == OP_STORE_DEREF) {
-            note_site(search, rank, in->code, now.line);
+            bool is_constant = (operation == OP_STORE_ATTR ? earlier : before).operation == OP_LOAD_CONST;
+            note_site(search,
+                      !is_constant           ? rank
+                      : rank == SITE_ASSIGNS ? SITE_CONSTANT
+                                             : SITE_RANK_COUNT,
+                      in->code, now.line);
         } else {
             load = now;
             load_rank = rank;
@@ -223,10 +230,11 @@ bool py_written_at(const struct heap *heap, const struct write_query *query, str
     bool has_own = search.ranked[SITE_FILLS].count || search.ranked[SITE_ASSIGNS].count;
     /* A container that its own code only creates is filled elsewhere, so guesses count until one fills it. */
     for (enum site_rank rank = 0; rank < SITE_RANK_COUNT; rank++) {
-        for (size_t i = 0;
-             i < search.ranked[rank].count && (rank < SITE_GUESSED || !search.ranked[SITE_FILLS].count); i++)
+        bool is_needed =
+            rank == SITE_CONSTANT ? !sites->count : rank != SITE_GUESSED || !search.ranked[SITE_FILLS].count;
+        for (size_t i = 0; is_needed && i < search.ranked[rank].count; i++)
             add_site(sites, search.ranked[rank].places[i]);
     }
-    sites->guessed = sites->count && !has_own && !search.ranked[SITE_NEARBY].count;
+    sites->guessed = search.ranked[SITE_GUESSED].count && !has_own && !search.ranked[SITE_NEARBY].count;
     return !py->failed;
 }

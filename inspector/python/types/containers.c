@@ -58,7 +58,7 @@ void py_walk_dict(const struct walk *walk)
     role = kind == ROLE_ATTRIBUTES || kind == ROLE_CLASS_ATTRIBUTES || kind == ROLE_GLOBALS ? role : 0;
     /* Those values are roots, and need no edge beside that. */
     bool has_roots =
-        !walk->visit && kind == ROLE_GLOBALS && py->modules.items[role & ROLE_INDEX_MASK].is_imported;
+        !walk->lists_all && kind == ROLE_GLOBALS && py->modules.items[role & ROLE_INDEX_MASK].is_imported;
     /* A split table shares the keys of a class, and its values may be inside the instance. */
     if (!values.raw)
         walk_claim(walk, keys, entries.table_bytes);
@@ -72,7 +72,7 @@ void py_walk_dict(const struct walk *walk)
         bool is_interned = !values.raw && is_interned_entry(py, key, value);
         if (!values.raw)
             walk_reference(walk, key, is_interned ? py->labels[LABEL_SHARED_KEY] : key_label);
-        if (!has_roots && !walk_skips(walk, value) && (walk->visit || !is_interned))
+        if (!has_roots && !walk_skips(walk, value) && (walk->lists_all || !is_interned))
             walk_element(walk,
                          (struct reference){value, label_of_entry(walk, &entries, role, key), key, NO_INDEX});
     }

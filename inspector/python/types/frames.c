@@ -69,7 +69,7 @@ static void walk_stack_reference(const struct walk *walk, address_t word, label_
 {
     struct stack_reference reference = py_stack_reference(walk->py, word);
     walk_reference(walk, reference.target,
-                   reference.is_counted || walk->visit ? label : walk->py->labels[LABEL_BORROWED]);
+                   reference.is_counted || walk->lists_all ? label : walk->py->labels[LABEL_BORROWED]);
 }
 
 static void walk_frame(const struct walk *walk, address_t frame, enum variable_holder holder)

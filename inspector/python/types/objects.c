@@ -313,6 +313,6 @@ void py_walk_node(struct walk *walk)
     if (class->opaque_end)
         add_storage(walk, &py->c_storage, address_add(walk->object, class->opaque_start),
                     class->opaque_end - class->opaque_start);
-    if (class->class_label != NO_LABEL && (!class->is_global || walk->visit))
+    if (class->class_label != NO_LABEL && (!class->is_global || walk->lists_all))
         walk_reference(walk, class->address, class->class_label);
 }

@@ -15,13 +15,16 @@ struct walk {
     struct py_class *class;
     reference_visitor *visit; /* null while the graph is built */
     void *context;
+    /* It also gives the references that have no edge, such as those to None. That may add labels to the
+     * graph. */
+    bool lists_all;
 };
 
 /* Whether a reference needs no label, since it leads to no node. */
 static inline bool walk_skips(const struct walk *walk, address_t target)
 {
     return !target.raw ||
-           (!walk->visit && address_within(target, walk->py->statics.start, walk->py->statics.size));
+           (!walk->lists_all && address_within(target, walk->py->statics.start, walk->py->statics.size));
 }
 
 __attribute__((always_inline)) static inline void walk_element(const struct walk *walk,

@@ -26,6 +26,11 @@ static void reach_block(struct malloc_claims *claims, node_id block, uint32_t di
     queue[(*tail)++] = block;
 }
 
+static bool may_own(const struct graph *graph, uint32_t edge)
+{
+    return label_strength(graph->edge_label[edge]) == EDGE_COUNTED;
+}
+
 static void measure_distances(struct malloc_claims *claims, node_id *queue)
 {
     const struct graph *graph = &claims->blocks.graph;
@@ -33,8 +38,11 @@ static void measure_distances(struct malloc_claims *claims, node_id *queue)
     for (size_t i = 0; i < claims->pointers.count; i++)
         reach_block(claims, claims->pointers.items[i].block, 1, queue, &tail);
     for (size_t head = 0; head < tail; head++) {
-        FOR_EACH_EDGE (graph, queue[head], edge)
-            reach_block(claims, graph->edge_target[edge], claims->distance[queue[head]] + 1, queue, &tail);
+        FOR_EACH_EDGE (graph, queue[head], edge) {
+            if (may_own(graph, edge))
+                reach_block(claims, graph->edge_target[edge], claims->distance[queue[head]] + 1, queue,
+                            &tail);
+        }
     }
 }
 
@@ -46,7 +54,8 @@ bool malloc_claims_init(const struct value_storage *storage, struct malloc_claim
     for (size_t i = 0; i < storage->ranges.count; i++) {
         const struct storage *range = &storage->ranges.items[i];
         scan.node = range->owner;
-        scan_for_blocks(&claims->blocks, (struct page_run){range->address, range->size}, add_pointer, &scan);
+        scan_for_blocks_by_depth(&claims->blocks, (struct page_run){range->address, range->size}, add_pointer,
+                                 NULL, &scan);
     }
     claims->distance = column_create(count, sizeof *claims->distance);
     claims->component_distance = column_create(count, sizeof *claims->component_distance);
@@ -103,7 +112,7 @@ static void mark_blocks(const struct malloc_claims *claims, ranked_list *pointer
             node_id block = stack[--depth];
             FOR_EACH_EDGE (graph, block, edge) {
                 node_id target = graph->edge_target[edge];
-                if (!mark[target] && edge_counts(claims, block, target)) {
+                if (!mark[target] && may_own(graph, edge) && edge_counts(claims, block, target)) {
                     mark[target] = pointer.node + 1;
                     stack[depth++] = target;
                 }

@@ -6,6 +6,7 @@
 enum {
     SMALL_RANGE = 4 << 10,      /* a larger one may have long stretches that were never touched */
     DATA_SCAN_LIMIT = 64 << 20, /* a larger mapping of a file is no library's variables */
+    DEEP_OFFSET = 64 << 10,
 };
 
 static const char phase[] = "scanning malloc's memory";
@@ -125,7 +126,7 @@ void scan_resident_words(const struct malloc_graph *blocks, struct page_run rang
 
 struct block_scan {
     const struct malloc_graph *blocks;
-    block_visitor *visit;
+    block_visitor *visit, *visit_deep;
     void *context;
 };
 
@@ -137,21 +138,33 @@ static void visit_blocks(void *context, const uint64_t *words, size_t count)
     uint64_t lowest = blocks->indexes.items[0].start, span = last->start + last->size - lowest;
     for (size_t i = 0; i < count; i++) {
         node_id block = words[i] - lowest < span ? malloc_block_at(blocks, address_of(words[i])) : NO_NODE;
-        if (block != NO_NODE && blocks->role[block] != BLOCK_HEAP)
+        if (block == NO_NODE || blocks->role[block] == BLOCK_HEAP)
+            continue;
+        if (!blocks->marks_deep_pointers ||
+            words[i] - blocks->heap->blocks.items[block].address.raw < DEEP_OFFSET)
             scan->visit(scan->context, block);
+        else if (scan->visit_deep)
+            scan->visit_deep(scan->context, block);
     }
 }
 
 void scan_for_blocks(const struct malloc_graph *blocks, struct page_run range, block_visitor *visit,
                      void *context)
 {
+    scan_for_blocks_by_depth(blocks, range, visit, visit, context);
+}
+
+void scan_for_blocks_by_depth(const struct malloc_graph *blocks, struct page_run range, block_visitor *visit,
+                              block_visitor *visit_deep, void *context)
+{
     if (blocks->indexes.count)
-        scan_resident_words(blocks, range, visit_blocks, &(struct block_scan){blocks, visit, context});
+        scan_resident_words(blocks, range, visit_blocks,
+                            &(struct block_scan){blocks, visit, visit_deep, context});
 }
 
 struct edge_scan {
     struct graph *graph;
-    label_id label;
+    label_id label, deep_label;
     node_id from, latest;
 };
 
@@ -160,6 +173,13 @@ static void add_edge(void *context, node_id block)
     struct edge_scan *scan = context;
     if (block != scan->from && block != scan->latest)
         graph_add_edge(scan->graph, scan->latest = block, scan->label);
+}
+
+static void add_deep_edge(void *context, node_id block)
+{
+    struct edge_scan *scan = context;
+    if (block != scan->from && block != scan->latest)
+        graph_add_edge(scan->graph, block, scan->deep_label);
 }
 
 static bool add_blocks(const struct heap *heap, const struct value_storage *storage,
@@ -193,14 +213,16 @@ static bool add_blocks(const struct heap *heap, const struct value_storage *stor
 static bool add_edges(struct malloc_graph *blocks, const struct progress *progress, struct error *error)
 {
     struct graph *graph = &blocks->graph;
-    struct edge_scan scan = {graph, .label = graph_label(graph, &(struct label){.strength = EDGE_COUNTED})};
+    struct edge_scan scan = {graph, .label = graph_label(graph, &(struct label){.strength = EDGE_COUNTED}),
+                             .deep_label = graph_label(graph, &(struct label){.strength = EDGE_UNCOUNTED})};
     for (node_id block = 0; block < graph->node_count; block++) {
         if (!progress_tick(progress, phase, block, graph->node_count, error))
             return false;
         graph_begin_edges(graph, block);
         scan.from = scan.latest = block;
         if (blocks->role[block] != BLOCK_HEAP)
-            scan_for_blocks(blocks, malloc_block_range(blocks, block), add_edge, &scan);
+            scan_for_blocks_by_depth(blocks, malloc_block_range(blocks, block), add_edge, add_deep_edge,
+                                     &scan);
     }
     return graph_finish(graph, error);
 }
@@ -234,7 +256,10 @@ bool malloc_graph_init(const struct heap *heap, const struct malloc_heap *malloc
                        const struct resident_set *resident, const struct value_storage *storage,
                        const struct progress *progress, struct malloc_graph *blocks, struct error *error)
 {
-    *blocks = (struct malloc_graph){.image = heap->image, .heap = malloc_heap, .resident = resident};
+    *blocks = (struct malloc_graph){.image = heap->image,
+                                    .heap = malloc_heap,
+                                    .resident = resident,
+                                    .marks_deep_pointers = storage->ignores_deep_pointers};
     return (add_blocks(heap, storage, blocks) || FAIL_MEMORY(error)) && add_edges(blocks, progress, error) &&
            find_components(blocks, progress, error);
 }

@@ -17,7 +17,9 @@ struct malloc_graph {
     const struct malloc_heap *heap;
     const struct resident_set *resident;
 
-    /* Node N is block N, with its resident bytes. */
+    bool marks_deep_pointers; /* see value_storage.ignores_deep_pointers */
+
+    /* Node N is block N, with its resident bytes. The edge of a deep pointer is uncounted. */
     struct graph graph;
     /* For each block, an `enum block_role`. */
     uint8_t *role;
@@ -54,6 +56,10 @@ typedef void block_visitor(void *context, node_id block);
 /* Visits the block that each word of a range points into, unless that block is part of the runtime's heap. */
 void scan_for_blocks(const struct malloc_graph *blocks, struct page_run range, block_visitor *visit,
                      void *context);
+
+/* Likewise, but a deep pointer, which is far into a large block, goes to `visit_deep`. That may be null. */
+void scan_for_blocks_by_depth(const struct malloc_graph *blocks, struct page_run range, block_visitor *visit,
+                              block_visitor *visit_deep, void *context);
 
 /* The bytes of a block that the program may have written. */
 static inline struct page_run malloc_block_range(const struct malloc_graph *blocks, node_id block)

@@ -28,6 +28,9 @@ struct value_storage {
     /* Addresses within the blocks that the runtime itself took from malloc and that many values point to,
      * such as a built-in class. No value owns these blocks, nor anything through them. */
     VECTOR(address_t) builtins;
+    /* A value owns a large block only through a pointer to its start. This is for a runtime that often unmaps
+     * memory which malloc then maps again, so that stale pointers lie all over such blocks. */
+    bool ignores_deep_pointers;
 };
 
 enum owner_kind {

@@ -87,6 +87,7 @@ bool py_value_storage(struct heap *heap, struct value_storage *storage, struct e
     const struct python *py = python_of(heap);
     if (!VECTOR_RESERVE(&storage->ranges, py->payloads.count + py->c_storage.count))
         return FAIL_MEMORY(error);
+    storage->ignores_deep_pointers = true;
     for (size_t i = 0; i < py->payloads.count; i++)
         storage->ranges.items[storage->ranges.count++] = py->payloads.items[i];
     for (size_t i = 0; i < py->c_storage.count; i++) {

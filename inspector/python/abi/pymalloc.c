@@ -16,7 +16,7 @@ static bool read_header(const struct cpython *cpython, address_t address, struct
         carved_bytes > POOL_SIZE - POOL_OVERHEAD || carved_bytes % size ||
         (first_free.raw && !address_within(first_free, address, POOL_SIZE)))
         return false;
-    uint16_t carved = load_u32(bytes, (uint64_t)at[pool_header__ref]) ? (uint16_t)(carved_bytes / size) : 0;
+    uint16_t carved = (uint16_t)(load_u32(bytes, (uint64_t)at[pool_header__ref]) ? carved_bytes / size : 0);
     *pool = (struct slot_pool){.address = address,
                                .bytes = image_view(cpython->image, address, POOL_SIZE),
                                .reciprocal = UINT32_MAX / size + 1,
@@ -126,7 +126,10 @@ bool pymalloc_enter_region(struct pymalloc *allocator, uint64_t number)
             allocator->recent = region;
             return true;
         }
-        *(region.number < number ? &low : &high) = middle + (region.number < number);
+        if (region.number < number)
+            low = middle + 1;
+        else
+            high = middle;
     }
     return false;
 }

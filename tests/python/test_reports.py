@@ -34,6 +34,7 @@ class EachVersion(unittest.TestCase):
         with waiting(program, SHOP) as target:
             groups = groups_by_cut(target)
             findings = ask("top", target.pid, "--all")["findings"]
+            local = ask("why", target.pid, "session.rows")
             threads = ask("stacks", target.pid)["threads"]
             fields = ask("show", target.pid, "__main__.cache['\\x1b[2J\N{SNOWMAN}']")["fields"]
         self.assertEqual(set(groups), set(CUTS))
@@ -48,7 +49,7 @@ class EachVersion(unittest.TestCase):
         rows = finding(findings, "__main__.cache['k'].rows")
         self.assertEqual((rows["count"], rows["written_at"][0]), (2000, line_of(SHOP, "rows")))
         self.assertAlmostEqual(rows["bytes"], 2000 * 470, delta=2000 * 20)
-        self.assertEqual(finding(findings, "session")["where"], f"serve() at {line_of(SHOP, 'serve')}")
+        self.assertEqual(local["root"]["where"], f"serve() at {line_of(SHOP, 'serve')}")
         self.assertRegex(finding(findings, "such as 'lost")["what"], r"^2,\d\d\d str objects")
 
         frames = [[f"{frame['function']} {frame['file']}:{frame['line']}" for frame in thread["script"]] for thread in threads]

@@ -66,7 +66,8 @@ static void mark_free_slots(const struct cpython *cpython, struct pymalloc *allo
 static bool add_to_arena(struct pymalloc *allocator, uint32_t index)
 {
     const struct slot_pool *pool = &allocator->pools.items[index];
-    struct arena *arena = index ? &allocator->arenas.items[allocator->arenas.count - 1] : NULL;
+    struct arena *arena =
+        allocator->arenas.count ? &allocator->arenas.items[allocator->arenas.count - 1] : NULL;
     if (!arena || pool[-1].arena_index != pool->arena_index ||
         !address_within(pool->address, arena->address, (uint64_t)ARENA_POOLS * POOL_SIZE)) {
         if (arena && address_within(pool->address, arena->address, arena->size))

@@ -50,7 +50,8 @@ class EachVersion(unittest.TestCase):
         self.assertEqual((rows["count"], rows["written_at"][0]), (2000, line_of(SHOP, "rows")))
         self.assertAlmostEqual(rows["bytes"], 2000 * 470, delta=2000 * 20)
         self.assertEqual(local["root"]["where"], f"serve() at {line_of(SHOP, 'serve')}")
-        self.assertRegex(finding(findings, "such as 'lost")["what"], r"^2,\d\d\d str objects")
+        # CPython has some such strings of its own, and a stale word on a stack may name one of these.
+        self.assertAlmostEqual(finding(findings, "such as 'lost")["bytes"], 2000 * 256, delta=100_000)
 
         frames = [[f"{frame['function']} {frame['file']}:{frame['line']}" for frame in thread["script"]] for thread in threads]
         self.assertEqual(frames[0], [f"<module> {line_of(SHOP, 'wait')}"])

@@ -21,34 +21,40 @@ static label_id remember(struct python *py, uint64_t key, label_id label)
 
 void py_labels_init(struct python *py)
 {
-    static const struct label common[COMMON_LABEL_COUNT] = {
-        [LABEL_UNSEEN] = {.name = "(internal)"},
-        [LABEL_DICT_KEY] = {.name = "dict key", .step = "{key}", .access = "{key}"},
-        [LABEL_SHARED_KEY] = {EDGE_UNCOUNTED, .name = "interned string", .step = "{name}",
-                              .access = "{name}"},
-        [LABEL_STACK] = {.name = "value on a frame's stack", .step = "{stack}", .access = "{stack}"},
-        [LABEL_BORROWED] = {EDGE_UNCOUNTED, .name = "borrowed variable", .step = "{variable}",
-                            .access = "{variable}"},
-        [LABEL_FRAME_PART] = {.name = "part of a frame", .step = "{frame}", .access = "{frame}"},
-        [LABEL_ARRAY_BASE] = {.name = "ndarray.base", .step = "base", .access = ".base", .hidden = true},
-        [LABEL_CONTEXT_ENTRY] = {.rank = RANK_ELEMENT,
-                                 .name = "context variable",
-                                 .step = "[*]",
-                                 .access = "[*]",
-                                 .remedy = "Call the variable's reset() when the work is done."},
-        [LABEL_CACHE_ENTRY] =
-            {.rank = RANK_ELEMENT,
-             .name = "lru_cache entry",
-             .step = "{cache}[*]",
-             .access = "{cache}[*]",
-             .remedy = "The cache holds the arguments and the result of each call. Call its cache_clear()."},
-        [LABEL_CELL] = {.rank = RANK_ELEMENT,
-                        .name = "cell.cell_contents",
-                        .step = "cell_contents",
-                        .access = ".cell_contents"},
-    };
-    for (size_t i = 0; i < COMMON_LABEL_COUNT; i++)
-        py->labels[i] = graph_label(py->graph, &common[i]);
+    struct graph *graph = py->graph;
+    label_id *labels = py->labels;
+    labels[LABEL_UNSEEN] = graph_label(graph, &(struct label){.name = "(internal)"});
+    labels[LABEL_DICT_KEY] =
+        graph_label(graph, &(struct label){.name = "dict key", .step = "{key}", .access = "{key}"});
+    labels[LABEL_SHARED_KEY] = graph_label(graph, &(struct label){EDGE_UNCOUNTED, .name = "interned string",
+                                                                  .step = "{name}", .access = "{name}"});
+    labels[LABEL_STACK] = graph_label(
+        graph, &(struct label){.name = "value on a frame's stack", .step = "{stack}", .access = "{stack}"});
+    labels[LABEL_BORROWED] =
+        graph_label(graph, &(struct label){EDGE_UNCOUNTED, .name = "borrowed variable", .step = "{variable}",
+                                           .access = "{variable}"});
+    labels[LABEL_FRAME_PART] = graph_label(
+        graph, &(struct label){.name = "part of a frame", .step = "{frame}", .access = "{frame}"});
+    labels[LABEL_ARRAY_BASE] = graph_label(
+        graph, &(struct label){.name = "ndarray.base", .step = "base", .access = ".base", .hidden = true});
+    labels[LABEL_CONTEXT_ENTRY] =
+        graph_label(graph, &(struct label){.rank = RANK_ELEMENT,
+                                           .name = "context variable",
+                                           .step = "[*]",
+                                           .access = "[*]",
+                                           .remedy = "Call the variable's reset() when the work is done."});
+    labels[LABEL_CACHE_ENTRY] = graph_label(
+        graph,
+        &(struct label){
+            .rank = RANK_ELEMENT,
+            .name = "lru_cache entry",
+            .step = "{cache}[*]",
+            .access = "{cache}[*]",
+            .remedy = "The cache holds the arguments and the result of each call. Call its cache_clear()."});
+    labels[LABEL_CELL] = graph_label(graph, &(struct label){.rank = RANK_ELEMENT,
+                                                            .name = "cell.cell_contents",
+                                                            .step = "cell_contents",
+                                                            .access = ".cell_contents"});
 }
 
 /* A reference that reads as `owner.name`. */

@@ -23,8 +23,7 @@ static void add_extent(struct python *py, struct heap_extent extent, node_id nod
         graph_set_bytes(py->graph, node, bytes > excess ? bytes - excess : 0);
         extent.size = extent.used_bytes = room;
     }
-    if (extent.size)
-        heap->extents.items[heap->extents.count++] = extent;
+    py->failed |= extent.size && !VECTOR_PUSH(&heap->extents, extent);
     heap->reserved_bytes += extent.size;
     heap->allocated_bytes += extent.used_bytes;
 }
@@ -32,8 +31,6 @@ static void add_extent(struct python *py, struct heap_extent extent, node_id nod
 static bool add_extents(struct python *py)
 {
     const struct pymalloc *allocator = &py->allocator;
-    if (!VECTOR_RESERVE(&py->heap->extents, allocator->arenas.count + py->large.count))
-        return false;
     VECTOR_SORT(&py->large, lower_allocation_first);
     size_t next = 0;
     for (size_t i = 0; i <= allocator->arenas.count; i++) {
@@ -47,7 +44,7 @@ static bool add_extents(struct python *py)
             add_extent(py, (struct heap_extent){arena->address, arena->size, arena->used_bytes, 0}, NO_NODE,
                        UINT64_MAX);
     }
-    return true;
+    return !py->failed;
 }
 
 bool py_account(struct python *py)

@@ -44,8 +44,11 @@ for name in php-7.4 php-8.2 php-8.5; do
     [[ -f $work/$name.base ]] || continue # seeds.py has said why
     fuzz $name fuzz_reader changes 300 -max_len=1025
 done
-for name in python-debian python-3.14; do
+# Even a small Python heap takes a third of a second for each input, so the short run has few, on one version.
+mkdir "$work/few-changes"
+cp "$work"/changes/1? "$work/few-changes"
+for name in python-3.14 ${seconds:+python-debian}; do
     [[ -f $work/$name.base ]] || continue
-    fuzz $name fuzz_reader changes 100 -max_len=1025
+    fuzz $name fuzz_reader few-changes 25 -max_len=1025
 done
 exit $failed

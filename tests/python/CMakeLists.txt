@@ -2,6 +2,9 @@
 set(quick python.garbage)
 
 file(GLOB scripts CONFIGURE_DEPENDS test_*.py)
+if(UNKNOT_SANITIZE)
+  list(FILTER scripts EXCLUDE REGEX test_layouts) # which runs none of our code
+endif()
 foreach(script IN LISTS scripts)
   get_filename_component(name ${script} NAME_WE)
   string(REPLACE "test_" "python." name ${name})

@@ -3,7 +3,6 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 import unittest
 from pathlib import Path
 
@@ -172,9 +171,8 @@ class Unharmed(Children):
 
     def test_a_child_that_runs_something_else_stops_being_stepped(self):
         """Each stop at a system call is a voluntary context switch."""
-        code = ("import os, resource; [os.getppid() for _ in range(100000)];"
-                "print(resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw)")
-        _, done = self.run_program("sh", "-c", 'php -n a.php; "$0" -c "$1"; :', sys.executable, code)
+        code = 'getppid for 1 .. 100000; open STATUS, "/proc/self/status"; /^voluntary\\D*(\\d+)/ and print $1 while <STATUS>'
+        _, done = self.run_program("sh", "-c", 'php -n a.php; perl -e "$0"; :', code)
         self.assertLess(int(done.stdout), 10_000)
 
 

@@ -61,23 +61,28 @@ static void mark_free_slots(const struct cpython *cpython, struct pymalloc *allo
     }
 }
 
+static bool is_in_last_arena(const struct pymalloc *allocator, const struct slot_pool *pool)
+{
+    size_t count = allocator->arenas.count;
+    return count && pool[-1].arena_index == pool->arena_index &&
+           address_within(pool->address, allocator->arenas.items[count - 1].address,
+                          (uint64_t)ARENA_POOLS * POOL_SIZE);
+}
+
 /* Pools are carved from the start of an arena. One that the kernel did not align to a pool has one pool less,
  * so the last counts only once it is seen. */
 static bool add_to_arena(struct pymalloc *allocator, uint32_t index)
 {
     const struct slot_pool *pool = &allocator->pools.items[index];
-    struct arena *arena =
-        allocator->arenas.count ? &allocator->arenas.items[allocator->arenas.count - 1] : NULL;
-    if (!arena || pool[-1].arena_index != pool->arena_index ||
-        !address_within(pool->address, arena->address, (uint64_t)ARENA_POOLS * POOL_SIZE)) {
-        if (arena && address_within(pool->address, arena->address, arena->size))
-            arena->size = pool->address.raw - arena->address.raw;
-        if (!VECTOR_PUSH(
-                &allocator->arenas,
-                (struct arena){pool->address, (uint64_t)(ARENA_POOLS - 1) * POOL_SIZE, .first_pool = index}))
-            return false;
-        arena = &allocator->arenas.items[allocator->arenas.count - 1];
-    }
+    bool is_first = !is_in_last_arena(allocator, pool);
+    if (is_first && !VECTOR_PUSH(&allocator->arenas,
+                                 (struct arena){pool->address, (uint64_t)(ARENA_POOLS - 1) * POOL_SIZE,
+                                                .first_pool = index}))
+        return false;
+    struct arena *arena = &allocator->arenas.items[allocator->arenas.count - 1];
+    if (is_first && allocator->arenas.count > 1 &&
+        address_within(pool->address, arena[-1].address, arena[-1].size))
+        arena[-1].size = pool->address.raw - arena[-1].address.raw;
     if (!address_within(pool->address, arena->address, arena->size))
         arena->size = (uint64_t)ARENA_POOLS * POOL_SIZE;
     arena->pool_count++;

@@ -14,10 +14,10 @@ static int lower_allocation_first(const void *left, const void *right)
 static void add_extent(struct python *py, struct heap_extent extent, node_id node, uint64_t limit)
 {
     struct heap *heap = py->heap;
-    const struct heap_extent *last =
-        heap->extents.count ? &heap->extents.items[heap->extents.count - 1] : NULL;
-    uint64_t room =
-        last && address_within(extent.address, last->address, last->size) ? 0 : limit - extent.address.raw;
+    size_t count = heap->extents.count;
+    bool is_in_last = count && address_within(extent.address, heap->extents.items[count - 1].address,
+                                              heap->extents.items[count - 1].size);
+    uint64_t room = is_in_last ? 0 : limit - extent.address.raw;
     if (node != NO_NODE && extent.size > room) {
         uint64_t bytes = graph_bytes(py->graph, node), excess = extent.size - room;
         graph_set_bytes(py->graph, node, bytes > excess ? bytes - excess : 0);

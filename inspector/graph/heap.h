@@ -42,6 +42,8 @@ struct collector_record {
     uint64_t runs, nanoseconds, objects_freed;
     uint64_t fruitless_runs; /* how many of the latest runs, in a row, freed next to nothing */
     uint64_t external_bytes; /* outside the heap, but counted toward the next run at the program's request */
+    /* Why the collector leaves cycles alone, such as that it is off, in full sentences; or null. */
+    const char *note;
     struct root_buffer buffer;
 };
 

@@ -4,11 +4,12 @@
 #include "inspector/php/php.h"
 #include "inspector/python/python.h"
 
-/* Runtimes that are detected by a symbol come before runtimes that need a search of memory. */
+/* A process with several is read as the first. A new reader goes last, so that it takes no process from
+ * another. */
 static const struct reader *const readers[] = {
     &php_reader,
-    &python_reader,
     &immix_reader,
+    &python_reader,
     NULL,
 };
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from python_harness import DEBIAN, PROGRAMS, VERSIONS, Oracle, groups_by_cut, on_each, python, waiting
 
-from files import InFolder, gcore
-from harness import ask, unknot
+from files import SANITIZED, InFolder, gcore
+from harness import BUILD, ask, unknot
 
 WAIT = "import sys; print('ready', flush=True); sys.stdin.readline()"
 MAIN = "int Py_BytesMain(int, char **); int main(int count, char **words) { return Py_BytesMain(count, words); }"
@@ -29,6 +29,12 @@ class Read(InFolder, Oracle):
     def test_a_venv(self):
         subprocess.run([DEBIAN, "-m", "venv", "--without-pip", "--copies", self.folder], check=True)
         self.assert_exact(self.folder / "bin" / "python", "kinds", least=600)
+
+    @unittest.skipIf(SANITIZED, "a sanitized library cannot be loaded late")
+    def test_a_python_that_has_loaded_our_runtime_is_read_as_ours(self):
+        code = f"import ctypes; ctypes.CDLL('{BUILD}/gc/libunknot_gc.so'); {WAIT}"
+        with waiting(DEBIAN, "-c", code) as target:
+            self.assertEqual(ask("summary", target.pid)["runtime"]["name"], "libunknot_gc")
 
     def test_a_core_file(self):
         with waiting(DEBIAN, PROGRAMS / "shop.py") as target:

@@ -58,12 +58,8 @@ static void add_globals_of(struct python *py, struct py_module module, struct te
         text_append(name, module.name);
         text_append(name, ".");
         py_append_string(py, key, NAME_LIMIT, name);
-        graph_add_root(py->graph, &(struct root){node,
-                                                 HOLD_COUNTED,
-                                                 "global",
-                                                 text_string(name),
-                                                 where,
-                                                 {VARIABLE_GLOBAL, 0, module.dict, key}});
+        graph_add_root(py->graph, &(struct root){node, HOLD_COUNTED, "global", text_string(name), where,
+                                                 .variable = {VARIABLE_GLOBAL, 0, module.dict, key}});
     }
 }
 

@@ -113,7 +113,8 @@ int main(int argc, char **argv)
         return 1;
     php_request_shutdown(NULL);
 
-    char *others = getenv("OTHERS") ? getenv("OTHERS") : argv[1];
+    char *others = getenv("OTHERS");
+    others = others ? others : argv[1];
     pthread_attr_init(&attributes);
     struct rlimit stack;
     if (getrlimit(RLIMIT_STACK, &stack) == 0 && stack.rlim_cur != RLIM_INFINITY)

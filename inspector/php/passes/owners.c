@@ -47,7 +47,7 @@ static uint32_t merge_entry(struct owner_merger *merger, const struct owner_entr
 {
     uint32_t index = index_map_get(&merger->by_key, (uintptr_t)entry->key);
     struct shares own = {entry->bytes || entry->count, entry->bytes, entry->count};
-    if (index == INDEX_NONE) {
+    if (index >= merger->shares.count) {
         index = (uint32_t)merger->shares.count;
         return VECTOR_PUSH(&merger->report->owners, *entry) && VECTOR_PUSH(&merger->shares, own) &&
                        index_map_put(&merger->by_key, (uintptr_t)entry->key, index)

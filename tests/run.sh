@@ -13,7 +13,7 @@ if [[ ${1:-} == quick ]]; then
 fi
 
 # Each suite lists the Debian packages that it needs in its own packages.txt.
-mapfile -t packages < <(sed -e 's/#.*//' -e '/^\s*$/d' tests/*/packages.txt | sort -u)
+mapfile -t packages < <(sed -e 's/\s*#.*//' -e '/^\s*$/d' tests/*/packages.txt | sort -u)
 ./setup.sh "${packages[@]}"
 cache=$(tests/php/fetch.sh)
 python_cache=$(tests/python/fetch.sh)

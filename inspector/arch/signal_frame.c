@@ -36,12 +36,13 @@ static int64_t call_being_restarted(int32_t thread, const struct user_regs_struc
     enum { MOV_EAX = 0xb8, CLOCK_LIMIT = 16 };
     if (general->rdi < CLOCK_LIMIT && general->rdx > UINT32_MAX && general->rdx <= INT64_MAX)
         return SYS_clock_nanosleep;
-    long words[2];
-    for (size_t i = 0; i < 2; i++)
-        words[i] = ptrace(PTRACE_PEEKTEXT, thread,
-                          (void *)(general->rip - SYSCALL_SIZE - sizeof words + i * sizeof *words), NULL);
-    const uint8_t *code = (const uint8_t *)words;
-    for (size_t at = sizeof words - sizeof(int32_t); at > 0; at--) {
+    uint8_t code[2 * sizeof(long)] = {0};
+    for (size_t at = 0; at < sizeof code; at += sizeof(long)) {
+        long word =
+            ptrace(PTRACE_PEEKTEXT, thread, (void *)(general->rip - SYSCALL_SIZE - sizeof code + at), NULL);
+        memcpy(code + at, &word, sizeof word);
+    }
+    for (size_t at = sizeof code - sizeof(int32_t); at > 0; at--) {
         int32_t number;
         memcpy(&number, code + at, sizeof number);
         if (code[at - 1] == MOV_EAX && (number == SYS_poll || number == SYS_nanosleep ||

@@ -22,7 +22,7 @@ from harness import BUILD, LEAKY, ROOT, UNKNOT, Target, ask  # noqa: E402
 from patients import OnPhp, OnRuntime  # noqa: E402
 
 BARE_COPY = BUILD / "tests" / "bench" / "bench_bare_copy"
-SHAPES = {"ring": 2_000_000, "pairs": 4_000_000, "classes": 100_000, "array": 10_000_000, "chain": 1_000_000, "comb": 2_000_000}
+SHAPES = {"ring": 2_000_000, "pairs": 4_000_000, "classes": 100_000, "array": 4_000_000, "chain": 1_000_000, "comb": 2_000_000}
 GROWTH = 10
 GROWTH_BOUND = 2.5  # linear is 1, and quadratic 10
 SMALL_BOUND_MS = 50

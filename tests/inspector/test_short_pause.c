@@ -66,7 +66,7 @@ static void await_state(int32_t pid, char state)
 
 static struct writer start_writer(const char *mode, uint64_t seed)
 {
-    int input[2], output[2];
+    int input[2] = {-1, -1}, output[2] = {-1, -1};
     char text[32];
     snprintf(text, sizeof text, "%u", (unsigned)seed);
     assert_true(pipe2(input, O_CLOEXEC) == 0 && pipe2(output, O_CLOEXEC) == 0);

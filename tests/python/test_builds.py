@@ -34,7 +34,7 @@ class Read(InFolder, Oracle):
     def test_a_python_that_has_loaded_our_runtime_is_read_as_ours(self):
         code = f"import ctypes; ctypes.CDLL('{BUILD}/gc/libunknot_gc.so'); {WAIT}"
         with waiting(DEBIAN, "-c", code) as target:
-            self.assertEqual(ask("summary", target.pid)["runtime"]["name"], "libunknot_gc")
+            self.assertEqual(ask("summary", target.pid)["runtime"]["name"], "unknot_gc")
 
     def test_a_core_file(self):
         with waiting(DEBIAN, PROGRAMS / "shop.py") as target:

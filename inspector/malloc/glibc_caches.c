@@ -191,18 +191,21 @@ static bool is_near_arena_pointer(const struct glibc_walk *walk, uint64_t addres
     return false;
 }
 
-/* Thread-local variables lie beside the thread pointer, with malloc's `tcache` next to its `thread_arena`. */
+/* Thread-local variables lie beside the thread pointer, with malloc's `tcache` next to its `thread_arena`.
+ * The search may go on into the stack, where malloc's frames leave such pairs too, so the contents must fit.
+ */
 static struct malloc_block *tcache_of(struct glibc_walk *walk, const struct thread *thread)
 {
     uint64_t pointer = thread_pointer_of(walk, thread), word;
-    struct tcache unused;
+    struct tcache tcache;
     for (uint64_t distance = sizeof word; pointer && distance <= THREAD_DATA_LIMIT && walk->search_steps;
          distance += sizeof word, walk->search_steps--) {
         uint64_t at = image_arch(walk->image)->tls_follows_pointer ? pointer + distance : pointer - distance;
         if (!image_read_u64(walk->image, address_of(at), &word))
             break;
         struct malloc_block *block = word ? block_at(walk, word) : NULL;
-        if (view_tcache(walk, block, &unused) && is_near_arena_pointer(walk, at))
+        if (view_tcache(walk, block, &tcache) && is_near_arena_pointer(walk, at) &&
+            weigh_contents(walk, &tcache) != NOT_A_CACHE)
             return block;
     }
     return NULL;

@@ -145,7 +145,9 @@ static enum evidence weigh_contents(struct glibc_walk *walk, const struct tcache
         wrong += !right;
         filled += right && tcache->entries[bin];
     }
-    return wrong > 1 ? NOT_A_CACHE : filled ? SURELY_A_CACHE : MAYBE_EMPTY;
+    /* Where the counts give the room that is left, even an empty cache differs from a block of zeros. */
+    bool is_distinctive = filled || (tcache->layout->counts_room && walk->parameters.tcache_count);
+    return wrong > 1 ? NOT_A_CACHE : is_distinctive ? SURELY_A_CACHE : MAYBE_EMPTY;
 }
 
 static bool remove_tcache(struct glibc_walk *walk, struct malloc_block *block)

@@ -28,8 +28,11 @@ bool glibc_may_be_in_malloc(const struct glibc_walk *walk, const struct thread *
 
 bool glibc_fault(struct glibc_walk *walk, const struct glibc_arena *arena, const char *format, ...)
 {
+    /* One header that is being changed can lead the walk through any number of stale ones. */
+    if (walk->excuses && arena && arena->head->mutex)
+        return true;
     /* A process with one thread takes no locks. */
-    if (walk->excuses && (!arena || arena->head->mutex || image_thread_count(walk->image) == 1)) {
+    if (walk->excuses && (!arena || image_thread_count(walk->image) == 1)) {
         walk->excuses--;
         return true;
     }
